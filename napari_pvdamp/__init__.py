@@ -1,0 +1,1 @@
+"""Tuning-free compressed-sensing MRI. Research use only."""

@@ -1,0 +1,1 @@
+"""Metrics, state-evolution statistics, studies and reports."""

@@ -1,0 +1,38 @@
+"""A scan in the package's one array convention."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+
+class SliceStack(Protocol):
+    """An array, or a lazy stand-in whose `stack[i]` reads one (coil, ky, kx) complex64 slice."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, index: Any, /) -> Any: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """k-space as complex64 (slice, coil, ky, kx), centre at n // 2, unsampled entries zero.
+
+    Every other array is present only where the file held it, and has the same orientation.
+    """
+
+    kspace: SliceStack
+    notes: list[str] = field(default_factory=list)  # what was found and what was assumed
+    mask: np.ndarray | None = None  # bool (ky, kx)
+    density: np.ndarray | None = None  # float32 (ky, kx)
+    maps: SliceStack | None = None  # (slice, coil, ky, kx)
+    calibration: SliceStack | None = None  # (slice, coil, ky, kx): reference lines, for maps alone
+    noise_covariance: np.ndarray | None = None  # (coil, coil): E[n n^H] of one k-space sample
+    voxel_size: tuple[float, float, float] | None = None  # mm along (slice, ky, kx)
+    name: str = "scan"
+    path: Path | None = None
+    format: str = "array"

@@ -1,0 +1,1 @@
+"""The physics: Fourier and wavelet transforms, coils, sampling and noise."""

@@ -1,0 +1,1 @@
+"""The reconstruction methods and what feeds them."""
