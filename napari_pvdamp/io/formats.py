@@ -1,0 +1,82 @@
+"""Tells a file's format by its content and opens it. Each format's libraries are imported on first use."""
+
+import os
+import struct
+from pathlib import Path
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.io import cfl
+from napari_pvdamp.io.stored import ArrayFile
+
+READABLE_SUFFIXES = (".mat", ".npy", ".npz", ".cfl", ".hdr", ".h5", ".hdf5", ".mrd", ".dat")
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
+# What users mistake for raw data, by (offset, signature).
+OTHER_CONTENT = {
+    (128, b"DICM"): "a DICOM file, which holds finished images and no k-space",
+    (344, b"n+1\0"): "a NIfTI file, which holds finished images and no k-space",
+    (0, b"\x1f\x8b"): "compressed with gzip; unpack it first (a .nii.gz holds images and no k-space)",
+    (0, b"version https://git-lfs"): "a Git LFS pointer; fetch the data with `git lfs pull`",
+    (0, b"<!DOCTYPE html"): "a web page; download the data again",
+    (0, b"# Created by Octave"): "in Octave's text format; save it again with -v7",
+}
+
+
+def find_file(path: str | os.PathLike[str]) -> Path:
+    """The absolute path, also from the bare name that BART's commands take."""
+    found = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111  (Path's raises on an unknown user)
+    for suffix in ("", ".cfl", ".hdr"):
+        if os.path.isfile(f"{found}{suffix}"):  # noqa: PTH113  (Path's raises on an overlong name)
+            return Path(f"{found}{suffix}")
+    return found
+
+
+def open_file(path: Path) -> ArrayFile:
+    """List a file's arrays. Scanner formats have none, and are known by their `convention`."""
+    if path.is_dir():
+        raise InputError("this is a folder. Choose a file inside it")
+    if not path.stat().st_size or not path.is_file():
+        raise InputError("the file is empty. Copy or export it again")
+    with path.open("rb") as file:
+        start = file.read(HDF5_OFFSETS[-1] + len(HDF5_SIGNATURE))
+
+    if any(start.startswith(HDF5_SIGNATURE, offset) for offset in HDF5_OFFSETS):
+        from napari_pvdamp.io.hdf5 import open_hdf5
+
+        return open_hdf5(path, is_matlab=start.startswith(b"MATLAB"))
+    if start.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
+        from napari_pvdamp.io.npy import open_npy, open_npz
+
+        return open_npz(path) if start.startswith(b"PK") else open_npy(path)
+    if start.startswith(b"\x89PNG"):
+        from napari_pvdamp.io.png import open_png
+
+        return open_png(path)
+    if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        from napari_pvdamp.io.mat5 import open_mat5
+
+        return open_mat5(path)
+    if path.suffix.lower() in (".cfl", ".hdr"):  # raw samples have no signature
+        return cfl.open_cfl(path)
+    if _is_siemens(start):
+        return ArrayFile(path, "Siemens .dat", [], "siemens")
+    raise InputError(_unknown_content(start))
+
+
+def _is_siemens(start: bytes) -> bool:
+    if len(start) < 32:
+        return False
+    first, count, offset = struct.unpack_from("<II8xQ", start)
+    has_table = first < 10_000 and offset >= 160 and offset % 512 == 0  # VD and later list measurements
+    return 1 <= count <= 64 and (has_table or start[8:12].isalpha())  # VB starts with a named buffer
+
+
+def _unknown_content(start: bytes) -> str:
+    for (offset, signature), meaning in OTHER_CONTENT.items():
+        if start.startswith(signature, offset):
+            return f"it is {meaning}"
+    return (
+        "its content is not recognised as MATLAB (v5 to v7.3), NumPy, BART, HDF5, ISMRMRD or Siemens "
+        "raw data. It is in another format, damaged or cut off"
+    )

@@ -1,0 +1,70 @@
+"""The largest data that is read. Declared sizes are checked against these before any allocation."""
+
+import math
+from collections.abc import Sequence
+
+from napari_pvdamp.errors import InputError
+
+MIB = 2**20
+GIB = 2**30
+
+MIN_SIDE = 4
+MAX_SIDE = 2048
+MAX_COILS = 128
+MAX_SLICES = 4096
+MAX_SLICE_BYTES = 512 * MIB
+MAX_SCAN_BYTES = 128 * GIB
+MAX_WHOLE_BYTES = GIB  # an array that can only be read in one piece, such as a compressed one
+MAX_VARIABLES = 10_000
+
+EAGER_BYTES = 128 * MIB  # a larger scan is read a slice at a time
+TILE_BYTES = 16 * MIB  # the piece of a volume that the streaming pass holds at once
+
+SAMPLE_BYTES = 8  # complex64
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return " x ".join(str(size) for size in shape) or "1"
+
+
+def size_text(size: float) -> str:
+    for unit, scale in (("GiB", GIB), ("MiB", MIB), ("KiB", 1024)):
+        if size >= scale:
+            return f"{size / scale:.4g} {unit}"
+    return f"{size:.0f} bytes"
+
+
+def is_small(shape: Sequence[int]) -> bool:
+    return math.prod(shape) * SAMPLE_BYTES <= EAGER_BYTES
+
+
+def check_scan_shape(shape: Sequence[int]) -> None:
+    """Refuse a (slice, coil, ky, kx) shape outside the limits."""
+    slices, coils, *plane = (int(size) for size in shape)
+    if max(plane) > MAX_SIDE:
+        raise InputError(
+            f"the plane is {shape_text(plane)}, too large for the limit of {MAX_SIDE} per side. "
+            "Crop it; non-Cartesian data cannot be read"
+        )
+    if min(plane) < MIN_SIDE:
+        raise InputError(f"the plane is {shape_text(plane)}; k-space needs at least {MIN_SIDE} per side")
+    slice_bytes = coils * math.prod(plane) * SAMPLE_BYTES
+    for what, value, limit, text in (
+        ("the number of coils", coils, MAX_COILS, str),
+        ("the number of slices", slices, MAX_SLICES, str),
+        ("one slice", slice_bytes, MAX_SLICE_BYTES, size_text),
+        ("the scan", slices * slice_bytes, MAX_SCAN_BYTES, size_text),
+    ):
+        if value > limit:
+            raise InputError(
+                f"{what} is {text(value)}, too large for the limit of {text(limit)}. "
+                "Save a part of the data, or check the order of its axes (--axes)"
+            )
+
+
+def check_whole_size(size: int, what: str) -> None:
+    if size > MAX_WHOLE_BYTES:
+        raise InputError(
+            f"{what} takes {size_text(size)}, too large for the limit of {size_text(MAX_WHOLE_BYTES)} on "
+            "what is read in one piece. Save it as .npy, .cfl or plain HDF5, which are read slice by slice"
+        )

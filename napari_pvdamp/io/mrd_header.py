@@ -1,0 +1,61 @@
+"""The XML header of ISMRMRD, which fastMRI files carry too.
+
+Read without its schema, so that every version's headers are accepted.
+"""
+
+import math
+from dataclasses import dataclass
+from xml.etree import ElementTree
+
+from napari_pvdamp.io.guard import damaged
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """One <encoding>. Triples are (readout, phase, partition); a missing number is 0."""
+
+    trajectory: str
+    matrix: tuple[int, ...]
+    field_of_view: tuple[float, ...]  # mm
+    recon_matrix: tuple[int, ...]
+    recon_field_of_view: tuple[float, ...]
+    centre_line: int | None
+    last_line: int | None
+    centre_partition: int | None
+
+
+def parse_encodings(xml: bytes) -> list[Encoding]:
+    try:
+        root = ElementTree.fromstring(xml.strip(b"\0 \t\r\n"))
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        raise damaged(f"its XML header cannot be parsed: {error}") from error
+    return [_encoding(element) for element in root.findall("{*}encoding")]
+
+
+def _encoding(element: ElementTree.Element) -> Encoding:
+    def text(*tags: str) -> str:
+        return (element.findtext("/".join(f"{{*}}{tag}" for tag in tags)) or "").strip()
+
+    def number(*tags: str) -> float:
+        value = float(text(*tags) or 0)
+        if not math.isfinite(value) or value < 0:
+            raise damaged(f"its XML header gives {tags[-2]} as {value}")
+        return value
+
+    def triple(space: str, quantity: str) -> tuple[float, ...]:
+        return tuple(number(space, quantity, axis) for axis in "xyz")
+
+    def limit(step: int, bound: str) -> int | None:
+        tags = ("encodingLimits", f"kspace_encoding_step_{step}", bound)
+        return int(number(*tags)) if text(*tags) else None
+
+    return Encoding(
+        trajectory=text("trajectory").lower() or "cartesian",
+        matrix=tuple(map(int, triple("encodedSpace", "matrixSize"))),
+        field_of_view=triple("encodedSpace", "fieldOfView_mm"),
+        recon_matrix=tuple(map(int, triple("reconSpace", "matrixSize"))),
+        recon_field_of_view=triple("reconSpace", "fieldOfView_mm"),
+        centre_line=limit(1, "center"),
+        last_line=limit(1, "maximum"),
+        centre_partition=limit(2, "center"),
+    )
