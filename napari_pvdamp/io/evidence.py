@@ -42,7 +42,7 @@ def normalised(values: np.ndarray) -> np.ndarray:
 def energy(values: np.ndarray, keep: tuple[int, ...]) -> np.ndarray:
     """Squared magnitude summed over all axes but `keep`."""
     others = tuple(axis for axis in range(values.ndim) if axis not in keep)
-    return np.sum(np.abs(values) ** 2, axis=others, dtype=np.float64)
+    return np.asarray(np.sum(np.abs(values) ** 2, axis=others, dtype=np.float64))
 
 
 def width(profile: np.ndarray) -> float:

@@ -108,7 +108,7 @@ def _stored(path: Path, name: str, dataset: h5py.Dataset, is_matlab: bool) -> St
             _check_storage(name, source)
             values = np.asarray(source[box[::step]])
         if is_pair:
-            values = join_complex(values[fields[0]], values[fields[1]])
+            values = join_complex(*(values[field] for field in fields))
         return values.T if is_matlab else values
 
     return StoredArray(
