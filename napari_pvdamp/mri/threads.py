@@ -1,9 +1,15 @@
-"""How many threads one reconstruction may use."""
+"""How many threads one reconstruction may use, and how it shares work between them."""
 
 import os
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
@@ -15,7 +21,8 @@ def core_count() -> int:
 
 
 def thread_count() -> int:
-    return _limit.get() or core_count()
+    # One slice has too little work per step to feed more than eight threads.
+    return _limit.get() or min(core_count(), 8)
 
 
 @contextmanager
@@ -26,3 +33,56 @@ def limit_threads(count: int) -> Iterator[None]:
         yield
     finally:
         _limit.reset(token)
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(core_count(), thread_name_prefix="pvdamp")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # a forked child has none of the pool's threads
+
+
+def share_work(work: Callable[[int, int], object], count: int) -> None:
+    """Call `work(start, stop)` on pieces of range(count) at once. It must release the GIL to gain."""
+    pieces = max(1, min(thread_count(), count))
+    edges = [count * piece // pieces for piece in range(pieces + 1)]
+    others = [_pool().submit(work, edges[piece], edges[piece + 1]) for piece in range(1, pieces)]
+    try:
+        work(0, edges[1])
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
+
+
+class _BlasUsers:
+    """The limit is the whole process's, so the last thread to leave restores it."""
+
+    lock = threading.Lock()
+    count = 0
+    limiter: Any = None
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # the controller finds only libraries that are already loaded
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """For small matrices: BLAS threads gain nothing on them, and then spin on the cores that the FFTs need."""
+    with _BlasUsers.lock:
+        if not _BlasUsers.count:
+            _BlasUsers.limiter = _blas().limit(limits=1)
+        _BlasUsers.count += 1
+    try:
+        yield
+    finally:
+        with _BlasUsers.lock:
+            _BlasUsers.count -= 1
+            if not _BlasUsers.count:
+                _BlasUsers.limiter.restore_original_limits()

@@ -1,0 +1,101 @@
+"""Checks of what callers pass in. Each returns the value in the package's own convention."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+
+
+def shape_text(shape: tuple[int, ...]) -> str:
+    return " x ".join(map(str, shape)) or "a single number"
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def real_number(value: Any, name: str, least: float = -np.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < np.inf:
+        bound = f" of at least {least:g}" if np.isfinite(least) else ""
+        raise InputError(f"{name} must be a finite number{bound}, not {value!r}.")
+    return float(value)
+
+
+def finite_array(value: Any, name: str) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"The {name} must be an array of numbers, not {type(value).__name__}.")
+    if not np.isfinite(array).all():
+        count = array.size - np.count_nonzero(np.isfinite(array))
+        raise InputError(f"Found {count} NaN or infinite values in the {name}. Replace them or export it again.")
+    return array
+
+
+def shaped_array(value: Any, name: str, shape: tuple[int, ...], axes: str) -> np.ndarray:
+    array = finite_array(value, name)
+    if array.shape != shape:
+        raise InputError(
+            f"The shape of the {name} is {shape_text(array.shape)}, but this k-space needs "
+            f"{shape_text(shape)} ({axes})."
+        )
+    return array
+
+
+def checked_kspace(value: Any) -> np.ndarray:
+    kspace = finite_array(value, "k-space")
+    if kspace.ndim != 3 or min(kspace.shape[1:]) < 2 or not len(kspace):
+        raise InputError(
+            f"The k-space has shape {shape_text(kspace.shape)}, but one slice must be (coil, ky, kx). "
+            "For one coil, pass kspace[None]."
+        )
+    if len(kspace) > max(128, *kspace.shape[1:]) or len(kspace) > 4 * kspace.shape[2]:
+        raise InputError(
+            f"The k-space has shape {shape_text(kspace.shape)}, which would mean {len(kspace)} coils. "
+            "Move the coil axis first: (coil, ky, kx)."
+        )
+    if not kspace.any():
+        raise InputError("The k-space is all zeros, so there is nothing to reconstruct.")
+    if not 1e-30 < max(kspace.real.max(), -float(kspace.real.min()), np.abs(kspace[:, ::2].imag).max()) < 1e30:
+        raise InputError("The k-space peaks outside 1e-30 to 1e30, beyond single precision. Rescale it.")
+    return kspace.astype(np.complex64, copy=False)
+
+
+def checked_mask(value: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = shaped_array(value, "mask", shape, "ky, kx")
+    mask = array != 0
+    if not mask.any():
+        raise InputError("The mask is empty: it samples no point.")
+    if (array[mask] != array[mask][0]).any():
+        raise InputError("The mask holds values other than 0 and 1. Pass probabilities as the density.")
+    return mask
+
+
+def checked_density(value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    density = finite_array(value, "density") if shape is None else shaped_array(value, "density", shape, "ky, kx")
+    if density.ndim != 2 or not density.size or density.dtype.kind == "c":
+        raise InputError(f"The density must be a real (ky, kx) array, not {shape_text(density.shape)}.")
+    if density.min() < 0 or density.max() > 1 + 1e-6:
+        raise InputError(
+            f"The density runs from {density.min():.3g} to {density.max():.3g}, but probabilities lie in [0, 1]."
+        )
+    return np.minimum(density, 1).astype(np.float32)
+
+
+def checked_covariance(value: Any, coils: int) -> np.ndarray:
+    covariance = finite_array(value, "noise covariance").astype(np.complex128)
+    if covariance.ndim == 0:
+        covariance = covariance * np.eye(coils)
+    shaped_array(covariance, "noise covariance", (coils, coils), "coil, coil")
+    slack = 1e-4 * np.abs(covariance).max()
+    if np.abs(covariance - covariance.conj().T).max() > slack or np.linalg.eigvalsh(covariance)[0] < -slack:
+        raise InputError("The noise covariance must be Hermitian, with no negative variance.")
+    return (covariance + covariance.conj().T) / 2

@@ -1,0 +1,86 @@
+"""The forward model y_c = M F S_c x, on the sampled points alone."""
+
+import threading
+
+import numpy as np
+import scipy.fft
+
+from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.threads import share_work, thread_count
+
+
+@kernel
+def _exchange(
+    kspace: np.ndarray, places: np.ndarray, measured: np.ndarray, weights: np.ndarray, residual: np.ndarray
+) -> None:
+    """Note the residual at the sampled points, and leave it, weighted, as all there is in `kspace`."""
+    for i in range(places.size):
+        residual[i] = measured[i] - kspace[places[i]]
+    kspace[:] = 0
+    for i in range(places.size):
+        kspace[places[i]] = residual[i] * weights[i]
+
+
+@kernel
+def _combine(maps: np.ndarray, coil_images: np.ndarray, image: np.ndarray, start: int, stop: int) -> None:
+    for row in range(start, stop):
+        target = image[row]
+        target[:] = 0
+        for coil in range(maps.shape[0]):
+            sensitivity, source = maps[coil, row], coil_images[coil, row]
+            for j in range(target.size):
+                target[j] += sensitivity[j].conjugate() * source[j]
+
+
+class Encoding:
+    """Coil maps and a mask. Samples are (coil, point), in the order of `points`.
+
+    The shifts of the centred FFT are folded into the samples once, by `take`, as a phase that all coils
+    share; no product of samples depends on it.
+    """
+
+    def __init__(self, maps: np.ndarray, mask: np.ndarray) -> None:
+        self.maps = maps
+        self.points = np.nonzero(mask)
+        height, width = mask.shape
+        ky, kx = self.points[0] - height // 2, self.points[1] - width // 2
+        self._places = ((ky % height) * width + kx % width).astype(np.uint32)
+        turns = ky * (height // 2) / height + kx * (width // 2) / width
+        self._phase = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        self._unit_weights = np.ones(ky.size, np.float32)
+        self._scratch = np.empty(maps.shape, np.complex64)
+        self._scratch_lock = threading.Lock()
+
+    def take(self, kspace: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(kspace[:, *self.points] * self._phase, np.complex64)
+
+    def step(
+        self, image: np.ndarray, samples: np.ndarray, weights: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The residual z_c = y_c - M F S_c x, and Σ_c S_c^H F^H (weights z_c)."""
+        weights = self._unit_weights if weights is None else weights
+        residual = np.empty(samples.shape, np.complex64)
+        back = np.empty(image.shape, np.complex64)
+        options = {"norm": "ortho", "overwrite_x": True, "workers": max(1, thread_count() // len(samples))}
+
+        # One coil goes there and back while it is still in the core's cache.
+        def round_trip(start: int, stop: int) -> None:
+            for coil in range(start, stop):
+                plane = np.multiply(self.maps[coil], image, out=self._scratch[coil])
+                kspace = scipy.fft.fft2(plane, **options)
+                _exchange(kspace.reshape(-1), self._places, samples[coil], weights, residual[coil])
+                returned = scipy.fft.ifft2(kspace, **options)
+                if not np.may_share_memory(returned, plane):  # another scipy.fft backend may copy
+                    plane[:] = returned
+
+        with self._scratch_lock:
+            share_work(round_trip, len(samples))
+            share_work(lambda start, stop: _combine(self.maps, self._scratch, back, start, stop), len(back))
+        return residual, back
+
+    def adjoint(self, samples: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        return self.step(np.zeros(self.maps.shape[1:], np.complex64), samples, weights)[1]
+
+    def made_consistent(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """One unit gradient step without density compensation."""
+        return image + self.step(image, samples)[1]

@@ -1,0 +1,53 @@
+"""Ways in which a mask breaks P-VDAMP's assumption of independent random samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from napari_pvdamp.mri.acquisition import calibration_window
+
+_USE_REFINED = "Expect leftover aliasing and a wrong τ. The refined method takes any mask."
+
+
+@dataclass(frozen=True)
+class MaskFault:
+    text: str
+    breaks_model: bool  # false if P-VDAMP still works on what was sampled
+
+
+def _pattern(mask: np.ndarray, density: np.ndarray) -> str | None:
+    """Name the structure, if any, that shows in the autocorrelation of mask - density."""
+    uncertain = (density > 0) & (density < 1)
+    if uncertain.sum() < 64:
+        return None
+    surprise = (mask - density) * uncertain
+    correlation = scipy.fft.irfft2(np.abs(scipy.fft.rfft2(surprise)) ** 2, mask.shape)
+    correlation /= correlation[0, 0]
+    correlation[0, 0] = 0
+    chance = 6 / np.sqrt(min(mask[uncertain].sum(), (~mask[uncertain]).sum()) + 1)
+    if max(correlation[0, 1:4].min(), correlation[1:4, 0].min()) > 0.6:
+        return "samples whole lines"
+    if correlation[:9].max() > max(0.6, min(chance, 0.8)):
+        return "is a regular grid"
+    if correlation[np.ix_([0, 1], [-1, 0, 1])].sum() / 5 > max(0.15, chance):
+        return "follows strokes or trajectories"
+    return None
+
+
+def mask_faults(mask: np.ndarray, density: np.ndarray, centre: tuple[int, int]) -> list[MaskFault]:
+    faults = []
+    expected, spread = density.sum(), np.sqrt((density * (1 - density)).sum())
+    if pattern := _pattern(mask, density):
+        text = f"The mask {pattern}, but P-VDAMP assumes independent random points. {_USE_REFINED}"
+        faults.append(MaskFault(text, True))
+    elif abs(mask.sum() - expected) > 0.15 * expected + 6 * spread:
+        text = f"The mask has {mask.sum()} samples, but its density predicts {expected:.0f}. {_USE_REFINED}"
+        faults.append(MaskFault(text, True))
+    if calibration_window(mask, centre, size=8) is None:
+        text = "The centre of k-space is not fully sampled, so contrast and coil maps are unreliable."
+        faults.append(MaskFault(text, False))
+    if (holes := np.mean(density == 0)) > 1e-3:
+        text = f"{holes:.1%} of k-space has zero probability. That part is not recovered without bias, and τ omits it."
+        faults.append(MaskFault(text, False))
+    return faults

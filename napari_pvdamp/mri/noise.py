@@ -1,0 +1,36 @@
+"""Simulated measurement noise."""
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.acquisition import sampled_points
+from napari_pvdamp.mri.checks import checked_kspace, real_number, whole_number
+
+NOISE_KINDS = ("white", "correlated")
+
+
+def add_noise(kspace: np.ndarray, snr_db: float, *, kind: str = "white", seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """(coil, ky, kx) k-space with simulated noise at its sampled points, and that noise's covariance.
+
+    The SNR is the mean power of a sample over the noise's. `correlated` noise has the paper's covariance
+    v v^H, where v has entries of equal size and random phase.
+    """
+    kspace = checked_kspace(kspace)
+    if abs(real_number(snr_db, "The SNR")) > 200:
+        raise InputError(f"The SNR must lie between -200 and 200 dB, not {snr_db!r}.")
+    if kind not in NOISE_KINDS:
+        raise InputError(f"Unknown kind of noise {kind!r}. Choose from {', '.join(NOISE_KINDS)}.")
+    # A stream of its own, so that noise and a mask of the same seed are independent.
+    random = np.random.default_rng([whole_number(seed, "The seed", 0), 1])
+    sampled, coils = sampled_points(kspace), len(kspace)
+    power = np.square(np.abs(kspace[:, sampled]), dtype=np.float64).mean()
+    if kind == "white":
+        mixing = np.eye(coils, dtype=np.complex128)
+    else:
+        v = random.uniform(-1, 1, (coils, 2)).view(np.complex128)
+        mixing = v / np.abs(v)
+    mixing *= np.sqrt(power * 10 ** (-snr_db / 10))
+    sources = random.standard_normal((mixing.shape[1], 2 * sampled.sum())).view(np.complex128) / np.sqrt(2)
+    noisy = kspace.copy()
+    noisy[:, sampled] += mixing @ sources
+    return noisy, mixing @ mixing.conj().T

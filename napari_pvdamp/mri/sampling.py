@@ -1,0 +1,126 @@
+"""Sampling densities, and the random masks drawn from them."""
+
+import numpy as np
+import scipy.ndimage
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.checks import checked_density, real_number, whole_number
+from napari_pvdamp.mri.jit import kernel
+
+PROFILES = ("polynomial", "gaussian", "uniform")
+CALIBRATION = 24
+STEEPNESS = 6.0
+# The least probability, as a share of the mean one outside the centre. It bounds P-VDAMP's 1 / p.
+_FLOOR = 0.25
+
+
+def central_window(shape: tuple[int, ...], size: int, centre: tuple[int, int] | None = None) -> tuple[slice, ...]:
+    middle = centre or (shape[0] // 2, shape[1] // 2)
+    starts = [max(0, min(c - size // 2, n - size)) for c, n in zip(middle, shape, strict=True)]
+    return tuple(slice(start, start + size) for start in starts)
+
+
+def variable_density(
+    shape: tuple[int, int],
+    acceleration: float = 5,
+    *,
+    calibration: int = CALIBRATION,
+    profile: str = "polynomial",
+    steepness: float = STEEPNESS,
+    centre: tuple[int, int] | None = None,
+) -> np.ndarray:
+    """Sampling probabilities (ky, kx) with mean 1 / acceleration, and 1 in a central square.
+
+    With r the distance from the centre, 1 at the corners, they are a floor plus a multiple of
+    (1 - r)^steepness or exp(-2 steepness r²), cut off at 1.
+    """
+    if not isinstance(shape, (tuple, list)) or len(shape) != 2:
+        raise InputError(f"The shape must be (ky, kx), not {shape!r}.")
+    height, width = (whole_number(side, "Each side of the shape", 1) for side in shape)
+    acceleration = real_number(acceleration, "The acceleration", 1)
+    steepness = real_number(steepness, "The steepness", 0)
+    if profile not in PROFILES:
+        raise InputError(f"Unknown density profile {profile!r}. Choose from {', '.join(PROFILES)}.")
+    if acceleration == 1:
+        return np.ones((height, width), np.float32)
+    outer = np.ones((height, width), bool)
+    outer[central_window(outer.shape, whole_number(calibration, "The calibration size", 0), centre)] = False
+    central = outer.size - outer.sum()
+    budget = outer.size / acceleration - central
+    if budget <= 0:
+        raise InputError(
+            f"An acceleration of {acceleration:g} is impossible: the fully sampled centre alone holds it under "
+            f"{outer.size / central:.3g}. Lower the acceleration or the calibration size."
+        )
+    y, x = np.nonzero(outer)
+    middle = centre or (height // 2, width // 2)
+    radius = np.hypot((y - middle[0]) / height, (x - middle[1]) / width) * np.sqrt(2)
+    falloff = {
+        "polynomial": np.maximum(1 - radius, 0) ** steepness,
+        "gaussian": np.exp(-2 * steepness * radius**2),
+        "uniform": np.ones_like(radius),
+    }[profile]
+    density = np.ones((height, width), np.float32)
+    density[outer] = scaled_to_total(falloff + 1e-9, budget, _FLOOR * budget / radius.size)
+    return density
+
+
+def scaled_to_total(values: np.ndarray, total: float, floor: float = 0) -> np.ndarray:
+    """min(floor + gain values, 1), with the gain that makes it sum to `total`, or as near as it can."""
+    free = values > 0
+    scaled = np.where(free, 1.0, floor)
+    while free.any():
+        gain = (total - scaled[~free].sum() - floor * free.sum()) / values[free].sum(dtype=np.float64)
+        candidate = floor + max(gain, 0) * values
+        if candidate[free].max() <= 1:
+            scaled[free] = candidate[free]
+            break
+        free &= candidate < 1
+    return scaled
+
+
+def random_field(shape: tuple[int, ...], seed: int | None) -> np.ndarray:
+    """The uniform numbers behind a mask. With them fixed, a point changes only where its probability does."""
+    return np.random.default_rng(None if seed is None else whole_number(seed, "The seed", 0)).random(shape)
+
+
+def bernoulli_mask(density: np.ndarray, seed: int | None = 0) -> np.ndarray:
+    """Sample every point independently, with its own probability."""
+    density = checked_density(density)
+    return random_field(density.shape, seed) < density
+
+
+@kernel
+def _throw_darts(order: np.ndarray, radius: np.ndarray, mask: np.ndarray) -> None:
+    height, width = mask.shape
+    for place in order:
+        y, x = place // width, place % width
+        reach = int(radius[y, x])
+        clear = True
+        for v in range(max(0, y - reach), min(height, y + reach + 1)):
+            for u in range(max(0, x - reach), min(width, x + reach + 1)):
+                clear &= not (mask[v, u] and (v - y) ** 2 + (u - x) ** 2 < radius[y, x] ** 2)
+        mask[y, x] = clear
+
+
+def poisson_disc_mask(density: np.ndarray, seed: int | None = 0) -> np.ndarray:
+    """Samples that keep their distance, with a local rate that follows `density`."""
+    density = checked_density(density)
+    field = random_field(density.shape, seed)
+    uncertain = (density > 0) & (density < 1)
+    if not uncertain.any():
+        return density > 0
+    order = np.argsort(field, axis=None)
+    order = order[uncertain.ravel()[order]]
+    # Distances on a grid come in steps, so a jitter lets the rate vary smoothly with the radius.
+    radius = np.minimum(0.75 / np.sqrt(np.maximum(density, 1e-6)), 24) * (0.8 + 0.4 * (field * 4096 % 1))
+
+    def local_sum(values: np.ndarray) -> np.ndarray:
+        return scipy.ndimage.gaussian_filter(values * uncertain, 8, output=np.float32) + 1e-6
+
+    wanted = local_sum(density)
+    for _ in range(8):
+        mask = np.zeros(density.shape, bool)
+        _throw_darts(order, radius, mask)
+        radius = np.minimum(radius * np.clip(local_sum(mask) / wanted, 0.5, 2) ** 0.4, 32)
+    return mask | (density == 1)

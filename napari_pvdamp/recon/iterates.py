@@ -1,0 +1,37 @@
+"""What a method yields while it runs, and what it returns."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from napari_pvdamp.progress import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """One iteration, in the problem's units. Its arrays are never written to again."""
+
+    index: int
+    make_image: Callable[[], np.ndarray]  # costs an FFT pair, so it runs only for those who look
+    r: np.ndarray | None = None  # the wavelet coefficients given to the denoiser
+    tau: np.ndarray | None = None  # their modelled error variance
+    thresholds: np.ndarray | None = None  # per subband
+
+    @cached_property
+    def image(self) -> np.ndarray:
+        return self.make_image()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    iterate: Iterate
+    iterations: int
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    weight: float | None = None
+    search: dict[float, float] = field(default_factory=dict)  # λ -> NMSE in dB
+
+
+Steps = Generator[Iterate | Progress, None, Outcome]

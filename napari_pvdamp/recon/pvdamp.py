@@ -1,0 +1,62 @@
+"""P-VDAMP: Algorithm 1 of Millard, Chiew, Tanner, Hess and Mailhé."""
+
+from functools import partial
+
+import numpy as np
+
+from napari_pvdamp.mri.wavelets import WaveletTransform
+from napari_pvdamp.recon.aliasing import AliasingModel
+from napari_pvdamp.recon.denoisers import make_denoiser
+from napari_pvdamp.recon.iterates import Iterate, Outcome, Steps
+from napari_pvdamp.recon.problem import Problem
+from napari_pvdamp.recon.settings import Settings
+
+_DIVERGED = 2.0  # mean τ over its least value so far
+
+
+def consistent_image(problem: Problem, wavelets: WaveletTransform, w: np.ndarray) -> np.ndarray:
+    """Line 11: the image of w after one gradient step without density compensation."""
+    return problem.encoding.made_consistent(wavelets.inverse(w), problem.samples)
+
+
+def _onsager(wavelets: WaveletTransform, w: np.ndarray, r: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """Lines 8 and 9: (w - α r) / (1 - α), written so that a subband left untouched (α = 1) stays r."""
+    corrected = w - r
+    for band, share in zip(wavelets.bands, alpha, strict=True):
+        corrected[band.span] *= float(1 / (1 - share)) if share < 1 - 1e-4 else 0.0
+    corrected += r
+    return corrected
+
+
+def pvdamp(problem: Problem, settings: Settings) -> Steps:
+    wavelets, encoding, y = problem.wavelets(settings), problem.encoding, problem.samples
+    rho, inverse_p = float(settings.damping), 1 / problem.probabilities
+    denoise = make_denoiser(settings.denoiser, wavelets)
+    model = AliasingModel(problem, wavelets)  # line 1
+    r_tilde = w = np.zeros(wavelets.size, np.complex64)
+    best, least, previous = None, np.inf, np.inf
+    for k in range(settings.max_iterations or 100):  # line 2
+        z, step = encoding.step(wavelets.inverse(r_tilde), y, inverse_p)  # line 3
+        r = r_tilde + wavelets.forward(step)  # line 4
+        tau = model.variance(z)  # line 5
+        mean_tau = float(tau.mean())
+        if best is not None and not mean_tau <= _DIVERGED * least + 1e-12:
+            warning = f"The run diverged at iteration {k}, so its best iterate, {best.index}, was returned."
+            return Outcome(best, k, warnings=(warning,))
+        denoised, alpha, thresholds = denoise(r, tau)  # lines 6 and 7
+        if k > 0 and settings.damping_mode == "denoiser":
+            w, alpha = rho * denoised + (1 - rho) * w, rho * alpha
+        else:
+            w = denoised
+        corrected = _onsager(wavelets, w, r, alpha)  # lines 8 and 9
+        damp_estimate = k > 0 and settings.damping_mode == "estimate"
+        r_tilde = rho * corrected + (1 - rho) * r_tilde if damp_estimate else corrected
+
+        iterate = Iterate(k, partial(consistent_image, problem, wavelets, w), r, tau, thresholds)
+        yield iterate
+        if best is None or mean_tau < least:
+            best, least = iterate, mean_tau
+        if mean_tau == 0 or (settings.tolerance and mean_tau > (1 - settings.tolerance) * previous):
+            return Outcome(iterate, k + 1, (f"Stopped after {k + 1} iterations, when mean τ no longer fell.",))
+        previous = mean_tau
+    return Outcome(iterate, k + 1, (f"Stopped at the limit of {k + 1} iterations.",))

@@ -1,0 +1,73 @@
+"""Every choice that shapes a reconstruction, checked in one place."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.checks import real_number, whole_number
+from napari_pvdamp.mri.wavelets import orthogonal_filters
+
+DAMPING_MODES = ("denoiser", "estimate")
+DENOISERS = ("soft", "neighbourhood")
+DEFAULT_WEIGHT = 1e-3
+
+UserDenoiser = Callable[[np.ndarray, np.ndarray], Any]
+
+
+def _setting(default: Any, label: str, meaning: str, **form: Any) -> Any:
+    return field(default=default, metadata={"label": label, "help": meaning, **form})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The metadata of each field drives the command line's flags and the viewer's form."""
+
+    method: str = "pvdamp"
+    damping: float = _setting(
+        0.75, "Damping", "ρ: 1 is undamped. Lower values converge more slowly, often to a better image.",
+        type=float, min=0.05, max=1.0, step=0.05,
+    )  # fmt: skip
+    damping_mode: str = _setting(
+        "denoiser", "Damp the", "denoiser (the paper) gives the better image; estimate gives a τ you can trust.",
+        choices=DAMPING_MODES,
+    )  # fmt: skip
+    wavelet: str = _setting(
+        "db4", "Wavelet", "The orthogonal basis in which the image is taken to be sparse. Longer ones are smoother.",
+    )  # fmt: skip
+    levels: int = _setting(
+        4, "Levels", "Wavelet scales. Each adds three subbands with thresholds of their own.",
+        type=int, min=1, max=8,
+    )  # fmt: skip
+    denoiser: str | UserDenoiser = _setting(
+        "soft", "Denoiser", "soft thresholding is the paper's; neighbourhood also weighs nearby coefficients.",
+        choices=DENOISERS,
+    )  # fmt: skip
+    max_iterations: int | None = _setting(
+        None, "Iterations", "The most iterations to run. By default each method has its own limit.",
+        type=int, min=0, max=100_000,
+    )  # fmt: skip
+    tolerance: float = _setting(
+        1e-3, "Tolerance", "Stop when progress falls below this. 0 turns the stopping rule off.", type=float,
+    )  # fmt: skip
+    weight: float | None = _setting(
+        None, "FISTA λ", "FISTA's threshold, over the peak of the zero-filled image. Higher is smoother.",
+        type=float,
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        orthogonal_filters(self.wavelet)
+        whole_number(self.levels, "The number of wavelet levels", 1)
+        if not 0 < real_number(self.damping, "The damping") <= 1:
+            raise InputError(f"The damping must be above 0 and at most 1, not {self.damping!r}.")
+        if self.damping_mode not in DAMPING_MODES:
+            raise InputError(f"Unknown damping_mode {self.damping_mode!r}. Choose denoiser or estimate.")
+        if not callable(self.denoiser) and self.denoiser not in DENOISERS:
+            raise InputError(f"Unknown denoiser {self.denoiser!r}. Choose soft, neighbourhood or a function.")
+        real_number(self.tolerance, "The tolerance", 0)
+        if self.max_iterations is not None:
+            whole_number(self.max_iterations, "max_iterations", 1)
+        if self.weight is not None:
+            real_number(self.weight, "The weight", 0)
