@@ -195,6 +195,8 @@ def _attachments(
                 notes.append(f"Took the {role} from {arrays[0].label}.")
             except InputError as error:
                 notes.append(f"{arrays[0].label} is not used as the {role}. {_sentence(str(error))}")
+    if {"mask", "density"} <= set(fields) and (count := np.sum(fields["density"][fields["mask"]] == 0)):
+        notes.append(f"The density is 0 at {count} points that the mask samples.")
     if unused:
         notes.append(f"Also in the file, not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}.")
     return fields

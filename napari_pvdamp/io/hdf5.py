@@ -1,6 +1,6 @@
 """Arrays in HDF5: MATLAB v7.3, fastMRI, saved work and any other layout."""
 
-import math
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
+from napari_pvdamp.io.hdf5_checks import check_dataset, check_heaps
 from napari_pvdamp.io.stored import (
     ArrayFile,
     Box,
@@ -60,12 +61,14 @@ def is_acquisition_table(dataset: h5py.Dataset) -> bool:
 def read_text(dataset: h5py.Dataset) -> bytes:
     if not dataset.size or dataset.size * dataset.dtype.itemsize > MAX_TEXT_BYTES:
         return b""
+    check_dataset(dataset.name, dataset)
     if dataset.dtype.kind in "iu":
         return np.asarray(dataset[()]).astype(np.uint8).tobytes()
     return bytes(dataset[(0,) * dataset.ndim]) if h5py.check_string_dtype(dataset.dtype) else b""
 
 
 def open_hdf5(path: Path, is_matlab: bool) -> ArrayFile:
+    check_heaps(path)
     with open_file(path) as file:
         found = datasets(file)
         if any(map(is_acquisition_table, found.values())):
@@ -84,7 +87,7 @@ def open_hdf5(path: Path, is_matlab: bool) -> ArrayFile:
 
 
 def _attribute(item: h5py.HLObject, name: str) -> str:
-    if name not in item.attrs or not h5py.check_string_dtype(item.attrs.get_id(name).dtype):
+    if name not in item.attrs or not isinstance(item.attrs.get_id(name).get_type(), h5py.h5t.TypeStringID):
         return ""
     value = item.attrs[name]
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
@@ -101,12 +104,16 @@ def _stored(path: Path, name: str, dataset: h5py.Dataset, is_matlab: bool) -> St
     step = -1 if is_matlab else 1  # MATLAB lists the axes in reverse
     version = file_version(path)
 
+    @functools.cache
+    def check_once() -> None:
+        with open_file(path) as file:
+            check_dataset(name, file[name])
+
     def read(box: Box) -> np.ndarray:
         check_unchanged(path, version)
+        check_once()
         with open_file(path) as file:
-            source = file[name]
-            _check_storage(name, source)
-            values = np.asarray(source[box[::step]])
+            values = np.asarray(file[name][box[::step]])
         if is_pair:
             values = join_complex(*(values[field] for field in fields))
         return values.T if is_matlab else values
@@ -119,15 +126,3 @@ def _stored(path: Path, name: str, dataset: h5py.Dataset, is_matlab: bool) -> St
         column_major=is_matlab,
         chunks=dataset.chunks[::step] if dataset.chunks and dataset.compression else None,
     )
-
-
-def _check_storage(name: str, dataset: h5py.Dataset) -> None:
-    if dataset.chunks:
-        limits.check_whole_size(math.prod(dataset.chunks) * dataset.dtype.itemsize, f"a chunk of '{name}'")
-    if (
-        dataset.size
-        and not dataset.is_virtual
-        and dataset.id.get_space_status() == 0
-        and not dataset.external
-    ):
-        raise InputError(f"'{name}' was declared but never written, so it is empty (all zeros)")

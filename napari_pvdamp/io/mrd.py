@@ -15,6 +15,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import hdf5, limits
 from napari_pvdamp.io.gridding import Geometry, assemble
 from napari_pvdamp.io.guard import damaged, non_cartesian
+from napari_pvdamp.io.hdf5_checks import check_dataset, check_heaps
 from napari_pvdamp.io.mrd_header import Encoding, parse_encodings
 from napari_pvdamp.io.readouts import MAX_READOUTS, READOUT, sort_readouts
 from napari_pvdamp.io.scan import Scan
@@ -45,6 +46,7 @@ HEADS_PER_READ = 256
 def read_ismrmrd(path: Path, group: str | None, select: Mapping[str, int]) -> Scan:
     notes: list[str] = []
     version = file_version(path)
+    check_heaps(path, everywhere=True)
     with hdf5.open_file(path) as file:
         found = hdf5.datasets(file)
         name = _table_name(found, group)
@@ -94,6 +96,7 @@ def _read_table(acquisitions: h5py.Dataset, encodings: list[Encoding]) -> np.nda
     room = acquisitions.file.id.get_filesize() * (100 if acquisitions.compression else 1)
     if count * acquisitions.dtype["head"].itemsize > room:
         raise damaged(f"it declares {count:,} acquisitions, more than it can hold")
+    check_dataset(acquisitions.name, acquisitions)
     table = np.zeros(count, READOUT)
     table["source"] = np.arange(count)
     for start in range(0, count, HEADS_PER_READ):

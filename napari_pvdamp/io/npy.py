@@ -2,6 +2,7 @@
 
 import math
 import struct
+import warnings
 import zipfile
 from pathlib import Path
 from typing import IO
@@ -40,7 +41,8 @@ def open_npz(path: Path) -> ArrayFile:
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     major, _ = np.lib.format.read_magic(file)
     read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-    shape, column_major, dtype = read(file)
+    with warnings.catch_warnings(action="ignore"):  # about headers from Python 2, or damaged ones
+        shape, column_major, dtype = read(file)
     if any(size < 0 for size in shape):
         raise damaged("a negative size")
     return shape, column_major, dtype

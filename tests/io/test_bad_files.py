@@ -1,0 +1,126 @@
+import gzip
+import pickle
+import struct
+import subprocess
+import sys
+import zipfile
+import zlib
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from napari_pvdamp import io
+from napari_pvdamp.errors import InputError
+
+from . import scan_files as files
+
+KSPACE = files.plane_kspace((16, 12), coils=2)
+ONE_OF_EACH = [
+    *("coil_first.npy", "stored.npz", "compressed.npz", "v6.mat", "struct.mat", "v73.mat"),
+    *("read_phase.cfl", "fastmri.h5", "session.h5", "ismrmrd.h5", "vb.dat", "vd.dat"),
+]
+
+
+@pytest.mark.parametrize("name", ONE_OF_EACH)
+def test_cut_off_and_empty_files(tmp_path, name):
+    path = files.SAVED_FORMS[name](tmp_path / name, KSPACE)
+    whole = path.read_bytes()
+    for length in (len(whole) * 9 // 10, len(whole) // 2, 140, 9, 0):
+        path.write_bytes(whole[:length])
+        with pytest.raises(InputError, match=f"^{name}: .*({'cut off' if length else 'empty'})"):
+            io.load(path)
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (np.where(np.eye(16, 12), np.nan, KSPACE), "NaN"),
+        (KSPACE.astype(complex) * 1e60, "range of float32"),
+        (KSPACE * 0, "all zeros"),
+        (abs(files.coil_images()[0]), "magnitude image"),
+        (abs(files.coil_images()[0]) + 0j, "magnitude image"),
+        (abs(KSPACE[0, 0]) + 1j, "at least two axes"),
+        (KSPACE[:0], "empty"),
+        (np.array([{"kspace": 1}]), "pickled"),
+        (np.array(["kspace"]), "not numbers"),
+    ],
+)
+def test_arrays_that_are_not_kspace(tmp_path, array, message):
+    with pytest.raises(InputError, match=message):
+        io.load(files.write_npy(tmp_path / "k.npy", array))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"subject,age\n1,30\n" * 20, "not recognised"),
+        (pickle.dumps(KSPACE), "not recognised"),
+        (gzip.compress(b"x"), "gzip"),
+        (bytes(128) + b"DICM", "DICOM"),
+        (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
+    ],
+    ids=["text", "pickle", "gzip", "dicom", "lfs"],
+)
+def test_mislabelled_files(tmp_path, content, message):
+    for suffix in (".mat", ".npy", ".h5", ".dat"):
+        (tmp_path / f"k{suffix}").write_bytes(content)
+        with pytest.raises(InputError, match=message):
+            io.load(tmp_path / f"k{suffix}")
+
+
+def test_missing_files(tmp_path):
+    files.write_cfl(tmp_path / "k.cfl", KSPACE)
+    (tmp_path / "k.hdr").rename(tmp_path / "lone.hdr")
+    for name, message in (
+        ("k.cfl", "k.hdr is missing"),
+        ("lone.hdr", "lone.cfl"),
+        ("x", "not found"),
+        ("", "folder"),
+    ):
+        with pytest.raises(InputError, match=message):
+            io.load(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [(1, 4, 4096, 4096), (1, 200, 256, 256), (1, 128, 2048, 2048), (4000, 64, 640, 640), (9, 10**6, 10**6)],
+)
+def test_oversized_hdf5_is_refused_unread(tmp_path, shape):
+    with h5py.File(tmp_path / "k.h5", "w") as file:
+        file.attrs["acquisition"] = "AXT2"
+        file.create_dataset("kspace", shape, np.complex64, compression="gzip")
+    with pytest.raises(InputError, match="too large"):
+        io.load(tmp_path / "k.h5")
+
+
+def test_oversized_compressed_arrays_are_refused_unread(tmp_path):
+    path = files.write_mat(tmp_path / "k.mat", False, scan={"y": KSPACE})
+    plain = path.read_bytes().replace(struct.pack("<3i", 2, 16, 12), struct.pack("<3i", 8, 50_000, 50_000))
+    packed = zlib.compress(plain[128:])
+    path.write_bytes(plain[:128] + struct.pack("<II", 15, len(packed)) + packed)
+    with pytest.raises(InputError, match="too large"):
+        io.load(path)
+
+    with (
+        zipfile.ZipFile(tmp_path / "k.npz", "w", zipfile.ZIP_DEFLATED) as archive,
+        archive.open("k.npy", "w") as file,
+    ):
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<c8", "fortran_order": False, "shape": (10**6,) * 2}
+        )
+    with pytest.raises(InputError, match="declares 8,000,000,000,"):
+        io.load(tmp_path / "k.npz")
+
+
+def test_damaged_files_raise_only_input_errors(tmp_path):
+    """In a process of its own, so that a crash or a hang inside a C library fails this test alone."""
+    paths = [files.SAVED_FORMS[name](tmp_path / name, KSPACE) for name in ONE_OF_EACH]
+    io.save_plane(tmp_path / "mask.png", KSPACE[0].real > 0, "mask")
+    paths += [tmp_path / "read_phase.hdr", tmp_path / "mask.png"]
+    script = Path(__file__).with_name("damage_files.py")
+    result = subprocess.run(
+        [sys.executable, script, "60", *paths], capture_output=True, text=True, timeout=300
+    )
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")

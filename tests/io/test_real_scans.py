@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from napari_pvdamp import io
+from napari_pvdamp.errors import InputError
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "sampled"),
+    [
+        ("millard_brain.mat", (8, 256, 256), 1),
+        ("espirit_full.cfl", (8, 230, 180), 1),
+        ("espirit_und2x2.cfl", (8, 230, 180), 0.26),
+        ("sigpy_cartesian_ksp.npy", (8, 230, 180), 0.124),
+        ("brain_alias_8ch.mat", (8, 320, 256), 168 / 256),
+        ("mchiew_raw_data.mat", (16, 96, 96), 1),
+        ("bydder_phantom.mat", (8, 256, 256), 1),
+        ("larson_knee.mat", (1, 332, 640), 1),
+        ("twixtools_gre.dat", (2, 160, 160), 1),
+        ("mrutils_trufi_VB.dat", (12, 64, 128), 0.5),
+        ("sirf_simulated_r2.h5", (4, 256, 256), 0.5),
+    ],
+)
+def test_real_scans_load_with_no_flags(real_data, name, shape, sampled):
+    scan = io.load(real_data / "scans" / name)
+    assert scan.kspace.shape == (1, *shape)
+    strength = np.abs(scan.kspace[0]).sum(axis=0)
+    assert np.mean(strength > 0) == pytest.approx(sampled, abs=0.01)
+    peak = np.unravel_index(strength.argmax(), strength.shape)
+    assert np.abs(np.subtract(peak, np.array(strength.shape) // 2)).max() <= 8
+    assert (scan.calibration is not None) == (scan.noise_covariance is not None) == (sampled == 0.5)
+
+
+def test_real_mask_and_density(real_data):
+    for name, load in (("density", io.load_density), ("poisson_mask", io.load_mask)):
+        path = real_data / "scans" / f"millard_{name}_r5.mat"
+        assert load(path, (256, 256)).mean() == pytest.approx(0.2, abs=0.02)
+        with pytest.raises(InputError, match="--mask or --density"):
+            io.load(path)
+
+
+def test_cases_load_with_their_maps(real_data):
+    for path in (real_data / "cases").glob("*.npz"):
+        scan = io.load(path)
+        with np.load(path) as case:
+            assert np.array_equal(scan.kspace[0], case["kspace"])
+            assert np.array_equal(scan.maps[0], case["maps"])
+        assert (scan.mask, scan.density) == (None, None)
