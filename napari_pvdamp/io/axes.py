@@ -4,7 +4,7 @@ import re
 
 from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.evidence import AxisEvidence, examine
+from napari_pvdamp.io.evidence import IMAGE_AXIS_GAIN, AxisEvidence, examine
 from napari_pvdamp.io.selection import ambiguous
 from napari_pvdamp.io.stored import StoredArray
 
@@ -142,18 +142,23 @@ def _four_axes(array: StoredArray, free: list[int], pair: int | None, convention
     fourier = [axis for axis in free if found[axis].is_fourier]
     if len(fourier) >= 3:
         coil = min(free, key=lambda axis: found[axis].gain)
-        if convention == "matlab" and coil != free[-1] and array.shape[coil] < array.shape[free[-1]] < 16:
+        if convention == "matlab" and coil == free[2]:
             raise _unclear(array, free, pair)  # a strong middle coil can pass for a short Fourier axis
         names = {coil: "coil"} | _volume([axis for axis in free if axis != coil], found)
         return ",".join(names[axis] for axis in free)
 
     plane = fourier if len(fourier) == 2 else _plane_by_size(array, free, convention)
-    if plane is None:
+    if plane is None or free.index(plane[1]) != free.index(plane[0]) + 1:
         raise _unclear(array, free, pair)
     stack, coil = (axis for axis in free if axis not in plane)
     if array.shape[coil] > limits.MAX_COILS >= array.shape[stack]:
         stack, coil = coil, stack
-    if found[stack].is_doubtful and len(fourier) == 2:
+    is_plane_settled = plane == fourier or all(found[axis].gain < IMAGE_AXIS_GAIN for axis in plane)
+    if (
+        found[stack].may_be_fourier
+        or found[coil].is_fourier
+        or (found[coil].may_be_fourier and not is_plane_settled)
+    ):
         raise _unclear(array, free, pair)
     names = {stack: "slice", coil: "coil", plane[0]: "ky", plane[1]: "kx"}
     return ",".join(names[axis] for axis in free)
@@ -190,7 +195,7 @@ def _bart(array: StoredArray) -> dict[int, str]:
     named = {axis: "slab" if name == "slice" else name for axis, name in named.items()}
     found = examine(array, spatial, None)
     fourier = [axis for axis in spatial if found[axis].is_fourier]
-    others = [axis for axis in spatial if axis not in fourier and not found[axis].is_doubtful]
+    others = [axis for axis in spatial if found[axis].gain <= 1]
     if len(fourier) == 2 and others:  # already transformed along one axis, as by `bart fft -i 1`
         if others == [2] and not named:  # or coils, written without the third dimension
             raise _unclear(array, spatial, None)

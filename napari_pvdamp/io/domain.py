@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io.evidence import energy, normalised, width
+from napari_pvdamp.io.evidence import energy, is_centred_on_edge, normalised, width
 from napari_pvdamp.io.guard import non_cartesian
 from napari_pvdamp.mri.fourier import PLANE, to_image, to_kspace
 
@@ -91,24 +91,24 @@ def _is_image(sample: np.ndarray) -> bool:
     is_flat = width(stored) > 0.6 * stored.size and all(
         width(stored.sum(axis)) > 0.97 * stored.sum(axis).size for axis in PLANE
     )
-    if has_gaps or is_flat or _central_share(spectrum) < 0.4:
+    if has_gaps or is_flat or _central_share(spectrum) < 0.4 or not _peaks_at_origin(spectrum):
         return False
     gain = width(stored) / width(spectrum)
     return gain > IMAGE_GAIN or (gain > 1 and _central_share(spectrum) > 2 * _central_share(stored))
+
+
+def _peaks_at_origin(plane: np.ndarray) -> bool:
+    peak = np.unravel_index(plane.argmax(), plane.shape)
+    return all(
+        min(abs(index - size // 2), index, size - index) <= max(size // 16, 4)
+        for index, size in zip(map(int, peak), plane.shape, strict=True)
+    )
 
 
 def _central_share(plane: np.ndarray) -> float:
     """The share of energy within an eighth of a side from the middle, or else from the corners."""
     box = tuple(slice(size // 2 - size // 8, size // 2 + size // 8 + 1) for size in plane.shape)
     return float(max(plane[box].sum(), np.fft.fftshift(plane)[box].sum()) / plane.sum())
-
-
-def is_centred_on_edge(profile: np.ndarray) -> bool:
-    """Energy at both ends, which tells it from partial Fourier data with its peak near one end."""
-    band = max(profile.size // 8, 1)
-    middle = np.roll(profile, band - profile.size // 2)[: 2 * band].mean()
-    ends = profile[:band].mean(), profile[-band:].mean()
-    return bool(max(ends) > 8 * middle and min(ends) > 1.5 * middle)
 
 
 def is_split_object(*profiles: np.ndarray) -> bool:

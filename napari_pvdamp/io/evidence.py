@@ -4,18 +4,21 @@ Along a Fourier axis the energy of an MR scan gathers in a few central samples, 
 that axis spreads it out. Along a spatial axis the reverse holds, and along coils neither.
 """
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 
+from napari_pvdamp.io import limits
 from napari_pvdamp.io.stored import StoredArray, join_complex
 
-PROBE_WIDTH = 8
-PROBE_SAMPLES = 2**20  # a smaller array is examined whole
+PROBE_WIDTH = 3
 FOURIER_GAIN = 2.0
 DOUBTFUL_GAIN = 1.4
+IMAGE_AXIS_GAIN = 0.3
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,8 @@ class AxisEvidence:
         return self.gain >= FOURIER_GAIN
 
     @property
-    def is_doubtful(self) -> bool:
-        return DOUBTFUL_GAIN <= self.gain < FOURIER_GAIN
+    def may_be_fourier(self) -> bool:
+        return self.gain >= DOUBTFUL_GAIN
 
 
 def normalised(values: np.ndarray) -> np.ndarray:
@@ -50,32 +53,64 @@ def width(profile: np.ndarray) -> float:
     return float(profile.sum() ** 2 / np.sum(profile**2)) if profile.any() else float(profile.size)
 
 
-def is_near_origin(index: int, size: int) -> bool:
-    """Whether an index is close to either place that a k-space centre is kept: n // 2 or 0."""
-    return min(abs(index - size // 2), index, size - index) <= max(1, size // 6)
+def is_centred_on_edge(profile: np.ndarray) -> bool:
+    """Energy at both ends, which tells it from partial Fourier data or from coils sorted by strength."""
+    band = max(profile.size // 8, 1)
+    middle = np.roll(profile, band - profile.size // 2)[: 2 * band].mean()
+    ends = profile[:band].mean(), profile[-band:].mean()
+    return bool(max(ends) > 8 * middle and min(ends) > 1.5 * middle)
 
 
 def examine(array: StoredArray, axes: list[int], pair_axis: int | None) -> dict[int, AxisEvidence]:
-    """Evidence on each of `axes`, from a few lines through the array, so that a huge one is quick."""
-    return {axis: _examine_axis(_lines_along(array, axis, pair_axis), axis) for axis in axes}
+    """Evidence on each of `axes`, from a few lines through the strongest point.
+
+    Those lines hold projections of the object, which are wide even where the object is sparse.
+    """
+
+    def read(box: Sequence[slice]) -> np.ndarray:
+        values = array.read(tuple(box))
+        return values if pair_axis is None else join_complex(*np.split(values, 2, pair_axis))
+
+    def box(origin: Sequence[int], reach: int) -> list[slice]:
+        return [_around(index, reach, size) for index, size in zip(origin, array.shape, strict=True)]
+
+    places = [(size // 2, 0) if axis in axes else (size // 2,) for axis, size in enumerate(array.shape)]
+    origin = max(itertools.product(*places), key=lambda place: np.nan_to_num(abs(read(box(place, 2)))).max())
+    found = {}
+    for axis in axes:
+        lines, size = box(origin, PROBE_WIDTH), array.shape[axis]
+        lines[axis] = _around(origin[axis], _affordable_length(array, axis) if origin[axis] else size, size)
+        found[axis] = _examine_axis(normalised(read(lines)), axis)
+    return found
 
 
-def _lines_along(array: StoredArray, axis: int, pair_axis: int | None) -> np.ndarray:
-    reach = PROBE_WIDTH if math.prod(array.shape) > PROBE_SAMPLES else max(array.shape)
-    starts = [max(size // 2 - reach // 2, 0) if size > reach else 0 for size in array.shape]
-    box = [slice(start, min(start + reach, size)) for start, size in zip(starts, array.shape, strict=True)]
-    box[axis] = slice(0, array.shape[axis])
-    values = array.read(tuple(box))
-    if pair_axis is not None:
-        values = join_complex(*np.split(values, 2, pair_axis))
-    return normalised(values)
+def _around(index: int, reach: int, size: int) -> slice:
+    start = max(min(index - reach // 2, size - reach), 0)
+    return slice(start, min(start + reach, size))
+
+
+def _affordable_length(array: StoredArray, axis: int) -> int:
+    """How much of a line to read: it inflates every compressed chunk that it crosses."""
+    if not array.chunks:
+        return array.shape[axis]
+    chunk_bytes = math.prod(array.chunks) * array.dtype.itemsize
+    return max(limits.EAGER_BYTES // chunk_bytes * array.chunks[axis], 32)
 
 
 def _examine_axis(lines: np.ndarray, axis: int) -> AxisEvidence:
     profile = energy(lines, (axis,))
     gain = width(energy(scipy.fft.ifft(lines, axis=axis), (axis,))) / width(profile)
-    if profile.size < 4 or not is_near_origin(int(profile.argmax()), profile.size):
+    if is_centred_on_edge(profile):
+        profile = np.fft.fftshift(profile)
+    size = profile.size
+    distances = abs(np.arange(size) - size // 2)
+    is_off_centre = distances[profile.argmax()] > max(size // 6, 1)
+    is_partial_echo = size >= 32 and gain > 2 * FOURIER_GAIN
+    if size < 4 or (is_off_centre and not is_partial_echo):
         gain = min(gain, 1.0)
+    elif size <= limits.MAX_COILS and profile[distances <= max(size // 12, 1)].sum() < 0.75 * profile.sum():
+        gain = min(gain, DOUBTFUL_GAIN)  # as a few strong coils or slices in the middle would give
     sampled = np.moveaxis(lines != 0, axis, -1)
-    runs = np.count_nonzero(sampled[..., 1:] & ~sampled[..., :-1], axis=-1) + sampled[..., 0]
-    return AxisEvidence(gain, has_gaps=bool(runs.any() and np.mean(runs[runs > 0] > 2) > 0.5))
+    span = np.logical_or.accumulate(sampled, -1) & np.logical_or.accumulate(sampled[..., ::-1], -1)[..., ::-1]
+    has_gaps = bool(np.count_nonzero(sampled) < 0.85 * np.count_nonzero(span))
+    return AxisEvidence(max(gain, FOURIER_GAIN) if has_gaps and gain > 1 else gain, has_gaps)

@@ -9,9 +9,10 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.bandwidth import noise_covariance, remove_oversampling
-from napari_pvdamp.io.lazy import LazyStack, Scratch, checked
+from napari_pvdamp.io.lazy import LazyStack, checked
 from napari_pvdamp.io.readouts import Readouts, ReadSamples, mean_repeats, slice_order
 from napari_pvdamp.io.scan import Scan
+from napari_pvdamp.io.scratch import Scratch
 from napari_pvdamp.io.stored import Box
 from napari_pvdamp.mri.fourier import to_image
 
@@ -182,5 +183,5 @@ def _stack(
     ]
     if limits.is_small(shape):
         return np.concatenate([read_tile(tile) for tile in tiles], axis=2)
-    scratch = Scratch(shape, tiles, read_tile)
+    scratch = Scratch.by_tiles(shape, tiles, read_tile)
     return LazyStack(path, shape, scratch.read_slice, scratch)

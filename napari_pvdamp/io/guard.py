@@ -21,6 +21,8 @@ def reading(path: Path) -> Iterator[None]:
         if not str(error).startswith(prefix):
             error.args = (f"{prefix}{str(error).rstrip('.')}.",)
         raise
+    except BlockingIOError as error:
+        raise InputError(f"{prefix}another program has it open for writing. Close it there.") from error
     except ImportError as error:
         raise InputError(f"{prefix}a package needed to read it is not installed ({error}).") from error
     except MemoryError as error:

@@ -30,7 +30,8 @@ MAX_TEXT_BYTES = 16 * limits.MIB
 @contextmanager
 def open_file(path: Path) -> Iterator[h5py.File]:
     """Open read-only. Nothing stays open between reads, so other programs may move or write the file."""
-    with h5py.File(path, "r") as file:
+    # With a chunk cache, every partial read of an uncompressed chunk would fetch all of it.
+    with h5py.File(path, "r", rdcc_nbytes=0) as file:
         yield file
 
 

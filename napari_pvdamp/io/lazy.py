@@ -1,13 +1,9 @@
 """(slice, coil, ky, kx) data that stays on disk until a slice is asked for."""
 
 import operator
-import shutil
-import tempfile
-import threading
-import weakref
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,75 +11,9 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.io.scan import Scan
-from napari_pvdamp.io.stored import Box, read_into
+from napari_pvdamp.io.scratch import Scratch
 
 NOT_FINITE = "NaN or infinite values (or values beyond 3e38, the range of float32)"
-
-
-class Scratch:
-    """A volume rearranged in one pass into a temporary file, from which slices are quick to read.
-
-    A tile is a (coil, ky, kx) box, and `read_tile` gives its values for every slice. Tiles are stored
-    one after another with the slice axis first, so a slice costs one read per tile.
-    """
-
-    def __init__(
-        self, shape: Sequence[int], tiles: Sequence[Box], read_tile: Callable[[Box], np.ndarray]
-    ) -> None:
-        self._shape, self._tiles, self._read_tile = tuple(shape), tiles, read_tile
-        self._written: list[tuple[int, tuple[int, ...]]] = []  # offset and shape of each tile
-        self._end = 0
-        self._file: IO[bytes] | None = None
-        self._lock = threading.Lock()
-
-    def advance(self) -> float | None:
-        """Write the next tile and return the fraction done, or None if nothing was left."""
-        with self._lock:
-            if len(self._written) == len(self._tiles):
-                return None
-            values = np.ascontiguousarray(self._read_tile(self._tiles[len(self._written)]), np.complex64)
-            try:
-                file = self._open()
-                file.seek(self._end)
-                file.write(values.data)
-                file.flush()
-            except OSError as error:
-                raise self._no_room() from error
-            self._written.append((self._end, values.shape[1:]))
-            self._end += values.nbytes
-            return len(self._written) / len(self._tiles)
-
-    def read_slice(self, index: int) -> np.ndarray:
-        while self.advance() is not None:
-            pass
-        values = np.empty(self._shape[1:], np.complex64)
-        for tile, (offset, shape) in zip(self._tiles, self._written, strict=True):
-            part = np.empty(shape, np.complex64)
-            with self._lock:
-                file = self._open()
-                file.seek(offset + index * part.nbytes)
-                read_into(file.readinto, part)  # type: ignore[attr-defined]
-            values[tile] = part
-        return values
-
-    @property
-    def _bytes(self) -> int:
-        return int(np.prod(self._shape)) * limits.SAMPLE_BYTES
-
-    def _open(self) -> IO[bytes]:
-        if self._file is None:
-            if shutil.disk_usage(tempfile.gettempdir()).free < self._bytes:
-                raise self._no_room()
-            # The system deletes a file like this one even if the process is killed.
-            self._file = tempfile.TemporaryFile(prefix="napari-pvdamp-")  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-        return self._file
-
-    def _no_room(self) -> InputError:
-        return InputError(
-            f"a scratch file of {limits.size_text(self._bytes)} could not be written in "
-            f"{tempfile.gettempdir()}. Free some space there, or set TMPDIR to another folder"
-        )
 
 
 class LazyStack:

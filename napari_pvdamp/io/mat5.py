@@ -157,6 +157,8 @@ def _member_names(stream: _Stream, name: str, kind: int, count: int) -> list[str
     width = max(int(stream.numbers()[0]), 1)
     table = stream.numbers().tobytes()
     fields = [table[start : start + width].split(b"\0")[0] for start in range(0, len(table), width)]
+    if len(fields) * count > limits.MAX_VARIABLES * 10:
+        raise damaged("a struct with too many fields")
     owners = [name] if count == 1 else [f"{name}({index + 1})" for index in range(count)]
     return [f"{owner}.{field.decode(errors='replace')}" for owner in owners for field in fields]
 

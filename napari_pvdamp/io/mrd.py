@@ -49,7 +49,7 @@ def read_ismrmrd(path: Path, group: str | None, select: Mapping[str, int]) -> Sc
     check_heaps(path, everywhere=True)
     with hdf5.open_file(path) as file:
         found = hdf5.datasets(file)
-        name = _table_name(found, group)
+        name = _table_name(found, group or None)
         header = found.get(name[: name.rfind("/") + 1] + "xml")
         encodings = [] if header is None else parse_encodings(hdf5.read_text(header))
         if not encodings:

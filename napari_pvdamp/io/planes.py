@@ -27,14 +27,11 @@ def as_mask(array: ArrayLike, shape: Sequence[int], notes: list[str] | None = No
 
 
 def as_density(array: ArrayLike, shape: Sequence[int], notes: list[str] | None = None) -> np.ndarray:
-    """A float32 (ky, kx) density from probabilities, or from the grey levels of a picture."""
+    """A float32 (ky, kx) density from probabilities, or from grey levels that reach white."""
     notes = [] if notes is None else notes
     plane = _fit(array, shape, "density", notes)
-    white = 1
-    if plane.max() > 1 and plane.dtype.kind == "u" and plane.dtype.itemsize <= 2:
-        white = np.iinfo(plane.dtype).max
-    elif np.isin(plane, (0, 255)).all() and plane.any():
-        white = 255
+    is_grey = plane.dtype.kind == "u" or np.isin(plane, (0, 255)).all()
+    white = int(plane.max()) if is_grey and plane.max() in (255, 65_535) else 1
     if white > 1:
         notes.append(f"The density holds grey levels; {white} was read as probability 1.")
     density = plane.astype(np.float64) / white

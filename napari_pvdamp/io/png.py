@@ -13,6 +13,7 @@ WHITE_16 = 65_535
 
 
 def open_png(path: Path) -> ArrayFile:
+    """One plane from 0 for black to 1 for white."""
     # Built directly, since Image.open would warn about a huge size before it could be refused here.
     with PngImagePlugin.PngImageFile(path) as picture:
         shape = (picture.height, picture.width)
@@ -29,7 +30,8 @@ def open_png(path: Path) -> ArrayFile:
             grey = np.where(colours[..., 3] > 0, colours[..., 0], 0)
             if np.ptp(colours[..., :3], axis=-1).any():
                 raise InputError("the picture is in colour. Save the mask or density in grey")
-    return ArrayFile(path, "PNG", [deferred_array("", shape, grey.dtype, lambda: grey, column_major=False)])
+    plane = grey / (WHITE_16 if is_16_bit else 255)
+    return ArrayFile(path, "PNG", [deferred_array("", shape, plane.dtype, lambda: plane, column_major=False)])
 
 
 def write_png(path: Path, plane: np.ndarray) -> None:

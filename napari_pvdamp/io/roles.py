@@ -16,7 +16,7 @@ ROLE_NAMES = {
     "density": r"dens|prob|pdf",
     "mask": r"mask|sampling|pattern|^samp$",
     "noise covariance": r"cov($|ar|_|mat)|^psi$|noise_?corr",
-    "noise": r"noise",
+    "noise": r"^noise_?(scans?|data|samples|adj|lines)?$",
     "maps": r"(^|_|coil|s)maps?($|_|\d)|sens|csm|^mps$|^b1$",
     "calibration": r"calib|(^|_)acs($|_)|refscan",
 }

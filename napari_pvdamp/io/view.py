@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,8 @@ import numpy as np
 
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.axes import COIL_PAIRS, PAIR
-from napari_pvdamp.io.lazy import LazyStack, Scratch
+from napari_pvdamp.io.lazy import LazyStack
+from napari_pvdamp.io.scratch import Scratch
 from napari_pvdamp.io.stored import Box, StoredArray, join_complex, whole_box
 from napari_pvdamp.mri.fourier import to_image
 
@@ -76,24 +77,44 @@ class View:
         run = math.prod(self.array.shape[axis] for axis in faster) * self.array.dtype.itemsize
         return run < min(SHORTEST_RUN_BYTES, math.prod(self.shape[1:]))
 
-    def tiles(self) -> list[Box]:
-        """(coil, ky, kx) boxes that cover the array, cut across its slowest axes so that reads are long."""
+    @property
+    def chunk_shape(self) -> list[int]:
+        """What is compressed together, as (slice, coil, ky, kx). A part of it costs as much as all."""
+        shape = [1, 1, 1, 1]
+        for name, size in zip(self.axes, self.array.chunks or (), strict=False):
+            if name in POSITION:
+                shape[POSITION[name]] = max(size // 2, 1) if name == COIL_PAIRS else size
+        return shape
+
+    def tiles(self, units: Sequence[int]) -> list[Box]:
+        """(coil, ky, kx) boxes of whole `units`, cut across the slowest axes so that reads are long."""
         steps = list(self.shape)
         for axis in reversed(self._fast_to_slow()):
-            position = POSITION.get(self.axes[axis], 0)
-            if position:
-                layer = math.prod(steps) // steps[position] * limits.SAMPLE_BYTES
-                # Cutting through a compressed chunk would inflate it once for every piece.
-                unit = self.array.chunks[axis] if self.array.chunks else 1
-                steps[position] = min(max(limits.TILE_BYTES // layer // unit, 1) * unit, steps[position])
-        while math.prod(steps) * limits.SAMPLE_BYTES > 8 * limits.TILE_BYTES and max(steps[1:]) > 1:
-            longest = max((1, 2, 3), key=steps.__getitem__)
-            steps[longest] = -(-steps[longest] // 2)
-        cuts = [
-            [slice(start, min(start + step, size)) for start in range(0, size, step)]
-            for size, step in zip(self.shape[1:], steps[1:], strict=True)
-        ]
-        return list(itertools.product(*cuts))
+            if position := POSITION.get(self.axes[axis]):
+                unit = units[position]
+                unit_bytes = math.prod(steps) // steps[position] * unit * limits.SAMPLE_BYTES
+                steps[position] = min(max(limits.TILE_BYTES // unit_bytes, 1) * unit, steps[position])
+        return list(itertools.product(*map(_cuts, self.shape[1:], steps[1:])))
+
+
+def _cuts(size: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
+
+
+def _scratch(view: View, transform: Callable[[np.ndarray], np.ndarray]) -> Scratch:
+    count, *plane = view.shape
+    depth, *chunk_plane = view.chunk_shape
+    tile_bytes = count * math.prod(chunk_plane) * limits.SAMPLE_BYTES
+    slab_bytes = depth * math.prod(plane) * limits.SAMPLE_BYTES
+    small_tiles = view.tiles((1, 1, 1, 1))
+    if tile_bytes > max(4 * limits.TILE_BYTES, slab_bytes):
+        limits.check_whole_size(slab_bytes, "a layer of compressed chunks")
+        slabs = _cuts(count, depth * max(limits.TILE_BYTES // slab_bytes, 1))
+        return Scratch.by_slabs(
+            view.shape, small_tiles, slabs, lambda slab: view.read((slab, *whole_box(plane))), transform
+        )
+    tiles = view.tiles(view.chunk_shape) if tile_bytes <= limits.EAGER_BYTES else small_tiles
+    return Scratch.by_tiles(view.shape, tiles, lambda tile: transform(view.read((slice(0, count), *tile))))
 
 
 def to_stack(
@@ -108,8 +129,7 @@ def to_stack(
         return np.ascontiguousarray(finish(transform(view.read(whole_box(view.shape)))), np.complex64)
     if split is None and not view.has_scattered_slices:
         return LazyStack(path, view.shape, lambda index: finish(view.read_plane(index)))
-    every_slice = slice(0, view.shape[0])
-    scratch = Scratch(view.shape, view.tiles(), lambda tile: transform(view.read((every_slice, *tile))))
+    scratch = _scratch(view, transform)
     return LazyStack(path, view.shape, lambda index: finish(scratch.read_slice(index)), scratch)
 
 

@@ -121,6 +121,18 @@ def test_the_readout_is_the_axis_that_is_not_undersampled(load):
     assert not scan.kspace[..., ~mask].any()
 
 
+@pytest.mark.parametrize("weights", [[9, 3, 1, 0.5, 0.2, 0.1, 0.1, 0], [0.2, 0.5, 3, 1, 3, 2, 0.5, 0.2]])
+def test_unequal_coils_are_not_taken_for_a_fourier_axis(load, weights):
+    slices = files.volume_kspace(coils=8)[1] * np.array(weights)[:, None, None]
+    assert_same(load(slices).kspace, slices)
+
+
+def test_a_partial_echo_is_still_a_readout(tmp_path):
+    volume = files.volume_kspace((64, 20, 16))[0][:, 24:]
+    scan = io.load(files.write_cfl(tmp_path / "k.cfl", coil_last(volume)))
+    assert_same(scan.kspace, to_image(volume, axes=(1,)).swapaxes(0, 1))
+
+
 def test_more_coils_than_lines(load):
     kspace = files.plane_kspace((24, 20), coils=32)
     assert_same(load(kspace).kspace, kspace)

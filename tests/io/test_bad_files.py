@@ -114,6 +114,14 @@ def test_oversized_compressed_arrays_are_refused_unread(tmp_path):
         io.load(tmp_path / "k.npz")
 
 
+def test_a_broken_heap_is_found_before_hdf5_loops_on_it(tmp_path):
+    whole = files.SAVED_FORMS["session.h5"](tmp_path / "k.h5", KSPACE).read_bytes()
+    first_object = whole.index(b"GCOL") + 16
+    (tmp_path / "k.h5").write_bytes(whole[:first_object] + bytes(16) + whole[first_object + 16 :])
+    with pytest.raises(InputError, match="broken HDF5 heap"):
+        io.load(tmp_path / "k.h5")
+
+
 def test_damaged_files_raise_only_input_errors(tmp_path):
     """In a process of its own, so that a crash or a hang inside a C library fails this test alone."""
     paths = [files.SAVED_FORMS[name](tmp_path / name, KSPACE) for name in ONE_OF_EACH]
@@ -121,6 +129,6 @@ def test_damaged_files_raise_only_input_errors(tmp_path):
     paths += [tmp_path / "read_phase.hdr", tmp_path / "mask.png"]
     script = Path(__file__).with_name("damage_files.py")
     result = subprocess.run(
-        [sys.executable, script, "60", *paths], capture_output=True, text=True, timeout=300
+        [sys.executable, script, "150", *paths], capture_output=True, text=True, timeout=300
     )
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")

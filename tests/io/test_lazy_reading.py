@@ -17,6 +17,7 @@ from .scan_files import assert_same, coil_last
 
 VOLUME, SLICES = files.volume_kspace()
 CHUNKED = {"compression": "gzip", "chunks": (1, 24, 5, 16)}
+BY_PLANE = {"compression": "gzip", "chunks": (4, 1, 20, 16)}
 
 pytestmark = pytest.mark.usefixtures("small_limits")
 
@@ -26,8 +27,10 @@ pytestmark = pytest.mark.usefixtures("small_limits")
     [
         ("k.cfl", lambda path: files.write_cfl(path, coil_last(VOLUME)), True),
         ("k.npy", lambda path: files.write_npy(path, VOLUME), True),
+        ("k.npy", lambda path: files.write_npy(path, np.fft.ifftshift(VOLUME, (1, 2, 3))), True),
         ("k.npy", lambda path: files.write_npy(path, files.pairs(coil_last(VOLUME))), True),
         ("k.h5", lambda path: files.write_h5(path, options=CHUNKED, y=VOLUME), True),
+        ("k.h5", lambda path: files.write_h5(path, options=BY_PLANE, y=VOLUME), True),
         ("k.mat", lambda path: files.write_mat73(path, y=coil_last(VOLUME)), True),
         ("k.npy", lambda path: files.write_npy(path, np.asfortranarray(SLICES)), True),
         ("k.npy", lambda path: files.write_npy(path, SLICES), False),
