@@ -71,8 +71,9 @@ def infer_axes(array: StoredArray, convention: str, has_maps: bool = False) -> l
     free = [axis for axis in array.long_axes if axis != pair]
     if len(free) < 2:
         raise InputError(f"{array} is not k-space, which has at least two axes")
-    if sorted(array.shape)[-1] > max(limits.MAX_SIDE, limits.MAX_SLICES):
-        limits.check_scan_shape((1, 1, *sorted(array.shape)[-2:]))
+    second, longest = sorted(array.shape)[-2:]
+    if second > limits.MAX_SIDE or longest > limits.MAX_SLICES:  # too large in any order
+        limits.check_scan_shape((1, 1, second, longest))
 
     rank = len(array.shape) - len(named)
     if convention == "bart":
@@ -154,11 +155,7 @@ def _four_axes(array: StoredArray, free: list[int], pair: int | None, convention
     if array.shape[coil] > limits.MAX_COILS >= array.shape[stack]:
         stack, coil = coil, stack
     is_plane_settled = plane == fourier or all(found[axis].gain < IMAGE_AXIS_GAIN for axis in plane)
-    if (
-        found[stack].may_be_fourier
-        or found[coil].is_fourier
-        or (found[coil].may_be_fourier and not is_plane_settled)
-    ):
+    if found[stack].may_be_fourier or (found[coil].may_be_fourier and not is_plane_settled):
         raise _unclear(array, free, pair)
     names = {stack: "slice", coil: "coil", plane[0]: "ky", plane[1]: "kx"}
     return ",".join(names[axis] for axis in free)

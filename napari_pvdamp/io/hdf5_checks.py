@@ -15,6 +15,7 @@ from napari_pvdamp.io.guard import damaged
 
 HEAP_SIGNATURE = b"GCOL\x01"
 HEAP_RECORD = struct.Struct("<H6xQ")  # the heap's header and each object's end in a size
+CHECKSUM_BYTES = 4
 SEARCH_BYTES = 8 * limits.MIB
 
 
@@ -91,16 +92,21 @@ def _check_chunks(name: str, dataset: h5py.Dataset, chunk_bytes: int) -> None:
             raise InputError(f"'{name}' is compressed with HDF5 filter {code}, which is not installed")
     if dataset.dtype.hasobject:
         return
+
+    def compressors(chunk: h5d.StoreInfo) -> list[int]:
+        applied = (code for number, code in enumerate(filters) if not chunk.filter_mask >> number & 1)
+        return [code for code in applied if code not in (h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32)]
+
+    def find_short(chunk: h5d.StoreInfo) -> bool | None:
+        return (
+            chunk.size < (CHECKSUM_BYTES + 1 if compressors(chunk) else chunk_bytes) or None
+        )  # None goes on
+
+    is_short = dataset.id.chunk_iter(find_short)
     first = dataset.id.get_chunk_info(0)
-    applied = [code for number, code in enumerate(filters) if not first.filter_mask >> number & 1]
-    applied = [code for code in applied if code not in (h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32)]
-    size = first.size
-    if applied == [h5z.FILTER_DEFLATE]:
-        limits.check_whole_size(size, f"a chunk of '{name}'")
-        size = len(
-            zlib.decompressobj().decompress(dataset.id.read_direct_chunk(first.chunk_offset)[1], chunk_bytes)
-        )
-    elif applied:
-        return
-    if size < chunk_bytes:
+    if not is_short and compressors(first) == [h5z.FILTER_DEFLATE]:  # one tells whether the shape is true
+        limits.check_whole_size(first.size, f"a chunk of '{name}'")
+        packed = dataset.id.read_direct_chunk(first.chunk_offset)[1]
+        is_short = len(zlib.decompressobj().decompress(packed, chunk_bytes)) < chunk_bytes
+    if is_short:
         raise damaged(f"a chunk of '{name}' is shorter than declared")

@@ -206,6 +206,8 @@ def _header(kspace):
     return mrd_xml((*kspace.shape[1:], 1))
 
 
+CHECKED_CHUNKS = {"chunks": (1, 8, 6), "compression": "gzip", "shuffle": True, "fletcher32": True}
+
 # Every way of saving one (coil, ky, kx) slice, by file name.
 SAVED_FORMS = {
     "coil_first.npy": write_npy,
@@ -231,7 +233,7 @@ SAVED_FORMS = {
     ),
     "calgary.h5": lambda path, k: write_h5(path, kspace=pairs(coil_last(k)).reshape(1, *k.shape[1:], -1)),
     "skm_tea.h5": lambda path, k: write_h5(path, kspace=coil_last(k)[None, :, :, None]),
-    "nested.h5": lambda path, k: write_h5(path, options={"compression": "gzip"}, **{"exam/y": k}),
+    "nested.h5": lambda path, k: write_h5(path, options=CHECKED_CHUNKS, **{"exam/y": k}),
     "session.h5": lambda path, k: write_h5(path, {"format": "napari-pvdamp session"}, kspace=k[None]),
     "ismrmrd.h5": lambda path, k: write_mrd(path, mrd_xml((*k.shape[:0:-1], 1)), acquisitions(k)),
     "vb.dat": lambda path, k: _siemens(path, k, is_vb=True),

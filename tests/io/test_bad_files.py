@@ -19,7 +19,7 @@ from . import scan_files as files
 KSPACE = files.plane_kspace((16, 12), coils=2)
 ONE_OF_EACH = [
     *("coil_first.npy", "stored.npz", "compressed.npz", "v6.mat", "struct.mat", "v73.mat"),
-    *("read_phase.cfl", "fastmri.h5", "session.h5", "ismrmrd.h5", "vb.dat", "vd.dat"),
+    *("read_phase.cfl", "fastmri.h5", "nested.h5", "session.h5", "ismrmrd.h5", "vb.dat", "vd.dat"),
 ]
 
 
@@ -92,6 +92,13 @@ def test_oversized_hdf5_is_refused_unread(tmp_path, shape):
         file.attrs["acquisition"] = "AXT2"
         file.create_dataset("kspace", shape, np.complex64, compression="gzip")
     with pytest.raises(InputError, match="too large"):
+        io.load(tmp_path / "k.h5")
+
+
+def test_a_plane_too_large_in_any_order_is_refused_unread(tmp_path):
+    with h5py.File(tmp_path / "k.h5", "w") as file:
+        file.create_dataset("y", (3, 4000, 4000, 8), np.complex64, compression="gzip")
+    with pytest.raises(InputError, match="limit of 2048"):
         io.load(tmp_path / "k.h5")
 
 
