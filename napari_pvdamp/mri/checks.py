@@ -36,7 +36,9 @@ def finite_array(value: Any, name: str) -> np.ndarray:
         raise InputError(f"The {name} must be an array of numbers, not {type(value).__name__}.")
     if not np.isfinite(array).all():
         count = array.size - np.count_nonzero(np.isfinite(array))
-        raise InputError(f"Found {count} NaN or infinite values in the {name}. Replace them or export it again.")
+        raise InputError(
+            f"Found {count} NaN or infinite values in the {name}. Replace them or export it again."
+        )
     return array
 
 
@@ -64,7 +66,11 @@ def checked_kspace(value: Any) -> np.ndarray:
         )
     if not kspace.any():
         raise InputError("The k-space is all zeros, so there is nothing to reconstruct.")
-    if not 1e-30 < max(kspace.real.max(), -float(kspace.real.min()), np.abs(kspace[:, ::2].imag).max()) < 1e30:
+    if (
+        not 1e-30
+        < max(kspace.real.max(), -float(kspace.real.min()), np.abs(kspace[:, ::2].imag).max())
+        < 1e30
+    ):
         raise InputError("The k-space peaks outside 1e-30 to 1e30, beyond single precision. Rescale it.")
     return kspace.astype(np.complex64, copy=False)
 
@@ -80,7 +86,9 @@ def checked_mask(value: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def checked_density(value: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    density = finite_array(value, "density") if shape is None else shaped_array(value, "density", shape, "ky, kx")
+    density = (
+        finite_array(value, "density") if shape is None else shaped_array(value, "density", shape, "ky, kx")
+    )
     if density.ndim != 2 or not density.size or density.dtype.kind == "c":
         raise InputError(f"The density must be a real (ky, kx) array, not {shape_text(density.shape)}.")
     if density.min() < 0 or density.max() > 1 + 1e-6:

@@ -52,7 +52,7 @@ class Encoding:
         self._scratch_lock = threading.Lock()
 
     def take(self, kspace: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(kspace[:, *self.points] * self._phase, np.complex64)
+        return np.ascontiguousarray(kspace[:, self.points[0], self.points[1]] * self._phase, np.complex64)
 
     def step(
         self, image: np.ndarray, samples: np.ndarray, weights: np.ndarray | None = None

@@ -8,7 +8,12 @@ import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.mri.acquisition import SMALLEST_CALIBRATION, calibration_window, kspace_centre, sampled_points
+from napari_pvdamp.mri.acquisition import (
+    SMALLEST_CALIBRATION,
+    calibration_window,
+    kspace_centre,
+    sampled_points,
+)
 from napari_pvdamp.mri.checks import checked_kspace, real_number, whole_number
 from napari_pvdamp.mri.jit import kernel
 from napari_pvdamp.mri.sampling import CALIBRATION
@@ -32,7 +37,9 @@ def espirit(kspace: np.ndarray, *, calibration: int = CALIBRATION, crop: float =
     return finish(estimate_maps(checked_kspace(kspace), calibration, crop))
 
 
-def estimate_maps(kspace: np.ndarray, size: int = CALIBRATION, crop: float = 0.0) -> Generator[Progress, None, np.ndarray]:
+def estimate_maps(
+    kspace: np.ndarray, size: int = CALIBRATION, crop: float = 0.0
+) -> Generator[Progress, None, np.ndarray]:
     coils, height, width = kspace.shape
     if coils == 1:
         return np.ones(kspace.shape, np.complex64)
@@ -132,7 +139,9 @@ def _leading_eigenvectors(
             for c in range(coils):
                 real, imaginary = product[0, c], product[1, c]
                 for d in range(coils):
-                    _add_product(real, imaginary, matrix[0, c, d], matrix[1, c, d], vector[0, d], vector[1, d])
+                    _add_product(
+                        real, imaginary, matrix[0, c, d], matrix[1, c, d], vector[0, d], vector[1, d]
+                    )
                 for x in range(width):
                     norm[x] += real[x] ** 2 + imaginary[x] ** 2
             for x in range(width):

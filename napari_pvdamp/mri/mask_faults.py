@@ -45,7 +45,7 @@ def mask_faults(mask: np.ndarray, density: np.ndarray, centre: tuple[int, int]) 
         text = f"The mask has {mask.sum()} samples, but its density predicts {expected:.0f}. {_USE_REFINED}"
         faults.append(MaskFault(text, True))
     if calibration_window(mask, centre, size=8) is None:
-        text = "The centre of k-space is not fully sampled, so contrast and coil maps are unreliable."
+        text = "The centre of k-space is not fully sampled, so the image's contrast is unreliable."
         faults.append(MaskFault(text, False))
     if (holes := np.mean(density == 0)) > 1e-3:
         text = f"{holes:.1%} of k-space has zero probability. That part is not recovered without bias, and τ omits it."

@@ -1,5 +1,7 @@
 """Simulated measurement noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from napari_pvdamp.errors import InputError
@@ -9,7 +11,15 @@ from napari_pvdamp.mri.checks import checked_kspace, real_number, whole_number
 NOISE_KINDS = ("white", "correlated")
 
 
-def add_noise(kspace: np.ndarray, snr_db: float, *, kind: str = "white", seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+class Noise(NamedTuple):
+    snr_db: float
+    kind: str = "white"
+    seed: int = 0
+
+
+def add_noise(
+    kspace: np.ndarray, snr_db: float, *, kind: str = "white", seed: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
     """(coil, ky, kx) k-space with simulated noise at its sampled points, and that noise's covariance.
 
     The SNR is the mean power of a sample over the noise's. `correlated` noise has the paper's covariance

@@ -14,7 +14,9 @@ STEEPNESS = 6.0
 _FLOOR = 0.25
 
 
-def central_window(shape: tuple[int, ...], size: int, centre: tuple[int, int] | None = None) -> tuple[slice, ...]:
+def central_window(
+    shape: tuple[int, ...], size: int, centre: tuple[int, int] | None = None
+) -> tuple[slice, ...]:
     middle = centre or (shape[0] // 2, shape[1] // 2)
     starts = [max(0, min(c - size // 2, n - size)) for c, n in zip(middle, shape, strict=True)]
     return tuple(slice(start, start + size) for start in starts)

@@ -85,7 +85,9 @@ class WaveletTransform:
             if any(high) or level == levels
         )
         self.edges = np.array([band.span.start for band in self.bands] + [self.size])
-        self._footprints = {(axis, *key): self._footprint(axis, *key) for axis in (0, 1) for key in self._atoms}
+        self._footprints = {
+            (axis, *key): self._footprint(axis, *key) for axis in (0, 1) for key in self._atoms
+        }
 
     def _band(self, level: int, high: tuple[int, int]) -> Subband:
         height, width = self.padded[0] >> level, self.padded[1] >> level

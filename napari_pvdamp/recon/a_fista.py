@@ -31,5 +31,11 @@ def a_fista(problem: Problem, settings: Settings) -> Steps:
     magnitudes = np.abs(wavelets.forward(np.abs(problem.zero_filled)))
     thresholds = np.zeros(len(wavelets.bands), np.float32)
     for first in range(1, thresholds.size, 3):
-        thresholds[first : first + 3] = scale_threshold(magnitudes[wavelets.edges[first] : wavelets.edges[first + 3]])
-    return (yield from iterate_fista(problem, replace(settings, tolerance=0), lambda r, z: (thresholds, None), 200))
+        thresholds[first : first + 3] = scale_threshold(
+            magnitudes[wavelets.edges[first] : wavelets.edges[first + 3]]
+        )
+    return (
+        yield from iterate_fista(
+            problem, replace(settings, tolerance=0), lambda r, z: (thresholds, None), 200
+        )
+    )

@@ -11,7 +11,9 @@ _BLOCK = 512  # points handled at once, few enough to stay in the first-level ca
 
 
 @kernel
-def _weighted_outer_sums(residual: np.ndarray, weights: np.ndarray, sums: np.ndarray, start: int, stop: int) -> None:
+def _weighted_outer_sums(
+    residual: np.ndarray, weights: np.ndarray, sums: np.ndarray, start: int, stop: int
+) -> None:
     """sums[block, band, c, d] = Σ_i weights[band, i] z_ci conj(z_di) over the block's points, for d <= c."""
     coils = residual.shape[0]
     real, imaginary = np.empty((coils, _BLOCK), np.float32), np.empty((coils, _BLOCK), np.float32)
@@ -52,7 +54,9 @@ def _quadratic_forms(
                 u, v = xi[0, d, first:last], xi[1, d, first:last]
                 entry = matrices[band, c, d] * np.float32(1 if c == d else 2)
                 for j in range(last - first):
-                    total[j] += entry.real * (a[j] * u[j] + b[j] * v[j]) - entry.imag * (a[j] * v[j] - b[j] * u[j])
+                    total[j] += entry.real * (a[j] * u[j] + b[j] * v[j]) - entry.imag * (
+                        a[j] * v[j] - b[j] * u[j]
+                    )
         target = tau[first:last]
         for j in range(last - first):
             target[j] = max(total[j], np.float32(0))
@@ -79,7 +83,9 @@ class AliasingModel:
     def variance(self, residual: np.ndarray) -> np.ndarray:
         coils, points = residual.shape
         sums = np.zeros((-(-points // _BLOCK), len(self._weights), coils, coils), np.complex64)
-        share_work(lambda start, stop: _weighted_outer_sums(residual, self._weights, sums, start, stop), len(sums))
+        share_work(
+            lambda start, stop: _weighted_outer_sums(residual, self._weights, sums, start, stop), len(sums)
+        )
         matrices = (sums.sum(axis=0) + self._noise).astype(np.complex64)
         tau = np.empty(self._xi.shape[2], np.float32)
         share_work(

@@ -2,12 +2,11 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.mri.acquisition import acquired_region, is_fully_sampled, kspace_centre, sampled_points
+from napari_pvdamp.mri.acquisition import kspace_centre, sampled_points
 from napari_pvdamp.mri.checks import checked_covariance, checked_kspace, shaped_array, whole_number
 from napari_pvdamp.mri.coils import (
     VIRTUAL_COILS,
@@ -34,6 +33,7 @@ class SliceData:
     maps: np.ndarray | None = None
     calibration: np.ndarray | None = None
     noise_covariance: np.ndarray | float | None = None
+    density: np.ndarray | None = None  # of the scan's own sampling
 
 
 @dataclass(frozen=True)
@@ -54,20 +54,14 @@ class Calibrated:
     mixing: np.ndarray | None  # (virtual coil, coil)
     noise_covariance: np.ndarray | None
     acquired: np.ndarray
+    own_density: np.ndarray | None
     centre: tuple[int, int]
     notes: tuple[str, ...]
     _xi: dict[WaveletTransform, np.ndarray] = field(default_factory=dict)
 
-    @cached_property
-    def fully_sampled(self) -> bool:
-        # Under a quarter of the matrix is a calibration scan or a lone centre, not a whole acquisition.
-        region = acquired_region(self.acquired)
-        return is_fully_sampled(self.acquired, region) and region.mean() > 0.25
-
-    def own_reference(self) -> np.ndarray | None:
-        if not self.fully_sampled:
-            return None
-        image = combined_image(self.kspace, self.maps)
+    def combine(self, kspace: np.ndarray) -> np.ndarray:
+        """The image of fully sampled k-space from the original coils."""
+        image = combined_image(kspace if self.mixing is None else mix_coils(self.mixing, kspace), self.maps)
         return image if self.gain is None else image * self.gain
 
     def xi(self, wavelets: WaveletTransform) -> np.ndarray:
@@ -136,5 +130,7 @@ def calibrate(data: SliceData, options: CoilOptions) -> Generator[Progress, None
     else:
         maps, gain = _unit_norm(maps)
         if gain is not None:
-            notes.append("The maps are not of unit norm, so the image was solved for with their norm folded in.")
-    return Calibrated(kspace, maps, gain, mixing, covariance, acquired, centre, tuple(notes))
+            notes.append(
+                "The maps are not of unit norm, so the image was solved for with their norm folded in."
+            )
+    return Calibrated(kspace, maps, gain, mixing, covariance, acquired, data.density, centre, tuple(notes))

@@ -69,7 +69,9 @@ class _Wrapped:
     def _probe(self, r: np.ndarray, tau: np.ndarray, denoised: np.ndarray) -> np.ndarray:
         """Monte Carlo divergence (Ramani, Blu and Unser 2008), with a step that follows each subband's noise."""
         wavelets = self._wavelets
-        steps = np.maximum(0.02 * np.sqrt(wavelets.band_means(tau)), 1e-4 * wavelets.band_means(np.abs(r)) + 1e-12)
+        steps = np.maximum(
+            0.02 * np.sqrt(wavelets.band_means(tau)), 1e-4 * wavelets.band_means(np.abs(r)) + 1e-12
+        )
         step = wavelets.per_coefficient(steps.astype(np.float32))
         probe = np.array([1, 1j, -1, -1j], np.complex64)[self._random.integers(4, size=r.size)]
         return (probe.conj() * (self._apply(r + step * probe, tau)[0] - denoised)).real / step

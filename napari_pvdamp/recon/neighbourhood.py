@@ -29,7 +29,9 @@ def shrink_band(band: Subband, r: np.ndarray, tau: np.ndarray) -> tuple[np.ndarr
             slopes.append(gain + own / (side**2 * knee * noise) * 2 * u / (1 + u**2) ** 2)
     basis, slope = np.array(gains, np.float64), np.array(slopes, np.float64)
     gram = (basis * own) @ basis.T
-    ridge = np.diag(1e-3 * tau.sum() * np.r_[0, np.ones(len(gram) - 1)] + 1e-30)  # the shrinkers are much alike
+    ridge = np.diag(
+        1e-3 * tau.sum() * np.r_[0, np.ones(len(gram) - 1)] + 1e-30
+    )  # the shrinkers are much alike
     weights = np.linalg.solve(gram + ridge, basis @ own - slope @ tau)
     # Weighting by τ leaves out padding and cropped maps, where the fit says nothing about the slope.
     return r * (weights @ basis), float(np.average(weights @ slope, weights=tau))

@@ -1,6 +1,6 @@
 """One slice under one mask, scaled so that no method depends on the data's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -35,12 +35,18 @@ def density_of(mask: np.ndarray) -> np.ndarray:
     return _estimated_density(np.packbits(mask).tobytes(), mask.shape)
 
 
-def resolve_sampling(acquired: np.ndarray, mask: np.ndarray | None, density: np.ndarray | None) -> Sampling:
+def resolve_sampling(
+    acquired: np.ndarray,
+    mask: np.ndarray | None,
+    density: np.ndarray | None,
+    own_density: np.ndarray | None = None,
+) -> Sampling:
     """The points in use and their probabilities, given what the data hold and what was asked for."""
     asked = acquired if mask is None else checked_mask(mask, acquired.shape)
     used = asked & acquired
     if not used.any():
         raise InputError("The mask samples no point at which the k-space holds data.")
+    notes: tuple[str, ...]
     if density is None:
         notes = () if used.all() else ("The sampling density was estimated from the mask.",)
         return Sampling(used, density_of(used), notes)
@@ -52,8 +58,14 @@ def resolve_sampling(acquired: np.ndarray, mask: np.ndarray | None, density: np.
         )
     if used.sum() >= 0.995 * asked.sum():
         return Sampling(used, density)
-    note = "The mask was combined with the scan's own sampling, and the two densities multiplied."
-    return Sampling(used, density * density_of(acquired), (note,))
+    notes = (
+        ()
+        if asked.all()
+        else ("The mask was combined with the scan's own, and the two densities multiplied.",)
+    )
+    if own_density is None:
+        own_density, notes = density_of(acquired), (*notes, "The scan's own sampling density was estimated.")
+    return replace(resolve_sampling(used, None, density * own_density), notes=notes)
 
 
 class Problem:

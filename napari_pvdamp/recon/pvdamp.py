@@ -57,6 +57,8 @@ def pvdamp(problem: Problem, settings: Settings) -> Steps:
         if best is None or mean_tau < least:
             best, least = iterate, mean_tau
         if mean_tau == 0 or (settings.tolerance and mean_tau > (1 - settings.tolerance) * previous):
-            return Outcome(iterate, k + 1, (f"Stopped after {k + 1} iterations, when mean τ no longer fell.",))
+            return Outcome(
+                iterate, k + 1, (f"Stopped after {k + 1} iterations, when mean τ no longer fell.",)
+            )
         previous = mean_tau
     return Outcome(iterate, k + 1, (f"Stopped at the limit of {k + 1} iterations.",))

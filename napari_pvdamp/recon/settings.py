@@ -17,7 +17,8 @@ DEFAULT_WEIGHT = 1e-3
 UserDenoiser = Callable[[np.ndarray, np.ndarray], Any]
 
 
-def _setting(default: Any, label: str, meaning: str, **form: Any) -> Any:
+def setting(default: Any, label: str, meaning: str, **form: Any) -> Any:
+    """A dataclass field that knows how to present itself."""
     return field(default=default, metadata={"label": label, "help": meaning, **form})
 
 
@@ -26,33 +27,33 @@ class Settings:
     """The metadata of each field drives the command line's flags and the viewer's form."""
 
     method: str = "pvdamp"
-    damping: float = _setting(
+    damping: float = setting(
         0.75, "Damping", "ρ: 1 is undamped. Lower values converge more slowly, often to a better image.",
         type=float, min=0.05, max=1.0, step=0.05,
     )  # fmt: skip
-    damping_mode: str = _setting(
+    damping_mode: str = setting(
         "denoiser", "Damp the", "denoiser (the paper) gives the better image; estimate gives a τ you can trust.",
         choices=DAMPING_MODES,
     )  # fmt: skip
-    wavelet: str = _setting(
+    wavelet: str = setting(
         "db4", "Wavelet", "The orthogonal basis in which the image is taken to be sparse. Longer ones are smoother.",
     )  # fmt: skip
-    levels: int = _setting(
+    levels: int = setting(
         4, "Levels", "Wavelet scales. Each adds three subbands with thresholds of their own.",
         type=int, min=1, max=8,
     )  # fmt: skip
-    denoiser: str | UserDenoiser = _setting(
+    denoiser: str | UserDenoiser = setting(
         "soft", "Denoiser", "soft thresholding is the paper's; neighbourhood also weighs nearby coefficients.",
         choices=DENOISERS,
     )  # fmt: skip
-    max_iterations: int | None = _setting(
+    max_iterations: int | None = setting(
         None, "Iterations", "The most iterations to run. By default each method has its own limit.",
         type=int, min=0, max=100_000,
     )  # fmt: skip
-    tolerance: float = _setting(
+    tolerance: float = setting(
         1e-3, "Tolerance", "Stop when progress falls below this. 0 turns the stopping rule off.", type=float,
     )  # fmt: skip
-    weight: float | None = _setting(
+    weight: float | None = setting(
         None, "FISTA λ", "FISTA's threshold, over the peak of the zero-filled image. Higher is smoother.",
         type=float,
     )  # fmt: skip

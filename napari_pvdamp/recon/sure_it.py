@@ -23,5 +23,7 @@ def sure_it(problem: Problem, settings: Settings) -> Steps:
         return sure_thresholds(r, tau, wavelets.edges), tau
 
     outcome = yield from iterate_fista(problem, settings, rule, 200)
-    source = "estimated from the k-space residual" if truth is None else "the true error, taken from the reference"
+    source = (
+        "estimated from the k-space residual" if truth is None else "the true error, taken from the reference"
+    )
     return replace(outcome, notes=(f"The white variance was {source}.", *outcome.notes))

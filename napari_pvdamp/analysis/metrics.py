@@ -1,0 +1,96 @@
+"""Image quality as the paper measures it: pixels under 5 % of the reference's peak are masked first."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+import scipy.ndimage
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.checks import finite_array, shape_text
+from napari_pvdamp.mri.nmse import decibels, energy, object_mask
+
+Plane = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def _masked_planes(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None) -> Iterator[Plane]:
+    """Per slice: both images over the reference's peak with the background zeroed, and the pixels to score."""
+    image, reference = finite_array(image, "image"), finite_array(reference, "reference")
+    if image.shape != reference.shape or image.ndim not in (2, 3):
+        raise InputError(
+            f"The image is {shape_text(image.shape)} and the reference {shape_text(reference.shape)}. "
+            "They must have one shape, (ky, kx) or (slice, ky, kx)."
+        )
+    if region is not None and np.shape(region) not in (image.shape, image.shape[-2:]):
+        raise InputError(
+            f"The region is {shape_text(np.shape(region))}, but the image {shape_text(image.shape)}."
+        )
+    if not reference.any():
+        raise InputError("The reference is all zeros, so no error can be normalised by it.")
+    peak, inside = float(np.abs(reference).max()), object_mask(reference)
+    scored = np.broadcast_to(True if region is None else np.asarray(region, bool), image.shape)
+    for index in np.ndindex(image.shape[:-2]):
+        yield image[index] / peak * inside[index], reference[index] / peak * inside[index], scored[index]
+
+
+def nmse(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None) -> float:
+    """Squared complex error over the squared reference, in dB."""
+    sums = np.sum(
+        [(energy((x - y)[at]), energy(y[at])) for x, y, at in _masked_planes(image, reference, region)], 0
+    )
+    return decibels(*sums)
+
+
+def ssim(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None) -> float:
+    """Structural similarity of the magnitudes, in a Gaussian window of 1.5 pixels (Wang et al. 2004)."""
+    from skimage.metrics import structural_similarity
+
+    total, count = 0.0, 0
+    for x, y, at in _masked_planes(image, reference, region):
+        if min(x.shape) < 11:  # smaller than the window
+            return float("nan")
+        _, similarity = structural_similarity(
+            np.abs(x), np.abs(y), data_range=1, gaussian_weights=True, use_sample_covariance=False, full=True
+        )
+        total, count = total + float(similarity[at].sum(dtype=np.float64)), count + int(at.sum())
+    return total / count if count else float("nan")
+
+
+@cache
+def _laplacian_of_gaussian() -> np.ndarray:
+    y, x = np.mgrid[-7:8, -7:8]
+    gaussian = np.exp(-(x**2 + y**2) / (2 * 1.5**2))
+    kernel = gaussian / gaussian.sum() * (x**2 + y**2 - 2 * 1.5**2) / 1.5**4
+    return kernel - kernel.mean()
+
+
+def hfen(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None) -> float:
+    """The norm of the error after a 15 x 15 Laplacian of Gaussian (σ = 1.5), over the reference's norm."""
+    error = signal = 0.0
+    for x, y, at in _masked_planes(image, reference, region):
+        error += energy(scipy.ndimage.convolve(x - y, _laplacian_of_gaussian(), mode="constant")[at])
+        signal += energy(y[at])
+    return float(np.sqrt(error / signal)) if signal else float("nan")
+
+
+def score(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None) -> dict[str, float]:
+    return {
+        name: metric(image, reference, region)
+        for name, metric in (("nmse_db", nmse), ("ssim", ssim), ("hfen", hfen))
+    }
+
+
+def projection(volume: np.ndarray, region: np.ndarray | None = None) -> np.ndarray:
+    """The maximum intensity along the slices, of what lies in the region."""
+    return (np.abs(volume) if region is None else np.abs(volume) * region).max(axis=0)
+
+
+def score_angiogram(
+    volume: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None
+) -> dict[str, float]:
+    """The paper's angiogram scores: of the projections, with SSIM inside a vessel mask found by Otsu's method."""
+    from skimage.filters import threshold_otsu
+
+    image, truth = projection(volume, region), projection(reference, region)
+    vessels = truth > threshold_otsu(truth[truth > 0] / truth.max()) * truth.max() if truth.any() else None
+    return {"nmse_db": nmse(image, truth), "ssim": ssim(image, truth, vessels), "hfen": hfen(image, truth)}

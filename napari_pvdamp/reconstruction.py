@@ -1,0 +1,123 @@
+"""`reconstruct`: the library's front door."""
+
+import warnings
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pvdamp.analysis.metrics import score
+from napari_pvdamp.checkpoints import Checkpoints
+from napari_pvdamp.errors import InputError, ModelWarning
+from napari_pvdamp.io import Scan
+from napari_pvdamp.mri.checks import (
+    checked_covariance,
+    checked_density,
+    checked_mask,
+    finite_array,
+    shape_text,
+    whole_number,
+)
+from napari_pvdamp.plan import Plan
+from napari_pvdamp.progress import finish
+from napari_pvdamp.recon.calibration import CoilOptions
+from napari_pvdamp.recon.methods import method_named
+from napari_pvdamp.recon.result import Result
+from napari_pvdamp.recon.settings import Settings, UserDenoiser
+from napari_pvdamp.recon.task import solve
+
+
+def _as_scan(kspace: Any) -> Scan:
+    if isinstance(kspace, Scan):
+        return kspace
+    if isinstance(kspace, (str, PathLike)):
+        raise InputError(
+            "The k-space must be an array or a Scan, not a path. Read the file with load() first."
+        )
+    stack = kspace if hasattr(kspace, "shape") else finite_array(kspace, "k-space")
+    if len(stack.shape) not in (3, 4) or 0 in stack.shape:
+        raise InputError(
+            f"The k-space has shape {shape_text(stack.shape)}, but must be (coil, ky, kx) or "
+            "(slice, coil, ky, kx). For one coil, pass kspace[None]."
+        )
+    return Scan(stack if len(stack.shape) == 4 else np.asarray(stack)[None])
+
+
+def _per_slice(value: Any, name: str, shape: tuple[int, ...], axes: str) -> Any:
+    """`value` with a leading slice axis; one slice's worth is shared by all."""
+    array = value if hasattr(value, "shape") else finite_array(value, name)
+    if tuple(array.shape) == shape:
+        return array
+    if tuple(array.shape) in (shape[1:], (1, *shape[1:])):
+        return np.broadcast_to(array, shape)
+    needed = shape if shape[0] > 1 else shape[1:]
+    raise InputError(
+        f"The shape of the {name} is {shape_text(array.shape)}, but this k-space needs {shape_text(needed)} ({axes})."
+    )
+
+
+def reconstruct(
+    kspace: Scan | np.ndarray,
+    *,
+    mask: np.ndarray | None = None,
+    density: np.ndarray | None = None,
+    maps: np.ndarray | None = None,
+    method: str = Settings.method,
+    wavelet: str = Settings.wavelet,
+    levels: int = Settings.levels,
+    damping: float = Settings.damping,
+    damping_mode: str = Settings.damping_mode,
+    denoiser: str | UserDenoiser = Settings.denoiser,
+    max_iterations: int | None = None,
+    tolerance: float = Settings.tolerance,
+    noise_covariance: np.ndarray | float | None = None,
+    weight: float | None = None,
+    reference: np.ndarray | None = None,
+    virtual_coils: int | None = None,
+    prewhiten: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoints: str | PathLike[str] | None = None,
+) -> Result:
+    """Reconstruct a `Scan`, a (coil, ky, kx) array or a (slice, coil, ky, kx) array.
+
+    What is not given is taken from the scan, or else read or estimated from the data. Inputs are never
+    changed. Bad input raises `InputError`; a mask outside P-VDAMP's model warns with `ModelWarning`.
+    docs/library.md describes each keyword.
+    """
+    method_named(method)
+    settings = Settings(
+        method, damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight
+    )
+    scan = _as_scan(kspace)
+    shape = tuple(scan.kspace.shape)
+    if workers is not None:
+        whole_number(workers, "The number of workers", 1)
+    if maps is not None:
+        scan = replace(scan, maps=_per_slice(maps, "coil maps", shape, "coil, ky, kx"))
+    if noise_covariance is not None:
+        scan = replace(scan, noise_covariance=checked_covariance(noise_covariance, shape[1]))
+    if reference is not None:
+        reference = _per_slice(
+            finite_array(reference, "reference"), "reference", (shape[0], *shape[2:]), "ky, kx"
+        )
+        if not reference.any():
+            raise InputError("The reference is all zeros. Give the true image, or none.")
+    if mask is None and scan.mask is not None:
+        mask, density = scan.mask, scan.density if density is None else density
+    mask = None if mask is None else checked_mask(mask, shape[2:])
+    density = None if density is None else checked_density(density, shape[2:])
+    plan = Plan(scan, settings, CoilOptions(virtual_coils, prewhiten), mask, density, reference)
+
+    if shape[0] == 1 and (isinstance(kspace, Scan) or np.ndim(kspace) == 3):
+        solved = finish(solve(plan.task(0)))
+        result, truth = solved.result, solved.reference
+    else:
+        kept = None if checkpoints is None else Checkpoints(Path(checkpoints))
+        volume = finish(plan.fill(plan.empty_volume(), workers, scheduler, kept))
+        result, truth = volume.result(), volume.arrays.get("reference")
+    for text in result.warnings:
+        warnings.warn(text, ModelWarning, stacklevel=2)
+    return result if truth is None else replace(result, metrics=score(result.image, truth))
