@@ -1,0 +1,3 @@
+from napari_pvdamp.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,161 @@
+"""A self-contained HTML report of some comparisons."""
+
+import base64
+import io
+import platform
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from napari_pvdamp.analysis import figures
+from napari_pvdamp.analysis.study import Comparison
+from napari_pvdamp.analysis.table import Row
+from napari_pvdamp.io import atomic_write
+from napari_pvdamp.progress import Progress
+from napari_pvdamp.recon.calibration import NO_REFERENCE
+from napari_pvdamp.recon.methods import METHODS
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 2em auto; padding: 0 1em }
+h2 { border-top: 1px solid #ccc; padding-top: 1em; overflow-wrap: anywhere }
+img { max-width: 100% }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: 2px 12px; text-align: right; border-bottom: 1px solid #e4e4e4 }
+th:first-child, td:first-child, .words td, .words th { text-align: left }
+.warning { background: #fff3d6; border-left: 4px solid #d99400; padding: 0.4em 0.8em }
+"""
+_COLUMNS = {
+    "label": ("Method", "{}"),
+    "nmse_db": ("NMSE (dB)", "{:.2f}"),
+    "ssim": ("SSIM", "{:.4f}"),
+    "hfen": ("HFEN", "{:.4f}"),
+    "predicted_nmse_db": ("Predicted NMSE (dB)", "{:.2f}"),
+    "iterations": ("Iterations", "{}"),
+    "seconds": ("Time (s)", "{:.2f}"),
+    "weight": ("λ", "{:.2g}"),
+}
+_PACKAGES = ("napari-pvdamp", "numpy", "scipy", "numba", "PyWavelets", "scikit-image", "matplotlib")
+
+
+def _tag(name: str, text: object, kind: str = "") -> str:
+    return f"<{name}{f' class={kind}' if kind else ''}>{escape(str(text))}</{name}>"
+
+
+def _table(head: Iterable[str], rows: Iterable[Iterable[object]], kind: str = "numbers") -> str:
+    lines = [
+        "".join(_tag("th", cell) for cell in head),
+        *("".join(_tag("td", cell) for cell in row) for row in rows),
+    ]
+    return f"<table class={kind}>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _metrics_table(rows: Sequence[Row]) -> str:
+    cells = (
+        ["–" if row.get(key) is None else form.format(row[key]) for key, (_, form) in _COLUMNS.items()]
+        for row in rows
+    )
+    return _table((title for title, _ in _COLUMNS.values()), cells)
+
+
+def _picture(title: str, figure: Figure | None) -> str:
+    if figure is None:
+        return ""
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=100)
+    data = base64.b64encode(png.getvalue()).decode()
+    return f'{_tag("h3", title)}<img alt="{escape(title)}" src="data:image/png;base64,{data}">'
+
+
+def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
+    runs = comparison.runs
+    asked = "" if comparison.acceleration is None else f", R = {comparison.acceleration:g}"
+    yield _tag(
+        "h2", comparison.scan + asked + ("" if comparison.seed is None else f", seed {comparison.seed}")
+    )
+    reference = runs[0].reference
+    for warning in dict.fromkeys(
+        [NO_REFERENCE] * (reference is None) + [w for run in runs for w in run.result.warnings]
+    ):
+        yield _tag("p", warning, "warning")
+    yield _metrics_table(comparison.rows[: len(comparison.entries)])
+    if not with_figures:
+        return
+    notes = [*comparison.notes]
+    for entry in comparison.entries:
+        own = [note for note in entry.run.result.notes if note not in comparison.notes]
+        notes += [f"{entry.label}: {' '.join(own)}"] if own and entry.output == "image" else []
+    yield "<ul>" + "".join(_tag("li", note) for note in notes) + "</ul>"
+    for run in {run.mask.tobytes(): run for run in runs}.values():
+        yield _picture("Sampling", figures.sampling(run))
+    images = [(entry.label, entry.image) for entry in comparison.entries]
+    yield _picture("Reconstructions", figures.images_and_errors(images, reference))
+    yield _picture("Convergence", figures.convergence(comparison.entries))
+    for entry in comparison.entries:
+        if entry.method == "pvdamp":
+            yield _picture(
+                f"State evolution: {entry.label}",
+                figures.state_evolution(entry.run, comparison.iterations_shown),
+            )
+    if comparison.noise_curves:
+        yield _picture("Simulated measurement noise", figures.noise_study(comparison.noise_curves))
+        snrs = [*next(iter(comparison.noise_curves.values()))]
+        curves = (
+            [label, *(f"{curve[snr]:.2f}" for snr in snrs)]
+            for label, curve in comparison.noise_curves.items()
+        )
+        yield _table(["NMSE (dB) at SNR", *(f"{snr:g} dB" for snr in snrs)], curves)
+    if comparison.projections:
+        projections = dict(comparison.projections)
+        truth = projections.pop("Reference")
+        yield _picture(
+            "Maximum-intensity projections", figures.images_and_errors([*projections.items()], truth)
+        )
+        yield _metrics_table(comparison.projection_rows)
+
+
+def _provenance(comparisons: Sequence[Comparison], facts: Mapping[str, object]) -> str:
+    settings = {
+        entry.label: ", ".join(
+            [
+                f"{name} = {getattr(entry.run.settings, name)}"
+                for name in METHODS[entry.run.settings.method].settings
+            ]
+            + [word for word in entry.run.conditions.values() if word]
+        )
+        for comparison in comparisons
+        for entry in comparison.entries
+        if entry.output == "image"
+    }
+    versions = ", ".join(
+        [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _PACKAGES)]
+    )
+    rows = [
+        (name, value) for name, value in {**facts, **settings, "Versions": versions}.items() if value != ""
+    ]
+    return _tag("h2", "Settings, seeds and versions") + _table(("", "None means the default"), rows, "words")
+
+
+def write_report(
+    path: Path, comparisons: Sequence[Comparison], facts: Mapping[str, object], failures: Sequence[str] = ()
+) -> Generator[Progress, None, None]:
+    parts = [
+        '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>P-VDAMP report</title>',
+        f"<style>{_STYLE}</style><h1>P-VDAMP report</h1>",
+        _tag("p", "Research use only. A method marked “uses reference” was tuned against the true image, "
+             "which a real accelerated scan does not have."),
+        *(_tag("p", failure, "warning") for failure in failures),
+        _picture("Metrics by method", figures.metrics_by_method(comparisons)),
+    ]  # fmt: skip
+    drawn = set()
+    for number, comparison in enumerate(comparisons):
+        key = (comparison.scan, comparison.acceleration)  # further seeds add their numbers alone
+        for part in _section(comparison, key not in drawn):
+            parts.append(part)
+            yield Progress("Drawing the report", number / len(comparisons))
+        drawn.add(key)
+    with atomic_write(path) as temporary:
+        page = "\n".join([*parts, _provenance(comparisons, facts), "</html>"])
+        temporary.write_text(page, encoding="utf-8", errors="replace")

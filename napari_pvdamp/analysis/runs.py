@@ -1,0 +1,168 @@
+"""A reconstruction together with its history: what the viewer and the report draw."""
+
+import time
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from napari_pvdamp.analysis.metrics import score
+from napari_pvdamp.mri.wavelets import WaveletTransform, wavelet_transform
+from napari_pvdamp.progress import Progress
+from napari_pvdamp.recon.iterates import Iterate
+from napari_pvdamp.recon.methods import method_named
+from napari_pvdamp.recon.problem import Problem
+from napari_pvdamp.recon.result import Result, build_result
+from napari_pvdamp.recon.settings import Settings
+from napari_pvdamp.recon.warm_up import warm_up
+
+HISTORY_BYTES = 64 * 2**20  # of frames, per P-VDAMP run; methods with no model to inspect get a quarter
+_EARLY = 4  # the first iterations are the ones that the paper shows, so they are thinned last
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One iteration in the data's scale. Coefficients are flat, as `WaveletTransform` orders them."""
+
+    index: int
+    image: np.ndarray
+    r: np.ndarray | None = None
+    sqrt_tau: np.ndarray | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (self.image, self.r, self.sqrt_tau) if array is not None)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A row for every iteration, and a column per subband. NaN stands for what is not known."""
+
+    seconds: np.ndarray
+    nmse_db: np.ndarray
+    true_error: np.ndarray  # mean |r - w_0|²
+    predicted_error: np.ndarray  # mean τ
+    thresholds: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    settings: Settings
+    result: Result
+    seconds: float  # of the method alone, with any search for λ
+    trace: Trace
+    frames: tuple[Frame, ...]
+    mask: np.ndarray
+    density: np.ndarray
+    reference: np.ndarray | None = None
+    truth: np.ndarray | None = None  # w_0
+    search: Mapping[float, float] = field(default_factory=dict)  # λ -> NMSE in dB
+    conditions: Mapping[str, str] = field(default_factory=dict)  # short words for the mask, noise and coils
+    place: int = 0  # the slice
+    returned: int = 0  # the iteration that gave the result: the last, unless the run diverged
+
+    @property
+    def wavelets(self) -> WaveletTransform:
+        return wavelet_transform(self.mask.shape, self.settings.wavelet, int(self.settings.levels))
+
+    @property
+    def outputs(self) -> dict[str, np.ndarray]:
+        images = {"image": self.result.image, "unbiased": self.result.unbiased}
+        return {name: image for name, image in images.items() if image is not None}
+
+    @cached_property
+    def metrics(self) -> dict[str, dict[str, float]]:
+        return self.scored(None)
+
+    def scored(self, region: np.ndarray | None) -> dict[str, dict[str, float]]:
+        reference = self.reference
+        return {
+            name: {} if reference is None else score(image, reference, region)
+            for name, image in self.outputs.items()
+        }
+
+
+def _thinned(frames: list[Frame], budget: int) -> list[Frame]:
+    """Drop frames where they lie closest together, never the newest, until the rest fit."""
+    while len(frames) > 1 and sum(frame.nbytes for frame in frames) > budget:
+        inner = range(1, len(frames) - 1)
+        crowded = min(
+            inner, key=lambda i: (i < _EARLY, frames[i + 1].index - frames[i - 1].index, -i), default=0
+        )
+        del frames[crowded]
+    return frames
+
+
+def _frame(problem: Problem, iterate: Iterate) -> Frame:
+    r = None if iterate.r is None else iterate.r * problem.scale
+    sqrt_tau = None if iterate.tau is None else np.sqrt(iterate.tau) * problem.scale
+    return Frame(iterate.index, problem.restore(iterate.image), r, sqrt_tau)
+
+
+def _band_rows(
+    problem: Problem, wavelets: WaveletTransform, iterate: Iterate, truth: np.ndarray | None
+) -> np.ndarray:
+    rows = np.full((3, len(wavelets.bands)), np.nan)
+    if iterate.r is not None and truth is not None:
+        rows[0] = wavelets.band_means(np.abs(iterate.r - truth) ** 2) * problem.scale**2
+    if iterate.tau is not None:
+        rows[1] = wavelets.band_means(iterate.tau) * problem.scale**2
+    if iterate.thresholds is not None:
+        rows[2] = iterate.thresholds * problem.scale
+    return rows
+
+
+def record(
+    problem: Problem,
+    settings: Settings,
+    conditions: Mapping[str, str] | None = None,
+    place: int = 0,
+    budget: int = HISTORY_BYTES,
+) -> Generator[Frame | Progress, None, Run]:
+    """Run a method, and yield each iteration's frame. The clock stops while frames are made and looked at."""
+    method, wavelets = method_named(settings.method), problem.wavelets(settings)
+    steps, budget = method.run(problem, settings), budget if method.models_aliasing else budget // 4
+    yield Progress("preparing (the first use compiles)", 0)
+    warm_up(settings.method)
+    truth = None if problem.truth is None else wavelets.forward(problem.truth)
+    frames: list[Frame] = []
+    points, bands = [], []
+    seconds = searching = 0.0
+    while True:
+        started = time.perf_counter()
+        try:
+            step = next(steps)
+        except StopIteration as end:
+            outcome = end.value
+            result = build_result(problem, settings, outcome)
+            break
+        finally:
+            seconds += time.perf_counter() - started
+        if isinstance(step, Progress):
+            searching = seconds
+            yield step
+            continue
+        frames = _thinned([*frames, _frame(problem, step)], budget)
+        points.append((seconds - searching, problem.nmse(step.image)))
+        bands.append(_band_rows(problem, wavelets, step, truth))
+        yield frames[-1]
+    if all(frame.index != outcome.iterate.index for frame in frames):  # a diverged run's best was thinned out
+        frames = sorted([*frames[:-1], _frame(problem, outcome.iterate)], key=lambda frame: frame.index)
+    run = Run(
+        settings,
+        result,
+        seconds,
+        Trace(*np.transpose(points), *np.swapaxes(bands, 0, 1)),
+        tuple(frames),
+        problem.sampling.mask,
+        problem.sampling.density,
+        problem.reference,
+        None if truth is None else truth * problem.scale,
+        outcome.search,
+        dict(conditions or {}),
+        place,
+        outcome.iterate.index,
+    )
+    _ = run.metrics  # scored here, off the window's thread
+    return run

@@ -1,0 +1,190 @@
+"""The paper's evaluation on any scans: every method under the same masks, and the noise study."""
+
+from collections import defaultdict
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import TypeVar
+
+import numpy as np
+
+from napari_pvdamp.analysis.runs import Frame, Run, record
+from napari_pvdamp.analysis.table import Entry, Row, entries, row_of
+from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.sampling import CALIBRATION, bernoulli_mask, variable_density
+from napari_pvdamp.progress import Progress
+from napari_pvdamp.recon.calibration import Calibrated, CoilOptions, SliceData
+from napari_pvdamp.recon.methods import METHODS
+from napari_pvdamp.recon.problem import Problem, Sampling, resolve_sampling
+from napari_pvdamp.recon.settings import Settings
+from napari_pvdamp.recon.task import calibrate_whole
+
+T = TypeVar("T")
+ACCELERATIONS = (5.0, 10.0)
+SNRS = (40.0, 30.0, 20.0, 10.0)
+
+
+@dataclass(frozen=True)
+class Design:
+    settings: Settings = field(default_factory=Settings)
+    coils: CoilOptions = field(default_factory=CoilOptions)
+    methods: tuple[str, ...] = tuple(METHODS)
+    accelerations: tuple[float, ...] | None = None  # None: 5 and 10, or as acquired if already undersampled
+    seeds: tuple[int, ...] = (0,)
+    calibration: int = CALIBRATION
+    iterations_shown: tuple[int, ...] = (0, 3, 10)
+    snrs: tuple[float, ...] = ()
+    noise_kind: str = "correlated"
+
+
+@dataclass(eq=False)
+class Comparison:
+    """Methods side by side, on one slice of one scan."""
+
+    scan: str
+    acceleration: float | None  # as asked; None if the scan's own sampling was used
+    seed: int | None
+    entries: list[Entry]
+    notes: Sequence[str] = ()
+    iterations_shown: Sequence[int] = Design.iterations_shown
+    noise_curves: dict[str, dict[float, float]] = field(default_factory=dict)  # label -> SNR -> NMSE
+    projections: dict[str, np.ndarray] = field(default_factory=dict)
+    projection_rows: list[Row] = field(default_factory=list)
+
+    @property
+    def runs(self) -> list[Run]:
+        return [*dict.fromkeys(entry.run for entry in self.entries)]
+
+    @property
+    def rows(self) -> list[Row]:
+        asked = {} if self.acceleration is None else {"acceleration": self.acceleration}
+        return [
+            row_of(entry, self.scan, None, seed=self.seed, **asked) for entry in self.entries
+        ] + self.projection_rows
+
+
+def staged(stage: str, work: Generator[object, None, T], fraction: float = 0) -> Generator[Progress, None, T]:
+    """`work`, with all that it yields told as one stage."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as end:
+            return end.value
+        yield Progress(stage, fraction)
+
+
+def study_sampling(
+    coils: Calibrated, design: Design, acceleration: float | None, seed: int | None
+) -> Sampling:
+    if acceleration is None:
+        return resolve_sampling(coils.acquired, None, coils.own_density)
+    density = variable_density(
+        coils.acquired.shape, acceleration, calibration=design.calibration, centre=coils.centre
+    )
+    return resolve_sampling(coils.acquired, bernoulli_mask(density, seed), density, coils.own_density)
+
+
+class Study:
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.comparisons: list[Comparison] = []
+        self._slices: dict[Comparison, tuple[Calibrated, np.ndarray | None]] = {}
+
+    def _run(
+        self, name: str, problem: Problem, settings: Settings, place: int
+    ) -> Generator[Progress, None, Run]:
+        """Only the frames that the report draws are kept."""
+        steps, stage = (
+            record(problem, settings, place=place, budget=0),
+            f"{name}: {METHODS[settings.method].label}",
+        )
+        wanted = self.design.iterations_shown if settings.method == "pvdamp" else ()
+        frames: dict[int, Frame] = {}
+        while True:
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                frames |= {frame.index: frame for frame in end.value.frames}
+                return replace(end.value, frames=tuple(frames[index] for index in sorted(frames)))
+            if isinstance(step, Frame) and step.index in wanted:
+                frames[step.index] = step
+            yield Progress(stage, 0)
+
+    def add_scan(
+        self, name: str, data: SliceData, place: int = 0, notes: Sequence[str] = ()
+    ) -> Generator[Progress, None, None]:
+        design = self.design
+        coils, reference = yield from calibrate_whole(data, design.coils)
+        masks: list[tuple[float | None, int | None]] = [
+            *product(design.accelerations or ACCELERATIONS, design.seeds)
+        ]
+        if reference is None and design.accelerations is None:
+            masks = [(None, None)]
+        methods = [
+            key for key in design.methods if reference is not None or METHODS[key].reference != "always"
+        ]
+        for acceleration, seed in masks:
+            problem = Problem(coils, study_sampling(coils, design, acceleration, seed), reference)
+            title = name if acceleration is None else f"{name}, R = {acceleration:g}"
+            runs = []
+            for method in methods:
+                if method != "fista-shared":
+                    runs.append(
+                        (yield from self._run(title, problem, replace(design.settings, method=method), place))
+                    )
+            if not runs:
+                runs.append((yield from self._run(title, problem, Settings("zero-filled"), place)))
+            all_notes = [*notes, *coils.notes, *problem.sampling.notes]
+            comparison = Comparison(
+                name, acceleration, seed, entries(runs), all_notes, design.iterations_shown
+            )
+            self.comparisons.append(comparison)
+            self._slices[comparison] = coils, reference
+            if design.snrs and reference is not None and seed == design.seeds[0]:
+                comparison.noise_curves = yield from staged(
+                    f"{title}: noise study", self._noise_study(data, problem, runs)
+                )
+
+    def _noise_study(
+        self, data: SliceData, clean: Problem, runs: list[Run]
+    ) -> Generator[object, None, dict[str, dict[float, float]]]:
+        """As in the paper, FISTA keeps the λ that was best without noise."""
+        design = self.design
+        tuned = [run.result.weight for run in runs if run.search]
+        if not tuned:
+            tuned = [(yield from METHODS["fista-optimal"].run(clean, design.settings)).weight]
+        labels = {"pvdamp": "P-VDAMP", "fista": "FISTA at its noise-free optimal λ (uses reference)"}
+        labels |= {"refined": METHODS["refined"].label} if "refined" in design.methods else {}
+        curves: dict[str, dict[float, float]] = defaultdict(lambda: defaultdict(float))
+        for snr, seed in product(design.snrs, design.seeds):
+            coils, reference = yield from calibrate_whole(
+                data, design.coils, Noise(snr, design.noise_kind, seed)
+            )
+            problem = Problem(coils, clean.sampling, reference)
+            for method, label in labels.items():
+                settings = replace(design.settings, method=method, weight=tuned[0])
+                outcome = yield from METHODS[method].run(problem, settings)
+                curves[label][snr] += problem.nmse(outcome.iterate.image) / len(design.seeds)
+                if method == "pvdamp" and outcome.iterate.r is not None:
+                    unbiased = problem.wavelets(settings).inverse(outcome.iterate.r)
+                    curves["Unbiased P-VDAMP"][snr] += problem.nmse(unbiased) / len(design.seeds)
+        return {label: dict(curve) for label, curve in curves.items()}
+
+    def share_weight(self) -> Generator[Progress, None, None]:
+        """Add Shared FISTA, which has to wait for every scan's optimal λ."""
+        if "fista-shared" not in self.design.methods:
+            return
+        optimal = [run.result.weight or 0 for each in self.comparisons for run in each.runs if run.search]
+        weight = float(np.mean(optimal)) if optimal else self.design.settings.weight
+        settings = replace(self.design.settings, method="fista-shared", weight=weight)
+        for comparison, (coils, reference) in self._slices.items():
+            if reference is not None:
+                first = comparison.runs[0]
+                problem = Problem(coils, Sampling(first.mask, first.density), reference)
+                runs = [
+                    *comparison.runs,
+                    (yield from self._run(comparison.scan, problem, settings, first.place)),
+                ]
+                comparison.entries = entries(
+                    sorted(runs, key=lambda run: list(METHODS).index(run.settings.method))
+                )

@@ -1,0 +1,146 @@
+"""Runs as named rows: the viewer's table, the report's tables and metrics.csv."""
+
+import csv
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from napari_pvdamp.analysis.runs import Run
+from napari_pvdamp.io import atomic_write
+from napari_pvdamp.recon.calibration import NO_REFERENCE
+from napari_pvdamp.recon.methods import METHODS
+from napari_pvdamp.recon.result import calibration_note
+
+Row = dict[str, str | float | int | None]
+COLUMNS = (
+    *("scan", "slice", "acceleration", "achieved_acceleration", "seed", "method", "label", "uses_reference"),
+    *(
+        "nmse_db",
+        "ssim",
+        "hfen",
+        "predicted_nmse_db",
+        "iterations",
+        "seconds",
+        "weight",
+        "scored_over",
+        "note",
+    ),
+)
+_SETTING_WORDS = {
+    "damping": "ρ={:g}",
+    "damping_mode": "{} damping",
+    "wavelet": "{}",
+    "levels": "{} levels",
+    "denoiser": "{}",
+    "max_iterations": "≤{} iterations",
+    "tolerance": "tolerance {:g}",
+    "weight": "λ={:.2g}",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One image of a run: P-VDAMP has two."""
+
+    run: Run
+    output: str
+    label: str
+
+    @property
+    def image(self) -> np.ndarray:
+        return self.run.outputs[self.output]
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        return self.run.metrics[self.output]
+
+    @property
+    def method(self) -> str:
+        return self.run.settings.method + ("-unbiased" if self.output == "unbiased" else "")
+
+    @property
+    def predicted_nmse_db(self) -> float | None:
+        return self.run.result.predicted_nmse_db if self.output == "unbiased" else None
+
+
+def _setting_words(run: Run) -> dict[str, str]:
+    values = {name: getattr(run.settings, name) for name in METHODS[run.settings.method].settings}
+    if "weight" in values:
+        values["weight"] = run.result.weight
+    return {
+        name: "" if value is None else _SETTING_WORDS[name].format(value) for name, value in values.items()
+    }
+
+
+def _differing(own: Mapping[str, str], others: Sequence[Mapping[str, str]]) -> list[str]:
+    return [word for key, word in own.items() if word and any(other.get(key, "") != word for other in others)]
+
+
+def entries(runs: Sequence[Run], current: Mapping[str, str] | None = None) -> list[Entry]:
+    """Each image, labelled with what sets its run apart from the others and from the `current` conditions."""
+    conditions = [run.conditions for run in runs] + ([] if current is None else [current])
+    labelled = []
+    for run in runs:
+        siblings = [other for other in runs if other.settings.method == run.settings.method]
+        words = _differing(_setting_words(run), [_setting_words(other) for other in siblings])
+        if current is None or run.conditions != current or len(siblings) > 1:
+            words += _differing(run.conditions, conditions) or (
+                [] if current in (None, run.conditions) else ["earlier"]
+            )
+        title = METHODS[run.settings.method].title(run.reference is not None)
+        label = f"{title} · {', '.join(words)}" if words else title
+        labelled += [
+            Entry(run, name, f"Unbiased {label}" if name == "unbiased" else label) for name in run.outputs
+        ]
+    return labelled
+
+
+def row_of(
+    entry: Entry, scan: str, metrics: Mapping[str, float] | None = None, **facts: str | float | None
+) -> Row:
+    run, method = entry.run, METHODS[entry.run.settings.method]
+    achieved = run.mask.size / int(run.mask.sum())
+    notes = [NO_REFERENCE] if run.reference is None else []
+    notes += [calibration_note(run.settings)] if entry.output == "unbiased" else []
+    return {
+        "scan": scan,
+        "slice": run.place,
+        "acceleration": round(run.mask.size / float(run.density.sum()), 2),
+        "achieved_acceleration": achieved,
+        "method": entry.method,
+        "label": entry.label,
+        "uses_reference": "no" if method.title(run.reference is not None) == method.label else "yes",
+        **(entry.metrics if metrics is None else metrics),
+        "predicted_nmse_db": entry.predicted_nmse_db,
+        "iterations": run.result.iterations,
+        "seconds": run.seconds,
+        "weight": run.result.weight,
+        "scored_over": "image",
+        "note": " ".join([*notes, *run.result.warnings]),
+        **facts,
+    }
+
+
+def _cell(value: str | float | None) -> str:
+    if isinstance(value, str):
+        # A spreadsheet runs a cell that starts like a formula; the apostrophe keeps it text.
+        return (
+            f"'{value}"
+            if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r")
+            else value
+        )
+    return (
+        "" if value is None or np.isnan(value) else f"{value:.6g}" if isinstance(value, float) else str(value)
+    )
+
+
+def write_csv(path: Path, rows: Iterable[Row]) -> None:
+    with (
+        atomic_write(path) as temporary,
+        temporary.open("w", newline="", encoding="utf-8", errors="replace") as stream,
+    ):
+        writer = csv.writer(stream)
+        writer.writerow(COLUMNS)
+        writer.writerows([_cell(row.get(column)) for column in COLUMNS] for row in rows)

@@ -1,0 +1,166 @@
+"""The `napari-pvdamp` command: its arguments, and what it makes of errors."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+
+from napari_pvdamp import __version__
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.noise import NOISE_KINDS
+from napari_pvdamp.mri.sampling import CALIBRATION
+from napari_pvdamp.recon.methods import METHODS
+from napari_pvdamp.recon.settings import Settings
+
+_COMMANDS = {
+    "view": "open napari with the plugin docked (the default)",
+    "recon": "reconstruct a scan",
+    "compare": "run every method, and write metrics.csv and report.html",
+    "info": "say what a file holds and what is assumed in reading it",
+}
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("how to read the file")
+    group.add_argument("--variable", help="the array that holds the k-space")
+    group.add_argument("--axes", help="the stored axes, such as ky,kx,coil")
+    group.add_argument(
+        "--domain", choices=("kspace", "image"), help="whether the array is k-space or coil images"
+    )
+    group.add_argument("--select", help="one of several images, such as echo=1")
+
+
+def _add_settings(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("settings")
+    for setting in fields(Settings):
+        if form := setting.metadata:
+            default = "" if setting.default is None else f" Default: {setting.default}."
+            flag = "--" + setting.name.replace("_", "-")
+            group.add_argument(
+                flag,
+                type=form.get("type", str),
+                choices=form.get("choices"),
+                default=setting.default,
+                help=form["help"] + default,
+            )
+    group.add_argument(
+        "--virtual-coils", type=int, metavar="N", help="compress to N coils; default 8 unless maps are given"
+    )
+    group.add_argument("--prewhiten", action="store_true", help="decorrelate the coils' noise first")
+    group.add_argument(
+        "--calibration",
+        type=int,
+        default=CALIBRATION,
+        metavar="N",
+        help="side of a generated mask's full centre",
+    )
+    group.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="of the generated mask and simulated noise"
+    )
+    group = parser.add_argument_group("volumes")
+    where = group.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers", type=int, metavar="N", help="slices to run at once; default: one per core"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run slices on this dask.distributed cluster")
+    group.add_argument("--slice", type=int, metavar="N", help="this slice alone, counted from 0")
+    group.add_argument("--region", metavar="F", help="mask of what enters the scored projection")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="napari-pvdamp", description="Tuning-free compressed-sensing MRI. Research use only."
+    )
+    parser.add_argument("--version", action="version", version=f"napari-pvdamp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    view, recon, compare, info = (
+        commands.add_parser(name, help=text, description=text) for name, text in _COMMANDS.items()
+    )
+
+    view.add_argument(
+        "file", nargs="?", type=Path, metavar="FILE", help="a scan or saved work; default: the head sample"
+    )
+    view.add_argument("--run", action="store_true", help="run the default comparison at once")
+    view.add_argument(
+        "--screenshot", type=Path, metavar="PNG", help="save the window when the work is done, and exit"
+    )
+
+    recon.add_argument("file", type=Path, metavar="FILE")
+    recon.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT",
+        help=".npy, .npz, .mat, .cfl, .nii or .nii.gz",
+    )
+    recon.add_argument("--method", choices=METHODS, default=Settings.method)
+    recon.add_argument(
+        "--acceleration", type=float, metavar="R", help="undersample by a generated Bernoulli mask"
+    )
+    for name in ("mask", "density", "maps", "noise-covariance"):
+        recon.add_argument(f"--{name}", metavar="F", help="a file, or FILE:VARIABLE")
+    recon.add_argument("--snr", type=float, metavar="DB", help="add simulated noise")
+    recon.add_argument("--noise", choices=NOISE_KINDS, default="white", help="its covariance between coils")
+
+    compare.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    compare.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    compare.add_argument(
+        "--acceleration", type=float, nargs="+", action="extend", metavar="R", help="default: 5 10"
+    )
+    compare.add_argument(
+        "--seeds", type=int, default=1, metavar="N", help="masks per acceleration, from --seed upwards"
+    )
+    compare.add_argument(
+        "--methods", nargs="+", choices=METHODS, default=list(METHODS), metavar="M", help="default: all"
+    )
+    compare.add_argument(
+        "--show-iterations",
+        type=int,
+        nargs="+",
+        default=[0, 3, 10],
+        metavar="K",
+        help="of the state evolution",
+    )
+    compare.add_argument(
+        "--snr", type=float, nargs="*", metavar="DB", help="add the noise study; default SNRs: 40 30 20 10"
+    )
+    compare.add_argument(
+        "--noise", choices=NOISE_KINDS, default="correlated", help="its covariance between coils"
+    )
+    compare.add_argument(
+        "--angiogram", action="store_true", help="also score each method's projection of a whole volume"
+    )
+
+    info.add_argument("file", type=Path, metavar="FILE")
+    for command in (view, recon, compare, info):
+        _add_reading(command)
+    for command in (recon, compare):
+        _add_settings(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if not words or words[0] not in (*_COMMANDS, "-h", "--help", "--version"):
+        words.insert(0, "view")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # τ and λ must not stop a run on a legacy code page
+    arguments = _parser().parse_args(words)
+    try:
+        return int(importlib.import_module(f"napari_pvdamp.commands.{arguments.command}").run(arguments))
+    except InputError as error:
+        print(f"napari-pvdamp: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(
+            "napari-pvdamp: Out of memory. Try fewer --workers or --virtual-coils, or one --slice.",
+            file=sys.stderr,
+        )
+        return 2
+    except KeyboardInterrupt as stop:
+        print(f"napari-pvdamp: Stopped. {stop}".strip(), file=sys.stderr)
+        return 130

@@ -1,0 +1,84 @@
+"""What the commands share: turning flags into the library's arguments, and showing progress."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.io import Scan, load_mask
+from napari_pvdamp.io.regions import load_volume_mask
+from napari_pvdamp.mri.checks import whole_number
+from napari_pvdamp.progress import Progress
+from napari_pvdamp.recon.calibration import CoilOptions
+from napari_pvdamp.recon.settings import Settings
+
+T = TypeVar("T")
+
+
+def reading_options(arguments: Namespace) -> dict[str, str]:
+    return {
+        name: value
+        for name in ("variable", "axes", "domain", "select")
+        if (value := getattr(arguments, name))
+    }
+
+
+def settings_of(arguments: Namespace) -> tuple[Settings, CoilOptions]:
+    if arguments.workers is not None:
+        whole_number(arguments.workers, "The number of workers", 1)
+    whole_number(arguments.seed, "The seed", 0)
+    given = {setting.name: getattr(arguments, setting.name, setting.default) for setting in fields(Settings)}
+    return Settings(**given), CoilOptions(arguments.virtual_coils, arguments.prewhiten)  # type: ignore[arg-type]
+
+
+def file_and_variable(text: str) -> tuple[Path, str | None]:
+    name, colon, variable = text.rpartition(":")
+    return (
+        (Path(name), variable)
+        if colon and Path(name).is_file() and not Path(text).exists()
+        else (Path(text), None)
+    )
+
+
+def chosen_slice(arguments: Namespace, scan: Scan) -> int:
+    """The slice asked for, or else the middle one."""
+    count = len(scan.kspace)
+    if arguments.slice is not None and not 0 <= arguments.slice < count:
+        raise InputError(f"{scan.name} has no slice {arguments.slice}: its slices run from 0 to {count - 1}.")
+    return count // 2 if arguments.slice is None else int(arguments.slice)
+
+
+def region_of(arguments: Namespace, scan: Scan) -> np.ndarray | None:
+    if arguments.region is None:
+        return None
+    path, variable = file_and_variable(arguments.region)
+    volume = load_volume_mask(path, (len(scan.kspace), *scan.kspace.shape[2:]), variable)
+    return load_mask(path, scan.kspace.shape[2:], variable) if volume is None else volume
+
+
+def warn(text: str) -> None:
+    print(f"napari-pvdamp: warning: {text}", file=sys.stderr)
+
+
+def drive(work: Generator[Any, None, T]) -> T:
+    """Run `work` to its end, under a progress bar if there is a terminal to draw one on."""
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
+    with closing(work), tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0) as bar:
+        while True:
+            try:
+                step = next(work)
+            except StopIteration as end:
+                return end.value
+            if isinstance(step, Progress):
+                stage, bar.n = step.stage, min(step.fraction, 1)
+            else:
+                stage, bar.n = f"Iteration {step.index}", 1 - 0.95**step.index
+            bar.set_description_str(stage, refresh=False)
+            bar.update(0)

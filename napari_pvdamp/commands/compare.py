@@ -1,0 +1,126 @@
+"""`napari-pvdamp compare`."""
+
+import sys
+import time
+from argparse import Namespace
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from napari_pvdamp import io
+from napari_pvdamp.analysis.metrics import projection, score_angiogram
+from napari_pvdamp.analysis.report import write_report
+from napari_pvdamp.analysis.study import ACCELERATIONS, SNRS, Comparison, Design, Study
+from napari_pvdamp.analysis.table import write_csv
+from napari_pvdamp.commands.common import chosen_slice, drive, reading_options, region_of, settings_of, warn
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.checks import real_number, whole_number
+from napari_pvdamp.plan import Plan, slice_data, split_readout
+
+
+def _design(arguments: Namespace) -> Design:
+    asked = arguments.acceleration
+    return Design(
+        *settings_of(arguments),
+        methods=tuple(dict.fromkeys(arguments.methods)),
+        accelerations=asked
+        and tuple(dict.fromkeys(real_number(value, "The acceleration", 1) for value in asked)),
+        seeds=tuple(range(arguments.seed, arguments.seed + whole_number(arguments.seeds, "--seeds", 1))),
+        calibration=arguments.calibration,
+        iterations_shown=tuple(arguments.show_iterations),
+        snrs=()
+        if arguments.snr is None
+        else tuple(real_number(snr, "The SNR") for snr in arguments.snr) or SNRS,
+        noise_kind=arguments.noise,
+    )
+
+
+def _add_projections(arguments: Namespace, design: Design, scan: io.Scan, comparison: Comparison) -> None:
+    """Every method on every slice. A tuned FISTA keeps the λ that it found on the one slice compared."""
+    region, volumes = region_of(arguments, scan), {}
+    for entry, row in zip(comparison.entries, comparison.rows, strict=True):
+        run = entry.run
+        if run not in volumes:
+            settings = (
+                replace(run.settings, method="fista", weight=run.result.weight)
+                if run.search
+                else run.settings
+            )
+            plan, started = (
+                Plan(scan, settings, design.coils, run.mask, run.density, retrospective=True),
+                time.perf_counter(),
+            )
+            volume = drive(plan.fill(plan.empty_volume(), arguments.workers, arguments.scheduler))
+            volumes = {run: (volume, time.perf_counter() - started)}
+        volume, seconds = volumes[run]
+        result, reference = volume.result(), volume.arrays["reference"]
+        comparison.projections["Reference"] = projection(reference, region)
+        comparison.projections[entry.label] = projection(volume.arrays[entry.output], region)
+        facts = {
+            "slice": "all",
+            "scored_over": "projection",
+            "predicted_nmse_db": None,
+            "note": " ".join(result.warnings),
+        }
+        scores = score_angiogram(volume.arrays[entry.output], reference, region)
+        comparison.projection_rows.append(
+            {**row, **scores, **facts, "iterations": result.iterations, "seconds": seconds}
+        )
+
+
+def run(arguments: Namespace) -> int:
+    design, folder = _design(arguments), Path(arguments.output)
+    table, page = folder / "metrics.csv", folder / "report.html"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+    for output in (table, page):
+        io.check_output(output, arguments.files, [output.suffix])
+
+    files = [*dict.fromkeys(arguments.files)]
+    study, failures, volumes, names = Study(design), [], {}, Counter(path.name for path in files)
+    for path in files:
+        name = path.name if names[path.name] == 1 else str(path)
+        try:
+            scan = io.load(path, **reading_options(arguments))
+            place = chosen_slice(arguments, scan)
+            drive(split_readout(scan))
+            notes = [
+                *scan.notes,
+                *([f"Slice {place} of {len(scan.kspace)}."] if len(scan.kspace) > 1 else []),
+            ]
+            drive(study.add_scan(name, slice_data(scan, place), place, notes))
+            if arguments.angiogram and len(scan.kspace) > 1:
+                region_of(arguments, scan)
+                volumes[name] = scan
+        except InputError as error:
+            failures.append(str(error) if path.name in str(error) else f"{name}: {error}")
+            print(f"napari-pvdamp: {failures[-1]}", file=sys.stderr)
+        if study.comparisons:  # so that an interrupted study keeps the scans that it finished
+            write_csv(table, (row for comparison in study.comparisons for row in comparison.rows))
+    if not study.comparisons:
+        return 2
+
+    drive(study.share_weight())
+    for comparison in study.comparisons:
+        if comparison.scan in volumes and comparison.runs[0].reference is not None:
+            _add_projections(arguments, design, volumes[comparison.scan], comparison)
+    write_csv(table, (row for comparison in study.comparisons for row in comparison.rows))
+    facts = {
+        "Accelerations": ", ".join(f"{value:g}" for value in design.accelerations or ACCELERATIONS),
+        "Mask seeds": ", ".join(map(str, design.seeds)),
+        "Masks": f"Bernoulli, polynomial density, {design.calibration} x {design.calibration} full centre",
+        "Coils": f"virtual_coils = {design.coils.virtual_coils}, prewhiten = {design.coils.prewhiten}",
+        "Simulated noise": f"{design.noise_kind}, with the masks' seeds" if design.snrs else "",
+    }
+    drive(write_report(page, study.comparisons, facts, failures))
+    for text in dict.fromkeys(
+        f"{each.scan}: {text}"
+        for each in study.comparisons
+        for run in each.runs
+        for text in run.result.warnings
+    ):
+        warn(text)
+    print(f"Wrote {table} and {page}")
+    return 2 if failures else 0

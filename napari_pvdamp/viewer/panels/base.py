@@ -1,0 +1,203 @@
+"""What every panel is built from."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject, Qt, Slot
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFileDialog,
+    QHBoxLayout,
+    QInputDialog,
+    QLabel,
+    QMenu,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from napari_pvdamp.errors import AmbiguousInputError
+from napari_pvdamp.viewer.bench import Bench
+
+Action = Callable[[], object]
+_TONES = {"warning": ("#f0b429", "#8a5a00"), "error": ("#ff7b72", "#b3261e")}  # on dark, on light
+
+
+class _WheelGuard(QObject):
+    """Scrolling the dock must not change the boxes that pass under the mouse."""
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Wheel and not watched.hasFocus():
+            event.ignore()
+            return True
+        return False
+
+
+def guard_wheel(widget: QWidget) -> None:
+    widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    widget.installEventFilter(_WheelGuard(widget))
+
+
+def row(*items: QWidget | str | None) -> QWidget:
+    """Widgets and captions side by side; None is a gap that stretches."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for item in items:
+        if item is None:
+            layout.addStretch()
+        else:
+            layout.addWidget(QLabel(item) if isinstance(item, str) else item)
+    return holder
+
+
+def set_quietly(widget: Any, setter: str, value: object) -> None:
+    blocked = widget.blockSignals(True)
+    getattr(widget, setter)(value)
+    widget.blockSignals(blocked)
+
+
+def set_choices(box: QComboBox, choices: Iterable[str], current: int) -> None:
+    choices, blocked = list(choices), box.blockSignals(True)
+    if choices != [box.itemText(index) for index in range(box.count())]:
+        box.clear()
+        box.addItems(choices)
+    box.setCurrentIndex(current)
+    box.blockSignals(blocked)
+
+
+class Text(QLabel):
+    """Wrapped plain text, so that a file's name is never taken for markup. It hides when empty."""
+
+    def __init__(self) -> None:
+        super().__init__(wordWrap=True, visible=False)
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setMinimumWidth(1)
+
+    def say(self, text: str, colour: str = "") -> None:
+        self.setText(text)
+        self.setVisible(bool(text))
+        style = f"color: {colour}" if colour else ""
+        if style != self.styleSheet():
+            self.setStyleSheet(style)
+
+
+class Panel(QWidget):
+    """Shows the workspace in `refresh`, and changes it only through the controller."""
+
+    def __init__(self, bench: Bench) -> None:
+        super().__init__()
+        self.bench, self.controller, self.workspace = bench, bench.controller, bench.workspace
+        self.column = QVBoxLayout(self)
+        self.column.setContentsMargins(0, 0, 0, 0)
+        self.column.setSpacing(3)
+        bench.changed.connect(self._on_change)  # Qt drops the connection when the panel is deleted
+        self.controller.touch()
+
+    @Slot()
+    def _on_change(self) -> None:
+        self.refresh()
+
+    def refresh(self) -> None:
+        raise NotImplementedError
+
+    def tone(self, kind: str) -> str:
+        return _TONES[kind][self.bench.is_light]
+
+    def add(self, *widgets: QWidget) -> None:
+        for widget in widgets:
+            self.column.addWidget(widget)
+
+    def fold(self, title: str, *widgets: QWidget, heading: bool = False) -> QPushButton:
+        """Add a title that shows and hides `widgets`. Sections start open, and rare settings closed."""
+        body, button = (
+            QWidget(),
+            QPushButton(checkable=True, checked=heading, toolTip="Show or hide these controls."),
+        )
+        layout = QVBoxLayout(body)
+        layout.setContentsMargins(0, 0, 0, 2)
+        layout.setSpacing(3)
+        for widget in widgets:
+            layout.addWidget(widget)
+        weight = "font-weight: bold; border-top: 1px solid gray; border-radius: 0" if heading else ""
+        button.setStyleSheet(f"text-align: left; background: transparent; padding: 2px 0; {weight}")
+
+        def toggle(opened: bool) -> None:
+            button.setText(f"{'▾' if opened else '▸'} {title}")
+            body.setVisible(opened)
+
+        self.add(button, body)
+        button.toggled.connect(toggle)
+        toggle(heading)
+        return button
+
+    def group(self, title: str, *widgets: QWidget) -> QWidget:
+        """A closed fold, to be put inside a section."""
+        outer, holder = self.column, QWidget()
+        self.column = QVBoxLayout(holder)
+        self.column.setContentsMargins(0, 0, 0, 0)
+        self.column.setSpacing(0)
+        holder.toggle = self.fold(title, *widgets)
+        self.column = outer
+        return holder
+
+    def button(self, text: str, tip: str, action: Action, checkable: bool = False) -> QPushButton:
+        button = QPushButton(text, toolTip=tip, checkable=checkable)
+        button.clicked.connect(lambda *_: self.controller.attempt(action))
+        return button
+
+    def menu_button(self, text: str, tip: str, actions: Mapping[str, Action]) -> QPushButton:
+        button = QPushButton(f"{text} ▾", toolTip=tip)
+        button.setStyleSheet("QPushButton::menu-indicator { width: 0 }")
+        menu = QMenu(button)
+        for title, action in actions.items():
+            menu.addAction(title).triggered.connect(lambda *_, action=action: self.controller.attempt(action))
+        button.setMenu(menu)
+        return button
+
+    def check_box(self, text: str, tip: str, action: Callable[[bool], object]) -> QCheckBox:
+        box = QCheckBox(text, toolTip=tip)
+        box.toggled.connect(lambda checked: self.controller.attempt(lambda: action(checked)))
+        return box
+
+    def combo(self, choices: Iterable[str], tip: str, action: Callable[[int], object]) -> QComboBox:
+        box = QComboBox(toolTip=tip, minimumContentsLength=7)
+        box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        box.addItems(list(choices))
+        box.currentIndexChanged.connect(lambda index: self.controller.attempt(lambda: action(index)))
+        guard_wheel(box)
+        return box
+
+    def _folder(self) -> Path:
+        return self.controller.source[0].parent if self.controller.source else Path.cwd()
+
+    def choose_input(self, title: str, suffixes: Iterable[str], action: Callable[[Path], object]) -> None:
+        patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in suffixes)
+        name, _ = QFileDialog.getOpenFileName(
+            self, title, str(self._folder()), f"Readable files ({patterns});;All files (*)"
+        )
+        if name:
+            action(Path(name))
+
+    def choose_output(
+        self, title: str, stem: str, suffixes: Iterable[str], action: Callable[[Path], object]
+    ) -> None:
+        filters = {f"{suffix[1:]} (*{suffix})": suffix for suffix in suffixes}
+        first = next(iter(filters.values()))
+        name, chosen = QFileDialog.getSaveFileName(
+            self, title, str(self._folder() / f"{stem}{first}"), ";;".join(filters)
+        )
+        if name:
+            action(Path(name if Path(name).suffix else name + filters.get(chosen, first)))
+
+    def ask(self, question: AmbiguousInputError) -> str | None:
+        choice, accepted = QInputDialog.getItem(
+            self, "Which one?", "The file holds several. Use:", question.choices, 0, False
+        )
+        return choice if accepted else None

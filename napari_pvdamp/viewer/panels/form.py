@@ -1,0 +1,96 @@
+"""magicgui controls made from a dataclass's fields and their metadata."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit, SpinBox, Widget
+from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.viewer.panels.base import Panel, guard_wheel
+
+
+def _control(form: Mapping[str, Any], choices: Sequence[str] | None) -> Widget:
+    if choices:
+        return ComboBox(choices=choices)
+    if "max" not in form:  # a spin box would round 1e-4 to 0
+        return LineEdit()
+    box = (SpinBox if form["type"] is int else FloatSpinBox)(
+        min=form["min"], max=form["max"], step=form.get("step", 1)
+    )
+    box.native.setKeyboardTracking(False)
+    return box
+
+
+class Form(QWidget):
+    """Two controls to a row. An optional field is None at its lowest value, or when left empty."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        record: type,
+        names: Sequence[str],
+        change: Callable[..., object],
+        **choices: Sequence[str],
+    ) -> None:
+        super().__init__()
+        self._panel, self._change = panel, change
+        self._fields = {item.name: item for item in fields(record)}
+        self.controls: dict[str, Widget] = {}
+        self._shown: dict[str, object] = {}
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(3)
+        for place, name in enumerate(names):
+            form = self._fields[name].metadata
+            control = self.controls[name] = _control(form, choices.get(name, form.get("choices")))
+            control.tooltip = form["help"]
+            if isinstance(control, LineEdit):
+                control.native.setPlaceholderText("default")
+                control.native.editingFinished.connect(partial(self._edited, name))
+            else:
+                control.changed.connect(lambda _, name=name: self._edited(name))
+                guard_wheel(control.native)
+            if isinstance(control, SpinBox) and self._fields[name].default is None:
+                control.native.setSpecialValueText("default")
+            grid.addWidget(
+                QLabel(form["label"], toolTip=form["help"], minimumWidth=76), place // 2, 2 * (place % 2)
+            )
+            grid.addWidget(control.native, place // 2, 2 * (place % 2) + 1)
+            grid.setColumnStretch(2 * (place % 2) + 1, 1)
+
+    def _value(self, name: str) -> object:
+        control, default = self.controls[name], self._fields[name].default
+        if not isinstance(control, LineEdit):
+            return None if default is None and not control.value else control.value
+        try:
+            return float(control.value.replace(",", ".")) if control.value.strip() else default
+        except ValueError:
+            label = self._fields[name].metadata["label"]
+            raise InputError(
+                f"{label} must be a number such as 0.001 or 1e-3, not {control.value!r}."
+            ) from None
+
+    def _edited(self, name: str) -> None:
+        def apply() -> None:
+            shown = self._shown.pop(name, None)  # so that a refused value is put back
+            if (value := self._value(name)) != shown:
+                self._change(**{name: value})
+
+        self._panel.controller.attempt(apply)
+
+    def show_values(self, record: object) -> None:
+        for name, control in self.controls.items():
+            value = getattr(record, name)
+            if name in self._shown and self._shown[name] == value:  # leave alone what is being typed
+                continue
+            self._shown[name] = value
+            with control.changed.blocked():
+                if isinstance(control, ComboBox) and value not in control.choices:
+                    control.choices = (*control.choices, value)
+                if isinstance(control, LineEdit):
+                    control.value = "" if value is None else f"{value:g}"
+                else:
+                    control.value = value or 0 if isinstance(control, (SpinBox, FloatSpinBox)) else value

@@ -1,0 +1,65 @@
+"""The controls above the plots: which iteration and which coefficients they show."""
+
+from pathlib import Path
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QSlider, QTabWidget
+
+from napari_pvdamp.viewer import files
+from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.viewer.panels.base import Panel, row, set_choices, set_quietly
+
+
+class InspectPanel(Panel):
+    def __init__(self, bench: Bench, tabs: QTabWidget) -> None:
+        super().__init__(bench)
+        self._tabs = tabs
+        self.iteration = QSlider(
+            Qt.Orientation.Horizontal, pageStep=1, toolTip="Step through the selected result's iterations."
+        )
+        self.iteration.valueChanged.connect(lambda place: self.controller.attempt(lambda: self._step(place)))
+        self.number = QLabel(minimumWidth=52)
+        self.coefficients = self.combo(
+            [], "Which coefficients the plots cover. You can also click a pyramid.", self._pick
+        )
+        self.coefficients.setFixedWidth(185)
+        self.draw = self.button(
+            "Region", "Draw shapes on the pyramid to choose coefficients. Press again when done.",
+            lambda: bench.draw_shapes("pyramid" if self.draw.isChecked() else None), checkable=True,
+        )  # fmt: skip
+        self.export = self.button("Export…", "Save these plots as PNG or SVG.", self._export)
+        self.add(row("Iteration", self.iteration, self.number, self.coefficients, self.draw, self.export))
+
+    def _step(self, place: int) -> None:
+        if run := self.workspace.selected_run:
+            self.workspace.display.iteration = run.frames[min(place, len(run.frames) - 1)].index
+
+    def _pick(self, index: int) -> None:
+        display, run = self.workspace.display, self.workspace.selected_run
+        display.use_pyramid_region = run is not None and index > len(run.wavelets.bands)
+        display.band = None if index == 0 or display.use_pyramid_region else index - 1
+
+    def _export(self) -> None:
+        def write(path: Path) -> None:
+            files.check_target(self.controller, path, (".png", ".svg"))
+            self._tabs.currentWidget().export(path)
+            self.controller.say(f"Saved {path.name}.")
+
+        self.choose_output("Export the plots", "plots", [".png", ".svg"], write)
+
+    def refresh(self) -> None:
+        workspace = self.workspace
+        run, frame, band = workspace.selected_run, workspace.selected_frame, workspace.selected_band()
+        self.setEnabled(run is not None)
+        set_quietly(self.iteration, "setMaximum", len(run.frames) - 1 if run else 0)
+        set_quietly(self.iteration, "setValue", run.frames.index(frame) if run else 0)
+        self.number.setText(f"k = {frame.index}" if frame else "")
+        names = ["all coefficients", *(each.name for each in (run.wavelets.bands if run else ()))]
+        names += ["drawn region"] * (workspace.pyramid_region is not None)
+        set_choices(
+            self.coefficients,
+            names,
+            len(names) - 1 if workspace.display.use_pyramid_region else 0 if band is None else band + 1,
+        )
+        self.draw.setChecked(workspace.display.drawing == "pyramid")
+        self.draw.setEnabled(bool(run and frame and frame.r is not None and run.truth is not None))

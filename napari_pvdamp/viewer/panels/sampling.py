@@ -1,0 +1,169 @@
+"""Sampling: generate, draw, load and save the mask and its density."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+from qtpy.QtWidgets import QInputDialog, QSpinBox
+
+from napari_pvdamp import io
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.viewer import files
+from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.viewer.draft import Recipe
+from napari_pvdamp.viewer.layers import KEY
+from napari_pvdamp.viewer.panels.base import Panel, Text, guard_wheel, row, set_quietly
+from napari_pvdamp.viewer.panels.form import Form
+
+_TOOLS = {
+    ("density", "paint"): (
+        "Probability",
+        "Paint this probability into the density. The mask changes only there.",
+    ),
+    ("mask", "paint"): ("Add", "Paint samples into the mask. Their probability becomes 1."),
+    ("mask", "erase"): ("Erase", "Rub samples out of the mask. Their probability becomes 0."),
+}
+
+
+class SamplingPanel(Panel):
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        self.common = Form(self, Recipe, ("acceleration", "seed"), self._generate)
+        self.rare = Form(self, Recipe, ("calibration", "pattern", "profile", "steepness"), self._generate)
+        self.redraw = self.button(
+            "Redraw", "Another mask from the same density, with the next seed.", self._redraw
+        )
+        actions = {}
+        for role in ("mask", "density"):
+            actions[f"Load {role}…"] = partial(self._load, role)
+            actions[f"Take {role} from a layer…"] = partial(self._take, role)
+            actions[f"Save {role}…"] = partial(self._save, role)
+        self.file = self.menu_button("File", "Load or save the mask and the density.", actions)
+        self.tools = {
+            tool: self.button(*texts, partial(self._pick, tool), checkable=True)
+            for tool, texts in _TOOLS.items()
+        }
+        self.probability = QSpinBox(
+            minimum=0, maximum=100, suffix="%", toolTip="The probability that the brush paints."
+        )
+        self.probability.valueChanged.connect(bench.drawing.set_probability)
+        self.probability.setMinimumWidth(98)
+        guard_wheel(self.probability)
+        self.shapes = self.button(
+            "Shapes",
+            "Fill napari's shapes with the chosen tool, in place of the brush.",
+            self._shapes,
+            checkable=True,
+        )
+        self.undo = self.button("Undo", "Take back the last stroke.", bench.drawing.undo)
+        self.clear = self.button("Clear", "Remove all that was drawn.", bench.drawing.clear)
+        self.keep = self.check_box(
+            "Keep R", "Rescale the unpainted density so that drawing keeps the acceleration.", self._keep
+        )
+        self.facts, self.warnings = Text(), Text()
+        first, *others = self.tools.values()
+        self.body = (
+            self.common,
+            row("Draw", first, self.probability, *others, self.shapes),
+            row(self.redraw, self.file, self.undo, self.clear, self.keep),
+            self.group("Centre, pattern and shape", self.rare),
+        )
+        self.fold("Sampling", *self.body, self.facts, self.warnings, heading=True)
+
+    def _generate(self, **change: Any) -> None:
+        self.controller.generate(replace(self.controller.recipe, **change))
+
+    def _redraw(self) -> None:
+        recipe, draft = (
+            replace(self.controller.recipe, seed=self.controller.recipe.seed + 1),
+            self.workspace.draft,
+        )
+        if draft is None or "acceleration" in draft.words:
+            self.controller.generate(recipe)
+        else:  # a loaded density is kept
+            words = {key: word for key, word in draft.words.items() if key != "mask"} | {
+                "seed": f"seed {recipe.seed}"
+            }
+            self.controller.set_draft(draft.of(draft.base, words, recipe.seed).with_paint_of(draft), recipe)
+
+    def _keep(self, on: bool) -> None:
+        if self.workspace.draft:
+            self.controller.set_draft(replace(self.workspace.draft, keep_acceleration=on))
+
+    def _pick(self, tool: tuple[str, str]) -> None:
+        with_shapes = self.workspace.display.drawing in ("density", "mask")
+        put_down = not self.tools[tool].isChecked() and not with_shapes
+        self.bench.show_view("sampling")
+        self.bench.draw_shapes(tool[0] if with_shapes else None)
+        self.bench.drawing.pick(tool[0], "pan_zoom" if put_down else tool[1])
+
+    def _shapes(self) -> None:
+        tool = self.bench.drawing.tool if self.bench.drawing.tool in _TOOLS else ("density", "paint")
+        self.bench.draw_shapes(tool[0] if self.shapes.isChecked() else None)
+        self.bench.drawing.pick(*tool)
+
+    def _load(self, role: str) -> None:
+        def load(path: Path) -> None:
+            files.load_companion(self.controller, role, path, self.ask)
+
+        self.choose_input(f"Load a {role}", [*io.READABLE_SUFFIXES, ".png"], load)
+
+    def _save(self, role: str) -> None:
+        self.choose_output(
+            f"Save the {role}", role, io.PLANE_SUFFIXES, partial(files.save_plane, self.controller, role)
+        )
+
+    def _take(self, role: str) -> None:
+        layers = {
+            each.name: each
+            for each in self.bench.viewer.layers
+            if isinstance(each, (Image, Labels)) and KEY not in each.metadata
+        }
+        if not layers or self.workspace.draft is None:
+            raise InputError(
+                f"There is no layer of your own to take a {role} from. Add an image or labels layer first."
+            )
+        name, accepted = QInputDialog.getItem(
+            self, f"Take the {role}", "From the layer:", [*layers], 0, False
+        )
+        if accepted:
+            data, shape = np.asarray(layers[name].data), self.workspace.draft.base.shape
+            plane = (
+                io.as_density(data, shape)
+                if role == "density"
+                else io.as_mask(data != 0 if isinstance(layers[name], Labels) else data, shape)
+            )
+            files.use_plane(self.controller, role, name, plane)
+
+    def refresh(self) -> None:
+        workspace, drawing = self.workspace, self.bench.drawing
+        draft, sampling, preview = workspace.draft, workspace.sampling, workspace.preview
+        for widget in self.body:
+            widget.setEnabled(draft is not None)
+        for form in (self.common, self.rare):
+            form.show_values(self.controller.recipe)
+        for tool, button in self.tools.items():
+            button.setChecked(tool == drawing.tool)
+        self.shapes.setChecked(workspace.display.drawing in ("density", "mask"))
+        set_quietly(self.probability, "setValue", drawing.probability)
+        set_quietly(self.keep, "setChecked", bool(draft and draft.keep_acceleration))
+        self.undo.setEnabled(drawing.can_undo)
+        self.clear.setEnabled(bool(draft and draft.painted.any()))
+        if draft and sampling:
+            source = ", ".join(
+                draft.words[key] for key in ("source", "mask", "density") if key in draft.words
+            )
+            asked = source or f"R asked {workspace.recipe.acceleration:g}"
+            achieved, least = 1 / sampling.mask.mean(), sampling.density[sampling.density > 0].min()
+            self.facts.say(
+                f"{asked}, achieved {'R ' * bool(source)}{achieved:.2f}; least probability {least:.3f}"
+            )
+        elif not self.controller.busy:
+            self.facts.say("")
+        if preview or not self.controller.busy:
+            self.warnings.say(
+                "\n".join(fault.text for fault in preview.faults) if preview else "", self.tone("warning")
+            )
