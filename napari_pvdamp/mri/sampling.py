@@ -9,9 +9,9 @@ from napari_pvdamp.mri.jit import kernel
 
 PROFILES = ("polynomial", "gaussian", "uniform")
 CALIBRATION = 24
-STEEPNESS = 6.0
+STEEPNESS = 4.0
 # The least probability, as a share of the mean one outside the centre. It bounds P-VDAMP's 1 / p.
-_FLOOR = 0.25
+_FLOOR = 0.5
 
 
 def central_window(

@@ -1,13 +1,11 @@
 """How many threads one reconstruction may use, and how it shares work between them."""
 
 import os
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -57,14 +55,6 @@ def share_work(work: Callable[[int, int], object], count: int) -> None:
         other.result()
 
 
-class _BlasUsers:
-    """The limit is the whole process's, so the last thread to leave restores it."""
-
-    lock = threading.Lock()
-    count = 0
-    limiter: Any = None
-
-
 @cache
 def _blas() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  # the controller finds only libraries that are already loaded
@@ -72,17 +62,9 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """For small matrices: BLAS threads gain nothing on them, and then spin on the cores that the FFTs need."""
-    with _BlasUsers.lock:
-        if not _BlasUsers.count:
-            _BlasUsers.limiter = _blas().limit(limits=1)
-        _BlasUsers.count += 1
-    try:
-        yield
-    finally:
-        with _BlasUsers.lock:
-            _BlasUsers.count -= 1
-            if not _BlasUsers.count:
-                _BlasUsers.limiter.restore_original_limits()
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """For small matrices: BLAS threads gain nothing, and then spin on the cores that the FFTs need.
+
+    The limit is the whole process's, so work on several threads takes it once, around them all.
+    """
+    return _blas().limit(limits=1)

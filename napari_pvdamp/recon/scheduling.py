@@ -4,7 +4,7 @@ import queue
 import threading
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -43,8 +43,6 @@ def run_locally(
     source: Source, indices: Sequence[int], workers: int
 ) -> Generator[Finished | None, None, None]:
     """Dask's threaded scheduler: the kernels release the GIL, and no slice is copied between processes."""
-    from concurrent.futures import ThreadPoolExecutor
-
     import dask.threaded
 
     finished: queue.SimpleQueue[Finished | BaseException] = queue.SimpleQueue()
@@ -63,7 +61,7 @@ def run_locally(
     def drive() -> None:
         graph = {("slice", turn): (next_slice,) for turn in range(len(indices))}
         try:
-            with ThreadPoolExecutor(workers) as pool:
+            with single_threaded_blas(), ThreadPoolExecutor(workers) as pool:
                 dask.threaded.get(graph, list(graph), pool=pool)
         except BaseException as error:
             finished.put(error)

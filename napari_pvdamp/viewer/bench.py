@@ -18,7 +18,7 @@ from napari_pvdamp.viewer.views import VIEWS
 PLUGIN, MAIN_DOCK, EVOLUTION_DOCK = "napari-pvdamp", "P-VDAMP", "State evolution"
 MAIN_VIEWS = ("sampling", "compare", "state")
 _BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "sqrt tau")}
-_LIVE_INTERVAL = 0.12  # seconds between redraws while work runs; each one slows the solver
+_LIVE_INTERVAL = 0.1  # seconds
 
 
 class Bench(QObject):
@@ -34,10 +34,10 @@ class Bench(QObject):
         self.drawing = Drawing(self.controller, self.board)
         self._pointer = Pointer(self.controller, viewer)
         self._visited: set[str] = set()
-        self.view_is_empty = False
+        self.view_is_empty = self._building = False
         self._scan: object = None
         self._selected: object = None
-        self._published, self._closing, self._told = 0.0, False, ""
+        self._next_turn, self._closing, self._told = 0.0, False, ""
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._publish)
@@ -133,7 +133,7 @@ class Bench(QObject):
 
     def _schedule(self) -> None:
         if not self._timer.isActive():
-            wait = self._published + _LIVE_INTERVAL - time.perf_counter() if self.controller.busy else 0
+            wait = self._next_turn - time.perf_counter() if self.controller.busy else 0
             self._timer.start(max(0, int(1000 * wait)))
 
     def _view(self, arrangements: dict[str, Arrangement]) -> Arrangement:
@@ -153,8 +153,9 @@ class Bench(QObject):
 
     def _publish(self) -> None:
         if self._closing and not self.window.isVisible():
+            self.controller.runner.hold(False)
             return
-        self._closing = False
+        self._closing, started = False, time.perf_counter()
         self.drawing.collect()
         self.controller.touch()
         self._timer.stop()
@@ -172,11 +173,17 @@ class Bench(QObject):
             complete = self.board.show([], Arrangement())
         else:
             complete = True
-        self._published = time.perf_counter()
+        self.controller.runner.hold(not complete)
+        self.window.centralWidget().setUpdatesEnabled(complete)  # half-built grids are slow to draw, and flicker
         if not complete:
             self._timer.start(1)
+            if self._building:
+                return
+        self._building = not complete
         self._report_unseen_error()
         self.changed.emit()
+        # While work runs, the window takes a quarter of the time at most: each redraw slows the solver.
+        self._next_turn = time.perf_counter() + min(max(_LIVE_INTERVAL, 3 * (time.perf_counter() - started)), 0.4)
 
     def _show_layers(self) -> bool:
         workspace, board = self.workspace, self.board
@@ -186,9 +193,8 @@ class Bench(QObject):
             name: view.arrange(workspace) for name, view in VIEWS.items() if name in self._visited
         }
         self.drawing.follow_shapes()
-        if not board.show(
-            [cell for each in arrangements.values() for cell in each.cells], self._view(arrangements)
-        ):
+        cells = [cell for each in arrangements.values() for cell in each.cells]
+        if not board.show(cells, self._view(arrangements), gradually=self.controller.busy):
             return False
         board.updating = True
         if (
@@ -197,12 +203,12 @@ class Bench(QObject):
             and workspace.display.view == "compare"
         ):
             self._selected = workspace.selected
-            cells = (
+            chosen = (
                 cell
                 for cell in arrangements["compare"].cells
                 if cell.choice and cell.choice == workspace.selected
             )
-            if (cell := next(cells, None)) and (layer := board.layer(cell.key)) is not None:
+            if (cell := next(chosen, None)) and (layer := board.layer(cell.key)) is not None:
                 self.viewer.layers.selection.active = layer
         if board.layer("volume") is not None:
             self.viewer.dims.set_point(self.viewer.dims.ndim - 3, workspace.place)

@@ -8,6 +8,9 @@ import numpy as np
 
 from napari_pvdamp.viewer.workspace import Choice, Workspace
 
+KEY = "napari-pvdamp"  # in a layer's metadata: the key of its cell
+VALUES = "napari-pvdamp values"  # and what saving it writes
+OPENING = "opening"  # the key of a sample's first picture, which stands until the views are ready
 PARTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "magnitude": np.abs,
     "phase": np.angle,
@@ -31,6 +34,7 @@ class Cell:
     choice: Choice | None = None  # the result that selecting this layer selects
     values: np.ndarray | None = None  # what saving this layer writes, if not its data
     pixel_size: float = 1.0
+    name_corner: str = "top_left"
 
 
 @dataclass(frozen=True)

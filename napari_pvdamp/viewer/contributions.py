@@ -10,6 +10,7 @@ import numpy as np
 from napari_pvdamp import io, samples
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.progress import finish
+from napari_pvdamp.viewer.cells import KEY, OPENING, VALUES
 
 _NO_LAYERS: list[Any] = [(None,)]  # napari's word for "read, and nothing to add"
 
@@ -29,7 +30,7 @@ def _bench() -> Any:
 def _first_picture(scan: io.Scan) -> list[Any]:
     images = to_image(scan.kspace[len(scan.kspace) // 2])
     peak = float(np.abs(images).max()) or 1.0
-    options = {"name": scan.name, "rgb": False, "metadata": {"napari-pvdamp": "opening"}}
+    options = {"name": scan.name, "rgb": False, "metadata": {KEY: OPENING}}
     return [(np.linalg.norm(images / peak, axis=0) * peak, options, "image")]
 
 
@@ -71,7 +72,6 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """A result's layer is written as its complex image, and the mask and density as their true values."""
     from napari_pvdamp.viewer.bench import Bench
     from napari_pvdamp.viewer.files import check_target
-    from napari_pvdamp.viewer.layers import KEY, VALUES
 
     metadata, voxel_size = attributes.get("metadata", {}), None
     if (viewer := napari.current_viewer()) is not None:

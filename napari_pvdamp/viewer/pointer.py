@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.layers import KEY
+from napari_pvdamp.viewer.cells import KEY
 from napari_pvdamp.viewer.workspace import Workspace
 
 

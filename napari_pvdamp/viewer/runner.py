@@ -42,12 +42,14 @@ class _Job:
     latest: deque[Progress] = field(default_factory=lambda: deque(maxlen=1))  # never queued: newest wins
     cancelled: threading.Event = field(default_factory=threading.Event)
 
-    def run(self, work: Work, predecessor: threading.Thread | None) -> None:
+    def run(self, work: Work, predecessor: threading.Thread | None, go: threading.Event) -> None:
         if predecessor:
             predecessor.join()
         try:
             with closing(work):
                 while not self.cancelled.is_set():
+                    if not go.wait(0.1):
+                        continue
                     step = next(work)
                     if isinstance(step, Progress):
                         self.latest.append(step)
@@ -68,6 +70,8 @@ class Runner(QObject):
         self._on_change, self._on_error = on_change, on_error
         self._jobs: dict[str, _Job] = {}
         self._threads: dict[str, threading.Thread] = {}
+        self._go = threading.Event()
+        self._go.set()
         self._timer = QTimer(self)
         self._timer.setInterval(30)
         self._timer.timeout.connect(self._deliver)
@@ -86,13 +90,17 @@ class Runner(QObject):
         self.cancel(lane)
         job = self._jobs[lane] = _Job(on_return, on_yield)
         thread = threading.Thread(
-            target=job.run, args=(work, self._threads.get(lane)), name=f"pvdamp {lane}", daemon=True
+            target=job.run, args=(work, self._threads.get(lane), self._go), name=f"pvdamp {lane}", daemon=True
         )
         self._threads[lane] = thread
         thread.start()
         if not self._timer.isActive():
             self._timer.start()
         self._on_change()
+
+    def hold(self, held: bool) -> None:
+        """Pause all jobs between steps. Building layers is slow enough without sharing the interpreter."""
+        (self._go.clear if held else self._go.set)()
 
     def cancel(self, *lanes: str) -> None:
         for lane in lanes:

@@ -1,5 +1,6 @@
 """The State evolution view: wavelet pyramids with their subbands outlined."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -58,7 +59,7 @@ def state_evolution(workspace: Workspace) -> Arrangement:
     edges, cells = _outlines(run.wavelets, workspace.selected_band()), []
     for cell in pyramids:
         cells += [
-            cell,
+            replace(cell, name_corner="top_right"),  # clear of the coarse subbands
             Cell(f"outline {cell.key}", f"Subbands of {cell.name}", (edges,), lambda: edges, kind="vectors"),
         ]
     name = f"{METHODS[run.settings.method].title(truth is not None)}, k = {frame.index}"

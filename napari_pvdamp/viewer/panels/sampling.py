@@ -14,7 +14,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer import files
 from napari_pvdamp.viewer.bench import Bench
 from napari_pvdamp.viewer.draft import Recipe
-from napari_pvdamp.viewer.layers import KEY
+from napari_pvdamp.viewer.cells import KEY
 from napari_pvdamp.viewer.panels.base import Panel, Text, guard_wheel, row, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
 
@@ -47,10 +47,9 @@ class SamplingPanel(Panel):
             for tool, texts in _TOOLS.items()
         }
         self.probability = QSpinBox(
-            minimum=0, maximum=100, suffix="%", toolTip="The probability that the brush paints."
+            minimum=0, maximum=100, toolTip="The probability, in per cent, that the brush paints."
         )
         self.probability.valueChanged.connect(bench.drawing.set_probability)
-        self.probability.setMinimumWidth(98)
         guard_wheel(self.probability)
         self.shapes = self.button(
             "Shapes",
@@ -67,7 +66,7 @@ class SamplingPanel(Panel):
         first, *others = self.tools.values()
         self.body = (
             self.common,
-            row("Draw", first, self.probability, *others, self.shapes),
+            row("Draw", first, self.probability, "%", *others, self.shapes),
             row(self.redraw, self.file, self.undo, self.clear, self.keep),
             self.group("Centre, pattern and shape", self.rare),
         )

@@ -22,13 +22,24 @@ from napari_pvdamp.viewer.panels.base import Panel, Text
 COLOURS = ("#3a9fdd", "#e69f00", "#00a878", "#cc79a7", "#d55e00", "#8f8f8f", "#9a6dd7", "#b5a800")
 
 
+class _Axis(pg.AxisItem):
+    """Plain numbers with no hidden multiplier, and on a log scale only the labels that have room."""
+
+    def updateAutoSIPrefix(self) -> None:
+        self.autoSIPrefixScale = 1.0
+
+    def logTickStrings(self, values: list[float], scale: float, spacing: float | None) -> list[str]:
+        digits = "125" if abs(self.range[1] - self.range[0]) < 3 else "1"
+        return [f"{10**value:.1g}" if f"{10**value:.0e}"[0] in digits else "" for value in values]
+
+
 class PlotPage(Panel):
     def __init__(self, bench: Bench, count: int) -> None:
         super().__init__(bench)
         self.canvas = pg.GraphicsLayoutWidget()
         self.canvas.setMinimumSize(300, 120)
         self.canvas.ci.setContentsMargins(2, 4, 6, 0)
-        self.plots = [self.canvas.addPlot(enableMenu=False) for _ in range(count)]
+        self.plots = [self.canvas.addPlot(enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")}) for _ in range(count)]
         self.curves: dict[str, Any] = {}
         self.caption, self.ink = Text(), "#808080"
         self._drawn: object = None
@@ -37,6 +48,7 @@ class PlotPage(Panel):
         for plot in self.plots:
             plot.hideButtons()
             plot.addLegend(offset=(-1, 1), labelTextSize="7pt", verSpacing=-9)
+        self.setStyleSheet("QLabel { font-size: 8pt }")
         self.column.addWidget(self.canvas, stretch=1)
         self.add(self.caption)
 
@@ -66,7 +78,6 @@ class PlotPage(Panel):
                 axis.setPen(self.ink)
                 axis.setTextPen(self.ink)
                 axis.setTickFont(self._font)
-                axis.enableAutoSIPrefix(False)
         self.caption.say(self.draw())
 
     def axes(self, number: int, x: str, y: str, log_x: bool = False, log_y: bool = False) -> Any:

@@ -45,6 +45,8 @@ class ErrorPlots(PlotPage):
             self.line(thresholds, f"threshold {index}", k, trace.thresholds[:, index], colour, name)
         self.line(ratios, "ratio", k, ratio, COLOURS[4], dots=True)
         self.line(ratios, "perfect", k[[0, -1]], (1, 1), self.ink, dashed=True)
+        if chosen is None:
+            thresholds.setXRange(0, 2.2 * len(k))  # room for the legend
         for plot in self.plots:
             plot.addItem(pg.InfiniteLine(frame.index, pen=pg.mkPen("#808080")), ignoreBounds=True)
         what = "Every subband, coloured by level" if chosen is None else bands[chosen].name.capitalize()

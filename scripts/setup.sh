@@ -1,0 +1,71 @@
+# shellcheck shell=bash
+# Sourced by run and test: Qt's system libraries, the virtual environment and a display.
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+venv="$root/.venv"
+
+# PyQt5 has no wheel for Linux on ARM.
+bindings=(pyqt5 pyqt6)
+if [ "$(uname -sm)" = "Linux aarch64" ]; then bindings=(pyqt6); fi
+
+has_display() {
+    [ "$(uname -s)" != Linux ] || [ -n "${DISPLAY:-}${WAYLAND_DISPLAY:-}" ]
+}
+
+ensure_system_packages() {
+    [ "$(uname -s)" = Linux ] || return 0
+    if ! command -v dpkg-query >/dev/null; then
+        echo "Not Debian or Ubuntu: if Qt fails to start, install OpenGL, the xcb libraries and Xvfb." >&2
+        return 0
+    fi
+    local package missing=() wanted=(
+        libgl1 libegl1 libgl1-mesa-dri libglx-mesa0 libopengl0 libglib2.0-0 libdbus-1-3 libfontconfig1
+        fonts-dejavu-core libx11-xcb1 libxkbcommon-x11-0 libxcb-glx0 libxcb-icccm4 libxcb-image0
+        libxcb-keysyms1 libxcb-randr0 libxcb-render-util0 libxcb-shape0 libxcb-xfixes0 libxcb-xinerama0
+        libxcb-cursor0 libxcb-util1
+    )
+    has_display || wanted+=(xvfb xauth)
+    python3 -c 'import ensurepip' 2>/dev/null || wanted+=(python3-venv)
+    for package in "${wanted[@]}"; do
+        # Newer releases add t64 to some names.
+        [[ $(dpkg-query -W -f '${db:Status-Abbrev}' "$package" "${package}t64" 2>/dev/null) == *ii* ]] ||
+            missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    if [ "$(id -u)" != 0 ]; then
+        echo "Qt needs some system libraries. Run this, then try again:" >&2
+        echo "  sudo apt-get update && sudo apt-get install -y ${missing[*]}" >&2
+        exit 1
+    fi
+    echo "Installing ${missing[*]}" >&2
+    apt-get update -qq
+    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+find_python() {
+    local candidate
+    for candidate in ${PYTHON:-} python3 python3.13 python3.12 python3.11; do
+        if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+            echo "$candidate"
+            return
+        fi
+    done
+    echo "Python 3.11 or later is needed. Install it, or name it in PYTHON." >&2
+    return 1
+}
+
+ensure_environment() {
+    local extras=$1 python stamp
+    stamp="$venv/installed-$({ cat "$root/pyproject.toml"; echo "$root $extras"; } | cksum | cut -d' ' -f1)"
+    [ ! -e "$stamp" ] || return 0
+    python=$(find_python)
+    echo "Setting up .venv, once. This takes a few minutes." >&2
+    "$python" -m venv "$venv"
+    (cd "$root" && "$venv/bin/python" -m pip install --quiet --editable ".[$extras]")
+    touch "$stamp"
+}
+
+on_display() {
+    if has_display; then "$@"; else xvfb-run --auto-servernum --server-args="-screen 0 1440x900x24" "$@"; fi
+}

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import napari_pvdamp as pv
+from napari_pvdamp.mri.acquisition import calibration_window, estimate_density, gives_reference, kspace_centre
+from napari_pvdamp.mri.mask_faults import mask_faults
+from napari_pvdamp.mri.sampling import PROFILES, _throw_darts
+
+SHAPE, CENTRE = (128, 160), (64, 80)
+Y, X = np.mgrid[:128, :160]
+MIDDLE = (abs(Y - 64) < 12) & (abs(X - 80) < 12)
+
+
+@given(st.integers(90, 200), st.integers(90, 200), st.floats(1, 12), st.sampled_from(PROFILES), st.floats(0, 30))
+def test_density_meets_the_acceleration_with_a_full_centre(height, width, acceleration, profile, steepness):
+    density = pv.variable_density((height, width), acceleration, profile=profile, steepness=steepness)
+    assert density.mean() == pytest.approx(1 / acceleration, rel=1e-4)
+    assert (density[height // 2 - 12 : height // 2 + 12, width // 2 - 12 : width // 2 + 12] == 1).all()
+    assert density.min() > 0 and density.max() == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"acceleration": 0.5}, "at least 1"),
+        ({"acceleration": np.nan}, "finite"),
+        ({"acceleration": 50}, "centre alone"),
+        ({"profile": "cone"}, "profile"),
+        ({"calibration": -1}, "calibration"),
+    ],
+)
+def test_impossible_densities_are_named(options, cause):
+    with pytest.raises(pv.InputError, match=cause):
+        pv.variable_density(SHAPE, **options)
+
+
+@pytest.mark.parametrize("draw", [pv.bernoulli_mask, pv.poisson_disc_mask])
+def test_masks_follow_their_density_and_their_seed(draw):
+    density = pv.variable_density(SHAPE, 5)
+    masks = np.array([draw(density, seed) for seed in range(8)])
+    np.testing.assert_array_equal(masks[3], draw(density, 3))
+    assert (masks[0] != masks[1]).any() and masks[:, density == 1].all()
+    for ring in (density < 0.12, (density > 0.2) & (density < 0.4), (density > 0.5) & (density < 1)):
+        assert masks[:, ring].mean() == pytest.approx(density[ring].mean(), rel=0.06)
+
+
+def test_darts_match_a_plain_version_and_keep_their_distance():
+    random = np.random.default_rng(0)
+    order, radius, mask = random.permutation(400), random.uniform(1.5, 3, (20, 20)), np.zeros((20, 20), bool)
+    _throw_darts(order, radius, mask)
+    kept = []
+    for point in (divmod(place, 20) for place in order):
+        if all(np.hypot(point[0] - y, point[1] - x) >= radius[point] for y, x in kept):
+            kept.append(point)
+    assert sorted(kept) == [tuple(point) for point in np.argwhere(mask)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_density_is_recovered_from_a_mask(seed):
+    density = pv.variable_density(SHAPE, 6)
+    estimate = estimate_density(pv.bernoulli_mask(density, seed))
+    assert (estimate[MIDDLE] == 1).all() and estimate.min() > 0
+    assert np.median(np.abs(estimate / density - 1)) < 0.15
+
+
+@pytest.mark.parametrize(
+    "acquired",
+    [(X > 20) & (X < 140), Y < 96, np.hypot((Y - 64) / 64, (X - 80) / 80) < 1],
+    ids=["padding", "partial Fourier", "elliptical"],
+)
+def test_what_was_never_acquired_is_not_undersampling(acquired):
+    assert gives_reference(acquired)
+    np.testing.assert_array_equal(estimate_density(acquired), acquired)
+    mask = pv.bernoulli_mask(pv.variable_density(SHAPE, 4)) & acquired
+    assert not gives_reference(mask)
+    assert estimate_density(mask)[~acquired].mean() < 1e-3
+
+
+def test_the_calibration_region_follows_the_data():
+    kspace = np.exp(-np.hypot(Y - 71, X - 80))[None]
+    assert kspace_centre(kspace) == (71, 80)
+    mask = (Y % 3 == 0) | ((Y >= 65) & (Y < 78))
+    rows, columns = calibration_window(mask, (71, 80))
+    assert (rows.start, rows.stop, columns.stop - columns.start) == (65, 79, 24)  # line 78 is on the grid
+    assert calibration_window(Y % 2 == 0, CENTRE) is None
+
+
+@pytest.mark.parametrize(
+    ("mask", "words"),
+    [
+        ((np.random.default_rng(0).random(128) < 0.3)[Y] | (abs(Y - 64) < 8), "whole lines"),
+        ((X % 2 == 0) | (abs(X - 80) < 8), "whole lines"),
+        ((Y % 2 == 0) & (X % 2 == 0) | MIDDLE, "regular grid"),
+        (((Y + 2 * X) % 5 == 0) | MIDDLE, "regular grid"),
+        (np.random.default_rng(0).random(SHAPE) < 0.3, "centre"),
+    ],
+)
+def test_masks_outside_the_model_are_named(mask, words):
+    assert any(words in fault.text for fault in mask_faults(mask, estimate_density(mask), CENTRE))
+
+
+@pytest.mark.parametrize("draw", [pv.bernoulli_mask, pv.poisson_disc_mask])
+@pytest.mark.parametrize("acceleration", [1.2, 2, 4, 8, 16])
+def test_random_masks_raise_no_alarm(draw, acceleration):
+    density = pv.variable_density(SHAPE, acceleration)
+    mask = draw(density, 5)
+    assert mask_faults(mask, density, CENTRE) == mask_faults(mask, estimate_density(mask), CENTRE) == []

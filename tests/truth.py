@@ -1,0 +1,104 @@
+"""Plain NumPy and PyWavelets versions of what the package computes quickly, and a problem to try them on."""
+
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pywt
+
+import napari_pvdamp as pv
+from napari_pvdamp import samples
+from napari_pvdamp.progress import finish
+from napari_pvdamp.recon.calibration import CoilOptions, SliceData, calibrate
+from napari_pvdamp.recon.problem import Problem, resolve_sampling
+
+SAMPLE_DATA = Path(__file__).resolve().parents[1] / "sample_data"
+RANDOM_CASES = [
+    (name, mask)
+    for name in ("brain_256", "brain_230x180", "brain_96", "phantom_256", "knee_one_coil")
+    for mask in ("r5", "r10")
+]
+
+
+def fft(image):
+    return np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image, (-2, -1)), norm="ortho"), (-2, -1))
+
+
+def ifft(kspace):
+    return np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace, (-2, -1)), norm="ortho"), (-2, -1))
+
+
+def complex_noise(random, *shape):
+    return ((random.normal(size=shape) + 1j * random.normal(size=shape)) / np.sqrt(2)).astype(np.complex64)
+
+
+def _decompose(image, wavelet, levels):
+    padded = np.pad(image, [(0, -side % 2**levels) for side in image.shape])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about boundary effects, which periodisation is meant to have
+        return pywt.coeffs_to_array(pywt.wavedec2(padded, wavelet, "periodization", levels))
+
+
+def pyramid(image, wavelet="db4", levels=4):
+    return _decompose(image, wavelet, levels)[0]
+
+
+def image_of(coefficients, wavelet="db4", levels=4):
+    slices = _decompose(coefficients, wavelet, levels)[1]
+    return pywt.waverec2(pywt.array_to_coeffs(coefficients, slices, "wavedec2"), wavelet, "periodization")
+
+
+def subbands(shape, levels):
+    first, *rest = _decompose(np.zeros(shape), "haar", levels)[1]
+    return [first, *(window for level in rest for window in level.values())]
+
+
+def atoms(shape, wavelet, levels):
+    """(coefficient of the pyramid, y, x): the rows of Ψ."""
+    return np.array([image_of(unit.reshape(shape), wavelet, levels) for unit in np.eye(np.prod(shape))])
+
+
+def plain_nmse(image, reference):
+    inside = np.abs(reference) > 0.05 * np.abs(reference).max()
+    image, reference = image[inside].astype(complex), reference[inside].astype(complex)
+    return 10 * np.log10(np.sum(np.abs(image - reference) ** 2) / np.sum(np.abs(reference) ** 2))
+
+
+def relative_error(found, wanted):
+    return np.linalg.norm(np.asarray(found, complex) - wanted) / np.linalg.norm(np.asarray(wanted, complex))
+
+
+class Case(NamedTuple):
+    kspace: np.ndarray
+    maps: np.ndarray
+    mask: np.ndarray
+    density: np.ndarray
+
+    @property
+    def reference(self):
+        return (self.maps.conj() * ifft(self.kspace)).sum(axis=0)
+
+    def run(self, **options):
+        given = {"mask": self.mask, "density": self.density, "maps": self.maps} | options
+        return pv.reconstruct(given.pop("kspace", self.kspace), **given)
+
+    def nmse(self, **options):
+        return plain_nmse(self.run(**options).image, self.reference)
+
+    def error_ratio(self, result):
+        return np.sum(np.abs(result.unbiased.astype(complex) - self.reference) ** 2) / result.tau.sum()
+
+    def problem(self, covariance=None):
+        coils = finish(calibrate(SliceData(self.kspace, self.maps, noise_covariance=covariance), CoilOptions()))
+        return Problem(coils, resolve_sampling(coils.acquired, self.mask, self.density), self.reference)
+
+
+def simulated_case(shape, coils, acceleration=3, seed=0):
+    side = max(shape)
+    anatomy = np.abs(ifft(samples.head(side, 1).kspace[0, 0]))
+    top, left = (side - shape[0]) // 2, (side - shape[1]) // 2
+    clean = samples.simulated_kspace(anatomy[top : top + shape[0], left : left + shape[1]], coils)
+    density = pv.variable_density(shape, acceleration, calibration=16)
+    maps = samples.simulated_maps(shape, coils)
+    return Case(pv.add_noise(clean, 35)[0], maps, pv.bernoulli_mask(density, seed), density)

@@ -1,0 +1,42 @@
+import os
+import sys
+
+import pytest
+import scipy.io
+from qtpy.QtWidgets import QFileDialog, QInputDialog
+from truth import simulated_case
+from window import Window, new_viewer
+
+
+@pytest.fixture(scope="session", autouse=True)
+def display(tmp_path_factory):
+    if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        pytest.skip("the viewer needs a display: use scripts/test or xvfb-run")
+    os.environ["NAPARI_CONFIG"] = ""  # leave the user's own napari settings alone
+
+
+@pytest.fixture(scope="session")
+def scan_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("scans") / "scan.mat"
+    scipy.io.savemat(path, {"kspace": simulated_case((80, 96), 4).kspace.transpose(1, 2, 0)})
+    return path
+
+
+@pytest.fixture(scope="module")
+def viewer(qapp):
+    """Windows are slow to open, so the tests of one file share one."""
+    viewer = new_viewer()
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def window(viewer, qtbot, scan_file, monkeypatch):
+    """The small scan freshly opened, with P-VDAMP and FISTA ticked."""
+    window = Window(viewer, qtbot)
+    for name in ("getOpenFileName", "getSaveFileName"):
+        monkeypatch.setattr(QFileDialog, name, lambda *_: (str(window.next_answer), ""))
+    monkeypatch.setattr(QInputDialog, "getItem", lambda *_: (window.next_choice, True))
+    window.reset()
+    window.open(scan_file)
+    return window

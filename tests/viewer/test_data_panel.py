@@ -1,0 +1,121 @@
+import errno
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+from truth import SAMPLE_DATA, relative_error
+
+import napari_pvdamp as pv
+from napari_pvdamp import samples
+from napari_pvdamp.analysis.metrics import score_angiogram
+from napari_pvdamp.io import session
+
+WORK_V1 = Path(__file__).parents[1] / "data" / "work_v1.h5"
+
+
+def test_samples_and_dropped_files_reach_the_workspace(window):
+    window.viewer.open_sample("napari-pvdamp", "head")
+    window.settle()
+    assert window.dock.data.summary.text() == "head sample: 8 coils, 256 × 256, fully sampled"
+    assert len(window.viewer.layers) == 4
+    window.viewer.open(SAMPLE_DATA / "simulated_undersampled.npz", plugin="napari-pvdamp")
+    window.settle()
+    assert "already undersampled" in window.dock.data.notes.text()
+
+
+def test_a_bad_file_loses_nothing_and_an_ambiguous_one_asks(window, tmp_path, small):
+    window.run()
+    (tmp_path / "empty.mat").touch()
+    window.open(tmp_path / "empty.mat")
+    assert "empty.mat" in window.status and "P-VDAMP" in window.table()
+    np.savez(tmp_path / "two.npz", first=small.kspace, second=small.kspace[:2])
+    window.open(tmp_path / "two.npz")
+    window.enter(window.dock.data.answer, "second")
+    assert window.workspace.scan.kspace.shape == (1, 2, 64, 64)
+    window.enter(window.dock.data.overrides["axes"], "slice,ky,kx")
+    window.click(window.dock.data.reread)
+    assert window.workspace.scan.kspace.shape == (2, 1, 64, 64)
+
+
+def test_maps_and_a_noise_covariance_load_from_another_file(window, tmp_path):
+    maps, covariance = samples.simulated_maps((80, 96), 4), 1e-4 * np.eye(4)
+    scipy.io.savemat(tmp_path / "extra.mat", {"maps": maps.transpose(1, 2, 0), "noise_covariance": covariance})
+    for title in ("Coil maps", "Noise covariance"):
+        window.choose(window.dock.data.load, title, tmp_path / "extra.mat")
+    window.run()
+    window.choose(window.dock.results.export, "Selected image", tmp_path / "extra.mat")
+    assert "input" in window.status
+    window.choose(window.dock.results.export, "Selected image", tmp_path / "out.npy")
+    assert relative_error(np.load(tmp_path / "out.npy"), window.library(maps=maps, noise_covariance=covariance).image) < 1e-3
+
+
+def test_saved_work_reopens_whole_without_its_source(window, scan_file, tmp_path):
+    window.open(shutil.copy(scan_file, tmp_path / "gone.mat"))
+    window.enter(window.dock.reconstruct.common.controls["wavelet"], "sym4")
+    window.enter(window.dock.data.coils.controls["kind"], "white")
+    window.run()
+    window.click(window.dock.results.keep)
+    window.layers["Mask"].paint((10, 10), 1)
+    window.run()
+    table, pictures = window.table(), {name: layer.data.copy() for name, layer in window.layers.items()}
+    window.next_answer = tmp_path / "work.h5"
+    window.click(window.dock.data.save)
+    (tmp_path / "gone.mat").unlink()
+    window.reset()
+    window.open(tmp_path / "work.h5")
+    assert window.table() == table and len(table) == 5
+    assert window.dock.reconstruct.common.controls["wavelet"].value == "sym4"
+    window.view("sampling")
+    for name, picture in pictures.items():
+        np.testing.assert_array_equal(window.layers[name].data, picture)
+    np.testing.assert_array_equal(pv.load(tmp_path / "work.h5").kspace, pv.load(scan_file).kspace)
+    assert pv.load(tmp_path / "work.h5").mask is None
+
+
+def test_a_full_disk_leaves_the_old_work_whole(window, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "full")
+
+    window.open(shutil.copy(WORK_V1, tmp_path / "work.h5"))
+    monkeypatch.setattr(session, "_store", full)
+    window.click(window.dock.data.save)
+    assert "No space left" in window.status
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [WORK_V1.read_bytes()]
+
+
+def test_work_of_format_1_opens_and_a_later_format_is_refused(window, tmp_path):
+    window.open(WORK_V1)
+    assert window.workspace.scan.name == "vessel sample" and window.workspace.volume.volume.done.all()
+    assert [*window.table()] == ["P-VDAMP (kept)", "Unbiased P-VDAMP (kept)", "FISTA"]
+    run = window.workspace.selected_run
+    wanted = pv.nmse(run.result.image, run.reference, window.workspace.region)
+    assert float(window.table()["P-VDAMP (kept)"][0]) == pytest.approx(wanted, abs=0.011)
+    with h5py.File(shutil.copy(WORK_V1, tmp_path / "later.h5"), "r+") as file:
+        file.attrs["format_version"] = 2
+    window.open(tmp_path / "later.h5")
+    assert "Update napari-pvdamp" in window.status
+
+
+def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
+    panel = window.dock.data
+    window.open(SAMPLE_DATA / "simulated_vessels.npy")
+    window.run()
+    panel.slice.setValue(1)
+    window.settle()
+    assert relative_error(window.layers["P-VDAMP"].data, np.abs(window.library().image)) < 1e-3
+    window.click(panel.all_slices)
+    scan, sampling = window.workspace.scan, window.workspace.sampling
+    maps = np.array([pv.espirit(kspace) for kspace in scan.kspace])
+    wanted = pv.reconstruct(scan, mask=sampling.mask, density=sampling.density, maps=maps).image
+    assert relative_error(window.layers["Volume: P-VDAMP"].data, np.abs(wanted)) < 1e-3
+    assert relative_error(window.layers["Projection"].data, np.abs(wanted).max(axis=0)) < 1e-3
+    scores = score_angiogram(wanted, pv.reconstruct(scan).image)
+    assert f"6 of 6 slices; projection NMSE {scores['nmse_db']:.2f} dB" in window.dock.results.notes.text()
+    window.viewer.dims.set_current_step(0, 4)
+    window.settle()
+    assert panel.slice.value() == 4
+    window.choose(window.dock.results.export, "Selected image", tmp_path / "volume.npy")
+    assert relative_error(np.load(tmp_path / "volume.npy"), wanted) < 1e-3
