@@ -62,7 +62,7 @@ ensure_environment() {
     python=$(find_python)
     echo "Setting up .venv, once. This takes a few minutes." >&2
     "$python" -m venv "$venv"
-    (cd "$root" && "$venv/bin/python" -m pip install --quiet --editable ".[$extras]")
+    (cd "$root" && "$venv/bin/python" -m pip install --quiet --no-compile --editable ".[$extras]")
     touch "$stamp"
 }
 

@@ -50,7 +50,10 @@ def test_a_wrong_download_is_discarded(server, monkeypatch, tmp_path):
 
 
 def test_the_checksum_is_that_of_the_papers_brain(real_data):
-    assert hashlib.sha256((real_data / "scans" / "millard_brain.mat").read_bytes()).hexdigest() == samples.BRAIN_SHA256
+    assert (
+        hashlib.sha256((real_data / "scans" / "millard_brain.mat").read_bytes()).hexdigest()
+        == samples.BRAIN_SHA256
+    )
 
 
 def test_the_head_is_a_smooth_image_that_reconstructs_well():
@@ -62,5 +65,7 @@ def test_the_head_is_a_smooth_image_that_reconstructs_well():
 def test_the_script_makes_the_sample_files(tmp_path):
     subprocess.run([sys.executable, SAMPLE_DATA / "make.py", tmp_path], check=True)
     for name in ("phantom.mat", "undersampled.npz", "vessels.npy"):
-        made, kept = (np.asarray(pv.load(folder / f"simulated_{name}").kspace) for folder in (tmp_path, SAMPLE_DATA))
+        made, kept = (
+            np.asarray(pv.load(folder / f"simulated_{name}").kspace) for folder in (tmp_path, SAMPLE_DATA)
+        )
         assert relative_error(made, kept) < 1e-4

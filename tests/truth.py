@@ -90,7 +90,9 @@ class Case(NamedTuple):
         return np.sum(np.abs(result.unbiased.astype(complex) - self.reference) ** 2) / result.tau.sum()
 
     def problem(self, covariance=None):
-        coils = finish(calibrate(SliceData(self.kspace, self.maps, noise_covariance=covariance), CoilOptions()))
+        coils = finish(
+            calibrate(SliceData(self.kspace, self.maps, noise_covariance=covariance), CoilOptions())
+        )
         return Problem(coils, resolve_sampling(coils.acquired, self.mask, self.density), self.reference)
 
 

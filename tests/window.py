@@ -101,7 +101,10 @@ class Window:
 
     def table(self):
         table = self.dock.results.table
-        rows = [[table.item(row, column).text() for column in range(table.columnCount())] for row in range(table.rowCount())]
+        rows = [
+            [table.item(row, column).text() for column in range(table.columnCount())]
+            for row in range(table.rowCount())
+        ]
         return {name: cells for name, *cells in rows}
 
     def select(self, name):
@@ -115,7 +118,12 @@ class Window:
         scan, sampling = self.workspace.scan, self.workspace.sampling
         kspace = options.pop("kspace", scan.kspace[self.workspace.place])
         maps = pv.espirit(scan.kspace[self.workspace.place])
-        given = {"mask": sampling.mask, "density": sampling.density, "maps": maps, "reference": self.workspace.reference}
+        given = {
+            "mask": sampling.mask,
+            "density": sampling.density,
+            "maps": maps,
+            "reference": self.workspace.reference,
+        }
         return pv.reconstruct(kspace, **given | options)
 
     @property
@@ -129,7 +137,14 @@ class Window:
         middle = pitch * grid.position(layers.index(self.layers[layer]), layers) + (pitch - gap) / 2
         y, x = middle + (np.array(point) - camera.center[-2:]) * camera.zoom
         spot = QPointF(x, y)
-        event = QMouseEvent(kind, spot, QPointF(self.canvas.mapToGlobal(spot.toPoint())), button, buttons, Qt.KeyboardModifier.NoModifier)
+        event = QMouseEvent(
+            kind,
+            spot,
+            QPointF(self.canvas.mapToGlobal(spot.toPoint())),
+            button,
+            buttons,
+            Qt.KeyboardModifier.NoModifier,
+        )
         QApplication.sendEvent(self.canvas, event)
         self.qtbot.wait(25)  # napari thins out moves that come faster
 

@@ -45,14 +45,18 @@ class _Watch:
         if mean <= _DIVERGED * least + 1e-12 and np.isfinite(denoised.sum()):
             return None
         if self._best is None:
-            raise InputError("The first iteration gave NaN or infinite values. Check the denoiser and the density.")
+            raise InputError(
+                "The first iteration gave NaN or infinite values. Check the denoiser and the density."
+            )
         warning = f"The run diverged at iteration {k}, so its best iterate, {self._best.index}, was returned."
         return Outcome(self._best, k, warnings=(warning,))
 
     def converged(self, iterate: Iterate) -> Outcome | None:
         self._last, (*earlier, mean), count = iterate, self._means, len(self._means)
         if mean == 0 or (self._tolerance and earlier and mean > (1 - self._tolerance) * earlier[-1]):
-            return Outcome(iterate, count, (f"Stopped after {count} iterations, when mean τ no longer fell.",))
+            return Outcome(
+                iterate, count, (f"Stopped after {count} iterations, when mean τ no longer fell.",)
+            )
         return None
 
 

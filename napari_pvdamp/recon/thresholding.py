@@ -50,7 +50,10 @@ def sure_thresholds(r: np.ndarray, tau: np.ndarray, edges: np.ndarray) -> np.nda
     smooth = np.empty(_BINS)
     for band in range(thresholds.size):
         first, last = edges[band], edges[band + 1]
-        risks, reach = _sure_curve(r[first:last], tau[first:last]), round(100 / max(last - first, 64) ** (1 / 3))
+        risks, reach = (
+            _sure_curve(r[first:last], tau[first:last]),
+            round(100 / max(last - first, 64) ** (1 / 3)),
+        )
         smooth[:] = 0
         for offset in range(2 * reach + 1):
             shifted, target, weight = risks[offset:], smooth[reach:], reach + 1 - abs(offset - reach)

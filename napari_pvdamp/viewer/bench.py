@@ -35,7 +35,7 @@ class Bench(QObject):
         self._pointer = Pointer(self.controller, viewer)
         self._visited: set[str] = set()
         self.view_is_empty = self._building = False
-        self._scan: object = None
+        self._display: object = self.workspace.display
         self._selected: object = None
         self._next_turn, self._closing, self._told = 0.0, False, ""
         self._timer = QTimer(self)
@@ -160,21 +160,22 @@ class Bench(QObject):
         self.controller.touch()
         self._timer.stop()
         workspace = self.workspace
-        if (
-            workspace.scan is not self._scan and workspace.loaded is None
-        ):  # a new scan: the old layers go at once
+        if workspace.display is not self._display:  # a new scan: the old layers go at once
             self._visited.clear()
             self.board.restore()
             complete = self.board.show([], Arrangement())
-            self._scan = workspace.scan if complete else self._scan
+            self._display = workspace.display if complete else self._display
+            complete = complete and workspace.loaded is None
         elif workspace.loaded and workspace.draft and (workspace.preview or not self.controller.busy):
-            self._scan, complete = workspace.scan, self._show_layers()
+            complete = self._show_layers()
         elif workspace.scan and not self.controller.busy:  # a slice that could not be read shows nothing
             complete = self.board.show([], Arrangement())
         else:
             complete = True
         self.controller.runner.hold(not complete)
-        self.window.centralWidget().setUpdatesEnabled(complete)  # half-built grids are slow to draw, and flicker
+        self.window.centralWidget().setUpdatesEnabled(
+            complete
+        )  # half-built grids are slow to draw, and flicker
         if not complete:
             self._timer.start(1)
             if self._building:
@@ -183,7 +184,9 @@ class Bench(QObject):
         self._report_unseen_error()
         self.changed.emit()
         # While work runs, the window takes a quarter of the time at most: each redraw slows the solver.
-        self._next_turn = time.perf_counter() + min(max(_LIVE_INTERVAL, 3 * (time.perf_counter() - started)), 0.4)
+        self._next_turn = time.perf_counter() + min(
+            max(_LIVE_INTERVAL, 3 * (time.perf_counter() - started)), 0.4
+        )
 
     def _show_layers(self) -> bool:
         workspace, board = self.workspace, self.board

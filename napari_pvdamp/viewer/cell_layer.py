@@ -40,7 +40,9 @@ class CellLayer:
         if cell.kind != "vectors":
             self.layer.name_overlay.update({"font_size": 8, "position": cell.name_corner, "visible": True})
         if cell.kind == "image":
-            self.layer.colorbar.update({"size": (8, 50), "font_size": 7, "tick_length": 3, "position": "bottom_right"})
+            self.layer.colorbar.update(
+                {"size": (8, 50), "font_size": 7, "tick_length": 3, "position": "bottom_right"}
+            )
             self.layer.colorbar.visible = cell.colorbar
             self._set_scale(cell)
 

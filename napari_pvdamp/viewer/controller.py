@@ -97,6 +97,7 @@ class Controller(QObject):
             self._asked = self._asked or dict.fromkeys(
                 workspace.methods if workspace.slots or workspace.volume else (), False
             )
+            workspace.last_shown |= {slot.method: slot.shown for slot in workspace.slots if not slot.kept}
             workspace.slots = [slot for slot in workspace.slots if slot.kept]
         else:
             self.runner.cancel("volume")

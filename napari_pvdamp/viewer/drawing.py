@@ -24,6 +24,10 @@ class Drawing:
         self._tool: tuple[str, str] | None = None  # waiting for its layer
         self._shapes_for: str | None = None
         self.probability = 50  # per cent, for the density brush
+        # napari 0.9.2 leaves the brush cursor's background box in the scene, and Mesa crashes on drawing
+        # it once the layers are gone.
+        if "_brush_circle" in (overlays := board.viewer.canvas.overlays):
+            overlays["_brush_circle"].box = False
 
     @property
     def can_undo(self) -> bool:

@@ -70,7 +70,11 @@ class Board:
 
     def _peers(self, cell: Cell) -> list[Layer]:
         scale = (cell.scale_group, cell.limits)
-        return [each.layer for each in self._held.values() if cell.scale_group and (each.cell.scale_group, each.cell.limits) == scale]
+        return [
+            each.layer
+            for each in self._held.values()
+            if cell.scale_group and (each.cell.scale_group, each.cell.limits) == scale
+        ]
 
     def _share_contrast(self, event: Any) -> None:
         if not self.updating and (cell := self.cell_of(event.source)):
@@ -132,30 +136,44 @@ class Board:
                 yield
         layout = (visible, [*wanted], columns, self.overlay)
         if layout != self._layout:
-            yield from self._lay_out([*wanted], visible, stride, (max(1, -(-count // columns)), columns), gradually)
+            yield from self._lay_out(
+                [*wanted], visible, stride, (max(1, -(-count // columns)), columns), gradually
+            )
             self._layout = layout
         if visible and self._geometry != (count, columns, shape, canvas):
             self._geometry = (count, columns, shape, canvas)
             self.viewer.fit_to_view(margin=0.03)
 
-    def _lay_out(self, order: list[str], visible: list[Layer], stride: int, shape: tuple[int, int], gradually: bool) -> Iterator[None]:
+    def _lay_out(
+        self, order: list[str], visible: list[Layer], stride: int, shape: tuple[int, int], gradually: bool
+    ) -> Iterator[None]:
         layers, grid = self.viewer.layers, self.viewer.canvas.grid
         style = {"enabled": self.overlay is None, "stride": stride, "spacing": 4}
-        leaving = [layer for layer in layers if layer.visible and layer not in visible and layer is not self.overlay]
-        misplaced = any(layers[place] is not self._held[key].layer for place, key in enumerate(order))
+        leaving = [
+            layer for layer in layers if layer.visible and layer not in visible and layer is not self.overlay
+        ]
         coming = [layer for layer in visible if not layer.visible]
-        if leaving or misplaced or any(getattr(grid, name) != value for name, value in style.items()) or (coming and grid.shape != shape):
+        misplaced = any(layers[place] is not self._held[key].layer for place, key in enumerate(order))
+        if coming or leaving or misplaced:
+            # The grid must stand before a batch shows layers, or napari adds cells with no camera that get
+            # no clicks. Its shape is fixed for now, so that it is built only once.
+            if grid.actual_shape(layers) != shape:
+                grid.shape = shape
+            grid.enabled = style["enabled"]
+            if coming and not any(layer.visible for layer in layers):
+                grid.shape, coming.pop(0).visible = shape, True
             with _batched(layers):
+                grid.update(style | {"shape": shape})
                 for layer in leaving:
                     layer.visible = False
                 for place, key in enumerate(order):
                     if layers[place] is not self._held[key].layer:
                         layers.move(layers.index(self._held[key].layer), place)
-                grid.update(style | {"shape": shape})  # fixed for now, so that it is built only once
-            yield
-        for group in [[layer] for layer in coming] if gradually or not coming else [coming]:
-            with _batched(layers):
-                for layer in group:
+                for layer in coming[:1] if gradually else coming:
                     layer.visible = True
             yield
-        grid.shape = (-1, shape[1])  # a layer that the user shows gets a new row
+        for layer in coming[1:] if gradually else ():
+            with _batched(layers):
+                layer.visible = True
+            yield
+        grid.update(style | {"shape": (-1, shape[1])})  # a layer that the user shows gets a new row

@@ -1,5 +1,6 @@
 """The views: which cells each shows, and in what grid."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -20,10 +21,7 @@ class _Shown(NamedTuple):
     label: str
     image: np.ndarray
     reference: np.ndarray | None
-
-    @property
-    def key(self) -> str:
-        return f"{self.choice[0].number} {self.choice[1]}"
+    key: str  # the same on every slice, so that moving through a volume reuses the layers
 
     @property
     def ticked(self) -> bool:
@@ -33,26 +31,31 @@ class _Shown(NamedTuple):
 def _results(workspace: Workspace) -> list[_Shown]:
     """Each result as it stands now: still iterating, stepped back by the slider, or finished."""
     assert workspace.preview is not None
-    entries, results = workspace.entries(), []
+    entries, frame, results = workspace.entries(), workspace.selected_frame, []
+    turns = Counter[str]()
     for slot in workspace.slots_in_view:
-        title = METHODS[slot.method].title(workspace.reference is not None)
-        for output in ("image", "unbiased") if METHODS[slot.method].models_aliasing else ("image",):
-            entry, frame = entries.get((slot, output)), workspace.selected_frame
-            if entry is None or (slot.live and output == "image"):
-                image = slot.live.image if slot.live and output == "image" else workspace.preview.zero_filled
-                label = f"{'Unbiased ' * (output != 'image')}{title} (running)"
-                results.append(_Shown((slot, output), label, image, workspace.reference))
-            elif frame and workspace.selected == (slot, output) and frame.index != entry.run.returned:
-                image = (
-                    frame.image
-                    if output == "image" or frame.r is None
-                    else entry.run.wavelets.inverse(frame.r)
-                )
-                results.append(
-                    _Shown((slot, output), f"{entry.label}, k = {frame.index}", image, entry.run.reference)
-                )
+        method = METHODS[slot.method]
+        turns[slot.method] += 1
+        for output in ("image", "unbiased") if method.models_aliasing else ("image",):
+            entry, live = entries.get((slot, output)), slot.live if output == "image" else None
+            if entry is None or live:
+                title = "Unbiased " * (output != "image") + method.title(workspace.reference is not None)
+                label, reference = f"{title} (running)", workspace.reference
+                image = live.image if live else workspace.preview.zero_filled
             else:
-                results.append(_Shown((slot, output), entry.label, entry.image, entry.run.reference))
+                label, image, reference = entry.label, entry.image, entry.run.reference
+                if frame and workspace.selected == (slot, output) and frame.index != entry.run.returned:
+                    label += f", k = {frame.index}"
+                    image = (
+                        frame.image
+                        if output == "image" or frame.r is None
+                        else entry.run.wavelets.inverse(frame.r)
+                    )
+            results.append(
+                _Shown(
+                    (slot, output), label, image, reference, f"{slot.method} {turns[slot.method]} {output}"
+                )
+            )
     return results
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from napari_pvdamp.viewer.draft import Draft, Recipe
 from napari_pvdamp.viewer.volume_display import VolumeDisplay
 
 DEFAULT_METHODS = ("zero-filled", "pvdamp", "fista", "refined")
-_slot_numbers = count()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,6 @@ class Slot:
     live: Frame | None = None
     kept: bool = False
     region_metrics: dict[str, dict[str, float]] | None = None
-    number: int = field(default_factory=lambda: next(_slot_numbers))
 
 
 Choice = tuple[Slot, str]  # a slot and one of its outputs
@@ -98,6 +95,7 @@ class Workspace:
     methods: tuple[str, ...] = DEFAULT_METHODS
     live: bool = False
     slots: list[Slot] = field(default_factory=list)
+    last_shown: dict[str, set[str]] = field(default_factory=dict)  # ticks to carry over to the next slice
     selected: Choice | None = None
     second: Choice | None = None  # what the selected result is set against; None is the reference
     region: np.ndarray | None = None
@@ -132,7 +130,7 @@ class Workspace:
     def slots_in_view(self) -> list[Slot]:
         order = list(METHODS)
         here = [slot for slot in self.slots if slot.place == self.place]
-        return sorted(here, key=lambda slot: (order.index(slot.method), slot.number))
+        return sorted(here, key=lambda slot: order.index(slot.method))
 
     def entries(self) -> dict[Choice, Entry]:
         slots = {slot.run: slot for slot in self.slots_in_view if slot.run}
@@ -170,7 +168,9 @@ class Workspace:
             if not slot.kept:
                 return slot
         crowded = method == "zero-filled" and self.reference is not None and len(self.methods) > 3
-        self.slots.append(Slot(method, self.place, set() if crowded else {"image"}))
+        self.slots.append(
+            Slot(method, self.place, self.last_shown.pop(method, set() if crowded else {"image"}))
+        )
         return self.slots[-1]
 
     def fill(self, slot: Slot, run: Run) -> None:

@@ -19,14 +19,18 @@ def test_metrics_follow_their_definitions(small):
     inside = np.abs(reference) > 0.05
     assert pv.nmse(image, reference) == pytest.approx(plain_nmse(image, reference), abs=1e-4)
     edges = scipy.ndimage.gaussian_laplace((image - reference) * inside, 1.5, mode="constant", radius=7)
-    assert pv.hfen(image, reference) == pytest.approx(np.linalg.norm(edges) / np.linalg.norm(reference * inside), rel=1e-3)
+    assert pv.hfen(image, reference) == pytest.approx(
+        np.linalg.norm(edges) / np.linalg.norm(reference * inside), rel=1e-3
+    )
 
     def mean(array):
         return scipy.ndimage.gaussian_filter(array, 1.5, radius=5)
 
     x, y = np.abs(image) * inside, np.abs(reference) * inside
     luminance = (2 * mean(x) * mean(y) + 0.01**2) / (mean(x) ** 2 + mean(y) ** 2 + 0.01**2)
-    structure = (2 * (mean(x * y) - mean(x) * mean(y)) + 0.03**2) / (mean(x * x + y * y) - mean(x) ** 2 - mean(y) ** 2 + 0.03**2)
+    structure = (2 * (mean(x * y) - mean(x) * mean(y)) + 0.03**2) / (
+        mean(x * x + y * y) - mean(x) ** 2 - mean(y) ** 2 + 0.03**2
+    )
     assert pv.ssim(image, reference) == pytest.approx(np.mean(luminance * structure), abs=1e-4)
 
 
@@ -43,7 +47,9 @@ def test_angiogram_scores_are_of_the_projection_and_ssim_of_its_vessels():
     truth = samples.vessel_tree((16, 64, 64))
     lost_vessels, dim_tissue = np.minimum(truth, 0.25), np.where(truth < 0.25, 0.8 * truth, truth)
     scores = score_angiogram(lost_vessels, truth)
-    assert scores["nmse_db"] == pytest.approx(plain_nmse(lost_vessels.max(axis=0), truth.max(axis=0)), abs=1e-3)
+    assert scores["nmse_db"] == pytest.approx(
+        plain_nmse(lost_vessels.max(axis=0), truth.max(axis=0)), abs=1e-3
+    )
     assert scores["ssim"] < 0.5 < 0.95 < score_angiogram(dim_tissue, truth)["ssim"]
     skull, region = truth.copy(), np.ones(truth.shape, bool)
     skull[0], region[0] = 5, False

@@ -44,11 +44,17 @@ def test_a_study_survives_a_bad_scan_and_keeps_names_as_text(tmp_path, capsys):
     assert set(by_key) == {(method, r) for method in (*METHODS, "pvdamp-unbiased") for r in ("5", "10")}
 
     density, scan = pv.variable_density((96, 80), 5), pv.load(PHANTOM)
-    wanted = pv.reconstruct(scan, mask=pv.bernoulli_mask(density), density=density, reference=pv.reconstruct(scan).image)
-    assert {name: float(by_key["pvdamp", "5"][name]) for name in wanted.metrics} == pytest.approx(wanted.metrics, abs=0.02)
+    wanted = pv.reconstruct(
+        scan, mask=pv.bernoulli_mask(density), density=density, reference=pv.reconstruct(scan).image
+    )
+    assert {name: float(by_key["pvdamp", "5"][name]) for name in wanted.metrics} == pytest.approx(
+        wanted.metrics, abs=0.02
+    )
     optimal = [float(by_key["fista-optimal", r]["weight"]) for r in ("5", "10")]
     assert float(by_key["fista-shared", "5"]["weight"]) == pytest.approx(np.mean(optimal), rel=1e-4)
-    assert by_key["sure-it", "5"]["uses_reference"] == "yes" and by_key["refined", "5"]["uses_reference"] == "no"
+    assert (
+        by_key["sure-it", "5"]["uses_reference"] == "yes" and by_key["refined", "5"]["uses_reference"] == "no"
+    )
     assert len(page.images) == 9 and all(image["src"].startswith("data:image/png") for image in page.images)
     assert all(words in page.text for words in ("Mask seeds", "wavelet = db4", f"numpy {np.__version__}"))
 

@@ -26,18 +26,29 @@ def recon(*words):
 def test_every_method_runs_and_marks_a_use_of_the_reference(method, tmp_path, capsys):
     assert recon(PHANTOM, "-o", tmp_path / "x.npy", "--acceleration", 3, "--method", method) == 0
     assert pv.nmse(np.load(tmp_path / "x.npy"), pv.reconstruct(pv.load(PHANTOM)).image) < -6
-    assert ("uses reference" in capsys.readouterr().out) == (method in ("fista-optimal", "fista-shared", "sure-it"))
+    assert ("uses reference" in capsys.readouterr().out) == (
+        method in ("fista-optimal", "fista-shared", "sure-it")
+    )
 
 
 def test_the_command_gives_what_the_library_does(tmp_path):
     density = pv.variable_density((96, 80), 4)
-    wanted = pv.reconstruct(pv.load(PHANTOM), mask=pv.bernoulli_mask(density, 2), density=density, wavelet="db2")
+    wanted = pv.reconstruct(
+        pv.load(PHANTOM), mask=pv.bernoulli_mask(density, 2), density=density, wavelet="db2"
+    )
     for name in ("x.npz", "x.mat", "x.nii.gz"):
-        assert recon(PHANTOM, "-o", tmp_path / name, "--acceleration", 4, "--seed", 2, "--wavelet", "db2") == 0
+        assert (
+            recon(PHANTOM, "-o", tmp_path / name, "--acceleration", 4, "--seed", 2, "--wavelet", "db2") == 0
+        )
     with np.load(tmp_path / "x.npz") as saved:
-        assert relative_error(saved["image"], wanted.image) < 1e-5 and relative_error(saved["tau"], wanted.tau) < 1e-4
+        assert (
+            relative_error(saved["image"], wanted.image) < 1e-5
+            and relative_error(saved["tau"], wanted.tau) < 1e-4
+        )
     assert relative_error(scipy.io.loadmat(tmp_path / "x.mat")["unbiased"], wanted.unbiased) < 1e-5
-    assert relative_error(nibabel.load(tmp_path / "x.nii.gz").get_fdata().squeeze(), np.abs(wanted.image)) < 1e-5
+    assert (
+        relative_error(nibabel.load(tmp_path / "x.nii.gz").get_fdata().squeeze(), np.abs(wanted.image)) < 1e-5
+    )
 
 
 def test_masks_densities_maps_and_noise_come_from_other_files(tmp_path):
@@ -46,7 +57,10 @@ def test_masks_densities_maps_and_noise_come_from_other_files(tmp_path):
         given = {**saved, "maps": samples.simulated_maps((96, 80), 4), "noise_covariance": 1e-4 * np.eye(4)}
     np.savez(tmp_path / "extras.npz", a=given["maps"], b=given["noise_covariance"])
     flags = ["--mask", SAMPLING, "--density", SAMPLING, "--maps", f"{tmp_path}/extras.npz:a"]
-    assert recon(PHANTOM, "-o", tmp_path / "x.npy", *flags, "--noise-covariance", f"{tmp_path}/extras.npz:b") == 0
+    assert (
+        recon(PHANTOM, "-o", tmp_path / "x.npy", *flags, "--noise-covariance", f"{tmp_path}/extras.npz:b")
+        == 0
+    )
     assert relative_error(np.load(tmp_path / "x.npy"), pv.reconstruct(scan, **given).image) < 1e-5
 
 
@@ -94,10 +108,20 @@ def test_the_launcher_names_the_line_that_installs_qt(monkeypatch, capsys):
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")
 def test_ctrl_c_keeps_finished_slices_and_a_rerun_resumes(tmp_path, capsys):
     np.save(tmp_path / "volume.npy", samples.vessels((40, 64, 64), coils=3).kspace)
-    words = [tmp_path / "volume.npy", "-o", tmp_path / "x.npy", "--axes", "slice,coil,ky,kx", "--acceleration", 3]
+    words = [
+        tmp_path / "volume.npy",
+        "-o",
+        tmp_path / "x.npy",
+        "--axes",
+        "slice,coil,ky,kx",
+        "--acceleration",
+        3,
+    ]
     words += ["--method", "refined", "--workers", 1]
     command = [sys.executable, "-m", "napari_pvdamp", "recon", *map(str, words)]
-    hears = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}  # a background shell ignores it
+    hears = {
+        "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    }  # a background shell ignores it
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **hears) as process:
         while process.poll() is None and not [*tmp_path.glob("x.npy.slices/slice-*")]:
             time.sleep(0.01)
@@ -112,7 +136,9 @@ def test_ctrl_c_keeps_finished_slices_and_a_rerun_resumes(tmp_path, capsys):
 
 def test_every_real_scan_gives_an_image_or_an_image_and_a_warning(real_data, tmp_path, capsys):
     outside_the_model = ("espirit_und2x2", "mrutils_trufi_VB", "sirf_simulated_r2")
-    scans = [path for path in (real_data / "scans").iterdir() if path.suffix != ".hdr" and "_r5" not in path.name]
+    scans = [
+        path for path in (real_data / "scans").iterdir() if path.suffix != ".hdr" and "_r5" not in path.name
+    ]
     assert len(scans) >= 11
     for path in scans:
         assert recon(path, "-o", tmp_path / "x.npy") == 0

@@ -55,7 +55,9 @@ def test_espirit_agrees_with_bart(real_case, name):
 def test_simulated_noise_has_its_snr_and_covariance(small, kind):
     noisy, covariance = pv.add_noise(small.kspace, 12, kind=kind, seed=3)
     noise = (noisy - small.kspace).reshape(4, -1)
-    assert 10 * np.log10(np.mean(np.abs(small.kspace) ** 2) / np.mean(np.abs(noise) ** 2)) == pytest.approx(12, abs=0.2)
+    assert 10 * np.log10(np.mean(np.abs(small.kspace) ** 2) / np.mean(np.abs(noise) ** 2)) == pytest.approx(
+        12, abs=0.2
+    )
     np.testing.assert_allclose(noise @ noise.conj().T / 4096, covariance, atol=0.06 * covariance[0, 0].real)
     assert not pv.add_noise(small.kspace * small.mask, 12)[0][:, ~small.mask].any()
 

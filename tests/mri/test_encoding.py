@@ -19,4 +19,6 @@ def test_step_is_the_weighted_gradient_at_any_size_and_thread_count(coils, heigh
     np.testing.assert_allclose(residual, encoding.take(plain), atol=1e-5)
     np.testing.assert_allclose(back, (maps.conj() * ifft(weights * plain)).sum(axis=0), atol=1e-5)
     with limit_threads(1):
-        np.testing.assert_allclose(encoding.step(image, encoding.take(kspace), weights[mask])[1], back, atol=1e-6)
+        np.testing.assert_allclose(
+            encoding.step(image, encoding.take(kspace), weights[mask])[1], back, atol=1e-6
+        )

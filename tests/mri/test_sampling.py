@@ -13,7 +13,9 @@ Y, X = np.mgrid[:128, :160]
 MIDDLE = (abs(Y - 64) < 12) & (abs(X - 80) < 12)
 
 
-@given(st.integers(90, 200), st.integers(90, 200), st.floats(1, 12), st.sampled_from(PROFILES), st.floats(0, 30))
+@given(
+    st.integers(90, 200), st.integers(90, 200), st.floats(1, 12), st.sampled_from(PROFILES), st.floats(0, 30)
+)
 def test_density_meets_the_acceleration_with_a_full_centre(height, width, acceleration, profile, steepness):
     density = pv.variable_density((height, width), acceleration, profile=profile, steepness=steepness)
     assert density.mean() == pytest.approx(1 / acceleration, rel=1e-4)

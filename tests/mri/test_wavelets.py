@@ -36,7 +36,12 @@ def test_footprints_and_spectra_match_the_atoms_themselves(name):
 
 @pytest.mark.parametrize(
     ("name", "levels", "cause"),
-    [("bior2.2", 2, "not orthogonal"), ("dmey", 2, "not orthogonal"), ("db", 2, "Unknown"), ("db4", 6, "at most 5")],
+    [
+        ("bior2.2", 2, "not orthogonal"),
+        ("dmey", 2, "not orthogonal"),
+        ("db", 2, "Unknown"),
+        ("db4", 6, "at most 5"),
+    ],
 )
 def test_refuses_what_is_not_an_orthogonal_transform(name, levels, cause):
     with pytest.raises(InputError, match=cause):

@@ -8,7 +8,9 @@ import napari_pvdamp as pv
 def awkward_case(shape, random):
     """Complex, unequal maps and a complex covariance, on which a misplaced conjugate shows."""
     y, x = np.meshgrid(*(np.linspace(0, 2 * np.pi, side, endpoint=False) for side in shape), indexing="ij")
-    maps = np.array([2 + np.cos(y), (1.5 + np.sin(x)) * np.exp(1j + 0.5j * np.sin(y)), 0.7j + 0.3 * np.cos(x + y)])
+    maps = np.array(
+        [2 + np.cos(y), (1.5 + np.sin(x)) * np.exp(1j + 0.5j * np.sin(y)), 0.7j + 0.3 * np.cos(x + y)]
+    )
     maps /= np.linalg.norm(maps, axis=0)
     density = pv.variable_density(shape, 2.5, calibration=4)
     mixing = 0.6 * complex_noise(random, 3, 3)
@@ -19,7 +21,9 @@ def test_tau_is_line_5_of_the_algorithm():
     case, mixing = awkward_case((16, 16), np.random.default_rng(0))
     covariance, rows, p = mixing @ mixing.conj().T, atoms((16, 16), "db2", 2), case.density
     xi, y = np.einsum("jyx,cyx->jc", rows**2, case.maps), case.kspace
-    inner = (np.einsum("cyx,dyx->cdyx", y, y.conj()) * (1 - p) / p + covariance[..., None, None]) * case.mask / p
+    inner = (
+        (np.einsum("cyx,dyx->cdyx", y, y.conj()) * (1 - p) / p + covariance[..., None, None]) * case.mask / p
+    )
     tau = np.einsum("jc,jyx,cdyx,jd->j", xi.conj(), np.abs(fft(rows)) ** 2, inner, xi, optimize=True).real
     result = case.run(wavelet="db2", levels=2, max_iterations=1, noise_covariance=covariance)
     np.testing.assert_allclose(result.tau.ravel(), tau, rtol=1e-3)
@@ -36,7 +40,12 @@ def test_tau_matches_a_monte_carlo_over_masks(noisy):
         measured = (case.kspace + np.tensordot(mixing, complex_noise(random, 3, 48, 40), 1)) * mask
         estimate = (case.maps.conj() * ifft(measured / case.density)).sum(axis=0)
         error += np.abs(pyramid(estimate - case.reference, "db2", 2)) ** 2
-        options = {"wavelet": "db2", "levels": 2, "max_iterations": 1, "noise_covariance": mixing @ mixing.conj().T}
+        options = {
+            "wavelet": "db2",
+            "levels": 2,
+            "max_iterations": 1,
+            "noise_covariance": mixing @ mixing.conj().T,
+        }
         tau += case.run(kspace=measured, mask=mask, **options).tau
     for band in subbands((48, 40), 2):
         assert error[band].sum() / tau[band].sum() == pytest.approx(1, abs=0.06)

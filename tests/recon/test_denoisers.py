@@ -49,7 +49,10 @@ def test_sure_thresholds_are_as_good_as_an_exhaustive_search(seed):
 @pytest.mark.parametrize("name", ["soft", "neighbourhood"])
 def test_stated_divergence_obeys_steins_lemma(name):
     clean, _, _ = sparse_in_noise(0, WAVELETS.size)
-    noise, tau = 0.1 * complex_noise(np.random.default_rng(9), clean.size), np.full(clean.size, 0.01, np.float32)
+    noise, tau = (
+        0.1 * complex_noise(np.random.default_rng(9), clean.size),
+        np.full(clean.size, 0.01, np.float32),
+    )
     denoised = make_denoiser(name, WAVELETS)(clean + noise, tau)
     stein = WAVELETS.band_means((noise.conj() * (denoised.coefficients - clean)).real) / 0.01
     np.testing.assert_allclose(denoised.divergence, stein, atol=0.03)
@@ -65,7 +68,10 @@ def test_monte_carlo_divergence_matches_the_exact_one():
 def test_other_denoisers_reconstruct():
     case = simulated_case((128, 128), 6, acceleration=4)
     assert case.nmse(denoiser="neighbourhood") < case.nmse() - 0.5
-    assert case.nmse(denoiser=lambda r, tau: plain_soft(r, np.sqrt(tau))[0]) < case.nmse(method="zero-filled") - 3
+    assert (
+        case.nmse(denoiser=lambda r, tau: plain_soft(r, np.sqrt(tau))[0])
+        < case.nmse(method="zero-filled") - 3
+    )
 
 
 @pytest.mark.parametrize("blow_up", [5.0, np.nan])

@@ -19,7 +19,9 @@ def test_the_library_imports_no_window_code():
 def test_results_do_not_depend_on_the_scale(small, method, scale):
     def run(factor):
         kspace, reference = small.kspace * np.float32(factor), small.reference * factor
-        return small.run(kspace=kspace, maps=None, method=method, reference=reference, noise_covariance=1e-5 * factor**2)
+        return small.run(
+            kspace=kspace, maps=None, method=method, reference=reference, noise_covariance=1e-5 * factor**2
+        )
 
     plain, scaled = run(1), run(scale)
     assert relative_error(scaled.image / scale, plain.image) < 1e-3
@@ -82,7 +84,10 @@ def spoiled(array, value):
     ("change", "cause"),
     [
         (lambda c: {"kspace": c.kspace[0]}, "coil, ky, kx"),
-        (lambda c: {"kspace": c.kspace.transpose(1, 2, 0), "mask": None, "density": None, "maps": None}, "coil axis"),
+        (
+            lambda c: {"kspace": c.kspace.transpose(1, 2, 0), "mask": None, "density": None, "maps": None},
+            "coil axis",
+        ),
         (lambda c: {"kspace": spoiled(c.kspace, np.nan)}, "NaN"),
         (lambda c: {"kspace": 0 * c.kspace}, "all zeros"),
         (lambda c: {"kspace": "scan.mat"}, "load"),

@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from truth import RANDOM_CASES, fft, ifft, image_of, plain_nmse, pyramid, relative_error, simulated_case, subbands
+from truth import (
+    RANDOM_CASES,
+    fft,
+    ifft,
+    image_of,
+    plain_nmse,
+    pyramid,
+    relative_error,
+    simulated_case,
+    subbands,
+)
 
 import napari_pvdamp as pv
 from napari_pvdamp.recon.pvdamp import pvdamp
@@ -24,12 +34,16 @@ def test_the_loop_is_algorithm_1(small, mode):
         denoised, alpha = denoise(r, None)
         for band in subbands((64, 64), 4):
             alpha[band] = alpha[band].mean()
-        w, alpha = (rho * denoised + (1 - rho) * w, rho * alpha) if k and mode == "denoiser" else (denoised, alpha)
+        w, alpha = (
+            (rho * denoised + (1 - rho) * w, rho * alpha) if k and mode == "denoiser" else (denoised, alpha)
+        )
         corrected = (w - alpha * r) / (1 - alpha)
         r_tilde = rho * corrected + (1 - rho) * r_tilde if k and mode == "estimate" else corrected
     image = image_of(w) + (maps.conj() * ifft(y - mask * fft(maps * image_of(w)))).sum(axis=0)
 
-    steps = pvdamp(small.problem(), Settings(damping_mode=mode, denoiser=denoise, max_iterations=4, tolerance=0))
+    steps = pvdamp(
+        small.problem(), Settings(damping_mode=mode, denoiser=denoise, max_iterations=4, tolerance=0)
+    )
     last = [*steps][3]
     assert relative_error(last.image, image) < 1e-4
     assert relative_error(small.problem().wavelets(Settings()).to_pyramid(last.r), r) < 1e-4
@@ -47,7 +61,13 @@ def test_it_stops_when_mean_tau_no_longer_falls_and_reports_that_iteration(small
 
 
 @settings(max_examples=10)
-@given(st.integers(50, 90), st.integers(50, 90), st.integers(1, 5), st.sampled_from(["haar", "db4", "sym6"]), st.integers(2, 4))
+@given(
+    st.integers(50, 90),
+    st.integers(50, 90),
+    st.integers(1, 5),
+    st.sampled_from(["haar", "db4", "sym6"]),
+    st.integers(2, 4),
+)
 def test_it_beats_zero_filling_at_any_size(height, width, coils, wavelet, levels):
     case = simulated_case((height, width), coils)
     result = case.run(wavelet=wavelet, levels=levels)

@@ -15,13 +15,19 @@ def case():
 def test_it_beats_the_best_fista_and_never_sees_the_reference(case):
     blind = case.run(method="refined")
     np.testing.assert_array_equal(blind.image, case.run(method="refined", reference=case.reference).image)
-    assert plain_nmse(blind.image, case.reference) < case.nmse(method="fista-optimal", reference=case.reference) - 1
+    assert (
+        plain_nmse(blind.image, case.reference)
+        < case.nmse(method="fista-optimal", reference=case.reference) - 1
+    )
     assert "iterations of P-VDAMP" in " ".join(blind.notes)
 
 
 @pytest.mark.parametrize(
     "mask",
-    [(Y % 3 == 0) | (abs(Y - 48) < 8), (Y % 2 == 0) & (X % 2 == 0) | (np.maximum(abs(Y - 48), abs(X - 48)) < 10)],
+    [
+        (Y % 3 == 0) | (abs(Y - 48) < 8),
+        (Y % 2 == 0) & (X % 2 == 0) | (np.maximum(abs(Y - 48), abs(X - 48)) < 10),
+    ],
     ids=["lines", "grid"],
 )
 def test_it_takes_masks_outside_the_model_and_says_so(case, mask):
@@ -44,7 +50,9 @@ def test_it_keeps_to_an_iteration_limit(case, limit):
 
 
 def test_it_beats_hand_tuned_bart_on_real_scans(real_case, expected):
-    gains = [float(row["best_bart_db"]) - real_case(*key).nmse(method="refined") for key, row in expected.items()]
+    gains = [
+        float(row["best_bart_db"]) - real_case(*key).nmse(method="refined") for key, row in expected.items()
+    ]
     assert len(gains) == 11 and np.mean(gains) >= 0.5 and min(gains) >= -0.2
 
 

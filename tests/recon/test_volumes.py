@@ -58,7 +58,9 @@ def test_an_interrupted_volume_resumes_and_ignores_stale_slices(scan, serial, tm
     assert kept.resumed == {0, 1, 2}
     np.testing.assert_array_equal(volume.result().image, [one.image for one in serial])
     other = pv.reconstruct(scan, **SAMPLING, wavelet="haar", checkpoints=tmp_path)
-    np.testing.assert_array_equal(other.image[0], pv.reconstruct(scan.kspace[0], **SAMPLING, wavelet="haar").image)
+    np.testing.assert_array_equal(
+        other.image[0], pv.reconstruct(scan.kspace[0], **SAMPLING, wavelet="haar").image
+    )
 
 
 def test_a_checkpoint_of_format_1_opens(scan, tmp_path):
@@ -81,7 +83,10 @@ def cluster():
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     dask = [sys.executable, "-m", "dask"]
     processes = [subprocess.Popen([*dask, "scheduler", "--port", str(port), *local], **quiet)]
-    processes += [subprocess.Popen([*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local], **quiet) for _ in "ab"]
+    processes += [
+        subprocess.Popen([*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local], **quiet)
+        for _ in "ab"
+    ]
     try:
         with distributed.Client(address, timeout=90, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)

@@ -3,7 +3,14 @@ import csv
 import numpy as np
 import pytest
 from qtpy.QtCore import QPoint, Qt
-from qtpy.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox, QScrollBar, QToolButton
+from qtpy.QtWidgets import (
+    QAbstractButton,
+    QAbstractSlider,
+    QAbstractSpinBox,
+    QComboBox,
+    QScrollBar,
+    QToolButton,
+)
 from truth import relative_error
 from window import LEFT
 
@@ -19,17 +26,30 @@ def test_run_shows_what_the_library_computes(window, tmp_path):
     for name, method in (methods | {"Zero-filled": "zero-filled"}).items():
         wanted = window.library(method=method)
         assert relative_error(window.layers[name].data, np.abs(wanted.image)) < 1e-3
-        assert relative_error(window.layers[f"Error: {name}"].data, np.abs(wanted.image - window.workspace.reference)) < 2e-2
-        assert [float(text) for text in window.table()[name][:3]] == pytest.approx([*wanted.metrics.values()], abs=0.011)
+        assert (
+            relative_error(
+                window.layers[f"Error: {name}"].data, np.abs(wanted.image - window.workspace.reference)
+            )
+            < 2e-2
+        )
+        assert [float(text) for text in window.table()[name][:3]] == pytest.approx(
+            [*wanted.metrics.values()], abs=0.011
+        )
         assert int(window.table()[name][4]) == wanted.iterations
     assert relative_error(window.layers["Unbiased P-VDAMP"].data, np.abs(window.library().unbiased)) < 1e-3
 
     picture = window.viewer.screenshot(flash=False)[..., :3]
     for band in np.array_split(picture, 2):
-        assert all(cell[len(cell) // 3 : -len(cell) // 3].std() > 3 for cell in np.array_split(band, 4, axis=1))
+        assert all(
+            cell[len(cell) // 3 : -len(cell) // 3].std() > 3 for cell in np.array_split(band, 4, axis=1)
+        )
     window.layers["FISTA"].contrast_limits = (0.1, 0.4)
     assert window.layers["Reference"].contrast_limits == pytest.approx([0.1, 0.4])
-    assert window.layers["Error: FISTA"].contrast_limits == window.layers["Error: P-VDAMP"].contrast_limits != [0.1, 0.4]
+    assert (
+        window.layers["Error: FISTA"].contrast_limits
+        == window.layers["Error: P-VDAMP"].contrast_limits
+        != [0.1, 0.4]
+    )
 
     header = window.dock.results.table.horizontalHeader()
     window.qtbot.mouseClick(header.viewport(), LEFT, pos=QPoint(header.sectionPosition(1) + 20, 8))
@@ -71,9 +91,14 @@ def test_a_drawn_region_is_scored_and_exported(window, tmp_path):
     assert float(window.table()["P-VDAMP"][0]) == pytest.approx(wanted, abs=0.011)
     window.choose(window.dock.results.export, "Table", tmp_path / "table.csv")
     first = next(csv.DictReader((tmp_path / "table.csv").read_text(encoding="utf-8").splitlines()))
-    assert (float(first["nmse_db"]), first["scored_over"]) == (pytest.approx(wanted, abs=0.01), "drawn region")
+    assert (float(first["nmse_db"]), first["scored_over"]) == (
+        pytest.approx(wanted, abs=0.01),
+        "drawn region",
+    )
     window.click(window.dock.results.whole)
-    assert float(window.table()["P-VDAMP"][0]) == pytest.approx(window.library().metrics["nmse_db"], abs=0.011)
+    assert float(window.table()["P-VDAMP"][0]) == pytest.approx(
+        window.library().metrics["nmse_db"], abs=0.011
+    )
 
 
 def test_flicker_difference_parts_coils_and_turning(window):
@@ -102,7 +127,11 @@ def test_flicker_difference_parts_coils_and_turning(window):
     assert window.viewer.dims.order == (1, 0)
     window.click(bar.transpose)
     window.choose(bar.more, "Coils")
-    np.testing.assert_allclose(window.layers["Coil maps"].data[80:, 96:], pv.espirit(window.workspace.scan.kspace[0])[3].imag, atol=1e-3)
+    np.testing.assert_allclose(
+        window.layers["Coil maps"].data[80:, 96:],
+        pv.espirit(window.workspace.scan.kspace[0])[3].imag,
+        atol=1e-3,
+    )
 
 
 def test_error_bars_say_how_far_to_trust_them_and_calibrate_in_one_click(window):
@@ -126,15 +155,25 @@ def test_noise_the_other_denoiser_and_the_baselines(window):
         window.click(panel.methods[method])
     window.run()
     noisy, covariance = pv.add_noise(window.workspace.scan.kspace[0], 20, kind="correlated")
-    for name, method in (("P-VDAMP", "pvdamp"), ("SURE-IT (uses reference)", "sure-it"), ("A-FISTA", "a-fista")):
-        wanted = window.library(kspace=noisy, noise_covariance=covariance, method=method, denoiser="neighbourhood")
+    for name, method in (
+        ("P-VDAMP", "pvdamp"),
+        ("SURE-IT (uses reference)", "sure-it"),
+        ("A-FISTA", "a-fista"),
+    ):
+        wanted = window.library(
+            kspace=noisy, noise_covariance=covariance, method=method, denoiser="neighbourhood"
+        )
         assert float(window.table()[name][0]) == pytest.approx(wanted.metrics["nmse_db"], abs=0.02)
 
 
 def test_every_control_has_a_tooltip_and_the_docks_fit(window):
     for dock in (window.dock, window.plots):
         controls = dock.findChildren((QAbstractButton, QComboBox, QAbstractSpinBox, QAbstractSlider))
-        ours = [each for each in controls if not isinstance(each, (QScrollBar, QToolButton)) and type(each) is not QAbstractButton]
+        ours = [
+            each
+            for each in controls
+            if not isinstance(each, (QScrollBar, QToolButton)) and type(each) is not QAbstractButton
+        ]
         assert len(ours) > 5 and all(each.toolTip() for each in ours)
     window.run()
     assert window.bench.window.width() <= 1440 and window.bench.window.height() <= 900

@@ -42,14 +42,21 @@ def test_a_bad_file_loses_nothing_and_an_ambiguous_one_asks(window, tmp_path, sm
 
 def test_maps_and_a_noise_covariance_load_from_another_file(window, tmp_path):
     maps, covariance = samples.simulated_maps((80, 96), 4), 1e-4 * np.eye(4)
-    scipy.io.savemat(tmp_path / "extra.mat", {"maps": maps.transpose(1, 2, 0), "noise_covariance": covariance})
+    scipy.io.savemat(
+        tmp_path / "extra.mat", {"maps": maps.transpose(1, 2, 0), "noise_covariance": covariance}
+    )
     for title in ("Coil maps", "Noise covariance"):
         window.choose(window.dock.data.load, title, tmp_path / "extra.mat")
     window.run()
     window.choose(window.dock.results.export, "Selected image", tmp_path / "extra.mat")
     assert "input" in window.status
     window.choose(window.dock.results.export, "Selected image", tmp_path / "out.npy")
-    assert relative_error(np.load(tmp_path / "out.npy"), window.library(maps=maps, noise_covariance=covariance).image) < 1e-3
+    assert (
+        relative_error(
+            np.load(tmp_path / "out.npy"), window.library(maps=maps, noise_covariance=covariance).image
+        )
+        < 1e-3
+    )
 
 
 def test_saved_work_reopens_whole_without_its_source(window, scan_file, tmp_path):
@@ -59,6 +66,7 @@ def test_saved_work_reopens_whole_without_its_source(window, scan_file, tmp_path
     window.run()
     window.click(window.dock.results.keep)
     window.layers["Mask"].paint((10, 10), 1)
+    window.settle()
     window.run()
     table, pictures = window.table(), {name: layer.data.copy() for name, layer in window.layers.items()}
     window.next_answer = tmp_path / "work.h5"

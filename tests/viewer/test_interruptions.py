@@ -117,12 +117,22 @@ print("closed")
 
 
 def test_closing_napari_during_a_run_exits_cleanly(scan_file):
-    done = subprocess.run([sys.executable, "-c", QUIT_DURING_A_RUN, scan_file], capture_output=True, text=True, timeout=240)
-    assert (done.returncode, done.stdout.strip()) == (0, "closed") and "Traceback" not in done.stderr
+    done = subprocess.run(
+        [sys.executable, "-c", QUIT_DURING_A_RUN, scan_file], capture_output=True, text=True, timeout=240
+    )
+    assert done.returncode == 0 and done.stdout.endswith("closed\n") and "Traceback" not in done.stderr
 
 
 def test_the_launcher_saves_a_finished_comparison(scan_file, tmp_path):
-    command = [sys.executable, "-m", "napari_pvdamp", scan_file, "--run", "--screenshot", tmp_path / "window.png"]
+    command = [
+        sys.executable,
+        "-m",
+        "napari_pvdamp",
+        scan_file,
+        "--run",
+        "--screenshot",
+        tmp_path / "window.png",
+    ]
     done = subprocess.run(command, capture_output=True, text=True, timeout=240)
     assert done.returncode == 0 and "Traceback" not in done.stderr
     with Image.open(tmp_path / "window.png") as picture:

@@ -35,7 +35,10 @@ def test_generating_follows_the_form(window):
     mask, density = consistent(window)
     np.testing.assert_array_equal(density, wanted)
     np.testing.assert_array_equal(mask, pv.bernoulli_mask(wanted, 1))
-    assert panel.facts.text() == f"R asked 3, achieved {1 / mask.mean():.2f}; least probability {wanted.min():.3f}"
+    assert (
+        panel.facts.text()
+        == f"R asked 3, achieved {1 / mask.mean():.2f}; least probability {wanted.min():.3f}"
+    )
     window.enter(panel.rare.controls["pattern"], "Poisson disc")
     np.testing.assert_array_equal(consistent(window)[0], pv.poisson_disc_mask(wanted, 1))
     window.enter(panel.common.controls["acceleration"], 99)
@@ -86,7 +89,10 @@ def test_live_reruns_and_the_newest_run_wins(window):
     window.drag("Mask", (70, 10), (70, 60), settle=False)
     window.enter(window.dock.reconstruct.common.controls["wavelet"], "db2")
     assert consistent(window)[0][[10, 70], 30].all()
-    assert relative_error(window.layers["Live: P-VDAMP"].data, np.abs(window.library(wavelet="db2").image)) < 1e-3
+    assert (
+        relative_error(window.layers["Live: P-VDAMP"].data, np.abs(window.library(wavelet="db2").image))
+        < 1e-3
+    )
     assert [*window.table()] == ["P-VDAMP", "Unbiased P-VDAMP", "FISTA"]
 
 

@@ -47,19 +47,30 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
         assert relative_error(window.layers[name].data, wanted) < 1e-2
     assert window.shown[3] == "P-VDAMP, k = 2" and shows_histogram_of(window, error / model)
     curves = window.plots.aliasing.curves
-    np.testing.assert_allclose(curves["gaussian"].yData, scipy.stats.norm.pdf(curves["gaussian"].xData, 0, 0.5**0.5))
+    np.testing.assert_allclose(
+        curves["gaussian"].yData, scipy.stats.norm.pdf(curves["gaussian"].xData, 0, 0.5**0.5)
+    )
     levels = scipy.stats.norm.cdf(curves["real quantiles"].xData, 0, 0.5**0.5)
-    np.testing.assert_allclose(curves["real quantiles"].yData[8:-8], np.quantile((error / model).real, levels)[8:-8], atol=0.05)
+    np.testing.assert_allclose(
+        curves["real quantiles"].yData[8:-8], np.quantile((error / model).real, levels)[8:-8], atol=0.05
+    )
 
     trace = window.workspace.selected_run.trace
     window.hover("Model √τ", (20, 70))
-    assert window.viewer.canvas.overlays.text.text == f"level 1 vertical: threshold {trace.thresholds[2, 10]:.3g}"
+    assert (
+        window.viewer.canvas.overlays.text.text
+        == f"level 1 vertical: threshold {trace.thresholds[2, 10]:.3g}"
+    )
     window.drag("True over model", (60, 70))
     assert window.plots.inspect.coefficients.currentText() == "level 1 diagonal"
     assert shows_histogram_of(window, (error / model)[40:, 48:])
     curves = page("errors").curves
-    assert curves["predicted 12"].yData[2] == pytest.approx(10 * np.log10(np.mean(model[40:, 48:] ** 2)), abs=0.01)
-    assert curves["true 12"].yData[2] == pytest.approx(10 * np.log10(np.mean(np.abs(error[40:, 48:]) ** 2)), abs=0.01)
+    assert curves["predicted 12"].yData[2] == pytest.approx(
+        10 * np.log10(np.mean(model[40:, 48:] ** 2)), abs=0.01
+    )
+    assert curves["true 12"].yData[2] == pytest.approx(
+        10 * np.log10(np.mean(np.abs(error[40:, 48:]) ** 2)), abs=0.01
+    )
     np.testing.assert_array_equal(curves["threshold 12"].yData, trace.thresholds[:, 12])
 
     page("aliasing")
@@ -84,7 +95,9 @@ def test_plots_follow_the_selected_layer_and_the_theme_and_export(window, page, 
     assert window.plots.aliasing.caption.text().startswith("FISTA")
     assert shows_histogram_of(window, error / np.sqrt(np.mean(np.abs(error) ** 2)))
     curves = page("convergence").curves
-    assert curves["P-VDAMP by iteration"].yData[1] == pytest.approx(window.library(max_iterations=2).metrics["nmse_db"], abs=0.01)
+    assert curves["P-VDAMP by iteration"].yData[1] == pytest.approx(
+        window.library(max_iterations=2).metrics["nmse_db"], abs=0.01
+    )
     assert (np.diff(curves["FISTA by time"].xData) > 0).all()
     for theme, is_bright in (("light", True), ("dark", False)):
         window.viewer.theme, window.next_answer = theme, tmp_path / "plots.png"
@@ -107,10 +120,15 @@ def test_the_weight_search_is_plotted_and_its_slider_reruns_fista(window, page):
     assert "Optimal FISTA (uses reference)" in window.shown
     plots.slider.setValue(-20)
     window.settle()
-    assert relative_error(window.layers["FISTA"].data, np.abs(window.library(method="fista", weight=0.01).image)) < 1e-3
+    assert (
+        relative_error(window.layers["FISTA"].data, np.abs(window.library(method="fista", weight=0.01).image))
+        < 1e-3
+    )
     window.click(window.dock.reconstruct.methods["fista-shared"])
     window.run()
-    assert float(window.table()["Shared FISTA (uses reference)"][0]) == pytest.approx(best.metrics["nmse_db"], abs=0.011)
+    assert float(window.table()["Shared FISTA (uses reference)"][0]) == pytest.approx(
+        best.metrics["nmse_db"], abs=0.011
+    )
 
 
 def test_without_a_reference_there_is_tau_and_a_reason(window, page):

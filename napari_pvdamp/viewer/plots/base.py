@@ -39,7 +39,12 @@ class PlotPage(Panel):
         self.canvas = pg.GraphicsLayoutWidget()
         self.canvas.setMinimumSize(300, 120)
         self.canvas.ci.setContentsMargins(2, 4, 6, 0)
-        self.plots = [self.canvas.addPlot(enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")}) for _ in range(count)]
+        self.plots = [
+            self.canvas.addPlot(
+                enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")}
+            )
+            for _ in range(count)
+        ]
         self.curves: dict[str, Any] = {}
         self.caption, self.ink = Text(), "#808080"
         self._drawn: object = None
