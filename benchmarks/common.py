@@ -80,6 +80,6 @@ class Bart:
         image = np.fromfile(Path(self._folder.name, "image.cfl"), np.complex64).reshape(
             reference.shape, order="F"
         )
-        # BART's FFT differs from ours by a power of i at some sizes.
+        # BART's FFT differs from ours by a constant phase at some sizes.
         turn = np.angle(np.vdot(image / np.abs(image).max(), reference / np.abs(reference).max()))
-        return image * 1j ** round(turn / (np.pi / 2))
+        return image * np.exp(1j * turn)

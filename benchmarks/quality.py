@@ -49,9 +49,10 @@ def fixed_cases() -> None:
             )
         print(f"| {row['case']} {row['mask']} | {cells} | {gains[-1]:.2f} | {rest} |", flush=True)
     print(f"Gain over expected.csv's best BART: mean {np.mean(gains):.2f} dB, least {min(gains):.2f} dB")
-    print(
-        f"Coverage on the simulated head sample at R = 5: {coverage(new_case(samples.head().kspace[0], 5)):.1%}"
-    )
+    head = new_case(samples.head().kspace[0], 5)
+    clean = new_case(pv.add_noise(samples.simulated_kspace(np.abs(head.reference), 8), 50)[0], 3)
+    print(f"Coverage on simulated data at 50 dB SNR and R = 3: {coverage(clean):.1%}")
+    print(f"Coverage on the simulated head sample at R = 5: {coverage(head):.1%}")
 
 
 def new_case(

@@ -60,5 +60,6 @@ if __name__ == "__main__":
         (two, memory), (one, _) = (reconstruct(Path(name), workers) for workers in (2, 1))
         same = np.array_equal(np.load(Path(name, "1.npy")), np.load(Path(name, "2.npy")))
     print(
-        f"One core {one:.0f} s, two workers {two:.0f} s: {one / two:.2f} times as fast, in {memory:.2f} GB. Same image: {same}"
+        f"One core {one:.0f} s, two workers {two:.0f} s: {one / two:.2f} times as fast, "
+        f"in {memory:.2f} GB. Same image: {same}"
     )

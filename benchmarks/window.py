@@ -4,11 +4,14 @@ Usage: xvfb-run -s "-screen 0 1440x900x24" python benchmarks/window.py [SCAN]
 """
 
 import gc
+import os
+import subprocess
 import sys
 import time
 from functools import wraps
 from pathlib import Path
 
+import napari
 import numpy as np
 import psutil
 from common import data_folder
@@ -61,7 +64,8 @@ def main() -> None:
         wait_until_settled(bench)
         whole, ours = 1000 * np.max(heartbeat.gaps, axis=0)
         print(
-            f"{name}: {time.perf_counter() - started:.1f} s; longest pause {ours:.0f} ms ({whole:.0f} ms with drawing)"
+            f"{name}: {time.perf_counter() - started:.1f} s; "
+            f"longest pause {ours:.0f} ms ({whole:.0f} ms with drawing)"
         )
 
     bench.workspace.methods = ("pvdamp",)
@@ -76,10 +80,20 @@ def main() -> None:
         resident.append(psutil.Process().memory_info().rss / 2**20)
     early, late = np.median(resident[5:15]), np.median(resident[-10:])
     print(
-        f"50 live reruns of P-VDAMP, {np.median(seconds):.1f} s each: {early:.0f} MiB to {late:.0f} MiB, ratio {late / early:.2f}"
+        f"50 live reruns of P-VDAMP, {np.median(seconds):.1f} s each: "
+        f"{early:.0f} MiB to {late:.0f} MiB, ratio {late / early:.2f}"
     )
-    bench.viewer.close()
+    bench.workspace.methods = ("refined", "fista-optimal")
+    dock.run_bar.run.click()
+    QTimer.singleShot(4000, lambda: (print(time.time(), flush=True), bench.viewer.close()))
+    napari.run()
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and "PVDAMP_TIMED" in os.environ:
     main()
+elif __name__ == "__main__":  # only a parent process can see how long the exit takes
+    timed = os.environ | {"PVDAMP_TIMED": "1"}
+    *lines, closed = subprocess.check_output([sys.executable, *sys.argv], env=timed, text=True).splitlines()
+    print(
+        *lines, f"Closing during a run: the process ended after {time.time() - float(closed):.1f} s", sep="\n"
+    )

@@ -58,7 +58,7 @@ class Checkpoints:
         with unreadable, path.open("rb") as stream, np.load(stream) as saved:
             if saved["format_version"] == FORMAT_VERSION:
                 iterations, notes, warnings = json.loads(str(saved["facts"]))
-                found = {name: saved.get(name) for name in ARRAYS} | {
+                found: dict[str, Any] = {name: saved.get(name) for name in ARRAYS} | {
                     "notes": tuple(notes),
                     "warnings": tuple(warnings),
                 }

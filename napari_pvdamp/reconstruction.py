@@ -54,7 +54,8 @@ def _per_slice(value: Any, name: str, shape: tuple[int, ...], axes: str) -> Any:
         return np.broadcast_to(array, shape)
     needed = shape if shape[0] > 1 else shape[1:]
     raise InputError(
-        f"The shape of the {name} is {shape_text(array.shape)}, but this k-space needs {shape_text(needed)} ({axes})."
+        f"The shape of the {name} is {shape_text(array.shape)}, "
+        f"but this k-space needs {shape_text(needed)} ({axes})."
     )
 
 

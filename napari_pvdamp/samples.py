@@ -136,8 +136,8 @@ def fetch_brain() -> Generator[Progress, None, Path]:
         return Path(outcome.result())
     except OSError as error:
         raise InputError(
-            f"The paper's brain could not be downloaded ({type(error).__name__}). You may be offline: check the "
-            "connection, or use the head sample, which needs none."
+            f"The paper's brain could not be downloaded ({type(error).__name__}). You may be offline: "
+            "check the connection, or use the head sample, which needs none."
         ) from error
     except ValueError as error:
         raise InputError(

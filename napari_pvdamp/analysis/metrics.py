@@ -14,7 +14,7 @@ Plane = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def _masked_planes(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None) -> Iterator[Plane]:
-    """Per slice: both images over the reference's peak with the background zeroed, and the pixels to score."""
+    """Per slice: both images over the reference's peak, their background zeroed, and the pixels to score."""
     image, reference = finite_array(image, "image"), finite_array(reference, "reference")
     if image.shape != reference.shape or image.ndim not in (2, 3):
         raise InputError(
@@ -88,7 +88,7 @@ def projection(volume: np.ndarray, region: np.ndarray | None = None) -> np.ndarr
 def score_angiogram(
     volume: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None
 ) -> dict[str, float]:
-    """The paper's angiogram scores: of the projections, with SSIM inside a vessel mask found by Otsu's method."""
+    """The paper's angiogram scores: of the projections, with SSIM inside Otsu's mask of the vessels."""
     from skimage.filters import threshold_otsu
 
     image, truth = projection(volume, region), projection(reference, region)

@@ -19,7 +19,7 @@ from napari_pvdamp.recon.calibration import NO_REFERENCE
 from napari_pvdamp.recon.methods import METHODS
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em }
 h2 { border-top: 1px solid #ccc; padding-top: 1em; overflow-wrap: anywhere }
 img { max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
@@ -144,11 +144,14 @@ def write_report(
     parts = [
         '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>P-VDAMP report</title>',
         f"<style>{_STYLE}</style><h1>P-VDAMP report</h1>",
-        _tag("p", "Research use only. A method marked “uses reference” was tuned against the true image, "
-             "which a real accelerated scan does not have."),
+        _tag(
+            "p",
+            "Research use only. A method marked “uses reference” was tuned against the true image, "
+            "which a real accelerated scan does not have.",
+        ),
         *(_tag("p", failure, "warning") for failure in failures),
         _picture("Metrics by method", figures.metrics_by_method(comparisons)),
-    ]  # fmt: skip
+    ]
     drawn = set()
     for number, comparison in enumerate(comparisons):
         key = (comparison.scan, comparison.acceleration)  # further seeds add their numbers alone

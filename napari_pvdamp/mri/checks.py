@@ -64,15 +64,14 @@ def checked_kspace(value: Any) -> np.ndarray:
             f"The k-space has shape {shape_text(kspace.shape)}, which would mean {len(kspace)} coils. "
             "Move the coil axis first: (coil, ky, kx)."
         )
-    if not kspace.any():
+    with np.errstate(over="ignore"):
+        single = np.ascontiguousarray(kspace, np.complex64)
+    peak = max(single.view(np.float32).max(), -single.view(np.float32).min())
+    if not peak and not kspace.any():
         raise InputError("The k-space is all zeros, so there is nothing to reconstruct.")
-    if (
-        not 1e-30
-        < max(kspace.real.max(), -float(kspace.real.min()), np.abs(kspace[:, ::2].imag).max())
-        < 1e30
-    ):
+    if not 1e-30 < peak < 1e30:
         raise InputError("The k-space peaks outside 1e-30 to 1e30, beyond single precision. Rescale it.")
-    return kspace.astype(np.complex64, copy=False)
+    return single
 
 
 def checked_mask(value: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -93,7 +92,8 @@ def checked_density(value: Any, shape: tuple[int, ...] | None = None) -> np.ndar
         raise InputError(f"The density must be a real (ky, kx) array, not {shape_text(density.shape)}.")
     if density.min() < 0 or density.max() > 1 + 1e-6:
         raise InputError(
-            f"The density runs from {density.min():.3g} to {density.max():.3g}, but probabilities lie in [0, 1]."
+            f"The density runs from {density.min():.3g} to {density.max():.3g}, "
+            "but probabilities lie in [0, 1]."
         )
     return np.minimum(density, 1).astype(np.float32)
 

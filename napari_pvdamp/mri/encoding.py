@@ -55,19 +55,22 @@ class Encoding:
         return np.ascontiguousarray(kspace[:, self.points[0], self.points[1]] * self._phase, np.complex64)
 
     def step(
-        self, image: np.ndarray, samples: np.ndarray, weights: np.ndarray | None = None
+        self, image: np.ndarray | None, samples: np.ndarray, weights: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The residual z_c = y_c - M F S_c x, and Σ_c S_c^H F^H (weights z_c)."""
+        """The residual z_c = y_c - M F S_c x, and Σ_c S_c^H F^H (weights z_c). None is x = 0."""
         weights = self._unit_weights if weights is None else weights
         residual = np.empty(samples.shape, np.complex64)
-        back = np.empty(image.shape, np.complex64)
+        back = np.empty(self.maps.shape[1:], np.complex64)
         options = {"norm": "ortho", "overwrite_x": True, "workers": max(1, thread_count() // len(samples))}
 
         # One coil goes there and back while it is still in the core's cache.
         def round_trip(start: int, stop: int) -> None:
             for coil in range(start, stop):
-                plane = np.multiply(self.maps[coil], image, out=self._scratch[coil])
-                kspace = scipy.fft.fft2(plane, **options)
+                kspace = plane = self._scratch[coil]
+                if image is None:
+                    kspace[:] = 0
+                else:
+                    kspace = scipy.fft.fft2(np.multiply(self.maps[coil], image, out=plane), **options)
                 _exchange(kspace.reshape(-1), self._places, samples[coil], weights, residual[coil])
                 returned = scipy.fft.ifft2(kspace, **options)
                 if not np.may_share_memory(returned, plane):  # another scipy.fft backend may copy
@@ -79,7 +82,7 @@ class Encoding:
         return residual, back
 
     def adjoint(self, samples: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        return self.step(np.zeros(self.maps.shape[1:], np.complex64), samples, weights)[1]
+        return self.step(None, samples, weights)[1]
 
     def made_consistent(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """One unit gradient step without density compensation."""

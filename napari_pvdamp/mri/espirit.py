@@ -46,8 +46,9 @@ def estimate_maps(
     window = calibration_window(sampled_points(kspace), kspace_centre(kspace), size)
     if window is None:
         raise InputError(
-            f"The k-space has no calibration region (a fully sampled centre of at least {SMALLEST_CALIBRATION} x "
-            f"{SMALLEST_CALIBRATION}), so coil maps cannot be estimated. Load maps instead (maps=, --maps)."
+            "The k-space has no calibration region (a fully sampled centre of at least "
+            f"{SMALLEST_CALIBRATION} a side), so coil maps cannot be estimated. "
+            "Load maps instead (maps=, --maps)."
         )
     block = kspace[:, *window] / np.abs(kspace[:, *window]).max()
     yield Progress("Estimating coil maps", 0)

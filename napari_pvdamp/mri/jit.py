@@ -14,3 +14,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder to cache in is writable
         return numba.njit(**_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper of kernels that is too short to be worth a call."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)

@@ -48,6 +48,8 @@ def mask_faults(mask: np.ndarray, density: np.ndarray, centre: tuple[int, int]) 
         text = "The centre of k-space is not fully sampled, so the image's contrast is unreliable."
         faults.append(MaskFault(text, False))
     if (holes := np.mean(density == 0)) > 1e-3:
-        text = f"{holes:.1%} of k-space has zero probability. That part is not recovered without bias, and τ omits it."
+        text = (
+            f"{holes:.1%} of k-space has zero probability: it is not recovered without bias, and τ omits it."
+        )
         faults.append(MaskFault(text, False))
     return faults

@@ -51,8 +51,8 @@ def variable_density(
     budget = outer.size / acceleration - central
     if budget <= 0:
         raise InputError(
-            f"An acceleration of {acceleration:g} is impossible: the fully sampled centre alone holds it under "
-            f"{outer.size / central:.3g}. Lower the acceleration or the calibration size."
+            f"An acceleration of {acceleration:g} is impossible: the fully sampled centre alone holds it "
+            f"under {outer.size / central:.3g}. Lower the acceleration or the calibration size."
         )
     y, x = np.nonzero(outer)
     middle = centre or (height // 2, width // 2)

@@ -30,13 +30,27 @@ def _weighted_outer_sums(
                 for i in range(count):
                     product_real[i] = real[c, i] * real[d, i] + imaginary[c, i] * imaginary[d, i]
                     product_imaginary[i] = imaginary[c, i] * real[d, i] - real[c, i] * imaginary[d, i]
-                for band in range(weights.shape[0]):
-                    weight = weights[band, first:]
-                    sum_real, sum_imaginary = np.float32(0), np.float32(0)
-                    for i in range(count):
-                        sum_real += weight[i] * product_real[i]
-                        sum_imaginary += weight[i] * product_imaginary[i]
-                    sums[block, band, c, d] = complex(sum_real, sum_imaginary)
+                # The three detail subbands of a level share one pass; the approximation takes one alone.
+                for band in range(-2, weights.shape[0], 3):
+                    p, q, r = max(band, 0), max(band + 1, 0), band + 2
+                    p_real = p_imaginary = q_real = q_imaginary = r_real = r_imaginary = np.float32(0)
+                    for i in range(np.uint64(count)):
+                        x, y, point = product_real[i], product_imaginary[i], np.uint64(first) + i
+                        p_real, p_imaginary = (
+                            p_real + weights[p, point] * x,
+                            p_imaginary + weights[p, point] * y,
+                        )
+                        q_real, q_imaginary = (
+                            q_real + weights[q, point] * x,
+                            q_imaginary + weights[q, point] * y,
+                        )
+                        r_real, r_imaginary = (
+                            r_real + weights[r, point] * x,
+                            r_imaginary + weights[r, point] * y,
+                        )
+                    sums[block, p, c, d] = complex(p_real, p_imaginary)
+                    sums[block, q, c, d] = complex(q_real, q_imaginary)
+                    sums[block, r, c, d] = complex(r_real, r_imaginary)
 
 
 @kernel

@@ -27,7 +27,7 @@ def sure_soft_threshold(wavelets: WaveletTransform, r: np.ndarray, tau: np.ndarr
 
 
 def _neighbourhood(wavelets: WaveletTransform, r: np.ndarray, tau: np.ndarray) -> Denoised:
-    """Subbands with little to remove keep soft thresholds: there the Onsager step magnifies a richer fit's error."""
+    """Subbands with little to remove keep soft thresholds: the Onsager step would magnify a fit's error."""
     shrunk, divergence, _ = sure_soft_threshold(wavelets, r, tau)
     with single_threaded_blas():
         for index, band in enumerate(wavelets.bands):
@@ -67,7 +67,7 @@ class _Wrapped:
         return Denoised(denoised, self._wavelets.band_means(slopes))
 
     def _probe(self, r: np.ndarray, tau: np.ndarray, denoised: np.ndarray) -> np.ndarray:
-        """Monte Carlo divergence (Ramani, Blu and Unser 2008), with a step that follows each subband's noise."""
+        """Monte Carlo divergence (Ramani, Blu and Unser 2008), with a step to suit each subband."""
         wavelets = self._wavelets
         steps = np.maximum(
             0.02 * np.sqrt(wavelets.band_means(tau)), 1e-4 * wavelets.band_means(np.abs(r)) + 1e-12

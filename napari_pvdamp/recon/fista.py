@@ -36,7 +36,7 @@ def iterate_fista(problem: Problem, settings: Settings, rule: ThresholdRule, lim
     ahead = w = np.zeros(wavelets.size, np.complex64)
     t, fastest = 1.0, 0.0
     for k in range(settings.max_iterations or limit):
-        z, step = problem.encoding.step(wavelets.inverse(ahead), problem.samples)
+        z, step = problem.encoding.step(wavelets.inverse(ahead) if k else None, problem.samples)
         r = ahead + wavelets.forward(step)
         thresholds, tau = rule(r, z)
         previous, w = w, soft_threshold(r, thresholds, wavelets.edges)[0]

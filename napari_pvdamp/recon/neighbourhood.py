@@ -1,7 +1,8 @@
 """A denoiser that mixes neighbourhood-aware shrinkers, with weights that minimise cSURE in each subband.
 
-Each shrinker multiplies r_j by u / (u + c), where u is a local energy over τ_j. cSURE is quadratic in the
-weights of their sum, so one small linear system finds the best (SURE-LET: Blu and Luisier 2007).
+Each shrinker multiplies r_j by u² / (u² + 1), where u is a local energy over a multiple of τ_j.
+cSURE is quadratic in the weights of their sum, so one small least-squares problem finds the best
+(SURE-LET: Blu and Luisier 2007).
 """
 
 import numpy as np
@@ -15,6 +16,8 @@ def _local_mean(power: np.ndarray, side: int) -> np.ndarray:
 
 
 def shrink_band(band: Subband, r: np.ndarray, tau: np.ndarray) -> tuple[np.ndarray, float]:
+    from scipy.optimize import nnls  # slow to import, and needed by nothing else
+
     power = np.abs(r.reshape(band.shape)) ** 2
     own = power.ravel()
     noise = np.maximum(tau, 1e-6 * tau.mean())
@@ -28,10 +31,10 @@ def shrink_band(band: Subband, r: np.ndarray, tau: np.ndarray) -> tuple[np.ndarr
             # r_j is one of the side² terms of its own neighbourhood's energy.
             slopes.append(gain + own / (side**2 * knee * noise) * 2 * u / (1 + u**2) ** 2)
     basis, slope = np.array(gains, np.float64), np.array(slopes, np.float64)
-    gram = (basis * own) @ basis.T
-    ridge = np.diag(
-        1e-3 * tau.sum() * np.r_[0, np.ones(len(gram) - 1)] + 1e-30
-    )  # the shrinkers are much alike
-    weights = np.linalg.solve(gram + ridge, basis @ own - slope @ tau)
+    # The shrinkers are much alike. Without the ridge and the sign constraint, large opposing weights fit
+    # the errors of τ, and P-VDAMP stops early or drifts.
+    ridge = np.diag(0.05 * tau.sum() * np.r_[0, np.ones(len(basis) - 1)] + 1e-30)
+    root = np.linalg.cholesky((basis * own) @ basis.T + ridge)
+    weights, _ = nnls(root.T, np.linalg.solve(root, basis @ own - slope @ tau))
     # Weighting by τ leaves out padding and cropped maps, where the fit says nothing about the slope.
     return r * (weights @ basis), float(np.average(weights @ slope, weights=tau))

@@ -53,7 +53,7 @@ def resolve_sampling(
     density = checked_density(density, acquired.shape)
     if impossible := np.count_nonzero(used & (density < 1e-8)):
         raise InputError(
-            f"The density is 0 at {impossible} sampled points. Give the density that this mask was drawn from, "
+            f"The density is 0 at {impossible} sampled points. Give the one that this mask was drawn from, "
             "or none to have it estimated."
         )
     if used.sum() >= 0.995 * asked.sum():

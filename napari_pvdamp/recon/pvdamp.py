@@ -68,7 +68,7 @@ def pvdamp(problem: Problem, settings: Settings) -> Steps:
     model = AliasingModel(problem, wavelets)  # line 1
     r_tilde = w = np.zeros(wavelets.size, np.complex64)
     for k in range(settings.max_iterations or 100):  # line 2
-        z, step = encoding.step(wavelets.inverse(r_tilde), y, inverse_p)  # line 3
+        z, step = encoding.step(wavelets.inverse(r_tilde) if k else None, y, inverse_p)  # line 3
         r = r_tilde + wavelets.forward(step)  # line 4
         tau = model.variance(z)  # line 5
         denoised, alpha, thresholds = denoise(r, tau)  # lines 6 and 7

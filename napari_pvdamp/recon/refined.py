@@ -136,6 +136,6 @@ def refined(problem: Problem, settings: Settings) -> Steps:
     length = min(max(16, 3 * best_rung), limit - descent.steps)
     descent.restart(best_image)
     yield from descent.advance(length, strength, None)
-    note = f"{held.sum()} held-out samples chose strength {strength:.2g} and {length} final steps on all samples."
+    note = f"{held.sum()} held-out samples chose strength {strength:.2g} and {length} final steps."
     last = Iterate(descent.steps - 1, partial(_output, problem, descent.image))
     return Outcome(last, descent.steps, (start_note, note))

@@ -13,13 +13,13 @@ from napari_pvdamp.recon.settings import Settings
 ARRAYS = ("image", "unbiased", "tau", "error_std")
 _CALIBRATION_NOTES = {
     "estimate": "The predicted error is calibrated under estimate damping.",
-    "denoiser": "The predicted error is optimistic under the paper's damping; it is calibrated under estimate damping.",
+    "denoiser": "The predicted error is optimistic under the paper's damping, and calibrated under estimate.",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """For a volume every array has a leading slice axis. Only P-VDAMP gives `unbiased`, `tau` and `error_std`."""
+    """A volume's arrays have a leading slice axis. Only P-VDAMP gives `unbiased`, `tau` and `error_std`."""
 
     method: str
     image: np.ndarray

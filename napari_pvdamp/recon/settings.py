@@ -28,35 +28,59 @@ class Settings:
 
     method: str = "pvdamp"
     damping: float = setting(
-        0.75, "Damping", "ρ: 1 is undamped. Lower values converge more slowly, often to a better image.",
-        type=float, min=0.05, max=1.0, step=0.05,
-    )  # fmt: skip
-    damping_mode: str = setting(
-        "denoiser", "Damp the", "denoiser (the paper) gives the better image; estimate gives a τ you can trust.",
-        choices=DAMPING_MODES,
-    )  # fmt: skip
-    wavelet: str = setting(
-        "db4", "Wavelet", "The orthogonal basis in which the image is taken to be sparse. Longer ones are smoother.",
-    )  # fmt: skip
-    levels: int = setting(
-        4, "Levels", "Wavelet scales. Each adds three subbands with thresholds of their own.",
-        type=int, min=1, max=8,
-    )  # fmt: skip
-    denoiser: str | UserDenoiser = setting(
-        "soft", "Denoiser", "soft thresholding is the paper's; neighbourhood also weighs nearby coefficients.",
-        choices=DENOISERS,
-    )  # fmt: skip
-    max_iterations: int | None = setting(
-        None, "Iterations", "The most iterations to run. By default each method has its own limit.",
-        type=int, min=0, max=100_000,
-    )  # fmt: skip
-    tolerance: float = setting(
-        1e-3, "Tolerance", "Stop when progress falls below this. 0 turns the stopping rule off.", type=float,
-    )  # fmt: skip
-    weight: float | None = setting(
-        None, "FISTA λ", "FISTA's threshold, over the peak of the zero-filled image. Higher is smoother.",
+        0.75,
+        "Damping",
+        "ρ: 1 is undamped. Lower values converge more slowly, often to a better image.",
         type=float,
-    )  # fmt: skip
+        min=0.05,
+        max=1.0,
+        step=0.05,
+    )
+    damping_mode: str = setting(
+        "denoiser",
+        "Damp the",
+        "denoiser (the paper) gives the better image; estimate gives a τ you can trust.",
+        choices=DAMPING_MODES,
+    )
+    wavelet: str = setting(
+        "db4",
+        "Wavelet",
+        "The orthogonal basis in which the image is taken to be sparse. Longer ones are smoother.",
+    )
+    levels: int = setting(
+        4,
+        "Levels",
+        "Wavelet scales. Each adds three subbands with thresholds of their own.",
+        type=int,
+        min=1,
+        max=8,
+    )
+    denoiser: str | UserDenoiser = setting(
+        "soft",
+        "Denoiser",
+        "soft thresholding is the paper's; neighbourhood also weighs nearby coefficients.",
+        choices=DENOISERS,
+    )
+    max_iterations: int | None = setting(
+        None,
+        "Iterations",
+        "The most iterations to run. By default each method has its own limit.",
+        type=int,
+        min=0,
+        max=100_000,
+    )
+    tolerance: float = setting(
+        1e-3,
+        "Tolerance",
+        "Stop when progress falls below this. 0 turns the stopping rule off.",
+        type=float,
+    )
+    weight: float | None = setting(
+        None,
+        "FISTA λ",
+        "FISTA's threshold, over the peak of the zero-filled image. Higher is smoother.",
+        type=float,
+    )
 
     def __post_init__(self) -> None:
         orthogonal_filters(self.wavelet)

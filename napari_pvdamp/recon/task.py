@@ -27,7 +27,7 @@ class Task:
     mask: np.ndarray | None = None
     density: np.ndarray | None = None
     reference: np.ndarray | None = None
-    # The mask only simulates undersampling: maps, and the reference if there can be one, come from all the data.
+    # The mask only simulates undersampling: the maps and any reference come from all the data.
     retrospective: bool = False
     noise: Noise | None = None  # simulated, and so only for retrospective tasks
 

@@ -24,25 +24,41 @@ UNPAINTED = -1
 @dataclass(frozen=True)
 class Recipe:
     acceleration: float = setting(
-        5.0, "Acceleration", "R: one point in R is sampled. Higher is a faster scan and a worse image.",
-        type=float, min=1.0, max=100.0, step=0.5,
-    )  # fmt: skip
+        5.0,
+        "Acceleration",
+        "R: one point in R is sampled. Higher is a faster scan and a worse image.",
+        type=float,
+        min=1.0,
+        max=100.0,
+        step=0.5,
+    )
     seed: int = setting(0, "Seed", "The random numbers behind the mask.", type=int, min=0, max=2**31 - 1)
     calibration: int = setting(
-        CALIBRATION, "Full centre", "The side of the fully sampled square, which fixes the image's contrast.",
-        type=int, min=0, max=2048,
-    )  # fmt: skip
+        CALIBRATION,
+        "Full centre",
+        "The side of the fully sampled square, which fixes the image's contrast.",
+        type=int,
+        min=0,
+        max=2048,
+    )
     pattern: str = setting(
-        "Bernoulli", "Pattern", "Bernoulli points are independent, as τ assumes; Poisson disc spreads them evenly.",
+        "Bernoulli",
+        "Pattern",
+        "Bernoulli points are independent, as τ assumes; Poisson disc spreads them evenly.",
         choices=("Bernoulli", "Poisson disc"),
-    )  # fmt: skip
+    )
     profile: str = setting(
         PROFILES[0], "Shape", "How probability falls away from the centre.", choices=PROFILES
     )
     steepness: float = setting(
-        STEEPNESS, "Steepness", "Higher gathers samples at the centre: less aliasing, less fine detail.",
-        type=float, min=0.0, max=50.0, step=1.0,
-    )  # fmt: skip
+        STEEPNESS,
+        "Steepness",
+        "Higher gathers samples at the centre: less aliasing, less fine detail.",
+        type=float,
+        min=0.0,
+        max=50.0,
+        step=1.0,
+    )
 
     def words(self) -> dict[str, str]:
         return {

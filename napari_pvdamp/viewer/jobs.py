@@ -69,7 +69,7 @@ def load_slice(
 
 
 def first_draft(scan: io.Scan, loaded: Loaded, recipe: Recipe) -> tuple[Recipe, Draft]:
-    """The file's own sampling if it has one; else a generated mask, with a centre that the matrix has room for."""
+    """The file's own sampling, or else a generated mask with a centre that the matrix has room for."""
     shape, own = loaded.coils.acquired.shape, {"source": "the file's mask"}
     if scan.mask is not None and (scan.mask != loaded.coils.acquired).any():
         density = density_of(scan.mask) if scan.density is None else scan.density

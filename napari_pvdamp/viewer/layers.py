@@ -41,7 +41,7 @@ def _batched(layers: Any) -> Iterator[None]:
 
 
 class Board:
-    """Layers are known by identity, so they can be renamed. One that is deleted stays away until `restore`."""
+    """Layers are known by identity, so they can be renamed. A deleted one stays away until `restore`."""
 
     def __init__(self, viewer: Any) -> None:
         self.viewer, self.updating = viewer, False

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.cells import KEY
+from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.workspace import Workspace
 
 

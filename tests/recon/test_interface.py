@@ -10,7 +10,7 @@ from napari_pvdamp.recon.methods import METHODS
 
 
 def test_the_library_imports_no_window_code():
-    code = "import sys, napari_pvdamp.cli; print([m for m in ('napari', 'qtpy', 'magicgui') if m in sys.modules])"
+    code = "import sys, napari_pvdamp.cli; print([*{'napari', 'qtpy', 'magicgui'} & set(sys.modules)])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "[]"
 
 

@@ -109,7 +109,11 @@ bench = open_window()
 bench.controller.change_settings(tolerance=0, max_iterations=100_000)
 bench.controller.open(Path(sys.argv[1]))
 bench.run()
-timer = QTimer(interval=50, timeout=lambda: any(s.live for s in bench.workspace.slots) and (timer.stop(), bench.viewer.close()))
+def close():
+    if any(slot.live for slot in bench.workspace.slots):
+        timer.stop()
+        bench.viewer.close()
+timer = QTimer(interval=50, timeout=close)
 timer.start()
 napari.run()
 print("closed")

@@ -27,17 +27,28 @@ _DOMAINS = {"domain: detect": "", "k-space": "kspace", "coil images": "image"}
 @dataclass(frozen=True)
 class _Coils:
     virtual_coils: int | None = setting(
-        None, "Virtual coils", "Compress to this many by PCA: fewer run faster. By default 8, unless maps are loaded.",
-        type=int, min=0, max=128,
-    )  # fmt: skip
+        None,
+        "Virtual coils",
+        "Compress to this many by PCA: fewer run faster. By default 8, unless maps are loaded.",
+        type=int,
+        min=0,
+        max=128,
+    )
     kind: str = setting(
-        "none", "Add noise", "Simulated noise: white, or correlated between coils as in the paper.",
+        "none",
+        "Add noise",
+        "Simulated noise: white, or correlated between coils as in the paper.",
         choices=("none", *NOISE_KINDS),
-    )  # fmt: skip
+    )
     snr_db: float = setting(
-        20.0, "SNR (dB)", "Of the simulated noise, whose covariance P-VDAMP is given. Lower is noisier.",
-        type=float, min=-20.0, max=100.0, step=5.0,
-    )  # fmt: skip
+        20.0,
+        "SNR (dB)",
+        "Of the simulated noise, whose covariance P-VDAMP is given. Lower is noisier.",
+        type=float,
+        min=-20.0,
+        max=100.0,
+        step=5.0,
+    )
 
 
 class DataPanel(Panel):
@@ -47,22 +58,30 @@ class DataPanel(Panel):
         self._snr = _Coils.snr_db
         self._source: object = None
         self.open = self.button(
-            "Open…", "A scan or saved work. You can also drop one on the window.",
+            "Open…",
+            "A scan or saved work. You can also drop one on the window.",
             lambda: self.choose_input("Open a scan", io.READABLE_SUFFIXES, controller.open),
-        )  # fmt: skip
+        )
         self.samples = self.menu_button(
             "Sample",
             "Built-in scans.",
             {title: partial(files.open_sample, controller, key) for key, title in files.SAMPLES.items()},
         )
         self.load = self.menu_button(
-            "Load", "Use coil maps or a noise covariance from a file.",
-            {"Coil maps…": partial(self._load, "maps"), "Noise covariance…": partial(self._load, "noise_covariance")},
-        )  # fmt: skip
+            "Load",
+            "Use coil maps or a noise covariance from a file.",
+            {
+                "Coil maps…": partial(self._load, "maps"),
+                "Noise covariance…": partial(self._load, "noise_covariance"),
+            },
+        )
         self.save = self.button(
-            "Save work…", "The scan, mask, settings and results in one file.",
-            lambda: self.choose_output("Save the work", "work", [".h5"], partial(files.save_work, controller)),
-        )  # fmt: skip
+            "Save work…",
+            "The scan, mask, settings and results in one file.",
+            lambda: self.choose_output(
+                "Save the work", "work", [".h5"], partial(files.save_work, controller)
+            ),
+        )
         self.summary, self.notes = Text(), Text()
         self.answer = self.combo([], "The file can be read in several ways. Choose one.", self._answer)
         self.slice, self._slice_number = (
@@ -85,9 +104,12 @@ class DataPanel(Panel):
         self.reread = self.button("Read again", "Read the file with these choices.", self._reread)
         self.coils = Form(self, _Coils, ("kind", "snr_db", "virtual_coils"), self._change_coils)
         self.prewhiten = self.check_box(
-            "Pre-whiten", "Decorrelate the coils' noise. Needs a noise covariance.",
-            lambda on: controller.change_data(coil_options=replace(self.workspace.coil_options, prewhiten=on)),
-        )  # fmt: skip
+            "Pre-whiten",
+            "Decorrelate the coils' noise. Needs a noise covariance.",
+            lambda on: controller.change_data(
+                coil_options=replace(self.workspace.coil_options, prewhiten=on)
+            ),
+        )
         self.coils.layout().addWidget(self.prewhiten, 1, 2, 1, 2)
         reading = self.group(
             "What was found and assumed",

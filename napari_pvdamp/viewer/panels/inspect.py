@@ -24,9 +24,11 @@ class InspectPanel(Panel):
         )
         self.coefficients.setFixedWidth(185)
         self.draw = self.button(
-            "Region", "Draw shapes on the pyramid to choose coefficients. Press again when done.",
-            lambda: bench.draw_shapes("pyramid" if self.draw.isChecked() else None), checkable=True,
-        )  # fmt: skip
+            "Region",
+            "Draw shapes on the pyramid to choose coefficients. Press again when done.",
+            lambda: bench.draw_shapes("pyramid" if self.draw.isChecked() else None),
+            checkable=True,
+        )
         self.export = self.button("Export…", "Save these plots as PNG or SVG.", self._export)
         self.add(row("Iteration", self.iteration, self.number, self.coefficients, self.draw, self.export))
 

@@ -13,8 +13,8 @@ from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer import files
 from napari_pvdamp.viewer.bench import Bench
-from napari_pvdamp.viewer.draft import Recipe
 from napari_pvdamp.viewer.cells import KEY
+from napari_pvdamp.viewer.draft import Recipe
 from napari_pvdamp.viewer.panels.base import Panel, Text, guard_wheel, row, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
 

@@ -16,7 +16,7 @@ COLUMNS = {
     "SSIM": ("Structural similarity. Higher is better.", 42),
     "HFEN": ("Error in fine detail. Lower is better.", 48),
     "Pred.": (
-        "The NMSE that P-VDAMP predicts for its unbiased image, with no reference. * marks an optimistic one.",
+        "The NMSE that P-VDAMP predicts for its unbiased image, with no reference. * is optimistic.",
         48,
     ),
     "Iter.": ("Iterations.", 32),

@@ -53,7 +53,8 @@ class AliasingPlots(PlotPage):
                 quantiles, f"{name} quantiles", found.expected_quantiles, found.quantiles, colour, dots=True
             )
             lines.append(
-                f"{name[:2].capitalize()}: mean {found.mean:z.2f}, variance {found.variance:.2f}, kurtosis {found.kurtosis:.2f}"
+                f"{name[:2].capitalize()}: mean {found.mean:z.2f}, "
+                f"variance {found.variance:.2f}, kurtosis {found.kurtosis:.2f}"
             )
         x = np.linspace(-3.2, 3.2, 129)
         self.line(histogram, "gaussian", x, evolution.gaussian_density(x), self.ink, "N(0, ½)", dashed=True)

@@ -94,9 +94,16 @@ class PlotPage(Panel):
         return plot
 
     def line(
-        self, plot: Any, key: str, x: Sequence[float] | np.ndarray, y: Sequence[float] | np.ndarray, colour: Any,
-        name: str | None = None, dashed: bool = False, dots: bool = False,
-    ) -> None:  # fmt: skip
+        self,
+        plot: Any,
+        key: str,
+        x: Sequence[float] | np.ndarray,
+        y: Sequence[float] | np.ndarray,
+        colour: Any,
+        name: str | None = None,
+        dashed: bool = False,
+        dots: bool = False,
+    ) -> None:
         x, y = np.asarray(x, float), np.asarray(y, float)
         usable = np.isfinite(y) & ((y > 0) if plot.getAxis("left").logMode else True)
         if not usable.any():

@@ -69,9 +69,10 @@ class WeightPlots(_EntryPlots):
         self.slider.valueChanged.connect(lambda step: self.controller.attempt(lambda: self._rerun(step)))
         self.value = QLabel(minimumWidth=60)
         self.search = self.button(
-            "Search (uses reference)", "Run Optimal FISTA, which tries many λ against the reference.",
+            "Search (uses reference)",
+            "Run Optimal FISTA, which tries many λ against the reference.",
             lambda: self.controller.run(["fista-optimal"], again=False),
-        )  # fmt: skip
+        )
         self.add(row("λ", self.slider, self.value, self.search))
 
     def _rerun(self, step: int) -> None:
