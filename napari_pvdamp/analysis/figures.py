@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.ticker import LogLocator
 
 from napari_pvdamp.analysis import state_evolution as evolution
 from napari_pvdamp.analysis.runs import Run
@@ -119,7 +120,11 @@ def convergence(entries: Sequence[Entry]) -> Figure | None:
             )
         elif entry.method in ("pvdamp", "refined"):
             panels[1].axhline(entry.metrics["nmse_db"], color=f"C{number}", linestyle="--")
-        panels[1].set(xlabel="FISTA's λ", ylabel="NMSE (dB)")
+    for axes in panels[1:]:
+        axes.set(xlabel="FISTA's λ", ylabel="NMSE (dB)")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.tick_params(which="minor", labelbottom=False)
     return figure
 
 

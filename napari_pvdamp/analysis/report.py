@@ -17,6 +17,7 @@ from napari_pvdamp.io import atomic_write
 from napari_pvdamp.progress import Progress
 from napari_pvdamp.recon.calibration import NO_REFERENCE
 from napari_pvdamp.recon.methods import METHODS
+from napari_pvdamp.recon.result import calibration_note
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em }
@@ -81,11 +82,17 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     ):
         yield _tag("p", warning, "warning")
     yield _metrics_table(comparison.rows[: len(comparison.entries)])
+    for note in dict.fromkeys(calibration_note(run.settings) for run in runs if run.result.tau is not None):
+        yield _tag("p", note)
     if not with_figures:
         return
     notes = [*comparison.notes]
     for entry in comparison.entries:
-        own = [note for note in entry.run.result.notes if note not in comparison.notes]
+        own = [
+            note
+            for note in entry.run.result.notes
+            if note not in (*comparison.notes, calibration_note(entry.run.settings))
+        ]
         notes += [f"{entry.label}: {' '.join(own)}"] if own and entry.output == "image" else []
     yield "<ul>" + "".join(_tag("li", note) for note in notes) + "</ul>"
     for run in {run.mask.tobytes(): run for run in runs}.values():

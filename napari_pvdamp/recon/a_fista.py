@@ -9,11 +9,12 @@ from napari_pvdamp.recon.iterates import Steps
 from napari_pvdamp.recon.problem import Problem
 from napari_pvdamp.recon.settings import Settings
 
+_BINS = 100  # the rule names no number; rules of thumb for it did no better on real scans
+
 
 def scale_threshold(magnitudes: np.ndarray) -> float:
     """Split the histogram's counts in two by k-means, and take the last bin of the cluster with the peak."""
-    # Scott's rule: the source gives no bin width, and this one is MATLAB's default.
-    counts, edges = np.histogram(magnitudes, "scott", range=(0, float(magnitudes.max()) or 1))
+    counts, edges = np.histogram(magnitudes, _BINS, range=(0, float(magnitudes.max()) or 1))
     counts, edges = counts[1:], edges[1:]
     if not counts.size or counts.min() == counts.max():
         return 0.0

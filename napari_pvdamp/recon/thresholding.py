@@ -20,6 +20,8 @@ def _sure_curve(r: np.ndarray, tau: np.ndarray) -> np.ndarray:
         ratio[j] = tau[j] / max(magnitude[j], np.float32(1e-20))
     bits, histogram = magnitude.view(np.int32), np.zeros((_BINS + 1, 4))
     for j in range(r.size):
+        if magnitude[j] < _BIN_EDGES[1]:  # as in padding: under every threshold, so it adds nothing
+            continue
         # A coefficient is shared between two edges, so that the curve is continuous in r.
         position = bits[j] + (1 << _SHIFT - 1)
         place = np.uint32(min(max((position >> _SHIFT) - _FIRST_BIN - 1, 0), _BINS - 1))

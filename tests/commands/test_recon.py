@@ -144,3 +144,22 @@ def test_every_real_scan_gives_an_image_or_an_image_and_a_warning(real_data, tmp
         assert recon(path, "-o", tmp_path / "x.npy") == 0
         assert np.isfinite(image := np.load(tmp_path / "x.npy")).all() and image.any()
         assert ("refined" in capsys.readouterr().err) == (path.stem in outside_the_model)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")
+@pytest.mark.parametrize("content", [b"", b"\x89HDF\r\n\x1a\n cut off", b"oversized"])
+def test_bad_files_exit_with_2_under_a_memory_cap(content, tmp_path):
+    import resource
+
+    (tmp_path / "scan.npy").write_bytes(content)
+    if content == b"oversized":
+        with (tmp_path / "scan.npy").open("wb") as stream:
+            header = {"descr": "<c8", "fortran_order": False, "shape": (64, 50_000, 50_000)}
+            np.lib.format.write_array_header_1_0(stream, header)
+    done = subprocess.run(
+        [sys.executable, "-m", "napari_pvdamp", "recon", tmp_path / "scan.npy", "-o", tmp_path / "x.npy"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2 and done.stderr.count("\n") == 1 and "scan.npy" in done.stderr

@@ -46,6 +46,13 @@ def test_sure_thresholds_are_as_good_as_an_exhaustive_search(seed):
     assert divergence[0] == pytest.approx(plain_soft(r, found)[1].mean(), abs=1e-3)
 
 
+def test_exact_zeros_do_not_move_a_threshold():
+    _, r, tau = sparse_in_noise(0, 4096)
+    padded = r * (np.arange(4096) < 3800)
+    wanted = sure_thresholds(r, tau, np.array([0, 3800]))
+    assert sure_thresholds(padded, tau, np.array([0, 4096])) == pytest.approx(wanted, rel=0.02)
+
+
 @pytest.mark.parametrize("name", ["soft", "neighbourhood"])
 def test_stated_divergence_obeys_steins_lemma(name):
     clean, _, _ = sparse_in_noise(0, WAVELETS.size)
