@@ -14,21 +14,26 @@ _BIN_EDGES = ((np.arange(_BINS, dtype=np.int32) + _FIRST_BIN) << _SHIFT).view(np
 @kernel
 def _sure_curve(r: np.ndarray, tau: np.ndarray) -> np.ndarray:
     """cSURE at each bin edge, less that of zeroing everything, which leaves sums over |r| > t alone."""
+    parts = r.view(np.float32)
     magnitude, ratio = np.empty(r.size, np.float32), np.empty(r.size, np.float32)
     for j in range(r.size):
-        magnitude[j] = np.sqrt(r[j].real ** 2 + r[j].imag ** 2)
+        magnitude[j] = np.sqrt(parts[2 * j] ** 2 + parts[2 * j + 1] ** 2)
         ratio[j] = tau[j] / max(magnitude[j], np.float32(1e-20))
-    bits, histogram = magnitude.view(np.int32), np.zeros((_BINS + 1, 4))
+    # A coefficient is shared between two edges, so that the curve is continuous in r. Whatever lies under
+    # every edge, as in padding, goes to the first row, which is not read.
+    bits, place, upper = magnitude.view(np.int32), np.empty(r.size, np.uint32), np.empty(r.size, np.float32)
     for j in range(r.size):
-        if magnitude[j] < _BIN_EDGES[1]:  # as in padding: under every threshold, so it adds nothing
-            continue
-        # A coefficient is shared between two edges, so that the curve is continuous in r.
         position = bits[j] + (1 << _SHIFT - 1)
-        place = np.uint32(min(max((position >> _SHIFT) - _FIRST_BIN - 1, 0), _BINS - 1))
-        upper = (position & (1 << _SHIFT) - 1) * 2.0**-_SHIFT
-        for term, value in enumerate((np.float32(1), magnitude[j] ** 2, tau[j], ratio[j])):
-            histogram[place, term] += value * (1 - upper)
-            histogram[place + 1, term] += value * upper
+        row = (position >> _SHIFT) - _FIRST_BIN
+        place[j] = 4 * min(max(row, 0), _BINS)
+        upper[j] = np.float32(position & (1 << _SHIFT) - 1) * np.float32(2.0**-_SHIFT if row > 0 else 0)
+    sums, one = np.zeros(4 * (_BINS + 2), np.float32), np.float32(1)
+    for j in range(r.size):
+        at, high = sums[place[j] :], upper[j]
+        low, square, tau_j, ratio_j = one - high, magnitude[j] ** 2, tau[j], ratio[j]
+        at[0], at[1], at[2], at[3] = at[0] + low, at[1] + low * square, at[2] + low * tau_j, at[3] + low * ratio_j
+        at[4], at[5], at[6], at[7] = at[4] + high, at[5] + high * square, at[6] + high * tau_j, at[7] + high * ratio_j
+    histogram = sums.reshape(-1, 4)[1:]
     risks, count, power, variance, slope = np.empty(_BINS), 0.0, 0.0, 0.0, 0.0
     for index in range(_BINS - 1, -1, -1):
         count += histogram[index, 0]
@@ -64,7 +69,7 @@ def sure_thresholds(r: np.ndarray, tau: np.ndarray, edges: np.ndarray) -> np.nda
         best = reach
         for index in range(reach, _BINS - reach):
             best = index if smooth[index] < smooth[best] else best
-        if best > reach and tau[first:last].max() > 0:  # the vertex of a parabola through the best edge
+        if best > reach and tau[first:last].sum() > 0:  # the vertex of a parabola through the best edge
             before, after = smooth[best - 1] - smooth[best], smooth[best + 1] - smooth[best]
             nudge = min(max(0.5 * (before - after) / (before + after), -0.5), 0.5)
             beside = _BIN_EDGES[best + 1 if nudge > 0 else best - 1]
