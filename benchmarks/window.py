@@ -17,6 +17,7 @@ import psutil
 from common import data_folder
 from napari._vispy.canvas import NapariSceneCanvas
 from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QWidget
 
 from napari_pvdamp.viewer.bench import EVOLUTION_DOCK, MAIN_DOCK
 from napari_pvdamp.viewer.launch import open_window, wait_until_settled
@@ -85,7 +86,7 @@ def main() -> None:
     )
     bench.workspace.methods = ("refined", "fista-optimal")
     dock.run_bar.run.click()
-    QTimer.singleShot(4000, lambda: (print(time.time(), flush=True), bench.viewer.close()))
+    QTimer.singleShot(4000, lambda: (print(time.time(), flush=True), QWidget.close(bench.window)))
     napari.run()
 
 

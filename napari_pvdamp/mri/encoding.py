@@ -14,11 +14,13 @@ def _exchange(
     kspace: np.ndarray, places: np.ndarray, measured: np.ndarray, weights: np.ndarray, residual: np.ndarray
 ) -> None:
     """Note the residual at the sampled points, and leave it, weighted, as all there is in `kspace`."""
-    for i in range(places.size):
-        residual[i] = measured[i] - kspace[places[i]]
-    kspace[:] = 0
-    for i in range(places.size):
-        kspace[places[i]] = residual[i] * weights[i]
+    for coil in range(kspace.shape[0]):
+        plane, z = kspace[coil], residual[coil]
+        for i in range(places.size):
+            z[i] = measured[coil, i] - plane[places[i]]
+        plane.view(np.uint64)[:] = 0
+        for i in range(places.size):
+            plane[places[i]] = complex(z[i].real * weights[i], z[i].imag * weights[i])
 
 
 @kernel
@@ -63,18 +65,23 @@ class Encoding:
         back = np.empty(self.maps.shape[1:], np.complex64)
         options = {"norm": "ortho", "overwrite_x": True, "workers": max(1, thread_count() // len(samples))}
 
-        # One coil goes there and back while it is still in the core's cache.
+        # Each thread takes its coils there and back, and waits for the others only once.
         def round_trip(start: int, stop: int) -> None:
-            for coil in range(start, stop):
-                kspace = plane = self._scratch[coil]
-                if image is None:
-                    kspace[:] = 0
-                else:
-                    kspace = scipy.fft.fft2(np.multiply(self.maps[coil], image, out=plane), **options)
-                _exchange(kspace.reshape(-1), self._places, samples[coil], weights, residual[coil])
-                returned = scipy.fft.ifft2(kspace, **options)
-                if not np.may_share_memory(returned, plane):  # another scipy.fft backend may copy
-                    plane[:] = returned
+            kspace = planes = self._scratch[start:stop]
+            if image is None:
+                kspace[:] = 0
+            else:
+                kspace = scipy.fft.fft2(np.multiply(self.maps[start:stop], image, out=planes), **options)
+            _exchange(
+                kspace.reshape(stop - start, -1),
+                self._places,
+                samples[start:stop],
+                weights,
+                residual[start:stop],
+            )
+            returned = scipy.fft.ifft2(kspace, **options)
+            if not np.may_share_memory(returned, planes):  # another scipy.fft backend may copy
+                planes[:] = returned
 
         with self._scratch_lock:
             share_work(round_trip, len(samples))

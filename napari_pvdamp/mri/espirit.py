@@ -4,7 +4,6 @@ from collections.abc import Generator
 from functools import partial
 
 import numpy as np
-import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_pvdamp.errors import InputError
@@ -82,7 +81,7 @@ def _operator_lags(block: np.ndarray) -> np.ndarray:
     gram = patches.conj().T @ patches if tall else patches @ patches.conj().T
     # Noise can pass the threshold, but the signal never needs three whole sets of maps.
     most = min(3 * rows * columns, len(gram) * (coils * 4 - 1) // (coils * 4))
-    power, vectors = scipy.linalg.eigh(gram, driver="evd", check_finite=False)
+    power, vectors = np.linalg.eigh(gram)  # NumPy's releases the GIL, and SciPy's does not
     kept = np.flatnonzero(power > _SIGNAL_SHARE * power[-1])[-most:]
     signal = patches @ vectors[:, kept] / np.sqrt(power[kept]) if tall else vectors[:, kept]
     lags = np.zeros((2 * rows - 1, 2 * columns - 1, coils, coils), np.complex64)

@@ -57,8 +57,6 @@ def share_work(work: Callable[[int, int], object], count: int) -> None:
 
 @cache
 def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  # the controller finds only libraries that are already loaded
-
     return ThreadpoolController().select(user_api="blas")
 
 

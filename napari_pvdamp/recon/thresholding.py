@@ -31,8 +31,18 @@ def _sure_curve(r: np.ndarray, tau: np.ndarray) -> np.ndarray:
     for j in range(r.size):
         at, high = sums[place[j] :], upper[j]
         low, square, tau_j, ratio_j = one - high, magnitude[j] ** 2, tau[j], ratio[j]
-        at[0], at[1], at[2], at[3] = at[0] + low, at[1] + low * square, at[2] + low * tau_j, at[3] + low * ratio_j
-        at[4], at[5], at[6], at[7] = at[4] + high, at[5] + high * square, at[6] + high * tau_j, at[7] + high * ratio_j
+        at[0], at[1], at[2], at[3] = (
+            at[0] + low,
+            at[1] + low * square,
+            at[2] + low * tau_j,
+            at[3] + low * ratio_j,
+        )
+        at[4], at[5], at[6], at[7] = (
+            at[4] + high,
+            at[5] + high * square,
+            at[6] + high * tau_j,
+            at[7] + high * ratio_j,
+        )
     histogram = sums.reshape(-1, 4)[1:]
     risks, count, power, variance, slope = np.empty(_BINS), 0.0, 0.0, 0.0, 0.0
     for index in range(_BINS - 1, -1, -1):

@@ -157,8 +157,9 @@ class Board:
         if coming or leaving or misplaced:
             # The grid must stand before a batch shows layers, or napari adds cells with no camera that get
             # no clicks. Its shape is fixed for now, so that it is built only once.
-            if grid.actual_shape(layers) != shape:
+            if grid.actual_shape(layers) != shape and grid.shape != shape:
                 grid.shape = shape
+                yield
             grid.enabled = style["enabled"]
             if coming and not any(layer.visible for layer in layers):
                 grid.shape, coming.pop(0).visible = shape, True
@@ -169,7 +170,7 @@ class Board:
                 for place, key in enumerate(order):
                     if layers[place] is not self._held[key].layer:
                         layers.move(layers.index(self._held[key].layer), place)
-                for layer in coming[:1] if gradually else coming:
+                for layer in coming[: 1 if gradually else None]:
                     layer.visible = True
             yield
         for layer in coming[1:] if gradually else ():
