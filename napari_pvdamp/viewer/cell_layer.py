@@ -58,11 +58,8 @@ class CellLayer:
         name = textwrap.fill(cell.name, letters) if cell.shown and cell.kind != "vectors" else cell.name
         if name != self._name and layer.name.removeprefix(self._name)[:2] in ("", " ["):
             layer.name = self._name = name
-        if cell.kind == "image":
-            if (old.limits, old.colormap) != (cell.limits, cell.colormap):
-                self._set_scale(cell)
-            if cell.colorbar != old.colorbar:
-                layer.colorbar.visible = cell.colorbar
+        if cell.kind == "image" and (old.limits, old.colormap) != (cell.limits, cell.colormap):
+            self._set_scale(cell)
         if all(before is now for before, now in zip(old.sources, cell.sources, strict=True)):
             return False
         data = cell.make()

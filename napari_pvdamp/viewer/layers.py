@@ -101,7 +101,12 @@ class Board:
     def _changes(self, wanted: dict[str, Cell], view: Arrangement, gradually: bool) -> Iterator[None]:
         """Yields after each slow change. It can be dropped there: a new one carries on from what it finds."""
         layers = self.viewer.layers
-        unwanted = [held.layer for key, held in self._held.items() if key not in wanted]
+        # A layer that gains or loses its colour bar is made anew: napari fails on one shown a second time.
+        unwanted = [
+            held.layer
+            for key, held in self._held.items()
+            if key not in wanted or wanted[key].colorbar != held.cell.colorbar
+        ]
         unwanted += [layer for layer in layers if wanted and layer.metadata.get(KEY) == OPENING]
         if unwanted:
             with layers.batched_update():

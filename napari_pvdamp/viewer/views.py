@@ -115,8 +115,8 @@ def sampling(workspace: Workspace) -> Arrangement:
 
 
 def _with_colorbar(cells: list[Cell]) -> list[Cell]:
-    last = next((cell for cell in reversed(cells) if cell.shown), None)
-    return [replace(cell, colorbar=True) if cell is last else cell for cell in cells]
+    first = next((cell for cell in cells if cell.shown), None)
+    return [replace(cell, colorbar=True) if cell is first else cell for cell in cells]
 
 
 def compare(workspace: Workspace) -> Arrangement:
@@ -130,9 +130,9 @@ def compare(workspace: Workspace) -> Arrangement:
             pairs[0].append(
                 error_map(workspace, "waiting error", "Error: Zero-filled", preview.zero_filled, reference)
             )
-    images = _with_colorbar([pair[0] for pair in pairs])
+    images = [pair[0] for pair in pairs]
     if reference is None:
-        return Arrangement(images)
+        return Arrangement(_with_colorbar(images))
     samples = Cell(
         "samples",
         "Samples",
@@ -140,7 +140,7 @@ def compare(workspace: Workspace) -> Arrangement:
         lambda: preview.sampling.mask.astype(np.float32),
         values=preview.sampling.mask,
     )
-    images.insert(0, picture(workspace, "reference", "Reference", reference))
+    images.insert(0, picture(workspace, "reference", "Reference", reference, colorbar=True))
     errors = [samples, *_with_colorbar([pair[1] for pair in pairs if len(pair) > 1])]
     return Arrangement([*images, *errors], columns=sum(cell.shown for cell in images))
 
