@@ -1,5 +1,7 @@
 """One viewer's workbench: its controller and layers, which all of its docks share."""
 
+import atexit
+import gc
 import time
 from dataclasses import replace
 from typing import Any
@@ -19,6 +21,9 @@ PLUGIN, MAIN_DOCK, EVOLUTION_DOCK = "napari-pvdamp", "P-VDAMP", "State evolution
 MAIN_VIEWS = ("sampling", "compare", "state")
 _BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "sqrt tau")}
 _LIVE_INTERVAL = 0.1  # seconds
+
+# Python's last garbage collections would spend a second on layers that are about to vanish anyway.
+atexit.register(gc.freeze)
 
 
 class Bench(QObject):

@@ -62,5 +62,5 @@ def state_evolution(workspace: Workspace) -> Arrangement:
             replace(cell, name_corner="top_right"),  # clear of the coarse subbands
             Cell(f"outline {cell.key}", f"Subbands of {cell.name}", (edges,), lambda: edges, kind="vectors"),
         ]
-    name = f"{METHODS[run.settings.method].title(truth is not None)}, k = {frame.index}"
+    name = f"Estimate: {METHODS[run.settings.method].title(truth is not None)}, k = {frame.index}"
     return Arrangement([*cells, picture(workspace, "estimate", name, frame.image)], stride=2)

@@ -45,7 +45,7 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
     error, model = aliasing(window, max_iterations=3)
     for name, wanted in zip(window.shown, (np.abs(error), model, np.abs(error / model)), strict=False):
         assert relative_error(window.layers[name].data, wanted) < 1e-2
-    assert window.shown[3] == "P-VDAMP, k = 2" and shows_histogram_of(window, error / model)
+    assert window.shown[3] == "Estimate: P-VDAMP, k = 2" and shows_histogram_of(window, error / model)
     curves = window.plots.aliasing.curves
     np.testing.assert_allclose(
         curves["gaussian"].yData, scipy.stats.norm.pdf(curves["gaussian"].xData, 0, 0.5**0.5)

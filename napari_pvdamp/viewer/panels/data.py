@@ -199,4 +199,8 @@ class DataPanel(Panel):
         self.save.setEnabled(loaded is not None)
         self.coils.setEnabled(scan is not None)
         self.coils.show_values(self._coil_values())
+        has_covariance = workspace.noise is not None or (
+            scan is not None and scan.noise_covariance is not None
+        )
+        self.prewhiten.setEnabled(has_covariance or workspace.coil_options.prewhiten)
         set_quietly(self.prewhiten, "setChecked", workspace.coil_options.prewhiten)

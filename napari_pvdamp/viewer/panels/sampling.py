@@ -50,6 +50,7 @@ class SamplingPanel(Panel):
             minimum=0, maximum=100, toolTip="The probability, in per cent, that the brush paints."
         )
         self.probability.valueChanged.connect(bench.drawing.set_probability)
+        self.probability.setStyleSheet("QAbstractSpinBox { min-width: 52px; padding: 1px 6px }")
         guard_wheel(self.probability)
         self.shapes = self.button(
             "Shapes",
