@@ -100,11 +100,11 @@ def unseen() -> None:
         return pv.load(data_folder() / "scans" / name).kspace[0]
 
     brain, other = scan("millard_brain.mat"), scan("espirit_full.cfl")
-    trials = {
-        "paper's brain cut to 201 x 175, R = 3": (brain[:, 28:229, 41:216], 3),
-        "the same, R = 7, Poisson disc": (brain[:, 28:229, 41:216], 7, "Poisson disc"),
-        "the same, R = 4, noise at 20 dB": (brain[:, 28:229, 41:216], 4, "Bernoulli", 20),
-        "the same, R = 4, noise at 10 dB": (brain[:, 28:229, 41:216], 4, "Bernoulli", 10),
+    trials = {  # even sizes only: on odd ones BART's image does not line up with our reference
+        "paper's brain cut to 202 x 174, R = 3": (brain[:, 27:229, 41:215], 3),
+        "the same, R = 7, Poisson disc": (brain[:, 27:229, 41:215], 7, "Poisson disc"),
+        "the same, R = 4, noise at 20 dB": (brain[:, 27:229, 41:215], 4, "Bernoulli", 20),
+        "the same, R = 4, noise at 10 dB": (brain[:, 27:229, 41:215], 4, "Bernoulli", 10),
         "espirit_full, random lines, R = 4": (other, 4, "random lines"),
         "espirit_full, every third line": (other, 3, "regular lines"),
         "twixtools_gre (2 coils), R = 4": (scan("twixtools_gre.dat"), 4),
