@@ -26,7 +26,7 @@ from napari_pvdamp.mri.sampling import bernoulli_mask, variable_density
 from napari_pvdamp.plan import Plan, split_readout
 from napari_pvdamp.recon.calibration import NO_REFERENCE
 from napari_pvdamp.recon.methods import METHODS
-from napari_pvdamp.recon.result import Result
+from napari_pvdamp.recon.result import Result, is_calibrated
 from napari_pvdamp.recon.task import solve
 
 _COMPANIONS = ("mask", "density", "maps", "noise_covariance", "region")
@@ -94,7 +94,8 @@ def _summarise(plan: Plan, result: Result, reference: np.ndarray | None, region:
     else:
         _print_scores(f"{title}, projection", score_angiogram(result.image, reference, region))
     if result.predicted_nmse_db is not None:
-        print(f"Predicted NMSE of the unbiased image: {result.predicted_nmse_db:.2f} dB")
+        trust = "calibrated" if is_calibrated(plan.settings) else "optimistic: try --damping-mode estimate"
+        print(f"Predicted NMSE of the unbiased image: {result.predicted_nmse_db:.2f} dB ({trust})")
 
 
 def run(arguments: Namespace) -> int:

@@ -87,7 +87,7 @@ def test_error_bars_cover_real_scans(real_case, name, mask):
 
 
 def test_error_bars_and_predicted_nmse_hold_on_simulated_data():
-    # Only early on: over the many iterations that such clean data allow, τ drifts (docs/beyond-the-paper.md).
+    # Only early on: τ drifts over the very long run that this well-conditioned problem allows.
     case = simulated_case((128, 128), 4)
     assert 0.90 <= coverage(case, max_iterations=3) <= 0.98
     result = case.run(damping_mode="estimate", max_iterations=3)

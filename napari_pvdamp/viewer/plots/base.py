@@ -84,6 +84,8 @@ class PlotPage(Panel):
                 axis.setTextPen(self.ink)
                 axis.setTickFont(self._font)
         self.caption.say(self.draw())
+        for plot in self.plots:  # empty axes would only distract from the caption that says why
+            plot.setVisible(any(item in self.curves.values() for item in plot.items))
 
     def axes(self, number: int, x: str, y: str, log_x: bool = False, log_y: bool = False) -> Any:
         plot = self.plots[number]
