@@ -1,5 +1,6 @@
 name: napari-pvdamp
-display_name: P-VDAMP MRI
+# The same as the name: napari titles a dock by one from its menu and by the other from code.
+display_name: napari-pvdamp
 categories: ["Image Processing"]
 contributions:
   commands:

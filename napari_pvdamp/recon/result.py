@@ -13,7 +13,7 @@ from napari_pvdamp.recon.settings import Settings
 ARRAYS = ("image", "unbiased", "tau", "error_std")
 _CALIBRATION_NOTES = {
     "estimate": "The predicted error is calibrated under estimate damping.",
-    "denoiser": "The predicted error is optimistic under the paper's damping; estimate damping calibrates it.",
+    "denoiser": "The predicted error is optimistic under the paper's damping; estimate damping mends it.",
 }
 
 

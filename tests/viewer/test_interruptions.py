@@ -83,6 +83,11 @@ def test_closing_and_reopening_the_docks_during_a_run(running):
         running.viewer.window.remove_dock_widget(widget)
         widget.deleteLater()
     running.qtbot.wait(300)
+    (menu := running.viewer.window.plugins_menu).aboutToShow.emit()
+    next(action for action in menu.actions() if action.text() == "napari-pvdamp").menu().actions()[
+        0
+    ].trigger()
+    assert [*running.viewer.window.dock_widgets.values()] == [running.dock]
     running.wait(running.dock.run_bar.cancel.isEnabled)
     running.click(running.dock.run_bar.cancel)
     assert works_again(running)
