@@ -20,3 +20,13 @@ def finish(work: Generator[Any, None, T]) -> T:
             next(work)
         except StopIteration as end:
             return end.value
+
+
+def staged(stage: str, work: Generator[object, None, T], fraction: float = 0) -> Generator[Progress, None, T]:
+    """`work`, with all that it yields told as one stage."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as end:
+            return end.value
+        yield Progress(stage, fraction)

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import TypeVar
 
 import numpy as np
 
@@ -12,14 +11,13 @@ from napari_pvdamp.analysis.runs import Frame, Run, record
 from napari_pvdamp.analysis.table import Entry, Row, entries, row_of
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling import CALIBRATION, bernoulli_mask, variable_density
-from napari_pvdamp.progress import Progress
+from napari_pvdamp.progress import Progress, staged
 from napari_pvdamp.recon.calibration import Calibrated, CoilOptions, SliceData
 from napari_pvdamp.recon.methods import METHODS
 from napari_pvdamp.recon.problem import Problem, Sampling, resolve_sampling
 from napari_pvdamp.recon.settings import Settings
 from napari_pvdamp.recon.task import calibrate_whole
 
-T = TypeVar("T")
 ACCELERATIONS = (5.0, 10.0)
 SNRS = (40.0, 30.0, 20.0, 10.0)
 
@@ -61,16 +59,6 @@ class Comparison:
         return [
             row_of(entry, self.scan, None, seed=self.seed, **asked) for entry in self.entries
         ] + self.projection_rows
-
-
-def staged(stage: str, work: Generator[object, None, T], fraction: float = 0) -> Generator[Progress, None, T]:
-    """`work`, with all that it yields told as one stage."""
-    while True:
-        try:
-            next(work)
-        except StopIteration as end:
-            return end.value
-        yield Progress(stage, fraction)
 
 
 def study_sampling(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.progress import Progress
+from napari_pvdamp.progress import Progress, staged
 from napari_pvdamp.recon.fista import fista
 from napari_pvdamp.recon.iterates import Steps
 from napari_pvdamp.recon.problem import Problem
@@ -17,13 +17,8 @@ _USUAL_TRIALS = 8
 
 
 def _trial(problem: Problem, settings: Settings, fraction: float) -> Generator[Progress, None, float]:
-    steps, progress = fista(problem, settings), Progress(f"Trying λ = {settings.weight:.2g}", fraction)
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            return problem.nmse(end.value.iterate.image)
-        yield progress
+    outcome = yield from staged(f"Trying λ = {settings.weight:.2g}", fista(problem, settings), fraction)
+    return problem.nmse(outcome.iterate.image)
 
 
 def optimal_fista(problem: Problem, settings: Settings) -> Steps:

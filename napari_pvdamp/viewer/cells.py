@@ -44,12 +44,17 @@ class Arrangement:
     stride: int = 1  # layers per grid cell
 
 
+def part_scale(part: str, top: float) -> tuple[tuple[float, float], str]:
+    """The contrast limits and colour map for one part of a complex image whose magnitude reaches `top`."""
+    limits = {"magnitude": (0.0, top), "phase": (-np.pi, np.pi)}.get(part, (-top, top))
+    return limits, "twilight" if part == "phase" else "gray"
+
+
 def picture(workspace: Workspace, key: str, name: str, image: np.ndarray, **options: Any) -> Cell:
     """A complex image on the shared grey scale, as the chosen part."""
     assert workspace.loaded is not None
-    part, white = workspace.display.part, workspace.loaded.white
-    limits = {"magnitude": (0.0, white), "phase": (-np.pi, np.pi)}.get(part, (-white, white))
-    colormap = "twilight" if part == "phase" else "gray"
+    part = workspace.display.part
+    limits, colormap = part_scale(part, workspace.loaded.white)
     options = {"limits": limits, "colormap": colormap, "scale_group": "grey", "values": image} | options
     return Cell(key, name, (image, PARTS[part]), lambda: PARTS[part](image), **options)
 

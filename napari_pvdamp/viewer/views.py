@@ -11,7 +11,7 @@ from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.recon.methods import METHODS
 from napari_pvdamp.recon.result import is_calibrated
 from napari_pvdamp.viewer import paint_codes
-from napari_pvdamp.viewer.cells import PARTS, Arrangement, Cell, error_map, picture
+from napari_pvdamp.viewer.cells import PARTS, Arrangement, Cell, error_map, part_scale, picture
 from napari_pvdamp.viewer.state_view import state_evolution
 from napari_pvdamp.viewer.workspace import Choice, Workspace
 
@@ -107,8 +107,9 @@ def sampling(workspace: Workspace) -> Arrangement:
             )
         )
         cells.append(picture(workspace, "preview", "Zero-filled preview", preview.zero_filled))
+    if preview and workspace.live:
         following = [result for result in _results(workspace) if result.ticked and not result.choice[0].kept]
-        if workspace.live and following:
+        if following:
             first = min(following, key=lambda result: result.choice[0].method == "zero-filled")
             cells += _pair(workspace, first._replace(label=f"Live: {first.label}"), "live ")
     return Arrangement(cells)
@@ -215,16 +216,7 @@ def coils(workspace: Workspace) -> Arrangement:
             tiles = np.pad(tiles, ((0, -len(tiles) % across), (0, 0), (0, 0)))
             return np.vstack([np.hstack(list(row)) for row in tiles.reshape(-1, across, *tiles.shape[1:])])
 
-        limits = {"magnitude": (0.0, top), "phase": (-np.pi, np.pi)}.get(part, (-top, top))
-        return Cell(
-            key,
-            name,
-            (loaded, PARTS[part]),
-            make,
-            limits,
-            "twilight" if part == "phase" else "gray",
-            pixel_size=1 / across,
-        )
+        return Cell(key, name, (loaded, PARTS[part]), make, *part_scale(part, top), pixel_size=1 / across)
 
     images = tiled("coil images", "Coil images", lambda: to_image(loaded.coils.kspace), 0.6 * loaded.white)
     return Arrangement([images, tiled("maps", "Coil maps", lambda: loaded.coils.maps, 1.0)])
