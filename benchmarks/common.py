@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.mri.coils import combined_image
+from napari_pvdamp.mri.coils.mixing import combined_image
 
 
 class Case(NamedTuple):

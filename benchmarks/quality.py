@@ -11,7 +11,7 @@ from common import Bart, Case, data_folder, expected_rows, load_case
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.analysis.metrics import score
-from napari_pvdamp.mri.coils import combined_image
+from napari_pvdamp.mri.coils.mixing import combined_image
 from napari_pvdamp.mri.nmse import object_mask
 
 

@@ -15,14 +15,13 @@ from common import Bart, Case, in_turn, load_case
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
-from napari_pvdamp.mri.coils import combined_image
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.mri.coils.mixing import combined_image
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.threads import thread_count
+from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.progress import finish
-from napari_pvdamp.recon.calibration import CoilOptions, SliceData
-from napari_pvdamp.recon.methods import METHODS
-from napari_pvdamp.recon.settings import Settings
-from napari_pvdamp.recon.task import Task, pose
 
 ITERATIONS = 10
 FIRST_RUN = """
@@ -44,7 +43,9 @@ def simulated_case(shape: tuple[int, int], coils: int) -> Case:
 
 def seconds_per_iteration(case: Case, rounds: int = 9) -> dict[str, float]:
     problem = finish(
-        pose(Task(SliceData(case.kspace, case.maps), Settings(), CoilOptions(), case.mask, case.density))
+        Plan(
+            pv.Scan(case.kspace[None], maps=case.maps[None]), Settings(), mask=case.mask, density=case.density
+        ).pose()
     )
     endless = {
         name: METHODS[name].run(problem, Settings(name, max_iterations=10**6, tolerance=0))

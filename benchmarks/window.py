@@ -19,7 +19,7 @@ from napari._vispy.canvas import NapariSceneCanvas
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
-from napari_pvdamp.viewer.bench import EVOLUTION_DOCK, MAIN_DOCK
+from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK
 from napari_pvdamp.viewer.launch import open_window, wait_until_settled
 
 

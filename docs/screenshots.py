@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from napari_pvdamp.viewer.bench import EVOLUTION_DOCK, MAIN_DOCK
-from napari_pvdamp.viewer.files import open_sample
+from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK
+from napari_pvdamp.viewer.file_actions import open_sample
 from napari_pvdamp.viewer.launch import open_window, save_screenshot, wait_until_settled
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "images"

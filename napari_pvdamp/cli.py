@@ -9,10 +9,10 @@ from pathlib import Path
 
 from napari_pvdamp import __version__
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.noise import NOISE_KINDS
 from napari_pvdamp.mri.sampling import CALIBRATION
-from napari_pvdamp.recon.methods import METHODS
-from napari_pvdamp.recon.settings import Settings
 
 _COMMANDS = {
     "view": "open napari with the plugin docked (the default)",

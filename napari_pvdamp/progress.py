@@ -1,10 +1,13 @@
 """How long work reports itself: it is a generator, so whoever drives it can show progress or stop."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+S = TypeVar("S")
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,17 @@ def finish(work: Generator[Any, None, T]) -> T:
             return end.value
 
 
+def relay(work: Generator[S, None, T], convert: Callable[[S], U]) -> Generator[U, None, T]:
+    """`work`, with all that it yields passed through `convert`."""
+    with closing(work):
+        while True:
+            try:
+                step = next(work)
+            except StopIteration as end:
+                return end.value
+            yield convert(step)
+
+
 def staged(stage: str, work: Generator[object, None, T], fraction: float = 0) -> Generator[Progress, None, T]:
     """`work`, with all that it yields told as one stage."""
-    while True:
-        try:
-            next(work)
-        except StopIteration as end:
-            return end.value
-        yield Progress(stage, fraction)
+    return relay(work, lambda _: Progress(stage, fraction))

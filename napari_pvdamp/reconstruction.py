@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp.analysis.metrics import score
-from napari_pvdamp.checkpoints import Checkpoints
 from napari_pvdamp.errors import InputError, ModelWarning
 from napari_pvdamp.io import Scan
+from napari_pvdamp.methods.settings import Settings, UserDenoiser
+from napari_pvdamp.methods.table import method_named
 from napari_pvdamp.mri.checks import (
     checked_covariance,
     checked_density,
@@ -20,13 +21,12 @@ from napari_pvdamp.mri.checks import (
     shape_text,
     whole_number,
 )
-from napari_pvdamp.plan import Plan
+from napari_pvdamp.mri.coils.calibration import CoilOptions
+from napari_pvdamp.pipeline.checkpoints import Checkpoints
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.result import Result
+from napari_pvdamp.pipeline.volume import Volume
 from napari_pvdamp.progress import finish
-from napari_pvdamp.recon.calibration import CoilOptions
-from napari_pvdamp.recon.methods import method_named
-from napari_pvdamp.recon.result import Result
-from napari_pvdamp.recon.settings import Settings, UserDenoiser
-from napari_pvdamp.recon.task import solve
 
 
 def _as_scan(kspace: Any) -> Scan:
@@ -113,11 +113,11 @@ def reconstruct(
     plan = Plan(scan, settings, CoilOptions(virtual_coils, prewhiten), mask, density, reference)
 
     if shape[0] == 1 and (isinstance(kspace, Scan) or np.ndim(kspace) == 3):
-        solved = finish(solve(plan.task(0)))
+        solved = finish(plan.only(0).solve())
         result, truth = solved.result, solved.reference
     else:
         kept = None if checkpoints is None else Checkpoints(Path(checkpoints))
-        volume = finish(plan.fill(plan.empty_volume(), workers, scheduler, kept))
+        volume = finish(Volume.of(plan).fill(plan, workers, scheduler, kept))
         result, truth = volume.result(), volume.arrays.get("reference")
     for text in result.warnings:
         warnings.warn(text, ModelWarning, stacklevel=2)

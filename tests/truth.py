@@ -9,9 +9,9 @@ import pywt
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
+from napari_pvdamp.mri.coils.calibration import CoilOptions, calibrate
+from napari_pvdamp.pipeline.slices import under_mask
 from napari_pvdamp.progress import finish
-from napari_pvdamp.recon.calibration import CoilOptions, SliceData, calibrate
-from napari_pvdamp.recon.problem import Problem, resolve_sampling
 
 SAMPLE_DATA = Path(__file__).resolve().parents[1] / "sample_data"
 RANDOM_CASES = [
@@ -90,10 +90,8 @@ class Case(NamedTuple):
         return np.sum(np.abs(result.unbiased.astype(complex) - self.reference) ** 2) / result.tau.sum()
 
     def problem(self, covariance=None):
-        coils = finish(
-            calibrate(SliceData(self.kspace, self.maps, noise_covariance=covariance), CoilOptions())
-        )
-        return Problem(coils, resolve_sampling(coils.acquired, self.mask, self.density), self.reference)
+        coils = finish(calibrate(self.kspace, CoilOptions(), self.maps, covariance=covariance))
+        return under_mask(coils, self.mask, self.density, self.reference)
 
 
 def simulated_case(shape, coils, acceleration=3, seed=0):

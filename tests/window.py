@@ -7,9 +7,9 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QComboBox
 
 import napari_pvdamp as pv
-from napari_pvdamp.viewer.bench import EVOLUTION_DOCK, MAIN_DOCK, Bench
-from napari_pvdamp.viewer.cells import KEY
-from napari_pvdamp.viewer.workspace import Workspace
+from napari_pvdamp.viewer.canvas.cells import KEY
+from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK, Bench
+from napari_pvdamp.viewer.model.workspace import Workspace
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 

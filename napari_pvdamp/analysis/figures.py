@@ -13,7 +13,7 @@ from napari_pvdamp.analysis import state_evolution as evolution
 from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.analysis.table import Entry
-from napari_pvdamp.recon.result import calibration_note
+from napari_pvdamp.pipeline.result import calibration_note
 
 METRIC_TITLES = {
     "nmse_db": "NMSE (dB), lower is better",

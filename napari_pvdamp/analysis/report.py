@@ -14,10 +14,10 @@ from napari_pvdamp.analysis import figures
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.analysis.table import Row
 from napari_pvdamp.io import atomic_write
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
+from napari_pvdamp.pipeline.result import calibration_note
 from napari_pvdamp.progress import Progress
-from napari_pvdamp.recon.calibration import NO_REFERENCE
-from napari_pvdamp.recon.methods import METHODS
-from napari_pvdamp.recon.result import calibration_note
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em }

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from napari_pvdamp.analysis.metrics import score
+from napari_pvdamp.methods.iterates import Iterate
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import method_named
 from napari_pvdamp.mri.wavelets import WaveletTransform, wavelet_transform
+from napari_pvdamp.pipeline.result import Result, build_result
+from napari_pvdamp.pipeline.warm_up import warm_up
 from napari_pvdamp.progress import Progress
-from napari_pvdamp.recon.iterates import Iterate
-from napari_pvdamp.recon.methods import method_named
-from napari_pvdamp.recon.problem import Problem
-from napari_pvdamp.recon.result import Result, build_result
-from napari_pvdamp.recon.settings import Settings
-from napari_pvdamp.recon.warm_up import warm_up
 
 HISTORY_BYTES = 64 * 2**20  # of frames, per P-VDAMP run; methods with no model to inspect get a quarter
 _EARLY = 4  # the first iterations are the ones that the paper shows, so they are thinned last

@@ -9,14 +9,15 @@ import numpy as np
 
 from napari_pvdamp.analysis.runs import Frame, Run, record
 from napari_pvdamp.analysis.table import Entry, Row, entries, row_of
+from napari_pvdamp.io import Scan
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.mri.coils.calibration import Calibrated, CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling import CALIBRATION, bernoulli_mask, variable_density
-from napari_pvdamp.progress import Progress, staged
-from napari_pvdamp.recon.calibration import Calibrated, CoilOptions, SliceData
-from napari_pvdamp.recon.methods import METHODS
-from napari_pvdamp.recon.problem import Problem, Sampling, resolve_sampling
-from napari_pvdamp.recon.settings import Settings
-from napari_pvdamp.recon.task import calibrate_whole
+from napari_pvdamp.pipeline.slices import calibrate_slice, under_mask
+from napari_pvdamp.progress import Progress, relay, staged
 
 ACCELERATIONS = (5.0, 10.0)
 SNRS = (40.0, 30.0, 20.0, 10.0)
@@ -61,48 +62,43 @@ class Comparison:
         ] + self.projection_rows
 
 
-def study_sampling(
-    coils: Calibrated, design: Design, acceleration: float | None, seed: int | None
-) -> Sampling:
+def _under_design(coils: Calibrated, design: Design, acceleration: float | None, seed: int | None) -> Problem:
     if acceleration is None:
-        return resolve_sampling(coils.acquired, None, coils.own_density)
+        return under_mask(coils, None, None, coils.reference)
     density = variable_density(
         coils.acquired.shape, acceleration, calibration=design.calibration, centre=coils.centre
     )
-    return resolve_sampling(coils.acquired, bernoulli_mask(density, seed), density, coils.own_density)
+    return under_mask(coils, bernoulli_mask(density, seed), density, coils.reference)
 
 
 class Study:
     def __init__(self, design: Design) -> None:
         self.design = design
         self.comparisons: list[Comparison] = []
-        self._slices: dict[Comparison, tuple[Calibrated, np.ndarray | None]] = {}
+        self._slices: dict[Comparison, Calibrated] = {}
 
     def _run(
         self, name: str, problem: Problem, settings: Settings, place: int
     ) -> Generator[Progress, None, Run]:
         """Only the frames that the report draws are kept."""
-        steps, stage = (
-            record(problem, settings, place=place, budget=0),
-            f"{name}: {METHODS[settings.method].label}",
-        )
         wanted = self.design.iterations_shown if settings.method == "pvdamp" else ()
         frames: dict[int, Frame] = {}
-        while True:
-            try:
-                step = next(steps)
-            except StopIteration as end:
-                frames |= {frame.index: frame for frame in end.value.frames}
-                return replace(end.value, frames=tuple(frames[index] for index in sorted(frames)))
+
+        def keep(step: Frame | Progress) -> Progress:
             if isinstance(step, Frame) and step.index in wanted:
                 frames[step.index] = step
-            yield Progress(stage, 0)
+            return Progress(f"{name}: {METHODS[settings.method].label}", 0)
+
+        run = yield from relay(record(problem, settings, place=place, budget=0), keep)
+        frames |= {frame.index: frame for frame in run.frames}
+        return replace(run, frames=tuple(frames[index] for index in sorted(frames)))
 
     def add_scan(
-        self, name: str, data: SliceData, place: int = 0, notes: Sequence[str] = ()
+        self, name: str, scan: Scan, place: int = 0, notes: Sequence[str] = ()
     ) -> Generator[Progress, None, None]:
         design = self.design
-        coils, reference = yield from calibrate_whole(data, design.coils)
+        coils = yield from calibrate_slice(scan, place, design.coils)
+        reference = coils.reference
         masks: list[tuple[float | None, int | None]] = [
             *product(design.accelerations or ACCELERATIONS, design.seeds)
         ]
@@ -112,7 +108,7 @@ class Study:
             key for key in design.methods if reference is not None or METHODS[key].reference != "always"
         ]
         for acceleration, seed in masks:
-            problem = Problem(coils, study_sampling(coils, design, acceleration, seed), reference)
+            problem = _under_design(coils, design, acceleration, seed)
             title = name if acceleration is None else f"{name}, R = {acceleration:g}"
             runs = []
             for method in methods:
@@ -127,14 +123,14 @@ class Study:
                 name, acceleration, seed, entries(runs), all_notes, design.iterations_shown
             )
             self.comparisons.append(comparison)
-            self._slices[comparison] = coils, reference
+            self._slices[comparison] = coils
             if design.snrs and reference is not None and seed == design.seeds[0]:
                 comparison.noise_curves = yield from staged(
-                    f"{title}: noise study", self._noise_study(data, problem, runs)
+                    f"{title}: noise study", self._noise_study(scan, place, problem, runs)
                 )
 
     def _noise_study(
-        self, data: SliceData, clean: Problem, runs: list[Run]
+        self, scan: Scan, place: int, clean: Problem, runs: list[Run]
     ) -> Generator[object, None, dict[str, dict[float, float]]]:
         """As in the paper, FISTA keeps the λ that was best without noise."""
         design = self.design
@@ -145,10 +141,8 @@ class Study:
         labels |= {"refined": METHODS["refined"].label} if "refined" in design.methods else {}
         curves: dict[str, dict[float, float]] = defaultdict(lambda: defaultdict(float))
         for snr, seed in product(design.snrs, design.seeds):
-            coils, reference = yield from calibrate_whole(
-                data, design.coils, Noise(snr, design.noise_kind, seed)
-            )
-            problem = Problem(coils, clean.sampling, reference)
+            coils = yield from calibrate_slice(scan, place, design.coils, Noise(snr, design.noise_kind, seed))
+            problem = under_mask(coils, clean.sampling.mask, clean.sampling.density, coils.reference)
             for method, label in labels.items():
                 settings = replace(design.settings, method=method, weight=tuned[0])
                 outcome = yield from METHODS[method].run(problem, settings)
@@ -165,10 +159,10 @@ class Study:
         optimal = [run.result.weight or 0 for each in self.comparisons for run in each.runs if run.search]
         weight = float(np.mean(optimal)) if optimal else self.design.settings.weight
         settings = replace(self.design.settings, method="fista-shared", weight=weight)
-        for comparison, (coils, reference) in self._slices.items():
-            if reference is not None:
+        for comparison, coils in self._slices.items():
+            if coils.reference is not None:
                 first = comparison.runs[0]
-                problem = Problem(coils, Sampling(first.mask, first.density), reference)
+                problem = under_mask(coils, first.mask, first.density, coils.reference)
                 runs = [
                     *comparison.runs,
                     (yield from self._run(comparison.scan, problem, settings, first.place)),

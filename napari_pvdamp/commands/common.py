@@ -3,7 +3,6 @@
 import sys
 from argparse import Namespace
 from collections.abc import Generator
-from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,11 +12,11 @@ from tqdm import tqdm
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, load_mask
-from napari_pvdamp.io.regions import load_volume_mask
+from napari_pvdamp.io.side_files import load_volume_mask
+from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.checks import whole_number
-from napari_pvdamp.progress import Progress
-from napari_pvdamp.recon.calibration import CoilOptions
-from napari_pvdamp.recon.settings import Settings
+from napari_pvdamp.mri.coils.calibration import CoilOptions
+from napari_pvdamp.progress import Progress, finish, relay
 
 T = TypeVar("T")
 
@@ -70,15 +69,14 @@ def warn(text: str) -> None:
 def drive(work: Generator[Any, None, T]) -> T:
     """Run `work` to its end, under a progress bar if there is a terminal to draw one on."""
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
-    with closing(work), tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0) as bar:
-        while True:
-            try:
-                step = next(work)
-            except StopIteration as end:
-                return end.value
+    with tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0) as bar:
+
+        def show(step: Any) -> None:
             if isinstance(step, Progress):
                 stage, bar.n = step.stage, min(step.fraction, 1)
             else:
                 stage, bar.n = f"Iteration {step.index}", 1 - 0.95**step.index
             bar.set_description_str(stage, refresh=False)
             bar.update(0)
+
+        return finish(relay(work, show))

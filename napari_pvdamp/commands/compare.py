@@ -15,7 +15,9 @@ from napari_pvdamp.analysis.table import write_csv
 from napari_pvdamp.commands.common import chosen_slice, drive, reading_options, region_of, settings_of, warn
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import real_number, whole_number
-from napari_pvdamp.plan import Plan, slice_data, split_readout
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.slices import split_readout
+from napari_pvdamp.pipeline.volume import Volume
 
 
 def _design(arguments: Namespace) -> Design:
@@ -50,7 +52,7 @@ def _add_projections(arguments: Namespace, design: Design, scan: io.Scan, compar
                 Plan(scan, settings, design.coils, run.mask, run.density, retrospective=True),
                 time.perf_counter(),
             )
-            volume = drive(plan.fill(plan.empty_volume(), arguments.workers, arguments.scheduler))
+            volume = drive(Volume.of(plan).fill(plan, arguments.workers, arguments.scheduler))
             volumes = {run: (volume, time.perf_counter() - started)}
         volume, seconds = volumes[run]
         result, reference = volume.result(), volume.arrays["reference"]
@@ -90,7 +92,7 @@ def run(arguments: Namespace) -> int:
                 *scan.notes,
                 *([f"Slice {place} of {len(scan.kspace)}."] if len(scan.kspace) > 1 else []),
             ]
-            drive(study.add_scan(name, slice_data(scan, place), place, notes))
+            drive(study.add_scan(name, scan, place, notes))
             if arguments.angiogram and len(scan.kspace) > 1:
                 region_of(arguments, scan)
                 volumes[name] = scan

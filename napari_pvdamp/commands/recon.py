@@ -9,7 +9,6 @@ import numpy as np
 
 from napari_pvdamp import io
 from napari_pvdamp.analysis.metrics import score, score_angiogram
-from napari_pvdamp.checkpoints import Checkpoints
 from napari_pvdamp.commands.common import (
     chosen_slice,
     drive,
@@ -20,14 +19,16 @@ from napari_pvdamp.commands.common import (
     warn,
 )
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import gives_reference, kspace_centre, sampled_points
+from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling import bernoulli_mask, variable_density
-from napari_pvdamp.plan import Plan, split_readout
-from napari_pvdamp.recon.calibration import NO_REFERENCE
-from napari_pvdamp.recon.methods import METHODS
-from napari_pvdamp.recon.result import Result, is_calibrated
-from napari_pvdamp.recon.task import solve
+from napari_pvdamp.pipeline.checkpoints import Checkpoints
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.result import Result, is_calibrated
+from napari_pvdamp.pipeline.slices import split_readout
+from napari_pvdamp.pipeline.volume import Volume
 
 _COMPANIONS = ("mask", "density", "maps", "noise_covariance", "region")
 
@@ -113,15 +114,13 @@ def run(arguments: Namespace) -> int:
     drive(split_readout(scan))
     plan = _plan(arguments, scan)
     if len(scan.kspace) == 1 or arguments.slice is not None:
-        solved = drive(solve(plan.task(chosen_slice(arguments, scan))))
+        solved = drive(plan.only(chosen_slice(arguments, scan)).solve())
         result, reference = solved.result, solved.reference
     else:
         folder = output.with_name(output.name + ".slices")
         checkpoints = Checkpoints(folder)
         try:
-            volume = drive(
-                plan.fill(plan.empty_volume(), arguments.workers, arguments.scheduler, checkpoints)
-            )
+            volume = drive(Volume.of(plan).fill(plan, arguments.workers, arguments.scheduler, checkpoints))
         except KeyboardInterrupt:
             raise KeyboardInterrupt(
                 f"Finished slices are kept in {folder}; run the same command to resume."

@@ -5,8 +5,8 @@ import struct
 from pathlib import Path
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io import cfl
-from napari_pvdamp.io.stored import ArrayFile
+from napari_pvdamp.io.containers import cfl
+from napari_pvdamp.io.containers.array_file import ArrayFile
 
 READABLE_SUFFIXES = (".mat", ".npy", ".npz", ".cfl", ".hdr", ".h5", ".hdf5", ".mrd", ".dat")
 
@@ -42,19 +42,19 @@ def open_file(path: Path) -> ArrayFile:
         start = file.read(HDF5_OFFSETS[-1] + len(HDF5_SIGNATURE))
 
     if any(start.startswith(HDF5_SIGNATURE, offset) for offset in HDF5_OFFSETS):
-        from napari_pvdamp.io.hdf5 import open_hdf5
+        from napari_pvdamp.io.containers.hdf5 import open_hdf5
 
         return open_hdf5(path, is_matlab=start.startswith(b"MATLAB"))
     if start.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
-        from napari_pvdamp.io.npy import open_npy, open_npz
+        from napari_pvdamp.io.containers.npy import open_npy, open_npz
 
         return open_npz(path) if start.startswith(b"PK") else open_npy(path)
     if start.startswith(b"\x89PNG"):
-        from napari_pvdamp.io.png import open_png
+        from napari_pvdamp.io.containers.png import open_png
 
         return open_png(path)
     if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        from napari_pvdamp.io.mat5 import open_mat5
+        from napari_pvdamp.io.containers.mat5 import open_mat5
 
         return open_mat5(path)
     if path.suffix.lower() in (".cfl", ".hdr"):  # raw samples have no signature

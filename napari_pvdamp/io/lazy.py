@@ -1,17 +1,17 @@
 """(slice, coil, ky, kx) data that stays on disk until a slice is asked for."""
 
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io import limits
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.io.scan import Scan
 from napari_pvdamp.io.scratch import Scratch
+from napari_pvdamp.mri.checks import shape_text
 
 NOT_FINITE = "NaN or infinite values (or values beyond 3e38, the range of float32)"
 
@@ -39,7 +39,7 @@ class LazyStack:
         return map(self._slice, range(len(self)))
 
     def __repr__(self) -> str:
-        return f"LazyStack({self.path.name}, {limits.shape_text(self.shape)})"
+        return f"LazyStack({self.path.name}, {shape_text(self.shape)})"
 
     def __getitem__(self, index: Any, /) -> np.ndarray:
         first, *rest = (index or (...,)) if isinstance(index, tuple) else (index,)
@@ -78,7 +78,7 @@ def checked(kspace: np.ndarray, notes: list[str]) -> np.ndarray:
     return kspace
 
 
-def prepare(scan: Scan) -> Iterator[float]:
+def prepare(scan: Scan) -> Generator[float, None, None]:
     """Do the pass that the first slice read would otherwise do, yielding the fraction done.
 
     Stopping early is safe: the next call, or the next slice read, carries on from there.

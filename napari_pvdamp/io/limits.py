@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.checks import shape_text
 
 MIB = 2**20
 GIB = 2**30
@@ -21,10 +22,6 @@ EAGER_BYTES = 128 * MIB  # a larger scan is read a slice at a time
 TILE_BYTES = 16 * MIB  # the piece of a volume that the streaming pass holds at once
 
 SAMPLE_BYTES = 8  # complex64
-
-
-def shape_text(shape: Sequence[int]) -> str:
-    return " x ".join(str(size) for size in shape) or "1"
 
 
 def size_text(size: float) -> str:

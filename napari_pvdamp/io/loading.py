@@ -6,8 +6,8 @@ import os
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays import read_scan
-from napari_pvdamp.io.domain import DOMAINS
+from napari_pvdamp.io.arrays.domain import DOMAINS
+from napari_pvdamp.io.arrays.reading import read_scan
 from napari_pvdamp.io.formats import find_file, open_file
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.io.lazy import LazyStack
@@ -41,23 +41,16 @@ def load(
         if file.convention in ("ismrmrd", "siemens") and (axes or domain == "image"):
             raise InputError(f"{file.format} data is k-space with known axes; leave out --axes and --domain")
         if file.convention == "ismrmrd":
-            from napari_pvdamp.io.mrd import read_ismrmrd
+            from napari_pvdamp.io.scanner.mrd import read_ismrmrd
 
             scan = read_ismrmrd(source, variable, wanted)
         elif file.convention == "siemens":
-            from napari_pvdamp.io.siemens import read_siemens
+            from napari_pvdamp.io.scanner.siemens import read_siemens
 
             scan = read_siemens(source, variable, wanted)
         else:
             scan = read_scan(file, variable, axes, domain, wanted)
     return dataclasses.replace(scan, name=source.name, path=source, format=file.format)
-
-
-def variables(path: str | os.PathLike[str]) -> list[str]:
-    """The names of a file's numeric arrays; none for a format that has no names."""
-    source = find_file(path)
-    with reading(source):
-        return [array.name for array in open_file(source).arrays if array.name]
 
 
 def describe(scan: Scan) -> list[str]:

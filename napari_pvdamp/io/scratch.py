@@ -18,7 +18,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.stored import Box, read_into
+from napari_pvdamp.io.containers.array_file import Box, read_into
 
 
 class Scratch:

@@ -1,5 +1,6 @@
 """Checks of what callers pass in. Each returns the value in the package's own convention."""
 
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 
 
-def shape_text(shape: tuple[int, ...]) -> str:
+def shape_text(shape: Sequence[int]) -> str:
     return " x ".join(map(str, shape)) or "a single number"
 
 

@@ -25,7 +25,11 @@ def add_noise(
     The SNR is the mean power of a sample over the noise's. `correlated` noise has the paper's covariance
     v v^H, where v has entries of equal size and random phase.
     """
-    kspace = checked_kspace(kspace)
+    return with_noise(checked_kspace(kspace), Noise(snr_db, kind, seed))
+
+
+def with_noise(kspace: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
+    snr_db, kind, seed = noise
     if abs(real_number(snr_db, "The SNR")) > 200:
         raise InputError(f"The SNR must lie between -200 and 200 dB, not {snr_db!r}.")
     if kind not in NOISE_KINDS:

@@ -10,7 +10,7 @@ import numpy as np
 from napari_pvdamp import io, samples
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.cells import KEY, OPENING, VALUES
+from napari_pvdamp.viewer.canvas.cells import KEY, OPENING, VALUES
 
 _NO_LAYERS: list[Any] = [(None,)]  # napari's word for "read, and nothing to add"
 
@@ -20,7 +20,7 @@ def _bench() -> Any:
     viewer = napari.current_viewer()
     if viewer is None:
         return None
-    from napari_pvdamp.viewer.bench import MAIN_DOCK, Bench
+    from napari_pvdamp.viewer.coordinator import MAIN_DOCK, Bench
 
     bench = Bench.of(viewer)
     bench.dock(MAIN_DOCK)
@@ -48,7 +48,7 @@ def _read(path: str | list[str]) -> list[Any]:
 
 
 def _open_sample(key: str) -> bool:
-    from napari_pvdamp.viewer.files import open_sample
+    from napari_pvdamp.viewer.file_actions import open_sample
 
     if (bench := _bench()) is not None:
         open_sample(bench.controller, key)
@@ -70,8 +70,8 @@ def brain() -> list[Any]:
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """A result's layer is written as its complex image, and the mask and density as their true values."""
-    from napari_pvdamp.viewer.bench import Bench
-    from napari_pvdamp.viewer.files import check_target
+    from napari_pvdamp.viewer.coordinator import Bench
+    from napari_pvdamp.viewer.file_actions import check_target
 
     metadata, voxel_size = attributes.get("metadata", {}), None
     if (viewer := napari.current_viewer()) is not None:

@@ -10,14 +10,15 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io import Scan
-from napari_pvdamp.plan import Plan
-from napari_pvdamp.recon.calibration import NO_REFERENCE
-from napari_pvdamp.recon.methods import METHODS
-from napari_pvdamp.recon.problem import resolve_sampling
-from napari_pvdamp.viewer import jobs
-from napari_pvdamp.viewer.draft import Draft, Recipe
+from napari_pvdamp.methods.problem import resolve_sampling
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.viewer.model import jobs
+from napari_pvdamp.viewer.model.mask_draft import Draft, Recipe
+from napari_pvdamp.viewer.model.workspace import Loaded, Preview, Slot, VolumeWork, Workspace
 from napari_pvdamp.viewer.runner import Runner, Work, call, error_text
-from napari_pvdamp.viewer.workspace import Loaded, Preview, Slot, VolumeWork, Workspace
 
 _INPUT_LANES = ("open", "slice", "mask")  # a reconstruction waits for these
 _SCAN_LANES = ("slice", "mask", "reconstruct", "score", "volume", "companion")
@@ -196,7 +197,7 @@ class Controller(QObject):
             slot.live = None
         self._claimed = claimed
         wanted = [(slot, workspace.settings_for(slot.method)) for slot in claimed]
-        work = jobs.reconstruct(workspace.loaded, workspace.sampling, wanted, workspace.conditions)
+        work = jobs.reconstruct(workspace.loaded, workspace.draft, wanted, workspace.conditions)
         self.runner.start("reconstruct", work, lambda _: self.score_region(), self._take)
 
     def _take(self, news: object) -> None:
@@ -257,7 +258,7 @@ class Controller(QObject):
             workspace.noise,
         )
         if not work or (work.settings, work.conditions) != (settings, workspace.conditions):
-            work = VolumeWork(plan.empty_volume(), settings, workspace.conditions)
+            work = VolumeWork(Volume.of(plan), settings, workspace.conditions)
         workspace.volume, workspace.display.view = work, "volume"
 
         def finished(metrics: dict[str, float]) -> None:

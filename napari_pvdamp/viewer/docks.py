@@ -5,7 +5,7 @@ from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
-from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.data import DataPanel
 from napari_pvdamp.viewer.panels.display import DisplayBar
 from napari_pvdamp.viewer.panels.inspect import InspectPanel

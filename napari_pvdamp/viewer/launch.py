@@ -10,8 +10,8 @@ from qtpy.QtWidgets import QDockWidget
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
-from napari_pvdamp.viewer.bench import EVOLUTION_DOCK, MAIN_DOCK, Bench
-from napari_pvdamp.viewer.files import open_sample
+from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK, Bench
+from napari_pvdamp.viewer.file_actions import open_sample
 
 WINDOW_SIZE = (1440, 900)
 

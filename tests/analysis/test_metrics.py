@@ -9,8 +9,8 @@ from napari_pvdamp import samples
 from napari_pvdamp.analysis import state_evolution
 from napari_pvdamp.analysis.metrics import score, score_angiogram
 from napari_pvdamp.analysis.runs import record
+from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.progress import finish
-from napari_pvdamp.recon.settings import Settings
 
 
 def test_metrics_follow_their_definitions(small):

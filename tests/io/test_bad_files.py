@@ -10,11 +10,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import scan_files as files
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
-
-from . import scan_files as files
 
 KSPACE = files.plane_kspace((16, 12), coils=2)
 ONE_OF_EACH = [

@@ -4,16 +4,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scan_files as files
 from hypothesis import given
 from hypothesis import strategies as st
+from scan_files import assert_same, coil_last
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.formats import open_file
-
-from . import scan_files as files
-from .scan_files import assert_same, coil_last
 
 VOLUME, SLICES = files.volume_kspace()
 CHUNKED = {"compression": "gzip", "chunks": (1, 24, 5, 16)}

@@ -3,9 +3,9 @@ import pytest
 from truth import complex_noise, simulated_case
 
 import napari_pvdamp as pv
-from napari_pvdamp.mri.espirit import _operator_lags, _waves
+from napari_pvdamp.mri.coils.calibration import CoilOptions, calibrate
+from napari_pvdamp.mri.coils.espirit import _operator_lags, _waves
 from napari_pvdamp.progress import finish
-from napari_pvdamp.recon.calibration import CoilOptions, SliceData, calibrate
 
 
 def agreement(maps, case):
@@ -67,7 +67,7 @@ def test_covariance_is_carried_through_compression_and_whitening(options):
     case, random = simulated_case((64, 64), 6), np.random.default_rng(0)
     mixing = 0.01 * (np.eye(6) + 0.3 * complex_noise(random, 6, 6))
     noise = mixing @ complex_noise(random, 6, 50_000)
-    coils = finish(calibrate(SliceData(case.kspace, noise_covariance=mixing @ mixing.conj().T), options))
+    coils = finish(calibrate(case.kspace, options, covariance=mixing @ mixing.conj().T))
     mixed, scale = coils.mixing @ noise, np.abs(coils.noise_covariance).max()
     np.testing.assert_allclose(mixed @ mixed.conj().T / 50_000, coils.noise_covariance, atol=0.02 * scale)
     if options.prewhiten:
@@ -76,6 +76,6 @@ def test_covariance_is_carried_through_compression_and_whitening(options):
 
 def test_many_coils_are_compressed_to_eight_unless_maps_are_given():
     case = simulated_case((64, 64), 12)
-    compressed = finish(calibrate(SliceData(case.kspace), CoilOptions())).kspace
+    compressed = finish(calibrate(case.kspace, CoilOptions())).kspace
     assert len(compressed) == 8 and np.linalg.norm(compressed) > 0.999 * np.linalg.norm(case.kspace)
-    assert len(finish(calibrate(SliceData(case.kspace, case.maps), CoilOptions())).kspace) == 12
+    assert len(finish(calibrate(case.kspace, CoilOptions(), case.maps)).kspace) == 12

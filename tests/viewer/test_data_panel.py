@@ -11,7 +11,7 @@ from truth import SAMPLE_DATA, relative_error
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.analysis.metrics import score_angiogram
-from napari_pvdamp.io import session
+from napari_pvdamp.io import work_file
 
 WORK_V1 = Path(__file__).parents[1] / "data" / "work_v1.h5"
 
@@ -88,7 +88,7 @@ def test_a_full_disk_leaves_the_old_work_whole(window, tmp_path, monkeypatch):
         raise OSError(errno.ENOSPC, "full")
 
     window.open(shutil.copy(WORK_V1, tmp_path / "work.h5"))
-    monkeypatch.setattr(session, "_store", full)
+    monkeypatch.setattr(work_file, "_store", full)
     window.click(window.dock.data.save)
     assert "No space left" in window.status
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [WORK_V1.read_bytes()]

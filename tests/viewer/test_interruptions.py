@@ -8,8 +8,8 @@ from PIL import Image
 from truth import SAMPLE_DATA, relative_error
 from window import Window, new_viewer
 
-from napari_pvdamp.recon import fista
-from napari_pvdamp.viewer.bench import EVOLUTION_DOCK, MAIN_DOCK
+from napari_pvdamp.methods import fista
+from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from qtpy.QtCore import Qt
 from truth import relative_error
 
 import napari_pvdamp as pv
-from napari_pvdamp.viewer.draft import Draft
+from napari_pvdamp.viewer.model.mask_draft import Draft
 
 SHAPE = (80, 96)
 

@@ -1,6 +1,7 @@
 """What every panel is built from."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,9 @@ from qtpy.QtWidgets import (
 )
 
 from napari_pvdamp.errors import AmbiguousInputError
-from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.io import READABLE_SUFFIXES
+from napari_pvdamp.viewer.coordinator import Bench
+from napari_pvdamp.viewer.file_actions import load_companion
 
 Action = Callable[[], object]
 _TONES = {"warning": ("#f0b429", "#8a5a00"), "error": ("#ff7b72", "#b3261e")}  # on dark, on light
@@ -195,6 +198,12 @@ class Panel(QWidget):
         )
         if name:
             action(Path(name if Path(name).suffix else name + filters.get(chosen, first)))
+
+    def load_file(self, role: str) -> None:
+        """Ask for the file of a mask, density, maps or noise_covariance, and load it."""
+        suffixes = [*READABLE_SUFFIXES, *([".png"] if role in ("mask", "density") else [])]
+        load = partial(load_companion, self.controller, role, ask=self.ask)
+        self.choose_input(f"Load {role.replace('_', ' ')}", suffixes, load)
 
     def ask(self, question: AmbiguousInputError) -> str | None:
         choice, accepted = QInputDialog.getItem(

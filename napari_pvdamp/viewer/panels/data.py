@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QLineEdit, QSlider
 
 from napari_pvdamp import io
+from napari_pvdamp.methods.settings import setting
 from napari_pvdamp.mri.noise import NOISE_KINDS, Noise
-from napari_pvdamp.recon.settings import setting
-from napari_pvdamp.viewer import files
-from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.viewer import file_actions
+from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import Panel, Text, row, set_choices, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
 
@@ -65,21 +64,24 @@ class DataPanel(Panel):
         self.samples = self.menu_button(
             "Sample",
             "Built-in scans.",
-            {title: partial(files.open_sample, controller, key) for key, title in files.SAMPLES.items()},
+            {
+                title: partial(file_actions.open_sample, controller, key)
+                for key, title in file_actions.SAMPLES.items()
+            },
         )
         self.load = self.menu_button(
             "Load",
             "Use coil maps or a noise covariance from a file.",
             {
-                "Coil maps…": partial(self._load, "maps"),
-                "Noise covariance…": partial(self._load, "noise_covariance"),
+                "Coil maps…": partial(self.load_file, "maps"),
+                "Noise covariance…": partial(self.load_file, "noise_covariance"),
             },
         )
         self.save = self.button(
             "Save work…",
             "The scan, mask, settings and results in one file.",
             lambda: self.choose_output(
-                "Save the work", "work", [".h5"], partial(files.save_work, controller)
+                "Save the work", "work", [".h5"], partial(file_actions.save_work, controller)
             ),
         )
         self.summary, self.notes = Text(), Text()
@@ -129,12 +131,6 @@ class DataPanel(Panel):
             heading=True,
         )
 
-    def _load(self, role: str) -> None:
-        def load(path: Path) -> None:
-            files.load_companion(self.controller, role, path, self.ask)
-
-        self.choose_input(f"Load {role.replace('_', ' ')}", io.READABLE_SUFFIXES, load)
-
     def _answer(self, index: int) -> None:
         if index > 0 and self.controller.source:
             path, options = self.controller.source
@@ -174,7 +170,11 @@ class DataPanel(Panel):
         else:
             _, coils, height, width = scan.kspace.shape
             state = (
-                "" if loaded is None else ", undersampled" if loaded.reference is None else ", fully sampled"
+                ""
+                if loaded is None
+                else ", undersampled"
+                if workspace.reference is None
+                else ", fully sampled"
             )
             self.summary.say(f"{scan.name}: {coils} coil{'s' * (coils > 1)}, {height} × {width}{state}")
         self.notes.say("\n".join([*io.describe(scan), *(loaded.notes if loaded else ())]) if scan else "")

@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from napari_pvdamp.viewer.bench import MAIN_VIEWS, Bench
-from napari_pvdamp.viewer.cells import PARTS
+from napari_pvdamp.viewer.canvas.cells import PARTS
+from napari_pvdamp.viewer.canvas.views import VIEWS
+from napari_pvdamp.viewer.coordinator import MAIN_VIEWS, Bench
 from napari_pvdamp.viewer.panels.base import Panel, row, set_quietly
-from napari_pvdamp.viewer.views import VIEWS
 
 _OPPOSITE = {"up": "down", "down": "up", "left": "right", "right": "left"}
 

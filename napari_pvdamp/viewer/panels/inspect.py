@@ -5,8 +5,8 @@ from pathlib import Path
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider, QTabWidget
 
-from napari_pvdamp.viewer import files
-from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.viewer import file_actions
+from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import Panel, row, set_choices, set_quietly
 
 
@@ -43,7 +43,7 @@ class InspectPanel(Panel):
 
     def _export(self) -> None:
         def write(path: Path) -> None:
-            files.check_target(self.controller, path, (".png", ".svg"))
+            file_actions.check_target(self.controller, path, (".png", ".svg"))
             self._tabs.currentWidget().export(path)
             self.controller.say(f"Saved {path.name}.")
 

@@ -6,13 +6,13 @@ import pywt
 from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.recon.methods import METHODS
-from napari_pvdamp.recon.settings import Settings
-from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.viewer.canvas.views import VIEWS
+from napari_pvdamp.viewer.coordinator import Bench
+from napari_pvdamp.viewer.model.workspace import DEFAULT_METHODS
 from napari_pvdamp.viewer.panels.base import Panel, Text, row, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
-from napari_pvdamp.viewer.views import VIEWS
-from napari_pvdamp.viewer.workspace import DEFAULT_METHODS
 
 _WAVELETS = [name for family in ("haar", "db", "sym", "coif") for name in pywt.wavelist(family)]
 

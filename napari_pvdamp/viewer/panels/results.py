@@ -4,10 +4,10 @@ from dataclasses import replace
 from functools import partial
 
 from napari_pvdamp import io
-from napari_pvdamp.recon.calibration import NO_REFERENCE
-from napari_pvdamp.recon.result import is_calibrated
-from napari_pvdamp.viewer import files
-from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
+from napari_pvdamp.pipeline.result import is_calibrated
+from napari_pvdamp.viewer import file_actions
+from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import Panel, Text, row, set_choices
 from napari_pvdamp.viewer.panels.table import ResultsTable
 
@@ -32,9 +32,9 @@ class ResultsPanel(Panel):
         )
         self.whole = self.button("Whole image", "Forget the drawn region.", self._forget_region)
         exports = {
-            "Selected image…": ("image", io.IMAGE_SUFFIXES, files.save_result),
-            "Table as CSV…": ("metrics", [".csv"], files.export_table),
-            "Report as HTML…": ("report", [".html"], files.export_report),
+            "Selected image…": ("image", io.IMAGE_SUFFIXES, file_actions.save_result),
+            "Table as CSV…": ("metrics", [".csv"], file_actions.export_table),
+            "Report as HTML…": ("report", [".html"], file_actions.export_report),
         }
         actions = {
             title: partial(self.choose_output, title.rstrip("…"), stem, suffixes, partial(save, controller))

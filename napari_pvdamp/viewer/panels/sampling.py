@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,10 @@ from qtpy.QtWidgets import QInputDialog, QSpinBox
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.viewer import files
-from napari_pvdamp.viewer.bench import Bench
-from napari_pvdamp.viewer.cells import KEY
-from napari_pvdamp.viewer.draft import Recipe
+from napari_pvdamp.viewer import file_actions
+from napari_pvdamp.viewer.canvas.cells import KEY
+from napari_pvdamp.viewer.coordinator import Bench
+from napari_pvdamp.viewer.model.mask_draft import Recipe
 from napari_pvdamp.viewer.panels.base import Panel, Text, guard_wheel, row, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
 
@@ -38,7 +37,7 @@ class SamplingPanel(Panel):
         )
         actions = {}
         for role in ("mask", "density"):
-            actions[f"Load {role}…"] = partial(self._load, role)
+            actions[f"Load {role}…"] = partial(self.load_file, role)
             actions[f"Take {role} from a layer…"] = partial(self._take, role)
             actions[f"Save {role}…"] = partial(self._save, role)
         self.file = self.menu_button("File", "Load or save the mask and the density.", actions)
@@ -105,15 +104,12 @@ class SamplingPanel(Panel):
         self.bench.draw_shapes(tool[0] if self.shapes.isChecked() else None)
         self.bench.drawing.pick(*tool)
 
-    def _load(self, role: str) -> None:
-        def load(path: Path) -> None:
-            files.load_companion(self.controller, role, path, self.ask)
-
-        self.choose_input(f"Load a {role}", [*io.READABLE_SUFFIXES, ".png"], load)
-
     def _save(self, role: str) -> None:
         self.choose_output(
-            f"Save the {role}", role, io.PLANE_SUFFIXES, partial(files.save_plane, self.controller, role)
+            f"Save the {role}",
+            role,
+            io.PLANE_SUFFIXES,
+            partial(file_actions.save_plane, self.controller, role),
         )
 
     def _take(self, role: str) -> None:
@@ -136,7 +132,7 @@ class SamplingPanel(Panel):
                 if role == "density"
                 else io.as_mask(data != 0 if isinstance(layers[name], Labels) else data, shape)
             )
-            files.use_plane(self.controller, role, name, plane)
+            file_actions.use_plane(self.controller, role, name, plane)
 
     def refresh(self) -> None:
         workspace, drawing = self.workspace, self.bench.drawing

@@ -6,9 +6,9 @@ from html import escape
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
-from napari_pvdamp.recon.result import is_calibrated
+from napari_pvdamp.pipeline.result import is_calibrated
 from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.workspace import Choice
+from napari_pvdamp.viewer.model.workspace import Choice
 
 COLUMNS = {
     "Result": ("Tick a result to show it in Compare. Click it to inspect it.", 0),

@@ -3,9 +3,9 @@
 import numpy as np
 
 from napari_pvdamp.analysis import state_evolution as evolution
-from napari_pvdamp.recon.methods import METHODS
-from napari_pvdamp.recon.result import is_calibrated
-from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.pipeline.result import is_calibrated
+from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import row
 from napari_pvdamp.viewer.plots.base import COLOURS, PlotPage
 

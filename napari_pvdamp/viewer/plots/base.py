@@ -15,7 +15,7 @@ from qtpy.QtGui import QFont, QImage, QPainter, QShowEvent
 from qtpy.QtSvg import QSvgGenerator
 
 from napari_pvdamp.io import atomic_write
-from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import Panel, Text
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers and on both themes.

@@ -4,7 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from napari_pvdamp.analysis.state_evolution import error_ratio
-from napari_pvdamp.viewer.bench import Bench
+from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.plots.base import COLOURS, PlotPage
 
 

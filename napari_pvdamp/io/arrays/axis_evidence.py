@@ -1,0 +1,116 @@
+"""What the values say about the axes of an array.
+
+Along a Fourier axis the energy of an MR scan gathers in a few central samples, and a transform along
+that axis spreads it out. Along a spatial axis the reverse holds, and along coils neither.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from napari_pvdamp.io import limits
+from napari_pvdamp.io.containers.array_file import StoredArray, join_complex
+
+PROBE_WIDTH = 3
+FOURIER_GAIN = 2.0
+DOUBTFUL_GAIN = 1.4
+IMAGE_AXIS_GAIN = 0.3
+
+
+@dataclass(frozen=True)
+class AxisEvidence:
+    gain: float  # how many times wider the energy lies after a transform
+    has_gaps: bool  # zeros between samples, which a readout never has
+
+    @property
+    def is_fourier(self) -> bool:
+        return self.gain >= FOURIER_GAIN
+
+    @property
+    def may_be_fourier(self) -> bool:
+        return self.gain >= DOUBTFUL_GAIN
+
+
+def normalised(values: np.ndarray) -> np.ndarray:
+    """A finite complex64 copy that peaks near 1, so that its squares stay within float32."""
+    values = np.where(np.isfinite(values), values, 0).astype(np.complex64)
+    peak = max(np.abs(values.real).max(), np.abs(values.imag).max())
+    return values / peak if peak > np.finfo(np.float32).tiny else values
+
+
+def energy(values: np.ndarray, keep: tuple[int, ...]) -> np.ndarray:
+    """Squared magnitude summed over all axes but `keep`."""
+    others = tuple(axis for axis in range(values.ndim) if axis not in keep)
+    return np.asarray(np.sum(np.abs(values) ** 2, axis=others, dtype=np.float64))
+
+
+def width(profile: np.ndarray) -> float:
+    """Over how many samples the energy is spread (the participation ratio)."""
+    return float(profile.sum() ** 2 / np.sum(profile**2)) if profile.any() else float(profile.size)
+
+
+def is_centred_on_edge(profile: np.ndarray) -> bool:
+    """Energy at both ends, which tells it from partial Fourier data or from coils sorted by strength."""
+    band = max(profile.size // 8, 1)
+    middle = np.roll(profile, band - profile.size // 2)[: 2 * band].mean()
+    ends = profile[:band].mean(), profile[-band:].mean()
+    return bool(max(ends) > 8 * middle and min(ends) > 1.5 * middle)
+
+
+def examine(array: StoredArray, axes: list[int], pair_axis: int | None) -> dict[int, AxisEvidence]:
+    """Evidence on each of `axes`, from a few lines through the strongest point.
+
+    Those lines hold projections of the object, which are wide even where the object is sparse.
+    """
+
+    def read(box: Sequence[slice]) -> np.ndarray:
+        values = array.read(tuple(box))
+        return values if pair_axis is None else join_complex(*np.split(values, 2, pair_axis))
+
+    def box(origin: Sequence[int], reach: int) -> list[slice]:
+        return [_around(index, reach, size) for index, size in zip(origin, array.shape, strict=True)]
+
+    places = [(size // 2, 0) if axis in axes else (size // 2,) for axis, size in enumerate(array.shape)]
+    origin = max(itertools.product(*places), key=lambda place: np.nan_to_num(abs(read(box(place, 2)))).max())
+    found = {}
+    for axis in axes:
+        lines, size = box(origin, PROBE_WIDTH), array.shape[axis]
+        lines[axis] = _around(origin[axis], _affordable_length(array, axis) if origin[axis] else size, size)
+        found[axis] = _examine_axis(normalised(read(lines)), axis)
+    return found
+
+
+def _around(index: int, reach: int, size: int) -> slice:
+    start = max(min(index - reach // 2, size - reach), 0)
+    return slice(start, min(start + reach, size))
+
+
+def _affordable_length(array: StoredArray, axis: int) -> int:
+    """How much of a line to read: it inflates every compressed chunk that it crosses."""
+    if not array.chunks:
+        return array.shape[axis]
+    chunk_bytes = math.prod(array.chunks) * array.dtype.itemsize
+    return max(limits.EAGER_BYTES // chunk_bytes * array.chunks[axis], 32)
+
+
+def _examine_axis(lines: np.ndarray, axis: int) -> AxisEvidence:
+    profile = energy(lines, (axis,))
+    gain = width(energy(scipy.fft.ifft(lines, axis=axis), (axis,))) / width(profile)
+    if is_centred_on_edge(profile):
+        profile = np.fft.fftshift(profile)
+    size = profile.size
+    distances = abs(np.arange(size) - size // 2)
+    is_off_centre = distances[profile.argmax()] > max(size // 6, 1)
+    is_partial_echo = size >= 32 and gain > 2 * FOURIER_GAIN
+    if size < 4 or (is_off_centre and not is_partial_echo):
+        gain = min(gain, 1.0)
+    elif size <= limits.MAX_COILS and profile[distances <= max(size // 12, 1)].sum() < 0.75 * profile.sum():
+        gain = min(gain, DOUBTFUL_GAIN)  # as a few strong coils or slices in the middle would give
+    sampled = np.moveaxis(lines != 0, axis, -1)
+    span = np.logical_or.accumulate(sampled, -1) & np.logical_or.accumulate(sampled[..., ::-1], -1)[..., ::-1]
+    has_gaps = bool(np.count_nonzero(sampled) < 0.85 * np.count_nonzero(span))
+    return AxisEvidence(max(gain, FOURIER_GAIN) if has_gaps and gain > 1 else gain, has_gaps)

@@ -1,0 +1,77 @@
+"""Attaches the mask, density, maps and noise that lie in the same file as the k-space."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.arrays import maps_and_noise, which_array
+from napari_pvdamp.io.arrays.domain import Correction
+from napari_pvdamp.io.arrays.masks import as_density, as_mask, read_plane
+from napari_pvdamp.io.arrays.named_axes import View
+from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
+
+
+def arrays_beside(file: ArrayFile, kspace: StoredArray) -> dict[str, list[StoredArray]]:
+    """The other arrays in the k-space's own struct or group, or else at the top, by role."""
+    beside: dict[str, list[StoredArray]] = {}
+    for group in dict.fromkeys(["", which_array.group_name(kspace)]):
+        found: dict[str, list[StoredArray]] = {}
+        for array in file.arrays:
+            is_data = all(array.shape) and (array.long_axes or which_array.role(array) == "noise covariance")
+            if is_data and array is not kspace and which_array.group_name(array) == group:
+                found.setdefault(which_array.role(array) or "other", []).append(array)
+        beside |= found
+    return beside
+
+
+def attachments(
+    file: ArrayFile,
+    beside: dict[str, list[StoredArray]],
+    view: View,
+    correction: Correction,
+    notes: list[str],
+) -> dict[str, Any]:
+    """Scan's fields for the arrays that lie alone in their role. One that does not fit is only noted."""
+    shape = view.shape
+
+    def plane(convert: Callable[..., np.ndarray]) -> Callable[[StoredArray], np.ndarray]:
+        return lambda array: correction.shift(convert(read_plane(array), shape, notes))
+
+    def covariance(array: StoredArray) -> np.ndarray:
+        return maps_and_noise.read_covariance(array, shape[1], notes)
+
+    readers: dict[str, tuple[str, Callable[[StoredArray], Any]]] = {
+        "mask": ("mask", plane(as_mask)),
+        "density": ("density", plane(as_density)),
+        "maps": ("maps", lambda array: maps_and_noise.read_maps(file, array, shape, notes, like=view)),
+        "noise covariance": ("noise_covariance", covariance),
+    }
+    if "noise covariance" not in beside:
+        readers["noise"] = ("noise_covariance", covariance)
+    fields: dict[str, Any] = {}
+    unused = [array.name for role, arrays in beside.items() if role not in readers for array in arrays]
+    for role, (field, read) in readers.items():
+        arrays = beside.get(role, [])
+        if len(arrays) > 1:
+            notes.append(f"Several arrays could be the {role}, so none is used: {_names(arrays)}.")
+        elif arrays:
+            try:
+                fields[field] = read(arrays[0])
+                notes.append(f"Took the {role} from {arrays[0].label}.")
+            except InputError as error:
+                notes.append(f"{arrays[0].label} is not used as the {role}. {_sentence(str(error))}")
+    if {"mask", "density"} <= set(fields) and (count := np.sum(fields["density"][fields["mask"]] == 0)):
+        notes.append(f"The density is 0 at {count} points that the mask samples.")
+    if unused:
+        notes.append(f"Also in the file, not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}.")
+    return fields
+
+
+def _names(arrays: list[StoredArray]) -> str:
+    return ", ".join(array.name for array in arrays)
+
+
+def _sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:].rstrip('.')}."

@@ -1,0 +1,92 @@
+"""Masks and densities in the many forms that people save them, brought to (ky, kx)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.io import limits
+from napari_pvdamp.io.containers.array_file import StoredArray, is_numeric
+from napari_pvdamp.mri.checks import shape_text
+
+ROUNDING = 1e-6
+
+
+def as_mask(array: ArrayLike, shape: Sequence[int], notes: list[str] | None = None) -> np.ndarray:
+    """A bool (ky, kx) mask from an array of zeros and one other value, such as 1 or 255."""
+    plane = _fit(array, shape, "mask", [] if notes is None else notes)
+    marks = plane[plane != 0]
+    if not marks.size:
+        raise InputError("The mask is all zeros, so it samples nothing.")
+    if marks.min() < 0 or marks.min() != marks.max():
+        raise InputError(
+            f"The mask holds values from {marks.min():.3g} to {marks.max():.3g} besides 0; it must "
+            "hold 0 and one positive value. If these are probabilities, give them as the density."
+        )
+    return plane != 0
+
+
+def as_density(array: ArrayLike, shape: Sequence[int], notes: list[str] | None = None) -> np.ndarray:
+    """A float32 (ky, kx) density from probabilities, or from grey levels that reach white."""
+    notes = [] if notes is None else notes
+    plane = _fit(array, shape, "density", notes)
+    is_grey = plane.dtype.kind == "u" or np.isin(plane, (0, 255)).all()
+    white = int(plane.max()) if is_grey and plane.max() in (255, 65_535) else 1
+    if white > 1:
+        notes.append(f"The density holds grey levels; {white} was read as probability 1.")
+    density = plane.astype(np.float64) / white
+    if density.min() < 0 or density.max() > 1 + ROUNDING:
+        raise InputError(
+            f"The density runs from {density.min():.3g} to {density.max():.3g}, outside [0, 1]. "
+            "It must be the probability that each point is sampled."
+        )
+    if not density.any():
+        raise InputError("The density is all zeros, so it samples nothing.")
+    return np.minimum(density, 1).astype(np.float32, order="C")
+
+
+def _fit(array: ArrayLike, shape: Sequence[int], what: str, notes: list[str]) -> np.ndarray:
+    values = _real(np.asarray(array), what)
+    rows, columns = target = tuple(shape[-2:])
+    plane = _without_copies(values.squeeze(), target)
+    if plane.shape == target:
+        return plane
+    if plane.shape == (columns, rows):
+        notes.append(f"The {what} was {shape_text(plane.shape)}, and was transposed to fit the k-space.")
+        return plane.T
+    if plane.ndim == 1 and plane.size in target:
+        is_column = values.ndim >= 2 and values.shape[-2:] == (rows, 1)
+        along_ky = plane.size == rows and (rows != columns or is_column)
+        notes.append(f"The {what} is 1-D; it was laid along {'ky' if along_ky else 'kx'} as whole lines.")
+        return np.broadcast_to(plane[:, None] if along_ky else plane, target).copy()
+    raise InputError(
+        f"The {what} has shape {shape_text(values.shape)}, which does not fit "
+        f"k-space of {shape_text(target)}."
+    )
+
+
+def _real(values: np.ndarray, what: str) -> np.ndarray:
+    if not is_numeric(values.dtype):
+        raise InputError(f"The {what} must be an array of numbers.")
+    if not np.isfinite(values).all():
+        raise InputError(f"The {what} holds NaN or infinite values.")
+    if values.dtype.kind == "c" and values.imag.any():
+        raise InputError(f"The {what} holds complex values; it must be real.")
+    return values.astype(np.uint8) if values.dtype == bool else values.real
+
+
+def _without_copies(values: np.ndarray, target: tuple[int, ...]) -> np.ndarray:
+    """One plane of an array that repeats it for each coil or slice."""
+    for axis in range(values.ndim) if values.ndim > 2 and values.size else ():
+        first = values.take([0], axis)
+        rest = first.squeeze(axis)
+        if (rest.ndim > 2 or sorted(rest.shape) == sorted(target)) and (values == first).all():
+            return _without_copies(rest, target)
+    return values
+
+
+def read_plane(array: StoredArray) -> np.ndarray:
+    if not limits.is_small(array.shape):
+        raise InputError(f"{array} is too large to be a mask or a density")
+    return array.read_all()

@@ -1,0 +1,1 @@
+"""From readouts with counters to a Scan."""

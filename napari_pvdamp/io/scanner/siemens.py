@@ -1,0 +1,202 @@
+"""Siemens raw data (.dat, software VB to XA), with the record layouts and flags of twixtools.
+
+The blocks are walked here: twixtools.read_twix prints, reads every sample to list the blocks, accepts
+a cut-off file, and never returns from a block of length zero.
+"""
+
+import re
+import struct
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from twixtools import hdr_def, mdh_def
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.io import limits
+from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
+from napari_pvdamp.io.guard import cut_off, damaged, non_cartesian
+from napari_pvdamp.io.scan import Scan
+from napari_pvdamp.io.scanner.placement import Geometry, assemble
+from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT, sort_readouts
+from napari_pvdamp.io.selection import choose
+
+NOT_IMAGE = (
+    *("RTFEEDBACK", "HPFEEDBACK", "REFPHASESTABSCAN", "PHASESTABSCAN", "PHASCOR", "RETRO_DUMMYSCAN"),
+    *("SLICE_ACCEL_REFSCAN", "SLICE_ACCEL_PHASCOR", "noname60"),
+)
+HEAD_FIELDS = {
+    "coils": "UsedChannels",
+    "samples": "SamplesInScan",
+    "centre_sample": "CenterCol",
+    "centre_line": "CenterLin",
+    "centre_partition": "CenterPar",
+}
+COUNTER_FIELDS = {
+    **{"line": "Lin", "partition": "Par", "slice": "Sli", "average": "Ave", "echo": "Eco"},
+    **{"phase": "Phs", "repetition": "Rep", "set": "Set", "segment": "Seg"},
+    **{f"user{number}": f"Id{letter}" for number, letter in enumerate("abcde")},
+}
+TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
+MAX_PROTOCOL_BYTES = 64 * limits.MIB
+NOISE_READOUT_MICROSECONDS = 7680  # a noise line within an imaging measurement runs at 130 Hz per sample
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """VB repeats its header before each channel; VD and later have one, and a short one per channel."""
+
+    head: np.dtype
+    before_block: int
+    before_channel: int
+
+    def block_bytes(self, coils: int, samples: int) -> int:
+        return self.before_block + coils * (self.before_channel + samples * limits.SAMPLE_BYTES)
+
+
+_VB_HEAD, _VD_HEAD = np.dtype(mdh_def.VB17_header), np.dtype(mdh_def.Scan_header)
+VB = _Layout(_VB_HEAD, 0, _VB_HEAD.itemsize)
+VD = _Layout(_VD_HEAD, _VD_HEAD.itemsize, np.dtype(mdh_def.Channel_header).itemsize)
+
+
+def read_siemens(path: Path, variable: str | None, select: Mapping[str, int]) -> Scan:
+    if variable:
+        raise InputError("a Siemens file has no variables; choose a part of it with --select")
+    notes: list[str] = []
+    version = file_version(path)
+    with path.open("rb") as file:
+        layout, spans = _measurements(file, version[0])
+        wanted = {"measurement": select.get("measurement", len(spans) - 1)}
+        number = choose({"measurement": range(len(spans))}, wanted, notes)["measurement"]
+        protocol, table = _read_measurement(file, layout, *spans[number])
+        trajectory = TRAJECTORIES.get(int(_setting(protocol, "sKSpace.ucTrajectory")))
+        if trajectory:
+            raise non_cartesian(f"its protocol says {trajectory}")
+        for span in reversed(spans[:number]):  # newer scanners measure noise in an adjustment beforehand
+            if not table["is_noise"].any():
+                earlier = _read_measurement(file, layout, *span, is_adjustment=True)[1]
+                table = np.concatenate([table, earlier[earlier["is_noise"]]])
+
+    def read(rows: np.ndarray) -> Iterator[np.ndarray]:
+        check_unchanged(path, version)
+        with path.open("rb") as file:
+            for source, coils, samples in rows[["source", "coils", "samples"]].tolist():
+                file.seek(source + layout.before_block)
+                block = file.read(layout.block_bytes(coils, samples) - layout.before_block)
+                yield np.frombuffer(block, "<c8").reshape(coils, -1)[:, -samples:]
+
+    readouts = sort_readouts(table, {key: select[key] for key in select if key != "measurement"}, notes)
+    return assemble(path, readouts, read, _geometry(protocol, readouts.image), notes)
+
+
+def _measurements(file: BinaryIO, size: int) -> tuple[_Layout, list[tuple[int, int]]]:
+    """The layout, and where each measurement starts and ends."""
+    first, count = struct.unpack("<II", file.read(8))
+    if file.read(4).isalpha() or first >= 10_000:
+        return VB, [(0, size)]
+    file.seek(hdr_def.MrParcRaidFileHeader.itemsize)
+    entries = np.frombuffer(
+        file.read(count * hdr_def.MrParcRaidFileEntry.itemsize), hdr_def.MrParcRaidFileEntry
+    )
+    spans = [
+        (start, start + length if length else size) for start, length in entries[["off_", "len_"]].tolist()
+    ]
+    if (needed := max(max(span) for span in spans)) > size:
+        raise cut_off(needed, size)
+    return VD, spans
+
+
+def _read_measurement(
+    file: BinaryIO, layout: _Layout, start: int, end: int, is_adjustment: bool = False
+) -> tuple[bytes, np.ndarray]:
+    file.seek(start)
+    (protocol_bytes,) = struct.unpack("<I", file.read(4))
+    if start + protocol_bytes > end:
+        raise cut_off(start + protocol_bytes, end)
+    protocol = file.read(min(protocol_bytes, MAX_PROTOCOL_BYTES))
+    sources, heads = _walk(file, layout, start + protocol_bytes, end)
+
+    def flagged(*names: str) -> np.ndarray:
+        return heads["EvalInfoMask"] & np.uint64(_bits(*names)) != 0
+
+    table = np.zeros(len(heads), READOUT)
+    table["source"] = sources
+    for field, theirs in HEAD_FIELDS.items():
+        table[field] = heads[theirs]
+    for field, theirs in COUNTER_FIELDS.items():
+        table[field] = heads["Counter"][theirs]
+    table["position"] = np.stack([heads["SliceData"]["SlicePos"][axis] for axis in ("Sag", "Cor", "Tra")], -1)
+    is_scan = ~flagged("NOISEADJSCAN", *NOT_IMAGE)
+    table["is_noise"], table["is_reversed"] = flagged("NOISEADJSCAN"), flagged("REFLECT")
+    table["is_reference"] = is_scan & flagged("PATREFSCAN", "PATREFANDIMASCAN")
+    table["is_image"] = is_scan & (~flagged("PATREFSCAN") | flagged("PATREFANDIMASCAN"))
+    table["dwell"] = _setting(protocol, "sRXSPEC.alDwellTime[0]") / 1000
+    if not is_adjustment:
+        noise = table["is_noise"]
+        table["dwell"][noise] = NOISE_READOUT_MICROSECONDS / table["samples"][noise]
+    return protocol, table
+
+
+def _bits(*names: str) -> int:
+    return sum(1 << mdh_def.mask_dict[name] for name in names)
+
+
+def _walk(file: BinaryIO, layout: _Layout, position: int, end: int) -> tuple[list[int], np.ndarray]:
+    """The position and header of every block that holds samples."""
+    flags_at = layout.head.fields["EvalInfoMask"][1]  # type: ignore[index]
+    sizes = struct.Struct(f"<I{flags_at - 4}xQHH")
+    is_last, is_physiology, is_final_line = _bits("ACQEND"), _bits("SYNCDATA"), _bits("LASTSCANINMEAS")
+    sources, heads, flags = [], bytearray(), 0
+    while position + layout.head.itemsize <= end:
+        file.seek(position)
+        head = file.read(layout.head.itemsize)
+        packed_length, flags, samples, coils = sizes.unpack_from(head)
+        if flags & is_last:
+            break
+        length = packed_length % 2**25 if flags & is_physiology else layout.block_bytes(coils, samples)
+        if length < layout.head.itemsize or not (flags & is_physiology or coils * samples):
+            raise damaged("a block of no length")
+        if position + length > end:
+            raise cut_off(position + length, end)
+        if not flags & is_physiology:
+            sources.append(position)
+            heads += head
+        if len(sources) > MAX_READOUTS:
+            raise InputError(f"it has too large a number of readouts for the limit of {MAX_READOUTS:,}")
+        position += length
+    if not flags & (is_last | is_final_line) and (layout is VB or position != end):
+        raise damaged("it stops before the end of the measurement")
+    return sources, np.frombuffer(heads, layout.head)
+
+
+def _setting(protocol: bytes, name: str) -> float:
+    """A number from the protocol's "name = value" list, which leaves out zeros."""
+    match = re.search(
+        re.escape(name.encode()) + rb"[ \t]*=[ \t]*(0x[0-9a-fA-F]{1,8}|\d{1,9}\.?\d*)", protocol
+    )
+    if not match:
+        return 0.0
+    return float(int(match[1], 16)) if match[1].startswith(b"0x") else float(match[1])
+
+
+def _geometry(protocol: bytes, image: np.ndarray) -> Geometry:
+    factor = re.search(rb'"flReadoutOSFactor">\s*\{\s*(?:<Precision>\s*\d+\s+)?(\d+\.?\d*)\s*\}', protocol)
+    oversampling = float(factor[1]) if factor else 2.0
+    samples, centre = int(image["samples"][0]), int(image["centre_sample"][0])
+    full_echo = 2 * max(centre, samples - centre) if 0 < centre < samples else samples
+    declared = round(_setting(protocol, "sKSpace.lBaseResolution") * oversampling)
+    matrix = [declared if samples <= declared <= 2 * samples else full_echo]
+    for counter, name in (("line", "lPhaseEncodingLines"), ("partition", "lPartitions")):
+        span, declared = int(np.ptp(image[counter])) + 1, int(_setting(protocol, f"sKSpace.{name}"))
+        matrix.append(declared if span > 1 and declared <= 2 * span + 2 else 0)
+    field_of_view = [
+        _setting(protocol, f"sSliceArray.asSlice[0].{name}") * scale
+        for name, scale in (
+            ("dReadoutFOV", oversampling),
+            ("dPhaseFOV", 1 + _setting(protocol, "sKSpace.dPhaseOversamplingForDialog")),
+            ("dThickness", 1 + _setting(protocol, "sKSpace.dSliceOversamplingForDialog") * bool(matrix[2])),
+        )
+    ]
+    return Geometry(matrix, field_of_view, oversampling)

@@ -1,0 +1,1 @@
+"""The reconstruction methods: each is a generator of iterates over a Problem."""

@@ -1,0 +1,109 @@
+"""The aliasing model: line 5 of Algorithm 1."""
+
+import numpy as np
+
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.threads import share_work
+from napari_pvdamp.mri.wavelets import WaveletTransform
+
+_BLOCK = 512  # points handled at once, few enough to stay in the first-level cache
+
+
+@kernel
+def _weighted_outer_sums(
+    residual: np.ndarray, weights: np.ndarray, sums: np.ndarray, start: int, stop: int
+) -> None:
+    """sums[block, band, c, d] = Σ_i weights[band, i] z_ci conj(z_di) over the block's points, for d <= c."""
+    coils = residual.shape[0]
+    real, imaginary = np.empty((coils, _BLOCK), np.float32), np.empty((coils, _BLOCK), np.float32)
+    product_real, product_imaginary = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
+    for block in range(start, stop):
+        first = block * _BLOCK
+        count = min(_BLOCK, residual.shape[1] - first)
+        for c in range(coils):
+            source = residual[c, first:]
+            for i in range(count):
+                real[c, i], imaginary[c, i] = source[i].real, source[i].imag
+        for c in range(coils):
+            for d in range(c + 1):
+                for i in range(count):
+                    product_real[i] = real[c, i] * real[d, i] + imaginary[c, i] * imaginary[d, i]
+                    product_imaginary[i] = imaginary[c, i] * real[d, i] - real[c, i] * imaginary[d, i]
+                # The three detail subbands of a level share one pass; the approximation takes one alone.
+                for band in range(-2, weights.shape[0], 3):
+                    p, q, r = max(band, 0), max(band + 1, 0), band + 2
+                    p_real = p_imaginary = q_real = q_imaginary = r_real = r_imaginary = np.float32(0)
+                    for i in range(np.uint64(count)):
+                        x, y, point = product_real[i], product_imaginary[i], np.uint64(first) + i
+                        p_real, p_imaginary = (
+                            p_real + weights[p, point] * x,
+                            p_imaginary + weights[p, point] * y,
+                        )
+                        q_real, q_imaginary = (
+                            q_real + weights[q, point] * x,
+                            q_imaginary + weights[q, point] * y,
+                        )
+                        r_real, r_imaginary = (
+                            r_real + weights[r, point] * x,
+                            r_imaginary + weights[r, point] * y,
+                        )
+                    sums[block, p, c, d] = complex(p_real, p_imaginary)
+                    sums[block, q, c, d] = complex(q_real, q_imaginary)
+                    sums[block, r, c, d] = complex(r_real, r_imaginary)
+
+
+@kernel
+def _quadratic_forms(
+    xi: np.ndarray, matrices: np.ndarray, blocks: np.ndarray, tau: np.ndarray, start: int, stop: int
+) -> None:
+    """tau_j = ξ_j^H matrices[band of j] ξ_j, from the lower triangles."""
+    total = np.empty(_BLOCK, np.float32)
+    for block in range(start, stop):
+        band, first, last = blocks[block, 0], blocks[block, 1], blocks[block, 2]
+        total[:] = 0
+        for c in range(xi.shape[1]):
+            a, b = xi[0, c, first:last], xi[1, c, first:last]
+            for d in range(c + 1):
+                u, v = xi[0, d, first:last], xi[1, d, first:last]
+                entry = matrices[band, c, d] * np.float32(1 if c == d else 2)
+                for j in range(last - first):
+                    total[j] += entry.real * (a[j] * u[j] + b[j] * v[j]) - entry.imag * (
+                        a[j] * v[j] - b[j] * u[j]
+                    )
+        target = tau[first:last]
+        for j in range(last - first):
+            target[j] = max(total[j], np.float32(0))
+
+
+class AliasingModel:
+    """τ_j = ξ_j^H ( Σ_i |Ψ̂_ji|² [ (1 - p_i) / p_i z_i z_i^H + Σ_ε ] m_i / p_i ) ξ_j."""
+
+    def __init__(self, problem: Problem, wavelets: WaveletTransform) -> None:
+        p, (ky, kx) = problem.probabilities, problem.encoding.points
+        spectra = wavelets.spectra(0)[:, ky] * wavelets.spectra(1)[:, kx] / p
+        self._weights = np.ascontiguousarray(spectra * ((1 - p) / p))
+        covariance = problem.noise_covariance
+        self._noise = 0 if covariance is None else spectra.sum(axis=1)[:, None, None] * covariance
+        self._xi = problem.coils.xi(wavelets)
+        self._blocks = np.array(
+            [
+                (index, first, min(first + _BLOCK, band.span.stop))
+                for index, band in enumerate(wavelets.bands)
+                for first in range(band.span.start, band.span.stop, _BLOCK)
+            ]
+        )
+
+    def variance(self, residual: np.ndarray) -> np.ndarray:
+        coils, points = residual.shape
+        sums = np.zeros((-(-points // _BLOCK), len(self._weights), coils, coils), np.complex64)
+        share_work(
+            lambda start, stop: _weighted_outer_sums(residual, self._weights, sums, start, stop), len(sums)
+        )
+        matrices = (sums.sum(axis=0) + self._noise).astype(np.complex64)
+        tau = np.empty(self._xi.shape[2], np.float32)
+        share_work(
+            lambda start, stop: _quadratic_forms(self._xi, matrices, self._blocks, tau, start, stop),
+            len(self._blocks),
+        )
+        return tau

@@ -1,0 +1,1 @@
+"""What the methods shrink their estimates with."""

@@ -1,0 +1,85 @@
+"""The denoisers g(r; τ) that P-VDAMP can use."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.denoisers.neighbourhood import shrink_band
+from napari_pvdamp.methods.denoisers.thresholding import soft_threshold, sure_thresholds
+from napari_pvdamp.methods.settings import UserDenoiser
+from napari_pvdamp.mri.threads import single_threaded_blas
+from napari_pvdamp.mri.wavelets import WaveletTransform
+
+
+class Denoised(NamedTuple):
+    coefficients: np.ndarray
+    divergence: np.ndarray  # the mean over each subband
+    thresholds: np.ndarray | None = None
+
+
+def sure_soft_threshold(wavelets: WaveletTransform, r: np.ndarray, tau: np.ndarray) -> Denoised:
+    thresholds = sure_thresholds(r, tau, wavelets.edges)
+    shrunk, divergence = soft_threshold(r, thresholds, wavelets.edges)
+    return Denoised(shrunk, divergence, thresholds)
+
+
+def _neighbourhood(wavelets: WaveletTransform, r: np.ndarray, tau: np.ndarray) -> Denoised:
+    """Subbands with little to remove keep soft thresholds: the Onsager step would magnify a fit's error."""
+    shrunk, divergence, _ = sure_soft_threshold(wavelets, r, tau)
+    with single_threaded_blas():
+        for index, band in enumerate(wavelets.bands):
+            if divergence[index] < 0.95 and tau[band.span].any() and min(band.shape) >= 8:
+                shrunk[band.span], divergence[index] = shrink_band(band, r[band.span], tau[band.span])
+    return Denoised(shrunk, divergence)
+
+
+class _Wrapped:
+    """A user's function of pyramids, which returns the denoised one or (denoised, divergence)."""
+
+    def __init__(self, function: UserDenoiser, wavelets: WaveletTransform) -> None:
+        self._function, self._wavelets = function, wavelets
+        self._random = np.random.default_rng(0)
+
+    def _flat(self, value: object, name: str) -> np.ndarray:
+        array = np.asarray(value)
+        if array.shape != self._wavelets.padded or array.dtype.kind not in "biufc":
+            raise InputError(
+                f"The denoiser's {name} must be an array shaped like its input, {self._wavelets.padded}, "
+                f"not {array.shape}."
+            )
+        return self._wavelets.from_pyramid(array)
+
+    def _apply(self, r: np.ndarray, tau: np.ndarray) -> tuple[np.ndarray, object]:
+        answer = self._function(self._wavelets.to_pyramid(r), self._wavelets.to_pyramid(tau))
+        denoised, divergence = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
+        return self._flat(denoised, "result").astype(np.complex64), divergence
+
+    def __call__(self, r: np.ndarray, tau: np.ndarray) -> Denoised:
+        denoised, divergence = self._apply(r, tau)
+        if divergence is None:
+            slopes = self._probe(r, tau, denoised)
+        else:
+            spread = np.full(self._wavelets.padded, divergence) if np.isscalar(divergence) else divergence
+            slopes = self._flat(spread, "divergence").real
+        return Denoised(denoised, self._wavelets.band_means(slopes))
+
+    def _probe(self, r: np.ndarray, tau: np.ndarray, denoised: np.ndarray) -> np.ndarray:
+        """Monte Carlo divergence (Ramani, Blu and Unser 2008), with a step to suit each subband."""
+        wavelets = self._wavelets
+        steps = np.maximum(
+            0.02 * np.sqrt(wavelets.band_means(tau)), 1e-4 * wavelets.band_means(np.abs(r)) + 1e-12
+        )
+        step = wavelets.per_coefficient(steps.astype(np.float32))
+        probe = np.array([1, 1j, -1, -1j], np.complex64)[self._random.integers(4, size=r.size)]
+        return (probe.conj() * (self._apply(r + step * probe, tau)[0] - denoised)).real / step
+
+
+def make_denoiser(
+    choice: str | UserDenoiser, wavelets: WaveletTransform
+) -> Callable[[np.ndarray, np.ndarray], Denoised]:
+    if callable(choice):
+        return _Wrapped(choice, wavelets)
+    return partial({"soft": sure_soft_threshold, "neighbourhood": _neighbourhood}[choice], wavelets)

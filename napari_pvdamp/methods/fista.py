@@ -1,0 +1,65 @@
+"""FISTA (Beck and Teboulle 2009) with unit steps and no density compensation, and the zero-filled image."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from napari_pvdamp.methods.denoisers.thresholding import soft_threshold
+from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.methods.pvdamp import consistent_image
+from napari_pvdamp.methods.settings import DEFAULT_WEIGHT, Settings
+from napari_pvdamp.mri.jit import kernel
+
+# From the gradient step r and the k-space residual z: the thresholds per subband, and τ if there is one.
+ThresholdRule = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray | None]]
+
+
+@kernel
+def extrapolate(current: np.ndarray, previous: np.ndarray, momentum: float) -> tuple[np.ndarray, float]:
+    """current + momentum (current - previous) of flat arrays, and the length of that step over current's."""
+    now, before = current.view(np.float32), previous.view(np.float32)
+    ahead = np.empty_like(now)
+    moved, size = np.float32(0), np.float32(1e-30)
+    for j in range(now.size):
+        change = now[j] - before[j]
+        ahead[j] = now[j] + np.float32(momentum) * change
+        moved += change * change
+        size += now[j] * now[j]
+    return ahead.view(np.complex64), np.sqrt(moved / size)
+
+
+def iterate_fista(problem: Problem, settings: Settings, rule: ThresholdRule, limit: int) -> Steps:
+    wavelets = problem.wavelets(settings)
+    ahead = w = np.zeros(wavelets.size, np.complex64)
+    t, fastest = 1.0, 0.0
+    for k in range(settings.max_iterations or limit):
+        z, step = problem.encoding.step(wavelets.inverse(ahead) if k else None, problem.samples)
+        r = ahead + wavelets.forward(step)
+        thresholds, tau = rule(r, z)
+        previous, w = w, soft_threshold(r, thresholds, wavelets.edges)[0]
+        t, last_t = (1 + np.sqrt(1 + 4 * t * t)) / 2, t
+        ahead, change = extrapolate(w, previous, (last_t - 1) / t)
+        iterate = Iterate(k, partial(consistent_image, problem, wavelets, w), r, tau, thresholds)
+        yield iterate
+        # Under a small λ the steps start small and then grow, so they must also have passed their peak.
+        fastest = max(fastest, change) if k >= 10 else 0.0
+        if settings.tolerance and change <= max(min(settings.tolerance / 4, fastest / 4), 1e-7):
+            return Outcome(iterate, k + 1, (f"Converged after {k + 1} iterations.",))
+    return Outcome(iterate, k + 1, (f"Stopped at the limit of {k + 1} iterations.",))
+
+
+def fista(problem: Problem, settings: Settings) -> Steps:
+    weight = DEFAULT_WEIGHT if settings.weight is None else float(settings.weight)
+    thresholds = np.full(len(problem.wavelets(settings).bands), weight, np.float32)
+    outcome = yield from iterate_fista(problem, settings, lambda r, z: (thresholds, None), 500)
+    return replace(outcome, weight=weight)
+
+
+def zero_filled(problem: Problem, settings: Settings) -> Steps:
+    """Equation 2 of the paper: Σ_c S_c^H F^H P^-1 y_c."""
+    iterate = Iterate(0, partial(problem.encoding.adjoint, problem.samples, 1 / problem.probabilities))
+    yield iterate
+    return Outcome(iterate, 0)

@@ -1,0 +1,29 @@
+"""SURE-IT (Khare et al. 2012): FISTA with SURE thresholds under one white variance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_pvdamp.methods.denoisers.thresholding import sure_thresholds
+from napari_pvdamp.methods.fista import iterate_fista
+from napari_pvdamp.methods.iterates import Steps
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.methods.settings import Settings
+
+
+def sure_it(problem: Problem, settings: Settings) -> Steps:
+    wavelets = problem.wavelets(settings)
+    truth = None if problem.truth is None else wavelets.forward(problem.truth)
+    # Each sampled residual stands for (1 - p) / p unsampled ones, which the gradient step leaves as error.
+    unseen = (1 - problem.probabilities) / problem.probabilities
+
+    def rule(r: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        error = (unseen * np.abs(z) ** 2).sum() if truth is None else (np.abs(r - truth) ** 2).sum()
+        tau = np.full(r.size, error / r.size, np.float32)
+        return sure_thresholds(r, tau, wavelets.edges), tau
+
+    outcome = yield from iterate_fista(problem, settings, rule, 200)
+    source = (
+        "estimated from the k-space residual" if truth is None else "the true error, taken from the reference"
+    )
+    return replace(outcome, notes=(f"The white variance was {source}.", *outcome.notes))

@@ -1,0 +1,75 @@
+"""The one table of methods, behind the library, the command line and the viewer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.a_fista import a_fista
+from napari_pvdamp.methods.fista import fista, zero_filled
+from napari_pvdamp.methods.fista_search import optimal_fista, shared_fista
+from napari_pvdamp.methods.iterates import Steps
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.methods.pvdamp import pvdamp
+from napari_pvdamp.methods.refined import refined
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.sure_it import sure_it
+
+_BASIS = ("wavelet", "levels", "max_iterations")
+_FISTA = (*_BASIS, "tolerance")
+_PVDAMP = (*_FISTA, "damping", "damping_mode", "denoiser")
+
+
+@dataclass(frozen=True)
+class Method:
+    label: str
+    run: Callable[[Problem, Settings], Steps]
+    settings: tuple[str, ...]  # the fields that it reads
+    summary: str
+    reference: Literal["never", "if there is one", "always"] = "never"
+    models_aliasing: bool = False
+
+    def title(self, has_reference: bool) -> str:
+        """The label, with a mark on any result that the true image helped to make."""
+        peeks = self.reference == "always" or (self.reference == "if there is one" and has_reference)
+        return f"{self.label} (uses reference)" if peeks else self.label
+
+
+METHODS = {
+    "zero-filled": Method(
+        "Zero-filled", zero_filled, (), "The density-compensated samples, with no iteration."
+    ),
+    "pvdamp": Method(
+        "P-VDAMP", pvdamp, _PVDAMP, "The paper's algorithm; nothing to tune.", models_aliasing=True
+    ),
+    "refined": Method(
+        "P-VDAMP refined", refined, _PVDAMP, "P-VDAMP, then self-tuned shrinkage. Takes any mask."
+    ),
+    "fista": Method("FISTA", fista, (*_FISTA, "weight"), "Wavelet ℓ1 with the λ that you give."),
+    "fista-optimal": Method(
+        "Optimal FISTA",
+        optimal_fista,
+        _FISTA,
+        "FISTA at the λ of least error against the reference.",
+        "always",
+    ),
+    "fista-shared": Method(
+        "Shared FISTA",
+        shared_fista,
+        (*_FISTA, "weight"),
+        "FISTA at the mean of several scans' optimal λ.",
+        "always",
+    ),
+    "sure-it": Method(
+        "SURE-IT", sure_it, _FISTA, "FISTA with SURE thresholds under a white error model.", "if there is one"
+    ),
+    "a-fista": Method(
+        "A-FISTA", a_fista, _BASIS, "FISTA with thresholds from the zero-filled image's histograms."
+    ),
+}
+
+
+def method_named(name: str) -> Method:
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(f"Unknown method {name!r}. Choose from {', '.join(METHODS)}.")
+    return METHODS[name]

@@ -1,0 +1,1 @@
+"""Coil calibration: mixing, sensitivity maps and the calibrated slice."""

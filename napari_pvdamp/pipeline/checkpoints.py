@@ -1,0 +1,86 @@
+"""Finished slices of a volume, kept on disk so that an interrupted run can resume."""
+
+import contextlib
+import hashlib
+import json
+import zipfile
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.io import atomic_write
+from napari_pvdamp.pipeline.plan import Plan, Solved
+from napari_pvdamp.pipeline.result import ARRAYS, Result
+
+FORMAT_VERSION = 1
+_PATTERN = "slice-*-*.npz"
+
+
+def _fingerprint(task: Plan) -> str:
+    digest = hashlib.sha256(
+        repr((astuple(task.settings), astuple(task.coils), task.retrospective, task.noise)).encode()
+    )
+    scan = task.scan
+    given = (scan.kspace, scan.maps, scan.calibration, scan.noise_covariance, scan.density)
+    for part in (*given, task.mask, task.density, task.reference):
+        digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
+    return digest.hexdigest()[:16]
+
+
+class Checkpoints:
+    """A file's name holds a digest of the slice's data and settings, so a stale one is never used."""
+
+    def __init__(self, folder: Path) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot make the folder {folder} for finished slices: {error.strerror}."
+            ) from None
+        self._folder = folder
+        self._unsaved: dict[int, Path] = {}
+        self.resumed: set[int] = set()
+
+    def recall(self, index: int, task: Plan) -> Plan | Solved:
+        path = self._folder / f"slice-{index}-{_fingerprint(task)}.npz"
+        unreadable = contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
+        with unreadable, path.open("rb") as stream, np.load(stream) as saved:
+            if saved["format_version"] == FORMAT_VERSION:
+                iterations, notes, warnings = json.loads(str(saved["facts"]))
+                found: dict[str, Any] = {name: saved.get(name) for name in ARRAYS} | {
+                    "notes": tuple(notes),
+                    "warnings": tuple(warnings),
+                }
+                self.resumed.add(index)
+                return Solved(
+                    Result(task.settings.method, iterations=iterations, **found), saved.get("reference")
+                )
+        self._unsaved[index] = path
+        return task
+
+    def keep(self, index: int, solved: Solved) -> None:
+        if index not in self._unsaved:
+            return
+        result = solved.result
+        arrays: dict[str, Any] = {name: getattr(result, name) for name in ARRAYS} | {
+            "reference": solved.reference
+        }
+        arrays |= {
+            "facts": json.dumps([result.iterations, result.notes, result.warnings]),
+            "format_version": FORMAT_VERSION,
+        }
+        with atomic_write(self._unsaved.pop(index)) as temporary, temporary.open("wb") as stream:
+            np.savez(stream, **{name: array for name, array in arrays.items() if array is not None})
+
+    def remove(self) -> None:
+        with contextlib.suppress(OSError):
+            for path in self._folder.glob(_PATTERN):
+                path.unlink()
+        self.discard_if_empty()
+
+    def discard_if_empty(self) -> None:
+        with contextlib.suppress(OSError):
+            self._folder.rmdir()

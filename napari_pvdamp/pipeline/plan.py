@@ -1,0 +1,68 @@
+"""All that it takes to reconstruct a scan. The plan of one slice can be sent to another process."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from napari_pvdamp.io import Scan
+from napari_pvdamp.methods.iterates import Iterate
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import method_named
+from napari_pvdamp.mri.coils.calibration import CoilOptions
+from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.pipeline.result import Result, build_result
+from napari_pvdamp.pipeline.slices import calibrate_slice, in_phase_of, slice_noise, under_mask
+from napari_pvdamp.progress import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    result: Result
+    reference: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    scan: Scan
+    settings: Settings
+    coils: CoilOptions = field(default_factory=CoilOptions)
+    mask: np.ndarray | None = None
+    density: np.ndarray | None = None
+    reference: np.ndarray | None = None  # (slice, ky, kx)
+    # The mask only simulates undersampling: the maps and any reference come from all the data.
+    retrospective: bool = False
+    noise: Noise | None = None  # simulated, and so only for retrospective plans
+
+    def only(self, index: int) -> "Plan":
+        """The plan of one slice, read into memory."""
+
+        def part(stack: Any) -> Any:
+            return None if stack is None else np.asarray(stack[index])[None]
+
+        stacks = {name: part(getattr(self.scan, name)) for name in ("kspace", "maps", "calibration")}
+        reference = (
+            None if self.reference is None or not self.reference[index].any() else part(self.reference)
+        )
+        scan, noise = replace(self.scan, **stacks), slice_noise(self.noise, index)
+        return replace(self, scan=scan, reference=reference, noise=noise)
+
+    def pose(self) -> Generator[Progress, None, Problem]:
+        """The problem of the first slice."""
+        scan, seen = self.scan, None if self.retrospective else self.mask
+        coils = yield from calibrate_slice(scan, 0, self.coils, self.noise, seen)
+        if self.reference is None:
+            return under_mask(coils, self.mask, self.density, coils.reference if self.retrospective else None)
+        problem = under_mask(
+            coils, self.mask, self.density, reference := self.reference[0].astype(np.complex64)
+        )
+        if scan.maps is None and (scan.kspace.shape[1] > 1 or not reference.imag.any()):
+            problem.reference = in_phase_of(problem.zero_filled, reference)
+        return problem
+
+    def solve(self) -> Generator[Iterate | Progress, None, Solved]:
+        problem = yield from self.pose()
+        outcome = yield from method_named(self.settings.method).run(problem, self.settings)
+        return Solved(build_result(problem, self.settings, outcome), problem.reference)

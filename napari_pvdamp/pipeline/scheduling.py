@@ -1,0 +1,142 @@
+"""Runs one generator per slice on Dask, and hands back each result as it finishes."""
+
+import queue
+import threading
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from itertools import islice
+from typing import Any, NamedTuple
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.threads import limit_threads, single_threaded_blas
+from napari_pvdamp.pipeline.plan import Plan, Solved
+from napari_pvdamp.progress import finish, relay
+
+_HEARTBEAT = 0.1  # seconds between the chances that a caller gets to stop
+# Gives the plan of one slice, or what was found for it in an earlier run.
+Source = Callable[[int], Plan | Solved]
+
+
+class Finished(NamedTuple):
+    place: int
+    outcome: Solved | str  # or why the slice failed
+
+
+def _reason(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def _solve_alone(task: Plan | Solved, stop: threading.Event | None = None) -> Solved:
+    def heed_stop(_: object) -> None:
+        if stop and stop.is_set():
+            raise CancelledError
+
+    if isinstance(task, Solved):
+        return task
+    with limit_threads(1), single_threaded_blas():
+        return finish(relay(task.solve(), heed_stop))
+
+
+def run_locally(
+    source: Source, indices: Sequence[int], workers: int
+) -> Generator[Finished | None, None, None]:
+    """Dask's threaded scheduler: the kernels release the GIL, and no slice is copied between processes."""
+    import dask.threaded
+
+    finished: queue.SimpleQueue[Finished | BaseException] = queue.SimpleQueue()
+    stop, waiting = threading.Event(), iter(indices)
+
+    def next_slice() -> None:
+        index = next(
+            waiting
+        )  # Dask orders independent tasks as it likes; the caller's order is the useful one
+        if not stop.is_set():
+            try:
+                finished.put(Finished(index, _solve_alone(source(index), stop)))
+            except Exception as error:
+                finished.put(Finished(index, _reason(error)))
+
+    def drive() -> None:
+        graph = {("slice", turn): (next_slice,) for turn in range(len(indices))}
+        try:
+            with single_threaded_blas(), ThreadPoolExecutor(workers) as pool:
+                dask.threaded.get(graph, list(graph), pool=pool)
+        except BaseException as error:
+            finished.put(error)
+
+    driver = threading.Thread(target=drive, daemon=True)
+    driver.start()
+    try:
+        remaining = len(indices)
+        while remaining:
+            try:
+                news = finished.get(timeout=_HEARTBEAT)
+            except queue.Empty:
+                yield None
+                continue
+            if isinstance(news, BaseException):
+                raise news
+            remaining -= 1
+            yield news
+    finally:
+        stop.set()
+        driver.join()
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('A cluster needs dask.distributed. Run: pip install "distributed"') from None
+    try:
+        return distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answered at {address}. Check that it runs. ({error})") from None
+
+
+def run_on_cluster(
+    source: Source, indices: Sequence[int], address: str
+) -> Generator[Finished | None, None, None]:
+    """Slices travel inside their tasks, so workers need no shared disk and a lost worker loses no data."""
+    waiting = iter(indices)
+    pending: dict[Any, int] = {}
+    with _connect(address) as client:
+        if not client.nthreads():
+            try:
+                client.wait_for_workers(1, timeout=60)
+            except TimeoutError:
+                raise InputError(f"The Dask scheduler at {address} has no workers. Start some.") from None
+        room, news = 2 * sum(client.nthreads().values()), threading.Event()
+        while True:
+            taken = list(islice(waiting, room - len(pending)))
+            if not taken and not pending:
+                return
+            for index in taken:
+                try:
+                    task = source(index)
+                except InputError as error:
+                    yield Finished(index, _reason(error))
+                    continue
+                if isinstance(task, Solved):
+                    yield Finished(index, task)
+                    continue
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    future = client.submit(_solve_alone, task, pure=False)
+                future.add_done_callback(lambda _: news.set())
+                pending[future] = index
+            if pending:
+                news.wait(_HEARTBEAT)
+                news.clear()
+            if client.status != "running":
+                raise InputError(
+                    f"The connection to the Dask scheduler at {address} was lost. Run again to resume."
+                )
+            for future in [future for future in pending if future.done()]:
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    outcome = _reason(error)
+                yield Finished(pending.pop(future), outcome)
+            yield None

@@ -1,0 +1,111 @@
+"""A volume that fills as its slices finish."""
+
+from collections import defaultdict
+from collections.abc import Generator
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.checks import whole_number
+from napari_pvdamp.mri.threads import core_count
+from napari_pvdamp.pipeline.checkpoints import Checkpoints
+from napari_pvdamp.pipeline.plan import Plan, Solved
+from napari_pvdamp.pipeline.result import ARRAYS, Result
+from napari_pvdamp.pipeline.scheduling import Finished, run_locally, run_on_cluster
+from napari_pvdamp.pipeline.slices import split_readout
+from napari_pvdamp.progress import Progress
+
+
+def _listed(indices: list[int]) -> str:
+    shown = ", ".join(map(str, sorted(indices)[:8])) + (
+        f" and {len(indices) - 8} more" if len(indices) > 8 else ""
+    )
+    return f"Slice {shown}" if len(indices) == 1 else f"Slices {shown}"
+
+
+class Volume:
+    def __init__(self, method: str, shape: tuple[int, ...]) -> None:
+        self.method = method
+        self.arrays = {"image": np.zeros(shape, np.complex64)}
+        self.iterations = np.full(shape[0], -1)  # -1 until a slice is done
+        self.failures: dict[int, str] = {}
+        self._notes: dict[str, list[int]] = defaultdict(list)
+        self._warnings: dict[str, list[int]] = defaultdict(list)
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Volume":
+        return cls(plan.settings.method, (len(plan.scan.kspace), *plan.scan.kspace.shape[2:]))
+
+    @property
+    def done(self) -> np.ndarray:
+        return self.iterations >= 0
+
+    def add(self, finished: Finished) -> None:
+        index, solved = finished
+        if isinstance(solved, str):
+            self.failures[index] = solved
+            return
+        self.failures.pop(index, None)
+        arrays = {name: getattr(solved.result, name) for name in ARRAYS} | {"reference": solved.reference}
+        for name, array in arrays.items():
+            if array is not None:
+                if name not in self.arrays:
+                    self.arrays[name] = np.zeros((len(self.iterations), *array.shape), array.dtype)
+                self.arrays[name][index] = array
+        self.iterations[index] = solved.result.iterations
+        for texts, seen in ((solved.result.notes, self._notes), (solved.result.warnings, self._warnings)):
+            for text in texts:
+                seen[text].append(index)
+
+    def fill(
+        self,
+        plan: Plan,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        checkpoints: Checkpoints | None = None,
+    ) -> Generator[Progress, None, "Volume"]:
+        """Reconstruct the slices that are still lacking."""
+        workers = core_count() if workers is None else whole_number(workers, "The number of workers", 1)
+
+        def source(index: int) -> Plan | Solved:
+            return checkpoints.recall(index, plan.only(index)) if checkpoints else plan.only(index)
+
+        yield from split_readout(plan.scan)
+        run = (
+            partial(run_on_cluster, address=scheduler) if scheduler else partial(run_locally, workers=workers)
+        )
+        self.failures.clear()
+        with closing(run(source, np.flatnonzero(~self.done).tolist())) as slices:
+            for finished in slices:
+                if finished is not None:
+                    self.add(finished)
+                    if checkpoints and isinstance(finished.outcome, Solved):
+                        checkpoints.keep(finished.place, finished.outcome)
+                yield Progress(
+                    "Reconstructing slices", (self.done.sum() + len(self.failures)) / len(self.done)
+                )
+        return self
+
+    def result(self) -> Result:
+        if not self.done.any():
+            raise InputError(f"No slice could be reconstructed. {next(iter(self.failures.values()), '')}")
+        everywhere = int(self.done.sum())
+        warnings = [
+            text if len(at) == everywhere else f"{_listed(at)}: {text}" for text, at in self._warnings.items()
+        ]
+        for reason in dict.fromkeys(self.failures.values()):
+            warnings.append(
+                f"{_listed([i for i in self.failures if self.failures[i] == reason])} left at zero: {reason}"
+            )
+        return Result(
+            self.method,
+            self.arrays["image"],
+            int(self.iterations.max()),
+            self.arrays.get("unbiased"),
+            self.arrays.get("tau"),
+            self.arrays.get("error_std"),
+            notes=tuple(text for text, at in self._notes.items() if len(at) == everywhere),
+            warnings=tuple(warnings),
+        )

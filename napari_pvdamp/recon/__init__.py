@@ -1,1 +1,0 @@
-"""The reconstruction methods and what feeds them."""

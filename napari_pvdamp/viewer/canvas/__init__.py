@@ -1,0 +1,1 @@
+"""From the workspace to napari's layers, and from the mouse back."""

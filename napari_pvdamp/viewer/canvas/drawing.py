@@ -1,0 +1,164 @@
+"""Strokes and shapes, from napari's layers into the workspace."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Shapes
+from qtpy.QtCore import QTimer
+
+from napari_pvdamp.viewer.canvas.board import Board
+from napari_pvdamp.viewer.canvas.paint_codes import DENSITY_OFFSET, MASK_OFFSET, decode
+from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.model.mask_draft import UNPAINTED
+
+_OFFSETS = {"density": DENSITY_OFFSET, "mask": MASK_OFFSET}
+
+
+class Drawing:
+    def __init__(self, controller: Controller, board: Board) -> None:
+        self._controller, self._board = controller, board
+        self._watched: dict[str, Labels] = {}
+        self._changed: set[str] = set()
+        self._strokes: list[Labels] = []
+        self._tool: tuple[str, str] | None = None  # waiting for its layer
+        self._shapes_for: str | None = None
+        self.probability = 50  # per cent, for the density brush
+        # napari 0.9.2 leaves the brush cursor's background box in the scene, and Mesa crashes on drawing
+        # it once the layers are gone.
+        if "_brush_circle" in (overlays := board.viewer.canvas.overlays):
+            overlays["_brush_circle"].box = False
+
+    @property
+    def can_undo(self) -> bool:
+        return any(layer in self._watched.values() for layer in self._strokes)
+
+    def pick(self, target: str, mode: str) -> None:
+        """Take up napari's `mode` (paint, erase or pan_zoom) on the density or the mask."""
+        self._tool = target, mode
+
+    @property
+    def tool(self) -> tuple[str, str] | None:
+        active = self._watched.get(self._shapes_for or "", self._board.viewer.layers.selection.active)
+        held = next(
+            (
+                (key, str(layer.mode))
+                for key, layer in self._watched.items()
+                if layer is active and layer.visible
+            ),
+            None,
+        )
+        return self._tool or held
+
+    def set_probability(self, per_cent: int) -> None:
+        self.probability = per_cent
+        if "density" in self._watched:
+            self._watched["density"].selected_label = per_cent
+
+    def undo(self) -> None:
+        while self._strokes:
+            if (layer := self._strokes.pop()) in self._watched.values():
+                layer.undo()
+                self._notice(next(key for key in self._watched if self._watched[key] is layer))
+                return
+
+    def clear(self) -> None:
+        self._strokes.clear()
+        if draft := self._controller.workspace.draft:
+            blank = np.full_like(draft.mask_paint, UNPAINTED)
+            self._controller.set_draft(replace(draft, density_paint=blank, mask_paint=blank))
+
+    def _notice(self, key: str) -> None:
+        if not self._board.updating:
+            self._changed.add(key)
+            self._controller.touch()
+
+    def collect(self) -> None:
+        """Read new paint off the layers. It runs before they are next written to, so no stroke is lost."""
+        draft, changed, self._changed = self._controller.workspace.draft, self._changed, set()
+        if draft is None:
+            return
+        paint = {}
+        for key in changed:
+            if key not in self._watched or self._watched[key].data.shape != draft.base.shape:
+                continue
+            old, new = getattr(draft, f"{key}_paint"), decode(self._watched[key].data, _OFFSETS[key])
+            if key == "density":  # where the mask's paint hides the density's, the layer cannot tell of it
+                new = np.where((draft.mask_paint != UNPAINTED) & (new == UNPAINTED), old, new)
+            if (new != old).any():
+                paint[f"{key}_paint"] = new
+        if paint:
+            self._controller.attempt(lambda: self._controller.set_draft(replace(draft, **paint)))  # type: ignore[arg-type]
+
+    def attach(self) -> None:
+        """Follow the layers that the board now holds."""
+        for key in _OFFSETS:
+            layer = self._board.layer(key)
+            if layer is None:
+                self._watched.pop(key, None)
+            elif self._watched.get(key) is not layer:
+                self._watch(key, layer)
+        if self._tool and (layer := self._board.layer(self._tool[0])) is not None:
+            (target, layer.mode), self._tool = self._tool, None
+            layer.selected_label = self.probability if target == "density" else 1
+            self._board.viewer.layers.selection.active = (
+                layer if self._board.overlay is None else self._board.overlay
+            )
+
+    def _watch(self, key: str, layer: Labels) -> None:
+        def keep_brush_in_range() -> None:  # the colour picker also picks up unpainted pixels' labels
+            if layer.selected_label >= _OFFSETS[key]:
+                layer.selected_label = min(layer.selected_label - _OFFSETS[key], _OFFSETS[key] - 1)
+            if key == "density":
+                self.probability = layer.selected_label
+            self._controller.touch()
+
+        self._watched[key] = layer
+        layer.brush_size, layer.selected_label = (
+            max(3, min(layer.data.shape) // 16),
+            self.probability if key == "density" else 1,
+        )
+        layer.events.paint.connect(lambda: self._strokes.append(layer))
+        for event in (layer.events.paint, layer.events.labels_update, layer.events.set_data):
+            event.connect(lambda: self._notice(key))
+        layer.events.selected_label.connect(keep_brush_in_range)
+        layer.events.mode.connect(lambda: self._controller.touch())
+
+    def follow_shapes(self) -> None:
+        """Add or remove the Shapes layer, as the workspace's drawing mode asks."""
+        display, board = self._controller.workspace.display, self._board
+        if board.overlay is not None and board.overlay not in board.viewer.layers:
+            board.overlay = display.drawing = self._shapes_for = None
+        if display.drawing == self._shapes_for:
+            return
+        if board.overlay is not None:
+            board.viewer.layers.remove(board.overlay)
+        board.overlay, self._shapes_for = None, display.drawing
+        if display.drawing:
+            board.overlay = Shapes(
+                name=f"Shapes for the {display.drawing}", ndim=2, edge_color="cyan", face_color="#00ffff30"
+            )
+            board.viewer.layers.append(board.overlay)
+            board.overlay.mode = "add_rectangle"
+            board.overlay.events.data.connect(self._on_shapes)
+
+    def _on_shapes(self, event: Any) -> None:
+        if str(event.action) in ("added", "changed", "removed"):
+            QTimer.singleShot(0, self._take_shapes)  # napari is still finishing the shape
+
+    def _take_shapes(self) -> None:
+        shapes, target, workspace = self._board.overlay, self._shapes_for, self._controller.workspace
+        if shapes is None or workspace.draft is None:
+            return
+        run = workspace.selected_run
+        shape = run.wavelets.padded if target == "pyramid" and run else workspace.draft.base.shape
+        inside = shapes.to_masks(shape).any(axis=0) if shapes.nshapes else np.zeros(shape, bool)
+        if target == "region":
+            self._controller.set_region(inside if inside.any() else None)
+        elif target == "pyramid":
+            workspace.pyramid_region, workspace.display.use_pyramid_region = inside, bool(inside.any())
+        elif shapes.nshapes and target in self._watched:
+            layer = self._watched[target]
+            layer.data_setitem(np.nonzero(inside), 0 if layer.mode == "erase" else layer.selected_label)
+            shapes.data = []
+        self._controller.touch()

@@ -1,0 +1,197 @@
+"""Loading and saving from the panels. Each is a background job that checks its output first."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pvdamp import io, samples
+from napari_pvdamp.analysis.table import row_of, write_csv
+from napari_pvdamp.errors import AmbiguousInputError, InputError
+from napari_pvdamp.methods.problem import density_of, resolve_sampling
+from napari_pvdamp.mri.acquisition import gives_reference
+from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.model import jobs, saved_work
+from napari_pvdamp.viewer.model.mask_draft import Draft
+from napari_pvdamp.viewer.runner import Work, call
+
+_writes = count()
+SAMPLES = {
+    "head": "Head (simulated coils)",
+    "vessels": "Vessels (simulated 3-D)",
+    "brain": "The paper's brain (download)",
+}
+
+
+def open_sample(controller: Controller, key: str) -> None:
+    def work() -> Work:
+        if key == "brain":
+            return (yield from jobs.open_file((yield from samples.fetch_brain()), {}))
+        return (
+            yield from call("Simulating the sample", samples.head if key == "head" else samples.vessels)
+        ), None
+
+    controller.source = None
+    controller.open_with(work())
+
+
+def _scan(controller: Controller) -> io.Scan:
+    if controller.workspace.scan is None or controller.workspace.loaded is None:
+        raise InputError("No scan is ready yet. Open a scan or a sample, and let it load.")
+    return controller.workspace.scan
+
+
+def use_plane(controller: Controller, role: str, name: str, plane: np.ndarray) -> None:
+    """Make a loaded mask or density the draft. Each completes the other where the two can belong together."""
+    workspace = controller.workspace
+    if workspace.loaded is None or workspace.draft is None:
+        raise InputError("No scan is ready yet. Open a scan or a sample, and let it load.")
+    old, acquired = workspace.draft, workspace.loaded.coils.acquired
+    words, mask, density = {role: name}, None, plane
+    if role == "mask":
+        mask, density = plane, density_of(plane)
+        if "density" in old.words and old.base[plane].all() and abs(old.base.sum() / plane.sum() - 1) < 0.15:
+            words, density = {"density": old.words["density"], "mask": name}, old.base
+    elif "mask" in old.words and abs(plane.sum() / (old.field < old.base).sum() - 1) < 0.15:
+        words, mask = {"mask": old.words["mask"], "density": name}, old.field < old.base
+    elif not gives_reference(acquired) and abs(plane.sum() / acquired.sum() - 1) < 0.15:
+        mask = acquired
+    if mask is not None:
+        resolve_sampling(acquired, mask, density)  # refuses a density of 0 at a sampled point
+    # Two files can share a name; their contents tell their results apart.
+    words["content"] = f"#{zlib.crc32(density.tobytes() + plane.tobytes()) % 16**4:04x}"
+    controller.runner.cancel("mask")
+    controller.set_draft(Draft.of(density, words, workspace.recipe.seed, mask))
+
+
+def load_companion(
+    controller: Controller,
+    role: str,
+    path: Path,
+    ask: Callable[[AmbiguousInputError], str | None],
+    variable: str | None = None,
+) -> None:
+    """Load a mask, density, maps or noise_covariance. `ask` settles which array is meant."""
+    scan, workspace, notes = controller.workspace.scan, controller.workspace, list[str]()
+    if scan is None:
+        raise InputError("Open a scan first.")
+    shape = scan.kspace.shape
+    size = {"maps": shape, "noise_covariance": shape[1]}.get(role, shape[2:])
+
+    def read() -> Any:
+        try:
+            return getattr(io, f"load_{role}")(path, size, variable, notes)
+        except AmbiguousInputError as question:
+            return question
+
+    def use(found: Any) -> None:
+        if isinstance(found, AmbiguousInputError):
+            if choice := ask(found):
+                load_companion(controller, role, path, ask, choice)
+            return
+        if role in ("mask", "density"):
+            use_plane(controller, role, variable or path.name, found)
+        else:
+            assert workspace.scan is not None
+            controller.inputs.append(path)
+            word = f"{role.replace('_', ' ')} {variable or path.name}"
+            told = [*workspace.scan.notes, f"Loaded {word}.", *notes]
+            controller.change_data(
+                scan=replace(workspace.scan, **{role: found}, notes=told),
+                companions=workspace.companions | {role: word},
+            )
+        controller.say(" ".join(notes))
+
+    controller.runner.start("companion", call(f"Reading {path.name}", read), use)
+
+
+def check_target(controller: Controller, path: Path, suffixes: tuple[str, ...] | None = None) -> None:
+    scan = controller.workspace.scan
+    io.check_output(path, [*controller.inputs, *([scan.path] if scan and scan.path else [])], suffixes)
+
+
+def _write(controller: Controller, path: Path, work: Work) -> None:
+    # A lane each: a save is never superseded.
+    controller.runner.start(f"write {next(_writes)}", work, lambda _: controller.say(f"Saved {path.name}."))
+
+
+def save_plane(controller: Controller, role: str, path: Path) -> None:
+    if controller.workspace.sampling is None:
+        raise InputError(f"There is no {role} to save yet.")
+    check_target(controller, path, tuple(io.PLANE_SUFFIXES))
+    _write(
+        controller,
+        path,
+        call("Saving", partial(io.save_plane, path, getattr(controller.workspace.sampling, role), role)),
+    )
+
+
+def save_result(controller: Controller, path: Path) -> None:
+    workspace, scan = controller.workspace, _scan(controller)
+    if workspace.display.view == "volume" and workspace.volume:
+        arrays = dict(workspace.volume.volume.arrays)
+    elif workspace.selected and (run := workspace.selected_run):
+        arrays = {"image": run.outputs[workspace.selected[1]], "mask": run.mask, "density": run.density}
+        arrays |= {
+            name: array
+            for name in ("unbiased", "tau", "error_std")
+            if (array := getattr(run.result, name)) is not None
+        }
+    else:
+        raise InputError("There is no result to save yet. Press Run.")
+    check_target(controller, path)
+    image = arrays.pop("image")
+    _write(
+        controller,
+        path,
+        call("Saving", partial(io.save_image, path, image, voxel_size=scan.voxel_size, extras=arrays)),
+    )
+
+
+def save_work(controller: Controller, path: Path) -> None:
+    from napari_pvdamp.io.work_file import SESSION_FORMAT, SESSION_SUFFIXES, write_session
+
+    scan = _scan(controller)
+    # Saved work may be saved over itself, unless its slices are still being read from it.
+    in_memory = all(
+        stack is None or isinstance(stack, np.ndarray) for stack in (scan.kspace, scan.maps, scan.calibration)
+    )
+    if scan.format == SESSION_FORMAT and in_memory:
+        io.check_output(path, controller.inputs, SESSION_SUFFIXES)
+    else:
+        check_target(controller, path, SESSION_SUFFIXES)
+    _write(controller, path, write_session(path, scan, saved_work.pack(controller.workspace)))
+
+
+def export_table(controller: Controller, path: Path) -> None:
+    workspace, scan = controller.workspace, _scan(controller)
+    check_target(controller, path, (".csv",))
+    over = "image" if workspace.region is None else "drawn region"
+    rows = [
+        row_of(entry, scan.name, workspace.metrics(choice), scored_over=over)
+        for choice, entry in workspace.entries().items()
+    ]
+    _write(controller, path, call("Saving", partial(write_csv, path, rows)))
+
+
+def export_report(controller: Controller, path: Path) -> None:
+    workspace, scan = controller.workspace, _scan(controller)
+    check_target(controller, path, (".html",))
+    entries, frame = [*workspace.entries().values()], workspace.selected_frame
+    if not entries or workspace.loaded is None or frame is None:
+        raise InputError("There is no result to report yet. Press Run.")
+    notes = [*scan.notes, *workspace.loaded.notes]
+
+    def work() -> Work:
+        from napari_pvdamp.analysis.report import write_report
+        from napari_pvdamp.analysis.study import Comparison
+
+        comparison = Comparison(scan.name, None, None, entries, notes, sorted({0, 3, frame.index}))
+        yield from write_report(path, [comparison], {"Slice": entries[0].run.place})
+
+    _write(controller, path, work())

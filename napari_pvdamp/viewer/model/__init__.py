@@ -1,0 +1,1 @@
+"""What a window holds and works on. Nothing here imports Qt or napari."""

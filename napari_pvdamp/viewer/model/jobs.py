@@ -1,0 +1,137 @@
+"""The viewer's long work, as generators that touch neither the window nor the workspace."""
+
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pvdamp import io
+from napari_pvdamp.analysis.metrics import score_angiogram
+from napari_pvdamp.analysis.runs import Frame, Run, record
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.problem import Problem, density_of
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.mri.acquisition import describe_sampling
+from napari_pvdamp.mri.coils.calibration import CoilOptions
+from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.threads import core_count
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.slices import calibrate_slice, slice_noise, split_readout, under_mask
+from napari_pvdamp.progress import Progress, relay
+from napari_pvdamp.viewer.model.mask_draft import Draft, Recipe
+from napari_pvdamp.viewer.model.workspace import Loaded, Preview, Slot, VolumeWork
+
+
+@dataclass(frozen=True)
+class Live(Progress):
+    """Progress with a picture. Like all progress, it is dropped if a newer one arrives first."""
+
+    slot: Slot
+    frame: Frame
+
+
+@dataclass(frozen=True)
+class Done:
+    slot: Slot
+    run: Run
+
+
+def open_file(
+    path: Path, options: Mapping[str, str]
+) -> Generator[Progress, None, tuple[io.Scan, dict[str, Any] | None]]:
+    """A scan, and the saved work that came with it."""
+    from napari_pvdamp.io.work_file import SESSION_FORMAT, read_session
+    from napari_pvdamp.viewer.model.saved_work import unpack
+
+    yield Progress(f"Reading {path.name}", 0)
+    scan = io.load(path, **options)
+    yield from split_readout(scan)
+    if scan.format != SESSION_FORMAT:
+        return scan, None
+    scan, work = read_session(scan)
+    return scan, unpack(scan, work)
+
+
+def load_slice(
+    scan: io.Scan, place: int, options: CoilOptions, noise: Noise | None
+) -> Generator[Progress, None, Loaded]:
+    yield Progress("Reading the slice", 0)
+    coils = yield from calibrate_slice(scan, place, options, slice_noise(noise, place))
+    density_of(coils.acquired)  # cached now, so that a stroke never waits for it
+    magnitude = np.abs(coils.combined if coils.reference is None else coils.reference)
+    peak = float(magnitude.max()) or 1.0
+    notes = (*describe_sampling(coils.kspace), *coils.notes)
+    return Loaded(coils, notes, peak, float(np.percentile(magnitude, 99.8)) or peak)
+
+
+def first_draft(scan: io.Scan, loaded: Loaded, recipe: Recipe) -> tuple[Recipe, Draft]:
+    """The file's own sampling, or else a generated mask with a centre that the matrix has room for."""
+    shape, own = loaded.coils.acquired.shape, {"source": "the file's mask"}
+    if scan.mask is not None and (scan.mask != loaded.coils.acquired).any():
+        density = density_of(scan.mask) if scan.density is None else scan.density
+        return recipe, Draft.of(density, own, recipe.seed, scan.mask)
+    if loaded.coils.reference is None:
+        return replace(recipe, acceleration=1.0), Draft.of(
+            np.ones(shape, np.float32), {"source": "as acquired"}, recipe.seed
+        )
+    if scan.density is not None:
+        return recipe, Draft.of(scan.density, {"source": "the file's density"}, recipe.seed)
+    recipe = recipe if recipe.acceleration > 1 else replace(recipe, acceleration=Recipe.acceleration)
+    room = int(np.sqrt(0.6 * shape[0] * shape[1] / recipe.acceleration))
+    recipe = replace(recipe, calibration=min(recipe.calibration, room))
+    return recipe, Draft.generate(shape, loaded.coils.centre, recipe)
+
+
+def _preview(problem: Problem) -> Preview:
+    mask = problem.sampling.mask
+    strength = np.zeros(mask.shape, np.float32)
+    strength[mask] = np.linalg.norm(problem.samples, axis=0)
+    log_kspace = np.log10(np.maximum(strength / strength.max(), 1e-5))
+    zero_filled = problem.restore(problem.encoding.adjoint(problem.samples, 1 / problem.probabilities))
+    return Preview(problem.sampling, zero_filled, log_kspace, problem.faults)
+
+
+def _told(slot: Slot, number: int, count: int, step: Frame | Progress) -> Progress:
+    label = METHODS[slot.method].label
+    if isinstance(step, Progress):
+        return Progress(f"{label}: {step.stage}", (number + step.fraction) / count)
+    share = step.index / (step.index + 25)  # the number of iterations is not known beforehand
+    return Live(f"{label}: iteration {step.index}", (number + share) / count, slot, step)
+
+
+def reconstruct(
+    loaded: Loaded, draft: Draft, wanted: Sequence[tuple[Slot, Settings]], conditions: Mapping[str, str]
+) -> Generator[Progress | Preview | Done, None, None]:
+    yield Progress("Zero filling", 0)
+    problem = under_mask(loaded.coils, draft.mask, draft.density, loaded.coils.reference)
+    yield _preview(problem)
+    optimal = None
+    for number, (slot, settings) in enumerate(wanted):
+        if slot.method == "fista-shared" and settings.weight is None:
+            settings = replace(settings, weight=optimal)
+        yield Progress(METHODS[slot.method].label, number / len(wanted))
+        tell = partial(_told, slot, number, len(wanted))
+        run = yield from relay(record(problem, settings, conditions, slot.place), tell)
+        optimal = run.result.weight if run.search else optimal
+        yield Done(slot, run)
+
+
+def score_volume(work: VolumeWork, region: np.ndarray | None) -> dict[str, float]:
+    arrays = work.volume.arrays
+    if "reference" not in arrays:
+        return {}
+    try:
+        return score_angiogram(arrays["image"], arrays["reference"], region)
+    except InputError:  # the region holds no signal
+        return {}
+
+
+def fill_volume(
+    plan: Plan, work: VolumeWork, region: np.ndarray | None
+) -> Generator[Progress, None, dict[str, float]]:
+    yield from work.volume.fill(plan, workers=max(1, core_count() - 1))  # one core is left for the window
+    return score_volume(work, region)

@@ -1,0 +1,141 @@
+"""A mask in the making: a base density, fixed random numbers, and what was painted over them."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_pvdamp.methods.settings import setting
+from napari_pvdamp.mri.sampling import (
+    CALIBRATION,
+    PROFILES,
+    STEEPNESS,
+    poisson_disc_mask,
+    random_field,
+    scaled_to_total,
+    variable_density,
+)
+
+UNPAINTED = -1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    acceleration: float = setting(
+        5.0,
+        "Acceleration",
+        "R: one point in R is sampled. Higher is a faster scan and a worse image.",
+        type=float,
+        min=1.0,
+        max=100.0,
+        step=0.5,
+    )
+    seed: int = setting(0, "Seed", "The random numbers behind the mask.", type=int, min=0, max=2**31 - 1)
+    calibration: int = setting(
+        CALIBRATION,
+        "Full centre",
+        "The side of the fully sampled square, which fixes the image's contrast.",
+        type=int,
+        min=0,
+        max=2048,
+    )
+    pattern: str = setting(
+        "Bernoulli",
+        "Pattern",
+        "Bernoulli points are independent, as τ assumes; Poisson disc spreads them evenly.",
+        choices=("Bernoulli", "Poisson disc"),
+    )
+    profile: str = setting(
+        PROFILES[0], "Shape", "How probability falls away from the centre.", choices=PROFILES
+    )
+    steepness: float = setting(
+        STEEPNESS,
+        "Steepness",
+        "Higher gathers samples at the centre: less aliasing, less fine detail.",
+        type=float,
+        min=0.0,
+        max=50.0,
+        step=1.0,
+    )
+
+    def words(self) -> dict[str, str]:
+        return {
+            "acceleration": f"R={self.acceleration:g}",
+            "seed": f"seed {self.seed}",
+            "calibration": f"centre {self.calibration}",
+            "pattern": self.pattern,
+            "profile": self.profile,
+            "steepness": f"steepness {self.steepness:g}",
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """The mask is always `field < density`, so the two cannot disagree."""
+
+    base: np.ndarray
+    field: np.ndarray
+    words: Mapping[str, str]
+    density_paint: np.ndarray  # per cent, or UNPAINTED
+    mask_paint: np.ndarray  # 1 in, 0 out, or UNPAINTED; it lies over the density's paint
+    keep_acceleration: bool = False
+
+    @classmethod
+    def of(
+        cls, density: np.ndarray, words: Mapping[str, str], seed: int, mask: np.ndarray | None = None
+    ) -> "Draft":
+        """With a `mask`, the random numbers are ones that would have drawn it."""
+        field = random_field(density.shape, seed)
+        if mask is not None:
+            density = np.where(mask, density, np.minimum(density, np.float32(1 - 1e-6)))
+            field = np.where(mask, field * density, density + field * (1 - density.astype(np.float64)))
+        blank = np.full(density.shape, UNPAINTED, np.int8)
+        return cls(density, field, words, blank, blank)
+
+    @classmethod
+    def generate(cls, shape: tuple[int, int], centre: tuple[int, int], recipe: Recipe) -> "Draft":
+        density = variable_density(
+            shape,
+            recipe.acceleration,
+            calibration=recipe.calibration,
+            profile=recipe.profile,
+            steepness=recipe.steepness,
+            centre=centre,
+        )
+        mask = None if recipe.pattern == "Bernoulli" else poisson_disc_mask(density, recipe.seed)
+        return cls.of(density, recipe.words(), recipe.seed, mask)
+
+    def with_paint_of(self, other: "Draft") -> "Draft":
+        return replace(
+            self,
+            density_paint=other.density_paint,
+            mask_paint=other.mask_paint,
+            keep_acceleration=other.keep_acceleration,
+        )
+
+    @cached_property
+    def painted(self) -> np.ndarray:
+        return (self.density_paint != UNPAINTED) | (self.mask_paint != UNPAINTED)
+
+    @cached_property
+    def density(self) -> np.ndarray:
+        density = np.where(self.density_paint != UNPAINTED, self.density_paint / np.float32(100), self.base)
+        density = np.where(self.mask_paint != UNPAINTED, self.mask_paint, density).astype(np.float32)
+        free = ~self.painted & (self.base < 1)
+        if self.keep_acceleration and self.painted.any() and free.any():
+            # However much is painted in, the rest keeps some probability: the model needs it.
+            left = max(self.base.sum() - density[~free].sum(), 0.05 * self.base[free].sum())
+            density[free] = scaled_to_total(self.base[free], left)
+        return density
+
+    @cached_property
+    def label(self) -> dict[str, str]:
+        """A drawing is named by its content, so undoing a stroke makes the earlier results current again."""
+        drawing = f"drawing {zlib.crc32(self.density.tobytes()) % 16**5:05x}" if self.painted.any() else ""
+        return {**self.words, "drawing": drawing}
+
+    @cached_property
+    def mask(self) -> np.ndarray:
+        return self.field < self.density

@@ -1,0 +1,234 @@
+"""What is loaded, sampled and reconstructed in one viewer. It knows nothing of Qt or napari."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_pvdamp.analysis.runs import Frame, Run
+from napari_pvdamp.analysis.table import Entry, entries
+from napari_pvdamp.io import Scan
+from napari_pvdamp.methods.problem import Sampling
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.mri.coils.calibration import Calibrated, CoilOptions
+from napari_pvdamp.mri.mask_faults import MaskFault
+from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.viewer.model.mask_draft import Draft, Recipe
+from napari_pvdamp.viewer.model.volume_display import VolumeDisplay
+
+DEFAULT_METHODS = ("zero-filled", "pvdamp", "fista", "refined")
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """The slice in view, ready for any mask."""
+
+    coils: Calibrated
+    notes: tuple[str, ...]
+    peak: float  # of the reference, or else of the plain zero-filled image
+    white: float  # the top of the grey scale
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    sampling: Sampling
+    zero_filled: np.ndarray
+    log_kspace: np.ndarray
+    faults: list[MaskFault]
+
+
+@dataclass(eq=False)
+class Slot:
+    """A place for one method's result. A new run takes it over, unless it is kept."""
+
+    method: str
+    place: int
+    shown: set[str]
+    run: Run | None = None
+    live: Frame | None = None
+    kept: bool = False
+    region_metrics: dict[str, dict[str, float]] | None = None
+
+
+Choice = tuple[Slot, str]  # a slot and one of its outputs
+
+
+@dataclass(eq=False)
+class VolumeWork:
+    volume: Volume
+    settings: Settings
+    conditions: dict[str, str]
+    metrics: dict[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def display(self) -> VolumeDisplay:
+        return VolumeDisplay(self.volume)
+
+
+@dataclass
+class Display:
+    view: str = "sampling"
+    part: str = "magnitude"
+    drawing: str | None = None  # what shapes are being drawn for: density, mask, region or pyramid
+    flicker_on_second: bool = False
+    iteration: int | None = None  # None is the result itself
+    band: int | None = None
+    use_pyramid_region: bool = False
+
+
+@dataclass(eq=False)
+class Workspace:
+    scan: Scan | None = None
+    companions: dict[str, str] = field(default_factory=dict)  # names of maps or noise loaded from other files
+    place: int = 0
+    coil_options: CoilOptions = field(default_factory=CoilOptions)
+    noise: Noise | None = None
+    loaded: Loaded | None = None
+    recipe: Recipe = field(default_factory=Recipe)
+    draft: Draft | None = None
+    sampling: Sampling | None = None
+    preview: Preview | None = None
+    settings: Settings = field(default_factory=Settings)
+    methods: tuple[str, ...] = DEFAULT_METHODS
+    live: bool = False
+    slots: list[Slot] = field(default_factory=list)
+    last_shown: dict[str, set[str]] = field(default_factory=dict)  # ticks to carry over to the next slice
+    selected: Choice | None = None
+    second: Choice | None = None  # what the selected result is set against; None is the reference
+    region: np.ndarray | None = None
+    pyramid_region: np.ndarray | None = None
+    volume: VolumeWork | None = None
+    optimal_weights: dict[str, float] = field(default_factory=dict)  # per scan and slice, for Shared FISTA
+    display: Display = field(default_factory=Display)
+
+    def start_over(self, scan: Scan) -> None:
+        self.scan, self.place, self.companions, self.noise = scan, len(scan.kspace) // 2, {}, None
+        self.coil_options = replace(self.coil_options, prewhiten=False)
+        self.loaded = self.draft = self.sampling = self.preview = self.volume = None
+        self.slots, self.selected, self.second, self.region, self.pyramid_region = [], None, None, None, None
+        self.display = Display(part=self.display.part)
+
+    @property
+    def reference(self) -> np.ndarray | None:
+        return self.loaded.coils.reference if self.loaded else None
+
+    @property
+    def conditions(self) -> dict[str, str]:
+        noise, coils = self.noise, self.coil_options
+        return {
+            **(self.draft.label if self.draft else {}),
+            **self.companions,
+            "noise": f"{noise.kind} noise {noise.snr_db:g} dB" if noise else "",
+            "coils": f"{coils.virtual_coils} coils" if coils.virtual_coils else "",
+            "prewhiten": "whitened" if coils.prewhiten else "",
+        }
+
+    @property
+    def slots_in_view(self) -> list[Slot]:
+        order = list(METHODS)
+        here = [slot for slot in self.slots if slot.place == self.place]
+        return sorted(here, key=lambda slot: order.index(slot.method))
+
+    def entries(self) -> dict[Choice, Entry]:
+        slots = {slot.run: slot for slot in self.slots_in_view if slot.run}
+        return {(slots[entry.run], entry.output): entry for entry in entries([*slots], self.conditions)}
+
+    def metrics(self, choice: Choice) -> dict[str, float]:
+        """Over the drawn region if there is one; empty while that is still being scored."""
+        slot, output = choice
+        if slot.run is None:
+            return {}
+        return (
+            slot.run.metrics[output] if self.region is None else (slot.region_metrics or {}).get(output, {})
+        )
+
+    def settings_for(self, method: str) -> Settings:
+        settings = replace(self.settings, method=method)
+        if method != "fista-shared":
+            return settings
+        weights = [*self.optimal_weights.values()]
+        return replace(settings, weight=float(np.mean(weights)) if weights else None)
+
+    def is_current(self, slot: Slot) -> bool:
+        run, wanted = slot.run, self.settings_for(slot.method)
+        same = run is not None and all(
+            getattr(run.settings, name) == getattr(wanted, name) for name in METHODS[slot.method].settings
+        )
+        return same and run is not None and run.conditions == self.conditions
+
+    def claim(self, method: str, again: bool) -> Slot | None:
+        """The slot for a new run of `method`; None if its result is already there."""
+        slots = [slot for slot in self.slots_in_view if slot.method == method]
+        if any(self.is_current(slot) and (slot.kept or not again) for slot in slots):
+            return None
+        for slot in slots:
+            if not slot.kept:
+                return slot
+        crowded = method == "zero-filled" and self.reference is not None and len(self.methods) > 3
+        self.slots.append(
+            Slot(method, self.place, self.last_shown.pop(method, set() if crowded else {"image"}))
+        )
+        return self.slots[-1]
+
+    def fill(self, slot: Slot, run: Run) -> None:
+        if slot not in self.slots:  # removed while it ran
+            return
+        if slot.kept:  # kept while its successor ran
+            slot.live = None
+            self.slots.append(slot := Slot(slot.method, slot.place, {"image"}))
+        slot.run, slot.live, slot.region_metrics = run, None, None
+        if run.search and self.scan and run.result.weight:
+            self.optimal_weights[f"{self.scan.name} {run.place}"] = run.result.weight
+        chosen = self.selected[0] if self.selected else None
+        if (
+            chosen is None
+            or chosen is slot
+            or chosen.method == "zero-filled"
+            or (chosen.kept and chosen.method == slot.method)
+        ):
+            output = self.selected[1] if self.selected and self.selected[1] in run.outputs else "image"
+            self.selected, self.display.iteration = (slot, output), None
+
+    def tidy(self, claimed: list[Slot]) -> None:
+        """Drop what unfinished runs left behind, and choices of what is no longer in view."""
+        for slot in self.slots:
+            if slot not in claimed:
+                slot.live = None
+        self.slots = [slot for slot in self.slots if slot.run or slot in claimed]
+        here = [slot for slot in self.slots_in_view if slot.run]
+        if self.second and self.second[0] not in here:
+            self.second = None
+        if not self.selected or self.selected[0] not in here:
+            best = min(
+                here, key=lambda slot: (slot.method != "pvdamp", slot.method == "zero-filled"), default=None
+            )
+            self.selected, self.display.iteration = (best, "image") if best else None, None
+
+    @property
+    def selected_run(self) -> Run | None:
+        return self.selected[0].run if self.selected else None
+
+    @property
+    def selected_frame(self) -> Frame | None:
+        run = self.selected_run
+        if run is None:
+            return None
+        wanted = run.returned if self.display.iteration is None else self.display.iteration
+        return min(run.frames, key=lambda frame: abs(frame.index - wanted))
+
+    def selected_band(self) -> int | None:
+        run, band = self.selected_run, self.display.band
+        return band if run and band is not None and band < len(run.wavelets.bands) else None
+
+    def selected_coefficients(self) -> np.ndarray | slice:
+        run, band = self.selected_run, self.selected_band()
+        assert run is not None
+        if self.display.use_pyramid_region and self.pyramid_region is not None:
+            extra = [
+                (0, max(0, need - has))
+                for need, has in zip(run.wavelets.padded, self.pyramid_region.shape, strict=True)
+            ]
+            return run.wavelets.from_pyramid(np.pad(self.pyramid_region, extra))
+        return slice(None) if band is None else run.wavelets.bands[band].span

@@ -1,0 +1,112 @@
+import contextlib
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from truth import complex_noise, relative_error
+
+import napari_pvdamp as pv
+from napari_pvdamp import samples
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.pipeline.checkpoints import Checkpoints
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.volume import Volume
+
+DENSITY = pv.variable_density((48, 48), 2.5, calibration=16)
+SAMPLING = {"mask": pv.bernoulli_mask(DENSITY), "density": DENSITY}
+
+
+@pytest.fixture(scope="module")
+def scan():
+    return samples.vessels((12, 48, 48), coils=3)
+
+
+@pytest.fixture(scope="module")
+def serial(scan):
+    return [pv.reconstruct(kspace, **SAMPLING) for kspace in scan.kspace]
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_volume_is_its_slices(scan, serial, workers):
+    volume = pv.reconstruct(scan, **SAMPLING, workers=workers)
+    for name in ("image", "unbiased", "tau", "error_std"):
+        np.testing.assert_array_equal(getattr(volume, name), [getattr(one, name) for one in serial])
+
+
+@pytest.mark.parametrize("method", ["pvdamp", "refined"])
+def test_bad_slices_do_not_sink_the_rest(scan, method):
+    kspace = scan.kspace[:5].copy()
+    kspace[0], kspace[1, 0, 3, 3], kspace[2] = 0, np.nan, complex_noise(np.random.default_rng(0), 3, 48, 48)
+    with pytest.warns(pv.ModelWarning) as caught:
+        volume = pv.reconstruct(kspace, **SAMPLING, method=method)
+    told = " ".join(str(warning.message) for warning in caught)
+    assert "Slice 0 left at zero" in told and "Slice 1 left at zero: Found 1 NaN" in told
+    assert np.isfinite(volume.image).all() and volume.image[2].any()
+    np.testing.assert_array_equal(volume.image[4], pv.reconstruct(kspace[4], **SAMPLING, method=method).image)
+
+
+def test_an_interrupted_volume_resumes_and_ignores_stale_slices(scan, serial, tmp_path):
+    plan = Plan(scan, Settings(), **SAMPLING)
+    volume = Volume.of(plan)
+    with contextlib.closing(volume.fill(plan, 1, None, Checkpoints(tmp_path))) as steps:
+        next(step for step in steps if volume.done.sum() == 4)
+    next(tmp_path.glob("slice-3-*")).write_bytes(b"cut off")
+    kept = Checkpoints(tmp_path)
+    [*(volume := Volume.of(plan)).fill(plan, 2, None, kept)]
+    assert kept.resumed == {0, 1, 2}
+    np.testing.assert_array_equal(volume.result().image, [one.image for one in serial])
+    other = pv.reconstruct(scan, **SAMPLING, wavelet="haar", checkpoints=tmp_path)
+    np.testing.assert_array_equal(
+        other.image[0], pv.reconstruct(scan.kspace[0], **SAMPLING, wavelet="haar").image
+    )
+
+
+def test_a_checkpoint_of_format_1_opens(scan, tmp_path):
+    task, kept = Plan(scan, Settings()).only(0), Checkpoints(tmp_path)
+    assert kept.recall(0, task) is task
+    kept._unsaved[0].write_bytes((Path(__file__).parents[1] / "data" / "slice_v1.npz").read_bytes())
+    result = kept.recall(0, task).result
+    assert result.image.shape == result.tau.shape == (16, 16) and result.iterations > 1 and result.notes
+
+
+@pytest.fixture
+def cluster():
+    """A real scheduler and two worker processes on loopback."""
+    import distributed
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, quiet = f"tcp://127.0.0.1:{port}", {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    dask = [sys.executable, "-m", "dask"]
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", str(port), *local], **quiet)]
+    processes += [
+        subprocess.Popen([*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local], **quiet)
+        for _ in "ab"
+    ]
+    try:
+        with distributed.Client(address, timeout=90, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_serial_result_even_if_a_worker_is_killed(scan, serial, cluster):
+    address, workers = cluster
+    wanted = [one.image for one in serial]
+    assert relative_error(pv.reconstruct(scan, **SAMPLING, scheduler=address).image, wanted) < 1e-6
+    plan = Plan(scan, Settings(), **SAMPLING)
+    volume, left_when_killed = Volume.of(plan), 0
+    for _ in volume.fill(plan, scheduler=address):
+        if volume.done.any() and not left_when_killed:
+            workers[0].kill()
+            left_when_killed = (~volume.done).sum()
+    assert left_when_killed > 4 and not volume.failures
+    assert relative_error(volume.result().image, wanted) < 1e-6

@@ -1,0 +1,58 @@
+"""The folders show the design: imports point one way, and Qt stays in the viewer."""
+
+import ast
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import napari_pvdamp
+
+PACKAGE = Path(napari_pvdamp.__file__).parent
+SOURCES = sorted(PACKAGE.rglob("*.py"))
+WINDOW = {"napari", "qtpy", "magicgui", "pyqtgraph", "superqt", "vispy", "PyQt5", "PyQt6", "PySide6"}
+
+_BASE = {"errors", "progress", "mri"}
+_PIPELINE = _BASE | {"io", "methods", "pipeline"}
+MAY_IMPORT = {
+    "mri": _BASE,
+    "io": _BASE | {"io"},
+    "methods": _BASE | {"methods"},
+    "pipeline": _PIPELINE,
+    "analysis": _PIPELINE | {"analysis"},
+    "viewer": _PIPELINE | {"analysis", "samples", "viewer"},
+    "commands": _PIPELINE | {"analysis", "commands", "viewer"},
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path.name} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def sources_in(*folder):
+    found = [path for path in SOURCES if path.is_relative_to(PACKAGE.joinpath(*folder))]
+    assert found
+    return found
+
+
+def test_no_folder_holds_more_than_16_files():
+    assert max(Counter(path.parent for path in SOURCES).values()) <= 16
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_imports_point_one_way(folder):
+    for path in sources_in(folder):
+        ours = {name[1] for name in imports(path) if name[0] == "napari_pvdamp"}
+        assert ours <= MAY_IMPORT[folder], path.name
+
+
+def test_qt_stays_in_the_viewer_and_out_of_its_model():
+    for path in {*SOURCES} - {*sources_in("viewer")} | {*sources_in("viewer", "model")}:
+        assert not WINDOW & {name[0] for name in imports(path)}, path.name
+    for path in sources_in("viewer", "model"):
+        assert all(name[2] == "model" for name in imports(path) if name[:2] == ["napari_pvdamp", "viewer"])
