@@ -13,7 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.mri.coils.mixing import combined_image
+from napari_pvdamp.mri.coils.map_sets import joined
+from napari_pvdamp.mri.fourier import to_image
+
+
+def combined_image(kspace: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    return (maps.conj() * to_image(kspace)).sum(axis=0)
 
 
 class Case(NamedTuple):
@@ -35,8 +40,8 @@ def data_folder() -> Path:
     return folder
 
 
-def expected_rows() -> list[dict[str, str]]:
-    with (data_folder() / "cases" / "expected.csv").open() as stream:
+def expected_rows(folder: str = "cases") -> list[dict[str, str]]:
+    with (data_folder() / folder / "expected.csv").open() as stream:
         return list(csv.DictReader(stream))
 
 
@@ -60,26 +65,28 @@ def in_turn(contenders: dict[str, Callable[[], object]], rounds: int) -> dict[st
 
 
 class Bart:
-    """A case written out once, so that timing a command leaves out the writing."""
+    """Arrays written out once, so that timing a command leaves out the writing."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, kspace: np.ndarray, maps: np.ndarray | None = None) -> None:
         if not shutil.which("bart"):
             sys.exit("BART is absent. On Debian or Ubuntu: sudo apt-get install bart")
-        self._folder, self._case = tempfile.TemporaryDirectory(), case
-        for name, array in (("kspace", case.kspace * case.mask), ("maps", case.maps)):
-            coils, height, width = array.shape
-            Path(self._folder.name, f"{name}.hdr").write_text(f"# Dimensions\n{height} {width} 1 {coils}\n")
-            array.transpose(0, 2, 1).astype(np.complex64).tofile(Path(self._folder.name, f"{name}.cfl"))
+        self._folder, self._shape = tempfile.TemporaryDirectory(), kspace.shape[1:]
+        for name, array in (("kspace", kspace), ("maps", maps)):
+            if array is not None:
+                coils, height, width = array.shape
+                Path(self._folder.name, f"{name}.hdr").write_text(
+                    f"# Dimensions\n{height} {width} 1 {coils}\n"
+                )
+                array.transpose(0, 2, 1).astype(np.complex64).tofile(Path(self._folder.name, f"{name}.cfl"))
+        # BART 0.8's pics negates or shifts its image at sizes that 4 does not divide, unless given this.
+        self("fftmod -i 3 kspace once")
+        self("fftmod -i 3 once for_pics")
 
     def __call__(self, command: str) -> None:
         subprocess.run(["bart", *command.split()], cwd=self._folder.name, check=True, capture_output=True)
 
-    def pics(self, weight: float, iterations: int) -> np.ndarray:
-        self(f"pics -S -l1 -r{weight} -i{iterations} kspace maps image")
-        reference = self._case.reference
-        image = np.fromfile(Path(self._folder.name, "image.cfl"), np.complex64).reshape(
-            reference.shape, order="F"
-        )
-        # BART's FFT differs from ours by a constant phase at some sizes.
-        turn = np.angle(np.vdot(image / np.abs(image).max(), reference / np.abs(reference).max()))
-        return image * np.exp(1j * turn)
+    def pics(self, weight: float, iterations: int, maps: str = "maps") -> np.ndarray:
+        """The image of one set of maps, or the root sum of squares of two."""
+        self(f"pics -S -l1 -r{weight} -i{iterations} for_pics {maps} image")
+        images = np.fromfile(Path(self._folder.name, "image.cfl"), np.complex64)
+        return joined(images.reshape(-1, *self._shape[::-1])).T

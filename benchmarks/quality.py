@@ -1,121 +1,164 @@
-"""Image quality on the real scans. Usage: python benchmarks/quality.py [--unseen]
+"""Image quality on the real scans. Usage: python benchmarks/quality.py [acquired | unseen | priors]
 
---unseen compares with BART, tuned anew, on masks, noise levels and sizes other than the fixed cases.
+acquired  from undersampled data alone, against BART with its own maps (the default)
+unseen    the same on other masks, folds, sizes and noise, with BART tuned anew
+priors    with the same maps given to both
 """
 
 import sys
+import warnings
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
-from common import Bart, Case, data_folder, expected_rows, load_case
+from common import Bart, data_folder, expected_rows, load_case
 
 import napari_pvdamp as pv
-from napari_pvdamp import samples
 from napari_pvdamp.analysis.metrics import score
-from napari_pvdamp.mri.coils.mixing import combined_image
+from napari_pvdamp.mri.fourier import to_image, to_kspace
 from napari_pvdamp.mri.nmse import object_mask
 
 
-def coverage(case: Case) -> float:
-    result = pv.reconstruct(case.kspace, **case.given, damping_mode="estimate")
-    covered = np.abs(result.unbiased - case.reference) < np.sqrt(3) * result.error_std
-    return float(covered[object_mask(case.reference)].mean())
+def magnitude_nmse(image: np.ndarray, full_kspace: np.ndarray) -> float:
+    """Against the root sum of squares, which owes nothing to anyone's maps, after the best overall gain."""
+    truth = np.linalg.norm(to_image(full_kspace).astype(complex), axis=0)
+    inside = object_mask(truth)
+    magnitude = np.abs(image).astype(float)
+    return pv.nmse(magnitude * (magnitude[inside] @ truth[inside]) / np.sum(magnitude[inside] ** 2), truth)
 
 
-def versus(case: Case, bart_image: np.ndarray) -> tuple[float, str]:
-    ours = pv.reconstruct(case.kspace, **case.given, method="refined", reference=case.reference).metrics
-    theirs = score(bart_image, case.reference)
-    cells = [
-        f"{ours[name]:{form}} / {theirs[name]:{form}}"
-        for name, form in (("nmse_db", ".2f"), ("ssim", ".3f"), ("hfen", ".4f"))
-    ]
-    return theirs["nmse_db"] - ours["nmse_db"], " | ".join(cells)
+def calibrated_bart(measured: np.ndarray) -> Bart:
+    bart = Bart(measured)
+    for sets in (1, 2):
+        bart(f"ecalib -r24 -m{sets} kspace maps{sets}")
+    return bart
 
 
-def fixed_cases() -> None:
-    print("case | NMSE, SSIM and HFEN of refined / BART | gain | P-VDAMP | neighbourhood | 95 % coverage")
-    gains = []
-    for row in expected_rows():
-        case = load_case(row["case"], row["mask"])
-        _, cells = versus(case, Bart(case).pics(float(row["bart_lambda"]), int(row["bart_iterations"])))
-        gains.append(float(row["best_bart_db"]) - float(cells.split()[0]))
-        if row["mask"] == "lines":
-            rest = "– | – | –"
-        else:
-            runs = (
-                pv.reconstruct(case.kspace, **case.given, denoiser=name) for name in ("soft", "neighbourhood")
+def best_bart(bart: Bart, full_kspace: np.ndarray) -> tuple[float, int]:
+    """The least error, and its sets of maps: of 1 and 2 sets, 30 and 100 iterations, and λ in steps of 2."""
+
+    @cache
+    def error(octave: int, iterations: int, sets: int) -> float:
+        return magnitude_nmse(bart.pics(0.002 * 2.0**octave, iterations, f"maps{sets}"), full_kspace)
+
+    found, octave = [], 0
+    for iterations, sets in ((30, 2), (30, 1), (100, 1), (100, 2)):
+        while (
+            best := min(
+                (octave, octave - 1, octave + 1), key=lambda at: round(error(at, iterations, sets), 2)
             )
-            rest = " | ".join(
-                [*(f"{pv.nmse(run.image, case.reference):.2f}" for run in runs), f"{coverage(case):.1%}"]
-            )
-        print(f"| {row['case']} {row['mask']} | {cells} | {gains[-1]:.2f} | {rest} |", flush=True)
-    print(f"Gain over expected.csv's best BART: mean {np.mean(gains):.2f} dB, least {min(gains):.2f} dB")
-    head = new_case(samples.head().kspace[0], 5)
-    clean = new_case(pv.add_noise(samples.simulated_kspace(np.abs(head.reference), 8), 50)[0], 3)
-    print(f"Coverage on simulated data at 50 dB SNR and R = 3: {coverage(clean):.1%}")
-    print(f"Coverage on the simulated head sample at R = 5: {coverage(head):.1%}")
+        ) != octave:
+            octave = best
+        found.append((error(octave, iterations, sets), sets))
+    return min(found)
 
 
-def new_case(
-    kspace: np.ndarray, acceleration: float, kind: str = "Bernoulli", snr: float | None = None
-) -> Case:
-    maps, density = pv.espirit(kspace), pv.variable_density(kspace.shape[1:], acceleration)
-    mask = (pv.poisson_disc_mask if kind == "Poisson disc" else pv.bernoulli_mask)(density, seed=11)
-    if kind.endswith("lines"):
-        lines = np.arange(len(mask))
-        outer = (
-            lines % int(acceleration) == 0
-            if kind == "regular lines"
-            else np.random.default_rng(11).random(len(mask)) < 1 / acceleration
+def compared(name: str, measured: np.ndarray, full_kspace: np.ndarray, theirs: float, sets: int) -> float:
+    results = [pv.reconstruct(measured, method=method) for method in ("refined", None, "fista")]
+    refined, unnamed, fista = (magnitude_nmse(result.image, full_kspace) for result in results)
+    ours = 1 + any("Two sets" in note for note in results[0].notes)
+    cells = (
+        f"{refined:.2f}",
+        f"{theirs:.2f}",
+        f"{theirs - refined:.2f}",
+        f"{ours} / {sets}",
+        f"{unnamed:.2f}",
+        f"{fista:.2f}",
+    )
+    print(f"| {name} | {' | '.join(cells)} |", *results[0].warnings, flush=True)
+    return theirs - refined
+
+
+def acquired() -> Iterator[float]:
+    print("case | refined | BART | gain | sets | no method | FISTA")
+    for row in expected_rows("acquired"):
+        with np.load(data_folder() / "acquired" / f"{row['case']}.npz") as file:
+            kspace, measured = file["kspace"], file["kspace"] * file[f"mask_{row['mask']}"]
+        sets = int(row["bart_sets"])
+        image = calibrated_bart(measured).pics(
+            float(row["bart_lambda"]), int(row["bart_iterations"]), f"maps{sets}"
         )
-        mask, density = (
-            np.broadcast_to((outer | (abs(lines - len(mask) // 2) <= 10))[:, None], mask.shape),
-            None,
-        )
-    measured = kspace if snr is None else pv.add_noise(kspace, snr, seed=11)[0]
-    return Case(measured, maps, mask, density, combined_image(kspace, maps))
+        theirs = min(magnitude_nmse(image, kspace), float(row["best_bart_db"]))
+        gain = compared(f"{row['case']} {row['mask']}", measured, kspace, theirs, sets)
+        if row["mask"] != "centre_10":  # where BART's calibration fails
+            yield gain
 
 
-def best_bart(case: Case) -> np.ndarray:
-    """As in expected.csv: the best of 30 and 100 iterations, and of λ in steps of 2."""
-    bart, images = Bart(case), {}
-
-    def error(key: tuple[int, int]) -> float:
-        if key not in images:
-            images[key] = bart.pics(0.002 * 2.0 ** key[0], key[1])
-        return pv.nmse(images[key], case.reference)
-
-    best = (0, 30)
-    for iterations in (30, 100):
-        centre = None
-        while centre != best[0]:
-            centre = best[0]
-            best = min(
-                [best, *((octave, iterations) for octave in (centre - 1, centre, centre + 1))], key=error
-            )
-    return images[best]
+def folded(kspace: np.ndarray, side: int, axis: int) -> np.ndarray:
+    images = np.moveaxis(to_image(kspace), axis, 0)
+    narrow = np.zeros((side, *images.shape[1:]), np.complex64)
+    np.add.at(narrow, (np.arange(len(images)) - len(images) // 2 + side // 2) % side, images)
+    return to_kspace(np.moveaxis(narrow, 0, axis))
 
 
-def unseen() -> None:
+def new_mask(shape: tuple[int, int], kind: str, acceleration: int, centre: int = 24) -> np.ndarray:
+    if not kind.endswith("lines"):
+        draw = pv.poisson_disc_mask if kind == "Poisson disc" else pv.bernoulli_mask
+        return draw(pv.variable_density(shape, acceleration, calibration=centre), seed=11)
+    offset = np.arange(shape[1]) - shape[1] // 2
+    chance = np.random.default_rng(11).random(shape[1]) < 1 / acceleration
+    outer = offset % acceleration == 0 if kind == "regular lines" else chance
+    return np.broadcast_to(outer | ((offset >= -centre // 2) & (offset < centre // 2)), shape)
+
+
+def unseen() -> Iterator[float]:
     def scan(name: str) -> np.ndarray:
         return pv.load(data_folder() / "scans" / name).kspace[0]
 
-    brain, other = scan("millard_brain.mat"), scan("espirit_full.cfl")
-    trials = {  # even sizes only: on odd ones BART's image does not line up with our reference
-        "paper's brain cut to 202 x 174, R = 3": (brain[:, 27:229, 41:215], 3),
-        "the same, R = 7, Poisson disc": (brain[:, 27:229, 41:215], 7, "Poisson disc"),
-        "the same, R = 4, noise at 20 dB": (brain[:, 27:229, 41:215], 4, "Bernoulli", 20),
-        "the same, R = 4, noise at 10 dB": (brain[:, 27:229, 41:215], 4, "Bernoulli", 10),
-        "espirit_full, random lines, R = 4": (other, 4, "random lines"),
-        "espirit_full, every third line": (other, 3, "regular lines"),
-        "twixtools_gre (2 coils), R = 4": (scan("twixtools_gre.dat"), 4),
-        "brain_alias_8ch (wraps), R = 4": (scan("brain_alias_8ch.mat")[:, :, 44:212], 4),
-    }
-    print("trial | NMSE, SSIM and HFEN of refined / BART | gain")
-    for name, recipe in trials.items():
-        case = new_case(*recipe)
-        gain, cells = versus(case, best_bart(case))
-        print(f"| {name} | {cells} | {gain:.2f} |", flush=True)
+    brain, other, small = scan("millard_brain.mat"), scan("espirit_full.cfl"), scan("mchiew_raw_data.mat")
+    odd = brain[:, 28:229, 41:216]
+    trials = [  # the scan's name, the scan, its mask, and the SNR of any simulated noise
+        ("paper's brain cut to 201 x 175", odd, ("Bernoulli", 3), None),
+        ("the same", odd, ("Poisson disc", 7), None),
+        ("the same, noise at 15 dB", odd, ("Bernoulli", 4), 15),
+        ("paper's brain folded to 215 x 256", folded(brain, 215, 1), ("random lines", 3), None),
+        ("espirit_full folded to 230 x 141", folded(other, 141, 2), ("regular lines", 2, 16), None),
+        ("mchiew_raw_data folded to 96 x 67", folded(small, 67, 2), ("Bernoulli", 3), None),
+        (
+            "bydder_phantom folded to 256 x 145",
+            folded(scan("bydder_phantom.mat"), 145, 2),
+            ("regular lines", 3),
+            None,
+        ),
+        ("twixtools_gre (2 coils)", scan("twixtools_gre.dat"), ("Bernoulli", 4), None),
+        ("brain_alias_8ch (wraps)", scan("brain_alias_8ch.mat")[:, :, 44:212], ("Poisson disc", 5), None),
+    ]
+    print("trial | refined | BART | gain | sets | no method | FISTA")
+    for name, kspace, recipe, snr in trials:
+        noisy = kspace if snr is None else pv.add_noise(kspace, snr, seed=11)[0]
+        measured = noisy * new_mask(kspace.shape[1:], *recipe)
+        title = f"{name}, {recipe[0]}, R = {recipe[1]}"
+        yield compared(title, measured, kspace, *best_bart(calibrated_bart(measured), kspace))
+
+
+def priors() -> Iterator[float]:
+    print("case | NMSE, SSIM and HFEN of refined / BART | gain | P-VDAMP | neighbourhood")
+    for row in expected_rows():
+        case = load_case(row["case"], row["mask"])
+        image = Bart(case.kspace * case.mask, case.maps).pics(
+            float(row["bart_lambda"]), int(row["bart_iterations"])
+        )
+        theirs = score(image, case.reference)
+        ours, *paper = (
+            pv.reconstruct(case.kspace, **case.given, reference=case.reference, **options).metrics
+            for options in (
+                {"method": "refined"},
+                {"method": "pvdamp"},
+                {"method": "pvdamp", "denoiser": "neighbourhood"},
+            )
+        )
+        gain = min(theirs["nmse_db"], float(row["best_bart_db"])) - ours["nmse_db"]
+        forms = (("nmse_db", ".2f"), ("ssim", ".3f"), ("hfen", ".4f"))
+        cells = [*(f"{ours[name]:{form}} / {theirs[name]:{form}}" for name, form in forms), f"{gain:.2f}"]
+        cells += [f"{scores['nmse_db']:.2f}" for scores in paper]
+        print(f"| {row['case']} {row['mask']} | {' | '.join(cells)} |", flush=True)
+        yield gain
 
 
 if __name__ == "__main__":
-    unseen() if "--unseen" in sys.argv else fixed_cases()
+    warnings.simplefilter("ignore", pv.ModelWarning)
+    tables = {table.__name__: table for table in (acquired, unseen, priors)}
+    if (wanted := (sys.argv[1:] or ["acquired"])[0]) not in tables:
+        sys.exit(__doc__)
+    gains = [*tables[wanted]()]
+    print(f"Gain over the best BART: mean {np.mean(gains):.2f} dB, least {min(gains):.2f} dB")

@@ -11,13 +11,12 @@ from collections import deque
 import numpy as np
 import scipy.fft
 import scipy.ndimage
-from common import Bart, Case, in_turn, load_case
+from common import Bart, Case, combined_image, in_turn, load_case
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.mri.coils.mixing import combined_image
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.threads import thread_count
 from napari_pvdamp.pipeline.plan import Plan
@@ -69,7 +68,7 @@ def show(name: str, ours: float, theirs: float) -> None:
 def against_others(title: str, case: Case, rounds: int) -> None:
     from sigpy.mri.app import EspiritCalib, L1WaveletRecon
 
-    bart, measured, images = Bart(case), case.kspace * case.mask, {}
+    bart, measured, images = Bart(case.kspace * case.mask, case.maps), case.kspace * case.mask, {}
     peak = float(np.abs(case.reference).max())
     methods = {
         "P-VDAMP": lambda: pv.reconstruct(case.kspace, **case.given).image,

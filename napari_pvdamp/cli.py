@@ -46,7 +46,13 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
                 help=form["help"] + default,
             )
     group.add_argument(
-        "--virtual-coils", type=int, metavar="N", help="compress to N coils; default 8 unless maps are given"
+        "--virtual-coils",
+        type=int,
+        metavar="N",
+        help="compress to N coils; default: what the scan needs (compare: 8), or all if maps are given",
+    )
+    group.add_argument(
+        "--map-sets", type=int, metavar="N", help="1 or 2 sets of coil maps; by default 2 if the object wraps"
     )
     group.add_argument("--prewhiten", action="store_true", help="decorrelate the coils' noise first")
     group.add_argument(
@@ -96,7 +102,9 @@ def _parser() -> argparse.ArgumentParser:
         metavar="OUT",
         help=".npy, .npz, .mat, .cfl, .nii or .nii.gz",
     )
-    recon.add_argument("--method", choices=METHODS, default=Settings.method)
+    recon.add_argument(
+        "--method", choices=METHODS, help="default: pvdamp, or refined if the mask breaks its model"
+    )
     recon.add_argument(
         "--acceleration", type=float, metavar="R", help="undersample by a generated Bernoulli mask"
     )

@@ -21,7 +21,7 @@ from napari_pvdamp.mri.checks import (
     shape_text,
     whole_number,
 )
-from napari_pvdamp.mri.coils.calibration import CoilOptions
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result
@@ -59,13 +59,26 @@ def _per_slice(value: Any, name: str, shape: tuple[int, ...], axes: str) -> Any:
     )
 
 
+def _with_maps(scan: Scan, maps: Any) -> Scan:
+    """Two sets lie on an axis before the coils. For a scan of two slices, four axes are one set for each."""
+    shape, maps = (
+        tuple(scan.kspace.shape),
+        maps if hasattr(maps, "shape") else finite_array(maps, "coil maps"),
+    )
+    sets = [maps]
+    if tuple(maps.shape) != shape and tuple(maps.shape[-4:]) in ((1, *shape[1:]), (2, *shape[1:])):
+        sets = [maps[..., which, :, :, :] for which in range(maps.shape[-4])]
+    first, *second = (_per_slice(each, "coil maps", shape, "coil, ky, kx") for each in sets)
+    return replace(scan, maps=first, second_maps=second[0] if second else None)
+
+
 def reconstruct(
     kspace: Scan | np.ndarray,
     *,
     mask: np.ndarray | None = None,
     density: np.ndarray | None = None,
     maps: np.ndarray | None = None,
-    method: str = Settings.method,
+    method: str | None = None,
     wavelet: str = Settings.wavelet,
     levels: int = Settings.levels,
     damping: float = Settings.damping,
@@ -78,6 +91,7 @@ def reconstruct(
     reference: np.ndarray | None = None,
     virtual_coils: int | None = None,
     prewhiten: bool = False,
+    map_sets: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoints: str | PathLike[str] | None = None,
@@ -85,19 +99,20 @@ def reconstruct(
     """Reconstruct a `Scan`, a (coil, ky, kx) array or a (slice, coil, ky, kx) array.
 
     What is not given is taken from the scan, or else read or estimated from the data. Inputs are never
-    changed. Bad input raises `InputError`; a mask outside P-VDAMP's model warns with `ModelWarning`.
+    changed. Bad input raises `InputError`; data outside a model warn with `ModelWarning`.
     docs/library.md describes each keyword.
     """
-    method_named(method)
+    named = Settings.method if method is None else method
+    method_named(named)
     settings = Settings(
-        method, damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight
+        named, damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight
     )
     scan = _as_scan(kspace)
     shape = tuple(scan.kspace.shape)
     if workers is not None:
         whole_number(workers, "The number of workers", 1)
     if maps is not None:
-        scan = replace(scan, maps=_per_slice(maps, "coil maps", shape, "coil, ky, kx"))
+        scan = _with_maps(scan, maps)
     if noise_covariance is not None:
         scan = replace(scan, noise_covariance=checked_covariance(noise_covariance, shape[1]))
     if reference is not None:
@@ -110,7 +125,15 @@ def reconstruct(
         mask, density = scan.mask, scan.density if density is None else density
     mask = None if mask is None else checked_mask(mask, shape[2:])
     density = None if density is None else checked_density(density, shape[2:])
-    plan = Plan(scan, settings, CoilOptions(virtual_coils, prewhiten), mask, density, reference)
+    plan = Plan(
+        scan,
+        settings,
+        CoilOptions(virtual_coils, prewhiten, map_sets),
+        mask,
+        density,
+        reference,
+        any_method=method is None,
+    )
 
     if shape[0] == 1 and (isinstance(kspace, Scan) or np.ndim(kspace) == 3):
         solved = finish(plan.only(0).solve())

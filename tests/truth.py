@@ -9,7 +9,8 @@ import pywt
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
-from napari_pvdamp.mri.coils.calibration import CoilOptions, calibrate
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
+from napari_pvdamp.pipeline.calibration import calibrate
 from napari_pvdamp.pipeline.slices import under_mask
 from napari_pvdamp.progress import finish
 
@@ -65,6 +66,31 @@ def plain_nmse(image, reference):
     return 10 * np.log10(np.sum(np.abs(image - reference) ** 2) / np.sum(np.abs(reference) ** 2))
 
 
+def root_sum_of_squares(kspace):
+    return np.linalg.norm(ifft(kspace).astype(complex), axis=-3)
+
+
+def magnitude_nmse(image, truth):
+    """After the one gain that fits best."""
+    inside = truth > 0.05 * truth.max()
+    magnitude, truth = np.abs(image[inside]).astype(float), truth[inside].astype(float)
+    return plain_nmse(magnitude * (magnitude @ truth) / (magnitude @ magnitude), truth)
+
+
+def folded(kspace, width):
+    """The same object in a field of view of only `width` columns."""
+    images = ifft(kspace)
+    narrow = np.zeros((*images.shape[:-1], width), images.dtype)
+    for column in range(images.shape[-1]):
+        narrow[..., (column - images.shape[-1] // 2 + width // 2) % width] += images[..., column]
+    return fft(narrow)
+
+
+def lines_mask(shape, step, centre=24):
+    offset = np.arange(shape[1]) - shape[1] // 2
+    return np.broadcast_to((offset % step == 0) | ((offset >= -centre // 2) & (offset < centre // 2)), shape)
+
+
 def relative_error(found, wanted):
     return np.linalg.norm(np.asarray(found, complex) - wanted) / np.linalg.norm(np.asarray(wanted, complex))
 
@@ -90,7 +116,7 @@ class Case(NamedTuple):
         return np.sum(np.abs(result.unbiased.astype(complex) - self.reference) ** 2) / result.tau.sum()
 
     def problem(self, covariance=None):
-        coils = finish(calibrate(self.kspace, CoilOptions(), self.maps, covariance=covariance))
+        coils = finish(calibrate(self.kspace, CoilOptions(), self.maps[None], covariance=covariance))
         return under_mask(coils, self.mask, self.density, self.reference)
 
 

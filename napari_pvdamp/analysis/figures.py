@@ -154,7 +154,7 @@ def state_evolution(run: Run, iterations: Sequence[int]) -> Figure:
         histogram.plot(x, evolution.gaussian_density(x), "k--", linewidth=1, label="N(0, ½)")
         histogram.set_title(f"Squared error over Σ τ: {ratios[frame.index]:.2f}", fontsize=9)
         histogram.legend(fontsize=7, frameon=False, loc="upper right")
-    figure.supxlabel(calibration_note(run.settings), fontsize=9)
+    figure.supxlabel(calibration_note(run.settings) + " First set of maps." * (run.map_sets > 1), fontsize=9)
     return figure
 
 

@@ -15,7 +15,7 @@ from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.analysis.table import Row
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
+from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.pipeline.result import calibration_note
 from napari_pvdamp.progress import Progress
 

@@ -61,6 +61,7 @@ class Run:
     conditions: Mapping[str, str] = field(default_factory=dict)  # short words for the mask, noise and coils
     place: int = 0  # the slice
     returned: int = 0  # the iteration that gave the result: the last, unless the run diverged
+    map_sets: int = 1
 
     @property
     def wavelets(self) -> WaveletTransform:
@@ -94,22 +95,26 @@ def _thinned(frames: list[Frame], budget: int) -> list[Frame]:
     return frames
 
 
+def _first_set(problem: Problem, values: np.ndarray | None) -> np.ndarray | None:
+    """A history follows the first set of maps, which holds most of the signal. In the data's scale."""
+    return None if values is None else values[: values.size // problem.coils.sets] * problem.scale
+
+
 def _frame(problem: Problem, iterate: Iterate) -> Frame:
-    r = None if iterate.r is None else iterate.r * problem.scale
-    sqrt_tau = None if iterate.tau is None else np.sqrt(iterate.tau) * problem.scale
-    return Frame(iterate.index, problem.restore(iterate.image), r, sqrt_tau)
+    sqrt_tau = _first_set(problem, None if iterate.tau is None else np.sqrt(iterate.tau))
+    return Frame(iterate.index, problem.restore(iterate.image), _first_set(problem, iterate.r), sqrt_tau)
 
 
 def _band_rows(
-    problem: Problem, wavelets: WaveletTransform, iterate: Iterate, truth: np.ndarray | None
+    wavelets: WaveletTransform, frame: Frame, thresholds: np.ndarray | None, truth: np.ndarray | None
 ) -> np.ndarray:
     rows = np.full((3, len(wavelets.bands)), np.nan)
-    if iterate.r is not None and truth is not None:
-        rows[0] = wavelets.band_means(np.abs(iterate.r - truth) ** 2) * problem.scale**2
-    if iterate.tau is not None:
-        rows[1] = wavelets.band_means(iterate.tau) * problem.scale**2
-    if iterate.thresholds is not None:
-        rows[2] = iterate.thresholds * problem.scale
+    if frame.r is not None and truth is not None:
+        rows[0] = wavelets.band_means(np.square(np.abs(frame.r - truth), dtype=np.float64))
+    if frame.sqrt_tau is not None:
+        rows[1] = wavelets.band_means(np.square(frame.sqrt_tau, dtype=np.float64))
+    if thresholds is not None:
+        rows[2] = thresholds
     return rows
 
 
@@ -121,11 +126,11 @@ def record(
     budget: int = HISTORY_BYTES,
 ) -> Generator[Frame | Progress, None, Run]:
     """Run a method, and yield each iteration's frame. The clock stops while frames are made and looked at."""
-    method, wavelets = method_named(settings.method), problem.wavelets(settings)
+    method, wavelets = method_named(settings.method), problem.wavelets(settings).plane
     steps, budget = method.run(problem, settings), budget if method.models_aliasing else budget // 4
     yield Progress("preparing (the first use compiles)", 0)
     warm_up(settings.method)
-    truth = None if problem.truth is None else wavelets.forward(problem.truth)
+    truth = None if problem.truth is None else wavelets.forward(problem.truth[0]) * problem.scale
     frames: list[Frame] = []
     points, bands = [], []
     seconds = searching = 0.0
@@ -145,7 +150,7 @@ def record(
             continue
         frames = _thinned([*frames, _frame(problem, step)], budget)
         points.append((seconds - searching, problem.nmse(step.image)))
-        bands.append(_band_rows(problem, wavelets, step, truth))
+        bands.append(_band_rows(wavelets, frames[-1], _first_set(problem, step.thresholds), truth))
         yield frames[-1]
     if all(frame.index != outcome.iterate.index for frame in frames):  # a diverged run's best was thinned out
         frames = sorted([*frames[:-1], _frame(problem, outcome.iterate)], key=lambda frame: frame.index)
@@ -158,11 +163,12 @@ def record(
         problem.sampling.mask,
         problem.sampling.density,
         problem.reference,
-        None if truth is None else truth * problem.scale,
+        truth,
         outcome.search,
         dict(conditions or {}),
         place,
         outcome.iterate.index,
+        problem.coils.sets,
     )
     _ = run.metrics  # scored here, off the window's thread
     return run

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.special
 
 from napari_pvdamp.analysis.runs import Frame, Run
-from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
+from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 
 HISTOGRAM_EDGES = np.linspace(-4, 4, 81)
 _QUANTILES = scipy.special.ndtr(np.linspace(-3.7, 3.7, 75))

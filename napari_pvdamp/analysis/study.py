@@ -13,7 +13,8 @@ from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.mri.coils.calibration import Calibrated, CoilOptions
+from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
+from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling import CALIBRATION, bernoulli_mask, variable_density
 from napari_pvdamp.pipeline.slices import calibrate_slice, under_mask
@@ -34,6 +35,11 @@ class Design:
     iterations_shown: tuple[int, ...] = (0, 3, 10)
     snrs: tuple[float, ...] = ()
     noise_kind: str = "correlated"
+
+    def coils_for(self, scan: Scan) -> CoilOptions:
+        """The paper's number of virtual coils, unless another is asked for or maps are given."""
+        count = self.coils.virtual_coils or (VIRTUAL_COILS if scan.maps is None else None)
+        return replace(self.coils, virtual_coils=count)
 
 
 @dataclass(eq=False)
@@ -97,7 +103,7 @@ class Study:
         self, name: str, scan: Scan, place: int = 0, notes: Sequence[str] = ()
     ) -> Generator[Progress, None, None]:
         design = self.design
-        coils = yield from calibrate_slice(scan, place, design.coils)
+        coils = yield from calibrate_slice(scan, place, design.coils_for(scan))
         reference = coils.reference
         masks: list[tuple[float | None, int | None]] = [
             *product(design.accelerations or ACCELERATIONS, design.seeds)
@@ -141,7 +147,9 @@ class Study:
         labels |= {"refined": METHODS["refined"].label} if "refined" in design.methods else {}
         curves: dict[str, dict[float, float]] = defaultdict(lambda: defaultdict(float))
         for snr, seed in product(design.snrs, design.seeds):
-            coils = yield from calibrate_slice(scan, place, design.coils, Noise(snr, design.noise_kind, seed))
+            coils = yield from calibrate_slice(
+                scan, place, design.coils_for(scan), Noise(snr, design.noise_kind, seed)
+            )
             problem = under_mask(coils, clean.sampling.mask, clean.sampling.density, coils.reference)
             for method, label in labels.items():
                 settings = replace(design.settings, method=method, weight=tuned[0])

@@ -10,7 +10,7 @@ import numpy as np
 from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
+from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.pipeline.result import calibration_note
 
 Row = dict[str, str | float | int | None]

@@ -15,7 +15,7 @@ from napari_pvdamp.io import Scan, load_mask
 from napari_pvdamp.io.side_files import load_volume_mask
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.checks import whole_number
-from napari_pvdamp.mri.coils.calibration import CoilOptions
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.progress import Progress, finish, relay
 
 T = TypeVar("T")
@@ -33,8 +33,12 @@ def settings_of(arguments: Namespace) -> tuple[Settings, CoilOptions]:
     if arguments.workers is not None:
         whole_number(arguments.workers, "The number of workers", 1)
     whole_number(arguments.seed, "The seed", 0)
-    given = {setting.name: getattr(arguments, setting.name, setting.default) for setting in fields(Settings)}
-    return Settings(**given), CoilOptions(arguments.virtual_coils, arguments.prewhiten)  # type: ignore[arg-type]
+    given = {
+        each.name: value
+        for each in fields(Settings)
+        if (value := getattr(arguments, each.name, None)) is not None
+    }
+    return Settings(**given), CoilOptions(arguments.virtual_coils, arguments.prewhiten, arguments.map_sets)
 
 
 def file_and_variable(text: str) -> tuple[Path, str | None]:

@@ -4,7 +4,7 @@ import sys
 import time
 from argparse import Namespace
 from collections import Counter
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from napari_pvdamp import io
@@ -49,7 +49,7 @@ def _add_projections(arguments: Namespace, design: Design, scan: io.Scan, compar
                 else run.settings
             )
             plan, started = (
-                Plan(scan, settings, design.coils, run.mask, run.density, retrospective=True),
+                Plan(scan, settings, design.coils_for(scan), run.mask, run.density, retrospective=True),
                 time.perf_counter(),
             )
             volume = drive(Volume.of(plan).fill(plan, arguments.workers, arguments.scheduler))
@@ -113,7 +113,7 @@ def run(arguments: Namespace) -> int:
         "Accelerations": ", ".join(f"{value:g}" for value in design.accelerations or ACCELERATIONS),
         "Mask seeds": ", ".join(map(str, design.seeds)),
         "Masks": f"Bernoulli, polynomial density, {design.calibration} x {design.calibration} full centre",
-        "Coils": f"virtual_coils = {design.coils.virtual_coils}, prewhiten = {design.coils.prewhiten}",
+        "Coils": ", ".join(f"{name} = {value}" for name, value in asdict(design.coils).items()),
         "Simulated noise": f"{design.noise_kind}, with the masks' seeds" if design.snrs else "",
     }
     drive(write_report(page, study.comparisons, facts, failures))

@@ -21,7 +21,7 @@ from napari_pvdamp.commands.common import (
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import gives_reference, kspace_centre, sampled_points
-from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
+from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling import bernoulli_mask, variable_density
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
@@ -45,7 +45,8 @@ def _with_companions(arguments: Namespace, scan: io.Scan) -> io.Scan:
     for name, (reader, size) in readers.items():
         if text := getattr(arguments, name):
             path, variable = file_and_variable(text)
-            given[name] = reader(path, size, variable, notes)  # type: ignore[operator]
+            found = reader(path, size, variable, notes)  # type: ignore[operator]
+            given |= found if name == "maps" else {name: found}
     return replace(scan, **given, notes=notes)
 
 
@@ -72,7 +73,15 @@ def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
     elif mask is None and density is not None and gives_reference(sampled_points(kspace)):
         mask = bernoulli_mask(density, arguments.seed)
     noise = None if arguments.snr is None else Noise(arguments.snr, arguments.noise, arguments.seed)
-    return Plan(scan, *settings_of(arguments), mask, density, retrospective=True, noise=noise)
+    return Plan(
+        scan,
+        *settings_of(arguments),
+        mask,
+        density,
+        retrospective=True,
+        noise=noise,
+        any_method=arguments.method is None,
+    )
 
 
 def _print_scores(what: str, scores: dict[str, float]) -> None:
@@ -94,7 +103,7 @@ def _summarise(plan: Plan, result: Result, reference: np.ndarray | None, region:
         _print_scores(title, score(result.image, reference))
     else:
         _print_scores(f"{title}, projection", score_angiogram(result.image, reference, region))
-    if result.predicted_nmse_db is not None:
+    if result.predicted_nmse_db is not None and METHODS[result.method].models_aliasing:
         trust = "calibrated" if is_calibrated(plan.settings) else "optimistic: try --damping-mode estimate"
         print(f"Predicted NMSE of the unbiased image: {result.predicted_nmse_db:.2f} dB ({trust})")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.guard import reading
-from napari_pvdamp.io.scan import Scan
+from napari_pvdamp.io.scan import STACKS, Scan
 from napari_pvdamp.io.scratch import Scratch
 from napari_pvdamp.mri.checks import shape_text
 
@@ -85,7 +85,7 @@ def prepare(scan: Scan) -> Generator[float, None, None]:
     """
     stacks = [
         (stack.path, stack.scratch)
-        for stack in (scan.kspace, scan.calibration, scan.maps)
+        for stack in (getattr(scan, name) for name in STACKS)
         if isinstance(stack, LazyStack) and stack.scratch
     ]
     for finished, (path, scratch) in enumerate(stacks):

@@ -68,6 +68,7 @@ def describe(scan: Scan) -> list[str]:
         "mask": scan.mask,
         "density": scan.density,
         "coil maps": scan.maps,
+        "a second set of maps": scan.second_maps,
         "calibration lines": scan.calibration,
         "noise covariance": scan.noise_covariance,
     }

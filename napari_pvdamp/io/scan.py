@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+STACKS = ("kspace", "maps", "second_maps", "calibration")  # the fields of a Scan that hold slices
+
 
 class SliceStack(Protocol):
     """An array, or a lazy stand-in whose `stack[i]` reads one (coil, ky, kx) complex64 slice."""
@@ -36,3 +38,4 @@ class Scan:
     name: str = "scan"
     path: Path | None = None
     format: str = "array"
+    second_maps: SliceStack | None = None  # like `maps`: a second set, for an object that wraps

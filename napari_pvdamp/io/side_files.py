@@ -36,8 +36,8 @@ def load_density(
 
 def load_maps(
     path: PathLike, shape: Sequence[int], variable: str | None = None, notes: list[str] | None = None
-) -> SliceStack:
-    """Coil maps of `shape`, which is (slice, coil, ky, kx); lazy if large."""
+) -> dict[str, SliceStack | None]:
+    """A Scan's `maps` and `second_maps`, of `shape`, which is (slice, coil, ky, kx); lazy if large."""
     notes = [] if notes is None else notes
     return _load(path, variable, "maps", lambda file, array: read_maps(file, array, shape, notes))
 

@@ -13,11 +13,11 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.hdf5 import SESSION_FORMAT, open_file, open_hdf5
 from napari_pvdamp.io.guard import reading
-from napari_pvdamp.io.scan import Scan, SliceStack
+from napari_pvdamp.io.scan import STACKS, Scan, SliceStack
 from napari_pvdamp.io.writing.atomic import atomic_write
 from napari_pvdamp.progress import Progress
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SESSION_SUFFIXES = (".h5", ".hdf5")
 _DESCRIPTION = "work/description"
 
@@ -52,7 +52,7 @@ def write_session(path: Path, scan: Scan, work: Mapping[str, Any]) -> Generator[
     # Through a Python file, a full disk is an ordinary OSError.
     with atomic_write(path) as temporary, temporary.open("w+b") as stream, h5py.File(stream, "w") as file:
         file.attrs["format"], file.attrs["format_version"] = np.bytes_(SESSION_FORMAT), FORMAT_VERSION
-        for name in ("kspace", "maps", "calibration"):
+        for name in STACKS:
             if (stack := getattr(scan, name)) is not None:
                 yield from _copy_slices(file, name, stack)
         for name in ("mask", "density", "noise_covariance"):
@@ -84,4 +84,6 @@ def read_session(scan: Scan) -> tuple[Scan, dict[str, Any]]:
         work = json.loads(stored[_DESCRIPTION].read_all().tobytes(), object_hook=restore)
         source = work.pop("source")
         voxel_size = source["voxel_size"] and tuple(source["voxel_size"])
-        return replace(scan, name=source["name"], notes=source["notes"], voxel_size=voxel_size), work
+        return replace(scan, name=source["name"], notes=source["notes"], voxel_size=voxel_size), work | {
+            "version": version
+        }

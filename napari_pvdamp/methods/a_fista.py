@@ -31,7 +31,7 @@ def a_fista(problem: Problem, settings: Settings) -> Steps:
     wavelets = problem.wavelets(settings)
     magnitudes = np.abs(wavelets.forward(np.abs(problem.zero_filled)))
     thresholds = np.zeros(len(wavelets.bands), np.float32)
-    for first in range(1, thresholds.size, 3):
+    for first in (index for index, band in enumerate(wavelets.bands) if band.high == (0, 1)):
         thresholds[first : first + 3] = scale_threshold(
             magnitudes[wavelets.edges[first] : wavelets.edges[first + 3]]
         )

@@ -3,9 +3,9 @@
 import numpy as np
 
 from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.jit import kernel
 from napari_pvdamp.mri.threads import share_work
-from napari_pvdamp.mri.wavelets import WaveletTransform
 
 _BLOCK = 512  # points handled at once, few enough to stay in the first-level cache
 
@@ -79,7 +79,8 @@ def _quadratic_forms(
 class AliasingModel:
     """τ_j = ξ_j^H ( Σ_i |Ψ̂_ji|² [ (1 - p_i) / p_i z_i z_i^H + Σ_ε ] m_i / p_i ) ξ_j."""
 
-    def __init__(self, problem: Problem, wavelets: WaveletTransform) -> None:
+    def __init__(self, problem: Problem, basis: Basis) -> None:
+        wavelets = basis.plane
         p, (ky, kx) = problem.probabilities, problem.encoding.points
         spectra = wavelets.spectra(0)[:, ky] * wavelets.spectra(1)[:, kx] / p
         self._weights = np.ascontiguousarray(spectra * ((1 - p) / p))
@@ -88,8 +89,8 @@ class AliasingModel:
         self._xi = problem.coils.xi(wavelets)
         self._blocks = np.array(
             [
-                (index, first, min(first + _BLOCK, band.span.stop))
-                for index, band in enumerate(wavelets.bands)
+                (index % len(wavelets.bands), first, min(first + _BLOCK, band.span.stop))
+                for index, band in enumerate(basis.bands)
                 for first in range(band.span.start, band.span.stop, _BLOCK)
             ]
         )

@@ -8,12 +8,14 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.acquisition import estimate_density
+from napari_pvdamp.mri.basis import Basis, basis_of
 from napari_pvdamp.mri.checks import checked_density, checked_mask
-from napari_pvdamp.mri.coils.calibration import Calibrated
+from napari_pvdamp.mri.coils.calibrated import Calibrated
+from napari_pvdamp.mri.coils.map_sets import shares
 from napari_pvdamp.mri.encoding import Encoding
 from napari_pvdamp.mri.mask_faults import MaskFault, mask_faults
 from napari_pvdamp.mri.nmse import masked_nmse, object_mask
-from napari_pvdamp.mri.wavelets import WaveletTransform, wavelet_transform
+from napari_pvdamp.mri.wavelets import wavelet_transform
 
 EMPTY_MASK = "The mask samples no point at which the k-space holds data."
 
@@ -87,23 +89,31 @@ class Problem:
         covariance = coils.noise_covariance
         self.noise_covariance = None if covariance is None else covariance / self.scale**2
 
-    def wavelets(self, settings: Settings) -> WaveletTransform:
-        return wavelet_transform(self.shape, settings.wavelet, int(settings.levels))
+    def wavelets(self, settings: Settings) -> Basis:
+        return basis_of(
+            wavelet_transform(self.shape, settings.wavelet, int(settings.levels)), self.coils.sets
+        )
 
-    def restore(self, image: np.ndarray) -> np.ndarray:
-        return image * self.scale if self.coils.gain is None else image * self.coils.gain * self.scale
+    def restore(self, images: np.ndarray) -> np.ndarray:
+        """The one image, in the data's scale, of a method's (set, ky, kx) estimate."""
+        return self.coils.shown(images) * self.scale
 
     @cached_property
     def faults(self) -> list[MaskFault]:
         return mask_faults(self.sampling.mask, self.sampling.density, self.coils.centre)
 
+    @property
+    def breaks_model(self) -> bool:
+        return any(fault.breaks_model for fault in self.faults)
+
     @cached_property
     def truth(self) -> np.ndarray | None:
-        """The reference in the units that the methods work in."""
+        """The reference as the methods see it: in their units, and split between the sets of maps."""
         if self.reference is None:
             return None
         gain = 1 if self.coils.gain is None else np.where(self.coils.gain > 0, self.coils.gain, np.inf)
-        return (self.reference / self.scale / gain).astype(np.complex64)
+        split = shares(self.coils.images if self.coils.sets > 1 else self.zero_filled)
+        return (split * (self.reference / self.scale / gain)).astype(np.complex64)
 
     @cached_property
     def _object(self) -> np.ndarray:

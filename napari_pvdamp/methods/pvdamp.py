@@ -11,17 +11,17 @@ from napari_pvdamp.methods.denoisers.choice import make_denoiser
 from napari_pvdamp.methods.iterates import Iterate, Outcome
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.mri.wavelets import WaveletTransform
+from napari_pvdamp.mri.basis import Basis
 
 _DIVERGED = 2.0  # mean τ over its least value so far
 
 
-def consistent_image(problem: Problem, wavelets: WaveletTransform, w: np.ndarray) -> np.ndarray:
+def consistent_image(problem: Problem, wavelets: Basis, w: np.ndarray) -> np.ndarray:
     """Line 11: the image of w after one gradient step without density compensation."""
     return problem.encoding.made_consistent(wavelets.inverse(w), problem.samples)
 
 
-def _onsager(wavelets: WaveletTransform, w: np.ndarray, r: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+def _onsager(wavelets: Basis, w: np.ndarray, r: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     """Lines 8 and 9: (w - α r) / (1 - α), written so that a subband left untouched (α = 1) stays r."""
     corrected = w - r
     for band, share in zip(wavelets.bands, alpha, strict=True):

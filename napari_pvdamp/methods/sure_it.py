@@ -18,8 +18,10 @@ def sure_it(problem: Problem, settings: Settings) -> Steps:
     unseen = (1 - problem.probabilities) / problem.probabilities
 
     def rule(r: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        error = (unseen * np.abs(z) ** 2).sum() if truth is None else (np.abs(r - truth) ** 2).sum()
-        tau = np.full(r.size, error / r.size, np.float32)
+        if truth is None:
+            tau = np.full(r.size, (unseen * np.abs(z) ** 2).sum() / r.size, np.float32)
+        else:
+            tau = wavelets.by_set(np.abs(r - truth) ** 2).mean(axis=1).repeat(wavelets.plane.size)
         return sure_thresholds(r, tau, wavelets.edges), tau
 
     outcome = yield from iterate_fista(problem, settings, rule, 200)

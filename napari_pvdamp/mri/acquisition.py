@@ -25,6 +25,15 @@ def kspace_centre(kspace: np.ndarray) -> tuple[int, int]:
     return y, x
 
 
+def outward_order(
+    points: tuple[np.ndarray, ...], shape: tuple[int, ...], centre: tuple[int, int]
+) -> np.ndarray:
+    """Sorts points by their distance from the centre. The last quarter holds mostly noise."""
+    return np.hypot(
+        *((at - middle) / side for at, middle, side in zip(points, centre, shape, strict=True))
+    ).argsort()
+
+
 def calibration_window(
     mask: np.ndarray, centre: tuple[int, int], size: int = CALIBRATION
 ) -> tuple[slice, slice] | None:

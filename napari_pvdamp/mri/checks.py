@@ -26,6 +26,12 @@ def real_number(value: Any, name: str, least: float = -np.inf) -> float:
     return float(value)
 
 
+def checked_sets(value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value not in (1, 2):
+        raise InputError(f"The number of sets of maps must be 1 or 2, not {value!r}.")
+    return int(value)
+
+
 def finite_array(value: Any, name: str) -> np.ndarray:
     try:
         array = np.asarray(value)

@@ -1,4 +1,4 @@
-"""The forward model y_c = M F S_c x, on the sampled points alone."""
+"""The forward model y_c = M F Σ_s S_sc x_s, on the sampled points alone."""
 
 import threading
 
@@ -24,18 +24,28 @@ def _exchange(
 
 
 @kernel
-def _combine(maps: np.ndarray, coil_images: np.ndarray, image: np.ndarray, start: int, stop: int) -> None:
+def _add_weighted(maps: np.ndarray, image: np.ndarray, coil_images: np.ndarray) -> None:
+    source = image.reshape(-1)
+    for coil in range(maps.shape[0]):
+        sensitivity, target = maps[coil].reshape(-1), coil_images[coil].reshape(-1)
+        for j in range(target.size):
+            target[j] += sensitivity[j] * source[j]
+
+
+@kernel
+def _combine(maps: np.ndarray, coil_images: np.ndarray, images: np.ndarray, start: int, stop: int) -> None:
     for row in range(start, stop):
-        target = image[row]
-        target[:] = 0
-        for coil in range(maps.shape[0]):
-            sensitivity, source = maps[coil, row], coil_images[coil, row]
-            for j in range(target.size):
-                target[j] += sensitivity[j].conjugate() * source[j]
+        for which in range(maps.shape[0]):
+            target = images[which, row]
+            target[:] = 0
+            for coil in range(maps.shape[1]):
+                sensitivity, source = maps[which, coil, row], coil_images[coil, row]
+                for j in range(target.size):
+                    target[j] += sensitivity[j].conjugate() * source[j]
 
 
 class Encoding:
-    """Coil maps and a mask. Samples are (coil, point), in the order of `points`.
+    """Maps (set, coil, ky, kx) and a mask. Images are (set, ky, kx), and samples (coil, point).
 
     The shifts of the centred FFT are folded into the samples once, by `take`, as a phase that all coils
     share; no product of samples depends on it.
@@ -50,7 +60,7 @@ class Encoding:
         turns = ky * (height // 2) / height + kx * (width // 2) / width
         self._phase = np.exp(-2j * np.pi * turns).astype(np.complex64)
         self._unit_weights = np.ones(ky.size, np.float32)
-        self._scratch = np.empty(maps.shape, np.complex64)
+        self._scratch = np.empty(maps.shape[1:], np.complex64)
         self._scratch_lock = threading.Lock()
 
     def take(self, kspace: np.ndarray) -> np.ndarray:
@@ -62,7 +72,7 @@ class Encoding:
         """The residual z_c = y_c - M F S_c x, and Σ_c S_c^H F^H (weights z_c). None is x = 0."""
         weights = self._unit_weights if weights is None else weights
         residual = np.empty(samples.shape, np.complex64)
-        back = np.empty(self.maps.shape[1:], np.complex64)
+        back = np.empty((len(self.maps), *self.maps.shape[2:]), np.complex64)
         options = {"norm": "ortho", "overwrite_x": True, "workers": max(1, thread_count() // len(samples))}
 
         # Each thread takes its coils there and back, and waits for the others only once.
@@ -71,7 +81,10 @@ class Encoding:
             if image is None:
                 kspace[:] = 0
             else:
-                kspace = scipy.fft.fft2(np.multiply(self.maps[start:stop], image, out=planes), **options)
+                np.multiply(self.maps[0, start:stop], image[0], out=planes)
+                for maps, further in zip(self.maps[1:], image[1:], strict=True):
+                    _add_weighted(maps[start:stop], further, planes)
+                kspace = scipy.fft.fft2(planes, **options)
             _exchange(
                 kspace.reshape(stop - start, -1),
                 self._places,
@@ -85,7 +98,9 @@ class Encoding:
 
         with self._scratch_lock:
             share_work(round_trip, len(samples))
-            share_work(lambda start, stop: _combine(self.maps, self._scratch, back, start, stop), len(back))
+            share_work(
+                lambda start, stop: _combine(self.maps, self._scratch, back, start, stop), back.shape[1]
+            )
         return residual, back
 
     def adjoint(self, samples: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:

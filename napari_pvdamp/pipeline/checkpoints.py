@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
+from napari_pvdamp.io.scan import STACKS
 from napari_pvdamp.pipeline.plan import Plan, Solved
 from napari_pvdamp.pipeline.result import ARRAYS, Result
 
@@ -21,10 +22,12 @@ _PATTERN = "slice-*-*.npz"
 
 def _fingerprint(task: Plan) -> str:
     digest = hashlib.sha256(
-        repr((astuple(task.settings), astuple(task.coils), task.retrospective, task.noise)).encode()
+        repr(
+            (astuple(task.settings), astuple(task.coils), task.retrospective, task.noise, task.any_method)
+        ).encode()
     )
     scan = task.scan
-    given = (scan.kspace, scan.maps, scan.calibration, scan.noise_covariance, scan.density)
+    given = (*(getattr(scan, name) for name in STACKS), scan.noise_covariance, scan.density)
     for part in (*given, task.mask, task.density, task.reference):
         digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     return digest.hexdigest()[:16]
@@ -56,7 +59,8 @@ class Checkpoints:
                 }
                 self.resumed.add(index)
                 return Solved(
-                    Result(task.settings.method, iterations=iterations, **found), saved.get("reference")
+                    Result(str(saved.get("method", task.settings.method)), iterations=iterations, **found),
+                    saved.get("reference"),
                 )
         self._unsaved[index] = path
         return task
@@ -70,6 +74,7 @@ class Checkpoints:
         }
         arrays |= {
             "facts": json.dumps([result.iterations, result.notes, result.warnings]),
+            "method": result.method,
             "format_version": FORMAT_VERSION,
         }
         with atomic_write(self._unsaved.pop(index)) as temporary, temporary.open("wb") as stream:

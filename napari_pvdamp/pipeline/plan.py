@@ -6,16 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.io import Scan
+from napari_pvdamp.io.scan import STACKS, Scan
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import method_named
-from napari_pvdamp.mri.coils.calibration import CoilOptions
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.pipeline.result import Result, build_result
 from napari_pvdamp.pipeline.slices import calibrate_slice, in_phase_of, slice_noise, under_mask
 from napari_pvdamp.progress import Progress
+
+_REFINED_INSTEAD = (
+    "No method was named and this mask breaks P-VDAMP's model, so the image comes from the refined method. "
+    "unbiased, tau and error_std are P-VDAMP's, and do not describe it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Plan:
     # The mask only simulates undersampling: the maps and any reference come from all the data.
     retrospective: bool = False
     noise: Noise | None = None  # simulated, and so only for retrospective plans
+    any_method: bool = False  # none was named, so refined may stand in for P-VDAMP
 
     def only(self, index: int) -> "Plan":
         """The plan of one slice, read into memory."""
@@ -42,7 +48,7 @@ class Plan:
         def part(stack: Any) -> Any:
             return None if stack is None else np.asarray(stack[index])[None]
 
-        stacks = {name: part(getattr(self.scan, name)) for name in ("kspace", "maps", "calibration")}
+        stacks = {name: part(getattr(self.scan, name)) for name in STACKS}
         reference = (
             None if self.reference is None or not self.reference[index].any() else part(self.reference)
         )
@@ -59,10 +65,18 @@ class Plan:
             coils, self.mask, self.density, reference := self.reference[0].astype(np.complex64)
         )
         if scan.maps is None and (scan.kspace.shape[1] > 1 or not reference.imag.any()):
-            problem.reference = in_phase_of(problem.zero_filled, reference)
+            problem.reference = in_phase_of(problem.zero_filled[0], reference)
         return problem
 
     def solve(self) -> Generator[Iterate | Progress, None, Solved]:
         problem = yield from self.pose()
-        outcome = yield from method_named(self.settings.method).run(problem, self.settings)
-        return Solved(build_result(problem, self.settings, outcome), problem.reference)
+        result = yield from _run(problem, self.settings)
+        if self.any_method and problem.breaks_model:
+            better = yield from _run(problem, replace(self.settings, method="refined"))
+            modelled = {name: getattr(result, name) for name in ("unbiased", "tau", "error_std")}
+            result = replace(better, **modelled, notes=(*better.notes, _REFINED_INSTEAD))
+        return Solved(result, problem.reference)
+
+
+def _run(problem: Problem, settings: Settings) -> Generator[Iterate | Progress, None, Result]:
+    return build_result(problem, settings, (yield from method_named(settings.method).run(problem, settings)))

@@ -8,7 +8,9 @@ from napari_pvdamp.methods.iterates import Outcome
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.mri.coils.map_sets import shares
 from napari_pvdamp.mri.nmse import decibels, energy, object_mask
+from napari_pvdamp.pipeline.misfit import misfit_warnings
 
 ARRAYS = ("image", "unbiased", "tau", "error_std")
 _CALIBRATION_NOTES = {
@@ -49,23 +51,42 @@ def calibration_note(settings: Settings) -> str:
     return _CALIBRATION_NOTES["estimate" if is_calibrated(settings) else "denoiser"]
 
 
+def unbiased_image(
+    problem: Problem, settings: Settings, estimate: np.ndarray, r: np.ndarray, tau: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The image of r, its variance as a pyramid and its standard deviation, in the data's scale.
+
+    The sets of maps are mixed in each pixel as they are in `estimate`, which is linear and so adds no bias.
+    """
+    basis, coils = problem.wavelets(settings), problem.coils
+    wavelets, gain = basis.plane, 1.0 if coils.gain is None else coils.gain
+    weights = shares(estimate * coils.support).conj() * (gain / np.max(gain))
+    scale = problem.scale * float(np.max(gain))
+    pyramid, variance = np.zeros(wavelets.size), np.zeros(problem.shape, np.float32)
+    for power, own in zip(np.abs(weights) ** 2, basis.by_set(tau), strict=True):
+        pyramid += own if (power == 1).all() else own * wavelets.atom_averages(power)
+        variance += power * wavelets.pixel_variance(own)
+    image = (weights * basis.inverse(r)).sum(axis=0) * scale
+    return image, wavelets.to_pyramid(pyramid * scale**2), np.sqrt(variance) * scale
+
+
 def build_result(problem: Problem, settings: Settings, outcome: Outcome) -> Result:
     iterate, image = outcome.iterate, problem.restore(outcome.iterate.image)
     notes = (*problem.coils.notes, *problem.sampling.notes, *outcome.notes)
+    misfit = misfit_warnings(problem, iterate.image)
     if not METHODS[settings.method].models_aliasing:
-        return Result(settings.method, image, outcome.iterations, weight=outcome.weight, notes=notes)
+        return Result(
+            settings.method, image, outcome.iterations, weight=outcome.weight, notes=notes, warnings=misfit
+        )
     assert iterate.r is not None and iterate.tau is not None
-    wavelets, gain = problem.wavelets(settings), problem.coils.gain
-    tau = iterate.tau.astype(np.float64) * problem.scale**2  # a square of the data's scale may leave float32
-    if gain is not None:
-        tau *= wavelets.atom_averages((gain / gain.max()) ** 2).astype(np.float64) * float(gain.max()) ** 2
+    unbiased, tau, error_std = unbiased_image(problem, settings, iterate.image, iterate.r, iterate.tau)
     return Result(
         settings.method,
         image,
         outcome.iterations,
-        unbiased=problem.restore(wavelets.inverse(iterate.r)),
-        tau=wavelets.to_pyramid(tau),
-        error_std=problem.restore(np.sqrt(wavelets.pixel_variance(iterate.tau))),
+        unbiased,
+        tau,
+        error_std,
         notes=(*notes, calibration_note(settings)),
-        warnings=(*(fault.text for fault in problem.faults), *outcome.warnings),
+        warnings=(*misfit, *(fault.text for fault in problem.faults), *outcome.warnings),
     )

@@ -11,9 +11,10 @@ from napari_pvdamp.io import Scan, prepare
 from napari_pvdamp.methods.problem import EMPTY_MASK, Problem, resolve_sampling
 from napari_pvdamp.mri.acquisition import sampled_points
 from napari_pvdamp.mri.checks import checked_covariance, checked_kspace, shaped_array
-from napari_pvdamp.mri.coils.calibration import Calibrated, CoilOptions, calibrate
+from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.mixing import mix_coils
 from napari_pvdamp.mri.noise import Noise, with_noise
+from napari_pvdamp.pipeline.calibration import calibrate
 from napari_pvdamp.progress import Progress, relay
 
 
@@ -33,10 +34,11 @@ def calibrate_slice(
 
     Simulated noise enters neither the maps nor the reference, so results at different SNRs compare.
     """
-    kspace = clean = checked_kspace(scan.kspace[index])
+    kspace = checked_kspace(scan.kspace[index])
     acquired, maps, lines, covariance = sampled_points(kspace), None, None, None
     if scan.maps is not None:
-        maps = shaped_array(scan.maps[index], "coil maps", kspace.shape, "coil, ky, kx")
+        sets = (stack[index] for stack in (scan.maps, scan.second_maps) if stack is not None)
+        maps = np.stack([shaped_array(each, "coil maps", kspace.shape, "coil, ky, kx") for each in sets])
     elif seen is not None:
         if not (seen & acquired).any():
             raise InputError(EMPTY_MASK)
@@ -46,14 +48,12 @@ def calibrate_slice(
     if scan.noise_covariance is not None:
         covariance = checked_covariance(scan.noise_covariance, len(kspace))
     if noise is not None:
-        kspace, added = with_noise(clean, noise)
-        lines, covariance = (
-            clean if lines is None else lines,
-            added + (0 if covariance is None else covariance),
-        )
+        noisy, added = with_noise(kspace, noise)
+        covariance = added if covariance is None else added + covariance
     coils = yield from calibrate(kspace, options, maps, lines, covariance)
     if noise is not None:
-        coils = replace(coils, clean=clean if coils.mixing is None else mix_coils(coils.mixing, clean))
+        noisy = noisy if coils.mixing is None else mix_coils(coils.mixing, noisy)
+        coils = replace(coils, kspace=noisy, clean=coils.kspace)
     # A density that lies beside fully sampled data is one to draw masks from, not the data's own.
     is_own = scan.density is not None and acquired.sum() < 1.3 * scan.density.sum()
     return replace(coils, acquired=acquired, own_density=scan.density if is_own else None)

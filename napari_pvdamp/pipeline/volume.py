@@ -1,5 +1,6 @@
 """A volume that fills as its slices finish."""
 
+import re
 from collections import defaultdict
 from collections.abc import Generator
 from contextlib import closing
@@ -17,12 +18,31 @@ from napari_pvdamp.pipeline.scheduling import Finished, run_locally, run_on_clus
 from napari_pvdamp.pipeline.slices import split_readout
 from napari_pvdamp.progress import Progress
 
+_NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
+
 
 def _listed(indices: list[int]) -> str:
     shown = ", ".join(map(str, sorted(indices)[:8])) + (
         f" and {len(indices) - 8} more" if len(indices) > 8 else ""
     )
     return f"Slice {shown}" if len(indices) == 1 else f"Slices {shown}"
+
+
+def _gathered(texts: dict[str, list[int]], everywhere: int) -> list[str]:
+    """Each kind of sentence once, with the range of its numbers and the slices that it is about."""
+    kinds: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for text in sorted(texts, key=lambda text: min(texts[text])):
+        kinds[tuple(_NUMBER.split(text))].append(text)
+    gathered = []
+    for (first, *words), alike in kinds.items():
+        numbers = (
+            sorted(set(column), key=float) for column in zip(*map(_NUMBER.findall, alike), strict=True)
+        )
+        ranges = (each[0] if len(each) == 1 else f"{each[0]}–{each[-1]}" for each in numbers)
+        at = [index for text in alike for index in texts[text]]
+        where = "" if len(at) == everywhere else f"{_listed(at)}: "
+        gathered.append(where + first + "".join(map(str.__add__, ranges, words)))
+    return gathered
 
 
 class Volume:
@@ -54,7 +74,7 @@ class Volume:
                 if name not in self.arrays:
                     self.arrays[name] = np.zeros((len(self.iterations), *array.shape), array.dtype)
                 self.arrays[name][index] = array
-        self.iterations[index] = solved.result.iterations
+        self.method, self.iterations[index] = solved.result.method, solved.result.iterations
         for texts, seen in ((solved.result.notes, self._notes), (solved.result.warnings, self._warnings)):
             for text in texts:
                 seen[text].append(index)
@@ -92,9 +112,7 @@ class Volume:
         if not self.done.any():
             raise InputError(f"No slice could be reconstructed. {next(iter(self.failures.values()), '')}")
         everywhere = int(self.done.sum())
-        warnings = [
-            text if len(at) == everywhere else f"{_listed(at)}: {text}" for text, at in self._warnings.items()
-        ]
+        warnings = _gathered(self._warnings, everywhere)
         for reason in dict.fromkeys(self.failures.values()):
             warnings.append(
                 f"{_listed([i for i in self.failures if self.failures[i] == reason])} left at zero: {reason}"
@@ -106,6 +124,6 @@ class Volume:
             self.arrays.get("unbiased"),
             self.arrays.get("tau"),
             self.arrays.get("error_std"),
-            notes=tuple(text for text, at in self._notes.items() if len(at) == everywhere),
+            notes=tuple(_gathered(self._notes, everywhere)),
             warnings=tuple(warnings),
         )

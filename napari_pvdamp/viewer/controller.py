@@ -12,7 +12,7 @@ from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.problem import resolve_sampling
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
+from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.volume import Volume
 from napari_pvdamp.viewer.model import jobs

@@ -124,8 +124,8 @@ class Bench(QObject):
         if self.board.updating:
             return
         if cell and cell.choice and cell.choice[0].run and cell.choice != self.workspace.selected:
-            self._selected = self.workspace.selected = cell.choice
-            self.workspace.display.iteration = None
+            self._selected = cell.choice
+            self.workspace.pick(cell.choice)
         self.controller.touch()
 
     def _on_step(self) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from napari_pvdamp import io, samples
 from napari_pvdamp.analysis.table import row_of, write_csv
 from napari_pvdamp.errors import AmbiguousInputError, InputError
+from napari_pvdamp.io.scan import STACKS
 from napari_pvdamp.methods.problem import density_of, resolve_sampling
 from napari_pvdamp.mri.acquisition import gives_reference
 from napari_pvdamp.viewer.controller import Controller
@@ -102,7 +103,7 @@ def load_companion(
             word = f"{role.replace('_', ' ')} {variable or path.name}"
             told = [*workspace.scan.notes, f"Loaded {word}.", *notes]
             controller.change_data(
-                scan=replace(workspace.scan, **{role: found}, notes=told),
+                scan=replace(workspace.scan, **(found if role == "maps" else {role: found}), notes=told),
                 companions=workspace.companions | {role: word},
             )
         controller.say(" ".join(notes))
@@ -158,9 +159,7 @@ def save_work(controller: Controller, path: Path) -> None:
 
     scan = _scan(controller)
     # Saved work may be saved over itself, unless its slices are still being read from it.
-    in_memory = all(
-        stack is None or isinstance(stack, np.ndarray) for stack in (scan.kspace, scan.maps, scan.calibration)
-    )
+    in_memory = all(isinstance(getattr(scan, name), np.ndarray | None) for name in STACKS)
     if scan.format == SESSION_FORMAT and in_memory:
         io.check_output(path, controller.inputs, SESSION_SUFFIXES)
     else:

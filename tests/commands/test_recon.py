@@ -134,7 +134,7 @@ def test_ctrl_c_keeps_finished_slices_and_a_rerun_resumes(tmp_path, capsys):
     assert np.load(tmp_path / "x.npy").any(axis=(1, 2)).all() and not (tmp_path / "x.npy.slices").exists()
 
 
-def test_every_real_scan_gives_an_image_or_an_image_and_a_warning(real_data, tmp_path, capsys):
+def test_every_real_scan_gives_an_image_by_a_method_that_suits_its_mask(real_data, tmp_path, capsys):
     outside_the_model = ("espirit_und2x2", "mrutils_trufi_VB", "sirf_simulated_r2")
     scans = [
         path for path in (real_data / "scans").iterdir() if path.suffix != ".hdr" and "_r5" not in path.name
@@ -143,7 +143,9 @@ def test_every_real_scan_gives_an_image_or_an_image_and_a_warning(real_data, tmp
     for path in scans:
         assert recon(path, "-o", tmp_path / "x.npy") == 0
         assert np.isfinite(image := np.load(tmp_path / "x.npy")).all() and image.any()
-        assert ("refined" in capsys.readouterr().err) == (path.stem in outside_the_model)
+        said = capsys.readouterr()
+        assert ("comes from the refined" in said.out) == (path.stem in outside_the_model)
+        assert "does not fit" not in said.err
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")

@@ -9,6 +9,7 @@ import napari_pvdamp as pv
 from napari_pvdamp.methods.denoisers import local_shrinkage
 from napari_pvdamp.methods.denoisers.choice import make_denoiser
 from napari_pvdamp.methods.denoisers.thresholding import soft_threshold, sure_thresholds
+from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.wavelets import WaveletTransform
 
 WAVELETS = WaveletTransform((128, 128), "db2", 1)
@@ -60,15 +61,15 @@ def test_stated_divergence_obeys_steins_lemma(name):
         0.1 * complex_noise(np.random.default_rng(9), clean.size),
         np.full(clean.size, 0.01, np.float32),
     )
-    denoised = make_denoiser(name, WAVELETS)(clean + noise, tau)
+    denoised = make_denoiser(name, Basis(WAVELETS, 1))(clean + noise, tau)
     stein = WAVELETS.band_means((noise.conj() * (denoised.coefficients - clean)).real) / 0.01
     np.testing.assert_allclose(denoised.divergence, stein, atol=0.03)
 
 
 def test_monte_carlo_divergence_matches_the_exact_one():
     _, r, tau = sparse_in_noise(0, WAVELETS.size)
-    exact = make_denoiser(lambda r, tau: plain_soft(r, np.sqrt(tau)), WAVELETS)(r, tau)
-    probed = make_denoiser(lambda r, tau: plain_soft(r, np.sqrt(tau))[0], WAVELETS)(r, tau)
+    exact = make_denoiser(lambda r, tau: plain_soft(r, np.sqrt(tau)), Basis(WAVELETS, 1))(r, tau)
+    probed = make_denoiser(lambda r, tau: plain_soft(r, np.sqrt(tau))[0], Basis(WAVELETS, 1))(r, tau)
     np.testing.assert_allclose(probed.divergence, exact.divergence, atol=0.01)
 
 

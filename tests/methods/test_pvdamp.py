@@ -46,7 +46,7 @@ def test_the_loop_is_algorithm_1(small, mode):
     )
     last = [*steps][3]
     assert relative_error(last.image, image) < 1e-4
-    assert relative_error(small.problem().wavelets(Settings()).to_pyramid(last.r), r) < 1e-4
+    assert relative_error(small.problem().wavelets(Settings()).plane.to_pyramid(last.r), r) < 1e-4
 
 
 def test_it_stops_when_mean_tau_no_longer_falls_and_reports_that_iteration(small):
@@ -86,7 +86,7 @@ def test_cropped_maps_give_no_nan(small):
 def test_a_line_mask_warns_and_points_to_refined(small):
     lines = np.broadcast_to(((np.arange(64) % 3 == 0) | (abs(np.arange(64) - 32) < 8))[:, None], (64, 64))
     with pytest.warns(pv.ModelWarning) as caught:
-        small.run(mask=lines, density=None)
+        small.run(method="pvdamp", mask=lines, density=None)
     assert "whole lines" in str(caught[0].message) and "refined" in str(caught[0].message)
 
 

@@ -3,8 +3,9 @@ import pytest
 from truth import complex_noise, simulated_case
 
 import napari_pvdamp as pv
-from napari_pvdamp.mri.coils.calibration import CoilOptions, calibrate
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.coils.espirit import _operator_lags, _waves
+from napari_pvdamp.pipeline.calibration import calibrate
 from napari_pvdamp.progress import finish
 
 
@@ -74,8 +75,8 @@ def test_covariance_is_carried_through_compression_and_whitening(options):
         np.testing.assert_allclose(coils.noise_covariance / scale, np.eye(len(mixed)), atol=1e-4)
 
 
-def test_many_coils_are_compressed_to_eight_unless_maps_are_given():
-    case = simulated_case((64, 64), 12)
+def test_many_coils_are_compressed_unless_maps_are_given():
+    case = simulated_case((64, 64), 20)
     compressed = finish(calibrate(case.kspace, CoilOptions())).kspace
-    assert len(compressed) == 8 and np.linalg.norm(compressed) > 0.999 * np.linalg.norm(case.kspace)
-    assert len(finish(calibrate(case.kspace, CoilOptions(), case.maps)).kspace) == 12
+    assert 8 <= len(compressed) < 14 and np.linalg.norm(compressed) > 0.999 * np.linalg.norm(case.kspace)
+    assert len(finish(calibrate(case.kspace, CoilOptions(), case.maps[None])).kspace) == 20

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from truth import SAMPLE_DATA, relative_error
+from truth import SAMPLE_DATA, folded, lines_mask, relative_error, simulated_case
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
@@ -59,6 +59,27 @@ def test_maps_and_a_noise_covariance_load_from_another_file(window, tmp_path):
     )
 
 
+def test_a_wrapped_line_scan_gets_two_sets_and_refined_unless_overruled(window, tmp_path):
+    measured = folded(simulated_case((96, 96), 6).kspace, 52) * lines_mask((96, 52), 2)
+    np.savez(tmp_path / "wrapped.npz", kspace=measured, maps=pv.espirit(measured, map_sets=2))
+    np.save(tmp_path / "wrapped.npy", measured)
+    window.open(tmp_path / "wrapped.npy")
+    window.click(window.dock.reconstruct.methods["refined"])
+    window.run()
+    assert "two sets" in window.dock.data.summary.text()
+    assert relative_error(window.workspace.selected_run.result.image, pv.reconstruct(measured).image) < 1e-3
+    window.choose(window.dock.display.more, "Coils")
+    assert window.shown == ["Coil images", "Coil maps, first set", "Coil maps, second set"]
+    window.enter(window.dock.data.coils.controls["map_sets"], 1)
+    window.run()
+    assert "seems to wrap" in window.dock.results.warnings.text()
+    window.open(tmp_path / "wrapped.npz")
+    window.next_answer = tmp_path / "work.h5"
+    window.click(window.dock.data.save)
+    window.open(tmp_path / "work.h5")
+    assert "Both of the given sets" in window.dock.data.notes.text()
+
+
 def test_saved_work_reopens_whole_without_its_source(window, scan_file, tmp_path):
     window.open(shutil.copy(scan_file, tmp_path / "gone.mat"))
     window.enter(window.dock.reconstruct.common.controls["wavelet"], "sym4")
@@ -102,7 +123,7 @@ def test_work_of_format_1_opens_and_a_later_format_is_refused(window, tmp_path):
     wanted = pv.nmse(run.result.image, run.reference, window.workspace.region)
     assert float(window.table()["P-VDAMP (kept)"][0]) == pytest.approx(wanted, abs=0.011)
     with h5py.File(shutil.copy(WORK_V1, tmp_path / "later.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = work_file.FORMAT_VERSION + 1
     window.open(tmp_path / "later.h5")
     assert "Update napari-pvdamp" in window.status
 

@@ -48,6 +48,8 @@ def attachments(
         "maps": ("maps", lambda array: maps_and_noise.read_maps(file, array, shape, notes, like=view)),
         "noise covariance": ("noise_covariance", covariance),
     }
+    if "maps" in beside:  # as saved work holds two sets
+        readers["second maps"] = ("second_maps", lambda array: readers["maps"][1](array)["maps"])
     if "noise covariance" not in beside:
         readers["noise"] = ("noise_covariance", covariance)
     fields: dict[str, Any] = {}
@@ -58,7 +60,8 @@ def attachments(
             notes.append(f"Several arrays could be the {role}, so none is used: {_names(arrays)}.")
         elif arrays:
             try:
-                fields[field] = read(arrays[0])
+                found = read(arrays[0])
+                fields |= found if role == "maps" else {field: found}
                 notes.append(f"Took the {role} from {arrays[0].label}.")
             except InputError as error:
                 notes.append(f"{arrays[0].label} is not used as the {role}. {_sentence(str(error))}")

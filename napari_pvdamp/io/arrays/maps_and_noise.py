@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,22 +23,30 @@ COLUMN_MAJOR_ORDERS = ["ky,kx,slice,coil", "slice,ky,kx,coil", "ky,kx,coil,slice
 
 def read_maps(
     file: ArrayFile, array: StoredArray, shape: Sequence[int], notes: list[str], like: View | None = None
-) -> SliceStack:
-    """`like` is the k-space in the same file, whose order of axes maps of the same shape share."""
+) -> dict[str, SliceStack | None]:
+    """A Scan's `maps` and `second_maps`. `like` is the k-space in the same file, if there is one."""
     shape = (1, *shape)[-4:]
     if like and (like.array.shape, like.array.is_complex) == (array.shape, array.is_complex):
         view = View(array, ["slice" if name == "readout" else name for name in like.axes], like.chosen)
     else:
         view = _fit_maps(array, shape, file.convention in ("matlab", "bart"), notes)
-    maps = to_stack(file.path, view)
-    if isinstance(maps, np.ndarray) and not (np.isfinite(maps).all() and maps.any()):
-        raise InputError("the coil maps are all zeros, or hold NaN or infinite values")
-    if len(maps) == shape[0]:
-        return maps
-    notes.append("One set of coil maps serves every slice.")
-    if isinstance(maps, LazyStack):
-        return LazyStack(file.path, shape, lambda _: maps[0])
-    return np.broadcast_to(maps, shape)
+    count = array.shape[view.axes.index("map")] if "map" in view.axes and "map" not in view.chosen else 1
+    if count > 2:
+        notes.append(f"The file holds {count} sets of coil maps; the first two are used.")
+    if view.shape[0] != shape[0]:
+        notes.append("The same coil maps serve every slice.")
+
+    def one_set(which: int) -> SliceStack:
+        maps = to_stack(file.path, replace(view, chosen={"map": which, **view.chosen}))
+        if isinstance(maps, np.ndarray) and not (np.isfinite(maps).all() and (which or maps.any())):
+            raise InputError("the coil maps are all zeros, or hold NaN or infinite values")
+        if len(maps) == shape[0]:
+            return maps
+        if isinstance(maps, LazyStack):
+            return LazyStack(file.path, shape, lambda _: maps[0])
+        return np.broadcast_to(maps, shape)
+
+    return {"maps": one_set(0), "second_maps": one_set(1) if count > 1 else None}
 
 
 def _fit_maps(array: StoredArray, shape: tuple[int, ...], column_major: bool, notes: list[str]) -> View:
@@ -61,10 +70,13 @@ def _fit_maps(array: StoredArray, shape: tuple[int, ...], column_major: bool, no
             continue
         if plane:
             notes.append("The coil maps were transposed to fit the k-space.")
-        if extra == ["map"]:
-            notes.append(f"The file holds {stored[-1]} sets of coil maps; the first is used.")
         by_axis = dict(zip(array.long_axes, names + extra, strict=True))
-        return View(array, [by_axis.get(axis, UNUSED) for axis in range(len(array.shape))], {"map": 0})
+        return View(array, [by_axis.get(axis, UNUSED) for axis in range(len(array.shape))], {})
+    for layout in ("map,coil,ky,kx", "slice,map,coil,ky,kx"):  # as `reconstruct` takes two sets
+        if layout.count(",") + 1 == len(array.shape) and array.shape[-4] == 2:
+            view = View(array, layout.split(","), {})
+            if view.shape in (shape, (1, *shape[1:])):
+                return view
     raise InputError(
         f"the coil maps have shape {shape_text(array.shape)}, which does not fit k-space of "
         f"{shape_text(shape)} (slice, coil, ky, kx)"

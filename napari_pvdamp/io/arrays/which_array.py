@@ -17,6 +17,7 @@ ROLE_NAMES = {
     "mask": r"mask|sampling|pattern|^samp$",
     "noise covariance": r"cov($|ar|_|mat)|^psi$|noise_?corr",
     "noise": r"^noise_?(scans?|data|samples|adj|lines)?$",
+    "second maps": r"^second_maps$",
     "maps": r"(^|_|coil|s)maps?($|_|\d)|sens|csm|^mps$|^b1$",
     "calibration": r"calib|(^|_)acs($|_)|refscan",
 }

@@ -10,6 +10,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.denoisers.neighbourhood import shrink_band
 from napari_pvdamp.methods.denoisers.thresholding import soft_threshold, sure_thresholds
 from napari_pvdamp.methods.settings import UserDenoiser
+from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.threads import single_threaded_blas
 from napari_pvdamp.mri.wavelets import WaveletTransform
 
@@ -20,13 +21,13 @@ class Denoised(NamedTuple):
     thresholds: np.ndarray | None = None
 
 
-def sure_soft_threshold(wavelets: WaveletTransform, r: np.ndarray, tau: np.ndarray) -> Denoised:
+def sure_soft_threshold(wavelets: Basis, r: np.ndarray, tau: np.ndarray) -> Denoised:
     thresholds = sure_thresholds(r, tau, wavelets.edges)
     shrunk, divergence = soft_threshold(r, thresholds, wavelets.edges)
     return Denoised(shrunk, divergence, thresholds)
 
 
-def _neighbourhood(wavelets: WaveletTransform, r: np.ndarray, tau: np.ndarray) -> Denoised:
+def _neighbourhood(wavelets: Basis, r: np.ndarray, tau: np.ndarray) -> Denoised:
     """Subbands with little to remove keep soft thresholds: the Onsager step would magnify a fit's error."""
     shrunk, divergence, _ = sure_soft_threshold(wavelets, r, tau)
     with single_threaded_blas():
@@ -77,9 +78,14 @@ class _Wrapped:
         return (probe.conj() * (self._apply(r + step * probe, tau)[0] - denoised)).real / step
 
 
+def _set_by_set(denoise: _Wrapped, wavelets: Basis, r: np.ndarray, tau: np.ndarray) -> Denoised:
+    coefficients, divergences, _ = zip(*map(denoise, wavelets.by_set(r), wavelets.by_set(tau)), strict=True)
+    return Denoised(np.concatenate(coefficients), np.concatenate(divergences))
+
+
 def make_denoiser(
-    choice: str | UserDenoiser, wavelets: WaveletTransform
+    choice: str | UserDenoiser, wavelets: Basis
 ) -> Callable[[np.ndarray, np.ndarray], Denoised]:
     if callable(choice):
-        return _Wrapped(choice, wavelets)
+        return partial(_set_by_set, _Wrapped(choice, wavelets.plane), wavelets)
     return partial({"soft": sure_soft_threshold, "neighbourhood": _neighbourhood}[choice], wavelets)

@@ -1,4 +1,4 @@
-"""Coil sensitivities by ESPIRiT (Uecker et al., MRM 2014), one set of maps."""
+"""Coil sensitivities by ESPIRiT (Uecker et al., MRM 2014)."""
 
 from collections.abc import Generator
 from functools import partial
@@ -13,56 +13,125 @@ from napari_pvdamp.mri.acquisition import (
     kspace_centre,
     sampled_points,
 )
-from napari_pvdamp.mri.checks import checked_kspace, real_number, whole_number
-from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.checks import checked_kspace, checked_sets, real_number, whole_number
+from napari_pvdamp.mri.coils.eigenvectors import leading_eigenvectors
+from napari_pvdamp.mri.coils.mixing import compression_matrix, mix_coils
+from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.sampling import CALIBRATION
 from napari_pvdamp.mri.threads import share_work, single_threaded_blas
 from napari_pvdamp.progress import Progress, finish
 
 _KERNEL_SIDE = 6
 _SIGNAL_SHARE = 1e-3  # of the largest squared singular value; what lies below is the null space
-_POWER_ITERATIONS = 24
+_SECOND_SET_CROP = 0.5  # generous: a second set that stops short of the wrap costs far more than a wide one
+_FULL_CENTRE = 20
+_COARSE_GRID = (48, 48)
 _ROWS_AT_ONCE = 32
 
 
-def espirit(kspace: np.ndarray, *, calibration: int = CALIBRATION, crop: float = 0.0) -> np.ndarray:
+def espirit(
+    kspace: np.ndarray, *, calibration: int = CALIBRATION, crop: float = 0.0, map_sets: int = 1
+) -> np.ndarray:
     """Maps (coil, ky, kx) of unit norm over coils, from the fully sampled centre of (coil, ky, kx) k-space.
 
     At most `calibration` samples a side are used. Pixels whose eigenvalue is under `crop` get zero maps.
+    With `map_sets=2`, for an object that wraps, they are (set, coil, ky, kx).
     """
     calibration = whole_number(calibration, "The calibration size", SMALLEST_CALIBRATION)
     if real_number(crop, "The crop threshold", 0) >= 1:
         raise InputError(f"The crop threshold must be under 1, not {crop!r}.")
-    return finish(estimate_maps(checked_kspace(kspace), calibration, crop))
+    kspace, sets = checked_kspace(kspace), checked_sets(map_sets)
+    maps = finish(Espirit.of(kspace, calibration).maps(sets, crop))
+    return maps if sets > 1 else maps[0]
 
 
-def estimate_maps(
-    kspace: np.ndarray, size: int = CALIBRATION, crop: float = 0.0
-) -> Generator[Progress, None, np.ndarray]:
-    coils, height, width = kspace.shape
-    if coils == 1:
-        return np.ones(kspace.shape, np.complex64)
-    window = calibration_window(sampled_points(kspace), kspace_centre(kspace), size)
-    if window is None:
-        raise InputError(
-            "The k-space has no calibration region (a fully sampled centre of at least "
-            f"{SMALLEST_CALIBRATION} a side), so coil maps cannot be estimated. "
-            "Load maps instead (maps=, --maps)."
+class Espirit:
+    """What a fully sampled (coil, ky, kx) block tells of the coils, on an image of `shape`."""
+
+    def __init__(self, block: np.ndarray, shape: tuple[int, ...]) -> None:
+        self.block, self.shape = block / np.abs(block).max(), shape
+        with single_threaded_blas():
+            self._lags = _operator_lags(self.block)
+            self._components = compression_matrix(self.block.reshape(len(block), -1), 2).conj()
+
+    @classmethod
+    def of(cls, kspace: np.ndarray, size: int = CALIBRATION) -> "Espirit":
+        if len(kspace) == 1:  # its map is 1, whatever was sampled
+            return cls(np.ones((1, 1, 1), np.complex64), kspace.shape[1:])
+        window = calibration_window(sampled_points(kspace), kspace_centre(kspace), size)
+        if window is None:
+            raise InputError(
+                "The k-space has no calibration region (a fully sampled centre of at least "
+                f"{SMALLEST_CALIBRATION} a side), so coil maps cannot be estimated. "
+                "Load maps instead (maps=, --maps)."
+            )
+        return cls(kspace[:, *window], kspace.shape[1:])
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a larger block would give better maps."""
+        sides = zip(self.block.shape[1:], self.shape, strict=True)
+        return len(self.block) > 1 and any(side < min(_FULL_CENTRE, whole) for side, whole in sides)
+
+    def maps(
+        self, sets: int = 1, crop: float = 0.0, shape: tuple[int, ...] | None = None
+    ) -> Generator[Progress, None, np.ndarray]:
+        """(set, coil, ky, kx), orthonormal in each pixel, or zero. Another `shape` samples the same maps."""
+        shape = shape or self.shape
+        if sets > len(self.block):
+            raise InputError("Two sets of maps need at least two coils. Use one set.")
+        if len(self.block) == 1:
+            return np.ones((1, 1, *shape), np.complex64)
+        maps, eigenvalues = yield from self._eigenvectors(sets, shape)
+        if sets == 2:
+            _smooth_phases(maps, self._components)
+            maps[1] *= eigenvalues[1] > _SECOND_SET_CROP
+        return maps * (eigenvalues >= crop)[:, None] if crop else maps
+
+    def wraps(self) -> bool | None:
+        """Whether signal lies where a second eigenvalue is near 1. None if the block cannot tell."""
+        if len(self.block) == 1:
+            return False
+        if self.is_small:
+            return None
+        grid = tuple(map(max, _COARSE_GRID, self.block.shape[1:]))
+        second = finish(self._eigenvectors(2, grid))[1].min(axis=0)
+        power = np.square(np.abs(self._coarse_images(grid))).sum(axis=0)
+        if power[second > 0.95].sum() > 1e-3 * power.sum():
+            return True
+        return None if power[second > 0.9].sum() > 3e-3 * power.sum() else False
+
+    def _coarse_images(self, shape: tuple[int, ...]) -> np.ndarray:
+        sides = self.block.shape[1:]
+        kspace = np.zeros((len(self.block), *shape), np.complex64)
+        window = (
+            slice(n // 2 - side // 2, n // 2 - side // 2 + side) for n, side in zip(shape, sides, strict=True)
         )
-    block = kspace[:, *window] / np.abs(kspace[:, *window]).max()
-    yield Progress("Estimating coil maps", 0)
-    with single_threaded_blas():
-        lags = _operator_lags(block)
-        principal = np.linalg.eigh(np.tensordot(block, block.conj(), ((1, 2), (1, 2))))[1][:, -1]
-        principal *= np.exp(-1j * np.angle(principal[np.abs(principal).argmax()]))
-    along_y, along_x = _waves(height, lags.shape[0]), _waves(width, lags.shape[1])
-    real_x, imaginary_x = np.ascontiguousarray(along_x.real.T), np.ascontiguousarray(along_x.imag.T)
-    maps = np.empty(kspace.shape, np.complex64)
-    solve = partial(_leading_eigenvectors, lags, along_y, real_x, imaginary_x, principal, float(crop), maps)
-    for top in range(0, height, _ROWS_AT_ONCE):
-        yield Progress("Estimating coil maps", top / height)
-        share_work(partial(solve, top), min(_ROWS_AT_ONCE, height - top))
-    return maps
+        kspace[:, *window] = self.block * np.outer(*(np.hanning(side + 2)[1:-1] for side in sides))
+        return to_image(kspace)
+
+    def _eigenvectors(
+        self, sets: int, shape: tuple[int, ...]
+    ) -> Generator[Progress, None, tuple[np.ndarray, np.ndarray]]:
+        maps = np.empty((sets, len(self.block), *shape), np.complex64)
+        maps[:] = self._components[:sets, :, None, None]
+        if sets == 2:  # so that the first set takes most of the signal, and its phase is the image's
+            maps[0] = self._coarse_images(shape) + 1e-9 * maps[0]
+        along_y, along_x = map(_waves, shape, self._lags.shape)
+        parts_x = np.ascontiguousarray([along_x.real.T, along_x.imag.T])
+        eigenvalues = np.empty((sets, *shape), np.float32)
+        for top in range(0, shape[0], _ROWS_AT_ONCE):
+            yield Progress("Estimating coil maps", top / shape[0])
+            solve = partial(leading_eigenvectors, self._lags, along_y, parts_x, maps, eigenvalues, top)
+            share_work(solve, min(_ROWS_AT_ONCE, shape[0] - top))
+        return maps, eigenvalues
+
+
+def _smooth_phases(maps: np.ndarray, components: np.ndarray) -> None:
+    """Make the first map real in the principal coil, and the maps' determinant in the first two."""
+    (a, b), (c, d) = (mix_coils(components.conj(), each) for each in maps)
+    maps[0] *= np.exp(-1j * np.angle(a))
+    maps[1] *= np.exp(-1j * (np.angle(a * d - b * c) - np.angle(a)))
 
 
 def _waves(size: int, lags: int) -> np.ndarray:
@@ -73,7 +142,8 @@ def _waves(size: int, lags: int) -> np.ndarray:
 def _operator_lags(block: np.ndarray) -> np.ndarray:
     """(lag y, lag x, coil, coil): the Fourier series of the matrix whose leading eigenvector is the map."""
     coils = len(block)
-    rows, columns = (min(_KERNEL_SIDE, (side + 1) // 2) for side in block.shape[1:])
+    # A kernel that has few places in the block cannot learn the whole of the signal's space.
+    rows, columns = (min(_KERNEL_SIDE, max((side + 2) // 3, min(side, 3))) for side in block.shape[1:])
     patches = sliding_window_view(block, (rows, columns), axis=(1, 2))
     patches = patches.transpose(3, 4, 0, 1, 2).reshape(rows * columns * coils, -1)
     # The smaller of the two Gram matrices has the same singular values and is quicker to take apart.
@@ -89,66 +159,3 @@ def _operator_lags(block: np.ndarray) -> np.ndarray:
         y, x = rows - 1 - place // columns, columns - 1 - place % columns
         lags[y : y + rows, x : x + columns] += (signal @ taps.conj().T).reshape(rows, columns, coils, coils)
     return lags / np.float32(rows * columns)
-
-
-@kernel
-def _add_product(
-    real: np.ndarray, imaginary: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
-) -> None:
-    for x in range(real.size):
-        real[x] += a[x] * c[x] - b[x] * d[x]
-        imaginary[x] += a[x] * d[x] + b[x] * c[x]
-
-
-@kernel
-def _leading_eigenvectors(
-    lags: np.ndarray,
-    along_y: np.ndarray,
-    real_x: np.ndarray,
-    imaginary_x: np.ndarray,
-    principal: np.ndarray,
-    crop: float,
-    maps: np.ndarray,
-    top: int,
-    start: int,
-    stop: int,
-) -> None:
-    """Power iteration, for a whole row of pixels at once.
-
-    It starts from the principal coil, and the matrices are positive, so every map keeps that coil's phase.
-    """
-    coils, width = maps.shape[0], maps.shape[2]
-    matrix = np.empty((2, coils, coils, width), np.float32)
-    vector, product = np.empty((2, coils, width), np.float32), np.empty((2, coils, width), np.float32)
-    norm = np.empty(width, np.float32)
-    for y in range(top + start, top + stop):
-        for c in range(coils):
-            vector[0, c], vector[1, c] = principal[c].real, principal[c].imag
-            for d in range(coils):
-                real, imaginary = matrix[0, c, d], matrix[1, c, d]
-                real[:], imaginary[:] = 0, 0
-                for u in range(lags.shape[1]):
-                    term = np.complex64(0)
-                    for v in range(lags.shape[0]):
-                        term += lags[v, u, c, d] * along_y[y, v]
-                    for x in range(width):
-                        real[x] += term.real * real_x[u, x] - term.imag * imaginary_x[u, x]
-                        imaginary[x] += term.real * imaginary_x[u, x] + term.imag * real_x[u, x]
-        for _ in range(_POWER_ITERATIONS):
-            product[:], norm[:] = 0, 1e-30
-            for c in range(coils):
-                real, imaginary = product[0, c], product[1, c]
-                for d in range(coils):
-                    _add_product(
-                        real, imaginary, matrix[0, c, d], matrix[1, c, d], vector[0, d], vector[1, d]
-                    )
-                for x in range(width):
-                    norm[x] += real[x] ** 2 + imaginary[x] ** 2
-            for x in range(width):
-                norm[x] = np.float32(1) / np.sqrt(norm[x])
-            for c in range(coils):
-                for x in range(width):
-                    vector[0, c, x], vector[1, c, x] = product[0, c, x] * norm[x], product[1, c, x] * norm[x]
-        for c in range(coils):
-            for x in range(width):
-                maps[c, y, x] = complex(vector[0, c, x], vector[1, c, x]) if norm[x] * crop <= 1 else 0

@@ -3,10 +3,11 @@
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.threads import single_threaded_blas
 
-VIRTUAL_COILS = 8
+VIRTUAL_COILS = 8  # the paper's number, and the least that is chosen from the data
+_NEGLIGIBLE_SHARE = 1e-5
+_LEAST_SNR = 0.2  # per pixel, in power
 
 
 def mix_coils(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
@@ -28,6 +29,21 @@ def compression_matrix(samples: np.ndarray, count: int) -> np.ndarray:
     return (components * np.exp(-1j * np.angle(strongest))).conj().T
 
 
+def needed_coils(central: np.ndarray, outer: np.ndarray, pixels: int) -> int:
+    """How many principal components hold an image that stands out from their noise.
+
+    Of these (coil, point) samples, the central ones hold nearly all of the signal, and the outer ones little.
+    """
+    peak = np.abs(central).max()
+    components = compression_matrix(central, len(central))
+    signal = np.square(np.abs(mix_coils(components, central / peak))).sum(axis=1)
+    noise = np.square(np.abs(mix_coils(components, outer / peak))).mean(axis=1)
+    is_needed = signal > np.maximum(
+        (_LEAST_SNR * pixels + central.shape[1]) * noise, _NEGLIGIBLE_SHARE * signal.sum()
+    )
+    return max(VIRTUAL_COILS, int(is_needed.sum()))
+
+
 def whitening_matrix(covariance: np.ndarray | None) -> np.ndarray:
     """Decorrelates the coils' noise and keeps its mean power. Near-silent directions are not blown up."""
     if covariance is None or not covariance.any():
@@ -35,8 +51,3 @@ def whitening_matrix(covariance: np.ndarray | None) -> np.ndarray:
     power, directions = np.linalg.eigh(covariance)
     gains = np.sqrt(power.mean() / np.maximum(power, 1e-3 * power[-1]))
     return (directions * gains) @ directions.conj().T
-
-
-def combined_image(kspace: np.ndarray, maps: np.ndarray) -> np.ndarray:
-    """Σ_c S_c^H F^H y_c: the reference, if the k-space is fully sampled."""
-    return (maps.conj() * to_image(kspace)).sum(axis=0)

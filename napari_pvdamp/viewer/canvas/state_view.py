@@ -59,7 +59,9 @@ def state_evolution(workspace: Workspace) -> Arrangement:
     edges, cells = _outlines(run.wavelets, workspace.selected_band()), []
     for cell in pyramids:
         cells += [
-            replace(cell, name_corner="top_right"),  # clear of the coarse subbands
+            replace(
+                cell, name=cell.name + ", first set" * (run.map_sets > 1), name_corner="top_right"
+            ),  # clear of the coarse subbands
             Cell(f"outline {cell.key}", f"Subbands of {cell.name}", (edges,), lambda: edges, kind="vectors"),
         ]
     name = f"Estimate: {METHODS[run.settings.method].title(truth is not None)}, k = {frame.index}"

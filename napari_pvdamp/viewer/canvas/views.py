@@ -208,7 +208,7 @@ def error_bars(workspace: Workspace) -> Arrangement:
 def coils(workspace: Workspace) -> Arrangement:
     loaded, part = workspace.loaded, workspace.display.part
     assert loaded is not None
-    across = int(np.ceil(np.sqrt(len(loaded.coils.maps))))
+    across = int(np.ceil(np.sqrt(len(loaded.coils.kspace))))
 
     def tiled(key: str, name: str, stack: Callable[[], np.ndarray], top: float) -> Cell:
         def make() -> np.ndarray:
@@ -219,7 +219,9 @@ def coils(workspace: Workspace) -> Arrangement:
         return Cell(key, name, (loaded, PARTS[part]), make, *part_scale(part, top), pixel_size=1 / across)
 
     images = tiled("coil images", "Coil images", lambda: to_image(loaded.coils.kspace), 0.6 * loaded.white)
-    return Arrangement([images, tiled("maps", "Coil maps", lambda: loaded.coils.maps, 1.0)])
+    names = ["Coil maps"] if loaded.coils.sets == 1 else ["Coil maps, first set", "Coil maps, second set"]
+    maps = (tiled(f"maps {n}", name, loaded.coils.maps[n].view, 1.0) for n, name in enumerate(names))
+    return Arrangement([images, *maps])
 
 
 def volume(workspace: Workspace) -> Arrangement:

@@ -16,7 +16,7 @@ from napari_pvdamp.methods.problem import Problem, density_of
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import describe_sampling
-from napari_pvdamp.mri.coils.calibration import CoilOptions
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.plan import Plan
@@ -62,7 +62,7 @@ def load_slice(
     yield Progress("Reading the slice", 0)
     coils = yield from calibrate_slice(scan, place, options, slice_noise(noise, place))
     density_of(coils.acquired)  # cached now, so that a stroke never waits for it
-    magnitude = np.abs(coils.combined if coils.reference is None else coils.reference)
+    magnitude = np.abs(coils.shown(coils.images) if coils.reference is None else coils.reference)
     peak = float(magnitude.max()) or 1.0
     notes = (*describe_sampling(coils.kspace), *coils.notes)
     return Loaded(coils, notes, peak, float(np.percentile(magnitude, 99.8)) or peak)

@@ -9,7 +9,8 @@ from napari_pvdamp.analysis.runs import Frame, Run, Trace
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.mri.coils.calibration import CoilOptions
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
+from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.pipeline.result import Result
 from napari_pvdamp.pipeline.volume import Volume
@@ -103,10 +104,26 @@ def pack(workspace: Workspace) -> dict[str, Any]:
     }
 
 
+def _upgrade_from_1(scan: Scan, tree: dict[str, Any]) -> None:
+    """Format 1 always had one set of maps, and eight virtual coils where it did not say."""
+    runs = [saved["run"] for saved in tree["results"]] + [tree["volume"]] * bool(tree["volume"])
+    was_compressed = scan.maps is None and scan.kspace.shape[1] > VIRTUAL_COILS
+    options = tree["coil_options"]
+    options |= {
+        "map_sets": 1,
+        "virtual_coils": options["virtual_coils"] or (VIRTUAL_COILS if was_compressed else None),
+    }
+    for conditions in (run["conditions"] for run in runs):
+        conditions["sets"] = "1 set of maps"
+        conditions["coils"] = conditions.get("coils") or f"{VIRTUAL_COILS} coils" * was_compressed
+
+
 def unpack(scan: Scan, tree: dict[str, Any]) -> dict[str, Any]:
     """Values for a workspace's fields."""
     assert scan.path is not None
     with reading(scan.path):
+        if tree["version"] == 1:
+            _upgrade_from_1(scan, tree)
         runs = [(_unpack_run(saved["run"]), saved) for saved in tree["results"]]
         return {name: tree[name] for name in _PLAIN} | {
             "coil_options": CoilOptions(**tree["coil_options"]),

@@ -11,7 +11,7 @@ from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.problem import Sampling
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.mri.coils.calibration import Calibrated, CoilOptions
+from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.mask_faults import MaskFault
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.pipeline.volume import Volume
@@ -96,6 +96,7 @@ class Workspace:
     slots: list[Slot] = field(default_factory=list)
     last_shown: dict[str, set[str]] = field(default_factory=dict)  # ticks to carry over to the next slice
     selected: Choice | None = None
+    picked: bool = False  # the user chose `selected`
     second: Choice | None = None  # what the selected result is set against; None is the reference
     region: np.ndarray | None = None
     pyramid_region: np.ndarray | None = None
@@ -105,7 +106,7 @@ class Workspace:
 
     def start_over(self, scan: Scan) -> None:
         self.scan, self.place, self.companions, self.noise = scan, len(scan.kspace) // 2, {}, None
-        self.coil_options = replace(self.coil_options, prewhiten=False)
+        self.coil_options = CoilOptions()
         self.loaded = self.draft = self.sampling = self.preview = self.volume = None
         self.slots, self.selected, self.second, self.region, self.pyramid_region = [], None, None, None, None
         self.display = Display(part=self.display.part)
@@ -122,6 +123,7 @@ class Workspace:
             **self.companions,
             "noise": f"{noise.kind} noise {noise.snr_db:g} dB" if noise else "",
             "coils": f"{coils.virtual_coils} coils" if coils.virtual_coils else "",
+            "sets": {1: "1 set of maps", 2: "2 sets of maps"}.get(coils.map_sets or 0, ""),
             "prewhiten": "whitened" if coils.prewhiten else "",
         }
 
@@ -130,6 +132,15 @@ class Workspace:
         order = list(METHODS)
         here = [slot for slot in self.slots if slot.place == self.place]
         return sorted(here, key=lambda slot: order.index(slot.method))
+
+    @property
+    def best_method(self) -> str:
+        """The one to select for a user who has not picked a result."""
+        broken = self.preview and any(fault.breaks_model for fault in self.preview.faults)
+        return "refined" if broken else "pvdamp"
+
+    def pick(self, choice: Choice) -> None:
+        self.selected, self.picked, self.display.iteration = choice, True, None
 
     def entries(self) -> dict[Choice, Entry]:
         slots = {slot.run: slot for slot in self.slots_in_view if slot.run}
@@ -186,6 +197,7 @@ class Workspace:
             chosen is None
             or chosen is slot
             or chosen.method == "zero-filled"
+            or (slot.method == self.best_method == "refined" and not self.picked)
             or (chosen.kept and chosen.method == slot.method)
         ):
             output = self.selected[1] if self.selected and self.selected[1] in run.outputs else "image"
@@ -202,9 +214,12 @@ class Workspace:
             self.second = None
         if not self.selected or self.selected[0] not in here:
             best = min(
-                here, key=lambda slot: (slot.method != "pvdamp", slot.method == "zero-filled"), default=None
+                here,
+                key=lambda slot: (slot.method != self.best_method, slot.method == "zero-filled"),
+                default=None,
             )
             self.selected, self.display.iteration = (best, "image") if best else None, None
+            self.picked = False
 
     @property
     def selected_run(self) -> Run | None:

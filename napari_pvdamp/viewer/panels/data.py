@@ -28,10 +28,18 @@ class _Coils:
     virtual_coils: int | None = setting(
         None,
         "Virtual coils",
-        "Compress to this many by PCA: fewer run faster. By default 8, unless maps are loaded.",
+        "Compress to this many by PCA: fewer run faster. By default as many as the scan needs.",
         type=int,
         min=0,
         max=128,
+    )
+    map_sets: int | None = setting(
+        None,
+        "Map sets",
+        "An object that wraps around the field of view needs two. By default the data decide.",
+        type=int,
+        min=0,
+        max=2,
     )
     kind: str = setting(
         "none",
@@ -104,7 +112,7 @@ class DataPanel(Panel):
         }
         self.domain = self.combo(_DOMAINS, "Whether the array is k-space or coil images.", lambda _: None)
         self.reread = self.button("Read again", "Read the file with these choices.", self._reread)
-        self.coils = Form(self, _Coils, ("kind", "snr_db", "virtual_coils"), self._change_coils)
+        self.coils = Form(self, _Coils, ("kind", "snr_db", "virtual_coils", "map_sets"), self._change_coils)
         self.prewhiten = self.check_box(
             "Pre-whiten",
             "Decorrelate the coils' noise. Needs a noise covariance.",
@@ -112,7 +120,7 @@ class DataPanel(Panel):
                 coil_options=replace(self.workspace.coil_options, prewhiten=on)
             ),
         )
-        self.coils.layout().addWidget(self.prewhiten, 1, 2, 1, 2)
+        self.coils.layout().addWidget(self.prewhiten, 2, 0, 1, 2)
         reading = self.group(
             "What was found and assumed",
             self.notes,
@@ -151,6 +159,7 @@ class DataPanel(Panel):
         noise = self.workspace.noise
         return _Coils(
             self.workspace.coil_options.virtual_coils,
+            self.workspace.coil_options.map_sets,
             noise.kind if noise else "none",
             noise.snr_db if noise else self._snr,
         )
@@ -158,7 +167,9 @@ class DataPanel(Panel):
     def _change_coils(self, **change: Any) -> None:
         values = replace(self._coil_values(), **change)
         self._snr, noise = values.snr_db, None if values.kind == "none" else Noise(values.snr_db, values.kind)
-        options = replace(self.workspace.coil_options, virtual_coils=values.virtual_coils)
+        options = replace(
+            self.workspace.coil_options, virtual_coils=values.virtual_coils, map_sets=values.map_sets
+        )
         if (noise, options) != (self.workspace.noise, self.workspace.coil_options):
             self.controller.change_data(noise=noise, coil_options=options)
 
@@ -176,6 +187,7 @@ class DataPanel(Panel):
                 if workspace.reference is None
                 else ", fully sampled"
             )
+            state += ", two sets of maps" if loaded and loaded.coils.sets == 2 else ""
             self.summary.say(f"{scan.name}: {coils} coil{'s' * (coils > 1)}, {height} × {width}{state}")
         self.notes.say("\n".join([*io.describe(scan), *(loaded.notes if loaded else ())]) if scan else "")
         self._slices.setVisible(scan is not None and len(scan.kspace) > 1)

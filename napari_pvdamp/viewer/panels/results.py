@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from napari_pvdamp import io
-from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
+from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.pipeline.result import is_calibrated
 from napari_pvdamp.viewer import file_actions
 from napari_pvdamp.viewer.coordinator import Bench

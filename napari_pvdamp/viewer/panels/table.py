@@ -72,7 +72,7 @@ class ResultsTable(QTableWidget):
     def _on_select(self) -> None:
         workspace = self._controller.workspace
         if (items := self.selectedItems()) and items[0].choice != workspace.selected:
-            workspace.selected, workspace.display.iteration = items[0].choice, None
+            workspace.pick(items[0].choice)
             self._controller.touch()
 
     def _fit_height(self, *_: object) -> None:

@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider
 
 from napari_pvdamp.methods.settings import DEFAULT_WEIGHT
-from napari_pvdamp.mri.coils.calibration import NO_REFERENCE
+from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import row, set_quietly
 from napari_pvdamp.viewer.plots.base import COLOURS, PlotPage

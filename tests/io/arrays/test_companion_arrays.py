@@ -78,7 +78,7 @@ def test_arrays_beside_the_kspace_are_attached_or_loaded_alone(tmp_path, write):
     path = write(tmp_path / "all", undersampled=coil_last(KSPACE), brain_mask=DENSITY * 0, **arrays)
     scan = io.load(path)
     assert_same(scan.kspace, KSPACE)
-    for maps in (scan.maps, io.load_maps(path, (1, 4, *SHAPE))):
+    for maps in (scan.maps, io.load_maps(path, (1, 4, *SHAPE))["maps"]):
         assert_same(maps, MAPS)
     for attached, alone, expected in (
         (scan.mask, io.load_mask(path, SHAPE), MASK),
@@ -127,9 +127,9 @@ def test_a_density_of_zero_at_a_sampled_point_is_named(tmp_path):
 )
 def test_maps_are_fitted_to_the_kspace(tmp_path, name, write, stored):
     path = write(tmp_path / name, stored)
-    assert_same(io.load_maps(path, (3, 4, *SHAPE)), np.stack([MAPS] * 3))
+    assert_same(io.load_maps(path, (3, 4, *SHAPE))["maps"], np.stack([MAPS] * 3))
     with pytest.raises(InputError, match="does not fit"):
-        io.load_maps(path, (1, 5, *SHAPE))
+        io.load_maps(path, (1, 5, *SHAPE))["maps"]
 
 
 def test_noise_as_variances_or_samples(tmp_path):

@@ -1,0 +1,86 @@
+"""What a slice needs once, whatever the mask and the method: mixed coils, maps and ξ."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from napari_pvdamp.mri.acquisition import gives_reference
+from napari_pvdamp.mri.checks import checked_sets, whole_number
+from napari_pvdamp.mri.coils.map_sets import joined, set_images
+from napari_pvdamp.mri.threads import share_work
+from napari_pvdamp.mri.wavelets import WaveletTransform
+
+NO_REFERENCE = "The scan is already undersampled, so there is no true image to compare with."
+
+
+@dataclass(frozen=True)
+class CoilOptions:
+    virtual_coils: int | None = None  # None: as many as the scan needs, or all if maps are given
+    prewhiten: bool = False
+    map_sets: int | None = None  # None: two where the object wraps, or as many as are given
+
+    def __post_init__(self) -> None:
+        if self.virtual_coils is not None:
+            whole_number(self.virtual_coils, "The number of virtual coils", 1)
+        if self.map_sets is not None:
+            checked_sets(self.map_sets)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    kspace: np.ndarray  # in the data's scale, after any mixing of coils
+    maps: np.ndarray  # (set, coil, ky, kx): orthonormal in each pixel, or zero
+    gain: np.ndarray | None  # turns an image under `maps` into one under the maps that were given
+    mixing: np.ndarray | None  # (virtual coil, coil)
+    noise_covariance: np.ndarray | None
+    acquired: np.ndarray
+    centre: tuple[int, int]
+    notes: tuple[str, ...]
+    maps_given: bool = False
+    own_density: np.ndarray | None = None  # of the scan's own sampling
+    clean: np.ndarray | None = None  # `kspace` without simulated noise
+    _xi: dict[WaveletTransform, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def sets(self) -> int:
+        return len(self.maps)
+
+    @cached_property
+    def support(self) -> np.ndarray:
+        """Where each set's image is shown. No data bear on a second one outside its maps."""
+        support = np.ones((self.sets, *self.acquired.shape), bool)
+        support[1:] = self.maps[1:].any(axis=1)
+        return support
+
+    def shown(self, images: np.ndarray) -> np.ndarray:
+        image = joined(images * self.support) if self.sets > 1 else images[0]
+        return image if self.gain is None else image * self.gain
+
+    @cached_property
+    def images(self) -> np.ndarray:
+        """Each set's plain image of all that was acquired."""
+        return set_images(self.kspace if self.clean is None else self.clean, self.maps)
+
+    @cached_property
+    def reference(self) -> np.ndarray | None:
+        return self.shown(self.images) if gives_reference(self.acquired) else None
+
+    def xi(self, wavelets: WaveletTransform) -> np.ndarray:
+        """<|Ψ_j|², S_c> as (real or imaginary, coil, coefficient). Kept for the last wavelet used."""
+        xi = self._xi.get(wavelets)
+        if xi is None:
+            sets, coils = self.maps.shape[:2]
+            parts = np.empty((2, coils, sets, wavelets.size), np.float32)
+
+            def average(start: int, stop: int) -> None:
+                for coil, which in product(range(start, stop), range(sets)):
+                    parts[0, coil, which] = wavelets.atom_averages(self.maps[which, coil].real)
+                    parts[1, coil, which] = wavelets.atom_averages(self.maps[which, coil].imag)
+
+            share_work(average, coils)
+            xi = parts.reshape(2, coils, -1)
+            self._xi.clear()
+            self._xi[wavelets] = xi
+        return xi

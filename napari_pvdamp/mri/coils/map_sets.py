@@ -1,0 +1,49 @@
+"""Two sets of maps: each has an image of its own, and the two are shown as one."""
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.fourier import to_image
+
+
+def set_images(kspace: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    """Σ_c S_sc^H F^H y_c, as (set, ky, kx): the true images, if the k-space is fully sampled."""
+    return (maps.conj() * to_image(kspace)).sum(axis=1)
+
+
+def joined(images: np.ndarray) -> np.ndarray:
+    """The root sum of squares of the sets' images, with the first's phase."""
+    if len(images) == 1:
+        return images[0]
+    return np.hypot(*np.abs(images)) * np.exp(1j * np.angle(images[0]))
+
+
+def shares(images: np.ndarray) -> np.ndarray:
+    """The unit vector u in each pixel for which `images` is u times `joined(images)`."""
+    if len(images) == 1:
+        return np.ones(images.shape, np.float32)
+    whole = joined(images)
+    unit = np.zeros_like(images)
+    unit[0] = 1
+    return np.divide(images, whole, out=unit, where=np.abs(whole) > 1e-30)
+
+
+def orthonormal(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Maps of the same span, orthonormal in each pixel, and 1 / the first's norm unless that is 1."""
+    magnitude = np.abs(maps[0])
+    peak = float(magnitude.max())
+    if not peak:
+        raise InputError("The coil maps are all zeros. Give other maps, or none to have them estimated.")
+    norm = peak * np.sqrt(np.square(magnitude / peak).sum(axis=0))
+    unit, gain = np.array(maps, np.complex64, order="C"), None
+    if np.abs(norm[norm > 0] - 1).max() >= 1e-3:
+        gain = _inverse(norm, 1e-3 * norm.max())
+        unit *= gain
+    for second in unit[1:]:
+        second -= unit[0] * (unit[0].conj() * second).sum(axis=0)
+        second *= _inverse(np.linalg.norm(second, axis=0), 1e-3)
+    return unit, gain
+
+
+def _inverse(norm: np.ndarray, least: float) -> np.ndarray:
+    return np.divide(1, norm, out=np.zeros(norm.shape, np.float32), where=norm > least)

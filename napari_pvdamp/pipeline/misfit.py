@@ -1,0 +1,66 @@
+"""Whether any image at all explains the samples under the coil model, and if not, why."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.mri.acquisition import outward_order
+from napari_pvdamp.mri.coils.espirit import Espirit
+from napari_pvdamp.mri.nmse import energy
+
+# Shares of the samples' energy. Maps never fit exactly: clean real scans leave up to 4e-4.
+_SUSPECT, _MISFIT = 6e-4, 1.5e-3
+# Motion spares the peak of k-space, so the ring around it is judged too. Clean scans fit less well there.
+_PEAK_SAMPLES, _RING_WEIGHT = 100, 0.2
+_MOST_STEPS = 12
+
+
+def unexplained_share(problem: Problem, image: np.ndarray) -> float:
+    """The residual that noise cannot account for, after least squares from `image`, unless it is small.
+
+    A misfit gathers at the centre of k-space, as the signal does, so the residual is summed from there
+    outwards for as far as it exceeds the outermost samples' power, which bounds the noise.
+    """
+    encoding, y = problem.encoding, problem.samples
+    order = outward_order(encoding.points, problem.shape, problem.coils.centre)
+    power = np.square(np.abs(y)).sum(axis=0)[order]
+    noise, total = power[3 * power.size // 4 :].mean(), power.sum(dtype=np.float64)
+    peak = min(_PEAK_SAMPLES, power.size // 8)
+    ring = power[peak:].sum(dtype=np.float64) + 1e-6 * total
+    direction, previous = 0, np.inf
+    for _ in range(_MOST_STEPS):  # conjugate gradients
+        z, gradient = encoding.step(image, y)
+        excess = np.cumsum(np.square(np.abs(z)).sum(axis=0)[order] - noise, dtype=np.float64)
+        share = max(excess.max() / total, _RING_WEIGHT * (excess[peak:].max() - excess[peak]) / ring)
+        size = energy(gradient)
+        if share < _SUSPECT or size < 1e-3 * share * total:
+            break
+        direction, previous = gradient + size / previous * direction, size
+        image = image + size / energy(encoding.step(direction, np.zeros_like(y))[0]) * direction
+    return float(share)
+
+
+def _wraps(problem: Problem) -> bool:
+    with suppress(InputError):  # no calibration region
+        return Espirit.of(problem.coils.kspace).wraps() is True
+    return False
+
+
+def misfit_warnings(problem: Problem, image: np.ndarray) -> tuple[str, ...]:
+    coils = problem.coils
+    if len(coils.kspace) == 1 or (share := unexplained_share(problem, image)) < _SUSPECT:
+        return ()
+    if coils.sets == 1 and _wraps(problem):
+        remedy = (
+            "Give two sets, or none to have them estimated." if coils.maps_given else "Use two sets of maps."
+        )
+        cause = f"The object seems to wrap, which one set of maps cannot describe. {remedy}"
+    elif share < _MISFIT:
+        return ()
+    elif coils.maps_given:
+        cause = "The maps may be of another scan or slice, flipped, or cropped too tightly. Try without them."
+    else:
+        cause = "Likely causes are motion, spikes, EPI ghosts, or calibration lines unlike the image's."
+    return (f"The coil model does not fit the samples, so the image may show false structure. {cause}",)
