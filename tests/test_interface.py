@@ -41,7 +41,7 @@ def test_inputs_are_never_changed_and_may_be_read_only(small):
     for array in given.values():
         array.flags.writeable = False
     result = small.run(**given)
-    assert result.image.dtype == np.complex64
+    assert result.image.dtype == result.unbiased.dtype == np.complex64
     np.testing.assert_array_equal(result.image, small.run().image)
 
 

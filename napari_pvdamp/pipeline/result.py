@@ -60,7 +60,7 @@ def unbiased_image(
     """
     basis, coils = problem.wavelets(settings), problem.coils
     wavelets, gain = basis.plane, 1.0 if coils.gain is None else coils.gain
-    weights = shares(estimate * coils.support).conj() * (gain / np.max(gain))
+    weights = shares(estimate * coils.support).conj() * np.float32(gain / np.max(gain))
     scale = problem.scale * float(np.max(gain))
     pyramid, variance = np.zeros(wavelets.size), np.zeros(problem.shape, np.float32)
     for power, own in zip(np.abs(weights) ** 2, basis.by_set(tau), strict=True):
