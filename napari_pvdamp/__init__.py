@@ -3,14 +3,20 @@
 The names in `__all__` are the public interface. Every submodule is private.
 """
 
-from napari_pvdamp.analysis.metrics import hfen, nmse, ssim
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from napari_pvdamp.errors import InputError, ModelWarning
-from napari_pvdamp.io import Scan, load
-from napari_pvdamp.mri.coils.espirit import espirit
-from napari_pvdamp.mri.noise import add_noise
-from napari_pvdamp.mri.sampling import bernoulli_mask, poisson_disc_mask, variable_density
-from napari_pvdamp.pipeline.result import Result
-from napari_pvdamp.reconstruction import reconstruct
+
+if TYPE_CHECKING:
+    from napari_pvdamp.analysis.metrics import hfen, nmse, ssim
+    from napari_pvdamp.io.loading import load
+    from napari_pvdamp.io.scan import Scan
+    from napari_pvdamp.mri.coils.espirit import espirit
+    from napari_pvdamp.mri.noise import add_noise
+    from napari_pvdamp.mri.sampling import bernoulli_mask, poisson_disc_mask, variable_density
+    from napari_pvdamp.pipeline.result import Result
+    from napari_pvdamp.reconstruction import reconstruct
 
 __version__ = "0.1.0"
 
@@ -30,3 +36,26 @@ __all__ = [
     "ssim",
     "variable_density",
 ]
+
+# Each loads on first use: napari imports this package as it starts, and so does `--help`.
+_MODULES = {
+    "analysis.metrics": ("hfen", "nmse", "ssim"),
+    "io.loading": ("load",),
+    "io.scan": ("Scan",),
+    "mri.coils.espirit": ("espirit",),
+    "mri.noise": ("add_noise",),
+    "mri.sampling": ("bernoulli_mask", "poisson_disc_mask", "variable_density"),
+    "pipeline.result": ("Result",),
+    "reconstruction": ("reconstruct",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f"{__name__}.{module}"), name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

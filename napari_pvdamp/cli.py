@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
@@ -29,7 +30,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--domain", choices=("kspace", "image"), help="whether the array is k-space or coil images"
     )
-    group.add_argument("--select", help="one of several images, such as echo=1")
+    group.add_argument("--select", help="one of several images, such as echo=1; echo=all takes each in turn")
 
 
 def _add_settings(parser: argparse.ArgumentParser) -> None:
@@ -110,6 +111,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     for name in ("mask", "density", "maps", "noise-covariance"):
         recon.add_argument(f"--{name}", metavar="F", help="a file, or FILE:VARIABLE")
+    recon.add_argument("--crop", action="store_true", help="cut the image to the header's field of view")
     recon.add_argument("--snr", type=float, metavar="DB", help="add simulated noise")
     recon.add_argument("--noise", choices=NOISE_KINDS, default="white", help="its covariance between coils")
 
@@ -159,7 +161,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # τ and λ must not stop a run on a legacy code page
     arguments = _parser().parse_args(words)
     try:
-        return int(importlib.import_module(f"napari_pvdamp.commands.{arguments.command}").run(arguments))
+        status = int(importlib.import_module(f"napari_pvdamp.commands.{arguments.command}").run(arguments))
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again as it exits
+        return 141
     except InputError as error:
         print(f"napari-pvdamp: {error}", file=sys.stderr)
         return 2

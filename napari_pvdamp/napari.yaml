@@ -35,7 +35,7 @@ contributions:
       display_name: State evolution
   readers:
     - command: napari-pvdamp.read
-      filename_patterns: ["*.mat", "*.npy", "*.npz", "*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.dat"]
+      filename_patterns: ["*.mat", "*.npy", "*.npz", "*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.dat", "*.list", "*.data"]
   writers:
     - command: napari-pvdamp.write_image
       display_name: Complex MRI image

@@ -24,7 +24,8 @@ from napari_pvdamp.mri.checks import (
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.result import Result
+from napari_pvdamp.pipeline.result import Result, as_series, with_arrays
+from napari_pvdamp.pipeline.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.volume import Volume
 from napari_pvdamp.progress import finish
 
@@ -57,6 +58,10 @@ def _per_slice(value: Any, name: str, shape: tuple[int, ...], axes: str) -> Any:
         f"The shape of the {name} is {shape_text(array.shape)}, "
         f"but this k-space needs {shape_text(needed)} ({axes})."
     )
+
+
+def _slices_in_turn(images: np.ndarray) -> np.ndarray:
+    return images.reshape(-1, *images.shape[2:]) if images.ndim == 4 else images
 
 
 def _with_maps(scan: Scan, maps: Any) -> Scan:
@@ -117,7 +122,10 @@ def reconstruct(
         scan = replace(scan, noise_covariance=checked_covariance(noise_covariance, shape[1]))
     if reference is not None:
         reference = _per_slice(
-            finite_array(reference, "reference"), "reference", (shape[0], *shape[2:]), "ky, kx"
+            _slices_in_turn(finite_array(reference, "reference")),
+            "reference",
+            (shape[0], *shape[2:]),
+            "ky, kx",
         )
         if not reference.any():
             raise InputError("The reference is all zeros. Give the true image, or none.")
@@ -140,8 +148,16 @@ def reconstruct(
         result, truth = solved.result, solved.reference
     else:
         kept = None if checkpoints is None else Checkpoints(Path(checkpoints))
-        volume = finish(Volume.of(plan).fill(plan, workers, scheduler, kept))
+        volume = Volume.of(plan)
+        try:
+            finish(volume.fill(plan, workers, scheduler, kept))
+        except ClusterLostError as error:
+            volume.failures = (
+                dict.fromkeys(np.flatnonzero(~volume.done).tolist(), str(error)) | volume.failures
+            )
         result, truth = volume.result(), volume.arrays.get("reference")
+    result = replace(result, warnings=(*scan.warnings, *result.warnings))
     for text in result.warnings:
         warnings.warn(text, ModelWarning, stacklevel=2)
-    return result if truth is None else replace(result, metrics=score(result.image, truth))
+    result = result if truth is None else replace(result, metrics=score(result.image, truth))
+    return with_arrays(result, lambda array: as_series(array, scan._origin.series))

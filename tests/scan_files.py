@@ -8,6 +8,7 @@ import numpy as np
 import scipy.io
 from twixtools import hdr_def, mdh_def
 
+from napari_pvdamp import io, samples
 from napari_pvdamp.mri.fourier import to_image, to_kspace
 
 
@@ -46,6 +47,12 @@ def assert_same(found, expected):
     assert found.dtype == np.complex64
     assert found.shape == (1, *expected.shape)[-4:]
     assert np.abs(found - expected).max() <= 1e-5 * np.abs(expected).max()
+
+
+def side_file(role, path, shape, variable=None):
+    """What a file gives as the mask, density, maps or noise_covariance of k-space of this shape."""
+    scan = io.Scan(np.ones((1, 1, *shape)[-4:], np.complex64))
+    return getattr(io.load_side_file(scan, role, path, variable), role)
 
 
 def has_note(scan, words):
@@ -97,7 +104,9 @@ def write_cfl(path, array, header="# Dimensions\n{}\n"):
     return path
 
 
-def mrd_xml(matrix, oversampling=1, recon=None, centre=None, last=None, trajectory="cartesian"):
+def mrd_xml(
+    matrix, oversampling=1, recon=None, centre=None, last=None, trajectory="cartesian", extra="", head=""
+):
     """An ISMRMRD header for a (readout, line, partition) matrix with voxels of 1 x 2 x 3 mm."""
 
     def space(name, sizes, lengths):
@@ -108,20 +117,23 @@ def mrd_xml(matrix, oversampling=1, recon=None, centre=None, last=None, trajecto
 
     x, y, z = matrix
     return (
-        '<?xml version="1.0"?><ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD"><encoding>'
+        '<?xml version="1.0"?><ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">'
+        + head
+        + "<encoding>"
         + space("encodedSpace", matrix, (x, 2 * y, 3 * z))
         + space("reconSpace", recon or (x // oversampling, y, z), (x / oversampling, 2 * y, 3 * z))
         + f"<encodingLimits><kspace_encoding_step_1><minimum>0</minimum><maximum>{last or y - 1}</maximum>"
         + f"<center>{centre or y // 2}</center></kspace_encoding_step_1></encodingLimits>"
-        + f"<trajectory>{trajectory}</trajectory></encoding></ismrmrdHeader>"
+        + f"<trajectory>{trajectory}</trajectory>{extra}</encoding></ismrmrdHeader>"
     )
 
 
-def acquisition(data, line=0, flags=(), head=None, **counters):
-    result = ismrmrd.Acquisition.from_array(np.ascontiguousarray(data, np.complex64))
+def acquisition(data, line=0, flags=(), head=None, trajectory=None, **counters):
+    course = None if trajectory is None else np.ascontiguousarray(trajectory, np.float32)
+    result = ismrmrd.Acquisition.from_array(np.ascontiguousarray(data, np.complex64), course)
     result.center_sample = data.shape[1] // 2
     for name, value in (head or {}).items():
-        setattr(result, name, value)
+        setattr(result, name, tuple(value) if isinstance(value, np.ndarray) else value)
     for name, value in {"kspace_encode_step_1": line, **counters}.items():
         setattr(result.idx, name, value)
     for flag in flags:
@@ -142,11 +154,15 @@ def write_mrd(path, xml, rows, group="dataset"):
     return path
 
 
-def siemens_block(data, line=0, flags=(), is_vb=False, centre_line=0, height=0.0, **counters):
+def siemens_block(
+    data, line=0, flags=(), is_vb=False, centre_line=0, height=0.0, cut=0, turn=None, **counters
+):
     head = mdh_def.VB17_header() if is_vb else mdh_def.Scan_header()
     head.UsedChannels, head.SamplesInScan = data.shape
     head.CenterCol, head.CenterLin = data.shape[1] // 2, centre_line
     head.SliceData.SlicePos.Tra = height
+    head.CutOff.Pre = head.CutOff.Post = cut
+    head.SliceData.Quaternion[:] = turn or (0, 0, 0, 0)
     for name, value in {"Lin": line, **counters}.items():
         setattr(head.Counter, name, value)
     for flag in flags:
@@ -161,9 +177,9 @@ def siemens_blocks(kspace, lines=None, **settings):
     return [siemens_block(kspace[:, n], n, centre_line=count // 2, **settings) for n in lines or range(count)]
 
 
-def siemens_measurement(blocks, settings=None, is_vb=False):
+def siemens_measurement(blocks, settings=None, is_vb=False, preamble=""):
     lines = [f"{name} = {value}" for name, value in (settings or {}).items()]
-    text = "\n".join(["### ASCCONV BEGIN ###", *lines, "### ASCCONV END ###"]).encode()
+    text = "\n".join([preamble, "### ASCCONV BEGIN ###", *lines, "### ASCCONV END ###"]).encode()
     protocol = b"MeasYaps\0" + struct.pack("<I", len(text)) + text
     size = 10_240  # twixtools takes a file with a shorter first header for VD
     end = siemens_block(np.zeros((1, 16)), flags=["ACQEND"], is_vb=is_vb)
@@ -179,6 +195,61 @@ def write_siemens(path, *measurements, is_vb=False):
         body += measurement + bytes(-len(measurement) % 512)
     path.write_bytes(measurements[0] if is_vb else table.tobytes().ljust(10_240, b"\0") + body)
     return path
+
+
+def write_stream(path, xml, rows):
+    """With the messages that a scanner's stream has besides."""
+    with path.open("wb") as file:
+        file.write(struct.pack("<H1024s", 1, b"default.xml") + struct.pack("<HI", 3, len(xml)) + xml.encode())
+        with ismrmrd.ProtocolSerializer(file) as stream:
+            pulse = ismrmrd.Waveform.from_array(np.ones((2, 5), np.uint32))
+            for message in (
+                *rows[:1],
+                pulse,
+                "text",
+                ismrmrd.Image.from_array(np.ones((3, 4), np.float32)),
+                *rows[1:],
+            ):
+                stream.serialize(message)
+    return path
+
+
+def write_philips(path, echoes, noise=None, settings=None):
+    """(echo, coil, line, sample) k-space, last line first as in the scanner's own lists."""
+    lines, samples = echoes.shape[2:]
+    ranges = {
+        "kx_range": f"{-(samples // 2)} {(samples - 1) // 2}",
+        "ky_range": f"{-(lines // 2)} {(lines - 1) // 2}",
+    }
+    text = [f".    0    0    0  {name}  :  {value}" for name, value in (ranges | (settings or {})).items()]
+    vectors = [("NOI", 0, coil, 0, values) for coil, values in enumerate([] if noise is None else noise)]
+    vectors += [
+        ("STD", echo, coil, line - lines // 2, echoes[echo, coil, line])
+        for line in reversed(range(lines))
+        for echo, coil in np.ndindex(echoes.shape[:2])
+    ]
+    text, data = ["# === DATA DESCRIPTION FILE ===", *text, "# === START OF DATA VECTOR INDEX ==="], b""
+    for kind, echo, coil, line, values in vectors:
+        text.append(
+            f"  {kind} 0 0 0 {echo} 0 {coil} 0 0 {line} 0 0 0 1 0 0 0 0 0 {8 * values.size} {len(data)}"
+        )
+        data += values.astype("<c8").tobytes()
+    path.with_suffix(".list").write_text("\n".join([*text, "# === END OF DATA VECTOR INDEX ==="]))
+    path.with_suffix(".data").write_bytes(data)
+    return path
+
+
+def anatomy(shape, variant=0):
+    """An ellipse with blobs that move from one `variant` to the next, as between slices."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, size) for size in shape), indexing="ij")
+    spots = np.random.default_rng(variant).uniform(-0.5, 0.5, (5, 2))
+    return (y**2 + x**2 < 0.7) * (1 + sum(np.hypot(y - a, x - b) < 0.15 for a, b in spots))
+
+
+def slice_stack(slices, coils, shape=(40, 32)):
+    """(slice, coil, ky, kx) k-space of unlike slices."""
+    images = np.stack([anatomy(shape, n) * samples.simulated_maps(shape, coils) for n in range(slices)])
+    return to_kspace((images + 0.003 * white_noise(images.shape)).astype(np.complex64))
 
 
 def oversampled(images, factor=2, axes=(-2, -1)):
@@ -236,6 +307,9 @@ SAVED_FORMS = {
     "nested.h5": lambda path, k: write_h5(path, options=CHECKED_CHUNKS, **{"exam/y": k}),
     "session.h5": lambda path, k: write_h5(path, {"format": "napari-pvdamp session"}, kspace=k[None]),
     "ismrmrd.h5": lambda path, k: write_mrd(path, mrd_xml((*k.shape[:0:-1], 1)), acquisitions(k)),
+    "stream.mrd": lambda path, k: write_stream(path, mrd_xml((*k.shape[:0:-1], 1)), acquisitions(k)),
+    "philips.list": lambda path, k: write_philips(path, k[None]),
+    "philips.data": lambda path, k: write_philips(path, k[None]),
     "vb.dat": lambda path, k: _siemens(path, k, is_vb=True),
     "vd.dat": lambda path, k: _siemens(path, k, is_vb=False),
 }

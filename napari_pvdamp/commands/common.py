@@ -11,7 +11,8 @@ import numpy as np
 from tqdm import tqdm
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io import Scan, load_mask
+from napari_pvdamp.io import Scan, load_side_file
+from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.io.side_files import load_volume_mask
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.checks import whole_number
@@ -52,7 +53,7 @@ def file_and_variable(text: str) -> tuple[Path, str | None]:
 
 def chosen_slice(arguments: Namespace, scan: Scan) -> int:
     """The slice asked for, or else the middle one."""
-    count = len(scan.kspace)
+    count = slices_per_image(scan)
     if arguments.slice is not None and not 0 <= arguments.slice < count:
         raise InputError(f"{scan.name} has no slice {arguments.slice}: its slices run from 0 to {count - 1}.")
     return count // 2 if arguments.slice is None else int(arguments.slice)
@@ -62,8 +63,8 @@ def region_of(arguments: Namespace, scan: Scan) -> np.ndarray | None:
     if arguments.region is None:
         return None
     path, variable = file_and_variable(arguments.region)
-    volume = load_volume_mask(path, (len(scan.kspace), *scan.kspace.shape[2:]), variable)
-    return load_mask(path, scan.kspace.shape[2:], variable) if volume is None else volume
+    volume = load_volume_mask(path, (slices_per_image(scan), *scan.kspace.shape[2:]), variable)
+    return load_side_file(scan, "mask", path, variable).mask if volume is None else volume
 
 
 def warn(text: str) -> None:

@@ -86,9 +86,12 @@ def run(arguments: Namespace) -> int:
         name = path.name if names[path.name] == 1 else str(path)
         try:
             scan = io.load(path, **reading_options(arguments))
+            for warning in scan.warnings:
+                warn(f"{name}: {warning}")
             place = chosen_slice(arguments, scan)
             drive(split_readout(scan))
             notes = [
+                *scan.warnings,
                 *scan.notes,
                 *([f"Slice {place} of {len(scan.kspace)}."] if len(scan.kspace) > 1 else []),
             ]

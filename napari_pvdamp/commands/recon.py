@@ -3,7 +3,6 @@
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from napari_pvdamp.commands.common import (
     warn,
 )
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.series import slices_per_image, take_slices
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
@@ -26,28 +26,20 @@ from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling import bernoulli_mask, variable_density
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.result import Result, is_calibrated
+from napari_pvdamp.pipeline.result import ARRAYS, IMAGES, Result, as_series, is_calibrated, with_arrays
+from napari_pvdamp.pipeline.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.slices import split_readout
 from napari_pvdamp.pipeline.volume import Volume
 
-_COMPANIONS = ("mask", "density", "maps", "noise_covariance", "region")
+_SIDE_FILES = ("mask", "density", "maps", "noise_covariance")
 
 
-def _with_companions(arguments: Namespace, scan: io.Scan) -> io.Scan:
-    shape, notes = scan.kspace.shape, list(scan.notes)
-    readers = {
-        "mask": (io.load_mask, shape[2:]),
-        "density": (io.load_density, shape[2:]),
-        "maps": (io.load_maps, shape),
-        "noise_covariance": (io.load_noise_covariance, shape[1]),
-    }
-    given: dict[str, Any] = {"density": None} if arguments.mask else {}  # a file's density goes with its mask
-    for name, (reader, size) in readers.items():
-        if text := getattr(arguments, name):
-            path, variable = file_and_variable(text)
-            found = reader(path, size, variable, notes)  # type: ignore[operator]
-            given |= found if name == "maps" else {name: found}
-    return replace(scan, **given, notes=notes)
+def _with_side_files(arguments: Namespace, scan: io.Scan) -> io.Scan:
+    scan = replace(scan, density=None) if arguments.mask else scan  # a file's density goes with its mask
+    for role in _SIDE_FILES:
+        if text := getattr(arguments, role):
+            scan = io.load_side_file(scan, role, *file_and_variable(text))
+    return scan
 
 
 def _a_readable_slice(scan: io.Scan, first: int) -> np.ndarray:
@@ -99,13 +91,60 @@ def _summarise(plan: Plan, result: Result, reference: np.ndarray | None, region:
     elif plan.mask is None and plan.noise is None:
         print(f"{title}: the scan is fully sampled. Give --acceleration or --mask to undersample it.")
         return
-    elif reference.ndim == 2:
+    elif reference.ndim == 2 or plan.scan._origin.series > 1:
         _print_scores(title, score(result.image, reference))
     else:
         _print_scores(f"{title}, projection", score_angiogram(result.image, reference, region))
     if result.predicted_nmse_db is not None and METHODS[result.method].models_aliasing:
         trust = "calibrated" if is_calibrated(plan.settings) else "optimistic: try --damping-mode estimate"
         print(f"Predicted NMSE of the unbiased image: {result.predicted_nmse_db:.2f} dB ({trust})")
+
+
+def _one_slice_of_a_series(scan: io.Scan, place: int) -> io.Scan:
+    count = scan._origin.series
+    return take_slices(scan, range(place, len(scan.kspace), slices_per_image(scan)), count)
+
+
+def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, folder: Path) -> Volume:
+    resume = f"Finished slices are kept in {folder}; run the same command to resume."
+    volume = Volume.of(plan)
+    try:
+        drive(volume.fill(plan, arguments.workers, arguments.scheduler, checkpoints))
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(resume) from None
+    except ClusterLostError as error:
+        raise InputError(f"{error} {resume}") from None
+    finally:
+        checkpoints.discard_if_empty()
+    if checkpoints.resumed:
+        print(f"Resumed: {len(checkpoints.resumed)} of {len(volume.done)} slices were already done.")
+    return volume
+
+
+def _write(arguments: Namespace, plan: Plan, result: Result) -> None:
+    scan, corner = plan.scan, [arguments.slice or 0, 0, 0]
+    result = with_arrays(result, lambda array: as_series(array, scan._origin.series))
+    if arguments.crop and scan.field_of_view is None:
+        warn("The file gives no field of view, so --crop did nothing.")
+    elif arguments.crop and scan.field_of_view:
+        sides = scan.field_of_view[1:]
+        corner[1:] = top, left = [
+            whole // 2 - side // 2 for whole, side in zip(result.image.shape[-2:], sides, strict=True)
+        ]
+        result = with_arrays(
+            result, lambda array: array[..., top : top + sides[0], left : left + sides[1]], IMAGES
+        )
+    affine = None if scan.affine is None else np.c_[scan.affine[:, :3], scan.affine @ [*corner, 1]]
+    extras = {name: getattr(result, name) for name in ARRAYS} | {"mask": plan.mask, "density": plan.density}
+    present = {name: array for name, array in extras.items() if array is not None}
+    io.save_image(
+        arguments.output,
+        result.image,
+        voxel_size=scan.voxel_size,
+        affine=affine,
+        series=scan._origin.series_name,
+        extras=present,
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -115,40 +154,27 @@ def run(arguments: Namespace) -> int:
             "--acceleration generates a mask and a density. Leave it out, or leave out --mask and --density."
         )
     settings_of(arguments)
-    companions = [file_and_variable(text)[0] for name in _COMPANIONS if (text := getattr(arguments, name))]
-    io.check_output(output, [arguments.file, *companions])
-    scan = _with_companions(arguments, io.load(arguments.file, **reading_options(arguments)))
+    others = [
+        file_and_variable(text)[0] for name in (*_SIDE_FILES, "region") if (text := getattr(arguments, name))
+    ]
+    io.check_output(output, [arguments.file, *others])
+    scan = _with_side_files(arguments, io.load(arguments.file, **reading_options(arguments)))
     io.check_output(output, [scan.path or arguments.file])
-    region, checkpoints = region_of(arguments, scan), None
+    region, place, checkpoints = region_of(arguments, scan), chosen_slice(arguments, scan), None
+    for warning in scan.warnings:
+        warn(warning)
     drive(split_readout(scan))
     plan = _plan(arguments, scan)
-    if len(scan.kspace) == 1 or arguments.slice is not None:
-        solved = drive(plan.only(chosen_slice(arguments, scan)).solve())
+    if scan._origin.series == 1 and (len(scan.kspace) == 1 or arguments.slice is not None):
+        solved = drive(plan.only(place).solve())
         result, reference = solved.result, solved.reference
     else:
-        folder = output.with_name(output.name + ".slices")
-        checkpoints = Checkpoints(folder)
-        try:
-            volume = drive(Volume.of(plan).fill(plan, arguments.workers, arguments.scheduler, checkpoints))
-        except KeyboardInterrupt:
-            raise KeyboardInterrupt(
-                f"Finished slices are kept in {folder}; run the same command to resume."
-            ) from None
-        if checkpoints.resumed:
-            print(f"Resumed: {len(checkpoints.resumed)} of {len(scan.kspace)} slices were already done.")
-        if not volume.done.any():
-            checkpoints.discard_if_empty()
+        plan = plan if arguments.slice is None else replace(plan, scan=_one_slice_of_a_series(scan, place))
+        checkpoints = Checkpoints(folder := output.with_name(output.name + ".slices"))
+        volume = _run_slices(arguments, plan, checkpoints, folder)
         result, reference = volume.result(), volume.arrays.get("reference")
         checkpoints = None if volume.failures else checkpoints
-    extras = {
-        "unbiased": result.unbiased,
-        "tau": result.tau,
-        "error_std": result.error_std,
-        "mask": plan.mask,
-        "density": plan.density,
-    }
-    present = {name: array for name, array in extras.items() if array is not None}
-    io.save_image(output, result.image, voxel_size=scan.voxel_size, extras=present)
+    _write(arguments, plan, result)
     if checkpoints:
         checkpoints.remove()
     _summarise(plan, result, reference, region)

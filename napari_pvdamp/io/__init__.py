@@ -5,7 +5,7 @@ from napari_pvdamp.io.formats import READABLE_SUFFIXES
 from napari_pvdamp.io.lazy import prepare
 from napari_pvdamp.io.loading import describe, load
 from napari_pvdamp.io.scan import Scan
-from napari_pvdamp.io.side_files import load_density, load_maps, load_mask, load_noise_covariance
+from napari_pvdamp.io.side_files import load_side_file
 from napari_pvdamp.io.writing.atomic import atomic_write
 from napari_pvdamp.io.writing.outputs import (
     IMAGE_SUFFIXES,

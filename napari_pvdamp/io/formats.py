@@ -1,6 +1,7 @@
 """Tells a file's format by its content and opens it. Each format's libraries are imported on first use."""
 
 import os
+import re
 import struct
 from pathlib import Path
 
@@ -8,10 +9,12 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.containers import cfl
 from napari_pvdamp.io.containers.array_file import ArrayFile
 
-READABLE_SUFFIXES = (".mat", ".npy", ".npz", ".cfl", ".hdr", ".h5", ".hdf5", ".mrd", ".dat")
+READABLE_SUFFIXES = (".mat", ".npy", ".npz", ".cfl", ".hdr", ".h5", ".hdf5", ".mrd", ".dat", ".list", ".data")
+SCANNER_FORMATS = ("mrd", "mrd_stream", "siemens", "philips")  # each is a module of io.scanner
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
+_CONVERT = "convert the scan to ISMRMRD with {}_to_ismrmrd"
 # What users mistake for raw data, by (offset, signature).
 OTHER_CONTENT = {
     (128, b"DICM"): "a DICOM file, which holds finished images and no k-space",
@@ -20,11 +23,22 @@ OTHER_CONTENT = {
     (0, b"version https://git-lfs"): "a Git LFS pointer; fetch the data with `git lfs pull`",
     (0, b"<!DOCTYPE html"): "a web page; download the data again",
     (0, b"# Created by Octave"): "in Octave's text format; save it again with -v7",
+    (0, b"yardl"): "in version 2 of MRD; convert it with mrd_to_ismrmrd",
+    (34, b"GE_MED_NMR"): f"a GE P-file; {_CONVERT.format('ge')}",
+    (0, b"##TITLE="): f"a Bruker parameter file; {_CONVERT.format('bruker')}",
+}
+# And by name, for those with no signature.
+OTHER_NAMES = {
+    r"p\d+\.7.*": f"a GE P-file; {_CONVERT.format('ge')}",
+    r"fid|ser|rawdata\.job\d+": f"Bruker raw data; {_CONVERT.format('bruker')}",
+    r".*\.(raw|lab|sin)": f"Philips .raw/.lab/.sin data; {_CONVERT.format('philips')}",
 }
 
 
 def find_file(path: str | os.PathLike[str]) -> Path:
     """The absolute path, also from the bare name that BART's commands take."""
+    if not isinstance(path, (str, os.PathLike)) or "\0" in str(path):
+        raise InputError(f"The path must be the name of a file, not {type(path).__name__} {path!r:.60}.")
     found = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111  (Path's raises on an unknown user)
     for suffix in ("", ".cfl", ".hdr"):
         if os.path.isfile(f"{found}{suffix}"):  # noqa: PTH113  (Path's raises on an overlong name)
@@ -34,6 +48,8 @@ def find_file(path: str | os.PathLike[str]) -> Path:
 
 def open_file(path: Path) -> ArrayFile:
     """List a file's arrays. Scanner formats have none, and are known by their `convention`."""
+    if (path / "acqp").is_file():
+        raise InputError(f"it is a Bruker scan's folder; {_CONVERT.format('bruker')}")
     if path.is_dir():
         raise InputError("this is a folder. Choose a file inside it")
     if not path.stat().st_size or not path.is_file():
@@ -59,9 +75,24 @@ def open_file(path: Path) -> ArrayFile:
         return open_mat5(path)
     if path.suffix.lower() in (".cfl", ".hdr"):  # raw samples have no signature
         return cfl.open_cfl(path)
-    if _is_siemens(start):
+    if path.suffix.lower() in (".list", ".data"):
+        return ArrayFile(path, "Philips .list", [], "philips")
+    if _is_mrd_stream(start):
+        return ArrayFile(path, "ISMRMRD stream", [], "mrd_stream")
+    if _is_siemens(start) and not _other_format(path, start):
         return ArrayFile(path, "Siemens .dat", [], "siemens")
-    raise InputError(_unknown_content(start))
+    raise InputError(
+        _other_format(path, start)
+        or "its content is not recognised as MATLAB (v5 to v7.3), NumPy, BART, HDF5, ISMRMRD, Siemens or "
+        "Philips raw data. It is in another format, damaged or cut off"
+    )
+
+
+def _is_mrd_stream(start: bytes) -> bool:
+    """It opens with a configuration's name or text, or with the header."""
+    if start[:2] == b"\x01\0":
+        return start[1026:1028] in (b"\x03\0", b"\x05\0")
+    return start[:2] in (b"\x02\0", b"\x03\0") and start[6:].lstrip()[:1] in (b"<", b"{")
 
 
 def _is_siemens(start: bytes) -> bool:
@@ -72,11 +103,11 @@ def _is_siemens(start: bytes) -> bool:
     return 1 <= count <= 64 and (has_table or start[8:12].isalpha())  # VB starts with a named buffer
 
 
-def _unknown_content(start: bytes) -> str:
+def _other_format(path: Path, start: bytes) -> str | None:
     for (offset, signature), meaning in OTHER_CONTENT.items():
         if start.startswith(signature, offset):
             return f"it is {meaning}"
-    return (
-        "its content is not recognised as MATLAB (v5 to v7.3), NumPy, BART, HDF5, ISMRMRD or Siemens "
-        "raw data. It is in another format, damaged or cut off"
-    )
+    for pattern, meaning in OTHER_NAMES.items():
+        if re.fullmatch(pattern, path.name.lower()):
+            return f"it seems to be {meaning}"
+    return None

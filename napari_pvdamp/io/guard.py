@@ -1,5 +1,8 @@
 """Turns whatever goes wrong in reading a file into one InputError that names the file."""
 
+import errno
+import os
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,8 +26,6 @@ def reading(path: Path) -> Iterator[None]:
         raise
     except BlockingIOError as error:
         raise InputError(f"{prefix}another program has it open for writing. Close it there.") from error
-    except ImportError as error:
-        raise InputError(f"{prefix}a package needed to read it is not installed ({error}).") from error
     except MemoryError as error:
         raise InputError(f"{prefix}too large for the memory that is free, or damaged.") from error
     except FileNotFoundError as error:
@@ -34,6 +35,19 @@ def reading(path: Path) -> Iterator[None]:
     except Exception as error:
         # h5py, zipfile, zlib and Pillow raise nearly every built-in type on damaged bytes.
         cause = " ".join(str(error).split())[:160] or type(error).__name__
+        frames = traceback.extract_tb(error.__traceback__)
+        if isinstance(error, ImportError) or any(frame.name == "<module>" for frame in frames):
+            raise InputError(
+                f"{prefix}a package needed to read it is missing or does not load ({cause}). "
+                "The file is not at fault: reinstall or update that package."
+            ) from error
+        if isinstance(error, OSError) and error.errno in (
+            errno.ENAMETOOLONG,
+            errno.ENOTDIR,
+            errno.ELOOP,
+            errno.EMFILE,
+        ):
+            raise InputError(f"{prefix}it cannot be opened ({os.strerror(error.errno)}).") from error
         raise InputError(
             f"{prefix}the file is damaged or cut off ({cause}). Copy or export it again."
         ) from error
@@ -52,3 +66,10 @@ def damaged(cause: str) -> InputError:
 
 def non_cartesian(evidence: str) -> InputError:
     return InputError(f"the data is non-Cartesian ({evidence}); only Cartesian k-space can be read")
+
+
+def multiband(factor: int) -> InputError:
+    return InputError(
+        f"it is a multiband scan, with {factor} slices on top of each other in every image. "
+        "They cannot be separated here; do that first, as with slice-GRAPPA"
+    )

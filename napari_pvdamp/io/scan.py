@@ -20,6 +20,21 @@ class SliceStack(Protocol):
     def __getitem__(self, index: Any, /) -> Any: ...
 
 
+@dataclass(frozen=True)
+class Origin:
+    """How a scan lay in its file. Masks, maps and noise from other files are taken to lie alike."""
+
+    convention: str = ""
+    axes: tuple[str, ...] = ()
+    shape: tuple[int, ...] = ()
+    shifted: tuple[int, ...] = ()  # axes of the scan along which the centre of k-space was moved
+    recentred: tuple[int, ...] = ()  # and those along which the object was
+    counters: dict[str, tuple[int, tuple[int, ...]]] = field(default_factory=dict)  # as in Findings
+    is_image: bool = False  # it was stored as coil images
+    series_name: str | None = None
+    series: int = 1  # the slices are those of so many echoes or frames, one after the other
+
+
 @dataclass(frozen=True, eq=False)
 class Scan:
     """k-space as complex64 (slice, coil, ky, kx), centre at n // 2, unsampled entries zero.
@@ -39,3 +54,7 @@ class Scan:
     path: Path | None = None
     format: str = "array"
     second_maps: SliceStack | None = None  # like `maps`: a second set, for an object that wraps
+    warnings: list[str] = field(default_factory=list)  # doubts about the reading
+    affine: np.ndarray | None = None  # (4, 4): from (slice, ky, kx) indices to RAS mm
+    field_of_view: tuple[int, int, int] | None = None  # the header's, in (slice, ky, kx) voxels
+    _origin: Origin = field(default_factory=Origin, repr=False)

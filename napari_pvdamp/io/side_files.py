@@ -1,7 +1,8 @@
 """Masks, densities, coil maps, noise and regions, each from a file of its own."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,45 +10,33 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.arrays import which_array
-from napari_pvdamp.io.arrays.maps_and_noise import read_covariance, read_maps
-from napari_pvdamp.io.arrays.masks import as_density, as_mask, read_plane
+from napari_pvdamp.io.arrays.maps import read_maps
+from napari_pvdamp.io.arrays.masks import as_density, as_mask, follow_shift, read_plane
+from napari_pvdamp.io.arrays.noise import read_covariance
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
+from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.formats import find_file, open_file
 from napari_pvdamp.io.guard import reading
-from napari_pvdamp.io.scan import SliceStack
+from napari_pvdamp.io.scan import Scan
 from napari_pvdamp.io.selection import ambiguous
 
 PathLike = str | os.PathLike[str]
 
 
-def load_mask(
-    path: PathLike, shape: Sequence[int], variable: str | None = None, notes: list[str] | None = None
-) -> np.ndarray:
-    """A bool (ky, kx) mask."""
-    return _load(path, variable, "mask", lambda _, array: as_mask(read_plane(array), shape, notes))
+def load_side_file(scan: Scan, role: str, path: PathLike, variable: str | None = None) -> Scan:
+    """The scan with its mask, density, maps or noise_covariance taken from another file."""
+    notes, origin = Findings(scan.notes), scan._origin
 
+    def read(file: ArrayFile, array: StoredArray) -> dict[str, Any]:
+        if role == "maps":
+            return read_maps(file, array, scan, notes)
+        if role == "noise_covariance":
+            return {role: read_covariance(array, file.convention, scan, notes)}
+        convert = as_mask if role == "mask" else as_density
+        return {role: follow_shift(convert(read_plane(array, origin), scan.kspace.shape, notes), origin)}
 
-def load_density(
-    path: PathLike, shape: Sequence[int], variable: str | None = None, notes: list[str] | None = None
-) -> np.ndarray:
-    """A float32 (ky, kx) density."""
-    return _load(path, variable, "density", lambda _, array: as_density(read_plane(array), shape, notes))
-
-
-def load_maps(
-    path: PathLike, shape: Sequence[int], variable: str | None = None, notes: list[str] | None = None
-) -> dict[str, SliceStack | None]:
-    """A Scan's `maps` and `second_maps`, of `shape`, which is (slice, coil, ky, kx); lazy if large."""
-    notes = [] if notes is None else notes
-    return _load(path, variable, "maps", lambda file, array: read_maps(file, array, shape, notes))
-
-
-def load_noise_covariance(
-    path: PathLike, coils: int, variable: str | None = None, notes: list[str] | None = None
-) -> np.ndarray:
-    """A (coil, coil) covariance, from a matrix, one variance, one per coil, or noise samples."""
-    notes = [] if notes is None else notes
-    return _load(path, variable, "noise covariance", lambda _, array: read_covariance(array, coils, notes))
+    found = _load(path, variable, role.replace("_", " "), read)
+    return replace(scan, **found, notes=[*notes], warnings=scan.warnings + notes.warnings)
 
 
 def _load(

@@ -19,6 +19,7 @@ from napari_pvdamp.progress import Progress
 
 FORMAT_VERSION = 2
 SESSION_SUFFIXES = (".h5", ".hdf5")
+_SOURCE = ("name", "notes", "warnings", "voxel_size", "affine", "field_of_view")
 _DESCRIPTION = "work/description"
 
 
@@ -58,7 +59,7 @@ def write_session(path: Path, scan: Scan, work: Mapping[str, Any]) -> Generator[
         for name in ("mask", "density", "noise_covariance"):
             if (array := getattr(scan, name)) is not None:
                 file[name] = array
-        source = {"name": scan.name, "notes": scan.notes, "voxel_size": scan.voxel_size}
+        source = {name: getattr(scan, name) for name in _SOURCE} | {"series": scan._origin.series}
         text = json.dumps(_store(file, "work", {"source": source, **work}, {}))
         file.create_dataset(_DESCRIPTION, data=np.frombuffer(text.encode(), np.uint8), fletcher32=True)
 
@@ -83,7 +84,6 @@ def read_session(scan: Scan) -> tuple[Scan, dict[str, Any]]:
         limits.check_whole_size(stored[_DESCRIPTION].shape[0] * 16, "the description")
         work = json.loads(stored[_DESCRIPTION].read_all().tobytes(), object_hook=restore)
         source = work.pop("source")
-        voxel_size = source["voxel_size"] and tuple(source["voxel_size"])
-        return replace(scan, name=source["name"], notes=source["notes"], voxel_size=voxel_size), work | {
-            "version": version
-        }
+        sizes = {name: tuple(source[name]) for name in ("voxel_size", "field_of_view") if source.get(name)}
+        origin = replace(scan._origin, series=source.pop("series", 1))
+        return replace(scan, **source | sizes, _origin=origin), work | {"version": version}

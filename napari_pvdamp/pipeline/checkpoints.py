@@ -5,6 +5,7 @@ import hashlib
 import json
 import zipfile
 from dataclasses import astuple
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,20 @@ FORMAT_VERSION = 1
 _PATTERN = "slice-*-*.npz"
 
 
+@cache
+def _code_digest() -> str:
+    """Of all that computes a slice, since any change to it may change the result."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(
+        path for part in ("mri", "methods", "pipeline") for path in (package / part).rglob("*.py")
+    ):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
 def _fingerprint(task: Plan) -> str:
-    digest = hashlib.sha256(
-        repr(
-            (astuple(task.settings), astuple(task.coils), task.retrospective, task.noise, task.any_method)
-        ).encode()
-    )
+    choices = (astuple(task.settings), astuple(task.coils), task.retrospective, task.noise, task.any_method)
+    digest = hashlib.sha256(repr((_code_digest(), choices, task.scan.kspace.shape)).encode())
     scan = task.scan
     given = (*(getattr(scan, name) for name in STACKS), scan.noise_covariance, scan.density)
     for part in (*given, task.mask, task.density, task.reference):
@@ -34,7 +43,10 @@ def _fingerprint(task: Plan) -> str:
 
 
 class Checkpoints:
-    """A file's name holds a digest of the slice's data and settings, so a stale one is never used."""
+    """A file's name holds a digest of the slice's data, settings and code, so a stale one is never used.
+
+    Nothing can prove a user's denoiser to be the same as before, so its slices are not kept.
+    """
 
     def __init__(self, folder: Path) -> None:
         try:
@@ -48,6 +60,8 @@ class Checkpoints:
         self.resumed: set[int] = set()
 
     def recall(self, index: int, task: Plan) -> Plan | Solved:
+        if callable(task.settings.denoiser):
+            return task
         path = self._folder / f"slice-{index}-{_fingerprint(task)}.npz"
         unreadable = contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
         with unreadable, path.open("rb") as stream, np.load(stream) as saved:

@@ -2,11 +2,11 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.io.scan import STACKS, Scan
+from napari_pvdamp.io.scan import Scan
+from napari_pvdamp.io.series import slices_per_image, take_slices
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
@@ -43,22 +43,17 @@ class Plan:
     any_method: bool = False  # none was named, so refined may stand in for P-VDAMP
 
     def only(self, index: int) -> "Plan":
-        """The plan of one slice, read into memory."""
-
-        def part(stack: Any) -> Any:
-            return None if stack is None else np.asarray(stack[index])[None]
-
-        stacks = {name: part(getattr(self.scan, name)) for name in STACKS}
-        reference = (
-            None if self.reference is None or not self.reference[index].any() else part(self.reference)
-        )
-        scan, noise = replace(self.scan, **stacks), slice_noise(self.noise, index)
+        """The plan of one slice, read into memory. In a series, the first image's comes with it."""
+        indices = sorted({index % slices_per_image(self.scan), index})
+        known = self.reference is not None and self.reference[index].any()
+        reference = self.reference[index : index + 1] if self.reference is not None and known else None
+        scan, noise = take_slices(self.scan, indices, len(indices)), slice_noise(self.noise, index)
         return replace(self, scan=scan, reference=reference, noise=noise)
 
     def pose(self) -> Generator[Progress, None, Problem]:
-        """The problem of the first slice."""
+        """The problem of the last slice."""
         scan, seen = self.scan, None if self.retrospective else self.mask
-        coils = yield from calibrate_slice(scan, 0, self.coils, self.noise, seen)
+        coils = yield from calibrate_slice(scan, len(scan.kspace) - 1, self.coils, self.noise, seen)
         if self.reference is None:
             return under_mask(coils, self.mask, self.density, coils.reference if self.retrospective else None)
         problem = under_mask(

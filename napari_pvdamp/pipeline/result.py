@@ -1,6 +1,8 @@
 """A finished reconstruction, in the data's own scale."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,8 @@ from napari_pvdamp.mri.coils.map_sets import shares
 from napari_pvdamp.mri.nmse import decibels, energy, object_mask
 from napari_pvdamp.pipeline.misfit import misfit_warnings
 
-ARRAYS = ("image", "unbiased", "tau", "error_std")
+IMAGES = ("image", "unbiased", "error_std")
+ARRAYS = (*IMAGES, "tau")
 _CALIBRATION_NOTES = {
     "estimate": "The predicted error is calibrated under estimate damping.",
     "denoiser": "The predicted error is optimistic under the paper's damping; estimate damping mends it.",
@@ -41,6 +44,20 @@ class Result:
             return None
         region = object_mask(self.image)
         return decibels(energy(self.error_std[region]), energy(self.image[region]))
+
+
+def with_arrays(
+    result: Result, change: Callable[[np.ndarray], np.ndarray], names: Iterable[str] = ARRAYS
+) -> Result:
+    changed: dict[str, Any] = {
+        name: change(array) for name in names if (array := getattr(result, name)) is not None
+    }
+    return replace(result, **changed)
+
+
+def as_series(array: np.ndarray, count: int) -> np.ndarray:
+    """(image, [slice,] ky, kx), from the slices of `count` images in turn."""
+    return array if count in (1, len(array)) else array.reshape(count, -1, *array.shape[1:])
 
 
 def is_calibrated(settings: Settings) -> bool:

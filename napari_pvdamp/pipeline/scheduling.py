@@ -1,7 +1,9 @@
 """Runs one generator per slice on Dask, and hands back each result as it finishes."""
 
+import logging
 import queue
 import threading
+import time
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -14,8 +16,13 @@ from napari_pvdamp.pipeline.plan import Plan, Solved
 from napari_pvdamp.progress import finish, relay
 
 _HEARTBEAT = 0.1  # seconds between the chances that a caller gets to stop
+PATIENCE = 60.0  # seconds that a cluster may have no worker
 # Gives the plan of one slice, or what was found for it in an earlier run.
 Source = Callable[[int], Plan | Solved]
+
+
+class ClusterLostError(InputError):
+    """The slices that had finished are sound."""
 
 
 class Finished(NamedTuple):
@@ -95,6 +102,33 @@ def _connect(address: str) -> Any:
         raise InputError(f"No Dask scheduler answered at {address}. Check that it runs. ({error})") from None
 
 
+class _WorkerWatch:
+    """Dask keeps tasks waiting for as long as there is no worker, and says nothing."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._asked = self._last_seen = time.monotonic()
+        self._told = False
+
+    def check(self) -> None:
+        if (now := time.monotonic()) - self._asked < 1:
+            return
+        self._asked = now
+        try:
+            has_workers = bool(self._client.nthreads())
+        except OSError:
+            has_workers = False
+        if has_workers:
+            self._last_seen, self._told = now, False
+        elif not self._told:
+            self._last_seen, self._told = now, True
+            logging.getLogger("napari_pvdamp").warning(
+                "The cluster at %s has lost all its workers. Waiting %g s for one.", self._address, PATIENCE
+            )
+        elif now - self._last_seen > PATIENCE:
+            raise ClusterLostError(f"The cluster at {self._address} had no worker for {PATIENCE:g} s.")
+
+
 def run_on_cluster(
     source: Source, indices: Sequence[int], address: str
 ) -> Generator[Finished | None, None, None]:
@@ -104,10 +138,11 @@ def run_on_cluster(
     with _connect(address) as client:
         if not client.nthreads():
             try:
-                client.wait_for_workers(1, timeout=60)
+                client.wait_for_workers(1, timeout=PATIENCE)
             except TimeoutError:
                 raise InputError(f"The Dask scheduler at {address} has no workers. Start some.") from None
         room, news = 2 * sum(client.nthreads().values()), threading.Event()
+        watch = _WorkerWatch(client, address)
         while True:
             taken = list(islice(waiting, room - len(pending)))
             if not taken and not pending:
@@ -130,9 +165,8 @@ def run_on_cluster(
                 news.wait(_HEARTBEAT)
                 news.clear()
             if client.status != "running":
-                raise InputError(
-                    f"The connection to the Dask scheduler at {address} was lost. Run again to resume."
-                )
+                raise ClusterLostError(f"The connection to the Dask scheduler at {address} was lost.")
+            watch.check()
             for future in [future for future in pending if future.done()]:
                 try:
                     outcome = future.result()

@@ -8,11 +8,11 @@ import scipy.ndimage
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, prepare
+from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.methods.problem import EMPTY_MASK, Problem, resolve_sampling
 from napari_pvdamp.mri.acquisition import sampled_points
 from napari_pvdamp.mri.checks import checked_covariance, checked_kspace, shaped_array
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
-from napari_pvdamp.mri.coils.mixing import mix_coils
 from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.pipeline.calibration import calibrate
 from napari_pvdamp.progress import Progress, relay
@@ -32,7 +32,8 @@ def calibrate_slice(
 ) -> Generator[Progress, None, Calibrated]:
     """Check a slice, and find its coil model from all of its samples or from those `seen`.
 
-    Simulated noise enters neither the maps nor the reference, so results at different SNRs compare.
+    Simulated noise enters neither the maps nor the reference, so results at different SNRs compare. Every
+    image of a series gets the first one's model, so that their phases compare.
     """
     kspace = checked_kspace(scan.kspace[index])
     acquired, maps, lines, covariance = sampled_points(kspace), None, None, None
@@ -43,17 +44,21 @@ def calibrate_slice(
         if not (seen & acquired).any():
             raise InputError(EMPTY_MASK)
         kspace = kspace * seen
+    own, first = kspace, index % slices_per_image(scan)
+    if first != index and maps is None:
+        kspace = checked_kspace(scan.kspace[first]) * (True if seen is None else seen)
     if scan.calibration is not None:
         lines = checked_kspace(scan.calibration[index])
     if scan.noise_covariance is not None:
         covariance = checked_covariance(scan.noise_covariance, len(kspace))
     if noise is not None:
-        noisy, added = with_noise(kspace, noise)
+        noisy, added = with_noise(own, noise)
         covariance = added if covariance is None else added + covariance
     coils = yield from calibrate(kspace, options, maps, lines, covariance)
+    if own is not kspace:
+        coils = replace(coils, kspace=coils.mixed(own))
     if noise is not None:
-        noisy = noisy if coils.mixing is None else mix_coils(coils.mixing, noisy)
-        coils = replace(coils, kspace=noisy, clean=coils.kspace)
+        coils = replace(coils, kspace=coils.mixed(noisy), clean=coils.kspace)
     # A density that lies beside fully sampled data is one to draw masks from, not the data's own.
     is_own = scan.density is not None and acquired.sum() < 1.3 * scan.density.sum()
     return replace(coils, acquired=acquired, own_density=scan.density if is_own else None)

@@ -8,10 +8,14 @@ import napari
 import numpy as np
 
 from napari_pvdamp import io, samples
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.writing.plain import save_plain
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.progress import finish
 from napari_pvdamp.viewer.canvas.cells import KEY, OPENING, VALUES
+from napari_pvdamp.viewer.claims import is_ours
 
+_OURS_ALONE = (".mat", ".cfl", ".mrd", ".dat", ".list")
 _NO_LAYERS: list[Any] = [(None,)]  # napari's word for "read, and nothing to add"
 
 
@@ -36,7 +40,9 @@ def _first_picture(scan: io.Scan) -> list[Any]:
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
     paths = [path] if isinstance(path, str) else path
-    return _read if len(paths) == 1 and Path(paths[0]).suffix.lower() in io.READABLE_SUFFIXES else None
+    suffix = Path(paths[0]).suffix.lower() if len(paths) == 1 else ""
+    # Where no other reader is likely, ours can at least say what is wrong with the file.
+    return _read if suffix in _OURS_ALONE or (suffix in io.READABLE_SUFFIXES and is_ours(paths[0])) else None
 
 
 def _read(path: str | list[str]) -> list[Any]:
@@ -68,21 +74,35 @@ def brain() -> list[Any]:
     return [] if _open_sample("brain") else _first_picture(io.load(finish(samples.fetch_brain())))
 
 
-def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """A result's layer is written as its complex image, and the mask and density as their true values."""
+def _write_ours(path: Path, data: Any, metadata: dict[str, Any]) -> None:
+    """A result's layer as its complex image, and the mask and density as their true values."""
     from napari_pvdamp.viewer.coordinator import Bench
     from napari_pvdamp.viewer.file_actions import check_target
 
-    metadata, voxel_size = attributes.get("metadata", {}), None
+    values = np.asarray(data if metadata.get(VALUES) is None else metadata[VALUES])
+    place: dict[str, Any] = {}
     if (viewer := napari.current_viewer()) is not None:
         controller = Bench.of(viewer).controller
-        check_target(controller, Path(path), (*io.IMAGE_SUFFIXES, *io.PLANE_SUFFIXES))
-        voxel_size = (
-            controller.workspace.scan.voxel_size if controller.workspace.scan and KEY in metadata else None
-        )
-    values = np.asarray(data if metadata.get(VALUES) is None else metadata[VALUES])
-    if metadata.get(KEY) in ("mask", "density") and Path(path).suffix.lower() in io.PLANE_SUFFIXES:
+        check_target(controller, path, (*io.IMAGE_SUFFIXES, *io.PLANE_SUFFIXES))
+        if (scan := controller.workspace.scan) and values.shape[-2:] == scan.kspace.shape[2:]:
+            place = {"voxel_size": scan.voxel_size, "affine": controller.workspace.affine_of(values)}
+    if metadata[KEY] in ("mask", "density") and path.suffix.lower() in io.PLANE_SUFFIXES:
         io.save_plane(path, values, metadata[KEY])
+    elif np.iscomplexobj(values) or not path.name.lower().endswith((".nii", ".nii.gz")):
+        io.save_image(path, values, **place)
     else:
-        io.save_image(path, values, voxel_size=voxel_size)
+        save_plain(path, values, [1.0] * values.ndim)
+
+
+def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """napari offers a writer for every layer of its type, so the user's own are written too, as they are."""
+    metadata = attributes.get("metadata", {})
+    try:
+        if KEY in metadata:
+            _write_ours(Path(path), data, metadata)
+        else:
+            values = np.asarray(data[0] if attributes.get("multiscale") else data)
+            save_plain(Path(path), values, [*attributes.get("scale", [1.0] * values.ndim)])
+    except InputError as error:  # napari takes a ValueError for "no writer", and says nothing
+        raise OSError(str(error)) from None
     return [path]

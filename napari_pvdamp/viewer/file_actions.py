@@ -78,35 +78,29 @@ def load_companion(
     variable: str | None = None,
 ) -> None:
     """Load a mask, density, maps or noise_covariance. `ask` settles which array is meant."""
-    scan, workspace, notes = controller.workspace.scan, controller.workspace, list[str]()
+    scan, workspace = controller.workspace.scan, controller.workspace
     if scan is None:
         raise InputError("Open a scan first.")
-    shape = scan.kspace.shape
-    size = {"maps": shape, "noise_covariance": shape[1]}.get(role, shape[2:])
 
     def read() -> Any:
         try:
-            return getattr(io, f"load_{role}")(path, size, variable, notes)
+            return io.load_side_file(scan, role, path, variable)
         except AmbiguousInputError as question:
             return question
 
-    def use(found: Any) -> None:
+    def use(found: io.Scan | AmbiguousInputError) -> None:
         if isinstance(found, AmbiguousInputError):
             if choice := ask(found):
                 load_companion(controller, role, path, ask, choice)
             return
         if role in ("mask", "density"):
-            use_plane(controller, role, variable or path.name, found)
+            use_plane(controller, role, variable or path.name, getattr(found, role))
         else:
-            assert workspace.scan is not None
             controller.inputs.append(path)
             word = f"{role.replace('_', ' ')} {variable or path.name}"
-            told = [*workspace.scan.notes, f"Loaded {word}.", *notes]
-            controller.change_data(
-                scan=replace(workspace.scan, **(found if role == "maps" else {role: found}), notes=told),
-                companions=workspace.companions | {role: word},
-            )
-        controller.say(" ".join(notes))
+            told = replace(found, notes=[*found.notes, f"Loaded {word}."])
+            controller.change_data(scan=told, companions=workspace.companions | {role: word})
+        controller.say(" ".join(found.notes[len(scan.notes) :]))
 
     controller.runner.start("companion", call(f"Reading {path.name}", read), use)
 
@@ -150,7 +144,17 @@ def save_result(controller: Controller, path: Path) -> None:
     _write(
         controller,
         path,
-        call("Saving", partial(io.save_image, path, image, voxel_size=scan.voxel_size, extras=arrays)),
+        call(
+            "Saving",
+            partial(
+                io.save_image,
+                path,
+                image,
+                voxel_size=scan.voxel_size,
+                affine=workspace.affine_of(image),
+                extras=arrays,
+            ),
+        ),
     )
 
 

@@ -37,7 +37,7 @@ def damaged(whole, seed):
 
 def read(path):
     if path.suffix == ".png":
-        assert io.load_mask(path, (16, 12)).shape == (16, 12)
+        assert io.load_side_file(io.Scan(np.ones((1, 1, 16, 12))), "mask", path).mask.shape == (16, 12)
     else:
         scan = io.load(path)
         assert np.asarray(scan.kspace[0]).dtype == np.complex64

@@ -19,6 +19,7 @@ KSPACE = files.plane_kspace((16, 12), coils=2)
 ONE_OF_EACH = [
     *("coil_first.npy", "stored.npz", "compressed.npz", "v6.mat", "struct.mat", "v73.mat"),
     *("read_phase.cfl", "fastmri.h5", "nested.h5", "session.h5", "ismrmrd.h5", "vb.dat", "vd.dat"),
+    *("stream.mrd", "philips.list", "philips.data"),
 ]
 
 
@@ -67,6 +68,41 @@ def test_mislabelled_files(tmp_path, content, message):
         (tmp_path / f"k{suffix}").write_bytes(content)
         with pytest.raises(InputError, match=message):
             io.load(tmp_path / f"k{suffix}")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "converter"),
+    [
+        ("scan", bytes(34) + b"GE_MED_NMR" + bytes(99), "ge"),
+        ("P12345.7", bytes(99), "ge"),
+        ("rawdata.job0", bytes(99), "bruker"),
+        ("method", b"##TITLE=Parameter List", "bruker"),
+        ("scan.raw", bytes(99), "philips"),
+    ],
+)
+def test_other_vendors_files_are_named_with_a_converter(tmp_path, name, content, converter):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=f"{converter}_to_ismrmrd"):
+        io.load(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "options", [{"axes": ("ky", "kx")}, {"variable": 3}, {"select": 1}, {"select": {"echo": -1}}]
+)
+def test_a_wrong_argument_is_not_blamed_on_the_file(tmp_path, options):
+    with pytest.raises(InputError, match=next(iter(options))) as caught:
+        io.load(files.write_npy(tmp_path / "k.npy", KSPACE), **options)
+    assert "damaged" not in str(caught.value)
+
+
+def test_a_broken_install_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    path = files.SAVED_FORMS["vd.dat"](tmp_path / "k.dat", KSPACE)
+    (tmp_path / "twixtools.py").write_text("raise ValueError('numpy.dtype size changed')")
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in ("twixtools", "napari_pvdamp.io.scanner.siemens"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    with pytest.raises(InputError, match=r"does not load.*size changed"):
+        io.load(path)
 
 
 def test_missing_files(tmp_path):

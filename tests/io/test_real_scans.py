@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scan_files import assert_same, side_file
+from truth import ifft
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
@@ -18,7 +20,7 @@ from napari_pvdamp.errors import InputError
         ("larson_knee.mat", (1, 332, 640), 1),
         ("twixtools_gre.dat", (2, 160, 160), 1),
         ("mrutils_trufi_VB.dat", (12, 64, 128), 0.5),
-        ("sirf_simulated_r2.h5", (4, 256, 256), 0.5),
+        ("sirf_simulated_r2.h5", (4, 256, 256), 142 / 256),
     ],
 )
 def test_real_scans_load_with_no_flags(real_data, name, shape, sampled):
@@ -28,13 +30,15 @@ def test_real_scans_load_with_no_flags(real_data, name, shape, sampled):
     assert np.mean(strength > 0) == pytest.approx(sampled, abs=0.01)
     peak = np.unravel_index(strength.argmax(), strength.shape)
     assert np.abs(np.subtract(peak, np.array(strength.shape) // 2)).max() <= 8
-    assert (scan.calibration is not None) == (scan.noise_covariance is not None) == (sampled == 0.5)
+    assert (scan.calibration is not None) == (sampled == 0.5)
+    assert (scan.noise_covariance is not None) == name.startswith(("mrutils", "sirf"))
+    assert not scan.warnings
 
 
 def test_real_mask_and_density(real_data):
-    for name, load in (("density", io.load_density), ("poisson_mask", io.load_mask)):
+    for name, role in (("density", "density"), ("poisson_mask", "mask")):
         path = real_data / "scans" / f"millard_{name}_r5.mat"
-        assert load(path, (256, 256)).mean() == pytest.approx(0.2, abs=0.02)
+        assert side_file(role, path, (256, 256)).mean() == pytest.approx(0.2, abs=0.02)
         with pytest.raises(InputError, match="--mask or --density"):
             io.load(path)
 
@@ -46,3 +50,23 @@ def test_cases_load_with_their_maps(real_data):
             assert np.array_equal(scan.kspace[0], case["kspace"])
             assert np.array_equal(scan.maps[0], case["maps"])
         assert (scan.mask, scan.density) == (None, None)
+
+
+@pytest.mark.parametrize("name", ["raw_data_correction.dat", "cut_off.dat"])
+def test_edited_siemens_files_give_the_original(real_data, name):
+    assert_same(
+        io.load(real_data / "hard" / name).kspace, io.load(real_data / "scans" / "twixtools_gre.dat").kspace
+    )
+
+
+def test_a_real_spiral_is_refused(real_data):
+    with pytest.raises(InputError, match="non-Cartesian"):
+        io.load(real_data / "more_scans" / "spirit_spiral.mat")
+
+
+def test_a_real_scans_spine_coils_lie_behind_its_body_coils(real_data):
+    scan = io.load(real_data / "more_scans" / "gadgetron_snr_r3.h5")
+    power = np.abs(ifft(scan.kspace[0])) ** 2
+    rows = power.sum(axis=2) @ np.arange(power.shape[1]) / power.sum(axis=(1, 2))
+    forwards = scan.affine[1, 1] * rows
+    assert forwards[[0, 1, 6, 7, 12, 13]].mean() > forwards[[2, 3, 4, 5, 8, 9, 10, 11]].mean() + 20

@@ -11,6 +11,7 @@ from truth import complex_noise, relative_error
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.pipeline import checkpoints, scheduling
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.volume import Volume
@@ -64,6 +65,21 @@ def test_an_interrupted_volume_resumes_and_ignores_stale_slices(scan, serial, tm
     )
 
 
+def test_slices_of_another_denoiser_or_other_code_are_never_reused(scan, tmp_path, monkeypatch):
+    def run(strength):
+        def denoise(r, tau):
+            return r * np.maximum(1 - strength * tau / (np.abs(r) ** 2 + 1e-30), 0)
+
+        return pv.reconstruct(scan.kspace[4:6], **SAMPLING, denoiser=denoise, checkpoints=tmp_path).image
+
+    assert relative_error(run(1), run(3)) > 1e-2
+    plan = Plan(scan, Settings(), **SAMPLING).only(5)
+    [*Volume.of(plan).fill(plan, checkpoints=Checkpoints(tmp_path))]
+    assert Checkpoints(tmp_path).recall(0, plan) is not plan
+    monkeypatch.setattr(checkpoints, "_code_digest", lambda: "another release")
+    assert Checkpoints(tmp_path).recall(0, plan) is plan
+
+
 def test_a_checkpoint_of_format_1_opens(scan, tmp_path):
     task, kept = Plan(scan, Settings()).only(0), Checkpoints(tmp_path)
     assert kept.recall(0, task) is task
@@ -98,7 +114,9 @@ def cluster():
             process.wait()
 
 
-def test_a_cluster_gives_the_serial_result_even_if_a_worker_is_killed(scan, serial, cluster):
+def test_a_cluster_gives_the_serial_result_and_outlives_its_workers(
+    scan, serial, cluster, monkeypatch, caplog
+):
     address, workers = cluster
     wanted = [one.image for one in serial]
     assert relative_error(pv.reconstruct(scan, **SAMPLING, scheduler=address).image, wanted) < 1e-6
@@ -110,3 +128,11 @@ def test_a_cluster_gives_the_serial_result_even_if_a_worker_is_killed(scan, seri
             left_when_killed = (~volume.done).sum()
     assert left_when_killed > 4 and not volume.failures
     assert relative_error(volume.result().image, wanted) < 1e-6
+
+    monkeypatch.setattr(scheduling, "PATIENCE", 0.5)
+    monkeypatch.setattr(Volume, "add", lambda *args, add=Volume.add: (add(*args), workers[1].kill()))
+    with pytest.warns(pv.ModelWarning, match="left at zero: .* had no worker"):
+        partial = pv.reconstruct(scan, **SAMPLING, scheduler=address).image
+    done = partial.any(axis=(1, 2))
+    assert "lost all its workers" in caplog.text and 0 < done.sum() < 12
+    assert relative_error(partial[done], np.array(wanted)[done]) < 1e-6

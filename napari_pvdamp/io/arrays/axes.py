@@ -1,164 +1,52 @@
-"""Names the axes of a stored array, from the user's word or from its format, sizes and values."""
+"""Works out the axes of a stored array from its format, sizes and values."""
 
 import re
+from functools import cache, cached_property
 
-from napari_pvdamp.errors import AmbiguousInputError, InputError
+from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays.axis_evidence import IMAGE_AXIS_GAIN, AxisEvidence, examine
+from napari_pvdamp.io.arrays.axis_names import (
+    BART_AXES,
+    COIL_PAIRS,
+    PAIR,
+    Names,
+    has_coil_pairs,
+    pair_axis,
+    spread,
+)
+from napari_pvdamp.io.arrays.axis_offers import ask_for_axes
+from napari_pvdamp.io.arrays.coil_evidence import CoilEvidence, examine_coils
 from napari_pvdamp.io.containers.array_file import StoredArray
-from napari_pvdamp.io.selection import ambiguous
-
-UNUSED = "-"  # an axis of length 1
-PAIR = "complex"  # real and imaginary part
-COIL_PAIRS = "coil-complex"  # real and imaginary part of each coil in turn
-MAIN_AXES = ("slice", "readout", "coil", "ky", "kx", PAIR, COIL_PAIRS, "average")
-SELECTABLE_AXES = ("echo", "repetition", "phase", "set", "map", "slab")
-BART_AXES = {3: "coil", 4: "map", 5: "echo", 10: "repetition", 13: "slice", 14: "average"}
-COMMON_LAYOUTS = {
-    2: ["ky,kx"],
-    3: ["coil,ky,kx", "ky,kx,coil", "slice,ky,kx", "ky,kx,slice", "readout,ky,kx", "ky,coil,kx"],
-    4: [
-        *("slice,coil,ky,kx", "coil,slice,ky,kx", "slice,ky,kx,coil", "ky,kx,slice,coil", "ky,kx,coil,slice"),
-        *("readout,ky,kx,coil", "coil,readout,ky,kx", "readout,coil,ky,kx", "coil,ky,kx,readout"),
-    ],
-    5: [
-        *("echo,slice,coil,ky,kx", "slice,echo,coil,ky,kx", "slice,ky,kx,echo,coil"),
-        *("ky,kx,slice,coil,echo", "readout,ky,kx,coil,echo", "echo,coil,readout,ky,kx"),
-    ],
-}
+from napari_pvdamp.io.findings import Findings
 
 
-def parse_axes(text: str, array: StoredArray) -> list[str]:
-    """One name per stored axis. `text` may leave out the axes of length 1."""
-    names = text.lower().replace(",", " ").strip("()[] ").split()
-    for name in names:
-        if name not in (*MAIN_AXES, *SELECTABLE_AXES, UNUSED) and not re.fullmatch(r"dim\d+", name):
-            raise InputError(f"--axes has no name '{name}'; use {', '.join(MAIN_AXES + SELECTABLE_AXES)}")
-    if len(names) == len(array.long_axes):
-        names = _spread(dict(zip(array.long_axes, names, strict=True)), array)
-    if len(names) != len(array.shape):
-        raise InputError(f"--axes gives {len(names)} names, but {array} has {len(array.shape)} axes")
-    meanings = [{"readout": "slice", COIL_PAIRS: "coil"}.get(name, name) for name in names if name != UNUSED]
-    if len(set(meanings)) < len(meanings) or not {"ky", "kx"} <= set(meanings):
-        raise InputError("--axes needs ky and kx, each name at most once, and not both slice and readout")
-    if sum(name in (PAIR, COIL_PAIRS) for name in names) > (0 if array.is_complex else 1):
-        raise InputError(f"--axes names real and imaginary parts that {array} does not have")
-    for name, size in zip(names, array.shape, strict=True):
-        if {UNUSED: size != 1, PAIR: size != 2, COIL_PAIRS: size % 2}.get(name):
-            raise InputError(f"--axes calls an axis of length {size} '{name}', which does not fit")
-    return names
-
-
-def pair_axis(array: StoredArray) -> int | None:
-    """The axis of a real array that holds real and imaginary parts."""
-    long = array.long_axes
-    if array.dtype.kind not in "if" or len(long) < 3:
-        return None
-    return next((axis for axis in (long[-1], long[0]) if array.shape[axis] == 2), None)
-
-
-def has_coil_pairs(array: StoredArray, convention: str) -> bool:
-    """Whether this is Calgary-Campinas' layout."""
-    is_real_volume = convention == "hdf5" and array.dtype.kind == "f" and len(array.shape) == 4
-    return is_real_volume and array.shape[-1] % 2 == 0 and 2 < array.shape[-1] <= min(array.shape[1:3]) * 2
-
-
-def infer_axes(array: StoredArray, convention: str, has_maps: bool = False) -> list[str]:
+def infer_axes(array: StoredArray, convention: str, notes: Findings, has_maps: bool = False) -> list[str]:
     if has_coil_pairs(array, convention):
         return ["slice", "ky", "kx", COIL_PAIRS]
-    pair = pair_axis(array)
-    named = {} if pair is None else {pair: PAIR}
-    free = [axis for axis in array.long_axes if axis != pair]
-    if len(free) < 2:
+    guess = _Guess(array, convention, notes)
+    if len(guess.free) < 2:
         raise InputError(f"{array} is not k-space, which has at least two axes")
     second, longest = sorted(array.shape)[-2:]
     if second > limits.MAX_SIDE or longest > limits.MAX_SLICES:  # too large in any order
         limits.check_scan_shape((1, 1, second, longest))
-
-    rank = len(array.shape) - len(named)
-    if convention == "bart":
-        return _spread(_bart(array), array)
-    if convention in ("fastmri", "session") and rank in (3, 4):
-        free = [axis for axis in range(len(array.shape)) if axis != pair]
-        layout = "slice,coil,ky,kx" if rank == 4 else "slice,ky,kx"
-    elif len(free) == 2:
-        layout = "ky,kx"
-    elif len(free) == 3:
-        layout = _three_axes(array, free, pair, convention)
-        is_like_fastmri = convention == "hdf5" and array.name == "kspace" and rank == 3 and not has_maps
-        is_our_order = convention != "matlab" and rank == 4 and array.shape[1] == 1
-        if layout == "coil,ky,kx" and (is_like_fastmri or is_our_order):
-            layout = "slice,ky,kx"
-        elif layout == "ky,kx,coil" and convention == "matlab" and array.shape[3:] == (1,):
-            layout = "ky,kx,slice"
-    elif len(free) == 4:
-        layout = _four_axes(array, free, pair, convention)
-    elif len(free) == 5 and convention == "hdf5" and array.shape[free[3]] < array.shape[free[2]] // 2:
-        layout = "slice,ky,kx,echo,coil"  # SKM-TEA
+    stored = [axis for axis in range(len(array.shape)) if axis != guess.pair]
+    if convention in ("fastmri", "session") and len(stored) in (3, 4):
+        names = _named(stored, "slice,coil,ky,kx" if len(stored) == 4 else "slice,ky,kx")
     else:
-        raise _unclear(array, free, pair)
-    return _spread(named | dict(zip(free, layout.split(","), strict=True)), array)
+        names = guess.by_bart_dimensions() if convention == "bart" else guess.by_values(has_maps)
+    return spread(names | guess.parts, array)
 
 
-def _spread(named: dict[int, str], array: StoredArray) -> list[str]:
-    return [named.get(axis, UNUSED) for axis in range(len(array.shape))]
+def _named(axes: list[int], layout: str) -> Names:
+    return dict(zip(axes, layout.split(","), strict=True))
 
 
-def _unclear(array: StoredArray, free: list[int], pair: int | None) -> AmbiguousInputError | InputError:
-    choices = []
-    for layout in COMMON_LAYOUTS.get(len(free), []):
-        named = dict(zip(free, layout.split(","), strict=True)) | ({} if pair is None else {pair: PAIR})
-        sizes = {name: array.shape[axis] for axis, name in named.items()}
-        slices = sizes.get("slice", sizes.get("readout", 1))
-        try:
-            limits.check_scan_shape((slices, sizes.get("coil", 1), sizes["ky"], sizes["kx"]))
-        except InputError:
-            continue
-        choices.append(",".join(named[axis] for axis in sorted(named)))
-    bounds = f"the limits are {limits.MAX_COILS} coils and {limits.MAX_SIDE} per side"
-    if not choices:
-        return InputError(f"{array} is too large or has too many axes ({bounds}). Name them with --axes")
-    return ambiguous(f"the order of the axes of {array} is unclear ({bounds})", "axes", choices)
-
-
-def _three_axes(array: StoredArray, free: list[int], pair: int | None, convention: str) -> str:
-    layouts = ["coil,ky,kx", "ky,coil,kx", "ky,kx,coil"]
-    sizes = [array.shape[axis] for axis in free]
-    smallest, middle, _ = sorted(sizes)
-    if smallest > limits.MAX_COILS:
-        raise _unclear(array, free, pair)
-    usual = 2 if convention == "matlab" else 0
-    if 2 * smallest <= middle and (sizes[usual] == smallest or smallest < 16):
-        return layouts[sizes.index(smallest)]
-    is_fourier = [found.is_fourier for found in examine(array, free, pair).values()]
-    if is_fourier.count(False) == 1 and sizes[is_fourier.index(False)] <= limits.MAX_COILS:
-        return layouts[is_fourier.index(False)]
-    if not all(is_fourier) and smallest < middle and (sizes[usual] == smallest or 2 * smallest <= middle):
-        return layouts[sizes.index(smallest)]
-    raise _unclear(array, free, pair)
-
-
-def _four_axes(array: StoredArray, free: list[int], pair: int | None, convention: str) -> str:
-    found = examine(array, free, pair)
-    fourier = [axis for axis in free if found[axis].is_fourier]
-    if len(fourier) >= 3:
-        coil = min(free, key=lambda axis: found[axis].gain)
-        if convention == "matlab" and coil == free[2]:
-            raise _unclear(array, free, pair)  # a strong middle coil can pass for a short Fourier axis
-        names = {coil: "coil"} | _volume([axis for axis in free if axis != coil], found)
-        return ",".join(names[axis] for axis in free)
-
-    plane = fourier if len(fourier) == 2 else _plane_by_size(array, free, convention)
-    if plane is None or free.index(plane[1]) != free.index(plane[0]) + 1:
-        raise _unclear(array, free, pair)
-    stack, coil = (axis for axis in free if axis not in plane)
-    if array.shape[coil] > limits.MAX_COILS >= array.shape[stack]:
-        stack, coil = coil, stack
-    is_plane_settled = plane == fourier or all(found[axis].gain < IMAGE_AXIS_GAIN for axis in plane)
-    if found[stack].may_be_fourier or (found[coil].may_be_fourier and not is_plane_settled):
-        raise _unclear(array, free, pair)
-    names = {stack: "slice", coil: "coil", plane[0]: "ky", plane[1]: "kx"}
-    return ",".join(names[axis] for axis in free)
+def _volume(axes: list[int], found: dict[int, AxisEvidence]) -> dict[int, str]:
+    """The readout is the first of three Fourier axes that is not undersampled."""
+    readout = next((axis for axis in axes if not found[axis].has_gaps), axes[0])
+    rows, columns = (axis for axis in axes if axis != readout)
+    return {readout: "readout", rows: "ky", columns: "kx"}
 
 
 def _plane_by_size(array: StoredArray, free: list[int], convention: str) -> list[int] | None:
@@ -174,27 +62,176 @@ def _plane_by_size(array: StoredArray, free: list[int], convention: str) -> list
     return [first, second] if max(size[third], size[last]) < min(size[first], size[second]) else None
 
 
-def _volume(axes: list[int], found: dict[int, AxisEvidence]) -> dict[int, str]:
-    """The readout is the first of three Fourier axes that is not undersampled."""
-    readout = next((axis for axis in axes if not found[axis].has_gaps), axes[0])
-    rows, columns = (axis for axis in axes if axis != readout)
-    return {readout: "readout", rows: "ky", columns: "kx"}
+class _Guess:
+    def __init__(self, array: StoredArray, convention: str, notes: Findings) -> None:
+        self._array, self._convention, self._notes, self._size = array, convention, notes, array.shape
+        self.pair = pair_axis(array)
+        self.parts = {} if self.pair is None else {self.pair: PAIR}
+        self.free = [axis for axis in array.long_axes if axis != self.pair]
+        self._coils = cache(self._examine_coils)
 
+    @cached_property
+    def _found(self) -> dict[int, AxisEvidence]:
+        return examine(self._array, self.free, self.pair)
 
-def _bart(array: StoredArray) -> dict[int, str]:
-    spatial = [axis for axis in array.long_axes if axis < 3]
-    named = {axis: BART_AXES.get(axis, f"dim{axis}") for axis in array.long_axes if axis >= 3}
-    if len(spatial) < 2:
-        raise InputError(f"{array} has no plane: two of BART's dimensions 0, 1 and 2 must exceed 1")
-    if len(spatial) == 2:
-        return named | dict(zip(spatial, ("ky", "kx"), strict=True))
-    limits.check_scan_shape((array.shape[0], array.shape[3], array.shape[1], max(array.shape[2], 4)))
-    named = {axis: "slab" if name == "slice" else name for axis, name in named.items()}
-    found = examine(array, spatial, None)
-    fourier = [axis for axis in spatial if found[axis].is_fourier]
-    others = [axis for axis in spatial if found[axis].gain <= 1]
-    if len(fourier) == 2 and others:  # already transformed along one axis, as by `bart fft -i 1`
-        if others == [2] and not named:  # or coils, written without the third dimension
-            raise _unclear(array, spatial, None)
-        return named | {others[0]: "slice", fourier[0]: "ky", fourier[1]: "kx"}
-    return named | _volume(spatial, found)
+    @cached_property
+    def _fourier(self) -> list[int]:
+        return [axis for axis in self.free if self._found[axis].is_fourier]
+
+    def _examine_coils(self, axis: int, *plane: int) -> CoilEvidence:
+        return examine_coils(self._array, axis, sorted(plane), self.pair)
+
+    def _clear_coil(self, others: list[int], plane: list[int]) -> int | None:
+        """The one of `others` whose images are far more like coils' than any other's."""
+        found = {axis: self._coils(axis, *plane) for axis in others}
+        possible = (axis for axis in others if self._size[axis] <= limits.MAX_COILS)
+        return next((a for a in possible if all(found[a].beats(found[b]) for b in others if b != a)), None)
+
+    def by_values(self, has_maps: bool = False) -> Names:
+        if len(self.free) == 2:
+            return _named(self.free, "ky,kx")
+        if len(self.free) == 3:
+            return self._three_axes(has_maps)
+        if len(self.free) == 4:
+            return self._four_axes()
+        if len(self.free) == 5:
+            return self._five_axes()
+        raise self._unclear()
+
+    def _third_axis(self) -> int:
+        """Of three, the one outside the plane."""
+        sizes = [self._size[axis] for axis in self.free]
+        smallest, middle, _ = sorted(sizes)
+        is_usual = sizes[2 if self._convention == "matlab" else 0] == smallest
+        if smallest <= limits.MAX_COILS:
+            if 2 * smallest <= middle and (is_usual or smallest < 16):
+                return self.free[sizes.index(smallest)]
+            rest = [axis for axis in self.free if axis not in self._fourier]
+            if len(rest) == 1 and self._size[rest[0]] <= limits.MAX_COILS:
+                return rest[0]
+            if rest and smallest < middle and (is_usual or 2 * smallest <= middle):
+                return self.free[sizes.index(smallest)]
+        raise self._unclear()
+
+    def _three_axes(self, has_maps: bool) -> Names:
+        third, rank = self._third_axis(), len(self._size) - len(self.parts)
+        plane = [axis for axis in self.free if axis != third]
+        found, name = self._coils(third, *plane), "coil"
+        if self._convention == "matlab":  # (x, y, z, coil, echo)
+            name = {(2, 4): "slice", (2, 5): "slice", (4, 5): "echo"}.get((third, rank), name)
+        elif third == self.free[0]:
+            is_like_fastmri = (
+                self._convention == "hdf5" and self._array.name == "kspace" and rank == 3 and not has_maps
+            )
+            name = "slice" if is_like_fastmri or (rank == 4 and self._size[1] == 1) else name
+        if found.are_coils:
+            name = "coil"
+        elif name == "coil" and found.are_other_images and not has_maps:
+            raise self._unclear(
+                "its images are not one object seen by several coils, but slices, echoes or frames"
+            )
+        elif name == "coil" and found.are_copies and not has_maps:
+            self._notes.doubt(
+                "The axis read as coils holds images of all but equal magnitude. "
+                "If they are echoes or frames, "
+                "name it with --axes."
+            )
+        return {third: name} | _named(plane, "ky,kx")
+
+    def _plane(self) -> list[int] | None:
+        if len(self._fourier) == 2:
+            return self._fourier
+        return _plane_by_size(self._array, self.free, self._convention) if len(self.free) == 4 else None
+
+    def _four_axes(self) -> Names:
+        found = self._found
+        if len(self._fourier) >= 3:
+            coil = min(self.free, key=lambda axis: found[axis].gain)
+            if self._convention == "matlab" and coil == self.free[2]:
+                raise self._unclear()  # a strong middle coil can pass for a short Fourier axis
+            return {coil: "coil"} | _volume([axis for axis in self.free if axis != coil], found)
+        if (plane := self._plane()) is None:
+            raise self._unclear()
+        stack, coil = others = [axis for axis in self.free if axis not in plane]
+        clear = self._clear_coil(others, plane)
+        if clear == stack or self._size[coil] > limits.MAX_COILS >= self._size[stack]:
+            stack, coil = coil, stack
+        is_plane_settled = plane == self._fourier or all(found[axis].gain < IMAGE_AXIS_GAIN for axis in plane)
+        if found[stack].may_be_fourier or (found[coil].may_be_fourier and not is_plane_settled):
+            raise self._unclear()
+        if clear is None:
+            evidence = self._coils(coil, *plane)
+            if evidence.are_other_images or self.free.index(plane[1]) != self.free.index(plane[0]) + 1:
+                raise self._unclear()
+            if self._coils(stack, *plane).are_coils or evidence.are_copies:
+                self._notes.doubt(
+                    "The values do not tell the coils from the slices. Check the axes, or give --axes."
+                )
+        return {stack: "slice", coil: "coil"} | _named(plane, "ky,kx")
+
+    def _five_axes(self) -> Names:
+        """Only the orders of public data sets, since no values tell echoes or frames from slices."""
+        if self._convention == "hdf5" and self._size[self.free[3]] < self._size[self.free[2]] // 2:
+            names = _named(self.free, "slice,ky,kx,echo,coil")  # SKM-TEA
+        elif self._convention == "matlab" and re.fullmatch(
+            r"kspace_(single_)?(full|sub\d+)", self._array.name
+        ):
+            names = _named(self.free, "ky,kx,coil,slice,phase")  # CMRxRecon
+        else:
+            raise self._unclear()
+        plane = [axis for axis, name in names.items() if name in ("ky", "kx")]
+        coil = self._clear_coil([axis for axis in self.free if axis not in plane], plane)
+        if (coil is not None and names[coil] != "coil") or (
+            len(self._fourier) >= 2 and self._fourier != plane
+        ):
+            raise self._unclear()
+        return names
+
+    def by_bart_dimensions(self) -> Names:
+        array, spatial = self._array, [axis for axis in self.free if axis < 3]
+        named = {axis: BART_AXES.get(axis, f"dim{axis}") for axis in self.free if axis >= 3}
+        if (
+            len(spatial) < 3
+            and 3 in named
+            and self._size[3] >= 16
+            and 3 in self._fourier
+            and len(self._fourier) == 2
+        ):
+            self._notes.append(
+                "The values contradict BART's order of dimensions, as if NumPy had written them."
+            )
+            return self.by_values()
+        if len(spatial) < 2:
+            raise InputError(
+                f"{array} has no plane: two of BART's dimensions 0, 1 and 2 must exceed 1. See --axes"
+            )
+        if len(spatial) == 2:
+            return named | _named(spatial, "ky,kx")
+        limits.check_scan_shape(
+            (self._size[0], min(self._size[3], limits.MAX_COILS), self._size[1], max(self._size[2], 4))
+        )
+        plane = [axis for axis in spatial if axis in self._fourier]
+        others = [axis for axis in spatial if self._found[axis].gain <= 1]
+        if len(self._fourier) == 2 and len(plane) < 2:
+            return self.by_values()
+        if len(plane) == 2 and others and 3 not in named and self._coils(others[0], *plane).are_coils:
+            self._notes.append(f"Dimension {others[0]} holds coils, which BART keeps on dimension 3.")
+            return named | {others[0]: "coil"} | _named(plane, "ky,kx")
+        named = {axis: "slab" if name == "slice" else name for axis, name in named.items()}
+        if len(plane) == 2 and others:  # already transformed along one axis, as by `bart fft -i 1`
+            if others == [2] and not named:
+                raise self._unclear()
+            return named | {others[0]: "slice"} | _named(plane, "ky,kx")
+        return named | _volume(spatial, self._found)
+
+    def _unclear(self, why: str = "") -> InputError:
+        is_readable = (
+            len(self.free) <= 6 and sorted(self._size[axis] for axis in self.free)[-3] <= limits.MAX_SIDE
+        )
+        likely, coil = {}, None
+        if is_readable and len(self._fourier) == 3:
+            likely = _volume(self._fourier, self._found)
+        elif is_readable and (plane := self._plane()):
+            likely = _named(plane, "ky,kx")
+            coil = self._clear_coil([axis for axis in self.free if axis not in plane], plane)
+        return ask_for_axes(self._array, self.parts, likely, coil, why)

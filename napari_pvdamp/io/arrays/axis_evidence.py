@@ -14,6 +14,7 @@ import scipy.fft
 
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import StoredArray, join_complex
+from napari_pvdamp.io.plane_checks import energy, normalised, width
 
 PROBE_WIDTH = 3
 FOURIER_GAIN = 2.0
@@ -33,24 +34,6 @@ class AxisEvidence:
     @property
     def may_be_fourier(self) -> bool:
         return self.gain >= DOUBTFUL_GAIN
-
-
-def normalised(values: np.ndarray) -> np.ndarray:
-    """A finite complex64 copy that peaks near 1, so that its squares stay within float32."""
-    values = np.where(np.isfinite(values), values, 0).astype(np.complex64)
-    peak = max(np.abs(values.real).max(), np.abs(values.imag).max())
-    return values / peak if peak > np.finfo(np.float32).tiny else values
-
-
-def energy(values: np.ndarray, keep: tuple[int, ...]) -> np.ndarray:
-    """Squared magnitude summed over all axes but `keep`."""
-    others = tuple(axis for axis in range(values.ndim) if axis not in keep)
-    return np.asarray(np.sum(np.abs(values) ** 2, axis=others, dtype=np.float64))
-
-
-def width(profile: np.ndarray) -> float:
-    """Over how many samples the energy is spread (the participation ratio)."""
-    return float(profile.sum() ** 2 / np.sum(profile**2)) if profile.any() else float(profile.size)
 
 
 def is_centred_on_edge(profile: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""Attaches the mask, density, maps and noise that lie in the same file as the k-space."""
+"""Attaches the mask, density, maps, calibration and noise that lie in the same file as the k-space."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io.arrays import maps_and_noise, which_array
-from napari_pvdamp.io.arrays.domain import Correction
-from napari_pvdamp.io.arrays.masks import as_density, as_mask, read_plane
-from napari_pvdamp.io.arrays.named_axes import View
+from napari_pvdamp.io.arrays import which_array
+from napari_pvdamp.io.arrays.calibration_lines import read_calibration
+from napari_pvdamp.io.arrays.maps import read_maps
+from napari_pvdamp.io.arrays.masks import as_density, as_mask, follow_shift, read_plane
+from napari_pvdamp.io.arrays.noise import read_covariance
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
+from napari_pvdamp.io.findings import Findings
+from napari_pvdamp.io.scan import Scan
 
 
 def arrays_beside(file: ArrayFile, kspace: StoredArray) -> dict[str, list[StoredArray]]:
@@ -27,29 +30,27 @@ def arrays_beside(file: ArrayFile, kspace: StoredArray) -> dict[str, list[Stored
 
 
 def attachments(
-    file: ArrayFile,
-    beside: dict[str, list[StoredArray]],
-    view: View,
-    correction: Correction,
-    notes: list[str],
+    file: ArrayFile, beside: dict[str, list[StoredArray]], scan: Scan, notes: Findings
 ) -> dict[str, Any]:
     """Scan's fields for the arrays that lie alone in their role. One that does not fit is only noted."""
-    shape = view.shape
 
     def plane(convert: Callable[..., np.ndarray]) -> Callable[[StoredArray], np.ndarray]:
-        return lambda array: correction.shift(convert(read_plane(array), shape, notes))
+        return lambda array: follow_shift(
+            convert(read_plane(array, scan._origin), scan.kspace.shape, notes), scan._origin
+        )
 
     def covariance(array: StoredArray) -> np.ndarray:
-        return maps_and_noise.read_covariance(array, shape[1], notes)
+        return read_covariance(array, file.convention, scan, notes)
 
     readers: dict[str, tuple[str, Callable[[StoredArray], Any]]] = {
         "mask": ("mask", plane(as_mask)),
         "density": ("density", plane(as_density)),
-        "maps": ("maps", lambda array: maps_and_noise.read_maps(file, array, shape, notes, like=view)),
+        "maps": ("maps", lambda array: read_maps(file, array, scan, notes)),
+        "calibration": ("calibration", lambda array: read_calibration(file, array, scan)),
         "noise covariance": ("noise_covariance", covariance),
     }
     if "maps" in beside:  # as saved work holds two sets
-        readers["second maps"] = ("second_maps", lambda array: readers["maps"][1](array)["maps"])
+        readers["second maps"] = ("second_maps", lambda array: read_maps(file, array, scan, notes)["maps"])
     if "noise covariance" not in beside:
         readers["noise"] = ("noise_covariance", covariance)
     fields: dict[str, Any] = {}

@@ -5,12 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io.arrays.axis_evidence import energy, is_centred_on_edge, normalised, width
-from napari_pvdamp.io.guard import non_cartesian
+from napari_pvdamp.io.arrays.axis_evidence import is_centred_on_edge
+from napari_pvdamp.io.findings import Findings
+from napari_pvdamp.io.plane_checks import (
+    energy,
+    normalised,
+    recentred,
+    recentred_note,
+    refuse_spokes,
+    split_axes,
+    stacked_echoes,
+    width,
+)
 from napari_pvdamp.mri.fourier import PLANE, to_image, to_kspace
 
 DOMAINS = ("kspace", "image")
 IMAGE_GAIN = 8.0  # how much wider an image's energy lies than its spectrum's; noise gives 1
+_ROUND_OFF = 3e-7  # of the peak, in single precision
 AXIS_NAMES = {-2: "ky", -1: "kx"}
 
 
@@ -21,35 +32,42 @@ class Correction:
     is_image: bool = False
     shifted_axes: tuple[int, ...] = ()  # the centre of k-space is stored at index 0
     wrapped_axes: tuple[int, ...] = ()  # so is the centre of the image
+    has_round_off: bool = False  # where nothing was sampled
 
     def __call__(self, planes: np.ndarray) -> np.ndarray:
         planes = to_kspace(planes) if self.is_image else planes
+        if self.has_round_off:
+            planes = planes * (_relative_strength(planes) > _ROUND_OFF)
         if self.shifted_axes:
             planes = np.fft.fftshift(planes, self.shifted_axes)
-        for axis in self.wrapped_axes:
-            planes = planes * half_view_ramp(planes.shape[axis]).reshape(-1, *[1] * (-1 - axis))
-        return planes
-
-    def shift(self, plane: np.ndarray) -> np.ndarray:
-        """Move a mask or density as the stored k-space was moved."""
-        return np.fft.fftshift(plane, self.shifted_axes) if self.shifted_axes and not self.is_image else plane
+        return recentred(planes, self.wrapped_axes)
 
 
-def half_view_ramp(size: int) -> np.ndarray:
-    """The phase on centred k-space that undoes an fftshift of the image. Zeros stay exactly zero."""
-    turns = (np.arange(size) - size // 2) * (size // 2) % size / size
-    return np.exp(2j * np.pi * turns).round(12).astype(np.complex64)
+def _relative_strength(planes: np.ndarray) -> np.ndarray:
+    strength = np.abs(planes).max(axis=-3, keepdims=True)
+    return strength / np.maximum(strength.max(axis=PLANE, keepdims=True), 1e-38)
 
 
-def find_correction(sample: np.ndarray, domain: str | None, notes: list[str]) -> Correction:
+def _has_round_off(sample: np.ndarray) -> bool:
+    """Whether many points hold only what Fourier transforms leave of zeros, well apart from all others."""
+    strength = _relative_strength(sample)
+    faint = np.count_nonzero((strength > 0) & (strength <= _ROUND_OFF))
+    between = np.count_nonzero((strength > _ROUND_OFF) & (strength < 8 * _ROUND_OFF))
+    return bool(faint > 0.02 * strength.size and between < 0.02 * faint)
+
+
+def find_correction(
+    sample: np.ndarray, domain: str | None, notes: Findings, refuse: bool = True
+) -> Correction:
     """Decide from one (coil, ky, kx) slice. A given `domain` is believed."""
     sample = normalised(sample[:: -(-len(sample) // 8)] if sample.size > 2**21 else sample)
     if not sample.any():
         return Correction(is_image=domain == "image")
-    if not domain:
-        _refuse_spokes(sample)
+    refuse = refuse and not domain
+    if refuse:
+        refuse_spokes(sample)
     is_image = domain == "image" if domain else _is_image(sample)
-    if not domain and not sample.imag.any() and sample.real.min() >= 0 and (len(sample) == 1 or not is_image):
+    if refuse and not sample.imag.any() and sample.real.min() >= 0 and (len(sample) == 1 or not is_image):
         raise not_complex("the data")
     if is_image:
         sample = to_kspace(sample)
@@ -58,17 +76,29 @@ def find_correction(sample: np.ndarray, domain: str | None, notes: list[str]) ->
             + ("" if domain else " If it is k-space already, use --domain kspace.")
         )
 
+    has_round_off = _has_round_off(sample)
+    if has_round_off:
+        notes.append("Points of k-space that hold only round-off were taken as unsampled.")
     shifted = tuple(axis for axis in PLANE if is_centred_on_edge(energy(sample, (sample.ndim + axis,))))
-    if not shifted:
-        return Correction(is_image)
-    notes.append(f"The centre of k-space was in the corners; shifted to the middle along {_names(shifted)}.")
-
-    # A bare fft2 of an image leaves both origins at index 0; an ifftshift of centred k-space, only one.
-    image = to_image(np.fft.fftshift(sample, shifted))
-    if not is_split_object(*(energy(image, (sample.ndim + axis,)) for axis in shifted)):
-        return Correction(is_image, shifted)
-    notes.append("The object then lay across the image's edges, and was moved to the middle.")
-    return Correction(is_image, shifted, shifted)
+    centred = Correction(False, shifted, (), has_round_off)(sample)
+    wrapped = () if domain == "kspace" else split_axes(centred)
+    if shifted:
+        notes.append(
+            f"The centre of k-space was in the corners; shifted to the middle along {_names(shifted)}."
+        )
+        # A bare fft2 of an image leaves both origins at index 0, so here a slight gap is enough.
+        if is_split_object(*(energy(to_image(centred), (sample.ndim + axis,)) for axis in shifted)):
+            wrapped = tuple(sorted({*wrapped, *shifted}))
+    if wrapped:
+        notes.append(recentred_note(wrapped))
+    for lines in () if domain else (centred, centred.swapaxes(1, 2)):
+        if stacking := stacked_echoes(lines):
+            notes.doubt(
+                f"The lines seem to be those of {stacking.echoes} echoes or frames, "
+                "stacked along one axis, so the "
+                "image will be wrong. Save them on an axis of their own."
+            )
+    return Correction(is_image, shifted, wrapped, has_round_off)
 
 
 def not_complex(what: str) -> InputError:
@@ -121,14 +151,3 @@ def is_split_object(*profiles: np.ndarray) -> bool:
         )
         ratios.append(edge / middle)
     return bool(np.prod(ratios) > 2 ** len(ratios))
-
-
-def _refuse_spokes(sample: np.ndarray) -> None:
-    """Every radial or spiral readout passes the centre, so all carry the same energy at the same sample."""
-    profiles = {axis: energy(sample, (sample.ndim + axis,)) for axis in PLANE}
-    narrow, wide = sorted(PLANE, key=lambda axis: width(profiles[axis]) / profiles[axis].size)
-    lines, samples = profiles[wide], profiles[narrow]
-    if lines.size >= 16 and width(lines) > 0.9 * lines.size and width(samples) < samples.size / 12:
-        centre = np.take(sample, samples.argmax(), axis=narrow)
-        if np.linalg.norm(centre.mean(axis=-1)) ** 2 > 0.8 * np.linalg.norm(centre) ** 2 / lines.size:
-            raise non_cartesian("every line passes the centre, as spokes do; --domain kspace overrides this")

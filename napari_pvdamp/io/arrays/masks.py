@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import StoredArray, is_numeric
+from napari_pvdamp.io.scan import Origin
 from napari_pvdamp.mri.checks import shape_text
+from napari_pvdamp.mri.sampling import central_window
 
 ROUNDING = 1e-6
 
@@ -86,7 +88,28 @@ def _without_copies(values: np.ndarray, target: tuple[int, ...]) -> np.ndarray:
     return values
 
 
-def read_plane(array: StoredArray) -> np.ndarray:
+def read_plane(array: StoredArray, origin: Origin) -> np.ndarray:
+    """A mask or density, turned and shifted as the k-space was in reading it."""
     if not limits.is_small(array.shape):
         raise InputError(f"{array} is too large to be a mask or a density")
-    return array.read_all()
+    values, long = array.read_all(), array.long_axes
+    plane = {name: size for name, size in zip(origin.axes, origin.shape, strict=True) if name in ("ky", "kx")}
+    if [*plane] == ["kx", "ky"] and [array.shape[axis] for axis in long] == [*plane.values()]:
+        values = values.squeeze().T
+    elif (
+        len(long) == 1 and len(array.shape) > 1
+    ):  # MATLAB and BART align axes from the left, NumPy from the right
+        place = long[0] + (0 if array.column_major else len(origin.axes) - len(array.shape))
+        name = dict(enumerate(origin.axes)).get(place, "")
+        if plane.get(name) == values.size:
+            values = values.reshape((-1, 1) if name == "ky" else (1, -1))
+    return values
+
+
+def follow_shift(plane: np.ndarray, origin: Origin) -> np.ndarray:
+    """Move it from the corners as the k-space was, unless it is denser in the middle already."""
+    shifted, centre = (
+        np.fft.fftshift(plane, origin.shifted),
+        central_window(plane.shape, max(min(plane.shape) // 8, 2)),
+    )
+    return shifted if origin.shifted and shifted[centre].sum() >= plane[centre].sum() else plane

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.axes import COIL_PAIRS, PAIR
+from napari_pvdamp.io.arrays.axis_names import COIL_PAIRS, PAIR
 from napari_pvdamp.io.containers.array_file import Box, StoredArray, join_complex, whole_box
 from napari_pvdamp.io.lazy import LazyStack
 from napari_pvdamp.io.scratch import Scratch
@@ -40,10 +40,11 @@ class View:
             if name in (PAIR, COIL_PAIRS):
                 before = (slice(None),) * axis
                 values = join_complex(values[*before, 0::2], values[*before, 1::2])
-        if "average" in self.axes:
-            axis = self.axes.index("average")  # each sample over the averages that acquired it
-            counts = np.count_nonzero(values, axis, keepdims=True)
-            values = values.sum(axis, keepdims=True) / np.maximum(counts, 1)
+        if averaged := tuple(axis for axis, name in enumerate(self.axes) if name == "average"):
+            counts = np.count_nonzero(
+                values, averaged, keepdims=True
+            )  # each sample over those that acquired it
+            values = values.sum(averaged, keepdims=True) / np.maximum(counts, 1)
         order = sorted(range(values.ndim), key=lambda axis: POSITION.get(self.axes[axis], 4))
         shape = [part.stop - part.start for part in box]
         return values.transpose(order).reshape(shape).astype(np.complex64, copy=False)

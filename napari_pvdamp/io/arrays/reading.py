@@ -1,90 +1,144 @@
 """Makes a Scan from a file of plain arrays: MATLAB, NumPy, BART or HDF5."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays import which_array
-from napari_pvdamp.io.arrays.axes import COIL_PAIRS, MAIN_AXES, PAIR, UNUSED, infer_axes, parse_axes
-from napari_pvdamp.io.arrays.axis_evidence import energy, is_centred_on_edge, normalised
+from napari_pvdamp.io.arrays.axes import infer_axes
+from napari_pvdamp.io.arrays.axis_evidence import is_centred_on_edge
+from napari_pvdamp.io.arrays.axis_names import COIL_PAIRS, MAIN_AXES, PAIR, UNUSED, parse_axes
 from napari_pvdamp.io.arrays.beside_kspace import arrays_beside, attachments
-from napari_pvdamp.io.arrays.domain import (
-    Correction,
-    find_correction,
-    half_view_ramp,
-    is_split_object,
-    not_complex,
-)
-from napari_pvdamp.io.arrays.fastmri import read_geometry, without_padding
+from napari_pvdamp.io.arrays.calibration_lines import has_centre, over_frames
+from napari_pvdamp.io.arrays.domain import Correction, find_correction, is_split_object, not_complex
+from napari_pvdamp.io.arrays.fastmri import read_header, without_padding
 from napari_pvdamp.io.arrays.named_axes import View, split_readout, to_stack
-from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
+from napari_pvdamp.io.containers.array_file import ArrayFile
+from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import non_cartesian
 from napari_pvdamp.io.lazy import NOT_FINITE, checked
-from napari_pvdamp.io.scan import Scan
+from napari_pvdamp.io.plane_checks import GAP, emptiness, energy, normalised, recentred, recentred_note
+from napari_pvdamp.io.scan import Origin, Scan, SliceStack
 from napari_pvdamp.io.selection import choose
 
 Transform = Callable[[np.ndarray], np.ndarray]
 
 
-def read_scan(
-    file: ArrayFile, variable: str | None, axes: str | None, domain: str | None, select: dict[str, int]
-) -> Scan:
-    notes: list[str] = []
-    if file.format == "PNG" and not domain:
-        raise not_complex("a PNG picture")
-    array = which_array.find_kspace(file, variable)
-    beside = arrays_beside(file, array)
-    if "trajectory" in beside and not domain:
-        raise non_cartesian(f"it comes with the trajectory {beside['trajectory'][0].label}")
-    view = _name_axes(file, array, axes, domain, select, "maps" in beside, notes)
+class _Steps(NamedTuple):
+    """What turns the stored values into slices of centred k-space."""
 
-    correction, split = Correction(), None
-    if file.convention != "session":  # saved work is in our own convention already
+    correction: Correction = Correction()
+    split: Transform | None = None  # along the readout
+    recentred: tuple[int, ...] = ()
+    frames: str | None = None  # the axis whose average has the centre that one frame lacks
+
+
+class ArrayReader:
+    """What the first image read shows of the array holds for every other echo or frame."""
+
+    def __init__(self, file: ArrayFile, variable: str | None, axes: str | None, domain: str | None) -> None:
+        if file.format == "PNG" and not domain:
+            raise not_complex("a PNG picture")
+        if not domain and file.convention not in ("session", "fastmri"):
+            which_array.refuse_trajectories(file)
+        self._file, self._domain, self._notes = file, domain, Findings()
+        self._array = array = which_array.find_kspace(file, variable)
+        self._beside = arrays_beside(file, array)
+        if "trajectory" in self._beside and not domain:
+            raise non_cartesian(f"it comes with the trajectory {self._beside['trajectory'][0].label}")
+        self._names = self._name_axes(axes)
+        self._steps: _Steps | None = None
+
+    def _name_axes(self, axes: str | None) -> list[str]:
+        array, convention = self._array, self._file.convention
+        if 0 in array.shape:
+            raise InputError(f"{array} is empty")
+        if not (self._domain or axes or which_array.can_be_complex(array, convention)):
+            raise not_complex(str(array))
+        names = (
+            parse_axes(axes, array)
+            if axes
+            else infer_axes(array, convention, self._notes, "maps" in self._beside)
+        )
+        if not (self._domain or array.is_complex or PAIR in names or COIL_PAIRS in names):
+            raise not_complex(str(array))
+        used = [name for name in names if name != UNUSED]
+        hint = "" if axes or len(used) == 2 or convention == "session" else " Use --axes for another order."
+        self._notes.append(f"Read {array} with axes {','.join(used)}.{hint}")
+        return names
+
+    def _view(self, select: Mapping[str, int], notes: Findings) -> View:
+        sizes = {
+            name: size for name, size in zip(self._names, self._array.shape, strict=True) if name != UNUSED
+        }
+        counters = {name: range(size) for name, size in sizes.items() if name not in MAIN_AXES}
+        if "average" in sizes and "average" in select:
+            counters["average"] = range(sizes["average"])
+        elif "average" in sizes:
+            notes.append(f"{sizes['average']} averages were averaged.")
+        view = View(self._array, self._names, choose(counters, select, notes))
+        limits.check_scan_shape(view.shape)
+        return view
+
+    def _settle(self, view: View, notes: Findings) -> _Steps:
+        if self._file.convention == "session":  # saved work is in our own convention already
+            return _Steps()
         index, sample = _telling_plane(view)
-        correction = find_correction(sample, domain, notes)
-        if "readout" in view.axes and not correction.is_image:
-            notes.append(f"3-D k-space: an inverse FFT along the readout gives {view.shape[0]} slices.")
-            split = split_readout if index else _split_from_edge(view, sample, notes)
-    acquired, voxel_size = read_geometry(file.header, view.shape, notes)
-    kspace = to_stack(file.path, view, lambda planes: without_padding(correction(planes), acquired), split)
-    return Scan(
-        checked(kspace, notes) if isinstance(kspace, np.ndarray) else kspace,
-        notes,
-        voxel_size=voxel_size,
-        **attachments(file, beside, view, correction, notes),
-    )
+        correction = find_correction(sample, self._domain, notes)
+        steps = _Steps(correction, None, correction.wrapped_axes)
+        if view.chosen and not correction.is_image and not has_centre(correction(sample)):
+            for name, average in over_frames(view).items():
+                if has_centre(correction(average.read_plane(index))):
+                    steps = steps._replace(frames=name)
+                    break
+        if "readout" not in view.axes or correction.is_image:
+            return steps
+        notes.append(f"3-D k-space: an inverse FFT along the readout gives {view.shape[0]} slices.")
+        split, is_moved = _readout_transform(view, sample, self._domain, notes)
+        return steps._replace(split=split, recentred=(-4,) * is_moved + steps.recentred)
 
+    def read(self, select: Mapping[str, int]) -> Scan:
+        file, notes = self._file, Findings(self._notes)
+        view = self._view(select, notes)
+        steps = self._steps = self._steps or self._settle(view, notes)
+        header, correction = read_header(file.header, view.shape, notes), steps.correction
 
-def _name_axes(
-    file: ArrayFile,
-    array: StoredArray,
-    axes: str | None,
-    domain: str | None,
-    select: dict[str, int],
-    has_maps: bool,
-    notes: list[str],
-) -> View:
-    if 0 in array.shape:
-        raise InputError(f"{array} is empty")
-    if not (domain or axes or which_array.can_be_complex(array, file.convention)):
-        raise not_complex(str(array))
-    names = parse_axes(axes, array) if axes else infer_axes(array, file.convention, has_maps)
-    if not (domain or array.is_complex or PAIR in names or COIL_PAIRS in names):
-        raise not_complex(str(array))
-    sizes = {name: size for name, size in zip(names, array.shape, strict=True) if name != UNUSED}
-    is_settled = axes or len(sizes) == 2 or file.convention == "session"
-    hint = "" if is_settled else " Use --axes for another order."
-    notes.append(f"Read {array} with axes {','.join(sizes)}.{hint}")
-    counters = {name: range(size) for name, size in sizes.items() if name not in MAIN_AXES}
-    if "average" in sizes and "average" in select:
-        counters["average"] = range(sizes["average"])
-    elif "average" in sizes:
-        notes.append(f"{sizes['average']} averages were averaged.")
-    view = View(array, names, choose(counters, select, notes))
-    limits.check_scan_shape(view.shape)
-    return view
+        def stack(view: View) -> SliceStack:
+            return to_stack(
+                file.path,
+                view,
+                lambda planes: without_padding(correction(planes), header.acquired),
+                steps.split,
+            )
+
+        kspace = stack(view)
+        shifted = () if correction.is_image else correction.shifted_axes
+        scan = Scan(
+            checked(kspace, notes) if isinstance(kspace, np.ndarray) else kspace,
+            notes,
+            voxel_size=header.voxel_size,
+            field_of_view=header.field_of_view,
+            _origin=Origin(
+                file.convention,
+                tuple(view.axes),
+                self._array.shape,
+                shifted,
+                steps.recentred,
+                notes.counters,
+                correction.is_image,
+            ),
+        )
+        scan = replace(scan, **attachments(file, self._beside, scan, notes))
+        if steps.frames is None or scan.calibration is not None:
+            return scan
+        notes.append(
+            f"One image has no full centre, so the coil maps come from the average over {steps.frames}."
+        )
+        return replace(scan, calibration=stack(over_frames(view)[steps.frames]))
 
 
 def _telling_plane(view: View) -> tuple[int, np.ndarray]:
@@ -108,14 +162,20 @@ def _telling_plane(view: View) -> tuple[int, np.ndarray]:
     return best
 
 
-def _split_from_edge(view: View, first_plane: np.ndarray, notes: list[str]) -> Transform:
-    """The transform along a readout that is stronger at its start than in its middle."""
+def _readout_transform(
+    view: View, plane: np.ndarray, domain: str | None, notes: Findings
+) -> tuple[Transform, bool]:
+    """What splits a volume into slices, and whether it also centres the object. `plane` is its strongest."""
     count, coils = view.shape[:2]
-    peak = np.unravel_index(energy(normalised(first_plane), (1, 2)).argmax(), first_plane.shape[1:])
+    peak = np.unravel_index(energy(normalised(plane), (1, 2)).argmax(), plane.shape[1:])
     line = normalised(view.read((slice(0, count), slice(0, coils), *(slice(at, at + 1) for at in peak))))
-    if not is_centred_on_edge(energy(line, (0,))):
-        return split_readout
-    notes.append("The centre of the readout was at its ends; shifted to the middle.")
-    is_wrapped = is_split_object(energy(split_readout(np.fft.fftshift(line, 0)), (0,)))
-    ramp = half_view_ramp(count).reshape(-1, 1, 1, 1) if is_wrapped else 1
-    return lambda kspace: split_readout(np.fft.fftshift(kspace, 0) * ramp)
+    shift = count // 2 if is_centred_on_edge(energy(line, (0,))) else 0
+    profile = energy(split_readout(np.roll(line, shift, 0)), (0,))
+    is_split = is_split_object(profile) if shift else not domain and emptiness(profile) < GAP
+    notes += ["The centre of the readout was at its ends; shifted to the middle."] * bool(shift)
+    notes += [recentred_note((-4,))] * is_split
+
+    def split(kspace: np.ndarray) -> np.ndarray:
+        return split_readout(recentred(np.roll(kspace, shift, 0) if shift else kspace, (-4,) * is_split))
+
+    return split, is_split

@@ -4,8 +4,10 @@ import re
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.axes import has_coil_pairs, pair_axis
+from napari_pvdamp.io.arrays.axis_names import has_coil_pairs, pair_axis
+from napari_pvdamp.io.arrays.trajectories import find_trajectory
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
+from napari_pvdamp.io.guard import non_cartesian
 from napari_pvdamp.io.selection import ambiguous
 
 KSPACE_NAME = re.compile(r"k_?sp|k_?dat|^k$")
@@ -19,7 +21,7 @@ ROLE_NAMES = {
     "noise": r"^noise_?(scans?|data|samples|adj|lines)?$",
     "second maps": r"^second_maps$",
     "maps": r"(^|_|coil|s)maps?($|_|\d)|sens|csm|^mps$|^b1$",
-    "calibration": r"calib|(^|_)acs($|_)|refscan",
+    "calibration": r"calib|(^|_)acs($|_)|refscan|^ref_?(lines|data)$",
 }
 
 
@@ -61,6 +63,11 @@ def named(file: ArrayFile, variable: str) -> StoredArray:
 
 def can_be_complex(array: StoredArray, convention: str) -> bool:
     return array.is_complex or pair_axis(array) is not None or has_coil_pairs(array, convention)
+
+
+def refuse_trajectories(file: ArrayFile) -> None:
+    if array := find_trajectory([array for array in file.arrays if role(array) is None], file.arrays):
+        raise non_cartesian(f"it comes with the trajectory {array.label}")
 
 
 def find_kspace(file: ArrayFile, variable: str | None) -> StoredArray:

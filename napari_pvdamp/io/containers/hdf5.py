@@ -23,6 +23,7 @@ from napari_pvdamp.io.containers.hdf5_checks import check_dataset, check_heaps
 
 SESSION_FORMAT = "napari-pvdamp session"
 COMPLEX_FIELDS = {("real", "imag"), ("r", "i"), ("re", "im")}
+_FASTMRI_NAMES = {"ismrmrd_header", "reconstruction_esc"}
 MAX_DEPTH = 8
 MAX_TEXT_BYTES = 16 * limits.MIB
 
@@ -73,7 +74,11 @@ def open_hdf5(path: Path, is_matlab: bool) -> ArrayFile:
     with open_file(path) as file:
         found = datasets(file)
         if any(map(is_acquisition_table, found.values())):
-            return ArrayFile(path, "ISMRMRD", [], "ismrmrd")
+            return ArrayFile(path, "ISMRMRD", [], "mrd")
+        if path.name.startswith("ScanArchive") or any(
+            name.endswith("DownloadMetaData.xml") for name in found
+        ):
+            raise InputError("it is a GE ScanArchive; convert the scan to ISMRMRD with ge_to_ismrmrd")
         is_matlab = is_matlab or any("MATLAB_class" in dataset.attrs for dataset in found.values())
         stored = (_stored(path, name, dataset, is_matlab) for name, dataset in found.items())
         arrays = [array for array in stored if array]
@@ -81,7 +86,7 @@ def open_hdf5(path: Path, is_matlab: bool) -> ArrayFile:
             return ArrayFile(path, "MATLAB v7.3", arrays, "matlab")
         if _attribute(file, "format") == SESSION_FORMAT:
             return ArrayFile(path, SESSION_FORMAT, arrays, "session")
-        if "kspace" in found and ("ismrmrd_header" in found or "acquisition" in file.attrs):
+        if "kspace" in found and (_FASTMRI_NAMES & {*found} or "acquisition" in file.attrs):
             header = read_text(found["ismrmrd_header"]) if "ismrmrd_header" in found else b""
             return ArrayFile(path, "fastMRI", arrays, "fastmri", header)
     return ArrayFile(path, "HDF5", arrays, "hdf5")

@@ -22,14 +22,30 @@ class Encoding:
     centre_line: int | None
     last_line: int | None
     centre_partition: int | None
+    calibration_mode: str
+    multiband: int
+
+    @property
+    def thickness(self) -> float:
+        """Of a slice. A 2-D scan's encoded space may be thicker than what was excited."""
+        if self.matrix[2] > 1:
+            return self.field_of_view[2] / self.matrix[2]
+        return self.recon_field_of_view[2] or self.field_of_view[2]
+
+
+def _root(xml: bytes) -> ElementTree.Element:
+    try:
+        return ElementTree.fromstring(xml.strip(b"\0 \t\r\n"))
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        raise damaged(f"its XML header cannot be parsed: {error}") from error
 
 
 def parse_encodings(xml: bytes) -> list[Encoding]:
-    try:
-        root = ElementTree.fromstring(xml.strip(b"\0 \t\r\n"))
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        raise damaged(f"its XML header cannot be parsed: {error}") from error
-    return [_encoding(element) for element in root.findall("{*}encoding")]
+    return [_encoding(element) for element in _root(xml).findall("{*}encoding")]
+
+
+def vendor(xml: bytes) -> str:
+    return (_root(xml).findtext("{*}acquisitionSystemInformation/{*}systemVendor") or "").strip().lower()
 
 
 def _encoding(element: ElementTree.Element) -> Encoding:
@@ -58,4 +74,6 @@ def _encoding(element: ElementTree.Element) -> Encoding:
         centre_line=limit(1, "center"),
         last_line=limit(1, "maximum"),
         centre_partition=limit(2, "center"),
+        calibration_mode=text("parallelImaging", "calibrationMode").lower(),
+        multiband=int(number("parallelImaging", "multiband", "multiband_factor")),
     )

@@ -34,6 +34,9 @@ def noise_covariance(
     coils, dwell = int(readouts.image["coils"][0]), float(np.median(readouts.image["dwell"]))
     total, count = np.zeros((coils, coils), np.complex128), 0
     for row, values in zip(noise, read(noise), strict=True):
+        values = values[:, row["discard_before"] : max(row["samples"] - row["discard_after"], 0)]
+        if not values.size:
+            continue
         kept = max(round(values.shape[1] * kept_fraction), 1)
         band = remove_oversampling(values.astype(np.complex128), kept)
         # Variance is proportional to bandwidth, the inverse of the dwell time.

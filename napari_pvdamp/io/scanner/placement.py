@@ -1,7 +1,6 @@
-"""Places a scanner's readouts on the Cartesian grid and makes a Scan of them."""
+"""Places a scanner's readouts on the Cartesian grid."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,33 +8,80 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import Box
-from napari_pvdamp.io.lazy import LazyStack, checked
-from napari_pvdamp.io.scan import Scan
-from napari_pvdamp.io.scanner.oversampling import noise_covariance, remove_oversampling
-from napari_pvdamp.io.scanner.readouts import Readouts, ReadSamples, mean_repeats, slice_order
+from napari_pvdamp.io.lazy import LazyStack
+from napari_pvdamp.io.plane_checks import recentred
+from napari_pvdamp.io.scanner.geometry import Geometry
+from napari_pvdamp.io.scanner.oversampling import remove_oversampling
+from napari_pvdamp.io.scanner.readouts import Readouts, ReadSamples
 from napari_pvdamp.io.scratch import Scratch
 from napari_pvdamp.mri.fourier import to_image
 
 MAX_SAMPLES = 8 * limits.MAX_SIDE  # in a readout, before oversampling is removed
 
 
-@dataclass(frozen=True)
-class Geometry:
-    """What a header declares along (readout, line, partition); 0 where it does not say."""
-
-    matrix: Sequence[int]
-    field_of_view: Sequence[float]  # mm, including any oversampling
-    oversampling: float  # of the readout
-
-
 @dataclass(frozen=True, eq=False)
-class _Grid:
+class Grid:
     read: ReadSamples
     coils: int
     samples: int
     kept: int  # samples once oversampling is removed
     lines: int
     partitions: int
+    shifts: tuple[int, int, int]  # from a line's counter, a partition's and a sample's place to their indices
+    recentred: tuple[
+        int, ...
+    ] = ()  # axes of (slice, coil, ky, kx), from the end, on which to move the object
+
+    @classmethod
+    def of(cls, readouts: Readouts, read: ReadSamples, geometry: Geometry) -> "Grid":
+        image = readouts.image
+        if len(np.unique(image["line"])) < 2:
+            raise InputError(
+                "all its readouts have one line counter, so they cannot be placed on a Cartesian grid"
+            )
+        used = _used_samples(image)
+        if used.min() <= 0:
+            raise InputError("a readout's header discards all of its samples; the file is damaged")
+        samples = max(geometry.matrix[0], int(used.max()))
+        if samples > MAX_SAMPLES:
+            raise InputError(f"a readout of {samples} samples is too large for the limit of {MAX_SAMPLES}")
+        # Interleaved frames each span other lines, and must share a grid.
+        lines, line_shift = _extent(readouts.series["line"], geometry.matrix[1], int(image["centre_line"][0]))
+        partitions, partition_shift = 1, -int(image["partition"][0])
+        if readouts.is_volume:
+            centre = int(image["centre_partition"][0])
+            partitions, partition_shift = _extent(readouts.series["partition"], geometry.matrix[2], centre)
+        kept = round(samples / max(geometry.oversampling, 1))
+        grid = cls(
+            read, int(image["coils"][0]), samples, kept, lines, partitions, (line_shift, partition_shift, 0)
+        )
+        limits.check_scan_shape(grid.shape(len(np.unique(image["slice"]))))
+        return grid
+
+    def shape(self, slices: int) -> tuple[int, int, int, int]:
+        if self.partitions > 1:
+            return self.kept, self.coils, self.lines, self.partitions
+        return slices, self.coils, self.lines, self.kept
+
+    def placed(self, rows: np.ndarray, image: np.ndarray) -> np.ndarray:
+        """The rows that fit the grid, with counters turned into indices."""
+        rows, used = rows.copy(), _used_samples(rows)
+        fits = (used > 0) & (used <= self.samples)
+        for axis, shift, size in zip(
+            ("line", "partition"), self.shifts, (self.lines, self.partitions), strict=False
+        ):
+            # A separate reference scan counts its lines around a centre of its own.
+            own, common = rows[f"centre_{axis}"], image[f"centre_{axis}"][0]
+            is_separate = ~rows["is_image"] & (own > 0) & (common > 0)
+            rows[axis] += shift + np.where(is_separate, common - own, 0)
+            fits &= (rows[axis] >= 0) & (rows[axis] < size)
+        return rows[fits]
+
+    def plane(self, rows: np.ndarray, axis: str = "line") -> np.ndarray:
+        """(coil, line or partition, sample) k-space of placed rows that differ along that axis alone."""
+        flat, size = rows.copy(), self.lines if axis == "line" else self.partitions
+        flat["line"], flat["partition"] = rows[axis], 0
+        return replace(self, partitions=1).fill(flat, slice(0, size))[:, :, 0]
 
     def fill(self, rows: np.ndarray, lines: slice) -> np.ndarray:
         """(coil, line, partition, sample) k-space of those `rows` that fall within `lines`."""
@@ -47,7 +93,9 @@ class _Grid:
         for row, values in zip(rows, self.read(rows), strict=True):
             size = int(row["samples"])
             first, last = int(row["discard_before"]), size - int(row["discard_after"])
-            start = _first_sample(size, first, last, int(row["centre_sample"]), self.samples)
+            start = _first_sample(
+                first, last, (int(row["centre_sample"]) or size // 2) - self.shifts[2], self.samples
+            )
             place = (row["line"] - lines.start, row["partition"], slice(start, start + last - first))
             kspace[:, *place] += (values[:, ::-1] if row["is_reversed"] else values)[:, first:last]
             counts[place] += 1
@@ -55,64 +103,8 @@ class _Grid:
         return remove_oversampling(kspace, self.kept)
 
 
-def assemble(path: Path, readouts: Readouts, read: ReadSamples, geometry: Geometry, notes: list[str]) -> Scan:
-    image = readouts.image
-    if len(np.unique(image["line"])) < 2:
-        raise InputError(
-            "all its readouts have one line counter, so they cannot be placed on a Cartesian grid"
-        )
-    used = image["samples"] - image["discard_before"] - image["discard_after"]
-    if used.min() <= 0:
-        raise InputError("a readout's header discards all of its samples; the file is damaged")
-    samples = max(geometry.matrix[0], int(used.max()))
-    if samples > MAX_SAMPLES:
-        raise InputError(f"a readout of {samples} samples is too large for the limit of {MAX_SAMPLES}")
-    kept = round(samples / max(geometry.oversampling, 1))
-    lines, line_shift = _extent(image["line"], geometry.matrix[1], int(image["centre_line"][0]))
-    partitions, partition_shift = 1, -int(image["partition"][0])
-    if readouts.is_volume:
-        centre = int(image["centre_partition"][0])
-        partitions, partition_shift = _extent(image["partition"], geometry.matrix[2], centre)
-    grid = _Grid(read, int(image["coils"][0]), samples, kept, lines, partitions)
-
-    slices, spacing = slice_order(image, notes)
-    shape = (
-        (kept, grid.coils, lines, partitions)
-        if readouts.is_volume
-        else (len(slices), grid.coils, lines, kept)
-    )
-    limits.check_scan_shape(shape)
-    if kept < samples:
-        notes.append(
-            f"Readout oversampling of {samples / kept:.3g} was removed: {samples} to {kept} samples."
-        )
-    if readouts.is_volume:
-        notes.append(f"3-D k-space: an inverse FFT along the readout gives {kept} slices.")
-    if (repeats := mean_repeats(image)) > 1:
-        notes.append(f"Lines acquired more than once ({repeats:.3g} times on average) were averaged.")
-
-    placed = _shifted(image, image, (line_shift, partition_shift), grid)
-    kspace = _stack(path, grid, placed, slices, shape)
-    calibration = None
-    if not readouts.reference["is_image"].all():
-        reference = _shifted(readouts.reference, image, (line_shift, partition_shift), grid)
-        if len(reference):
-            notes.append("Reference lines are kept out of the image, and used for the coil maps.")
-            calibration = _stack(path, grid, _completed(reference, placed), slices, shape)
-
-    covariance = noise_covariance(readouts, read, kept / samples, notes)
-    across, down, through = geometry.field_of_view
-    if readouts.is_volume:
-        voxel = (across / samples, down / lines, through / partitions)
-    else:
-        voxel = (spacing or through / max(geometry.matrix[2], 1), down / lines, across / samples)
-    return Scan(
-        checked(kspace, notes) if isinstance(kspace, np.ndarray) else kspace,
-        notes,
-        calibration=calibration,
-        noise_covariance=None if covariance is None else covariance / repeats,
-        voxel_size=voxel if all(0 < side < np.inf for side in voxel) else None,
-    )
+def _used_samples(rows: np.ndarray) -> np.ndarray:
+    return rows["samples"] - rows["discard_before"] - rows["discard_after"]
 
 
 def _extent(counters: np.ndarray, declared: int, centre: int) -> tuple[int, int]:
@@ -125,27 +117,13 @@ def _extent(counters: np.ndarray, declared: int, centre: int) -> tuple[int, int]
     return size, shift
 
 
-def _first_sample(size: int, first: int, last: int, centre: int, samples: int) -> int:
+def _first_sample(first: int, last: int, centre: int, samples: int) -> int:
     """Where sample `first` of a readout goes; a partial echo is placed by its centre."""
-    start = samples // 2 - (centre or size // 2) + first
+    start = samples // 2 - centre + first
     return min(max(start, 0), samples - (last - first))
 
 
-def _shifted(rows: np.ndarray, image: np.ndarray, shifts: tuple[int, int], grid: _Grid) -> np.ndarray:
-    """The rows that fit the grid, with counters turned into indices."""
-    rows = rows.copy()
-    used = rows["samples"] - rows["discard_before"] - rows["discard_after"]
-    fits = (used > 0) & (used <= grid.samples)
-    for axis, shift, size in zip(("line", "partition"), shifts, (grid.lines, grid.partitions), strict=True):
-        # A separate reference scan counts its lines around a centre of its own.
-        own, common = rows[f"centre_{axis}"], image[f"centre_{axis}"][0]
-        is_separate = ~rows["is_image"] & (own > 0) & (common > 0)
-        rows[axis] += shift + np.where(is_separate, common - own, 0)
-        fits &= (rows[axis] >= 0) & (rows[axis] < size)
-    return rows[fits]
-
-
-def _completed(reference: np.ndarray, image: np.ndarray) -> np.ndarray:
+def completed(reference: np.ndarray, image: np.ndarray) -> np.ndarray:
     """Reference lines, with image lines in their gaps where the scanner did not flag those."""
 
     def places(rows: np.ndarray) -> np.ndarray:
@@ -161,20 +139,27 @@ def _completed(reference: np.ndarray, image: np.ndarray) -> np.ndarray:
     return np.concatenate([reference, image[is_missing]]) if (is_missing & is_within).any() else reference
 
 
-def _stack(
-    path: Path, grid: _Grid, rows: np.ndarray, slices: list[int], shape: tuple[int, ...]
-) -> np.ndarray | LazyStack:
+def stack(path: Path, grid: Grid, rows: np.ndarray, slices: list[int]) -> np.ndarray | LazyStack:
+    shape = grid.shape(len(slices))
     if grid.partitions == 1:
 
         def read_slice(index: int) -> np.ndarray:
-            return grid.fill(rows[rows["slice"] == slices[index]], slice(0, grid.lines))[:, :, 0]
+            return recentred(grid.plane(rows[rows["slice"] == slices[index]]), grid.recentred)
 
         if limits.is_small(shape):
             return np.stack([read_slice(index) for index in range(len(slices))])
         return LazyStack(path, shape, read_slice)
 
+    readout_ramp = recentred(np.ones((shape[0], 1, 1, 1), np.complex64), (-4,) * (-4 in grid.recentred))
+    plane_ramp = recentred(
+        np.ones(shape[2:], np.complex64), tuple(axis for axis in grid.recentred if axis != -4)
+    )
+
     def read_tile(tile: Box) -> np.ndarray:
-        return np.moveaxis(to_image(grid.fill(rows, tile[1]), axes=(-1,)), -1, 0)
+        return (
+            to_image(np.moveaxis(grid.fill(rows, tile[1]), -1, 0) * readout_ramp, axes=(0,))
+            * plane_ramp[*tile[1:]]
+        )
 
     step = max(limits.TILE_BYTES // (grid.coils * grid.partitions * grid.samples * limits.SAMPLE_BYTES), 1)
     tiles = [

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io.selection import choose
+from napari_pvdamp.io.findings import Findings
+from napari_pvdamp.io.scanner.geometry import Geometry
+from napari_pvdamp.io.selection import ALL, choose
 
 COUNTERS = ("encoding", "echo", "repetition", "phase", "set")  # each value is another image
 SPARE_COUNTERS = ("segment", *(f"user{number}" for number in range(8)))  # the same, if lines would collide
@@ -14,12 +17,13 @@ PLACE = ("slice", "partition", "line")
 READOUT = np.dtype(
     [
         ("source", np.int64),  # what the format's reader needs to find the samples
-        *((name, bool) for name in ("is_image", "is_reference", "is_noise", "is_reversed")),
+        *((name, bool) for name in ("is_image", "is_reference", "is_noise", "is_reversed", "is_uncorrected")),
         *((name, np.int32) for name in (*PLACE, "average", *COUNTERS, *SPARE_COUNTERS)),
         *((name, np.int32) for name in ("coils", "samples", "discard_before", "discard_after")),
         *((name, np.int32) for name in ("centre_sample", "centre_line", "centre_partition")),  # 0: unknown
         ("dwell", np.float32),  # microseconds per sample; 0: unknown
-        ("position", np.float32, 3),  # mm
+        ("position", np.float32, 3),  # mm: left, posterior, superior
+        ("directions", np.float32, (3, 3)),  # of the readout, the lines and the slice's normal
     ]
 )
 MAX_READOUTS = 4_000_000
@@ -34,13 +38,25 @@ class Readouts:
     image: np.ndarray
     reference: np.ndarray
     noise: np.ndarray
+    series: np.ndarray  # the image lines of this image and of the other echoes and frames on its grid
 
     @property
     def is_volume(self) -> bool:
         return bool(np.ptp(self.image["partition"]))
 
 
-def sort_readouts(table: np.ndarray, select: Mapping[str, int], notes: list[str]) -> Readouts:
+@dataclass(frozen=True, eq=False)
+class RawData:
+    """What a scanner's format gives: all readouts, a way to read them, and the geometry of one image."""
+
+    path: Path
+    table: np.ndarray
+    read: ReadSamples
+    geometry: Callable[[Readouts, Findings], Geometry]
+    notes: Findings
+
+
+def sort_readouts(table: np.ndarray, select: Mapping[str, int], notes: Findings) -> Readouts:
     table = table[(table["samples"] > 0) & (table["coils"] > 0)]
     image = table[table["is_image"]]
     if not len(image):
@@ -61,45 +77,52 @@ def sort_readouts(table: np.ndarray, select: Mapping[str, int], notes: list[str]
         if len(reference):
             is_shared = field != "slice" and value not in reference[field]
             reference = reference[reference[field] == (reference[field].min() if is_shared else value)]
-    if image["is_reversed"].any():
-        notes.append("Reversed readouts were flipped, with no phase correction; EPI may show ghosts.")
-    return Readouts(image, reference, table[table["is_noise"]])
+    if image["is_reversed"].all():
+        notes.append("The readouts are reversed, and were flipped.")
+    elif image["is_reversed"].any():
+        notes.doubt(
+            "Some readouts are reversed, as in EPI. They were flipped with no phase correction: "
+            "expect ghosts."
+        )
+    grid = {field: value for field, value in chosen.items() if field in ("encoding", "slice")}
+    return Readouts(image, reference, table[table["is_noise"]], matching(table[table["is_image"]], grid))
 
 
 def _one_image(
-    image: np.ndarray, select: Mapping[str, int], notes: list[str]
+    image: np.ndarray, select: Mapping[str, int], notes: Findings
 ) -> tuple[np.ndarray, dict[str, int]]:
     fields = {name: name for name in COUNTERS}
     if np.ptp(image["partition"]):
         fields["slab"] = "slice"
     fields |= {name: name for name in ("average", *SPARE_COUNTERS) if name in select}
     known = [*PLACE, "average", *fields.values()]
-    places = _distinct(image, known)
+    places = distinct(image, known)
     for name in SPARE_COUNTERS:
         # A counter that repeats most lines tells images apart; one that repeats a few marks overlaps.
-        if places < len(image) and _distinct(image, [*known, name]) > 1.5 * places:
+        if places < len(image) and distinct(image, [*known, name]) > 1.5 * places:
             fields[name] = name
             known.append(name)
-            places = _distinct(image, known)
+            places = distinct(image, known)
 
     # Counters that are already chosen narrow what the others can be.
     present = {name: np.unique(image[field]).tolist() for name, field in fields.items()}
-    narrowed = _matching(image, {fields[name]: value for name, value in select.items() if name in fields})
+    given = {name: value for name, value in select.items() if name in fields and value != ALL}
+    narrowed = matching(image, {fields[name]: value for name, value in given.items()})
     if len(narrowed):
-        present |= {name: np.unique(narrowed[fields[name]]).tolist() for name in fields if name not in select}
+        present |= {name: np.unique(narrowed[fields[name]]).tolist() for name in fields if name not in given}
     chosen = {fields[name]: value for name, value in choose(present, select, notes).items()}
-    if not len(narrowed):
+    if not len(image := matching(image, chosen)):
         raise InputError("no line has all the values given with --select")
-    return narrowed, chosen
+    return image, chosen
 
 
-def _matching(rows: np.ndarray, values: Mapping[str, int]) -> np.ndarray:
+def matching(rows: np.ndarray, values: Mapping[str, int]) -> np.ndarray:
     for field, value in values.items():
         rows = rows[rows[field] == value]
     return rows
 
 
-def _distinct(rows: np.ndarray, fields: Iterable[str]) -> int:
+def distinct(rows: np.ndarray, fields: Iterable[str]) -> int:
     """How many different combinations of `fields` occur."""
     codes = np.zeros(len(rows), np.int64)
     for field in fields:
@@ -110,19 +133,4 @@ def _distinct(rows: np.ndarray, fields: Iterable[str]) -> int:
 
 def mean_repeats(rows: np.ndarray) -> float:
     """How often each line was acquired, on average."""
-    return len(rows) / _distinct(rows, PLACE)
-
-
-def slice_order(image: np.ndarray, notes: list[str]) -> tuple[list[int], float]:
-    """Slice counters in spatial order, and their spacing in mm (0 if unknown)."""
-    counters, first_rows = np.unique(image["slice"], return_index=True)
-    offsets = (image["position"][first_rows] - image["position"][first_rows[0]]).astype(np.float64)
-    if len(counters) < 2 or not np.isfinite(offsets).all() or not offsets.any():
-        return counters.tolist(), 0.0
-    farthest = max(offsets, key=lambda offset: float(offset @ offset))
-    heights = offsets @ farthest / np.linalg.norm(farthest)
-    order = np.argsort(heights, kind="stable")
-    if (np.diff(order) < 0).any() and (np.diff(order) > 0).any():
-        notes.append("The slices were acquired interleaved, and were put in order of position.")
-        counters = counters[order]
-    return counters.tolist(), float(np.median(np.diff(heights[order])))
+    return len(rows) / distinct(rows, PLACE)

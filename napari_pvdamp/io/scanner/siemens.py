@@ -4,7 +4,6 @@ The blocks are walked here: twixtools.read_twix prints, reads every sample to li
 a cut-off file, and never returns from a block of length zero.
 """
 
-import re
 import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -17,10 +16,10 @@ from twixtools import hdr_def, mdh_def
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
-from napari_pvdamp.io.guard import cut_off, damaged, non_cartesian
-from napari_pvdamp.io.scan import Scan
-from napari_pvdamp.io.scanner.placement import Geometry, assemble
-from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT, sort_readouts
+from napari_pvdamp.io.findings import Findings
+from napari_pvdamp.io.guard import cut_off, damaged
+from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT, RawData
+from napari_pvdamp.io.scanner.siemens_protocol import Protocol
 from napari_pvdamp.io.selection import choose
 
 NOT_IMAGE = (
@@ -39,9 +38,7 @@ COUNTER_FIELDS = {
     **{"phase": "Phs", "repetition": "Rep", "set": "Set", "segment": "Seg"},
     **{f"user{number}": f"Id{letter}" for number, letter in enumerate("abcde")},
 }
-TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
 MAX_PROTOCOL_BYTES = 64 * limits.MIB
-NOISE_READOUT_MICROSECONDS = 7680  # a noise line within an imaging measurement runs at 130 Hz per sample
 
 
 @dataclass(frozen=True)
@@ -61,34 +58,53 @@ VB = _Layout(_VB_HEAD, 0, _VB_HEAD.itemsize)
 VD = _Layout(_VD_HEAD, _VD_HEAD.itemsize, np.dtype(mdh_def.Channel_header).itemsize)
 
 
-def read_siemens(path: Path, variable: str | None, select: Mapping[str, int]) -> Scan:
+def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> RawData:
     if variable:
         raise InputError("a Siemens file has no variables; choose a part of it with --select")
-    notes: list[str] = []
-    version = file_version(path)
+    notes, version = Findings(), file_version(path)
     with path.open("rb") as file:
         layout, spans = _measurements(file, version[0])
         wanted = {"measurement": select.get("measurement", len(spans) - 1)}
         number = choose({"measurement": range(len(spans))}, wanted, notes)["measurement"]
         protocol, table = _read_measurement(file, layout, *spans[number])
-        trajectory = TRAJECTORIES.get(int(_setting(protocol, "sKSpace.ucTrajectory")))
-        if trajectory:
-            raise non_cartesian(f"its protocol says {trajectory}")
+        protocol.refuse_other_encodings()
         for span in reversed(spans[:number]):  # newer scanners measure noise in an adjustment beforehand
             if not table["is_noise"].any():
                 earlier = _read_measurement(file, layout, *span, is_adjustment=True)[1]
                 table = np.concatenate([table, earlier[earlier["is_noise"]]])
+    factors = _correction_factors(protocol, table[table["is_uncorrected"]], notes)
 
     def read(rows: np.ndarray) -> Iterator[np.ndarray]:
         check_unchanged(path, version)
         with path.open("rb") as file:
-            for source, coils, samples in rows[["source", "coils", "samples"]].tolist():
+            for source, coils, samples, is_uncorrected in rows[
+                ["source", "coils", "samples", "is_uncorrected"]
+            ].tolist():
                 file.seek(source + layout.before_block)
                 block = file.read(layout.block_bytes(coils, samples) - layout.before_block)
-                yield np.frombuffer(block, "<c8").reshape(coils, -1)[:, -samples:]
+                values = np.frombuffer(block, "<c8").reshape(coils, -1)[:, -samples:]
+                yield values * factors[coils][:, None] if is_uncorrected and coils in factors else values
 
-    readouts = sort_readouts(table, {key: select[key] for key in select if key != "measurement"}, notes)
-    return assemble(path, readouts, read, _geometry(protocol, readouts.image), notes)
+    return RawData(path, table, read, lambda readouts, _: protocol.geometry(readouts.image), notes)
+
+
+def _correction_factors(protocol: Protocol, rows: np.ndarray, notes: Findings) -> dict[int, np.ndarray]:
+    """By number of channels, for these rows that need the raw-data correction."""
+    found = {int(coils): protocol.correction_factors(coils) for coils in np.unique(rows["coils"])}
+    if found and all(factors is None for factors in found.values()):
+        notes.doubt(f"{len(rows)} lines need the raw-data correction, but the header has no factors for it.")
+    elif found:
+        notes.append(f"The header's raw-data correction was applied to {len(rows)} lines.")
+    return {coils: factors for coils, factors in found.items() if factors is not None}
+
+
+def _directions(quaternions: np.ndarray) -> np.ndarray:
+    """(readout, axis, LPS). A quaternion (w, x, y, z) turns the axes to phase, read and slice."""
+    w, x, y, z = quaternions.astype(float).T
+    phase = (w * w + x * x - y * y - z * z, 2 * (x * y + w * z), 2 * (x * z - w * y))
+    read = (2 * (x * y - w * z), w * w - x * x + y * y - z * z, 2 * (y * z + w * x))
+    normal = (2 * (x * z + w * y), 2 * (y * z - w * x), w * w - x * x - y * y + z * z)
+    return np.moveaxis(np.array([read, phase, normal]), -1, 0)
 
 
 def _measurements(file: BinaryIO, size: int) -> tuple[_Layout, list[tuple[int, int]]]:
@@ -110,12 +126,12 @@ def _measurements(file: BinaryIO, size: int) -> tuple[_Layout, list[tuple[int, i
 
 def _read_measurement(
     file: BinaryIO, layout: _Layout, start: int, end: int, is_adjustment: bool = False
-) -> tuple[bytes, np.ndarray]:
+) -> tuple[Protocol, np.ndarray]:
     file.seek(start)
     (protocol_bytes,) = struct.unpack("<I", file.read(4))
     if start + protocol_bytes > end:
         raise cut_off(start + protocol_bytes, end)
-    protocol = file.read(min(protocol_bytes, MAX_PROTOCOL_BYTES))
+    protocol = Protocol(file.read(min(protocol_bytes, MAX_PROTOCOL_BYTES)))
     sources, heads = _walk(file, layout, start + protocol_bytes, end)
 
     def flagged(*names: str) -> np.ndarray:
@@ -132,10 +148,12 @@ def _read_measurement(
     table["is_noise"], table["is_reversed"] = flagged("NOISEADJSCAN"), flagged("REFLECT")
     table["is_reference"] = is_scan & flagged("PATREFSCAN", "PATREFANDIMASCAN")
     table["is_image"] = is_scan & (~flagged("PATREFSCAN") | flagged("PATREFANDIMASCAN"))
-    table["dwell"] = _setting(protocol, "sRXSPEC.alDwellTime[0]") / 1000
-    if not is_adjustment:
-        noise = table["is_noise"]
-        table["dwell"][noise] = NOISE_READOUT_MICROSECONDS / table["samples"][noise]
+    table["is_uncorrected"] = is_scan & flagged("RAWDATACORRECTION")
+    table["directions"] = _directions(heads["SliceData"]["Quaternion"])
+    table["discard_before"], table["discard_after"] = heads["CutOff"]["Pre"], heads["CutOff"]["Post"]
+    table["dwell"] = np.where(
+        table["is_noise"], protocol.noise_dwell(table["samples"], is_adjustment), protocol.dwell
+    )
     return protocol, table
 
 
@@ -169,34 +187,3 @@ def _walk(file: BinaryIO, layout: _Layout, position: int, end: int) -> tuple[lis
     if not flags & (is_last | is_final_line) and (layout is VB or position != end):
         raise damaged("it stops before the end of the measurement")
     return sources, np.frombuffer(heads, layout.head)
-
-
-def _setting(protocol: bytes, name: str) -> float:
-    """A number from the protocol's "name = value" list, which leaves out zeros."""
-    match = re.search(
-        re.escape(name.encode()) + rb"[ \t]*=[ \t]*(0x[0-9a-fA-F]{1,8}|\d{1,9}\.?\d*)", protocol
-    )
-    if not match:
-        return 0.0
-    return float(int(match[1], 16)) if match[1].startswith(b"0x") else float(match[1])
-
-
-def _geometry(protocol: bytes, image: np.ndarray) -> Geometry:
-    factor = re.search(rb'"flReadoutOSFactor">\s*\{\s*(?:<Precision>\s*\d+\s+)?(\d+\.?\d*)\s*\}', protocol)
-    oversampling = float(factor[1]) if factor else 2.0
-    samples, centre = int(image["samples"][0]), int(image["centre_sample"][0])
-    full_echo = 2 * max(centre, samples - centre) if 0 < centre < samples else samples
-    declared = round(_setting(protocol, "sKSpace.lBaseResolution") * oversampling)
-    matrix = [declared if samples <= declared <= 2 * samples else full_echo]
-    for counter, name in (("line", "lPhaseEncodingLines"), ("partition", "lPartitions")):
-        span, declared = int(np.ptp(image[counter])) + 1, int(_setting(protocol, f"sKSpace.{name}"))
-        matrix.append(declared if span > 1 and declared <= 2 * span + 2 else 0)
-    field_of_view = [
-        _setting(protocol, f"sSliceArray.asSlice[0].{name}") * scale
-        for name, scale in (
-            ("dReadoutFOV", oversampling),
-            ("dPhaseFOV", 1 + _setting(protocol, "sKSpace.dPhaseOversamplingForDialog")),
-            ("dThickness", 1 + _setting(protocol, "sKSpace.dSliceOversamplingForDialog") * bool(matrix[2])),
-        )
-    ]
-    return Geometry(matrix, field_of_view, oversampling)

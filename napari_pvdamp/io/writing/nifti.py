@@ -1,4 +1,4 @@
-"""Magnitude images as NIfTI-1."""
+"""Real images as NIfTI-1."""
 
 import gzip
 from collections.abc import Sequence
@@ -8,13 +8,23 @@ import nibabel
 import numpy as np
 
 
-def write_nifti(path: Path, image: np.ndarray, voxel_size: Sequence[float] | None, compress: bool) -> None:
-    """Write axes (ky, kx) or (ky, kx, slice), since NIfTI viewers take the last axis for slices."""
-    magnitude = np.abs(image).astype(np.float32)
-    thickness, row_step, column_step = (1.0, 1.0, 1.0) if voxel_size is None else voxel_size
-    volume = np.moveaxis(magnitude, 0, -1) if magnitude.ndim == 3 else magnitude
-    nifti = nibabel.Nifti1Image(volume, np.diag([row_step, column_step, thickness, 1.0]))
-    if voxel_size is not None:
+def write_nifti(
+    path: Path,
+    volume: np.ndarray,
+    zooms: Sequence[float] | None,
+    affine: np.ndarray | None,
+    in_mm: bool = True,
+) -> None:
+    """All are in the file's order of axes. With no affine, no orientation is claimed."""
+    nifti = nibabel.Nifti1Image(volume, None, dtype=volume.dtype)
+    if affine is not None:
+        nifti.set_qform(affine, "scanner")
+        nifti.set_sform(affine, "scanner")
+    elif zooms is not None:
+        nifti.header["pixdim"][1 : 1 + len(zooms)] = zooms
+    if zooms is not None and in_mm:
         nifti.header.set_xyzt_units("mm")
     content = nifti.to_bytes()
-    path.write_bytes(gzip.compress(content, compresslevel=1, mtime=0) if compress else content)
+    path.write_bytes(
+        gzip.compress(content, compresslevel=1, mtime=0) if path.suffix.lower() == ".gz" else content
+    )

@@ -27,29 +27,38 @@ def save_image(
     image: np.ndarray,
     *,
     voxel_size: Sequence[float] | None = None,
+    affine: np.ndarray | None = None,
+    series: str | None = None,
     extras: Mapping[str, np.ndarray] | None = None,
 ) -> None:
-    """Write a (ky, kx) or (slice, ky, kx) image. `voxel_size` is in mm along (slice, ky, kx).
+    """Write a (ky, kx) or (slice, ky, kx) image, behind an axis of the counter `series` if that is given.
 
+    `voxel_size` and `affine` are as in a Scan.
     Only .npz and .mat keep `extras`; NIfTI keeps the magnitude alone.
     """
     path, image = Path(path), np.asarray(image)
     suffix = _suffix(path, IMAGE_SUFFIXES)
-    if image.ndim not in (2, 3):
+    if image.ndim - bool(series) not in (2, 3):
         raise InputError(f"An image is (ky, kx) or (slice, ky, kx), not {shape_text(image.shape)}.")
     if suffix == ".cfl":
-        _write_cfl(path, image)
+        _write_cfl(path, image, series)
         return
     contents: dict[str, Any] = {**(extras or {}), "image": image, "format_version": FORMAT_VERSION}
     if voxel_size is not None:
         contents["voxel_size"] = np.asarray(voxel_size, float)
+    if affine is not None:
+        contents["affine"] = affine
     with atomic_write(path) as temporary:
         if suffix.startswith(".nii"):
             from napari_pvdamp.io.writing.nifti import write_nifti
 
-            write_nifti(temporary, image, voxel_size, compress=suffix.endswith(".gz"))
+            # Viewers take the third axis for slices, and the fourth for time.
+            volume = np.abs(image.reshape(len(image), -1, *image.shape[-2:]) if series else image)
+            volume = volume.transpose(-2, -1, *range(volume.ndim - 3, -1, -1)).astype(np.float32)
+            zooms = None if voxel_size is None else np.roll(voxel_size, -1).tolist()
+            write_nifti(temporary, volume, zooms, None if affine is None else affine[:, [1, 2, 0, 3]])
         else:
-            _write_arrays(temporary, suffix, contents, "image")
+            write_arrays(temporary, suffix, contents, "image")
 
 
 def save_plane(path: PathLike, array: np.ndarray, name: str) -> None:
@@ -64,10 +73,10 @@ def save_plane(path: PathLike, array: np.ndarray, name: str) -> None:
 
             write_png(temporary, plane)
         else:
-            _write_arrays(temporary, suffix, {name: plane}, name)
+            write_arrays(temporary, suffix, {name: plane}, name)
 
 
-def _write_arrays(path: Path, suffix: str, contents: dict[str, Any], main: str) -> None:
+def write_arrays(path: Path, suffix: str, contents: dict[str, Any], main: str) -> None:
     with path.open("wb") as file:
         if suffix == ".npy":
             np.save(file, contents[main], allow_pickle=False)
@@ -122,13 +131,13 @@ def _read_with(source: Path) -> list[Path]:
     return [file for file in files if file.exists()]
 
 
-def _write_cfl(path: Path, image: np.ndarray) -> None:
-    """Write (ky, kx) on BART's dimensions 0 and 1, and any slices on its slice dimension."""
-    planes = image.reshape(-1, *image.shape[-2:])
+def _write_cfl(path: Path, image: np.ndarray, series: str | None) -> None:
+    """(ky, kx) on BART's dimensions 0 and 1, slices on 13, and a series on that of echoes or of time."""
+    images = image.reshape(len(image) if series else 1, -1, *image.shape[-2:])
     sizes = [1] * cfl.DIMENSIONS
-    sizes[cfl.SLICE_DIMENSION], sizes[0], sizes[1] = planes.shape
+    sizes[5 if series == "echo" else 10], sizes[cfl.SLICE_DIMENSION], sizes[0], sizes[1] = images.shape
     with atomic_write_all([cfl.twin(path, ".hdr"), path]) as (header, data):
         header.write_bytes(f"# Dimensions\n{' '.join(map(str, sizes))}\n".encode())
         with data.open("wb") as file:
-            for plane in planes:
-                file.write(plane.astype(cfl.SAMPLE).tobytes(order="F"))
+            for planes in images.swapaxes(0, 1):
+                file.write(planes.swapaxes(1, 2).astype(cfl.SAMPLE).tobytes())

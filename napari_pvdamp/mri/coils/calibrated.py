@@ -9,6 +9,7 @@ import numpy as np
 from napari_pvdamp.mri.acquisition import gives_reference
 from napari_pvdamp.mri.checks import checked_sets, whole_number
 from napari_pvdamp.mri.coils.map_sets import joined, set_images
+from napari_pvdamp.mri.coils.mixing import mix_coils
 from napari_pvdamp.mri.threads import share_work
 from napari_pvdamp.mri.wavelets import WaveletTransform
 
@@ -53,6 +54,9 @@ class Calibrated:
         support = np.ones((self.sets, *self.acquired.shape), bool)
         support[1:] = self.maps[1:].any(axis=1)
         return support
+
+    def mixed(self, kspace: np.ndarray) -> np.ndarray:
+        return kspace if self.mixing is None else mix_coils(self.mixing, kspace)
 
     def shown(self, images: np.ndarray) -> np.ndarray:
         image = joined(images * self.support) if self.sets > 1 else images[0]

@@ -142,6 +142,13 @@ class Workspace:
     def pick(self, choice: Choice) -> None:
         self.selected, self.picked, self.display.iteration = choice, True, None
 
+    def affine_of(self, image: np.ndarray) -> np.ndarray | None:
+        """Of the whole volume, or of the slice in view."""
+        if self.scan is None or self.scan.affine is None or self.scan._origin.series > 1:
+            return None
+        affine = self.scan.affine
+        return np.c_[affine[:, :3], affine @ [self.place * (image.ndim == 2), 0, 0, 1]]
+
     def entries(self) -> dict[Choice, Entry]:
         slots = {slot.run: slot for slot in self.slots_in_view if slot.run}
         return {(slots[entry.run], entry.output): entry for entry in entries([*slots], self.conditions)}

@@ -92,7 +92,7 @@ class DataPanel(Panel):
                 "Save the work", "work", [".h5"], partial(file_actions.save_work, controller)
             ),
         )
-        self.summary, self.notes = Text(), Text()
+        self.summary, self.notes, self.warnings = Text(), Text(), Text()
         self.answer = self.combo([], "The file can be read in several ways. Choose one.", self._answer)
         self.slice, self._slice_number = (
             QSlider(Qt.Orientation.Horizontal, toolTip="The slice in view."),
@@ -132,6 +132,7 @@ class DataPanel(Panel):
             "Data",
             buttons,
             self.summary,
+            self.warnings,
             self.answer,
             self._slices,
             reading,
@@ -190,6 +191,7 @@ class DataPanel(Panel):
             state += ", two sets of maps" if loaded and loaded.coils.sets == 2 else ""
             self.summary.say(f"{scan.name}: {coils} coil{'s' * (coils > 1)}, {height} × {width}{state}")
         self.notes.say("\n".join([*io.describe(scan), *(loaded.notes if loaded else ())]) if scan else "")
+        self.warnings.say("\n".join(scan.warnings) if scan else "", self.tone("warning"))
         self._slices.setVisible(scan is not None and len(scan.kspace) > 1)
         set_quietly(self.slice, "setMaximum", len(scan.kspace) - 1 if scan else 0)
         set_quietly(self.slice, "setValue", workspace.place)

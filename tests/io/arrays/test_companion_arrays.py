@@ -64,12 +64,12 @@ def test_bad_planes_are_named(convert, stored, message):
 @pytest.mark.parametrize("mode", ["1", "L", "P", "RGB", "RGBA"])
 def test_png_masks(tmp_path, mode):
     Image.fromarray(MASK).convert("L").convert(mode).save(tmp_path / "m.png")
-    assert np.array_equal(io.load_mask(tmp_path / "m.png", SHAPE), MASK)
+    assert np.array_equal(files.side_file("mask", tmp_path / "m.png", SHAPE), MASK)
 
 
 def test_png_density_in_8_bits(tmp_path):
     Image.fromarray(np.rint(DENSITY * 255).astype(np.uint8)).save(tmp_path / "d.png")
-    np.testing.assert_allclose(io.load_density(tmp_path / "d.png", SHAPE), DENSITY, atol=0.002)
+    np.testing.assert_allclose(files.side_file("density", tmp_path / "d.png", SHAPE), DENSITY, atol=0.002)
 
 
 @pytest.mark.parametrize("write", [files.write_mat, files.write_mat73, files.write_npz, files.write_h5])
@@ -78,12 +78,12 @@ def test_arrays_beside_the_kspace_are_attached_or_loaded_alone(tmp_path, write):
     path = write(tmp_path / "all", undersampled=coil_last(KSPACE), brain_mask=DENSITY * 0, **arrays)
     scan = io.load(path)
     assert_same(scan.kspace, KSPACE)
-    for maps in (scan.maps, io.load_maps(path, (1, 4, *SHAPE))["maps"]):
+    for maps in (scan.maps, files.side_file("maps", path, (1, 4, *SHAPE))):
         assert_same(maps, MAPS)
     for attached, alone, expected in (
-        (scan.mask, io.load_mask(path, SHAPE), MASK),
-        (scan.density, io.load_density(path, SHAPE), DENSITY),
-        (scan.noise_covariance, io.load_noise_covariance(path, 4), COVARIANCE),
+        (scan.mask, files.side_file("mask", path, SHAPE), MASK),
+        (scan.density, files.side_file("density", path, SHAPE), DENSITY),
+        (scan.noise_covariance, files.side_file("noise_covariance", path, (1, 4, *SHAPE)), COVARIANCE),
     ):
         np.testing.assert_allclose(attached, expected, rtol=1e-6)
         np.testing.assert_allclose(alone, expected, rtol=1e-6)
@@ -107,8 +107,8 @@ def test_several_masks_or_a_misfit_are_only_noted(tmp_path):
     assert has_note(scan, "mask_r5, mask_r10")
     assert has_note(scan, "outside [0, 1]")
     with pytest.raises(AmbiguousInputError, match="mask_r5; mask_r10"):
-        io.load_mask(path, SHAPE)
-    assert np.array_equal(io.load_mask(path, SHAPE, "mask_r10"), ~MASK)
+        files.side_file("mask", path, SHAPE)
+    assert np.array_equal(files.side_file("mask", path, SHAPE, "mask_r10"), ~MASK)
 
 
 def test_a_density_of_zero_at_a_sampled_point_is_named(tmp_path):
@@ -127,14 +127,14 @@ def test_a_density_of_zero_at_a_sampled_point_is_named(tmp_path):
 )
 def test_maps_are_fitted_to_the_kspace(tmp_path, name, write, stored):
     path = write(tmp_path / name, stored)
-    assert_same(io.load_maps(path, (3, 4, *SHAPE))["maps"], np.stack([MAPS] * 3))
+    assert_same(files.side_file("maps", path, (3, 4, *SHAPE)), np.stack([MAPS] * 3))
     with pytest.raises(InputError, match="does not fit"):
-        io.load_maps(path, (1, 5, *SHAPE))["maps"]
+        files.side_file("maps", path, (1, 5, *SHAPE))
 
 
 def test_noise_as_variances_or_samples(tmp_path):
     def load(array):
-        return io.load_noise_covariance(files.write_npy(tmp_path / "n.npy", array), 4)
+        return files.side_file("noise_covariance", files.write_npy(tmp_path / "n.npy", array), (1, 4, *SHAPE))
 
     assert np.array_equal(load(np.array(2.0)), 2 * np.eye(4))
     assert np.array_equal(load(np.arange(1.0, 5)), np.diag([1, 2, 3, 4]))

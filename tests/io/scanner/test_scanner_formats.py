@@ -24,24 +24,6 @@ LINES = np.arange(24)[:, None]
 JUNK = 1000 * files.white_noise((4, 16))
 
 
-@pytest.fixture
-def load_mrd(tmp_path):
-    def load(rows, xml=XML, **options):
-        (tmp_path / "k.h5").unlink(missing_ok=True)
-        return io.load(files.write_mrd(tmp_path / "k.h5", xml, rows), **options)
-
-    return load
-
-
-@pytest.fixture
-def load_siemens(tmp_path):
-    def load(blocks, settings=None, before=(), **options):
-        path = files.write_siemens(tmp_path / "k.dat", *before, files.siemens_measurement(blocks, settings))
-        return io.load(path, **options)
-
-    return load
-
-
 @pytest.mark.parametrize("factor", [2, 6])
 def test_oversampling_is_cropped_by_field_of_view_not_by_recon_matrix(load_mrd, factor):
     xml = mrd_xml((16 * factor, 24, 1), factor, recon=(256, 256, 1))

@@ -48,10 +48,10 @@ def test_planes_come_back_and_small_probabilities_survive(tmp_path, suffix):
     density[0, 0] = 0
     io.save_plane(tmp_path / f"d{suffix}", density, "density")
     io.save_plane(tmp_path / f"m{suffix}", density > 0.01, "mask")
-    loaded = io.load_density(tmp_path / f"d{suffix}", (10, 8))
+    loaded = files.side_file("density", tmp_path / f"d{suffix}", (10, 8))
     np.testing.assert_allclose(loaded, density, atol=2e-5)
     assert np.array_equal(loaded > 0, density > 0)
-    assert np.array_equal(io.load_mask(tmp_path / f"m{suffix}", (10, 8)), density > 0.01)
+    assert np.array_equal(files.side_file("mask", tmp_path / f"m{suffix}", (10, 8)), density > 0.01)
 
 
 @pytest.mark.parametrize("suffix", io.IMAGE_SUFFIXES)
