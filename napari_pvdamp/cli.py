@@ -66,6 +66,9 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--seed", type=int, default=0, metavar="N", help="of the generated mask and simulated noise"
     )
+    group.add_argument(
+        "--validate", action="store_true", help="predict each image's error from held-out samples"
+    )
     group = parser.add_argument_group("volumes")
     where = group.add_mutually_exclusive_group()
     where.add_argument(

@@ -24,7 +24,7 @@ from napari_pvdamp.mri.checks import (
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.result import Result, as_series, with_arrays
+from napari_pvdamp.pipeline.result import Result, arrays_of, as_series, with_arrays
 from napari_pvdamp.pipeline.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.volume import Volume
 from napari_pvdamp.progress import finish
@@ -97,6 +97,7 @@ def reconstruct(
     virtual_coils: int | None = None,
     prewhiten: bool = False,
     map_sets: int | None = None,
+    validate: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoints: str | PathLike[str] | None = None,
@@ -141,6 +142,7 @@ def reconstruct(
         density,
         reference,
         any_method=method is None,
+        validate=bool(validate),
     )
 
     if shape[0] == 1 and (isinstance(kspace, Scan) or np.ndim(kspace) == 3):
@@ -160,4 +162,6 @@ def reconstruct(
     for text in result.warnings:
         warnings.warn(text, ModelWarning, stacklevel=2)
     result = result if truth is None else replace(result, metrics=score(result.image, truth))
-    return with_arrays(result, lambda array: as_series(array, scan._origin.series))
+    return with_arrays(
+        result, {name: as_series(each, scan._origin.series) for name, each in arrays_of(result).items()}
+    )

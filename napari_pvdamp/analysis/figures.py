@@ -1,7 +1,8 @@
 """The report's figures. They are drawn without pyplot, so they need no display and no main thread."""
 
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -52,7 +53,7 @@ def metrics_by_method(comparisons: Sequence[Comparison]) -> Figure | None:
         name = "as sampled" if comparison.acceleration is None else f"R = {comparison.acceleration:g}"
         for entry in comparison.entries:
             if entry.metrics:
-                groups[name][entry.label].append(entry.metrics)
+                groups[name][re.sub(r" · λ=[^,]*", "", entry.label)].append(entry.metrics)
     labels = [*dict.fromkeys(label for group in groups.values() for label in group)]
     if not labels:
         return None
@@ -75,13 +76,18 @@ def metrics_by_method(comparisons: Sequence[Comparison]) -> Figure | None:
     return figure
 
 
-def images_and_errors(images: Sequence[tuple[str, np.ndarray]], reference: np.ndarray | None) -> Figure:
+def images_and_errors(
+    images: Sequence[tuple[str, np.ndarray]],
+    reference: np.ndarray | None,
+    predicted: Mapping[str, np.ndarray] | None = None,
+) -> Figure:
+    """Under each image lie its true error, given a reference, and any `predicted` standard deviation."""
     cells = [*([] if reference is None else [("Reference", reference)]), *images]
     peak = float(np.abs(cells[-1][1] if reference is None else reference).max())
-    columns, depth = min(len(cells), 5), 1 if reference is None else 2
+    columns, depth = min(len(cells), 5), 1 + (reference is not None) + bool(predicted)
     rows = depth * -(-len(cells) // columns)
     height, width = cells[0][1].shape
-    figure = _figure(2.3 * columns + 0.8, rows * (2.3 * min(height / width, 1.6) + 0.35))
+    figure = _figure(2.3 * columns + 0.8, rows * (2.3 * min(height / width, 1.6) + 0.4))
     grid = figure.subplots(rows, columns, squeeze=False)
     for axes in grid.flat:
         axes.set_axis_off()
@@ -91,9 +97,13 @@ def images_and_errors(images: Sequence[tuple[str, np.ndarray]], reference: np.nd
         _show(grid[row, column], np.abs(image) / peak, _wrapped(label), 0.9)
         if reference is not None and number:
             error = _show(grid[row + 1, column], np.abs(image - reference) / peak, "", ERROR_SCALE, "inferno")
+        if predicted and label in predicted:
+            error = _show(
+                grid[row + depth - 1, column], predicted[label] / peak, "predicted", ERROR_SCALE, "inferno"
+            )
     if error is not None:
         figure.colorbar(
-            error, ax=grid, shrink=0.4, aspect=30, pad=0.01, label="|error| over the reference's peak"
+            error, ax=grid, shrink=0.4, aspect=30, pad=0.01, label="|error| over the image's peak"
         )
     return figure
 

@@ -81,7 +81,8 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
         [NO_REFERENCE] * (reference is None) + [w for run in runs for w in run.result.warnings]
     ):
         yield _tag("p", warning, "warning")
-    yield _metrics_table(comparison.rows[: len(comparison.entries)])
+    rows = zip(comparison.rows, comparison.entries, strict=False)
+    yield _metrics_table([row | {"predicted_nmse_db": entry.predicted_nmse_db} for row, entry in rows])
     for note in dict.fromkeys(calibration_note(run.settings) for run in runs if run.result.tau is not None):
         yield _tag("p", note)
     if not with_figures:
@@ -98,7 +99,9 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     for run in {run.mask.tobytes(): run for run in runs}.values():
         yield _picture("Sampling", figures.sampling(run))
     images = [(entry.label, entry.image) for entry in comparison.entries]
-    yield _picture("Reconstructions", figures.images_and_errors(images, reference))
+    checked = (entry for entry in comparison.entries if entry.output == "image")
+    predicted = {entry.label: found.error_std for entry in checked if (found := entry.run.result.validation)}
+    yield _picture("Reconstructions", figures.images_and_errors(images, reference, predicted))
     yield _picture("Convergence", figures.convergence(comparison.entries))
     for entry in comparison.entries:
         if entry.method == "pvdamp":

@@ -1,19 +1,20 @@
 """A reconstruction together with its history: what the viewer and the report draw."""
 
 import time
-from collections.abc import Generator, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from napari_pvdamp.analysis.metrics import score
-from napari_pvdamp.methods.iterates import Iterate
+from napari_pvdamp.methods.iterates import Iterate, Outcome
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import method_named
 from napari_pvdamp.mri.wavelets import WaveletTransform, wavelet_transform
 from napari_pvdamp.pipeline.result import Result, build_result
+from napari_pvdamp.pipeline.validation import validate
 from napari_pvdamp.pipeline.warm_up import warm_up
 from napari_pvdamp.progress import Progress
 
@@ -62,6 +63,9 @@ class Run:
     place: int = 0  # the slice
     returned: int = 0  # the iteration that gave the result: the last, unless the run diverged
     map_sets: int = 1
+    cross_fitted: Frame | None = None  # the validation's unbiased image
+    # Validates it. Held only until then, and never saved, as it keeps the whole problem alive.
+    validator: Callable[[], Generator[Progress, None, tuple[Result, Frame | None]]] | None = None
 
     @property
     def wavelets(self) -> WaveletTransform:
@@ -71,6 +75,13 @@ class Run:
     def outputs(self) -> dict[str, np.ndarray]:
         images = {"image": self.result.image, "unbiased": self.result.unbiased}
         return {name: image for name, image in images.items() if image is not None}
+
+    @property
+    def aliased_frames(self) -> tuple[Frame, ...]:
+        """Those with a wavelet-domain estimate to examine: the method's own, or else the cross-fitted one."""
+        if self.frames[-1].r is not None:
+            return self.frames
+        return (self.cross_fitted,) if self.cross_fitted else ()
 
     @cached_property
     def metrics(self) -> dict[str, dict[str, float]]:
@@ -116,6 +127,21 @@ def _band_rows(
     if thresholds is not None:
         rows[2] = thresholds
     return rows
+
+
+def _validation(
+    problem: Problem, settings: Settings, outcome: Outcome, result: Result
+) -> Generator[Progress, None, tuple[Result, Frame | None]]:
+    result, r, tau = yield from validate(problem, settings, outcome, result)
+    return result, None if r is None else _frame(problem, replace(outcome.iterate, r=r, tau=tau))
+
+
+def validated(run: Run) -> Generator[Progress, None, Run]:
+    assert run.validator is not None
+    result, frame = yield from run.validator()
+    checked = replace(run, result=result, cross_fitted=frame, validator=None)
+    vars(checked)["metrics"] = run.metrics
+    return checked
 
 
 def record(
@@ -169,6 +195,7 @@ def record(
         place,
         outcome.iterate.index,
         problem.coils.sets,
+        validator=partial(_validation, problem, settings, outcome, result),
     )
     _ = run.metrics  # scored here, off the window's thread
     return run

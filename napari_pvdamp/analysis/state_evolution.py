@@ -7,14 +7,16 @@ import scipy.special
 
 from napari_pvdamp.analysis.runs import Frame, Run
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
+from napari_pvdamp.pipeline.validation import NO_PREDICTION
 
 HISTOGRAM_EDGES = np.linspace(-4, 4, 81)
 _QUANTILES = scipy.special.ndtr(np.linspace(-3.7, 3.7, 75))
 
 
 def why_no_aliasing(run: Run) -> str | None:
-    if run.frames[-1].r is None:
-        return "This method has no wavelet-domain estimate r to examine. Select P-VDAMP or a FISTA result."
+    if not run.aliased_frames:
+        told = (note for note in run.result.notes if note.startswith(NO_PREDICTION))
+        return next(told, "This method's aliasing is that of its cross-fitted image, which is not made yet.")
     return (
         None
         if run.truth is not None

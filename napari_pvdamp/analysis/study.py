@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from napari_pvdamp.analysis.runs import Frame, Run, record
+from napari_pvdamp.analysis.runs import Frame, Run, record, validated
 from napari_pvdamp.analysis.table import Entry, Row, entries, row_of
 from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.problem import Problem
@@ -35,6 +35,7 @@ class Design:
     iterations_shown: tuple[int, ...] = (0, 3, 10)
     snrs: tuple[float, ...] = ()
     noise_kind: str = "correlated"
+    validate: bool = False
 
     def coils_for(self, scan: Scan) -> CoilOptions:
         """The paper's number of virtual coils, unless another is asked for or maps are given."""
@@ -97,7 +98,9 @@ class Study:
 
         run = yield from relay(record(problem, settings, place=place, budget=0), keep)
         frames |= {frame.index: frame for frame in run.frames}
-        return replace(run, frames=tuple(frames[index] for index in sorted(frames)))
+        if self.design.validate:
+            run = yield from relay(validated(run), keep)
+        return replace(run, frames=tuple(frames[index] for index in sorted(frames)), validator=None)
 
     def add_scan(
         self, name: str, scan: Scan, place: int = 0, notes: Sequence[str] = ()

@@ -36,7 +36,6 @@ _SETTING_WORDS = {
     "denoiser": "{}",
     "max_iterations": "≤{} iterations",
     "tolerance": "tolerance {:g}",
-    "weight": "λ={:.2g}",
 }
 
 
@@ -62,13 +61,14 @@ class Entry:
 
     @property
     def predicted_nmse_db(self) -> float | None:
-        return self.run.result.predicted_nmse_db if self.output == "unbiased" else None
+        """Of this very image, from held-out samples."""
+        validation = self.run.result.validation
+        return validation.nmse_db if validation and self.output == "image" else None
 
 
 def _setting_words(run: Run) -> dict[str, str]:
     values = {name: getattr(run.settings, name) for name in METHODS[run.settings.method].settings}
-    if "weight" in values:
-        values["weight"] = run.result.weight
+    values.pop("weight", None)
     return {
         name: "" if value is None else _SETTING_WORDS[name].format(value) for name, value in values.items()
     }
@@ -84,7 +84,8 @@ def entries(runs: Sequence[Run], current: Mapping[str, str] | None = None) -> li
     labelled = []
     for run in runs:
         siblings = [other for other in runs if other.settings.method == run.settings.method]
-        words = _differing(_setting_words(run), [_setting_words(other) for other in siblings])
+        words = [] if run.result.weight is None else [f"λ={run.result.weight:.2g}"]
+        words += _differing(_setting_words(run), [_setting_words(other) for other in siblings])
         if current is None or run.conditions != current or len(siblings) > 1:
             words += _differing(run.conditions, conditions) or (
                 [] if current in (None, run.conditions) else ["earlier"]
@@ -103,6 +104,7 @@ def row_of(
     run, method = entry.run, METHODS[entry.run.settings.method]
     achieved = run.mask.size / int(run.mask.sum())
     notes = [NO_REFERENCE] if run.reference is None else []
+    notes += [note for note in run.result.notes if "predicted" in note and entry.output == "image"]
     notes += [calibration_note(run.settings)] if entry.output == "unbiased" else []
     return {
         "scan": scan,
@@ -113,7 +115,9 @@ def row_of(
         "label": entry.label,
         "uses_reference": "no" if method.title(run.reference is not None) == method.label else "yes",
         **(entry.metrics if metrics is None else metrics),
-        "predicted_nmse_db": entry.predicted_nmse_db,
+        "predicted_nmse_db": run.result.predicted_nmse_db
+        if entry.output == "unbiased"
+        else entry.predicted_nmse_db,
         "iterations": run.result.iterations,
         "seconds": run.seconds,
         "weight": run.result.weight,

@@ -34,6 +34,7 @@ def _design(arguments: Namespace) -> Design:
         if arguments.snr is None
         else tuple(real_number(snr, "The SNR") for snr in arguments.snr) or SNRS,
         noise_kind=arguments.noise,
+        validate=arguments.validate,
     )
 
 
@@ -45,7 +46,7 @@ def _add_projections(arguments: Namespace, design: Design, scan: io.Scan, compar
         if run not in volumes:
             settings = (
                 replace(run.settings, method="fista", weight=run.result.weight)
-                if run.search
+                if run.search or run.settings.method == "fista-tuned"
                 else run.settings
             )
             plan, started = (

@@ -23,10 +23,10 @@ from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling import bernoulli_mask, variable_density
+from napari_pvdamp.mri.sampling import bernoulli_mask, central_window, variable_density
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.result import ARRAYS, IMAGES, Result, as_series, is_calibrated, with_arrays
+from napari_pvdamp.pipeline.result import Result, arrays_of, as_series
 from napari_pvdamp.pipeline.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.slices import split_readout
 from napari_pvdamp.pipeline.volume import Volume
@@ -73,6 +73,7 @@ def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
         retrospective=True,
         noise=noise,
         any_method=arguments.method is None,
+        validate=arguments.validate,
     )
 
 
@@ -87,7 +88,10 @@ def _summarise(plan: Plan, result: Result, reference: np.ndarray | None, region:
         warn(warning)
     title = METHODS[result.method].title(reference is not None)
     if reference is None:
-        print(f"{title}: no metrics. {NO_REFERENCE}")
+        print(
+            f"{title}: no metrics. {NO_REFERENCE}"
+            + " --validate can predict the error." * (not plan.validate)
+        )
     elif plan.mask is None and plan.noise is None:
         print(f"{title}: the scan is fully sampled. Give --acceleration or --mask to undersample it.")
         return
@@ -95,9 +99,8 @@ def _summarise(plan: Plan, result: Result, reference: np.ndarray | None, region:
         _print_scores(title, score(result.image, reference))
     else:
         _print_scores(f"{title}, projection", score_angiogram(result.image, reference, region))
-    if result.predicted_nmse_db is not None and METHODS[result.method].models_aliasing:
-        trust = "calibrated" if is_calibrated(plan.settings) else "optimistic: try --damping-mode estimate"
-        print(f"Predicted NMSE of the unbiased image: {result.predicted_nmse_db:.2f} dB ({trust})")
+    if result.validation:
+        print(f"Predicted NMSE, from held-out samples: {result.validation.nmse_db:.1f} dB")
 
 
 def _one_slice_of_a_series(scan: io.Scan, place: int) -> io.Scan:
@@ -123,23 +126,23 @@ def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, fold
 
 def _write(arguments: Namespace, plan: Plan, result: Result) -> None:
     scan, corner = plan.scan, [arguments.slice or 0, 0, 0]
-    result = with_arrays(result, lambda array: as_series(array, scan._origin.series))
+    arrays = {name: as_series(array, scan._origin.series) for name, array in arrays_of(result).items()}
     if arguments.crop and scan.field_of_view is None:
         warn("The file gives no field of view, so --crop did nothing.")
     elif arguments.crop and scan.field_of_view:
-        sides = scan.field_of_view[1:]
-        corner[1:] = top, left = [
-            whole // 2 - side // 2 for whole, side in zip(result.image.shape[-2:], sides, strict=True)
-        ]
-        result = with_arrays(
-            result, lambda array: array[..., top : top + sides[0], left : left + sides[1]], IMAGES
-        )
+        rows, columns = central_window(result.image.shape[-2:], scan.field_of_view[1:])
+        corner[1:] = rows.start, columns.start
+        arrays = {
+            name: array if name.endswith("tau") else array[..., rows, columns]
+            for name, array in arrays.items()
+        }
     affine = None if scan.affine is None else np.c_[scan.affine[:, :3], scan.affine @ [*corner, 1]]
-    extras = {name: getattr(result, name) for name in ARRAYS} | {"mask": plan.mask, "density": plan.density}
-    present = {name: array for name, array in extras.items() if array is not None}
+    figure = result.validation and np.float64(result.validation.nmse_db)
+    extras = arrays | {"mask": plan.mask, "density": plan.density, "validation_nmse_db": figure}
+    present = {name: np.asarray(array) for name, array in extras.items() if array is not None}
     io.save_image(
         arguments.output,
-        result.image,
+        arrays["image"],
         voxel_size=scan.voxel_size,
         affine=affine,
         series=scan._origin.series_name,

@@ -1,7 +1,7 @@
 """Gradient steps that alternate with local shrinkage, at a strength that held-out samples choose."""
 
 from collections.abc import Generator
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from napari_pvdamp.mri.sampling import CALIBRATION, central_window
 
 HELD_SHARE = 0.1
 _STEP, _MOMENTUM = 1.2, 0.9  # stable for steps under (2 + 2 momentum) / (1 + 2 momentum)
-_STEPS_PER_RUNG, _MOST_RUNGS, _RUNG_RATIO = 8, 30, 2**-0.5
+_STEPS_PER_RUNG, _MOST_RUNGS, RUNG_RATIO = 8, 30, 2**-0.5
 
 
 class HeldOut:
@@ -32,21 +32,20 @@ class HeldOut:
         self.problem, self.held = problem, np.zeros(p.size, bool)
         self.held[order[: int(np.ceil(HELD_SHARE * order.size))]] = True
         self.used, self._stands_for = (~self.held).astype(np.float32), stands_for[self.held]
-        self.mask = problem.sampling.mask.copy()  # of the rest
-        self.mask[problem.encoding.points] = ~self.held
 
-    def zero_filled(self) -> np.ndarray:
-        return self.problem.encoding.adjoint(self.problem.samples, self.used)
+    @cached_property
+    def rest(self) -> Problem:
+        return self.problem.without(self.held, HELD_SHARE)
 
-    def power(self, image: np.ndarray) -> np.ndarray:
+    def power(self, image: np.ndarray, consistent: bool = False) -> np.ndarray:
         """|z|² at each held sample, once `image` is made consistent with the rest."""
         encoding, y = self.problem.encoding, self.problem.samples
-        consistent = image + encoding.step(image, y, self.used)[1]
-        return np.square(np.abs(encoding.step(consistent, y)[0][:, self.held])).sum(axis=0)
+        image = image if consistent else image + encoding.step(image, y, self.used)[1]
+        return np.square(np.abs(encoding.step(image, y)[0][:, self.held])).sum(axis=0)
 
-    def error(self, image: np.ndarray) -> float:
+    def error(self, image: np.ndarray, consistent: bool = False) -> float:
         """Each held sample counts for the unsampled points that it stands for."""
-        return float((self.power(image) * self._stands_for).sum())
+        return float((self.power(image, consistent) * self._stands_for).sum())
 
 
 class Tuned(NamedTuple):
@@ -84,15 +83,13 @@ class Descent:
         errors: list[float] = []
         best_image, best_rung = self.image, 0
         for rung in range(min(_MOST_RUNGS, (most_steps - self.steps) // _STEPS_PER_RUNG)):
-            yield from self.advance(_STEPS_PER_RUNG, strongest * _RUNG_RATIO**rung, held.used)
+            yield from self.advance(_STEPS_PER_RUNG, strongest * RUNG_RATIO**rung, held.used)
             errors.append(held.error(self.image))
             if errors[rung] <= errors[best_rung]:
                 best_image, best_rung = self.image, rung
             elif rung >= max(best_rung + 2, 4):
                 break
-        return Tuned(
-            best_image, strongest * _RUNG_RATIO ** (lowest_point(errors) if errors else 0), best_rung
-        )
+        return Tuned(best_image, strongest * RUNG_RATIO ** (lowest_point(errors) if errors else 0), best_rung)
 
 
 def lowest_point(errors: list[float]) -> float:

@@ -31,12 +31,16 @@ def extrapolate(current: np.ndarray, previous: np.ndarray, momentum: float) -> t
     return ahead.view(np.complex64), np.sqrt(moved / size)
 
 
-def iterate_fista(problem: Problem, settings: Settings, rule: ThresholdRule, limit: int) -> Steps:
+def iterate_fista(
+    problem: Problem, settings: Settings, rule: ThresholdRule, limit: int, start: np.ndarray | None = None
+) -> Steps:
     wavelets = problem.wavelets(settings)
-    ahead = w = np.zeros(wavelets.size, np.complex64)
+    ahead = w = np.zeros(wavelets.size, np.complex64) if start is None else wavelets.forward(start)
     t, fastest = 1.0, 0.0
     for k in range(settings.max_iterations or limit):
-        z, step = problem.encoding.step(wavelets.inverse(ahead) if k else None, problem.samples)
+        z, step = problem.encoding.step(
+            wavelets.inverse(ahead) if k or start is not None else None, problem.samples
+        )
         r = ahead + wavelets.forward(step)
         thresholds, tau = rule(r, z)
         previous, w = w, soft_threshold(r, thresholds, wavelets.edges)[0]
@@ -51,11 +55,11 @@ def iterate_fista(problem: Problem, settings: Settings, rule: ThresholdRule, lim
     return Outcome(iterate, k + 1, (f"Stopped at the limit of {k + 1} iterations.",))
 
 
-def fista(problem: Problem, settings: Settings) -> Steps:
+def fista(problem: Problem, settings: Settings, start: np.ndarray | None = None) -> Steps:
     weight = DEFAULT_WEIGHT if settings.weight is None else float(settings.weight)
     thresholds = np.full(len(problem.wavelets(settings).bands), weight, np.float32)
-    outcome = yield from iterate_fista(problem, settings, lambda r, z: (thresholds, None), 500)
-    return replace(outcome, weight=weight)
+    outcome = yield from iterate_fista(problem, settings, lambda r, z: (thresholds, None), 500, start)
+    return replace(outcome, weight=weight, again=partial(fista, settings=settings))
 
 
 def zero_filled(problem: Problem, settings: Settings) -> Steps:

@@ -1,4 +1,4 @@
-"""FISTA with its λ tuned against the reference."""
+"""FISTA with its λ tuned against the reference, or against held-out samples."""
 
 from collections.abc import Generator
 from dataclasses import replace
@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.descent import HeldOut, lowest_point
 from napari_pvdamp.methods.fista import fista
 from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem
@@ -13,7 +14,7 @@ from napari_pvdamp.methods.settings import DEFAULT_WEIGHT, Settings
 from napari_pvdamp.progress import Progress, staged
 
 _OCTAVES = (-14, 10)  # the search's bounds, from the default λ
-_USUAL_TRIALS = 8
+_USUAL_TRIALS, _MOST_TRIALS, _STEPS_PER_TRIAL, _LONG_LADDER = 8, 16, 20, 8
 
 
 def _trial(problem: Problem, settings: Settings, fraction: float) -> Generator[Progress, None, float]:
@@ -44,6 +45,39 @@ def optimal_fista(problem: Problem, settings: Settings) -> Steps:
     note = f"λ = {outcome.weight:.2g} was the best of {len(errors)} tried against the reference."
     search = {DEFAULT_WEIGHT * 2**octave: errors[octave] for octave in sorted(errors)}
     return replace(outcome, notes=(note, *outcome.notes), search=search)
+
+
+def _checked_from_zero(held: HeldOut, settings: Settings) -> Generator[Progress, None, float]:
+    """Under so small a λ, a run from zero may not get as far as a ladder did. Double λ while that helps."""
+    errors, smallest = list[float](), settings.weight or 0.0
+    while len(errors) < 2 or (errors[-1] < errors[-2] and len(errors) < _USUAL_TRIALS):
+        trial = replace(settings, weight=smallest * 2 ** len(errors))
+        outcome = yield from staged(f"Trying λ = {trial.weight:.2g}", fista(held.rest, trial), 0.95)
+        errors.append(held.error(outcome.iterate.image, consistent=True))
+    return smallest * 2 ** lowest_point(errors)
+
+
+def tuned_fista(problem: Problem, settings: Settings) -> Steps:
+    """Halve λ, each run starting from the last, until the error on a tenth of the samples has risen."""
+    held, errors, image = HeldOut(problem), list[float](), None
+    if problem.sampling.mask.all() or not held.rest.samples.size:
+        return (yield from fista(problem, replace(settings, weight=DEFAULT_WEIGHT)))
+    largest = 2 * float(np.sqrt(held.power(held.rest.zero_filled).mean())) + 1e-9
+    trial = replace(
+        settings, max_iterations=min(settings.max_iterations or _STEPS_PER_TRIAL, _STEPS_PER_TRIAL)
+    )
+    while len(errors) < _MOST_TRIALS and (len(errors) < 3 or np.argmin(errors) > len(errors) - 3):
+        weight = largest / 2 ** len(errors)
+        run = fista(held.rest, replace(trial, weight=weight), image)
+        outcome = yield from staged(f"Trying λ = {weight:.2g}", run, min(len(errors) / _USUAL_TRIALS, 0.95))
+        image = outcome.iterate.image
+        errors.append(held.error(image, consistent=True))
+    weight = largest / 2 ** lowest_point(errors)
+    if np.argmin(errors) >= _LONG_LADDER:
+        weight = yield from _checked_from_zero(held, replace(settings, weight=weight))
+    outcome = yield from fista(problem, replace(settings, weight=weight))
+    note = f"{held.held.sum()} held-out samples chose λ = {outcome.weight:.2g}."
+    return replace(outcome, notes=(note, *outcome.notes))
 
 
 def shared_fista(problem: Problem, settings: Settings) -> Steps:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.progress import Progress
 
 
@@ -32,6 +33,8 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     weight: float | None = None
     search: dict[float, float] = field(default_factory=dict)  # λ -> NMSE in dB
+    # The method on a part of the samples, from nothing but them and the numbers that this run tuned.
+    again: Callable[[Problem], "Steps"] | None = None
 
 
 Steps = Generator[Iterate | Progress, None, Outcome]

@@ -75,19 +75,43 @@ def resolve_sampling(
 class Problem:
     """Samples are scaled so that the zero-filled image peaks at 1; `restore` undoes that."""
 
-    def __init__(self, coils: Calibrated, sampling: Sampling, reference: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        coils: Calibrated,
+        sampling: Sampling,
+        reference: np.ndarray | None = None,
+        scale: float | None = None,
+    ) -> None:
         self.coils, self.sampling, self.reference = coils, sampling, reference
         self.shape: tuple[int, int] = sampling.mask.shape
         self.encoding = Encoding(coils.maps, sampling.mask)
         self.probabilities = sampling.density[self.encoding.points]
         samples = self.encoding.take(coils.kspace)
-        largest = float(np.abs(samples).max())
-        zero_filled = self.encoding.adjoint(samples / largest)
-        peak = max(float(np.abs(zero_filled).max()), 1e-6)
-        self.scale = largest * peak
-        self.samples, self.zero_filled = samples / self.scale, zero_filled / peak
+        if scale is None:
+            largest = float(np.abs(samples).max())
+            zero_filled = self.encoding.adjoint(samples / largest)
+            peak = max(float(np.abs(zero_filled).max()), 1e-6)
+            scale, self.zero_filled = largest * peak, zero_filled / peak
+        self.scale, self.samples = scale, samples / scale
         covariance = coils.noise_covariance
         self.noise_covariance = None if covariance is None else covariance / self.scale**2
+
+    @cached_property
+    def zero_filled(self) -> np.ndarray:
+        return self.encoding.adjoint(self.samples)
+
+    def without(self, held: np.ndarray, share: float) -> "Problem":
+        """The same problem, in the same units, less some samples: this share of those with p < 1."""
+        mask, density = self.sampling.mask.copy(), self.sampling.density
+        mask[self.encoding.points] = ~held
+        rest = Problem(
+            self.coils,
+            Sampling(mask, np.where(density < 1, density * (1 - share), density)),
+            None,
+            self.scale,
+        )
+        rest.faults = self.faults
+        return rest
 
     def wavelets(self, settings: Settings) -> Basis:
         return basis_of(

@@ -4,33 +4,35 @@ from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from napari_pvdamp.methods.descent import HELD_SHARE, Descent, HeldOut
+from napari_pvdamp.methods.descent import RUNG_RATIO, Descent, HeldOut
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
-from napari_pvdamp.methods.problem import Problem, Sampling
+from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.pvdamp import pvdamp
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.progress import relay
 
 
-def _start(held: HeldOut, settings: Settings) -> Generator[Iterate, None, tuple[Descent, str]]:
-    problem, density = held.problem, held.problem.sampling.density
-    if problem.breaks_model or not held.mask.any():
+def _start(
+    problem: Problem, rest: Problem, settings: Settings
+) -> Generator[Iterate, None, tuple[Descent, str]]:
+    """A descent on `problem`, from what the samples of `rest` give."""
+    if problem.breaks_model or not rest.samples.size:
         note = "P-VDAMP's model does not hold for this mask: started from zero filling."
-        return Descent(problem, held.zero_filled()), note
-    training = Problem(
-        problem.coils, Sampling(held.mask, np.where(density < 1, density * (1 - HELD_SHARE), density))
-    )
-
-    def rescaled(iterate: Iterate) -> np.ndarray:
-        return iterate.image * (training.scale / problem.scale)
-
-    outcome = yield from relay(
-        pvdamp(training, settings), lambda it: Iterate(it.index, partial(rescaled, it))
-    )
-    descent = Descent(problem, rescaled(outcome.iterate), outcome.iterations)
+        return Descent(problem, rest.zero_filled), note
+    outcome = yield from relay(pvdamp(rest, settings), lambda step: Iterate(step.index, step.make_image))
+    descent = Descent(problem, outcome.iterate.image, outcome.iterations)
     return descent, f"Started from {descent.steps} iterations of P-VDAMP."
+
+
+def _at_known_strength(
+    problem: Problem, settings: Settings, strength: float, rungs: int, length: int
+) -> Steps:
+    """With nothing to compare on the way, a shorter start and ladder end at the same image."""
+    descent, _ = yield from _start(problem, problem, replace(settings, max_iterations=12))
+    for rung in range(rungs, 0, -1):
+        yield from descent.advance(8 if problem.breaks_model else 4, strength / RUNG_RATIO**rung, None)
+    yield from descent.advance(length, strength, None)
+    return Outcome(descent.iterate, descent.steps)
 
 
 def refined(problem: Problem, settings: Settings) -> Steps:
@@ -38,7 +40,9 @@ def refined(problem: Problem, settings: Settings) -> Steps:
         yield (iterate := Iterate(0, lambda: problem.zero_filled))
         return Outcome(iterate, 0, ("Every point is sampled, so there was nothing to refine.",))
     limit, held = settings.max_iterations or 10_000, HeldOut(problem)
-    search, start_note = yield from _start(held, replace(settings, max_iterations=min(100, -(-limit // 4))))
+    search, start_note = yield from _start(
+        problem, held.rest, replace(settings, max_iterations=min(100, -(-limit // 4)))
+    )
     image, strength, rung = yield from search.tune(held, limit * 3 // 4)
 
     # A problem that needed a long ladder is ill-conditioned, and is slow to take in the held-out samples too.
@@ -46,4 +50,7 @@ def refined(problem: Problem, settings: Settings) -> Steps:
     final = Descent(problem, image, search.steps)
     yield from final.advance(length, strength, None)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {length} final steps."
-    return Outcome(final.iterate, final.steps, (start_note, note))
+    again = partial(
+        _at_known_strength, settings=settings, strength=strength, rungs=max(rung, 2), length=length
+    )
+    return Outcome(final.iterate, final.steps, (start_note, note), again=again)

@@ -7,7 +7,7 @@ from typing import Literal
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.a_fista import a_fista
 from napari_pvdamp.methods.fista import fista, zero_filled
-from napari_pvdamp.methods.fista_search import optimal_fista, shared_fista
+from napari_pvdamp.methods.fista_search import optimal_fista, shared_fista, tuned_fista
 from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.pvdamp import pvdamp
@@ -28,6 +28,7 @@ class Method:
     summary: str
     reference: Literal["never", "if there is one", "always"] = "never"
     models_aliasing: bool = False
+    folds: int = 4  # in validation; more are closer to the whole run, and take longer
 
     def title(self, has_reference: bool) -> str:
         """The label, with a mark on any result that the true image helped to make."""
@@ -43,9 +44,10 @@ METHODS = {
         "P-VDAMP", pvdamp, _PVDAMP, "The paper's algorithm; nothing to tune.", models_aliasing=True
     ),
     "refined": Method(
-        "P-VDAMP refined", refined, _PVDAMP, "P-VDAMP, then self-tuned shrinkage. Takes any mask."
+        "P-VDAMP refined", refined, _PVDAMP, "P-VDAMP, then self-tuned shrinkage. Takes any mask.", folds=5
     ),
     "fista": Method("FISTA", fista, (*_FISTA, "weight"), "Wavelet ℓ1 with the λ that you give."),
+    "fista-tuned": Method("Tuned FISTA", tuned_fista, _FISTA, "FISTA at the λ that held-out samples choose."),
     "fista-optimal": Method(
         "Optimal FISTA",
         optimal_fista,

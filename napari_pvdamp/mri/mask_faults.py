@@ -35,6 +35,21 @@ def _pattern(mask: np.ndarray, density: np.ndarray) -> str | None:
     return None
 
 
+def random_lines_axis(mask: np.ndarray, density: np.ndarray) -> int | None:
+    """The axis along which whole lines were drawn at random; None for other masks, and for even spacing."""
+    for axis in (0, 1):
+        counts, uncertain = mask.sum(1 - axis), (mask & (density < 1)).sum(1 - axis)
+        taken = np.flatnonzero(counts)
+        if (
+            np.median(counts[taken]) < 0.9 * mask.any(axis).sum()
+            or np.count_nonzero(uncertain > counts / 2) < 8
+        ):
+            continue
+        gaps = np.diff(taken)[uncertain[taken[1:]] > counts[taken[1:]] / 2]
+        return None if np.mean((np.abs(np.diff(gaps)) <= 1) & (gaps[1:] > 1)) > 0.7 else axis
+    return None
+
+
 def mask_faults(mask: np.ndarray, density: np.ndarray, centre: tuple[int, int]) -> list[MaskFault]:
     faults = []
     expected, spread = density.sum(), np.sqrt((density * (1 - density)).sum())

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import zipfile
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.io.scan import STACKS
 from napari_pvdamp.pipeline.plan import Plan, Solved
-from napari_pvdamp.pipeline.result import ARRAYS, Result
+from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
 
 FORMAT_VERSION = 1
 _PATTERN = "slice-*-*.npz"
@@ -33,7 +33,14 @@ def _code_digest() -> str:
 
 
 def _fingerprint(task: Plan) -> str:
-    choices = (astuple(task.settings), astuple(task.coils), task.retrospective, task.noise, task.any_method)
+    choices = (
+        astuple(task.settings),
+        astuple(task.coils),
+        task.retrospective,
+        task.noise,
+        task.any_method,
+        task.validate,
+    )
     digest = hashlib.sha256(repr((_code_digest(), choices, task.scan.kspace.shape)).encode())
     scan = task.scan
     given = (*(getattr(scan, name) for name in STACKS), scan.noise_covariance, scan.density)
@@ -67,15 +74,13 @@ class Checkpoints:
         with unreadable, path.open("rb") as stream, np.load(stream) as saved:
             if saved["format_version"] == FORMAT_VERSION:
                 iterations, notes, warnings = json.loads(str(saved["facts"]))
-                found: dict[str, Any] = {name: saved.get(name) for name in ARRAYS} | {
-                    "notes": tuple(notes),
-                    "warnings": tuple(warnings),
-                }
-                self.resumed.add(index)
-                return Solved(
-                    Result(str(saved.get("method", task.settings.method)), iterations=iterations, **found),
-                    saved.get("reference"),
+                bare = Result(str(saved.get("method", task.settings.method)), saved["image"], iterations)
+                told = replace(bare, notes=tuple(notes), warnings=tuple(warnings))
+                solved = Solved(
+                    with_arrays(told, saved, saved.get("validation_nmse_db")), saved.get("reference")
                 )
+                self.resumed.add(index)
+                return solved
         self._unsaved[index] = path
         return task
 
@@ -83,10 +88,10 @@ class Checkpoints:
         if index not in self._unsaved:
             return
         result = solved.result
-        arrays: dict[str, Any] = {name: getattr(result, name) for name in ARRAYS} | {
-            "reference": solved.reference
-        }
-        arrays |= {
+        arrays: dict[str, Any] = {
+            **arrays_of(result),
+            "reference": solved.reference,
+            "validation_nmse_db": result.validation and result.validation.nmse_db,
             "facts": json.dumps([result.iterations, result.notes, result.warnings]),
             "method": result.method,
             "format_version": FORMAT_VERSION,

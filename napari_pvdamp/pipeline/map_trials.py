@@ -52,11 +52,11 @@ class _Trials:
     def best(self, first: Espirit, sets: int) -> Generator[object, None, tuple[float, Espirit]]:
         """The least held-out error with this many sets, and the calibration that it stands for."""
         held = yield from self._held_out(first, sets)
-        tuned = yield from Descent(held.problem, held.zero_filled()).tune(held)
+        tuned = yield from Descent(held.problem, held.rest.zero_filled).tune(held)
         strength = tuned.strength * held.problem.scale
         fit = plain = yield from self._fit(held, tuned.image, strength)
         for _ in range(_MOST_ROUNDS * first.is_small):
-            held = yield from self._held_out(self._from_filled(fit, held.mask, first), sets)
+            held = yield from self._held_out(self._from_filled(fit, held.rest.sampling.mask, first), sets)
             start = (held.problem.coils.maps.conj() * fit.coil_images).sum(axis=1) / held.problem.scale
             again = yield from self._fit(held, start, strength)
             if not again.error < _WORTH_A_ROUND * fit.error:

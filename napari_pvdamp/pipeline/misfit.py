@@ -10,8 +10,9 @@ from napari_pvdamp.mri.acquisition import outward_order
 from napari_pvdamp.mri.coils.espirit import Espirit
 from napari_pvdamp.mri.nmse import energy
 
+MISFIT = "The coil model does not fit the samples"
 # Shares of the samples' energy. Maps never fit exactly: clean real scans leave up to 4e-4.
-_SUSPECT, _MISFIT = 6e-4, 1.5e-3
+_SUSPECT, _TOO_MUCH = 6e-4, 1.5e-3
 # Motion spares the peak of k-space, so the ring around it is judged too. Clean scans fit less well there.
 _PEAK_SAMPLES, _RING_WEIGHT = 100, 0.2
 _MOST_STEPS = 12
@@ -57,10 +58,10 @@ def misfit_warnings(problem: Problem, image: np.ndarray) -> tuple[str, ...]:
             "Give two sets, or none to have them estimated." if coils.maps_given else "Use two sets of maps."
         )
         cause = f"The object seems to wrap, which one set of maps cannot describe. {remedy}"
-    elif share < _MISFIT:
+    elif share < _TOO_MUCH:
         return ()
     elif coils.maps_given:
         cause = "The maps may be of another scan or slice, flipped, or cropped too tightly. Try without them."
     else:
         cause = "Likely causes are motion, spikes, EPI ghosts, or calibration lines unlike the image's."
-    return (f"The coil model does not fit the samples, so the image may show false structure. {cause}",)
+    return (f"{MISFIT}, so the image may show false structure. {cause}",)

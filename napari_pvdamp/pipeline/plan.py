@@ -13,8 +13,9 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import method_named
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.pipeline.result import Result, build_result
+from napari_pvdamp.pipeline.result import Result, arrays_of, build_result, with_arrays
 from napari_pvdamp.pipeline.slices import calibrate_slice, in_phase_of, slice_noise, under_mask
+from napari_pvdamp.pipeline.validation import validate
 from napari_pvdamp.progress import Progress
 
 _REFINED_INSTEAD = (
@@ -41,6 +42,7 @@ class Plan:
     retrospective: bool = False
     noise: Noise | None = None  # simulated, and so only for retrospective plans
     any_method: bool = False  # none was named, so refined may stand in for P-VDAMP
+    validate: bool = False
 
     def only(self, index: int) -> "Plan":
         """The plan of one slice, read into memory. In a series, the first image's comes with it."""
@@ -65,13 +67,17 @@ class Plan:
 
     def solve(self) -> Generator[Iterate | Progress, None, Solved]:
         problem = yield from self.pose()
-        result = yield from _run(problem, self.settings)
-        if self.any_method and problem.breaks_model:
-            better = yield from _run(problem, replace(self.settings, method="refined"))
-            modelled = {name: getattr(result, name) for name in ("unbiased", "tau", "error_std")}
-            result = replace(better, **modelled, notes=(*better.notes, _REFINED_INSTEAD))
-        return Solved(result, problem.reference)
+        if not (self.any_method and problem.breaks_model):
+            return Solved((yield from _run(problem, self.settings, self.validate)), problem.reference)
+        paper = yield from _run(problem, self.settings, False)
+        better = yield from _run(problem, replace(self.settings, method="refined"), self.validate)
+        result = with_arrays(better, arrays_of(paper) | arrays_of(better))
+        return Solved(replace(result, notes=(*better.notes, _REFINED_INSTEAD)), problem.reference)
 
 
-def _run(problem: Problem, settings: Settings) -> Generator[Iterate | Progress, None, Result]:
-    return build_result(problem, settings, (yield from method_named(settings.method).run(problem, settings)))
+def _run(
+    problem: Problem, settings: Settings, validated: bool
+) -> Generator[Iterate | Progress, None, Result]:
+    outcome = yield from method_named(settings.method).run(problem, settings)
+    result = build_result(problem, settings, outcome)
+    return (yield from validate(problem, settings, outcome, result)).result if validated else result

@@ -1,6 +1,6 @@
 """A finished reconstruction, in the data's own scale."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,12 +14,22 @@ from napari_pvdamp.mri.coils.map_sets import shares
 from napari_pvdamp.mri.nmse import decibels, energy, object_mask
 from napari_pvdamp.pipeline.misfit import misfit_warnings
 
-IMAGES = ("image", "unbiased", "error_std")
-ARRAYS = (*IMAGES, "tau")
+_MODELLED = ("unbiased", "tau", "error_std")
 _CALIBRATION_NOTES = {
-    "estimate": "The predicted error is calibrated under estimate damping.",
-    "denoiser": "The predicted error is optimistic under the paper's damping; estimate damping mends it.",
+    "estimate": "tau and error_std describe the unbiased image, and hold under estimate damping.",
+    "denoiser": "tau and error_std describe the unbiased image, "
+    "and are optimistic under the paper's damping.",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """What held-out samples tell of a result's `image`."""
+
+    nmse_db: float  # its predicted masked NMSE
+    error_std: np.ndarray  # the standard deviation of each of its pixels' error
+    unbiased: np.ndarray  # the cross-fitted unbiased image
+    tau: np.ndarray  # the variance of that, as a wavelet pyramid
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +46,7 @@ class Result:
     metrics: dict[str, float] = field(default_factory=dict)  # nmse_db, ssim and hfen, given a reference
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    validation: Validation | None = None  # if it was asked for, and the mask allows one
 
     @property
     def predicted_nmse_db(self) -> float | None:
@@ -46,13 +57,22 @@ class Result:
         return decibels(energy(self.error_std[region]), energy(self.image[region]))
 
 
-def with_arrays(
-    result: Result, change: Callable[[np.ndarray], np.ndarray], names: Iterable[str] = ARRAYS
-) -> Result:
-    changed: dict[str, Any] = {
-        name: change(array) for name in names if (array := getattr(result, name)) is not None
-    }
-    return replace(result, **changed)
+def arrays_of(result: Result) -> dict[str, np.ndarray]:
+    """All that it has, by the names that files give them."""
+    found = {name: getattr(result, name) for name in ("image", *_MODELLED)}
+    found |= {f"validation_{name}": getattr(result.validation, name, None) for name in _MODELLED}
+    return {name: array for name, array in found.items() if array is not None}
+
+
+def with_arrays(result: Result, arrays: Mapping[str, np.ndarray], nmse_db: float | None = None) -> Result:
+    """The inverse of `arrays_of`. The validation keeps its figure unless another is given."""
+    validation = None
+    if "validation_error_std" in arrays:
+        figure = result.validation.nmse_db if nmse_db is None and result.validation else nmse_db
+        parts = {name: arrays[f"validation_{name}"] for name in _MODELLED}
+        validation = Validation(np.nan if figure is None else float(figure), **parts)
+    modelled: dict[str, Any] = {name: arrays.get(name) for name in _MODELLED}
+    return replace(result, image=arrays["image"], validation=validation, **modelled)
 
 
 def as_series(array: np.ndarray, count: int) -> np.ndarray:

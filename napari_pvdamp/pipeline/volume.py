@@ -12,8 +12,9 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import whole_number
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
+from napari_pvdamp.pipeline.held_out_error import predicted_nmse
 from napari_pvdamp.pipeline.plan import Plan, Solved
-from napari_pvdamp.pipeline.result import ARRAYS, Result
+from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
 from napari_pvdamp.pipeline.scheduling import Finished, run_locally, run_on_cluster
 from napari_pvdamp.pipeline.slices import split_readout
 from napari_pvdamp.progress import Progress
@@ -68,11 +69,12 @@ class Volume:
             self.failures[index] = solved
             return
         self.failures.pop(index, None)
-        arrays = {name: getattr(solved.result, name) for name in ARRAYS} | {"reference": solved.reference}
+        arrays = arrays_of(solved.result) | {"reference": solved.reference}
         for name, array in arrays.items():
             if array is not None:
                 if name not in self.arrays:
-                    self.arrays[name] = np.zeros((len(self.iterations), *array.shape), array.dtype)
+                    unknown = np.nan if name.startswith("validation") else 0
+                    self.arrays[name] = np.full((len(self.iterations), *array.shape), unknown, array.dtype)
                 self.arrays[name][index] = array
         self.method, self.iterations[index] = solved.result.method, solved.result.iterations
         for texts, seen in ((solved.result.notes, self._notes), (solved.result.warnings, self._warnings)):
@@ -117,13 +119,7 @@ class Volume:
             warnings.append(
                 f"{_listed([i for i in self.failures if self.failures[i] == reason])} left at zero: {reason}"
             )
-        return Result(
-            self.method,
-            self.arrays["image"],
-            int(self.iterations.max()),
-            self.arrays.get("unbiased"),
-            self.arrays.get("tau"),
-            self.arrays.get("error_std"),
-            notes=tuple(_gathered(self._notes, everywhere)),
-            warnings=tuple(warnings),
-        )
+        image, std = self.arrays["image"], self.arrays.get("validation_error_std")
+        notes = tuple(_gathered(self._notes, everywhere))
+        bare = Result(self.method, image, int(self.iterations.max()), notes=notes, warnings=tuple(warnings))
+        return with_arrays(bare, self.arrays, None if std is None else predicted_nmse(image, std))

@@ -35,6 +35,7 @@ def _pack_run(run: Run) -> dict[str, Any]:
         "frames": {"index": [frame.index for frame in run.frames], **frames},
         "search": [*run.search.items()],
         "metrics": run.metrics,
+        "validator": None,
     }
 
 

@@ -1,0 +1,98 @@
+"""How well held-out samples predict the error, and the cost. Usage: python benchmarks/validation.py"""
+
+import time
+import warnings
+from collections.abc import Iterator
+from itertools import permutations
+
+import numpy as np
+import scipy.ndimage
+import scipy.stats
+from common import Case, data_folder, expected_rows, load_case
+
+import napari_pvdamp as pv
+from napari_pvdamp.mri.nmse import object_mask
+
+METHODS = ("pvdamp", "refined", "fista-tuned")
+BRAINS = ("brain_256", "brain_230x180", "brain_96")
+
+
+def bernoulli() -> Iterator[Case]:
+    return (load_case(row["case"], row["mask"]) for row in expected_rows() if row["mask"] != "lines")
+
+
+def poisson_disc() -> Iterator[Case]:
+    for name in (*BRAINS, "phantom_256"):
+        for case in (load_case(name, "r5"), load_case(name, "r10")):
+            yield case._replace(mask=pv.poisson_disc_mask(case.density, 7))
+
+
+def added_noise() -> Iterator[Case]:
+    """Against the image without it, which the method is not told of."""
+    for case in (load_case(name, "r5") for name in BRAINS):
+        yield from (case._replace(kspace=pv.add_noise(case.kspace, snr, seed=7)[0]) for snr in (25, 15))
+
+
+def wrapped() -> Iterator[Case]:
+    for name, key in (("wrapped", "mask_random_r4"), ("folded", "mask_random_r5")):
+        with np.load(data_folder() / "acquired" / f"{name}.npz") as file:
+            kspace, mask = file["kspace"], file[key]
+        maps = pv.espirit(kspace * mask, map_sets=2)
+        yield Case(kspace, maps, mask, None, pv.reconstruct(kspace, maps=maps).image)
+
+
+def random_lines() -> Iterator[Case]:
+    yield load_case("brain_256", "lines")
+    for case in (load_case(name, "r5") for name in BRAINS):
+        offset = np.linspace(-1, 1, case.mask.shape[1])
+        for seed in (7, 8):
+            chosen = np.random.default_rng(seed).random(offset.size) < 0.15 + 0.5 * np.exp(-9 * offset**2)
+            lines = chosen | (np.abs(offset) < 20 / offset.size)
+            yield case._replace(mask=np.broadcast_to(lines, case.mask.shape), density=None)
+
+
+def measured(case: Case, method: str) -> tuple[float, ...]:
+    """True and predicted NMSE, the bound's coverage, the map's rank correlation, and the ratio of times."""
+    seconds = []
+    for validate in (False, True):
+        started = time.perf_counter()
+        result = pv.reconstruct(case.kspace, **case.given, method=method, validate=validate)
+        seconds.append(time.perf_counter() - started)
+    error, inside = np.abs(result.image - case.reference) ** 2, object_mask(case.reference)
+    variance = result.validation.error_std**2
+    rank = scipy.stats.spearmanr(variance[inside], scipy.ndimage.gaussian_filter(error, 2)[inside])[0]
+    covered = np.mean((error < 3 * variance)[inside])
+    return (
+        pv.nmse(result.image, case.reference),
+        result.validation.nmse_db,
+        covered,
+        rank,
+        seconds[1] / seconds[0],
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", pv.ModelWarning)
+    measured(load_case("brain_96", "r5"), "refined")  # compiles
+    print(
+        "cases | runs | mean miss | range | misordered | coverage | outside 90-98 % | rank | time: "
+        "median, most"
+    )
+    for cases in (bernoulli, poisson_disc, added_noise, wrapped, random_lines):
+        table = np.array([[measured(case, method) for method in METHODS] for case in cases()])
+        true, predicted, covered, rank, cost = np.moveaxis(table, -1, 0)
+        miss, pairs = predicted - true, permutations(range(len(METHODS)), 2)
+        misordered = sum(
+            np.sum((true[:, a] <= true[:, b] - 1) & (predicted[:, a] > predicted[:, b])) for a, b in pairs
+        )
+        print(
+            f"| {cases.__name__.replace('_', ' ')} | {miss.size} | {np.abs(miss).mean():.2f} | "
+            f"{miss.min():+.1f} to {miss.max():+.1f} | {misordered} | {100 * covered.min():.0f} to "
+            f"{100 * covered.max():.0f} % | "
+            f"{np.sum((covered < 0.9) | (covered > 0.98))} | {np.median(rank):.2f} | "
+            f"{np.median(cost):.1f}, {cost.max():.1f} |",
+            flush=True,
+        )
+        print(
+            "   by method, median time:", np.median(cost, axis=0).round(1), "misses:", miss.round(1).tolist()
+        )
