@@ -22,7 +22,7 @@ def bernoulli() -> Iterator[Case]:
 
 
 def poisson_disc() -> Iterator[Case]:
-    for name in (*BRAINS, "phantom_256"):
+    for name in (*BRAINS, "phantom_256", "knee_one_coil"):
         for case in (load_case(name, "r5"), load_case(name, "r10")):
             yield case._replace(mask=pv.poisson_disc_mask(case.density, 7))
 
@@ -51,13 +51,15 @@ def random_lines() -> Iterator[Case]:
             yield case._replace(mask=np.broadcast_to(lines, case.mask.shape), density=None)
 
 
-def measured(case: Case, method: str) -> tuple[float, ...]:
+def measured(case: Case, method: str, rounds: int = 1) -> tuple[float, ...]:
     """True and predicted NMSE, the bound's coverage, the map's rank correlation, and the ratio of times."""
     seconds = []
-    for validate in (False, True):
+    for validate in (False, True) * rounds:
         started = time.perf_counter()
         result = pv.reconstruct(case.kspace, **case.given, method=method, validate=validate)
         seconds.append(time.perf_counter() - started)
+    if result.validation is None:
+        return (np.nan,) * 5
     error, inside = np.abs(result.image - case.reference) ** 2, object_mask(case.reference)
     variance = result.validation.error_std**2
     rank = scipy.stats.spearmanr(variance[inside], scipy.ndimage.gaussian_filter(error, 2)[inside])[0]
@@ -67,7 +69,7 @@ def measured(case: Case, method: str) -> tuple[float, ...]:
         result.validation.nmse_db,
         covered,
         rank,
-        seconds[1] / seconds[0],
+        float(np.median(np.divide(seconds[1::2], seconds[::2]))),
     )
 
 
@@ -79,7 +81,13 @@ if __name__ == "__main__":
         "median, most"
     )
     for cases in (bernoulli, poisson_disc, added_noise, wrapped, random_lines):
-        table = np.array([[measured(case, method) for method in METHODS] for case in cases()])
+        table = np.array(
+            [
+                [measured(case, method, 3 if cases is bernoulli else 1) for method in METHODS]
+                for case in cases()
+            ]
+        )
+        table = table[~np.isnan(table).any(axis=(1, 2))]  # where no figure is given
         true, predicted, covered, rank, cost = np.moveaxis(table, -1, 0)
         miss, pairs = predicted - true, permutations(range(len(METHODS)), 2)
         misordered = sum(
@@ -92,7 +100,4 @@ if __name__ == "__main__":
             f"{np.sum((covered < 0.9) | (covered > 0.98))} | {np.median(rank):.2f} | "
             f"{np.median(cost):.1f}, {cost.max():.1f} |",
             flush=True,
-        )
-        print(
-            "   by method, median time:", np.median(cost, axis=0).round(1), "misses:", miss.round(1).tolist()
         )

@@ -26,7 +26,7 @@ def draw_folds(problem: Problem, count: int, line_axis: int | None) -> Folds:
     # A stream of its own: folds drawn from a mask's numbers would depend on which points it samples.
     random = np.random.default_rng([0, 3])
     if line_axis is None:
-        folds = np.asarray(random.integers(count, size=mask.shape))
+        folds = random.integers(count, size=mask.size).reshape(mask.shape)
         folds[mask & uncertain] = random.permutation(np.count_nonzero(mask & uncertain)) % count
     else:  # lines are few, so each fold gets one of every few in turn
         lines = random.integers(count, size=mask.shape[line_axis])

@@ -74,6 +74,13 @@ def total_error(problem: Problem, folds: Folds, seen: np.ndarray, unseen: np.nda
     return float(np.sqrt(of_a_fold * (1 - 1 / folds.count) * from_spread))
 
 
+def zero_filling_error(problem: Problem, folds: Folds, spread: float) -> float:
+    """Zero filling is linear and fits no sample, so its variance is a known multiple of the folds'."""
+    p = problem.probabilities
+    power = _inner(problem.samples, problem.samples) / p**2
+    return spread * (folds.count - 1) * float(power @ (1 - p)) / max(float(power @ (p < 1)), 1e-30)
+
+
 def error_std(image: np.ndarray, spread: np.ndarray, total: float) -> np.ndarray:
     """The error lies where the folds differ, as far as that can account for it, and the rest everywhere."""
     local = scipy.ndimage.gaussian_filter(spread, 3, mode="wrap")

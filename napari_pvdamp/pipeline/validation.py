@@ -16,7 +16,7 @@ from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.mask_faults import random_lines_axis
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.pipeline.folds import Folds, draw_folds, run_folds
-from napari_pvdamp.pipeline.held_out_error import error_std, predicted_nmse, total_error
+from napari_pvdamp.pipeline.held_out_error import error_std, predicted_nmse, total_error, zero_filling_error
 from napari_pvdamp.pipeline.misfit import MISFIT
 from napari_pvdamp.pipeline.result import Result, Validation, unbiased_image
 from napari_pvdamp.progress import Progress
@@ -73,7 +73,12 @@ def validate(
     distance = float(np.mean([energy((image - whole) * coils.support) for image in images]))
     plain = replace(coils, gain=None).shown  # a map's own norm is no part of the error's shape
     spread = np.mean([np.square(np.abs(plain(image) - plain(whole))) for image in images], axis=0)
-    total = total_error(problem, folds, seen, unseen, distance) * float(spread.sum()) / max(distance, 1e-30)
+    if outcome.iterations:
+        total = (
+            total_error(problem, folds, seen, unseen, distance) * float(spread.sum()) / max(distance, 1e-30)
+        )
+    else:
+        total = zero_filling_error(problem, folds, float(spread.sum()))
     std = error_std(plain(whole), spread, total) * (1 if coils.gain is None else coils.gain) * problem.scale
 
     kspace[:, sampling.mask] += residual[:, sampling.mask] / problem.probabilities

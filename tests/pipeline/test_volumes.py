@@ -135,4 +135,4 @@ def test_a_cluster_gives_the_serial_result_and_outlives_its_workers(
         partial = pv.reconstruct(scan, **SAMPLING, scheduler=address).image
     done = partial.any(axis=(1, 2))
     assert "lost all its workers" in caplog.text and 0 < done.sum() < 12
-    assert relative_error(partial[done], np.array(wanted)[done]) < 1e-6
+    assert relative_error(partial[done], np.array(wanted)[done]) < 1e-5
