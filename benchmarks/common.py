@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ import numpy as np
 
 from napari_pvdamp.mri.coils.map_sets import joined
 from napari_pvdamp.mri.fourier import to_image
+
+ROUNDS = 9
 
 
 def combined_image(kspace: np.ndarray, maps: np.ndarray) -> np.ndarray:
@@ -53,15 +55,19 @@ def load_case(name: str, mask: str) -> Case:
         )
 
 
-def in_turn(contenders: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Median seconds. Contenders alternate, so that a busy spell of the machine slows all alike."""
+def in_turn(contenders: dict[str, Callable[[], object]], rounds: int = ROUNDS) -> dict[str, np.ndarray]:
+    """Each round's seconds. Contenders alternate, so that a busy spell of the machine slows all alike."""
     seconds: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, contender in contenders.items():
             started = time.perf_counter()
             contender()
             seconds[name].append(time.perf_counter() - started)
-    return {name: float(np.median(times)) for name, times in seconds.items()}
+    return {name: np.array(times) for name, times in seconds.items()}
+
+
+def spread(values: Sequence[float] | np.ndarray) -> str:
+    return f"{np.median(values):.2f} ({np.min(values):.2f} to {np.max(values):.2f})"
 
 
 class Bart:

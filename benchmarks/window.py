@@ -1,4 +1,4 @@
-"""How long the window pauses during a run, and whether memory grows over live reruns.
+"""How long the window takes to answer, and whether memory grows over live reruns.
 
 Usage: xvfb-run -s "-screen 0 1440x900x24" python benchmarks/window.py [SCAN]
 """
@@ -8,18 +8,21 @@ import os
 import subprocess
 import sys
 import time
-from functools import wraps
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, wraps
 from pathlib import Path
 
 import napari
 import numpy as np
 import psutil
-from common import data_folder
+from common import ROUNDS, data_folder, spread
 from napari._vispy.canvas import NapariSceneCanvas
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QWidget
 
-from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK
+import napari_pvdamp as pv
+from napari_pvdamp.viewer.coordinator import MAIN_DOCK, Bench
 from napari_pvdamp.viewer.launch import open_window, wait_until_settled
 
 
@@ -50,10 +53,66 @@ class Heartbeat:
         self._last, self._drawing = now, 0.0
 
 
+def seconds_until_drawn(bench: Bench, is_there: Callable[[], bool]) -> float:
+    """Until the canvas has been painted with it. Every picture on the way must show something."""
+    started, loop, canvas = time.perf_counter(), QEventLoop(), bench.scene.stage.qt_viewer.canvas.native
+
+    def painted() -> None:
+        assert any(layer.visible for layer in bench.viewer.layers), "the canvas went blank"
+        if is_there():
+            loop.quit()
+
+    canvas.frameSwapped.connect(painted)
+    loop.exec()
+    canvas.frameSwapped.disconnect(painted)
+    return time.perf_counter() - started
+
+
+def change_views(bench: Bench) -> None:
+    shown, seconds = {}, {view: [] for view in ("sampling", "state", "compare", "flicker")}
+    for view in [*seconds] * (ROUNDS + 1):
+        QTimer.singleShot(0, partial(bench.show_view, view))
+        if view in shown:
+            seconds[view].append(seconds_until_drawn(bench, lambda view=view: keys(bench) == shown[view]))
+        wait_until_settled(bench)
+        shown[view] = keys(bench)
+    for view, times in seconds.items():
+        print(f"Change to {view}, in seconds: {spread(times)}")
+
+
+def keys(bench: Bench) -> list[str]:
+    return [each.cell.key for each in bench.scene.stage.placed]
+
+
+def paint_strokes(bench: Bench) -> None:
+    """With the default methods ticked and Live on."""
+    workspace, ratios = bench.workspace, []
+    bench.show_view("sampling")
+    wait_until_settled(bench)
+    coils = workspace.loaded.coils
+    for stroke in range(ROUNDS):
+        patch = tuple(np.mgrid[20 + 24 * stroke : 28 + 24 * stroke, 30:60].reshape(2, -1))
+        paint = workspace.draft.mask_paint.copy()
+        paint[patch] = 1
+        draft, seconds = replace(workspace.draft, mask_paint=paint), []
+        for _ in range(3):
+            started = time.perf_counter()
+            image = pv.reconstruct(
+                coils.kspace, maps=coils.maps, mask=draft.mask, density=draft.density
+            ).image
+            seconds.append(time.perf_counter() - started)
+        QTimer.singleShot(0, partial(bench.board.layer("mask").data_setitem, patch, 1))
+        layer, wanted = bench.board.layer("result pvdamp 1 image"), np.abs(image)
+        is_final = partial(np.allclose, layer.data, wanted, 0, 1e-4 * wanted.max())
+        ratios.append(seconds_until_drawn(bench, is_final) / np.median(seconds))
+        bench.controller.cancel()
+        wait_until_settled(bench)
+    print(f"From a stroke to P-VDAMP's final image, over the library's call: {spread(ratios)}")
+
+
 def main() -> None:
     heartbeat, bench = Heartbeat(), open_window()
     dock = bench.dock(MAIN_DOCK)
-    bench.dock(EVOLUTION_DOCK)
     bench.controller.open(
         Path(sys.argv[1]) if len(sys.argv) > 1 else data_folder() / "scans" / "millard_brain.mat"
     )
@@ -69,8 +128,10 @@ def main() -> None:
             f"longest pause {ours:.0f} ms ({whole:.0f} ms with drawing)"
         )
 
-    bench.workspace.methods = ("pvdamp",)
+    change_views(bench)
     dock.run_bar.live.click()
+    paint_strokes(bench)
+    bench.workspace.methods = ("pvdamp",)
     resident, seconds = [], []
     for _ in range(55):
         started = time.perf_counter()

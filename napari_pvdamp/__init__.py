@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from napari_pvdamp.mri.sampling import bernoulli_mask, poisson_disc_mask, variable_density
     from napari_pvdamp.pipeline.result import Result
     from napari_pvdamp.reconstruction import reconstruct
+    from napari_pvdamp.viewing import view
 
 __version__ = "0.1.0"
 
@@ -35,6 +36,7 @@ __all__ = [
     "reconstruct",
     "ssim",
     "variable_density",
+    "view",
 ]
 
 # Each loads on first use: napari imports this package as it starts, and so does `--help`.
@@ -47,6 +49,7 @@ _MODULES = {
     "mri.sampling": ("bernoulli_mask", "poisson_disc_mask", "variable_density"),
     "pipeline.result": ("Result",),
     "reconstruction": ("reconstruct",),
+    "viewing": ("view",),
 }
 
 

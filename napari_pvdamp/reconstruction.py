@@ -30,7 +30,7 @@ from napari_pvdamp.pipeline.volume import Volume
 from napari_pvdamp.progress import finish
 
 
-def _as_scan(kspace: Any) -> Scan:
+def as_scan(kspace: Any) -> Scan:
     if isinstance(kspace, Scan):
         return kspace
     if isinstance(kspace, (str, PathLike)):
@@ -113,7 +113,7 @@ def reconstruct(
     settings = Settings(
         named, damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight
     )
-    scan = _as_scan(kspace)
+    scan = as_scan(kspace)
     shape = tuple(scan.kspace.shape)
     if workers is not None:
         whole_number(workers, "The number of workers", 1)

@@ -1,23 +1,24 @@
 """Works the real window as a user would: by clicks, keys and mouse drags."""
 
-import napari
+from itertools import zip_longest
+
 import numpy as np
-from qtpy.QtCore import QEvent, QPointF, Qt
-from qtpy.QtGui import QMouseEvent
-from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QComboBox
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QMouseEvent, QWheelEvent
+from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QComboBox, QMessageBox
 
 import napari_pvdamp as pv
 from napari_pvdamp.viewer.canvas.cells import KEY
 from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK, Bench
+from napari_pvdamp.viewer.launch import open_window
 from napari_pvdamp.viewer.model.workspace import Workspace
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+FISTA = "FISTA · λ=0.001"
 
 
 def new_viewer():
-    viewer = napari.Viewer()
-    viewer.window.resize(1440, 900)
-    return viewer
+    return open_window().viewer
 
 
 class Window:
@@ -25,6 +26,7 @@ class Window:
         self.viewer, self.qtbot, self.bench = viewer, qtbot, Bench.of(viewer)
         self.workspace = self.bench.workspace
         self.next_answer = self.next_choice = None
+        self.next_button, self.questions = QMessageBox.StandardButton.Discard, []
 
     @property
     def dock(self):
@@ -41,9 +43,16 @@ class Window:
     def reset(self):
         self.bench.controller.cancel()
         vars(self.workspace).update(vars(Workspace(methods=("pvdamp", "fista"))))
-        self.viewer.theme = "dark"
+        self.bench.controller.keep_scan()
+        self.viewer.theme, self.viewer.dims.ndisplay, self.viewer.canvas.grid.enabled = "dark", 2, False
+        self.viewer.dims.order = tuple(range(self.viewer.dims.ndim))
+        self.viewer.scene.camera.orientation2d = ("down", "right")
         for layer in [layer for layer in self.viewer.layers if KEY not in layer.metadata]:
             self.viewer.layers.remove(layer)
+
+    def answer(self, _window, _title, text, *_):
+        self.questions.append(text)
+        return self.next_button
 
     def wait(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=180_000)
@@ -93,11 +102,34 @@ class Window:
 
     @property
     def shown(self):
-        return [name for name, layer in self.layers.items() if layer.visible and "Subbands" not in name]
+        """The visible layers' names: each column's first, then each one's second."""
+        cells = [cell for row in zip_longest(*self.bench.scene.columns) for cell in row if cell]
+        layers = [self.bench.board.layer(cell.key) for cell in cells]
+        return [layer.name for layer in layers if layer is not None and layer.visible]
+
+    def placed(self, name):
+        return next(each for each in self.bench.scene.stage.placed if each.layer.name == name)
+
+    def picture(self, name):
+        """What the screen shows in a cell, in grey."""
+        self.settle()
+        top, left, height, width = np.array(self.placed(name).box).astype(int)
+        return self.viewer.screenshot(flash=False)[top : top + height, left : left + width, :3].mean(axis=2)
+
+    def tick(self, name):
+        item = self.dock.results.table.item([*self.table()].index(name), 0)
+        item.setCheckState(
+            Qt.CheckState.Unchecked if item.checkState() == Qt.CheckState.Checked else Qt.CheckState.Checked
+        )
+        self.settle()
+
+    def press_f(self, widget=None):
+        self.qtbot.keyClick(widget or self.canvas, Qt.Key.Key_F)
+        self.settle()
 
     @property
     def layers(self):
-        return {layer.name.replace("\n", " "): layer for layer in self.viewer.layers}
+        return {layer.name: layer for layer in self.viewer.layers}
 
     def table(self):
         table = self.dock.results.table
@@ -109,7 +141,7 @@ class Window:
 
     def select(self, name):
         table = self.dock.results.table
-        spot = table.visualItemRect(table.item([*self.table()].index(name), 1)).center()
+        spot = table.visualItemRect(table.item([*self.table()].index(name), 5)).center()
         self.qtbot.mouseClick(table.viewport(), LEFT, pos=spot)
         self.settle()
 
@@ -130,13 +162,30 @@ class Window:
     def canvas(self):
         return self.viewer.window._qt_viewer.canvas.native
 
-    def _mouse(self, kind, layer, point, button, buttons):
-        grid, layers, camera = self.viewer.canvas.grid, self.viewer.layers, self.viewer.scene.camera
-        shape, gap = np.array(grid.actual_shape(layers)), grid.spacing * grid.enabled
-        pitch = (np.array(self.viewer.canvas.size) + gap) / shape
-        middle = pitch * grid.position(layers.index(self.layers[layer]), layers) + (pitch - gap) / 2
-        y, x = middle + (np.array(point) - camera.center[-2:]) * camera.zoom
-        spot = QPointF(x, y)
+    def spot(self, name, point):
+        """Where a layer's pixel is on the canvas, by napari's own camera and transforms."""
+        camera, layer = self.viewer.scene.camera, self.layers[name]
+        world = np.array(layer.data_to_world((0,) * (layer.ndim - 2) + tuple(point)))[-2:]
+        y, x = np.array(self.viewer.canvas.size) / 2 + (world - camera.center[-2:]) * camera.zoom
+        return QPointF(x, y)
+
+    def scroll(self, name, point, notches):
+        spot, none = self.spot(name, point), Qt.KeyboardModifier.NoModifier
+        turn = QPoint(0, 120 * notches)
+        QApplication.sendEvent(
+            self.canvas,
+            QWheelEvent(spot, spot, QPoint(), turn, NO_BUTTON, none, Qt.ScrollPhase.NoScrollPhase, False),
+        )
+        self.settle()
+
+    def double_click(self, name, point):
+        spot = self.spot(name, point)
+        for kind in (QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonDblClick):
+            self._mouse(kind, spot, LEFT, LEFT)
+            self._mouse(QEvent.Type.MouseButtonRelease, spot, LEFT, NO_BUTTON)
+        self.settle()
+
+    def _mouse(self, kind, spot, button, buttons):
         event = QMouseEvent(
             kind,
             spot,
@@ -148,13 +197,15 @@ class Window:
         QApplication.sendEvent(self.canvas, event)
         self.qtbot.wait(25)  # napari thins out moves that come faster
 
-    def hover(self, layer, point):
-        self._mouse(QEvent.Type.MouseMove, layer, point, NO_BUTTON, NO_BUTTON)
+    def hover(self, name, point):
+        self._mouse(QEvent.Type.MouseMove, self.spot(name, point), NO_BUTTON, NO_BUTTON)
+        return self.bench.scene.pointer.readouts()
 
-    def drag(self, layer, *points, settle=True):
-        self._mouse(QEvent.Type.MouseButtonPress, layer, points[0], LEFT, LEFT)
-        for point in points[1:]:
-            self._mouse(QEvent.Type.MouseMove, layer, point, NO_BUTTON, LEFT)
-        self._mouse(QEvent.Type.MouseButtonRelease, layer, points[-1], LEFT, NO_BUTTON)
+    def drag(self, name, *points, settle=True):
+        spots = [self.spot(name, point) for point in points]
+        self._mouse(QEvent.Type.MouseButtonPress, spots[0], LEFT, LEFT)
+        for spot in spots[1:]:
+            self._mouse(QEvent.Type.MouseMove, spot, NO_BUTTON, LEFT)
+        self._mouse(QEvent.Type.MouseButtonRelease, spots[-1], LEFT, NO_BUTTON)
         if settle:
             self.settle()

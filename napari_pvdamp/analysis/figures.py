@@ -11,9 +11,11 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator
 
 from napari_pvdamp.analysis import state_evolution as evolution
+from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.analysis.table import Entry
+from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.pipeline.result import calibration_note
 
 METRIC_TITLES = {
@@ -42,7 +44,7 @@ def sampling(run: Run) -> Figure:
     figure = _figure(7, 3.2)
     left, right = figure.subplots(1, 2)
     figure.colorbar(_show(left, run.density, "Density", 1, "viridis"), shrink=0.8)
-    _show(right, run.mask, f"Mask, R = {run.mask.size / run.mask.sum():.2f}", 1)
+    _show(right, run.mask, f"Mask, R = {run.acceleration:.2f}", 1)
     return figure
 
 
@@ -120,16 +122,18 @@ def convergence(entries: Sequence[Entry]) -> Figure | None:
     figure = _figure(11, 3.6)
     panels = figure.subplots(1, 1 + bool(searched), squeeze=False)[0]
     for entry in curves:
-        panels[0].semilogx(entry.run.trace.seconds, entry.run.trace.nmse_db, label=entry.label)
+        panels[0].semilogx(
+            entry.run.trace.seconds, entry.run.trace.nmse_db, label=entry.label, color=colour_of(entry.method)
+        )
     panels[0].set(xlabel="Time (s), without the search for λ", ylabel="NMSE (dB)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", fontsize=8)
-    for number, entry in enumerate(curves if searched else []):
+    for entry in curves if searched else []:
         if entry.run.search:
             panels[1].semilogx(
-                list(entry.run.search), list(entry.run.search.values()), "o-", color=f"C{number}"
+                list(entry.run.search), list(entry.run.search.values()), "o-", color=colour_of(entry.method)
             )
         elif entry.method in ("pvdamp", "refined"):
-            panels[1].axhline(entry.metrics["nmse_db"], color=f"C{number}", linestyle="--")
+            panels[1].axhline(entry.metrics["nmse_db"], color=colour_of(entry.method), linestyle="--")
     for axes in panels[1:]:
         axes.set(xlabel="FISTA's λ", ylabel="NMSE (dB)")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -172,7 +176,11 @@ def noise_study(curves: dict[str, dict[float, float]]) -> Figure:
     figure = _figure(7, 3.6)
     axes = figure.subplots()
     for label, curve in curves.items():
-        axes.plot(*zip(*sorted(curve.items()), strict=True), "o-", label=label)
+        colour = next(
+            (colour_of(key) for key in METHODS if label in (METHODS[key].label, METHODS[key].title(True))),
+            None,
+        )
+        axes.plot(*zip(*sorted(curve.items()), strict=True), "o-", label=label, color=colour)
     axes.set(xlabel="SNR of the simulated noise (dB)", ylabel="NMSE (dB)")
     axes.legend(fontsize=8)
     return figure

@@ -1,7 +1,7 @@
 """Image quality as the paper measures it: pixels under 5 % of the reference's peak are masked first."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import partial
 
 import numpy as np
 import scipy.ndimage
@@ -56,19 +56,22 @@ def ssim(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = N
     return total / count if count else float("nan")
 
 
-@cache
-def _laplacian_of_gaussian() -> np.ndarray:
-    y, x = np.mgrid[-7:8, -7:8]
-    gaussian = np.exp(-(x**2 + y**2) / (2 * 1.5**2))
-    kernel = gaussian / gaussian.sum() * (x**2 + y**2 - 2 * 1.5**2) / 1.5**4
-    return kernel - kernel.mean()
+def _laplacian_of_gaussian(plane: np.ndarray) -> np.ndarray:
+    """MATLAB's 15 x 15 kernel with its mean taken out, applied as three separable ones."""
+    x = np.arange(-7, 8)
+    gaussian = np.exp(-(x**2) / (2 * 1.5**2))
+    gaussian /= gaussian.sum()
+    curved = gaussian * (x**2 - 1.5**2) / 1.5**4
+    parts = ((gaussian, curved), (curved, gaussian), (np.ones(15), np.full(15, -2 * curved.sum() / 225)))
+    along = partial(scipy.ndimage.convolve1d, mode="constant")
+    return np.sum([along(along(plane, down, 0), across, 1) for down, across in parts], axis=0)
 
 
 def hfen(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None) -> float:
     """The norm of the error after a 15 x 15 Laplacian of Gaussian (σ = 1.5), over the reference's norm."""
     error = signal = 0.0
     for x, y, at in _masked_planes(image, reference, region):
-        error += energy(scipy.ndimage.convolve(x - y, _laplacian_of_gaussian(), mode="constant")[at])
+        error += energy(_laplacian_of_gaussian(x - y)[at])
         signal += energy(y[at])
     return float(np.sqrt(error / signal)) if signal else float("nan")
 

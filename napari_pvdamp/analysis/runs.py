@@ -36,6 +36,13 @@ class Frame:
         return sum(array.nbytes for array in (self.image, self.r, self.sqrt_tau) if array is not None)
 
 
+@dataclass(frozen=True)
+class Scoring(Progress):
+    """The method has ended with this frame. Its result and scores are still to come."""
+
+    frame: Frame
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
     """A row for every iteration, and a column per subband. NaN stands for what is not known."""
@@ -63,6 +70,7 @@ class Run:
     place: int = 0  # the slice
     returned: int = 0  # the iteration that gave the result: the last, unless the run diverged
     map_sets: int = 1
+    acquired: int = 0  # the points that acceleration is counted over; 0 for all
     cross_fitted: Frame | None = None  # the validation's unbiased image
     # Validates it. Held only until then, and never saved, as it keeps the whole problem alive.
     validator: Callable[[], Generator[Progress, None, tuple[Result, Frame | None]]] | None = None
@@ -70,6 +78,15 @@ class Run:
     @property
     def wavelets(self) -> WaveletTransform:
         return wavelet_transform(self.mask.shape, self.settings.wavelet, int(self.settings.levels))
+
+    @property
+    def acceleration(self) -> float:
+        return (self.acquired or self.mask.size) / int(self.mask.sum())
+
+    def image_at(self, frame: Frame, output: str) -> np.ndarray:
+        if frame.index == self.returned:
+            return self.outputs[output]
+        return frame.image if output == "image" or frame.r is None else self.wavelets.inverse(frame.r)
 
     @property
     def outputs(self) -> dict[str, np.ndarray]:
@@ -85,13 +102,9 @@ class Run:
 
     @cached_property
     def metrics(self) -> dict[str, dict[str, float]]:
-        return self.scored(None)
-
-    def scored(self, region: np.ndarray | None) -> dict[str, dict[str, float]]:
         reference = self.reference
         return {
-            name: {} if reference is None else score(image, reference, region)
-            for name, image in self.outputs.items()
+            name: {} if reference is None else score(image, reference) for name, image in self.outputs.items()
         }
 
 
@@ -104,6 +117,20 @@ def _thinned(frames: list[Frame], budget: int) -> list[Frame]:
         )
         del frames[crowded]
     return frames
+
+
+def history_step(image: np.ndarray) -> float:
+    """Earlier iterations are rounded to this, so that they pack well. It is finer than any plot."""
+    return float(2.0 ** (np.ceil(np.log2(float(np.abs(image).max()) or 1)) - 13))
+
+
+def _rounded(frame: Frame, step: float) -> Frame:
+    image, r = (None if each is None else np.rint(each / step) * step + 0 for each in (frame.image, frame.r))
+    assert image is not None
+    if frame.sqrt_tau is None:
+        return Frame(frame.index, image, r)
+    bits = (frame.sqrt_tau.astype(np.float32).view(np.uint32) + 2**12) >> 13 << 13  # 11 bits of its own size
+    return Frame(frame.index, image, r, bits.view(np.float32))
 
 
 def _first_set(problem: Problem, values: np.ndarray | None) -> np.ndarray | None:
@@ -166,7 +193,6 @@ def record(
             step = next(steps)
         except StopIteration as end:
             outcome = end.value
-            result = build_result(problem, settings, outcome)
             break
         finally:
             seconds += time.perf_counter() - started
@@ -180,6 +206,13 @@ def record(
         yield frames[-1]
     if all(frame.index != outcome.iterate.index for frame in frames):  # a diverged run's best was thinned out
         frames = sorted([*frames[:-1], _frame(problem, outcome.iterate)], key=lambda frame: frame.index)
+    returned = next(frame for frame in frames if frame.index == outcome.iterate.index)
+    yield Scoring("scoring", 1, returned)
+    started = time.perf_counter()
+    result = build_result(problem, settings, outcome)
+    seconds += time.perf_counter() - started
+    exact, grid = _EARLY if method.models_aliasing else 0, history_step(result.image)
+    frames = [each if each is returned or each.index < exact else _rounded(each, grid) for each in frames]
     run = Run(
         settings,
         result,
@@ -195,6 +228,7 @@ def record(
         place,
         outcome.iterate.index,
         problem.coils.sets,
+        max(int(problem.coils.region.sum()), int(problem.sampling.mask.sum())),
         validator=partial(_validation, problem, settings, outcome, result),
     )
     _ = run.metrics  # scored here, off the window's thread

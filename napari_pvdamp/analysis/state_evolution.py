@@ -16,7 +16,10 @@ _QUANTILES = scipy.special.ndtr(np.linspace(-3.7, 3.7, 75))
 def why_no_aliasing(run: Run) -> str | None:
     if not run.aliased_frames:
         told = (note for note in run.result.notes if note.startswith(NO_PREDICTION))
-        return next(told, "This method's aliasing is that of its cross-fitted image, which is not made yet.")
+        return next(
+            told,
+            "This method's aliasing is that of its cross-fitted image, which is made once the images are up.",
+        )
     return (
         None
         if run.truth is not None

@@ -73,7 +73,11 @@ def _under_design(coils: Calibrated, design: Design, acceleration: float | None,
     if acceleration is None:
         return under_mask(coils, None, None, coils.reference)
     density = variable_density(
-        coils.acquired.shape, acceleration, calibration=design.calibration, centre=coils.centre
+        coils.acquired.shape,
+        acceleration,
+        calibration=design.calibration,
+        centre=coils.centre,
+        region=coils.region,
     )
     return under_mask(coils, bernoulli_mask(density, seed), density, coils.reference)
 

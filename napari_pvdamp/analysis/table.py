@@ -1,14 +1,16 @@
 """Runs as named rows: the viewer's table, the report's tables and metrics.csv."""
 
 import csv
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.io import atomic_write
+from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.pipeline.result import calibration_note
@@ -27,6 +29,8 @@ COLUMNS = (
         "scored_over",
         "note",
     ),
+    *("wavelet", "levels", "damping", "damping_mode", "denoiser", "max_iterations", "tolerance"),
+    *("map_sets", "conditions"),
 )
 _SETTING_WORDS = {
     "damping": "ρ={:g}",
@@ -66,11 +70,15 @@ class Entry:
         return validation.nmse_db if validation and self.output == "image" else None
 
 
-def _setting_words(run: Run) -> dict[str, str]:
-    values = {name: getattr(run.settings, name) for name in METHODS[run.settings.method].settings}
-    values.pop("weight", None)
+def settings_read(method: str, settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in METHODS[method].settings}
+
+
+def _setting_words(method: str, settings: Settings) -> dict[str, str]:
     return {
-        name: "" if value is None else _SETTING_WORDS[name].format(value) for name, value in values.items()
+        name: "default iterations" if value is None else _SETTING_WORDS[name].format(value)
+        for name, value in settings_read(method, settings).items()
+        if name != "weight"
     }
 
 
@@ -78,20 +86,27 @@ def _differing(own: Mapping[str, str], others: Sequence[Mapping[str, str]]) -> l
     return [word for key, word in own.items() if word and any(other.get(key, "") != word for other in others)]
 
 
-def entries(runs: Sequence[Run], current: Mapping[str, str] | None = None) -> list[Entry]:
-    """Each image, labelled with what sets its run apart from the others and from the `current` conditions."""
+def entries(
+    runs: Sequence[Run],
+    current: Mapping[str, str] | None = None,
+    settings: Settings | None = None,
+    spoken: Callable[[str], str] = str,
+) -> list[Entry]:
+    """Each image, labelled with what sets its run apart from the others and from what is now in force."""
     conditions = [run.conditions for run in runs] + ([] if current is None else [current])
     labelled = []
     for run in runs:
-        siblings = [other for other in runs if other.settings.method == run.settings.method]
+        method = run.settings.method
+        siblings = [other.settings for other in runs if other.settings.method == method]
         words = [] if run.result.weight is None else [f"λ={run.result.weight:.2g}"]
-        words += _differing(_setting_words(run), [_setting_words(other) for other in siblings])
+        others = [_setting_words(method, other) for other in (*siblings, settings) if other]
+        words += _differing(_setting_words(method, run.settings), others)
         if current is None or run.conditions != current or len(siblings) > 1:
             words += _differing(run.conditions, conditions) or (
                 [] if current in (None, run.conditions) else ["earlier"]
             )
         title = METHODS[run.settings.method].title(run.reference is not None)
-        label = f"{title} · {', '.join(words)}" if words else title
+        label = f"{title} · {', '.join(map(spoken, words))}" if words else title
         labelled += [
             Entry(run, name, f"Unbiased {label}" if name == "unbiased" else label) for name in run.outputs
         ]
@@ -102,15 +117,19 @@ def row_of(
     entry: Entry, scan: str, metrics: Mapping[str, float] | None = None, **facts: str | float | None
 ) -> Row:
     run, method = entry.run, METHODS[entry.run.settings.method]
-    achieved = run.mask.size / int(run.mask.sum())
+    seed = run.conditions.get("seed", "").removeprefix("seed ")
     notes = [NO_REFERENCE] if run.reference is None else []
     notes += [note for note in run.result.notes if "predicted" in note and entry.output == "image"]
     notes += [calibration_note(run.settings)] if entry.output == "unbiased" else []
     return {
         "scan": scan,
         "slice": run.place,
-        "acceleration": round(run.mask.size / float(run.density.sum()), 2),
-        "achieved_acceleration": achieved,
+        "acceleration": round((run.acquired or run.mask.size) / float(run.density.sum()), 2),
+        "achieved_acceleration": run.acceleration,
+        "seed": int(seed) if seed.isdigit() else None,
+        **settings_read(run.settings.method, run.settings),
+        "map_sets": run.map_sets,
+        "conditions": "; ".join(filter(None, run.conditions.values())),
         "method": entry.method,
         "label": entry.label,
         "uses_reference": "no" if method.title(run.reference is not None) == method.label else "yes",

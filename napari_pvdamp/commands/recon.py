@@ -20,7 +20,7 @@ from napari_pvdamp.commands.common import (
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.series import slices_per_image, take_slices
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.mri.acquisition import gives_reference, kspace_centre, sampled_points
+from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling import bernoulli_mask, central_window, variable_density
@@ -59,7 +59,11 @@ def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
     if arguments.acceleration is not None:
         centre = kspace_centre(kspace)
         density = variable_density(
-            kspace.shape[1:], arguments.acceleration, calibration=arguments.calibration, centre=centre
+            kspace.shape[1:],
+            arguments.acceleration,
+            calibration=arguments.calibration,
+            centre=centre,
+            region=acquired_region(sampled_points(kspace)),
         )
         mask = bernoulli_mask(density, arguments.seed)
     elif mask is None and density is not None and gives_reference(sampled_points(kspace)):

@@ -21,13 +21,15 @@ FORMAT_VERSION = 2
 SESSION_SUFFIXES = (".h5", ".hdf5")
 _SOURCE = ("name", "notes", "warnings", "voxel_size", "affine", "field_of_view")
 _DESCRIPTION = "work/description"
+_PACKING = {"compression": "gzip", "compression_opts": 4, "shuffle": True}
 
 
 def _store(file: h5py.File, name: str, value: Any, written: dict[int, str]) -> Any:
     """`value` as JSON, with each array written once and named by its dataset."""
     if isinstance(value, np.ndarray):
         if id(value) not in written:
-            file.create_dataset(name, data=value, fletcher32=bool(value.size))
+            packing = _PACKING if value.size > 256 else {}
+            file.create_dataset(name, data=value, fletcher32=bool(value.size), **packing)
             written[id(value)] = name
         return {"dataset": written[id(value)]}
     if isinstance(value, Mapping):

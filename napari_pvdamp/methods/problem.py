@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.mri.acquisition import estimate_density
+from napari_pvdamp.mri.acquisition import estimate_density, gives_reference
 from napari_pvdamp.mri.basis import Basis, basis_of
 from napari_pvdamp.mri.checks import checked_density, checked_mask
 from napari_pvdamp.mri.coils.calibrated import Calibrated
@@ -124,7 +124,15 @@ class Problem:
 
     @cached_property
     def faults(self) -> list[MaskFault]:
-        return mask_faults(self.sampling.mask, self.sampling.density, self.coils.centre)
+        return mask_faults(self.sampling.mask, self.sampling.density, self.coils.centre, self.holes)
+
+    @cached_property
+    def holes(self) -> float:
+        """The share of k-space that cannot be sampled, but for padding that the reference lacks too."""
+        empty = self.sampling.density == 0
+        if empty.mean() > 1e-3 and gives_reference(self.coils.acquired):
+            empty &= self.coils.acquired
+        return float(empty.mean()) if empty.mean() > 1e-3 else 0.0
 
     @property
     def breaks_model(self) -> bool:

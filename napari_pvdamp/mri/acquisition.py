@@ -121,7 +121,11 @@ def describe_sampling(kspace: np.ndarray) -> list[str]:
     mask = sampled_points(kspace)
     if not mask.any():
         return ["Sampling: this slice is empty"]
-    state = "fully sampled" if gives_reference(mask) else f"already undersampled, R = {1 / mask.mean():.2f}"
+    acquired = acquired_region(mask)
+    rate = acquired.sum() / mask.sum() if not is_fully_sampled(mask, acquired) else 1 / mask.mean()
+    state = "fully sampled" if gives_reference(mask) else f"already undersampled, R = {rate:.2f}"
+    if acquired.mean() < 0.99 and (gives_reference(mask) or not is_fully_sampled(mask, acquired)):
+        state += " within the acquired region"
     window = calibration_window(mask, kspace_centre(kspace))
     region = (
         " x ".join(str(side.stop - side.start) for side in window) if window else "none in the image lines"

@@ -50,7 +50,9 @@ def random_lines_axis(mask: np.ndarray, density: np.ndarray) -> int | None:
     return None
 
 
-def mask_faults(mask: np.ndarray, density: np.ndarray, centre: tuple[int, int]) -> list[MaskFault]:
+def mask_faults(
+    mask: np.ndarray, density: np.ndarray, centre: tuple[int, int], holes: float
+) -> list[MaskFault]:
     faults = []
     expected, spread = density.sum(), np.sqrt((density * (1 - density)).sum())
     if pattern := _pattern(mask, density):
@@ -62,7 +64,7 @@ def mask_faults(mask: np.ndarray, density: np.ndarray, centre: tuple[int, int]) 
     if calibration_window(mask, centre, size=8) is None:
         text = "The centre of k-space is not fully sampled, so the image's contrast is unreliable."
         faults.append(MaskFault(text, False))
-    if (holes := np.mean(density == 0)) > 1e-3:
+    if holes:
         text = (
             f"{holes:.1%} of k-space has zero probability: it is not recovered without bias, and τ omits it."
         )

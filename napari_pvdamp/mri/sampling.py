@@ -31,8 +31,11 @@ def variable_density(
     profile: str = "polynomial",
     steepness: float = STEEPNESS,
     centre: tuple[int, int] | None = None,
+    region: np.ndarray | None = None,
 ) -> np.ndarray:
     """Sampling probabilities (ky, kx) with mean 1 / acceleration, and 1 in a central square.
+
+    Given a `region`, such as what a zero-padded scan acquired, the mean is over that, and the rest is 0.
 
     With r the distance from the centre, 1 at the corners, they are a floor plus a multiple of
     (1 - r)^steepness or exp(-2 steepness r²), cut off at 1.
@@ -44,16 +47,19 @@ def variable_density(
     steepness = real_number(steepness, "The steepness", 0)
     if profile not in PROFILES:
         raise InputError(f"Unknown density profile {profile!r}. Choose from {', '.join(PROFILES)}.")
+    outer = np.ones((height, width), bool) if region is None else np.array(region, bool)
+    if outer.shape != (height, width) or not outer.any():
+        raise InputError(f"The region must be a {height} x {width} array that is true somewhere.")
+    density, points = outer.astype(np.float32), outer.sum()
     if acceleration == 1:
-        return np.ones((height, width), np.float32)
-    outer = np.ones((height, width), bool)
+        return density
     outer[central_window(outer.shape, whole_number(calibration, "The calibration size", 0), centre)] = False
-    central = outer.size - outer.sum()
-    budget = outer.size / acceleration - central
+    central = points - outer.sum()
+    budget = points / acceleration - central
     if budget <= 0:
         raise InputError(
             f"An acceleration of {acceleration:g} is impossible: the fully sampled centre alone holds it "
-            f"under {outer.size / central:.3g}. Lower the acceleration or the calibration size."
+            f"under {points / central:.3g}. Lower the acceleration or the calibration size."
         )
     y, x = np.nonzero(outer)
     middle = centre or (height // 2, width // 2)
@@ -63,7 +69,6 @@ def variable_density(
         "gaussian": np.exp(-2 * steepness * radius**2),
         "uniform": np.ones_like(radius),
     }[profile]
-    density = np.ones((height, width), np.float32)
     density[outer] = scaled_to_total(falloff + 1e-9, budget, _FLOOR * budget / radius.size)
     return density
 

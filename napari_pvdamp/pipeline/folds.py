@@ -27,9 +27,9 @@ def draw_folds(problem: Problem, count: int, line_axis: int | None) -> Folds:
     random = np.random.default_rng([0, 3])
     if line_axis is None:
         folds = random.integers(count, size=mask.size).reshape(mask.shape)
-        folds[mask & uncertain] = random.permutation(np.count_nonzero(mask & uncertain)) % count
+        folds[mask & uncertain] = random.permutation(int(np.sum(mask & uncertain))) % count
     else:  # lines are few, so each fold gets one of every few in turn
-        lines = random.integers(count, size=mask.shape[line_axis])
+        lines = np.asarray(random.integers(count, size=mask.shape[line_axis]))
         taken = np.flatnonzero((mask & uncertain).any(1 - line_axis))
         lines[taken] = random.permuted(np.tile(np.arange(count), (taken.size, 1)), axis=1).ravel()[
             : taken.size

@@ -45,7 +45,7 @@ def _crowding_factor(
     own, logs = np.take_along_axis(each, np.maximum(folds.of_position, 0)[None], 0)[0], np.zeros(mask.shape)
     logs[points] = np.log(size + 1e-30)
     x, y = ((plane - local_mean(plane, held))[held] for plane in (own, logs))
-    power = min(float(x @ y / (x @ x)), 0)
+    power = 0.9 * min(float(x @ y / (x @ x)), 0)  # a little short, as the fit is extrapolated
     wanted, found = (
         local_mean(np.exp(power * each).mean(axis=0), missing),
         local_mean(np.exp(power * own), held),

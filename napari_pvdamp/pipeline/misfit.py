@@ -31,7 +31,7 @@ def unexplained_share(problem: Problem, image: np.ndarray) -> float:
     peak = min(_PEAK_SAMPLES, power.size // 8)
     ring = power[peak:].sum(dtype=np.float64) + 1e-6 * total
     direction, previous = 0, np.inf
-    for _ in range(_MOST_STEPS):  # conjugate gradients
+    for _ in range(_MOST_STEPS * (8 if problem.holes else 1)):  # conjugate gradients, which holes slow down
         z, gradient = encoding.step(image, y)
         excess = np.cumsum(np.square(np.abs(z)).sum(axis=0)[order] - noise, dtype=np.float64)
         share = max(excess.max() / total, _RING_WEIGHT * (excess[peak:].max() - excess[peak]) / ring)

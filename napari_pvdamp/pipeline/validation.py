@@ -11,6 +11,7 @@ from napari_pvdamp.methods.iterates import Outcome
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.coils.map_sets import set_images
 from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.mask_faults import random_lines_axis
@@ -54,6 +55,15 @@ def _cross_fitted(problem: Problem, folds: Folds, whole: np.ndarray, images: lis
     return kspace
 
 
+def _variance(problem: Problem, basis: Basis, residual: np.ndarray) -> np.ndarray:
+    """τ, plus what leaks from the coarsest details into the approximation where the maps turn fast."""
+    tau, count = AliasingModel(problem, basis).variance(residual), basis.bands[0].span.stop
+    lost = 1 - basis.by_set(np.square(problem.coils.xi(basis.plane)).sum(axis=(0, 1)))[:, :count]
+    details = basis.by_set(tau)[:, count : 4 * count].reshape(basis.sets, 3, count).mean(axis=1)
+    basis.by_set(tau)[:, :count] += np.maximum(lost, 0) * details
+    return tau
+
+
 def validate(
     problem: Problem, settings: Settings, outcome: Outcome, result: Result
 ) -> Generator[Progress, None, Validated]:
@@ -83,8 +93,8 @@ def validate(
 
     kspace[:, sampling.mask] += residual[:, sampling.mask] / problem.probabilities
     basis = problem.wavelets(settings)
-    r, tau = basis.forward(set_images(kspace, coils.maps)), AliasingModel(problem, basis).variance(unseen)
+    r, tau = basis.forward(set_images(kspace, coils.maps)), _variance(problem, basis, unseen)
     unbiased, pyramid, _ = unbiased_image(problem, settings, whole, r, tau)
     validation = Validation(predicted_nmse(result.image, std), std.astype(np.float32), unbiased, pyramid)
-    notes = [_LINES] * (line_axis is not None) + [_HOLES] * bool(np.mean(sampling.density == 0) > 1e-3)
+    notes = [_LINES] * (line_axis is not None) + [_HOLES] * bool(problem.holes)
     return Validated(replace(result, validation=validation, notes=(*result.notes, *notes)), r, tau)

@@ -1,29 +1,32 @@
-"""One viewer's workbench: its controller and layers, which all of its docks share."""
+"""One viewer's workbench: its controller and canvas, which all of its docks share."""
 
 import atexit
 import gc
 import time
-from dataclasses import replace
+from enum import Enum, auto
 from typing import Any
 
 from napari.utils.notifications import show_error
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
 
-from napari_pvdamp.viewer.canvas.board import Board
-from napari_pvdamp.viewer.canvas.cells import Arrangement
-from napari_pvdamp.viewer.canvas.drawing import Drawing
-from napari_pvdamp.viewer.canvas.pointer import Pointer
-from napari_pvdamp.viewer.canvas.views import VIEWS
+from napari_pvdamp.viewer.canvas.scene import Scene
 from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.unsaved import may_drop_work
 
 PLUGIN, MAIN_DOCK, EVOLUTION_DOCK = "napari-pvdamp", "P-VDAMP", "State evolution"
 MAIN_VIEWS = ("sampling", "compare", "state")
-_BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "sqrt tau")}
-_LIVE_INTERVAL = 0.1  # seconds
+_LIVE_INTERVAL = 0.25  # seconds
 
 # Python's last garbage collections would spend a second on layers that are about to vanish anyway.
 atexit.register(gc.freeze)
+
+
+class Phase(Enum):
+    NEW_SCAN = auto()  # the last one's pictures must go
+    WAITING = auto()  # for a slice or a mask; what is on show stays
+    NOTHING = auto()  # no scan, or a slice that could not be read
+    READY = auto()
 
 
 class Bench(QObject):
@@ -34,24 +37,18 @@ class Bench(QObject):
         super().__init__(window := viewer.window._qt_window)
         self.viewer, self.window = viewer, window
         self.controller = Controller(self)
+        self.controller.may_drop_work = lambda: may_drop_work(window, self.controller)
         self.workspace = self.controller.workspace
-        self.board = Board(viewer)
-        self.drawing = Drawing(self.controller, self.board)
-        self._pointer = Pointer(self.controller, viewer)
-        self._visited: set[str] = set()
-        self.view_is_empty = self._building = False
-        self._display: object = self.workspace.display
-        self._selected: object = None
+        self.scene = Scene(viewer, self.controller, self.flicker)
+        self.board, self.drawing = self.scene.board, self.scene.drawing
+        self._display: object = self.workspace.display  # each scan gets a new one
+        self._plots_are_lent = False  # opened for one view, and closed after it
         self._next_turn, self._closing, self._told = 0.0, False, ""
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._publish)
-        self.controller.touched.connect(self._schedule)
-        viewer.layers.selection.events.active.connect(self._on_layer_selected)
-        viewer.layers.events.removed.connect(self._on_viewer_change)
-        viewer.canvas.events.size.connect(self._on_viewer_change)
-        viewer.events.theme.connect(self._on_viewer_change)
-        viewer.dims.events.current_step.connect(self._on_step)
+        self.controller.nudged.connect(self._schedule)
+        self.controller.touched.connect(lambda: self._timer.start(0))
         viewer.bind_key("F", lambda _: self.flicker(), overwrite=True)
         window.installEventFilter(self)
 
@@ -68,13 +65,25 @@ class Bench(QObject):
     def is_light(self) -> bool:
         return sum(get_theme(self.viewer.theme).background.as_rgb_tuple()[:3]) > 384
 
+    @property
+    def layer_docks(self) -> list[Any]:
+        return [self.scene.stage.qt_viewer.dockLayerControls, self.scene.stage.qt_viewer.dockLayerList]
+
+    def show_layer_docks(self, shown: bool) -> None:
+        for dock in self.layer_docks:
+            dock.setVisible(shown)
+        self.window.resizeDocks(self.layer_docks, [1, 1], Qt.Orientation.Horizontal)  # as narrow as allowed
+
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Close:
-            self._closing = True
-            self.controller.runner.cancel(
-                *(lane for lane in self.controller.runner.lanes if not lane.startswith("write"))
-            )
-            self._timer.start(0)
+        if event.type() != QEvent.Type.Close:
+            return False
+        # A script's viewer.close() has taken the canvas down by now, and must not wait for an answer.
+        if self.scene.stage.qt_viewer.isVisible() and not self.controller.may_drop_work():
+            event.ignore()
+            return True
+        self._closing, runner = True, self.controller.runner
+        runner.cancel(*(lane for lane in runner.lanes if not lane.startswith("write")))
+        self._timer.start(0)
         return False
 
     def dock(self, name: str) -> Any:
@@ -82,25 +91,39 @@ class Bench(QObject):
         dock, widget = self.viewer.window.add_plugin_dock_widget(PLUGIN, name)
         dock.show()
         dock.raise_()
+        self._plots_are_lent &= name != EVOLUTION_DOCK
         return widget
+
+    def _open_dock(self, name: str) -> Any:
+        docks = self.viewer.window.dock_widgets.items()
+        return next(
+            (widget for title, widget in docks if title.startswith(name) and widget.isVisible()), None
+        )
+
+    def lend_plots(self, page: str | None) -> None:
+        """Open the plots at a page while they are needed. If the user opened them, they stay."""
+        plots = self._open_dock(EVOLUTION_DOCK)
+        if page:
+            lent = self._plots_are_lent or plots is None
+            self.dock(EVOLUTION_DOCK).turn_to(page)
+            self._plots_are_lent = lent
+        elif plots and self._plots_are_lent:
+            plots.parent().hide()
 
     def show_view(self, view: str) -> None:
         display = self.workspace.display
-        display.view, display.drawing = view, None
+        if view != display.view or view == "state":
+            self.lend_plots("state" if view == "state" else "profile" if display.profiling else None)
+        display.view, display.drawing, display.solo = view, None, None
         self.board.restore()
-        if view == "state":
-            self.dock(EVOLUTION_DOCK)
         self.controller.touch()
 
     def run(self) -> None:
         """The Run button."""
         view = self.workspace.display.view
-        self.show_view(
-            "compare"
-            if view in ("coils", "volume") or (view == "sampling" and not self.workspace.live)
-            else view
-        )
+        shows_no_result = view in ("coils", "volume") or (view == "sampling" and not self.workspace.live)
         self.controller.run(self.workspace.methods)
+        self.show_view("compare" if shows_no_result else view)
 
     def flicker(self) -> None:
         display = self.workspace.display
@@ -108,130 +131,63 @@ class Bench(QObject):
         self.show_view("flicker")
 
     def draw_shapes(self, target: str | None) -> None:
+        display = self.workspace.display
         self.show_view(
-            {"region": "compare", "pyramid": "state"}.get(target or "", "sampling")
-            if target
-            else self.workspace.display.view
+            {"region": "compare", "pyramid": "state"}.get(target, "sampling") if target else display.view
         )
-        self.workspace.display.drawing = target
-
-    def _on_viewer_change(self) -> None:
-        if not self.board.updating:
-            self._schedule()
-
-    def _on_layer_selected(self, event: Any) -> None:
-        cell = self.board.cell_of(event.value)
-        if self.board.updating:
-            return
-        if cell and cell.choice and cell.choice[0].run and cell.choice != self.workspace.selected:
-            self._selected = cell.choice
-            self.workspace.pick(cell.choice)
-        self.controller.touch()
-
-    def _on_step(self) -> None:
-        """napari's own slider, which the volume's layer brings, is the slice too."""
-        dims, scan = self.viewer.dims, self.workspace.scan
-        if not self.board.updating and scan and self.board.layer("volume") is not None and dims.ndim >= 3:
-            place = min(max(round(dims.point[-3]), 0), len(scan.kspace) - 1)
-            if place != self.workspace.place:
-                self.controller.attempt(lambda: self.controller.change_data(place=place))
+        display.drawing = target
 
     def _schedule(self) -> None:
         if not self._timer.isActive():
             wait = self._next_turn - time.perf_counter() if self.controller.busy else 0
             self._timer.start(max(0, int(1000 * wait)))
 
-    def _view(self, arrangements: dict[str, Arrangement]) -> Arrangement:
-        display = self.workspace.display
-        view = arrangements.get(display.view, Arrangement())
-        self.view_is_empty = not any(cell.shown for cell in view.cells)
-        if self.view_is_empty:
-            view = arrangements.get("compare") or arrangements.get("sampling", view)
-        if display.drawing:
-            backdrops = [
-                cell for key in _BACKDROPS.get(display.drawing, ()) for cell in view.cells if cell.key == key
-            ]
-            return Arrangement(
-                [replace(cell, shown=True) for cell in (backdrops or [c for c in view.cells if c.shown])[:1]]
-            )
-        return view
+    @property
+    def _phase(self) -> Phase:
+        workspace, busy = self.workspace, self.controller.busy
+        if workspace.display is not self._display:
+            return Phase.NEW_SCAN
+        if workspace.loaded and workspace.draft and (workspace.preview or not busy):
+            return Phase.READY
+        return Phase.WAITING if busy else Phase.NOTHING
+
+    def _draw(self) -> bool:
+        """False if the canvas needs another turn."""
+        match self._phase:
+            case Phase.NEW_SCAN:
+                self._display = self.workspace.display
+                self.scene.start_over()
+                self.lend_plots("state" if self.workspace.display.view == "state" else None)
+                return False
+            case Phase.READY:
+                return self.scene.show()
+            case Phase.NOTHING:
+                self.scene.clear()
+        return True
 
     def _publish(self) -> None:
         if self._closing and not self.window.isVisible():
             self.controller.runner.hold(False)
             return
         self._closing, started = False, time.perf_counter()
-        self.drawing.collect()
-        self.controller.touch()
+        self.scene.collect()
+        self.controller.nudge()
         self._timer.stop()
-        workspace = self.workspace
-        if workspace.display is not self._display:  # a new scan: the old layers go at once
-            self._visited.clear()
-            self.board.restore()
-            complete = self.board.show([], Arrangement())
-            self._display = workspace.display if complete else self._display
-            complete = complete and workspace.loaded is None
-        elif workspace.loaded and workspace.draft and (workspace.preview or not self.controller.busy):
-            complete = self._show_layers()
-        elif workspace.scan and not self.controller.busy:  # a slice that could not be read shows nothing
-            complete = self.board.show([], Arrangement())
-        else:
-            complete = True
-        self.controller.runner.hold(not complete)
-        self.window.centralWidget().setUpdatesEnabled(
-            complete
-        )  # half-built grids are slow to draw, and flicker
-        if not complete:
+        is_drawn = self._draw()
+        self.controller.runner.hold(not is_drawn)
+        if not is_drawn:
             self._timer.start(1)
-            if self._building:
-                return
-        self._building = not complete
+            return
+        self.controller.use_idle_time()
         self._report_unseen_error()
         self.changed.emit()
         # While work runs, the window takes a quarter of the time at most: each redraw slows the solver.
-        self._next_turn = time.perf_counter() + min(
-            max(_LIVE_INTERVAL, 3 * (time.perf_counter() - started)), 0.4
-        )
-
-    def _show_layers(self) -> bool:
-        workspace, board = self.workspace, self.board
-        self._visited = {view for view in self._visited if view in MAIN_VIEWS} | {workspace.display.view}
-        self._visited |= {"compare"} if workspace.slots or workspace.display.view != "sampling" else set()
-        arrangements = {
-            name: view.arrange(workspace) for name, view in VIEWS.items() if name in self._visited
-        }
-        self.drawing.follow_shapes()
-        cells = [cell for each in arrangements.values() for cell in each.cells]
-        if not board.show(cells, self._view(arrangements), gradually=self.controller.busy):
-            return False
-        board.updating = True
-        if (
-            workspace.selected != self._selected
-            and board.overlay is None
-            and workspace.display.view == "compare"
-        ):
-            self._selected = workspace.selected
-            chosen = (
-                cell
-                for cell in arrangements["compare"].cells
-                if cell.choice and cell.choice == workspace.selected
-            )
-            if (cell := next(chosen, None)) and (layer := board.layer(cell.key)) is not None:
-                self.viewer.layers.selection.active = layer
-        if board.layer("volume") is not None:
-            self.viewer.dims.set_point(self.viewer.dims.ndim - 3, workspace.place)
-        self.drawing.attach()
-        board.updating = False
-        return True
+        spent = time.perf_counter() - started
+        self._next_turn = time.perf_counter() + min(max(_LIVE_INTERVAL, 3 * spent), 0.4)
 
     def _report_unseen_error(self) -> None:
         message = self.controller.message if self.controller.failed else ""
-        docks = self.viewer.window.dock_widgets
-        if (
-            message
-            and message != self._told
-            and not any(name.startswith(MAIN_DOCK) and dock.isVisible() for name, dock in docks.items())
-        ):
+        if message and message != self._told and not self._open_dock(MAIN_DOCK):
             show_error(message)
         self._told = message
 

@@ -2,9 +2,10 @@
 
 import napari
 from qtpy.QtCore import QSize, Qt, QTimer
-from qtpy.QtGui import QShowEvent
+from qtpy.QtGui import QKeyEvent, QShowEvent
 from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
+from napari_pvdamp.viewer.canvas.pointer import is_flicker_key
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.data import DataPanel
 from napari_pvdamp.viewer.panels.display import DisplayBar
@@ -12,9 +13,10 @@ from napari_pvdamp.viewer.panels.inspect import InspectPanel
 from napari_pvdamp.viewer.panels.reconstruct import ReconstructPanel, RunBar
 from napari_pvdamp.viewer.panels.results import ResultsPanel
 from napari_pvdamp.viewer.panels.sampling import SamplingPanel
-from napari_pvdamp.viewer.plots.aliasing import AliasingPlots
+from napari_pvdamp.viewer.plots.aliasing import AliasingPlots, GlancePlots
 from napari_pvdamp.viewer.plots.convergence import ConvergencePlots, WeightPlots
 from napari_pvdamp.viewer.plots.errors import ErrorPlots
+from napari_pvdamp.viewer.plots.profile import ProfilePlots
 
 _STYLE = """
 QWidget { font-size: 9pt }
@@ -25,7 +27,17 @@ QTabBar::tab { padding: 3px 9px }
 """
 
 
-class MainDock(QWidget):
+class _Dock(QWidget):
+    bench: Bench
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if is_flicker_key(event):
+            self.bench.flicker()
+        else:
+            super().keyPressEvent(event)
+
+
+class MainDock(_Dock):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__()
         self.bench = bench = Bench.of(napari_viewer)
@@ -36,7 +48,7 @@ class MainDock(QWidget):
         column = QVBoxLayout(sections)
         column.setContentsMargins(0, 0, 2, 0)
         column.setSpacing(2)
-        for panel in (self.data, self.sampling, self.reconstruct, self.results):
+        for panel in (self.data, self.sampling, self.reconstruct):
             column.addWidget(panel)
         column.addStretch()
         self.scroll = QScrollArea(widgetResizable=True)
@@ -45,7 +57,7 @@ class MainDock(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 8, 4, 2)
         layout.setSpacing(4)
-        for widget in (self.display, self.scroll, self.run_bar):
+        for widget in (self.display, self.scroll, self.results, self.run_bar):
             layout.addWidget(widget, stretch=widget is self.scroll)
         self.setStyleSheet(_STYLE)
         self.setMinimumWidth(425)
@@ -55,18 +67,21 @@ class MainDock(QWidget):
         return QSize(425, 2000)
 
 
-class EvolutionDock(QWidget):
+class EvolutionDock(_Dock):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__()
         self.bench = bench = Bench.of(napari_viewer)
         self.aliasing, self.errors = AliasingPlots(bench), ErrorPlots(bench)
         self.convergence, self.weight = ConvergencePlots(bench), WeightPlots(bench)
+        self.glance, self.profile = GlancePlots(bench), ProfilePlots(bench)
         self.tabs = QTabWidget()
         for title, page in (
+            ("At a glance", self.glance),
             ("Aliasing", self.aliasing),
             ("τ and thresholds", self.errors),
             ("Convergence", self.convergence),
             ("FISTA's λ", self.weight),
+            ("Profile", self.profile),
         ):
             self.tabs.setTabToolTip(self.tabs.addTab(page, title), page.__doc__)
         self.inspect = InspectPanel(bench, self.tabs)
@@ -76,9 +91,22 @@ class EvolutionDock(QWidget):
         layout.addWidget(self.inspect)
         layout.addWidget(self.tabs, stretch=1)
         self.setStyleSheet(_STYLE)
-        self.setMinimumHeight(265)
+        self.setMinimumHeight(300)
         self._placed = False
         self._mover = QTimer(self, singleShot=True, timeout=self._move_under_the_canvas)
+
+    def turn_to(self, subject: str) -> None:
+        """To the profile, or to a page about the state that has something to show."""
+        page = self.tabs.currentWidget()
+        if subject == "profile":
+            page = self.profile
+        elif page in (self.profile, self.glance):
+            page = (
+                self.errors
+                if self.bench.workspace.loaded and self.bench.workspace.reference is None
+                else self.glance
+            )
+        self.tabs.setCurrentWidget(page)
 
     def showEvent(self, event: QShowEvent) -> None:
         if not self._placed:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp import io, samples
-from napari_pvdamp.analysis.table import row_of, write_csv
 from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io.scan import STACKS
 from napari_pvdamp.methods.problem import density_of, resolve_sampling
@@ -37,11 +36,10 @@ def open_sample(controller: Controller, key: str) -> None:
             yield from call("Simulating the sample", samples.head if key == "head" else samples.vessels)
         ), None
 
-    controller.source = None
     controller.open_with(work())
 
 
-def _scan(controller: Controller) -> io.Scan:
+def scan_in_hand(controller: Controller) -> io.Scan:
     if controller.workspace.scan is None or controller.workspace.loaded is None:
         raise InputError("No scan is ready yet. Open a scan or a sample, and let it load.")
     return controller.workspace.scan
@@ -110,7 +108,7 @@ def check_target(controller: Controller, path: Path, suffixes: tuple[str, ...] |
     io.check_output(path, [*controller.inputs, *([scan.path] if scan and scan.path else [])], suffixes)
 
 
-def _write(controller: Controller, path: Path, work: Work) -> None:
+def write(controller: Controller, path: Path, work: Work) -> None:
     # A lane each: a save is never superseded.
     controller.runner.start(f"write {next(_writes)}", work, lambda _: controller.say(f"Saved {path.name}."))
 
@@ -119,82 +117,32 @@ def save_plane(controller: Controller, role: str, path: Path) -> None:
     if controller.workspace.sampling is None:
         raise InputError(f"There is no {role} to save yet.")
     check_target(controller, path, tuple(io.PLANE_SUFFIXES))
-    _write(
+    write(
         controller,
         path,
         call("Saving", partial(io.save_plane, path, getattr(controller.workspace.sampling, role), role)),
     )
 
 
-def save_result(controller: Controller, path: Path) -> None:
-    workspace, scan = controller.workspace, _scan(controller)
-    if workspace.display.view == "volume" and workspace.volume:
-        arrays = dict(workspace.volume.volume.arrays)
-    elif workspace.selected and (run := workspace.selected_run):
-        arrays = {"image": run.outputs[workspace.selected[1]], "mask": run.mask, "density": run.density}
-        arrays |= {
-            name: array
-            for name in ("unbiased", "tau", "error_std")
-            if (array := getattr(run.result, name)) is not None
-        }
-    else:
-        raise InputError("There is no result to save yet. Press Run.")
-    check_target(controller, path)
-    image = arrays.pop("image")
-    _write(
-        controller,
-        path,
-        call(
-            "Saving",
-            partial(
-                io.save_image,
-                path,
-                image,
-                voxel_size=scan.voxel_size,
-                affine=workspace.affine_of(image),
-                extras=arrays,
-            ),
-        ),
-    )
-
-
-def save_work(controller: Controller, path: Path) -> None:
+def saving_work(controller: Controller, path: Path) -> Work:
     from napari_pvdamp.io.work_file import SESSION_FORMAT, SESSION_SUFFIXES, write_session
 
-    scan = _scan(controller)
+    scan = scan_in_hand(controller)
     # Saved work may be saved over itself, unless its slices are still being read from it.
     in_memory = all(isinstance(getattr(scan, name), np.ndarray | None) for name in STACKS)
     if scan.format == SESSION_FORMAT and in_memory:
         io.check_output(path, controller.inputs, SESSION_SUFFIXES)
     else:
         check_target(controller, path, SESSION_SUFFIXES)
-    _write(controller, path, write_session(path, scan, saved_work.pack(controller.workspace)))
-
-
-def export_table(controller: Controller, path: Path) -> None:
-    workspace, scan = controller.workspace, _scan(controller)
-    check_target(controller, path, (".csv",))
-    over = "image" if workspace.region is None else "drawn region"
-    rows = [
-        row_of(entry, scan.name, workspace.metrics(choice), scored_over=over)
-        for choice, entry in workspace.entries().items()
-    ]
-    _write(controller, path, call("Saving", partial(write_csv, path, rows)))
-
-
-def export_report(controller: Controller, path: Path) -> None:
-    workspace, scan = controller.workspace, _scan(controller)
-    check_target(controller, path, (".html",))
-    entries, frame = [*workspace.entries().values()], workspace.selected_frame
-    if not entries or workspace.loaded is None or frame is None:
-        raise InputError("There is no result to report yet. Press Run.")
-    notes = [*scan.notes, *workspace.loaded.notes]
+    workspace = controller.workspace
+    steps, belongings = write_session(path, scan, saved_work.pack(workspace)), tuple(workspace.belongings)
 
     def work() -> Work:
-        from napari_pvdamp.analysis.report import write_report
-        from napari_pvdamp.analysis.study import Comparison
+        yield from steps
+        workspace.safe = belongings
 
-        comparison = Comparison(scan.name, None, None, entries, notes, sorted({0, 3, frame.index}))
-        yield from write_report(path, [comparison], {"Slice": entries[0].run.place})
+    return work()
 
-    _write(controller, path, work())
+
+def save_work(controller: Controller, path: Path) -> None:
+    write(controller, path, saving_work(controller, path))

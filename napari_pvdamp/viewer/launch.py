@@ -1,17 +1,20 @@
-"""napari with the plugin docked, for the command line."""
+"""napari with the plugin docked, for the command line and for `view`."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
 import napari
+from napari._qt import qt_main_window
 from napari.qt import get_qapp
-from qtpy.QtCore import QEventLoop, Qt, QTimer
-from qtpy.QtWidgets import QDockWidget
+from napari.settings import get_settings
+from qtpy.QtCore import QEventLoop, QTimer
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io import atomic_write
-from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK, Bench
+from napari_pvdamp.io import Scan, atomic_write
+from napari_pvdamp.viewer.coordinator import MAIN_DOCK, Bench
 from napari_pvdamp.viewer.file_actions import open_sample
+from napari_pvdamp.viewer.model import jobs
 
 WINDOW_SIZE = (1440, 900)
 
@@ -26,17 +29,29 @@ def wait_until_settled(bench: Bench) -> None:
 
 
 def open_window() -> Bench:
+    # Both are napari's notices about PyQt5, which the README gives once.
+    warnings.filterwarnings("ignore", "System theme detection requires")
+    qt_main_window.SHOW_QT_WARNING = False
     viewer = napari.Viewer(title="napari-pvdamp (research use only)", show=False)
     bench, screen = Bench.of(viewer), get_qapp().primaryScreen().availableGeometry()
     bench.dock(MAIN_DOCK)
     viewer.show()
     viewer.window.resize(min(WINDOW_SIZE[0], screen.width()), min(WINDOW_SIZE[1], screen.height()))
-    left = [
-        dock
-        for dock in bench.window.findChildren(QDockWidget)
-        if bench.window.dockWidgetArea(dock) == Qt.DockWidgetArea.LeftDockWidgetArea
-    ]
-    bench.window.resizeDocks(left, [1] * len(left), Qt.Orientation.Horizontal)  # as narrow as napari allows
+    # If napari is to remember this layout, it would open without its layer list from then on.
+    bench.show_layer_docks(get_settings().application.save_window_state)
+    return bench
+
+
+def open_on(data: Scan | Path | None, options: Mapping[str, str], run: bool) -> Bench:
+    bench = open_window()
+    if data is None:
+        open_sample(bench.controller, "head")
+    elif isinstance(data, Path):
+        bench.controller.open(data, options)
+    else:
+        bench.controller.open_with(jobs.open_scan(data))
+    if run:
+        bench.run()
     return bench
 
 
@@ -53,14 +68,7 @@ def save_screenshot(bench: Bench, path: Path) -> None:
 
 
 def launch(path: Path | None, options: Mapping[str, str], run: bool, screenshot: Path | None) -> None:
-    bench = open_window()
-    if path is None:
-        open_sample(bench.controller, "head")
-    else:
-        bench.controller.open(path, options)
-    if run:
-        bench.dock(EVOLUTION_DOCK)
-        bench.run()
+    bench = open_on(path, options, run)
     if screenshot is None:
         napari.run()
         return

@@ -4,6 +4,7 @@ napari's own workers swallow some errors, skip a generator's clean-up and delay 
 """
 
 import logging
+import re
 import threading
 from collections import deque
 from collections.abc import Callable, Generator
@@ -13,7 +14,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
-from napari_pvdamp.errors import InputError
+from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.progress import Progress
 
 Work = Generator[Any, None, Any]
@@ -26,9 +27,16 @@ def call(stage: str, function: Callable[[], Any]) -> Work:
     return function()
 
 
+def without_flags(text: str) -> str:
+    """The window has a field of each flag's name."""
+    return re.sub(r"(?<![\w-])--([a-z][a-z-]+)", lambda flag: f"“{flag[1].replace('-', ' ')}”", text)
+
+
 def error_text(error: BaseException) -> str:
+    if isinstance(error, AmbiguousInputError):
+        return f"{str(error).partition('. Choose with')[0].rstrip('.')}. Choose under Data."
     if isinstance(error, InputError):
-        return str(error)
+        return without_flags(str(error))
     logging.getLogger("napari_pvdamp").debug("A job failed", exc_info=error)
     return f"The work failed unexpectedly ({type(error).__name__}: {error})."
 
@@ -65,15 +73,17 @@ class _Job:
 class Runner(QObject):
     """All handlers run on the window's thread, and none runs for a job that was cancelled or superseded."""
 
-    def __init__(self, parent: QObject, on_change: Callable[[], None], on_error: Handler) -> None:
+    def __init__(
+        self, parent: QObject, on_change: Callable[[], None], on_end: Callable[[], None], on_error: Handler
+    ) -> None:
         super().__init__(parent)
-        self._on_change, self._on_error = on_change, on_error
+        self._on_change, self._on_end, self._on_error = on_change, on_end, on_error
         self._jobs: dict[str, _Job] = {}
         self._threads: dict[str, threading.Thread] = {}
         self._go = threading.Event()
         self._go.set()
         self._timer = QTimer(self)
-        self._timer.setInterval(30)
+        self._timer.setInterval(10)
         self._timer.timeout.connect(self._deliver)
 
     @property
@@ -115,6 +125,8 @@ class Runner(QObject):
                     del self._jobs[lane]
                 handler = {"yield": job.on_yield, "return": job.on_return, "error": self._on_error}[kind]
                 self._handle(handler, value)
+                if kind != "yield":
+                    self._on_end()
             if self._jobs.get(lane) is job:
                 try:
                     job.progress = job.latest.pop()

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 import scipy.io
-from qtpy.QtWidgets import QFileDialog, QInputDialog
+from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox
 from truth import simulated_case
 from window import Window, new_viewer
 
@@ -37,6 +37,7 @@ def window(viewer, qtbot, scan_file, monkeypatch):
     for name in ("getOpenFileName", "getSaveFileName"):
         monkeypatch.setattr(QFileDialog, name, lambda *_: (str(window.next_answer), ""))
     monkeypatch.setattr(QInputDialog, "getItem", lambda *_: (window.next_choice, True))
+    monkeypatch.setattr(QMessageBox, "question", window.answer)
     window.reset()
     window.open(scan_file)
     return window

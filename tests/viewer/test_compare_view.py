@@ -12,7 +12,7 @@ from qtpy.QtWidgets import (
     QToolButton,
 )
 from truth import relative_error
-from window import LEFT
+from window import FISTA, LEFT
 
 import napari_pvdamp as pv
 
@@ -21,8 +21,12 @@ def test_run_shows_what_the_library_computes(window, tmp_path):
     for method in ("zero-filled", "refined"):
         window.click(window.dock.reconstruct.methods[method])
     window.run()
-    methods = {"P-VDAMP": "pvdamp", "P-VDAMP refined": "refined", "FISTA": "fista"}
+    methods = {"P-VDAMP": "pvdamp", "P-VDAMP refined": "refined", FISTA: "fista"}
     assert window.shown == ["Reference", *methods, "Samples", *(f"Error: {name}" for name in methods)]
+    for name in methods:
+        assert np.corrcoef(window.picture(name).ravel(), window.picture("Reference").ravel())[0, 1] > 0.95
+    window.tick("Zero-filled")
+    window.tick("Unbiased P-VDAMP")
     for name, method in (methods | {"Zero-filled": "zero-filled"}).items():
         wanted = window.library(method=method)
         assert relative_error(window.layers[name].data, np.abs(wanted.image)) < 1e-3
@@ -38,15 +42,10 @@ def test_run_shows_what_the_library_computes(window, tmp_path):
         assert int(window.table()[name][4]) == wanted.iterations
     assert relative_error(window.layers["Unbiased P-VDAMP"].data, np.abs(window.library().unbiased)) < 1e-3
 
-    picture = window.viewer.screenshot(flash=False)[..., :3]
-    for band in np.array_split(picture, 2):
-        assert all(
-            cell[len(cell) // 3 : -len(cell) // 3].std() > 3 for cell in np.array_split(band, 4, axis=1)
-        )
-    window.layers["FISTA"].contrast_limits = (0.1, 0.4)
+    window.layers[FISTA].contrast_limits = (0.1, 0.4)
     assert window.layers["Reference"].contrast_limits == pytest.approx([0.1, 0.4])
     assert (
-        window.layers["Error: FISTA"].contrast_limits
+        window.layers[f"Error: {FISTA}"].contrast_limits
         == window.layers["Error: P-VDAMP"].contrast_limits
         != [0.1, 0.4]
     )
@@ -59,7 +58,7 @@ def test_run_shows_what_the_library_computes(window, tmp_path):
 
     window.choose(window.dock.results.export, "Report", tmp_path / "report.html")
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 5
-    window.viewer.layers.selection.active = window.layers["FISTA"]
+    window.viewer.layers.selection.active = window.layers[FISTA]
     window.viewer.layers.save(str(tmp_path / "fista.npy"), selected=True, plugin="napari-pvdamp")
     assert relative_error(np.load(tmp_path / "fista.npy"), window.library(method="fista").image) < 1e-3
 
@@ -71,7 +70,7 @@ def test_kept_runs_are_labelled_with_what_differs_and_can_be_removed(window):
     window.click(results.keep)
     window.enter(window.dock.reconstruct.common.controls["levels"], 3)
     window.enter(window.dock.sampling.common.controls["acceleration"], 4)
-    assert "P-VDAMP · R=5 (kept)" in window.table()
+    assert "P-VDAMP · 4 levels, R=5 (kept)" in window.table()
     window.run()
     assert window.shown[1:3] == ["P-VDAMP · 4 levels, R=5", "P-VDAMP · 3 levels, R=4"]
     window.select("P-VDAMP · 4 levels, R=5 (kept)")
@@ -86,6 +85,11 @@ def test_a_drawn_region_is_scored_and_exported(window, tmp_path):
     window.drag("Reference", (20, 30), (30, 40), (50, 60))
     window.click(window.dock.results.region)
     region = window.workspace.region
+    assert window.dock.results.table.horizontalHeaderItem(0).text() == "Scored in the region"
+    sheet = window.bench.scene.captions.grab().toImage()
+    for name in ("Reference", "P-VDAMP", f"Error: {FISTA}"):
+        spot = window.spot(name, (35, np.flatnonzero(region[35])[0] - 0.5)).toPoint()
+        assert any(sheet.pixelColor(spot + QPoint(step, 0)).blue() > 200 for step in (-1, 0, 1))
     assert region[22:49, 32:59].all() and region.sum() < 33 * 33
     wanted = pv.nmse(window.library().image, window.workspace.reference, region)
     assert float(window.table()["P-VDAMP"][0]) == pytest.approx(wanted, abs=0.011)
@@ -95,6 +99,7 @@ def test_a_drawn_region_is_scored_and_exported(window, tmp_path):
         pytest.approx(wanted, abs=0.01),
         "drawn region",
     )
+    assert (first["seed"], first["wavelet"], first["damping"]) == ("0", "db4", "0.75")
     window.click(window.dock.results.whole)
     assert float(window.table()["P-VDAMP"][0]) == pytest.approx(
         window.library().metrics["nmse_db"], abs=0.011
@@ -105,18 +110,17 @@ def test_flicker_difference_parts_coils_and_turning(window):
     window.run()
     bar, ours, fista = window.dock.display, window.library().image, window.library(method="fista").image
     window.choose(bar.more, "Difference")
-    window.enter(window.dock.results.second, "FISTA")
-    assert relative_error(window.layers["Difference |A - B|"].data, np.abs(ours - fista)) < 2e-2
+    window.enter(window.dock.results.second, FISTA)
+    assert relative_error(window.layers["Difference"].data, np.abs(ours - fista)) < 2e-2
     window.enter(bar.part, "imaginary")
-    for name, image in (("P-VDAMP", ours), ("FISTA", fista)):
+    for name, image in (("P-VDAMP", ours), (FISTA, fista)):
         window.qtbot.keyClick(window.canvas, Qt.Key.Key_F)
         window.settle()
-        assert window.shown == [f"{name} (F swaps)"]
+        assert window.shown == [name]
         assert relative_error(window.layers[window.shown[0]].data, image.imag) < 1e-3
 
     def picture():
-        window.settle()
-        return window.viewer.screenshot(flash=False)[60:-60, :, 0].astype(float)
+        return window.picture(FISTA)
 
     upright = picture()
     for button, axis in ((bar.flip_vertical, 0), (bar.flip_horizontal, 1)):
@@ -124,7 +128,7 @@ def test_flicker_difference_parts_coils_and_turning(window):
         assert np.abs(picture() - np.flip(upright, axis)).mean() < 0.2 * np.abs(picture() - upright).mean()
         window.click(button)
     window.click(bar.transpose)
-    assert window.viewer.dims.order == (1, 0)
+    assert window.viewer.dims.order == (1, 0) and picture().shape[0] > picture().shape[1]
     window.click(bar.transpose)
     window.choose(bar.more, "Coils")
     np.testing.assert_allclose(
@@ -134,15 +138,34 @@ def test_flicker_difference_parts_coils_and_turning(window):
     )
 
 
-def test_error_bars_say_how_far_to_trust_them_and_calibrate_in_one_click(window):
+def test_one_click_sets_the_predicted_error_beside_the_true_one(window):
     window.run()
-    window.choose(window.dock.display.more, "Error bars")
-    assert "optimistic" in window.shown[1] and window.table()["Unbiased P-VDAMP"][3].endswith("*")
-    window.click(window.dock.results.calibrate)
-    wanted = window.library(damping_mode="estimate")
-    assert "calibrated" in window.shown[1]
-    assert relative_error(window.layers[window.shown[1]].data, wanted.error_std) < 1e-2
-    assert window.table()["Unbiased P-VDAMP · estimate damping"][3] == f"{wanted.predicted_nmse_db:.1f}"
+    assert window.table()["P-VDAMP"][3] == "–"
+    window.click(window.dock.results.predict)
+    for name, method in (("P-VDAMP", "pvdamp"), (FISTA, "fista")):
+        wanted = window.library(method=method, validate=True).validation
+        assert relative_error(window.layers[f"Predicted: {name}"].data, wanted.error_std) < 1e-2
+        assert window.table()[name][3] == f"{wanted.nmse_db:.1f}" and f"Error: {name}" in window.shown
+
+
+def test_rows_and_labels_follow_the_iteration_and_the_settings(window):
+    window.run()
+    window.view("state")
+    window.plots.inspect.iteration.setValue(0)
+    window.view("compare")
+    window.settle()
+    first = window.library(max_iterations=1).metrics["nmse_db"]
+    assert float(window.table()["P-VDAMP, k = 0"][0]) == pytest.approx(first, abs=0.011)
+    assert window.placed("P-VDAMP, k = 0").cell.score == f"−{-first:.1f} dB"
+    window.enter(window.dock.reconstruct.common.controls["wavelet"], "haar")
+    assert f"{FISTA}, db4" in window.table()
+    for point in ((10, 10), (70, 10)):
+        window.view("sampling")
+        window.layers["Mask"].paint(point, 1)
+        window.settle()
+        window.run()
+        window.click(window.dock.results.keep)
+    assert window.shown[1:3] == ["P-VDAMP · drawing 1", "P-VDAMP · drawing 2"]
 
 
 def test_noise_the_other_denoiser_and_the_baselines(window):
@@ -175,7 +198,10 @@ def test_every_control_has_a_tooltip_and_the_docks_fit(window):
             if not isinstance(each, (QScrollBar, QToolButton)) and type(each) is not QAbstractButton
         ]
         assert len(ours) > 5 and all(each.toolTip() for each in ours)
-    window.run()
-    assert window.bench.window.width() <= 1440 and window.bench.window.height() <= 900
-    assert not window.dock.scroll.horizontalScrollBar().maximum()
-    assert np.prod(window.viewer.canvas.size) > 0.25 * 1440 * 900
+    for size in ((1280, 720), (1440, 900)):
+        window.viewer.window.resize(*size)
+        window.run()
+        assert (window.bench.window.width(), window.bench.window.height()) == size
+        assert not window.dock.scroll.horizontalScrollBar().maximum()
+        for widget in (window.dock.results.table, window.dock.results.export, window.dock.run_bar.run):
+            assert widget.visibleRegion().boundingRect() == widget.rect()

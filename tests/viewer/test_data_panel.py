@@ -1,12 +1,15 @@
 import errno
 import shutil
+from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import scipy.io
+from qtpy.QtWidgets import QMessageBox, QWidget
 from truth import SAMPLE_DATA, folded, lines_mask, relative_error, simulated_case
+from window import FISTA
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
@@ -33,6 +36,8 @@ def test_a_bad_file_loses_nothing_and_an_ambiguous_one_asks(window, tmp_path, sm
     assert "empty.mat" in window.status and "P-VDAMP" in window.table()
     np.savez(tmp_path / "two.npz", first=small.kspace, second=small.kspace[:2])
     window.open(tmp_path / "two.npz")
+    window.run()
+    assert "Choose one" in window.status and "--" not in window.status
     window.enter(window.dock.data.answer, "second")
     assert window.workspace.scan.kspace.shape == (1, 2, 64, 64)
     window.enter(window.dock.data.overrides["axes"], "slice,ky,kx")
@@ -89,15 +94,21 @@ def test_saved_work_reopens_whole_without_its_source(window, scan_file, tmp_path
     window.layers["Mask"].paint((10, 10), 1)
     window.settle()
     window.run()
+    window.click(window.dock.results.predict)
+    runs = [slot.run for slot in window.workspace.slots]
     table, pictures = window.table(), {name: layer.data.copy() for name, layer in window.layers.items()}
     window.next_answer = tmp_path / "work.h5"
     window.click(window.dock.data.save)
     (tmp_path / "gone.mat").unlink()
     window.reset()
     window.open(tmp_path / "work.h5")
+    for run, slot in zip(runs, window.workspace.slots, strict=True):
+        for frame, saved in zip(run.frames, slot.run.frames, strict=True):
+            np.testing.assert_equal(vars(saved), vars(frame))
     assert window.table() == table and len(table) == 5
     assert window.dock.reconstruct.common.controls["wavelet"].value == "sym4"
     window.view("sampling")
+    window.view("compare")
     for name, picture in pictures.items():
         np.testing.assert_array_equal(window.layers[name].data, picture)
     np.testing.assert_array_equal(pv.load(tmp_path / "work.h5").kspace, pv.load(scan_file).kspace)
@@ -117,8 +128,10 @@ def test_a_full_disk_leaves_the_old_work_whole(window, tmp_path, monkeypatch):
 
 def test_work_of_format_1_opens_and_a_later_format_is_refused(window, tmp_path):
     window.open(WORK_V1)
-    assert window.workspace.scan.name == "vessel sample" and window.workspace.volume.volume.done.all()
-    assert [*window.table()] == ["P-VDAMP (kept)", "Unbiased P-VDAMP (kept)", "FISTA"]
+    assert (
+        window.workspace.scan.name == "vessel sample" and window.workspace.volumes["pvdamp"].volume.done.all()
+    )
+    assert [*window.table()] == ["P-VDAMP (kept)", "Unbiased P-VDAMP (kept)", FISTA]
     run = window.workspace.selected_run
     wanted = pv.nmse(run.result.image, run.reference, window.workspace.region)
     assert float(window.table()["P-VDAMP (kept)"][0]) == pytest.approx(wanted, abs=0.011)
@@ -140,7 +153,7 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
     maps = np.array([pv.espirit(kspace) for kspace in scan.kspace])
     wanted = pv.reconstruct(scan, mask=sampling.mask, density=sampling.density, maps=maps).image
     assert relative_error(window.layers["Volume: P-VDAMP"].data, np.abs(wanted)) < 1e-3
-    assert relative_error(window.layers["Projection"].data, np.abs(wanted).max(axis=0)) < 1e-3
+    assert relative_error(window.layers["Projection: P-VDAMP"].data, np.abs(wanted).max(axis=0)) < 1e-3
     scores = score_angiogram(wanted, pv.reconstruct(scan).image)
     assert f"6 of 6 slices; projection NMSE {scores['nmse_db']:.2f} dB" in window.dock.results.notes.text()
     window.viewer.dims.set_current_step(0, 4)
@@ -148,3 +161,75 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
     assert panel.slice.value() == 4
     window.choose(window.dock.results.export, "Selected image", tmp_path / "volume.npy")
     assert relative_error(np.load(tmp_path / "volume.npy"), wanted) < 1e-3
+    dims = window.viewer.dims
+    for change in (*(partial(setattr, dims, "ndisplay", n) for n in (3, 2)), *[dims.roll] * 3):
+        change()
+        window.settle()
+        assert panel.slice.value() == 4
+    assert dims.current_step[0] == 4
+    window.select(FISTA)
+    window.click(panel.all_slices)
+    assert window.shown[:3] == ["Reference slice", "Volume: P-VDAMP", "Volume: FISTA"]
+    assert "FISTA: 6 of 6 slices" in window.dock.results.notes.text()
+
+
+def test_work_of_format_2_opens(window):
+    window.open(WORK_V1.with_name("work_v2.h5"))
+    run, table = window.workspace.selected_run, window.table()
+    assert float(table["P-VDAMP (kept)"][0]) == pytest.approx(
+        pv.nmse(run.result.image, run.reference), abs=0.011
+    )
+    assert table["P-VDAMP (kept)"][3] == f"{run.result.validation.nmse_db:.1f}"
+    np.testing.assert_array_equal(run.frames[-1].image, run.result.image)
+
+
+def test_nothing_that_took_work_is_dropped_without_asking(window, scan_file, tmp_path):
+    buttons, other = QMessageBox.StandardButton, SAMPLE_DATA / "simulated_phantom.mat"
+    window.layers["Mask"].paint((10, 10), 1)
+    window.settle()
+    window.run()
+    window.click(window.dock.results.keep)
+    window.next_button = buttons.Cancel
+    window.open(other)
+    window.choose(window.dock.data.samples, "Vessels")
+    assert not QWidget.close(window.bench.window)
+    assert len(window.questions) == 3 and "a painted mask, a kept result" in window.questions[0]
+    assert window.workspace.scan.name == "scan.mat" and "P-VDAMP (kept)" in window.table()
+    window.next_button, window.next_answer = buttons.Save, tmp_path / "work.h5"
+    window.viewer.open(other, plugin="napari-pvdamp")
+    window.settle()
+    assert window.workspace.scan.name == other.name
+    window.open(tmp_path / "work.h5")
+    assert window.workspace.draft.painted[10, 10] and "P-VDAMP (kept)" in window.table()
+    window.open(scan_file)
+    assert len(window.questions) == 4
+
+
+def test_a_file_of_echoes_opens_on_its_first_and_keeps_a_selector(window, small, tmp_path):
+    echoes = np.stack([small.kspace, 0.5j * small.kspace[:, ::-1]])
+    np.save(tmp_path / "echoes.npy", echoes)
+    window.bench.controller.open(tmp_path / "echoes.npy", {"axes": "echo,coil,ky,kx", "domain": "kspace"})
+    window.settle()
+    np.testing.assert_array_equal(window.workspace.scan.kspace[0], echoes[0])
+    window.run()
+    window.click(window.dock.results.keep)
+    window.enter(window.dock.data.counters["echo"], "echo 1")
+    np.testing.assert_array_equal(window.workspace.scan.kspace[0], echoes[1])
+    assert window.shown[1:3] == ["P-VDAMP · echo 0", "P-VDAMP · echo 1"] and not window.questions
+    assert window.dock.data.counters["echo"].isVisible() and "select" not in window.status
+
+
+def test_acceleration_is_counted_over_what_was_acquired(window, small, tmp_path):
+    np.save(tmp_path / "padded.npy", np.pad(small.kspace, ((0, 0), (0, 0), (16, 16))))
+    window.open(tmp_path / "padded.npy")
+    assert 64 * 64 / window.workspace.sampling.density.sum() == pytest.approx(5, rel=1e-3)
+    achieved = 64 * 64 / window.workspace.sampling.mask.sum()
+    assert f"achieved {achieved:.2f} over the 67% of the matrix" in window.dock.sampling.facts.text()
+    assert not window.dock.sampling.warnings.text()
+
+
+def test_an_undersampled_scans_contrast_suits_its_reconstruction(window, small, tmp_path):
+    np.save(tmp_path / "sparse.npy", small.kspace * lines_mask((64, 64), 2, centre=8))
+    window.open(tmp_path / "sparse.npy")
+    layer = window.layers["Zero-filled preview"]
+    assert 0 < np.mean(layer.data > layer.contrast_limits[1]) < 0.01

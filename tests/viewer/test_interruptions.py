@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from truth import SAMPLE_DATA, relative_error
-from window import Window, new_viewer
+from window import FISTA, Window, new_viewer
 
 from napari_pvdamp.methods import fista
 from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK
@@ -33,7 +33,7 @@ def works_again(window):
     window.enter(window.dock.reconstruct.rare.controls["max_iterations"], 5)
     window.run()
     wanted = window.library(method="fista", max_iterations=5, tolerance=0).image
-    return relative_error(window.layers["FISTA"].data, np.abs(wanted)) < 1e-3
+    return relative_error(window.layers[FISTA].data, np.abs(wanted)) < 1e-3
 
 
 def test_the_image_changes_as_it_iterates_until_cancelled(running):
@@ -145,5 +145,5 @@ def test_the_launcher_saves_a_finished_comparison(scan_file, tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, timeout=240)
     assert done.returncode == 0 and "Traceback" not in done.stderr
     with Image.open(tmp_path / "window.png") as picture:
-        canvas = np.asarray(picture.convert("L"))[100:520, 380:980]
+        canvas = np.asarray(picture.convert("L"))[100:800, 20:980]
     assert np.mean(canvas > 80) > 0.05

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 from truth import relative_error
+from window import FISTA
 
 import napari_pvdamp as pv
 from napari_pvdamp.viewer.model.mask_draft import Draft
@@ -89,11 +90,8 @@ def test_live_reruns_and_the_newest_run_wins(window):
     window.drag("Mask", (70, 10), (70, 60), settle=False)
     window.enter(window.dock.reconstruct.common.controls["wavelet"], "db2")
     assert consistent(window)[0][[10, 70], 30].all()
-    assert (
-        relative_error(window.layers["Live: P-VDAMP"].data, np.abs(window.library(wavelet="db2").image))
-        < 1e-3
-    )
-    assert [*window.table()] == ["P-VDAMP", "Unbiased P-VDAMP", "FISTA"]
+    assert relative_error(window.layers["P-VDAMP"].data, np.abs(window.library(wavelet="db2").image)) < 1e-3
+    assert [*window.table()] == ["P-VDAMP", "Unbiased P-VDAMP", FISTA]
 
 
 @pytest.mark.parametrize("suffix", [".npy", ".mat", ".png"])

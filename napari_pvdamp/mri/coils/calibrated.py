@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from napari_pvdamp.mri.acquisition import gives_reference
+from napari_pvdamp.mri.acquisition import acquired_region, gives_reference
 from napari_pvdamp.mri.checks import checked_sets, whole_number
 from napari_pvdamp.mri.coils.map_sets import joined, set_images
 from napari_pvdamp.mri.coils.mixing import mix_coils
@@ -54,6 +54,11 @@ class Calibrated:
         support = np.ones((self.sets, *self.acquired.shape), bool)
         support[1:] = self.maps[1:].any(axis=1)
         return support
+
+    @cached_property
+    def region(self) -> np.ndarray:
+        """What acceleration is counted over: the matrix without its padding."""
+        return acquired_region(self.acquired)
 
     def mixed(self, kspace: np.ndarray) -> np.ndarray:
         return kspace if self.mixing is None else mix_coils(self.mixing, kspace)

@@ -1,8 +1,8 @@
-"""What a view shows: a list of named cells, each a recipe for one layer's data."""
+"""What a view shows: columns of named cells, each a recipe for one layer's data."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,44 +19,50 @@ PARTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
+class Scale(NamedTuple):
+    """Cells on one scale share their contrast and a colour bar."""
+
+    name: str
+    limits: tuple[float, float]
+    colormap: str = "gray"
+    unit: float = 1.0  # what the colour bar counts in
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
     key: str  # the layer's identity, whatever the user renames it to
     name: str
     sources: tuple[Any, ...]  # `make` is called again only when one of these is another object
     make: Callable[[], np.ndarray]
-    limits: tuple[float, float] = (0.0, 1.0)
-    colormap: str = "gray"
-    scale_group: str | None = None  # cells that share one contrast
-    colorbar: bool = False
-    kind: str = "image"  # or "labels", "vectors"
-    shown: bool = True
-    choice: Choice | None = None  # the result that selecting this layer selects
+    scale: Scale | None = None  # None for a Labels layer, which can be painted on
+    domain: str = "image"  # or k-space, pyramid, mosaic: cells of one domain share the pointer and outlines
+    title: str = ""  # in place of the name, beneath the image that it belongs to
+    score: str = ""
+    remark: str = ""
+    colour: str | None = None  # its method's
+    choice: Choice | None = None  # the result that selecting it selects
     values: np.ndarray | None = None  # what saving this layer writes, if not its data
-    pixel_size: float = 1.0
-    name_corner: str = "top_left"
 
 
-@dataclass(frozen=True)
-class Arrangement:
-    cells: list[Cell] = field(default_factory=list)
-    columns: int | None = None  # None: whatever suits the canvas
-    stride: int = 1  # layers per grid cell
+Columns = list[list[Cell | None]]  # a column stays together, top to bottom; None is a gap
 
 
-def part_scale(part: str, top: float) -> tuple[tuple[float, float], str]:
-    """The contrast limits and colour map for one part of a complex image whose magnitude reaches `top`."""
+def cells_in(columns: Columns) -> list[Cell]:
+    return [cell for column in columns for cell in column if cell]
+
+
+def part_scale(part: str, top: float, of: str = "") -> Scale:
+    """For one part of a complex image whose magnitude reaches `top`."""
     limits = {"magnitude": (0.0, top), "phase": (-np.pi, np.pi)}.get(part, (-top, top))
-    return limits, "twilight" if part == "phase" else "gray"
+    return Scale(f"{of} {part}".strip(), limits, "twilight" if part == "phase" else "gray")
 
 
 def picture(workspace: Workspace, key: str, name: str, image: np.ndarray, **options: Any) -> Cell:
     """A complex image on the shared grey scale, as the chosen part."""
     assert workspace.loaded is not None
     part = workspace.display.part
-    limits, colormap = part_scale(part, workspace.loaded.white)
-    options = {"limits": limits, "colormap": colormap, "scale_group": "grey", "values": image} | options
-    return Cell(key, name, (image, PARTS[part]), lambda: PARTS[part](image), **options)
+    scale = part_scale(part, workspace.loaded.white)
+    return Cell(key, name, (image, PARTS[part]), lambda: PARTS[part](image), scale, values=image, **options)
 
 
 def error_map(
@@ -64,9 +70,8 @@ def error_map(
 ) -> Cell:
     """|image - other| on the shared error scale: up to 8 % of the peak, as in the paper."""
     assert workspace.loaded is not None
-    limits = (0.0, 0.08 * workspace.loaded.peak)
-
-    def make() -> np.ndarray:
-        return np.abs(image if other is None else image - other)
-
-    return Cell(key, name, (image, other), make, limits, "inferno", "error", **options)
+    peak = workspace.loaded.peak
+    scale = Scale("error, % of peak", (0.0, 0.08 * peak), "inferno", peak / 100)
+    return Cell(
+        key, name, (image, other), lambda: np.abs(image if other is None else image - other), scale, **options
+    )

@@ -8,6 +8,7 @@ from napari.layers import Labels, Shapes
 from qtpy.QtCore import QTimer
 
 from napari_pvdamp.viewer.canvas.board import Board
+from napari_pvdamp.viewer.canvas.cells import KEY
 from napari_pvdamp.viewer.canvas.paint_codes import DENSITY_OFFSET, MASK_OFFSET, decode
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model.mask_draft import UNPAINTED
@@ -24,6 +25,7 @@ class Drawing:
         self._tool: tuple[str, str] | None = None  # waiting for its layer
         self._shapes_for: str | None = None
         self.probability = 50  # per cent, for the density brush
+        self.brush = 16
         # napari 0.9.2 leaves the brush cursor's background box in the scene, and Mesa crashes on drawing
         # it once the layers are gone.
         if "_brush_circle" in (overlays := board.viewer.canvas.overlays):
@@ -55,6 +57,16 @@ class Drawing:
         if "density" in self._watched:
             self._watched["density"].selected_label = per_cent
 
+    def start_over(self, shape: tuple[int, ...]) -> None:
+        self._strokes.clear()
+        self._changed.clear()
+        self.set_brush(max(3, min(shape) // 16))
+
+    def set_brush(self, size: int) -> None:
+        self.brush = size
+        for layer in self._watched.values():
+            layer.brush_size = size
+
     def undo(self) -> None:
         while self._strokes:
             if (layer := self._strokes.pop()) in self._watched.values():
@@ -71,7 +83,7 @@ class Drawing:
     def _notice(self, key: str) -> None:
         if not self._board.updating:
             self._changed.add(key)
-            self._controller.touch()
+            self._controller.nudge()
 
     def collect(self) -> None:
         """Read new paint off the layers. It runs before they are next written to, so no stroke is lost."""
@@ -98,11 +110,11 @@ class Drawing:
                 self._watched.pop(key, None)
             elif self._watched.get(key) is not layer:
                 self._watch(key, layer)
-        if self._tool and (layer := self._board.layer(self._tool[0])) is not None:
+        if self._tool and (layer := self._board.layer(self._tool[0])) is not None and layer.visible:
             (target, layer.mode), self._tool = self._tool, None
             layer.selected_label = self.probability if target == "density" else 1
             self._board.viewer.layers.selection.active = (
-                layer if self._board.overlay is None else self._board.overlay
+                layer if self._board.shapes is None else self._board.shapes
             )
 
     def _watch(self, key: str, layer: Labels) -> None:
@@ -114,10 +126,12 @@ class Drawing:
             self._controller.touch()
 
         self._watched[key] = layer
-        layer.brush_size, layer.selected_label = (
-            max(3, min(layer.data.shape) // 16),
-            self.probability if key == "density" else 1,
+        layer.brush_size = self.brush
+        layer.selected_label = self.probability if key == "density" else 1
+        layer.events.brush_size.connect(
+            lambda: self.set_brush(int(layer.brush_size)) if layer.brush_size != self.brush else None
         )
+        layer.events.paint.connect(lambda: self._controller.touch())
         layer.events.paint.connect(lambda: self._strokes.append(layer))
         for event in (layer.events.paint, layer.events.labels_update, layer.events.set_data):
             event.connect(lambda: self._notice(key))
@@ -127,27 +141,31 @@ class Drawing:
     def follow_shapes(self) -> None:
         """Add or remove the Shapes layer, as the workspace's drawing mode asks."""
         display, board = self._controller.workspace.display, self._board
-        if board.overlay is not None and board.overlay not in board.viewer.layers:
-            board.overlay = display.drawing = self._shapes_for = None
+        if board.shapes is not None and board.shapes not in board.viewer.layers:
+            board.shapes = display.drawing = self._shapes_for = None
         if display.drawing == self._shapes_for:
             return
-        if board.overlay is not None:
-            board.viewer.layers.remove(board.overlay)
-        board.overlay, self._shapes_for = None, display.drawing
+        if board.shapes is not None:
+            board.viewer.layers.remove(board.shapes)
+        board.shapes, self._shapes_for = None, display.drawing
         if display.drawing:
-            board.overlay = Shapes(
-                name=f"Shapes for the {display.drawing}", ndim=2, edge_color="cyan", face_color="#00ffff30"
+            board.shapes = Shapes(
+                name=f"Shapes for the {display.drawing}",
+                ndim=2,
+                edge_color="cyan",
+                face_color="#00ffff30",
+                metadata={KEY: "shapes"},
             )
-            board.viewer.layers.append(board.overlay)
-            board.overlay.mode = "add_rectangle"
-            board.overlay.events.data.connect(self._on_shapes)
+            board.viewer.layers.append(board.shapes)
+            board.shapes.mode = "add_rectangle"
+            board.shapes.events.data.connect(self._on_shapes)
 
     def _on_shapes(self, event: Any) -> None:
         if str(event.action) in ("added", "changed", "removed"):
             QTimer.singleShot(0, self._take_shapes)  # napari is still finishing the shape
 
     def _take_shapes(self) -> None:
-        shapes, target, workspace = self._board.overlay, self._shapes_for, self._controller.workspace
+        shapes, target, workspace = self._board.shapes, self._shapes_for, self._controller.workspace
         if shapes is None or workspace.draft is None:
             return
         run = workspace.selected_run

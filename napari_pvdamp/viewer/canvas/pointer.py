@@ -1,75 +1,188 @@
-"""What lies under the mouse: a subband and its threshold, or a point's probability."""
+"""The mouse on the canvas: zoom, pan, clicks, the profile's line, and the values that it points at."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from qtpy.QtCore import QEvent, QObject, Qt, Signal
+from qtpy.QtGui import QMouseEvent, QWheelEvent
 
-from napari_pvdamp.viewer.canvas.cells import KEY
+from napari_pvdamp.viewer.canvas.stage import Placed, Stage
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model.workspace import Workspace
 
-
-def band_at(workspace: Workspace, y: int, x: int) -> int | None:
-    run = workspace.selected_run
-    for index, band in enumerate(run.wavelets.bands if run else ()):
-        rows, columns = band.window
-        if rows.start <= y < rows.stop and columns.start <= x < columns.stop:
-            return index
-    return None
+_NO_MODIFIER = Qt.KeyboardModifier.NoModifier
 
 
-def describe(workspace: Workspace, y: int, x: int) -> str:
-    run, frame, sampling = workspace.selected_run, workspace.selected_frame, workspace.sampling
-    if workspace.display.view == "state" and run and frame and (band := band_at(workspace, y, x)) is not None:
+def is_flicker_key(event: QEvent) -> bool:
+    return bool(
+        event.type() == QEvent.Type.KeyPress
+        and event.key() == Qt.Key.Key_F
+        and event.modifiers() == _NO_MODIFIER
+    )
+
+
+def _spot(event: QMouseEvent | QWheelEvent) -> np.ndarray:
+    position = event.position()
+    return np.array([position.y(), position.x()], float)
+
+
+def _pixel(place: np.ndarray, shape: tuple[int, ...]) -> tuple[int, int]:
+    y, x = np.clip(place * shape[-2:], 0, np.subtract(shape[-2:], 1)).astype(int)
+    return int(y), int(x)
+
+
+def _band_at(workspace: Workspace, place: np.ndarray) -> int | None:
+    if (run := workspace.selected_run) is None:
+        return None
+    y, x = _pixel(place, run.wavelets.padded)
+    windows = enumerate(band.window for band in run.wavelets.bands)
+    return next(
+        (
+            n
+            for n, (rows, columns) in windows
+            if rows.start <= y < rows.stop and columns.start <= x < columns.stop
+        ),
+        None,
+    )
+
+
+class Pointer(QObject):
+    """It sees the canvas's events first, and leaves to napari those that a brush or a shape needs."""
+
+    moved = Signal()
+
+    def __init__(self, controller: Controller, stage: Stage, flicker: Callable[[], None]) -> None:
+        super().__init__(canvas := stage.qt_viewer.canvas.native)
+        self._controller, self._workspace, self._stage, self._flicker = (
+            controller,
+            controller.workspace,
+            stage,
+            flicker,
+        )
+        self._spot: np.ndarray | None = None
+        self._grip: tuple[Placed, np.ndarray, np.ndarray] | None = None  # the cell, place and spot of a press
+        self._band_before: int | None = None
+        canvas.installEventFilter(self)
+
+    def under(self) -> tuple[Placed, np.ndarray] | None:
+        if self._spot is None or (placed := self._stage.at(self._spot)) is None:
+            return None
+        place = self._stage.viewport.place(self._spot, placed.box)
+        return (placed, place) if (np.abs(place - 0.5) <= 0.5).all() else None
+
+    def readouts(self) -> dict[str, str]:
+        """By cell, what is there at the pointer's place. It is read afresh, so it cannot outlive a result."""
+        if (under := self.under()) is None:
+            return {}
+        (pointed, place), texts = under, {}
+        for cell, layer, *_ in (
+            each for each in self._stage.placed if each.cell.domain == pointed.cell.domain
+        ):
+            plane = layer.data if cell.scale else cell.values
+            assert plane is not None
+            value = plane[(self._workspace.place,) * (plane.ndim - 2) + _pixel(place, plane.shape)]
+            words = {"density": f"p = {value:.3f}", "mask": "sampled" if value else "not sampled"}
+            in_per_cent = cell.scale and cell.scale.unit != 1 and f" ({value / cell.scale.unit:.1f} %)"
+            texts[cell.key] = words.get(cell.key, f"{value:.3g}{in_per_cent or ''}")
+        texts[pointed.cell.key] += f"  {self._where(pointed, place)}"
+        return texts
+
+    def _where(self, pointed: Placed, place: np.ndarray) -> str:
+        run, frame = self._workspace.selected_run, self._workspace.aliased_frame
+        if (
+            pointed.cell.domain != "pyramid"
+            or not run
+            or not frame
+            or (band := _band_at(self._workspace, place)) is None
+        ):
+            return "at {}, {}".format(*_pixel(place, pointed.layer.data.shape))
         threshold = run.trace.thresholds[frame.index, band]
-        return run.wavelets.bands[band].name + (
-            f": threshold {threshold:.3g}" if np.isfinite(threshold) else ""
+        return run.wavelets.bands[band].name + f", threshold {threshold:.3g}" * bool(np.isfinite(threshold))
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if is_flicker_key(event) and self._stage.placed:  # a Labels layer would take it for its fill tool
+            self._flicker()
+            return True
+        handler = {
+            QEvent.Type.Wheel: self._on_wheel,
+            QEvent.Type.MouseButtonPress: self._on_press,
+            QEvent.Type.MouseButtonDblClick: self._on_double_click,
+            QEvent.Type.MouseMove: self._on_move,
+            QEvent.Type.MouseButtonRelease: self._on_release,
+        }.get(event.type())
+        if handler is None and event.type() != QEvent.Type.Leave:
+            return False
+        self._spot = handler and _spot(event)
+        self.moved.emit()
+        return bool(handler and self._stage.is_active and handler(event))
+
+    def _nearest(self, event: QMouseEvent | QWheelEvent) -> Placed:
+        spot = _spot(event)
+        return self._stage.at(spot) or min(
+            self._stage.placed, key=lambda each: np.hypot(*each.box.middle - spot)
         )
-    if (
-        workspace.display.view == "sampling"
-        and sampling
-        and 0 <= y < len(sampling.mask)
-        and 0 <= x < sampling.mask.shape[1]
-    ):
-        return f"p = {sampling.density[y, x]:.3f}, {'sampled' if sampling.mask[y, x] else 'not sampled'}"
-    return ""
 
+    def _is_for_a_tool(self, event: QMouseEvent) -> bool:
+        """A brush works on its own cell alone: elsewhere it would paint what is out of sight."""
+        viewer, stage = self._stage.viewer, self._stage
+        own = next((each for each in stage.placed if each.layer is viewer.layers.selection.active), None)
+        return not viewer.scene.camera.mouse_pan and (own is None or own.box.holds(_spot(event)))
 
-class Pointer:
-    def __init__(self, controller: Controller, viewer: Any) -> None:
-        self._controller, self._text = controller, ""
-        viewer.mouse_move_callbacks.append(self._on_move)
-        viewer.mouse_drag_callbacks.append(self._on_press)
+    def _on_wheel(self, event: QWheelEvent) -> bool:
+        if event.modifiers() != _NO_MODIFIER:
+            return False
+        viewport, box = self._stage.viewport, self._nearest(event).box
+        place = viewport.place(_spot(event), box)
+        viewport.zoom = min(viewport.zoom * 1.25 ** (event.angleDelta().y() / 120), 64)
+        viewport.hold(place, _spot(event), box)
+        self._stage.aim()
+        return True
 
-    def _place(self, viewer: Any, event: Any) -> tuple[int, int] | None:
-        """The pixel, if the cell under the mouse is a pyramid, the density or the mask."""
-        grid = viewer.canvas.grid
-        if grid.enabled and event.viewbox is None:
-            return None
-        under = grid.contents_at(event.viewbox, viewer.layers) if grid.enabled else range(len(viewer.layers))
-        keys = {viewer.layers[index].metadata.get(KEY) for index in under if viewer.layers[index].visible}
-        if not keys & {"aliasing", "sqrt tau", "ratio", "density", "mask"}:
-            return None
-        return round(event.position[-2]), round(event.position[-1])
+    def _on_press(self, event: QMouseEvent) -> bool:
+        if event.button() != Qt.MouseButton.LeftButton or self._is_for_a_tool(event):
+            return False
+        placed = self._nearest(event)
+        self._grip = placed, self._stage.viewport.place(_spot(event), placed.box), _spot(event)
+        self.parent().setFocus()
+        return True
 
-    def _on_move(self, viewer: Any, event: Any) -> None:
-        place = self._place(viewer, event)
-        text, overlay = (
-            describe(self._controller.workspace, *place) if place else "",
-            viewer.canvas.overlays.text,
-        )
-        if text != overlay.text and (text or self._text):
-            overlay.update({"text": text, "visible": bool(text), "position": "bottom_left"})
-        self._text = text
-
-    def _on_press(self, viewer: Any, event: Any) -> Iterator[None]:
-        workspace, place, start = self._controller.workspace, self._place(viewer, event), np.array(event.pos)
-        yield
-        while event.type == "mouse_move":
-            yield
-        display = workspace.display
-        if place and display.view == "state" and not display.drawing and np.abs(event.pos - start).max() < 4:
-            band = band_at(workspace, *place)
-            display.band, display.use_pyramid_region = None if band == display.band else band, False
+    def _on_move(self, event: QMouseEvent) -> bool:
+        if self._grip is None:
+            return False
+        (placed, start, _), viewport, display = self._grip, self._stage.viewport, self._workspace.display
+        if display.profiling and placed.cell.domain == "image":
+            ends = (start, viewport.place(_spot(event), placed.box))
+            display.profile = [[*map(float, _pixel(end, placed.layer.data.shape))] for end in ends]
             self._controller.touch()
+        else:
+            viewport.hold(start, _spot(event), placed.box)
+            self._stage.aim()
+        return True
+
+    def _on_release(self, event: QMouseEvent) -> bool:
+        if self._grip is None:
+            return False
+        (placed, place, start), self._grip, workspace = self._grip, None, self._workspace
+        display, self._band_before = workspace.display, workspace.display.band
+        if np.abs(_spot(event) - start).max() < 4 and placed.box.holds(start):
+            if placed.cell.domain == "pyramid":
+                band = _band_at(workspace, place)
+                display.band, display.use_pyramid_region = None if band == display.band else band, False
+            elif (
+                (choice := placed.cell.choice)
+                and choice != workspace.selected
+                and display.view == "compare"
+                and choice[0].run
+            ):
+                workspace.pick(choice)
+            self._controller.touch()
+        return True
+
+    def _on_double_click(self, event: QMouseEvent) -> bool:
+        if self._is_for_a_tool(event):
+            return False
+        display, placed = self._workspace.display, self._stage.at(_spot(event))
+        display.solo = None if display.solo or placed is None else placed.cell.key
+        display.band = self._band_before  # its first half was no click on a subband
+        self._controller.touch()
+        return True

@@ -1,278 +1,246 @@
-"""The views: which cells each shows, and in what grid."""
+"""The views: which cells each shows, and which of them stand in one column."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.fourier import to_image
-from napari_pvdamp.pipeline.result import is_calibrated
 from napari_pvdamp.viewer.canvas import paint_codes
-from napari_pvdamp.viewer.canvas.cells import PARTS, Arrangement, Cell, error_map, part_scale, picture
+from napari_pvdamp.viewer.canvas.cells import PARTS, Cell, Columns, Scale, error_map, part_scale, picture
 from napari_pvdamp.viewer.canvas.state_view import state_evolution
-from napari_pvdamp.viewer.model.workspace import Choice, Workspace
+from napari_pvdamp.viewer.model.shown import Shown, decibel_text, rival_of, score_text, shown_results
+from napari_pvdamp.viewer.model.workspace import REFERENCE, Workspace
 
 
-class _Shown(NamedTuple):
-    choice: Choice
-    label: str
-    image: np.ndarray
-    reference: np.ndarray | None
-    key: str  # the same on every slice, so that moving through a volume reuses the layers
-
-    @property
-    def ticked(self) -> bool:
-        return self.choice[1] in self.choice[0].shown
+def _image(workspace: Workspace, result: Shown) -> Cell:
+    options = {"choice": result.choice, "colour": result.colour, "score": score_text(result)}
+    return picture(workspace, f"result {result.key}", result.label, result.image, **options)
 
 
-def _results(workspace: Workspace) -> list[_Shown]:
-    """Each result as it stands now: still iterating, stepped back by the slider, or finished."""
-    assert workspace.preview is not None
-    entries, frame, results = workspace.entries(), workspace.selected_frame, []
-    turns = Counter[str]()
-    for slot in workspace.slots_in_view:
-        method = METHODS[slot.method]
-        turns[slot.method] += 1
-        for output in ("image", "unbiased") if method.models_aliasing else ("image",):
-            entry, live = entries.get((slot, output)), slot.live if output == "image" else None
-            if entry is None or live:
-                title = "Unbiased " * (output != "image") + method.title(workspace.reference is not None)
-                label, reference = f"{title} (running)", workspace.reference
-                image = live.image if live else workspace.preview.zero_filled
-            else:
-                label, image, reference = entry.label, entry.image, entry.run.reference
-                if frame and workspace.selected == (slot, output) and frame.index != entry.run.returned:
-                    label += f", k = {frame.index}"
-                    image = (
-                        frame.image
-                        if output == "image" or frame.r is None
-                        else entry.run.wavelets.inverse(frame.r)
-                    )
-            results.append(
-                _Shown(
-                    (slot, output), label, image, reference, f"{slot.method} {turns[slot.method]} {output}"
-                )
-            )
-    return results
-
-
-def _pair(workspace: Workspace, result: _Shown, prefix: str = "") -> list[Cell]:
-    options = {"choice": result.choice, "shown": result.ticked}
-    cells = [picture(workspace, f"{prefix}result {result.key}", result.label, result.image, **options)]
+def _errors(workspace: Workspace, result: Shown) -> list[Cell | None]:
+    """The true error where it is known, then the predicted one."""
+    error = partial(error_map, workspace, choice=result.choice, colour=result.colour)
+    cells: list[Cell | None] = []
     if result.reference is not None:
-        name = f"Error: {result.label}"
+        score = decibel_text(result.figures.get("nmse_db"))
         cells.append(
-            error_map(
-                workspace, f"{prefix}error {result.key}", name, result.image, result.reference, **options
+            error(
+                f"error {result.key}",
+                f"Error: {result.label}",
+                result.image,
+                result.reference,
+                title="Error",
+                score=score,
+            )
+        )
+    if result.error_std is not None and (workspace.predict or result.reference is None):
+        score = decibel_text(result.figures.get("predicted_nmse_db"), "≈ {}")
+        cells.append(
+            error(
+                f"predicted {result.key}",
+                f"Predicted: {result.label}",
+                result.error_std,
+                None,
+                title="Predicted error",
+                score=score,
             )
         )
     return cells
 
 
-def sampling(workspace: Workspace) -> Arrangement:
-    draft, loaded, preview = workspace.draft, workspace.loaded, workspace.preview
-    assert draft is not None and loaded is not None
-    used, acquired = workspace.sampling, loaded.coils.acquired
-    density, mask = (used.density, used.mask) if used else (draft.density, draft.mask & acquired)
+def result_cells(workspace: Workspace) -> list[Cell]:
+    """All that the results could show. Their layers are kept while they are merely out of sight."""
     cells = [
-        Cell(
-            "density",
-            "Density",
-            (draft, used),
-            lambda: paint_codes.encode_density(draft, density),
-            kind="labels",
-            values=density,
+        cell
+        for each in shown_results(workspace)
+        for cell in (_image(workspace, each), *_errors(workspace, each))
+    ]
+    return [cell for cell in (*_reference(workspace), *cells) if cell]
+
+
+def _reference(workspace: Workspace) -> list[Cell | None]:
+    """With the samples beneath it."""
+    preview, reference = workspace.preview, workspace.reference
+    if preview is None or reference is None:
+        return []
+    mask, scale = preview.sampling.mask, Scale("", (0.0, 1.0))
+    options: dict[str, Any] = {"values": mask, "score": _rate(workspace, mask)}
+    samples = Cell(
+        "samples", "Samples", (preview,), lambda: mask.astype(np.float32), scale, "k-space", **options
+    )
+    return [picture(workspace, REFERENCE, "Reference", reference), samples]
+
+
+def _rate(workspace: Workspace, mask: np.ndarray) -> str:
+    assert workspace.loaded is not None
+    return f"R = {workspace.loaded.coils.region.sum() / mask.sum():.2f}" if mask.any() else ""
+
+
+def sampling(workspace: Workspace) -> Columns:
+    draft, loaded, preview, used = workspace.draft, workspace.loaded, workspace.preview, workspace.sampling
+    assert draft is not None and loaded is not None
+    density, mask = (used.density, used.mask) if used else (draft.density, draft.mask & loaded.coils.acquired)
+    painted = partial(Cell, sources=(draft, used), domain="k-space")
+    cells: list[Cell | None] = [
+        painted(
+            "density", "Density", make=lambda: paint_codes.encode_density(draft, density), values=density
         ),
-        Cell(
+        painted(
             "mask",
             "Mask",
-            (draft, used),
-            lambda: paint_codes.encode_mask(draft, mask),
-            kind="labels",
+            make=lambda: paint_codes.encode_mask(draft, mask),
             values=mask,
+            score=_rate(workspace, mask),
         ),
     ]
     if preview:
+        scale = Scale("log₁₀ of |k| over its peak", (-4.0, 0.0), "magma")
         cells.append(
-            Cell(
-                "kspace",
-                "Sampled k-space (log)",
-                (preview,),
-                lambda: preview.log_kspace,
-                (-4.0, 0.0),
-                "magma",
-            )
+            Cell("kspace", "Sampled k-space (log)", (preview,), lambda: preview.log_kspace, scale, "k-space")
         )
         cells.append(picture(workspace, "preview", "Zero-filled preview", preview.zero_filled))
-    if preview and workspace.live:
-        following = [result for result in _results(workspace) if result.ticked and not result.choice[0].kept]
-        if following:
-            first = min(following, key=lambda result: result.choice[0].method == "zero-filled")
-            cells += _pair(workspace, first._replace(label=f"Live: {first.label}"), "live ")
-    return Arrangement(cells)
+    following = [
+        each
+        for each in shown_results(workspace)
+        if workspace.live and each.ticked and not each.choice[0].kept
+    ]
+    if first := min(
+        following,
+        key=lambda each: (each.method != workspace.best_method, each.method == "zero-filled"),
+        default=None,
+    ):
+        cells += [_image(workspace, first), *_errors(workspace, first)[:1]]
+    return [[cell] for cell in cells]
 
 
-def _with_colorbar(cells: list[Cell]) -> list[Cell]:
-    first = next((cell for cell in cells if cell.shown), None)
-    return [replace(cell, colorbar=True) if cell is first else cell for cell in cells]
-
-
-def compare(workspace: Workspace) -> Arrangement:
-    preview, reference = workspace.preview, workspace.reference
-    if preview is None:
-        return Arrangement()
-    pairs = [_pair(workspace, result) for result in _results(workspace)]
-    if not pairs:
-        pairs = [[picture(workspace, "waiting", "Zero-filled", preview.zero_filled)]]
-        if reference is not None:
-            pairs[0].append(
-                error_map(workspace, "waiting error", "Error: Zero-filled", preview.zero_filled, reference)
-            )
-    images = [pair[0] for pair in pairs]
-    if reference is None:
-        return Arrangement(_with_colorbar(images))
-    samples = Cell(
-        "samples",
-        "Samples",
-        (preview,),
-        lambda: preview.sampling.mask.astype(np.float32),
-        values=preview.sampling.mask,
-    )
-    images.insert(0, picture(workspace, "reference", "Reference", reference, colorbar=True))
-    errors = [samples, *_with_colorbar([pair[1] for pair in pairs if len(pair) > 1])]
-    return Arrangement([*images, *errors], columns=sum(cell.shown for cell in images))
-
-
-def _two(workspace: Workspace) -> list[_Shown]:
-    """The selected result and what it is set against."""
-    results = {result.choice: result for result in (_results(workspace) if workspace.preview else [])}
-    if workspace.selected not in results:
+def compare(workspace: Workspace) -> Columns:
+    if workspace.preview is None:
         return []
-    first = results[workspace.selected]
-    if workspace.second in results:
-        return [first, results[workspace.second]]
-    if first.reference is not None:
-        return [first, first._replace(label="Reference", image=first.reference)]
-    return [first, next((result for result in results.values() if result is not first), first)]
-
-
-def flicker(workspace: Workspace) -> Arrangement:
-    shown = _two(workspace)[workspace.display.flicker_on_second :][:1]
-    return Arrangement(
-        [picture(workspace, "flicker", f"{each.label} (F swaps)", each.image) for each in shown]
-    )
-
-
-def difference(workspace: Workspace) -> Arrangement:
-    two = _two(workspace)
-    cells = [
-        picture(workspace, letter, f"{letter}: {each.label}", each.image)
-        for letter, each in zip("AB", two, strict=False)
+    results = [each for each in shown_results(workspace) if each.ticked]
+    columns: Columns = [[_image(workspace, each), *_errors(workspace, each)] for each in results]
+    columns = columns or [
+        [picture(workspace, "preview", "Zero-filled preview", workspace.preview.zero_filled)]
     ]
-    if two:
-        cells.append(
-            error_map(
-                workspace, "difference", "Difference |A - B|", two[0].image, two[1].image, colorbar=True
-            )
-        )
-    return Arrangement(cells)
+    if workspace.display.layers == "errors" and any(column[1:] for column in columns):
+        return [column[1:] for column in columns if column[1:]]
+    columns = [column for column in (_reference(workspace), *columns) if column]
+    return [column[:1] for column in columns] if workspace.display.layers == "images" else columns
 
 
-def error_bars(workspace: Workspace) -> Arrangement:
-    slots = [*(workspace.selected or ())[:1], *workspace.slots_in_view]
-    run = next((slot.run for slot in slots if slot.run and slot.run.result.error_std is not None), None)
-    if run is None or run.result.unbiased is None or run.result.error_std is None:
-        return Arrangement()
-    quality = (
-        "calibrated: estimate damping" if is_calibrated(run.settings) else "optimistic: the paper's damping"
-    )
-    cells = [
-        picture(workspace, "bars image", "Unbiased image", run.result.unbiased),
-        error_map(
-            workspace,
-            "error_std",
-            f"Predicted error σ ({quality})",
-            run.result.error_std,
-            None,
-            colorbar=True,
-        ),
+def _two(workspace: Workspace) -> list[Cell]:
+    """The selected result and what it is set against."""
+    results = shown_results(workspace)
+    by_choice: dict[object, Shown] = {each.choice: each for each in results}
+    if (first := by_choice.get(workspace.selected)) is None:
+        return []
+    second = None if workspace.second == REFERENCE else by_choice.get(workspace.second)
+    if workspace.second != REFERENCE and (second is None or second is first):
+        second = rival_of(first, results)
+    others = [_image(workspace, second)] if second else _reference(workspace)[:1]
+    return [_image(workspace, first), *filter(None, others)]
+
+
+def flicker(workspace: Workspace) -> Columns:
+    two = _two(workspace)[:: -1 if workspace.display.flicker_on_second else 1]
+    return [[replace(two[0], remark=f"F swaps to {two[1].name}")]] if len(two) == 2 else []
+
+
+def difference(workspace: Workspace) -> Columns:
+    if len(two := _two(workspace)) < 2:
+        return []
+    assert two[0].values is not None
+    return [
+        [two[0]],
+        [two[1]],
+        [error_map(workspace, "difference", "Difference", two[0].values, two[1].values)],
     ]
-    if run.reference is not None:
-        cells.append(error_map(workspace, "bars error", "True error", run.result.unbiased, run.reference))
-    return Arrangement(cells)
 
 
-def coils(workspace: Workspace) -> Arrangement:
+def coils(workspace: Workspace) -> Columns:
     loaded, part = workspace.loaded, workspace.display.part
     assert loaded is not None
     across = int(np.ceil(np.sqrt(len(loaded.coils.kspace))))
 
-    def tiled(key: str, name: str, stack: Callable[[], np.ndarray], top: float) -> Cell:
+    def tiled(key: str, name: str, stack: Callable[[], np.ndarray], scale: Scale) -> list[Cell | None]:
         def make() -> np.ndarray:
             tiles = PARTS[part](stack())
-            tiles = np.pad(tiles, ((0, -len(tiles) % across), (0, 0), (0, 0)))
+            tiles = np.pad(tiles, ((0, across**2 - len(tiles)), (0, 0), (0, 0)))
             return np.vstack([np.hstack(list(row)) for row in tiles.reshape(-1, across, *tiles.shape[1:])])
 
-        return Cell(key, name, (loaded, PARTS[part]), make, *part_scale(part, top), pixel_size=1 / across)
+        return [Cell(key, name, (loaded, PARTS[part]), make, scale, "mosaic")]
 
-    images = tiled("coil images", "Coil images", lambda: to_image(loaded.coils.kspace), 0.6 * loaded.white)
+    scale = part_scale(part, 0.6 * loaded.white, "coil")
+    images = tiled("coil images", "Coil images", lambda: to_image(loaded.coils.kspace), scale)
     names = ["Coil maps"] if loaded.coils.sets == 1 else ["Coil maps, first set", "Coil maps, second set"]
-    maps = (tiled(f"maps {n}", name, loaded.coils.maps[n].view, 1.0) for n, name in enumerate(names))
-    return Arrangement([images, *maps])
-
-
-def volume(workspace: Workspace) -> Arrangement:
-    work, loaded = workspace.volume, workspace.loaded
-    if work is None or loaded is None:
-        return Arrangement()
-    label = METHODS[work.settings.method].title(workspace.reference is not None)
-    label += "" if work.conditions == workspace.conditions else " (earlier sampling)"
-    display = work.display
-    sources = (display.refresh(),)
-    options: dict[str, Any] = {"limits": (0.0, loaded.peak), "scale_group": "volume"}
-    cells = [
-        Cell(
-            "volume",
-            f"Volume: {label}",
-            sources,
-            lambda: display.magnitude,
-            values=work.volume.arrays["image"],
-            **options,
-        )
+    scale = part_scale(part, 1, "map")
+    return [
+        images,
+        *(tiled(f"maps {n}", name, loaded.coils.maps[n].view, scale) for n, name in enumerate(names)),
     ]
-    for name, title in (("image", "Projection"), ("reference", "Reference projection")):
-        if name == "image" or workspace.reference is not None:
-            cells.append(
-                Cell(f"projection {name}", title, sources, display.projections[name].copy, **options)
+
+
+def volume(workspace: Workspace) -> Columns:
+    """Each method's slice over its projection, beside the reference's."""
+    assert workspace.loaded is not None
+    scale, columns = Scale("magnitude", (0.0, workspace.loaded.peak)), Columns()
+    for method, work in workspace.volumes.items():
+        label = METHODS[method].title(workspace.reference is not None)
+        label += "" if work.conditions == workspace.conditions else " (earlier sampling)"
+        display, done = work.display, work.volume.done
+        cell = partial(Cell, sources=(display.refresh(),), scale=scale, colour=colour_of(method))
+        at = f"slice {workspace.place}" if done.all() else f"{done.sum()} of {done.size} done"
+        score = decibel_text(work.metrics.get("nmse_db"))
+        if not columns and workspace.reference is not None:
+            make = display.projections["reference"].copy
+            reference = workspace.reference
+            in_view = Cell(
+                "reference slice", "Reference slice", (reference,), partial(np.abs, reference), scale
             )
-    return Arrangement(cells)
+            columns.append([in_view, cell("projection", "Projection: Reference", make=make, colour=None)])
+        columns.append(
+            [
+                cell(
+                    f"volume {method}",
+                    f"Volume: {label}",
+                    make=display.magnitude.view,
+                    values=work.volume.arrays["image"],
+                    score=at,
+                ),
+                cell(
+                    f"projection {method}",
+                    f"Projection: {label}",
+                    make=display.projections["image"].copy,
+                    score=score,
+                ),
+            ]
+        )
+    return columns
 
 
 class View(NamedTuple):
     title: str
-    arrange: Callable[[Workspace], Arrangement]
+    arrange: Callable[[Workspace], Columns]
     meaning: str
     when_empty: str = ""
 
 
+_TWO_NEEDED = "Run two methods first, or one on a scan with a reference."
 VIEWS = {
-    # First in the layer list: its cells pair up with their outlines by position.
+    "sampling": View("Sampling", sampling, "The density, the mask, and the image that zero filling gives."),
+    "compare": View("Compare", compare, "Each method on one grey scale, with its error beneath."),
     "state": View(
         "State evolution",
         state_evolution,
         "The true aliasing beside the model √τ.",
         "Run P-VDAMP or FISTA, and select its result.",
     ),
-    "sampling": View("Sampling", sampling, "The density, the mask, and the image that zero filling gives."),
-    "compare": View("Compare", compare, "Each method on one grey scale, with its error beneath."),
-    "flicker": View(
-        "Flicker (F)", flicker, "Swap between two results with the F key.", "Run a method first."
-    ),
-    "difference": View("Difference", difference, "Two results and their difference.", "Run a method first."),
-    "error bars": View("Error bars", error_bars, "The predicted error of each pixel.", "Run P-VDAMP first."),
+    "flicker": View("Flicker (F)", flicker, "Swap between two results with the F key.", _TWO_NEEDED),
+    "difference": View("Difference", difference, "Two results and their difference.", _TWO_NEEDED),
     "coils": View("Coils and maps", coils, "Each coil's image and sensitivity, after any compression."),
     "volume": View("Volume", volume, "All slices and their projection.", "Press All slices first."),
 }

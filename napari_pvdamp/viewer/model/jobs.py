@@ -10,8 +10,11 @@ import numpy as np
 
 from napari_pvdamp import io
 from napari_pvdamp.analysis.metrics import score_angiogram
-from napari_pvdamp.analysis.runs import Frame, Run, record
+from napari_pvdamp.analysis.runs import Frame, Run, Scoring, record, validated
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.formats import find_file
+from napari_pvdamp.io.loading import read_scan
+from napari_pvdamp.io.selection import ALL, ANY, parse_select
 from napari_pvdamp.methods.problem import Problem, density_of
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
@@ -35,6 +38,14 @@ class Live(Progress):
 
 
 @dataclass(frozen=True)
+class Ended:
+    """The last picture, ahead of its scores."""
+
+    slot: Slot
+    frame: Frame
+
+
+@dataclass(frozen=True)
 class Done:
     slot: Slot
     run: Run
@@ -48,12 +59,20 @@ def open_file(
     from napari_pvdamp.viewer.model.saved_work import unpack
 
     yield Progress(f"Reading {path.name}", 0)
-    scan = io.load(path, **options)
+    variable, axes, domain = (options.get(name) for name in ("variable", "axes", "domain"))
+    scan = read_scan(
+        find_file(path), variable, axes, domain, parse_select(options.get("select")) | {ANY: ALL}
+    )
     yield from split_readout(scan)
     if scan.format != SESSION_FORMAT:
         return scan, None
     scan, work = read_session(scan)
     return scan, unpack(scan, work)
+
+
+def open_scan(scan: io.Scan) -> Generator[Progress, None, tuple[io.Scan, None]]:
+    yield from split_readout(scan)
+    return scan, None
 
 
 def load_slice(
@@ -62,7 +81,11 @@ def load_slice(
     yield Progress("Reading the slice", 0)
     coils = yield from calibrate_slice(scan, place, options, slice_noise(noise, place))
     density_of(coils.acquired)  # cached now, so that a stroke never waits for it
-    magnitude = np.abs(coils.shown(coils.images) if coils.reference is None else coils.reference)
+    # Plain zero filling is too dim to set the contrast by.
+    magnitude = np.abs(
+        _zero_filled(under_mask(coils, None, None, None)) if coils.reference is None else coils.reference
+    )
+    _ = coils.region
     peak = float(magnitude.max()) or 1.0
     notes = (*describe_sampling(coils.kspace), *coils.notes)
     return Loaded(coils, notes, peak, float(np.percentile(magnitude, 99.8)) or peak)
@@ -81,9 +104,13 @@ def first_draft(scan: io.Scan, loaded: Loaded, recipe: Recipe) -> tuple[Recipe, 
     if scan.density is not None:
         return recipe, Draft.of(scan.density, {"source": "the file's density"}, recipe.seed)
     recipe = recipe if recipe.acceleration > 1 else replace(recipe, acceleration=Recipe.acceleration)
-    room = int(np.sqrt(0.6 * shape[0] * shape[1] / recipe.acceleration))
+    room = int(np.sqrt(0.6 * loaded.coils.region.sum() / recipe.acceleration))
     recipe = replace(recipe, calibration=min(recipe.calibration, room))
-    return recipe, Draft.generate(shape, loaded.coils.centre, recipe)
+    return recipe, Draft.generate(loaded.coils.region, loaded.coils.centre, recipe)
+
+
+def _zero_filled(problem: Problem) -> np.ndarray:
+    return problem.restore(problem.encoding.adjoint(problem.samples, 1 / problem.probabilities))
 
 
 def _preview(problem: Problem) -> Preview:
@@ -91,12 +118,13 @@ def _preview(problem: Problem) -> Preview:
     strength = np.zeros(mask.shape, np.float32)
     strength[mask] = np.linalg.norm(problem.samples, axis=0)
     log_kspace = np.log10(np.maximum(strength / strength.max(), 1e-5))
-    zero_filled = problem.restore(problem.encoding.adjoint(problem.samples, 1 / problem.probabilities))
-    return Preview(problem.sampling, zero_filled, log_kspace, problem.faults)
+    return Preview(problem.sampling, _zero_filled(problem), log_kspace, problem.faults)
 
 
-def _told(slot: Slot, number: int, count: int, step: Frame | Progress) -> Progress:
+def _told(slot: Slot, number: int, count: int, step: Frame | Progress) -> Progress | Ended:
     label = METHODS[slot.method].label
+    if isinstance(step, Scoring):
+        return Ended(slot, step.frame)
     if isinstance(step, Progress):
         return Progress(f"{label}: {step.stage}", (number + step.fraction) / count)
     share = step.index / (step.index + 25)  # the number of iterations is not known beforehand
@@ -105,7 +133,7 @@ def _told(slot: Slot, number: int, count: int, step: Frame | Progress) -> Progre
 
 def reconstruct(
     loaded: Loaded, draft: Draft, wanted: Sequence[tuple[Slot, Settings]], conditions: Mapping[str, str]
-) -> Generator[Progress | Preview | Done, None, None]:
+) -> Generator[Progress | Preview | Ended | Done, None, None]:
     yield Progress("Zero filling", 0)
     problem = under_mask(loaded.coils, draft.mask, draft.density, loaded.coils.reference)
     yield _preview(problem)
@@ -118,6 +146,11 @@ def reconstruct(
         run = yield from relay(record(problem, settings, conditions, slot.place), tell)
         optimal = run.result.weight if run.search else optimal
         yield Done(slot, run)
+
+
+def predict(run: Run) -> Generator[Progress, None, Run]:
+    stage = f"Predicting the error of {METHODS[run.settings.method].label}"
+    return relay(validated(run), lambda step: Progress(stage, step.fraction))
 
 
 def score_volume(work: VolumeWork, region: np.ndarray | None) -> dict[str, float]:

@@ -95,14 +95,15 @@ class Draft:
         return cls(density, field, words, blank, blank)
 
     @classmethod
-    def generate(cls, shape: tuple[int, int], centre: tuple[int, int], recipe: Recipe) -> "Draft":
+    def generate(cls, region: np.ndarray, centre: tuple[int, int], recipe: Recipe) -> "Draft":
         density = variable_density(
-            shape,
+            region.shape,
             recipe.acceleration,
             calibration=recipe.calibration,
             profile=recipe.profile,
             steepness=recipe.steepness,
             centre=centre,
+            region=region,
         )
         mask = None if recipe.pattern == "Bernoulli" else poisson_disc_mask(density, recipe.seed)
         return cls.of(density, recipe.words(), recipe.seed, mask)

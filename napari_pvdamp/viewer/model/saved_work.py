@@ -5,32 +5,54 @@ from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.analysis.runs import Frame, Run, Trace
+from napari_pvdamp.analysis.runs import Frame, Run, Trace, history_step
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.pipeline.result import Result
+from napari_pvdamp.pipeline.result import Result, Validation
 from napari_pvdamp.pipeline.volume import Volume
 from napari_pvdamp.viewer.model.mask_draft import Draft, Recipe
 from napari_pvdamp.viewer.model.workspace import Display, Slot, VolumeWork, Workspace
 
 _FRAME_ARRAYS = ("image", "r", "sqrt_tau")
-_PLAIN = ("place", "companions", "region", "pyramid_region", "optimal_weights")
+_PLAIN = ("place", "companions", "region", "pyramid_region", "optimal_weights", "marks", "predict")
 
 
 def _shallow(record: Any) -> dict[str, Any]:
     return {item.name: getattr(record, item.name) for item in fields(record)}
 
 
+def _as_changes(frames: list[np.ndarray], step: float) -> dict[str, Any]:
+    """Whole steps from frame to frame, which are few, and the rest, which is mostly 0. Their sum is exact."""
+    stack = np.stack(frames).astype(np.complex64).view(np.float32)
+    counts = np.rint(np.nan_to_num(stack / np.float32(step)).clip(-(2**24), 2**24)).astype(np.int32)
+    changes = np.diff(counts, axis=0, prepend=np.int32(0))
+    rest = stack - counts.astype(np.float32) * np.float32(step)
+    return {"step": step, "changes": (changes << 1) ^ (changes >> 31), "rest": rest}
+
+
+def _from_changes(stored: dict[str, Any] | np.ndarray) -> np.ndarray:
+    if isinstance(stored, np.ndarray):  # √τ, and all of format 1
+        return stored
+    counts = ((stored["changes"] >> 1) ^ -(stored["changes"] & 1)).cumsum(axis=0, dtype=np.int32)
+    return (counts.astype(np.float32) * np.float32(stored["step"]) + stored["rest"]).view(np.complex64)
+
+
 def _pack_run(run: Run) -> dict[str, Any]:
     arrays = {name: [getattr(frame, name) for frame in run.frames] for name in _FRAME_ARRAYS}
-    frames = {name: np.stack(stack) for name, stack in arrays.items() if stack[0] is not None}
+    frames = {
+        name: np.stack(stack) if name == "sqrt_tau" else _as_changes(stack, history_step(run.result.image))
+        for name, stack in arrays.items()
+        if stack[0] is not None
+    }
     return _shallow(run) | {
         "settings": asdict(run.settings),
-        "result": _shallow(run.result),
+        "result": _shallow(run.result)
+        | {"validation": run.result.validation and _shallow(run.result.validation)},
+        "cross_fitted": run.cross_fitted and _shallow(run.cross_fitted),
         "trace": _shallow(run.trace),
         "frames": {"index": [frame.index for frame in run.frames], **frames},
         "search": [*run.search.items()],
@@ -41,8 +63,10 @@ def _pack_run(run: Run) -> dict[str, Any]:
 
 def _unpack_run(tree: dict[str, Any]) -> Run:
     stored, result = tree["frames"], tree["result"]
+    stacks = {name: _from_changes(stored[name]) for name in _FRAME_ARRAYS if name in stored}
+    result["validation"] = result.get("validation") and Validation(**result["validation"])
     frames = tuple(
-        Frame(index, **{name: stored[name][row] for name in _FRAME_ARRAYS if name in stored})
+        Frame(index, **{name: stack[row] for name, stack in stacks.items()})
         for row, index in enumerate(stored["index"])
     )
     parts: dict[str, Any] = {
@@ -50,6 +74,7 @@ def _unpack_run(tree: dict[str, Any]) -> Run:
         "result": Result(**result | {"notes": tuple(result["notes"]), "warnings": tuple(result["warnings"])}),
         "trace": Trace(**tree["trace"]),
         "frames": frames,
+        "cross_fitted": tree.get("cross_fitted") and Frame(**tree["cross_fitted"]),
         "search": dict(tree["search"]),
     }
     run = Run(**{name: value for name, value in tree.items() if name != "metrics"} | parts)
@@ -83,7 +108,7 @@ def _unpack_volume(tree: dict[str, Any]) -> VolumeWork:
 
 
 def pack(workspace: Workspace) -> dict[str, Any]:
-    sampling, loaded = workspace.sampling, workspace.loaded
+    sampling, display = workspace.sampling, workspace.display
     return {name: getattr(workspace, name) for name in _PLAIN} | {
         "coil_options": asdict(workspace.coil_options),
         "noise": workspace.noise and workspace.noise._asdict(),
@@ -91,23 +116,24 @@ def pack(workspace: Workspace) -> dict[str, Any]:
         "draft": workspace.draft and _shallow(workspace.draft),
         "settings": asdict(workspace.settings),
         "methods": workspace.methods,
-        "display": {"view": workspace.display.view, "part": workspace.display.part},
+        "display": {name: getattr(display, name) for name in ("view", "part", "layers", "profile")},
         "results": [
             {"kept": slot.kept, "shown": sorted(slot.shown), "run": _pack_run(slot.run)}
             for slot in workspace.slots
             if slot.run
         ],
-        "volume": workspace.volume and _pack_volume(workspace.volume),
+        "volumes": [_pack_volume(work) for work in workspace.volumes.values()],
         # For other programs to read. They follow from the rest, and are computed again on opening.
-        "in_use": sampling
-        and loaded
-        and {"mask": sampling.mask, "density": sampling.density, "maps": loaded.coils.maps},
+        "in_use": sampling and {"mask": sampling.mask, "density": sampling.density},
     }
 
 
 def _upgrade_from_1(scan: Scan, tree: dict[str, Any]) -> None:
     """Format 1 always had one set of maps, and eight virtual coils where it did not say."""
-    runs = [saved["run"] for saved in tree["results"]] + [tree["volume"]] * bool(tree["volume"])
+    tree |= {"volumes": [tree["volume"]] * bool(tree["volume"]), "marks": [], "predict": False}
+    if tree["display"]["view"] == "error bars":
+        tree["display"]["view"] = "compare"
+    runs = [saved["run"] for saved in tree["results"]] + tree["volumes"]
     was_compressed = scan.maps is None and scan.kspace.shape[1] > VIRTUAL_COILS
     options = tree["coil_options"]
     options |= {
@@ -138,5 +164,5 @@ def unpack(scan: Scan, tree: dict[str, Any]) -> dict[str, Any]:
                 Slot(run.settings.method, run.place, set(saved["shown"]), run, kept=saved["kept"])
                 for run, saved in runs
             ],
-            "volume": tree["volume"] and _unpack_volume(tree["volume"]),
+            "volumes": {each["settings"]["method"]: _unpack_volume(each) for each in tree["volumes"]},
         }

@@ -1,10 +1,13 @@
 """What is loaded, sampled and reconstructed in one viewer. It knows nothing of Qt or napari."""
 
+import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from napari_pvdamp.analysis.metrics import score
 from napari_pvdamp.analysis.runs import Frame, Run
 from napari_pvdamp.analysis.table import Entry, entries
 from napari_pvdamp.io import Scan
@@ -14,11 +17,13 @@ from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.mask_faults import MaskFault
 from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.pipeline.held_out_error import predicted_nmse
 from napari_pvdamp.pipeline.volume import Volume
 from napari_pvdamp.viewer.model.mask_draft import Draft, Recipe
 from napari_pvdamp.viewer.model.volume_display import VolumeDisplay
 
-DEFAULT_METHODS = ("zero-filled", "pvdamp", "fista", "refined")
+DEFAULT_METHODS = ("zero-filled", "pvdamp", "refined", "fista-tuned")
+REFERENCE = "reference"  # as what a result is set against
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +32,7 @@ class Loaded:
 
     coils: Calibrated
     notes: tuple[str, ...]
-    peak: float  # of the reference, or else of the plain zero-filled image
+    peak: float  # of the reference, or else of the zero-filled image
     white: float  # the top of the grey scale
 
 
@@ -49,7 +54,8 @@ class Slot:
     run: Run | None = None
     live: Frame | None = None
     kept: bool = False
-    region_metrics: dict[str, dict[str, float]] | None = None
+    loaded: Loaded | None = None  # what the run was made from; not known for saved work
+    scores: dict[tuple[str, int], dict[str, float]] = field(default_factory=dict)  # by output and iteration
 
 
 Choice = tuple[Slot, str]  # a slot and one of its outputs
@@ -72,6 +78,10 @@ class Display:
     view: str = "sampling"
     part: str = "magnitude"
     drawing: str | None = None  # what shapes are being drawn for: density, mask, region or pyramid
+    layers: str = "both"  # in Compare: images, errors or both
+    solo: str | None = None  # the key of the one cell that fills the canvas
+    profile: list[list[float]] | None = None  # the ends of a line, in pixels (y, x)
+    profiling: bool = False  # a drag draws that line
     flicker_on_second: bool = False
     iteration: int | None = None  # None is the result itself
     band: int | None = None
@@ -81,7 +91,7 @@ class Display:
 @dataclass(eq=False)
 class Workspace:
     scan: Scan | None = None
-    companions: dict[str, str] = field(default_factory=dict)  # names of maps or noise loaded from other files
+    companions: dict[str, str] = field(default_factory=dict)  # the echo, and maps or noise from other files
     place: int = 0
     coil_options: CoilOptions = field(default_factory=CoilOptions)
     noise: Noise | None = None
@@ -97,17 +107,21 @@ class Workspace:
     last_shown: dict[str, set[str]] = field(default_factory=dict)  # ticks to carry over to the next slice
     selected: Choice | None = None
     picked: bool = False  # the user chose `selected`
-    second: Choice | None = None  # what the selected result is set against; None is the reference
+    second: Choice | str | None = None  # what the selected result is set against; None is its rival
+    predict: bool = False  # even where there is a reference
     region: np.ndarray | None = None
     pyramid_region: np.ndarray | None = None
-    volume: VolumeWork | None = None
+    volumes: dict[str, VolumeWork] = field(default_factory=dict)  # by method
+    marks: list[str] = field(default_factory=list)  # the checksums of drawings and files, as they were run
+    safe: tuple[object, ...] = ()  # what `belongings` was when last saved
     optimal_weights: dict[str, float] = field(default_factory=dict)  # per scan and slice, for Shared FISTA
     display: Display = field(default_factory=Display)
 
     def start_over(self, scan: Scan) -> None:
         self.scan, self.place, self.companions, self.noise = scan, len(scan.kspace) // 2, {}, None
         self.coil_options = CoilOptions()
-        self.loaded = self.draft = self.sampling = self.preview = self.volume = None
+        self.loaded = self.draft = self.sampling = self.preview = None
+        self.volumes, self.marks, self.safe, self.last_shown = {}, [], (), {}
         self.slots, self.selected, self.second, self.region, self.pyramid_region = [], None, None, None, None
         self.display = Display(part=self.display.part)
 
@@ -134,6 +148,20 @@ class Workspace:
         return sorted(here, key=lambda slot: order.index(slot.method))
 
     @property
+    def belongings(self) -> dict[object, str]:
+        """What took work, and would be lost with the scan."""
+        paint = self.draft and self.draft.label["drawing"]
+        found: dict[object, str] = {paint: "painted mask"} if paint else {}
+        found |= {slot.run.trace: "kept result" for slot in self.slots if slot.kept and slot.run}
+        volumes = (work for work in self.volumes.values() if work.volume.done.any())
+        return found | {(work, int(work.volume.done.sum())): "volume" for work in volumes}
+
+    @property
+    def unsaved(self) -> list[str]:
+        counts = Counter(kind for thing, kind in self.belongings.items() if thing not in self.safe)
+        return [f"{count} {kind}s" if count > 1 else f"a {kind}" for kind, count in counts.items()]
+
+    @property
     def best_method(self) -> str:
         """The one to select for a user who has not picked a result."""
         broken = self.preview and any(fault.breaks_model for fault in self.preview.faults)
@@ -149,18 +177,35 @@ class Workspace:
         affine = self.scan.affine
         return np.c_[affine[:, :3], affine @ [self.place * (image.ndim == 2), 0, 0, 1]]
 
+    def _spoken(self, word: str) -> str:
+        """A checksum means nothing to a reader, so drawings and files of one name are numbered."""
+        if not (match := re.fullmatch(r"(drawing |#)[0-9a-f]{4,5}", word)):
+            return word
+        self.marks += [word] * (word not in self.marks)
+        number = [mark for mark in self.marks if mark.startswith(match[1])].index(word) + 1
+        return f"{'file' if match[1] == '#' else 'drawing'} {number}"
+
     def entries(self) -> dict[Choice, Entry]:
         slots = {slot.run: slot for slot in self.slots_in_view if slot.run}
-        return {(slots[entry.run], entry.output): entry for entry in entries([*slots], self.conditions)}
+        labelled = entries([*slots], self.conditions, self.settings, self._spoken)
+        return {(slots[entry.run], entry.output): entry for entry in labelled}
 
-    def metrics(self, choice: Choice) -> dict[str, float]:
-        """Over the drawn region if there is one; empty while that is still being scored."""
-        slot, output = choice
-        if slot.run is None:
-            return {}
-        return (
-            slot.run.metrics[output] if self.region is None else (slot.region_metrics or {}).get(output, {})
-        )
+    def metrics(self, choice: Choice, frame: Frame | None = None) -> dict[str, float]:
+        """Of the result or of one of its frames, over the drawn region if there is one."""
+        (slot, output), run, region = choice, choice[0].run, self.region
+        assert run is not None
+        frame = frame or next(each for each in run.frames if each.index == run.returned)
+        if (key := (output, frame.index)) not in slot.scores:
+            image, is_final = run.image_at(frame, output), frame.index == run.returned
+            scores = dict(run.metrics[output]) if is_final and region is None else {}
+            if not scores and run.reference is not None:
+                scores = score(image, run.reference, region)
+            if is_final and output == "image" and (found := run.result.validation):
+                scores["predicted_nmse_db"] = (
+                    found.nmse_db if region is None else predicted_nmse(image, found.error_std, region)
+                )
+            slot.scores[key] = scores
+        return slot.scores[key]
 
     def settings_for(self, method: str) -> Settings:
         settings = replace(self.settings, method=method)
@@ -196,7 +241,7 @@ class Workspace:
         if slot.kept:  # kept while its successor ran
             slot.live = None
             self.slots.append(slot := Slot(slot.method, slot.place, {"image"}))
-        slot.run, slot.live, slot.region_metrics = run, None, None
+        slot.run, slot.live, slot.loaded, slot.scores = run, None, self.loaded, {}
         if run.search and self.scan and run.result.weight:
             self.optimal_weights[f"{self.scan.name} {run.place}"] = run.result.weight
         chosen = self.selected[0] if self.selected else None
@@ -217,7 +262,7 @@ class Workspace:
                 slot.live = None
         self.slots = [slot for slot in self.slots if slot.run or slot in claimed]
         here = [slot for slot in self.slots_in_view if slot.run]
-        if self.second and self.second[0] not in here:
+        if isinstance(self.second, tuple) and self.second[0] not in here:
             self.second = None
         if not self.selected or self.selected[0] not in here:
             best = min(
@@ -240,9 +285,31 @@ class Workspace:
         wanted = run.returned if self.display.iteration is None else self.display.iteration
         return min(run.frames, key=lambda frame: abs(frame.index - wanted))
 
+    @property
+    def aliased_frame(self) -> Frame | None:
+        """The selected frame, or the cross-fitted one for a method with no wavelet-domain estimate."""
+        run, frame = self.selected_run, self.selected_frame
+        return frame if run is None or frame is None or frame.r is not None else run.cross_fitted
+
+    @property
+    def next_to_validate(self) -> Slot | None:
+        """The selected result first. Live leaves no time for it."""
+        slots = [*(self.selected or ())[:1], *self.slots_in_view]
+        if not self.predict and self.reference is not None:
+            needs_frame = self.display.view == "state" and self.selected and not self.aliased_frame
+            slots = slots[:1] if needs_frame else []
+        return None if self.live else next((slot for slot in slots if slot.run and slot.run.validator), None)
+
     def selected_band(self) -> int | None:
         run, band = self.selected_run, self.display.band
         return band if run and band is not None and band < len(run.wavelets.bands) else None
+
+    @property
+    def coefficient_name(self) -> str:
+        run, band = self.selected_run, self.selected_band()
+        if self.display.use_pyramid_region and self.pyramid_region is not None:
+            return "the drawn region"
+        return "all coefficients" if run is None or band is None else run.wavelets.bands[band].name
 
     def selected_coefficients(self) -> np.ndarray | slice:
         run, band = self.selected_run, self.selected_band()

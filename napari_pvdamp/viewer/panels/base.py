@@ -22,26 +22,28 @@ from qtpy.QtWidgets import (
 
 from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.io import READABLE_SUFFIXES
+from napari_pvdamp.viewer.canvas.pointer import is_flicker_key
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.file_actions import load_companion
+from napari_pvdamp.viewer.runner import without_flags
 
 Action = Callable[[], object]
 _TONES = {"warning": ("#f0b429", "#8a5a00"), "error": ("#ff7b72", "#b3261e")}  # on dark, on light
 
 
-class _WheelGuard(QObject):
-    """Scrolling the dock must not change the boxes that pass under the mouse."""
+class _Guard(QObject):
+    """Leaves the F key to the dock, and scrolling too, which must not change the boxes that pass by."""
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Wheel and not watched.hasFocus():
+        if is_flicker_key(event) or (event.type() == QEvent.Type.Wheel and not watched.hasFocus()):
             event.ignore()
             return True
         return False
 
 
-def guard_wheel(widget: QWidget) -> None:
+def guard(widget: QWidget) -> None:
     widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-    widget.installEventFilter(_WheelGuard(widget))
+    widget.installEventFilter(_Guard(widget))
 
 
 def row(*items: QWidget | str | None) -> QWidget:
@@ -83,7 +85,7 @@ class Text(QLabel):
         self.setMinimumWidth(1)
 
     def say(self, text: str, colour: str = "") -> None:
-        self.setText(text)
+        self.setText(without_flags(text))
         self.setVisible(bool(text))
         style = f"color: {colour}" if colour else ""
         if style != self.styleSheet():
@@ -174,7 +176,7 @@ class Panel(QWidget):
         box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         box.addItems(list(choices))
         box.currentIndexChanged.connect(lambda index: self.controller.attempt(lambda: action(index)))
-        guard_wheel(box)
+        guard(box)
         return box
 
     def _folder(self) -> Path:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QLineEdit, QSlider
+from qtpy.QtWidgets import QComboBox, QLabel, QLineEdit, QSlider
 
 from napari_pvdamp import io
 from napari_pvdamp.methods.settings import setting
@@ -107,6 +107,8 @@ class DataPanel(Panel):
             controller.run_volume,
         )
         self._slices = row("Slice", self.slice, self._slice_number, self.all_slices)
+        self.counters: dict[str, QComboBox] = {}
+        self._counters = row()
         self.overrides = {
             name: QLineEdit(placeholderText=name, toolTip=tip) for name, tip in _OVERRIDES.items()
         }
@@ -134,6 +136,7 @@ class DataPanel(Panel):
             self.summary,
             self.warnings,
             self.answer,
+            self._counters,
             self._slices,
             reading,
             self.group("Coils and noise", self.coils),
@@ -141,7 +144,9 @@ class DataPanel(Panel):
         )
 
     def _answer(self, index: int) -> None:
-        if index > 0 and self.controller.source:
+        if index > len(self._question.choices):
+            self.controller.keep_scan()
+        elif index > 0 and self.controller.source:
             path, options = self.controller.source
             option, choice = self._question.option, self._question.choices[index - 1]
             earlier = f"{options[option]}," if option == "select" and option in options else ""
@@ -174,7 +179,29 @@ class DataPanel(Panel):
         if (noise, options) != (self.workspace.noise, self.workspace.coil_options):
             self.controller.change_data(noise=noise, coil_options=options)
 
+    def _choose_image(self, name: str, index: int) -> None:
+        assert self.workspace.scan is not None
+        self.controller.choose_image(name, self.workspace.scan._origin.counters[name][1][index])
+
+    def _show_counters(self) -> None:
+        """A selector for each of the file's echoes, repetitions and the like."""
+        scan = self.workspace.scan
+        counters = dict(scan._origin.counters) if scan and self.controller.origin else {}
+        counters.pop(scan._origin.series_name or "" if scan else "", None)
+        for name, (value, values) in counters.items():
+            if name not in self.counters:
+                self.counters[name] = self.combo(
+                    [], f"The {name} in view.", partial(self._choose_image, name)
+                )
+                self._counters.layout().addWidget(self.counters[name])
+            if "open" not in self.controller.runner.lanes:
+                set_choices(self.counters[name], (f"{name} {each}" for each in values), values.index(value))
+        for name, box in self.counters.items():
+            box.setVisible(name in counters)
+        self._counters.setVisible(bool(counters))
+
     def refresh(self) -> None:
+        self._show_counters()
         workspace, controller = self.workspace, self.controller
         scan, loaded = workspace.scan, workspace.loaded
         if scan is None:
@@ -200,7 +227,13 @@ class DataPanel(Panel):
         if controller.question:
             self._question = controller.question
             set_choices(
-                self.answer, [f"Choose the {controller.question.option}…", *controller.question.choices], 0
+                self.answer,
+                [
+                    f"Choose the {controller.question.option}…",
+                    *controller.question.choices,
+                    "None: leave this file",
+                ],
+                0,
             )
         if controller.source is not self._source:
             self._source, options = controller.source, controller.source[1] if controller.source else {}

@@ -2,11 +2,14 @@
 
 from functools import partial
 
+from qtpy.QtWidgets import QComboBox, QPushButton
+
 from napari_pvdamp.viewer.canvas.cells import PARTS
 from napari_pvdamp.viewer.canvas.views import VIEWS
 from napari_pvdamp.viewer.coordinator import MAIN_VIEWS, Bench
 from napari_pvdamp.viewer.panels.base import Panel, row, set_quietly
 
+_LAYERS = {"images + errors": "both", "images": "images", "errors": "errors"}
 _OPPOSITE = {"up": "down", "down": "up", "left": "right", "right": "left"}
 
 
@@ -22,20 +25,53 @@ class DisplayBar(Panel):
         others = {
             view.title: partial(bench.show_view, key) for key, view in VIEWS.items() if key not in MAIN_VIEWS
         }
-        self.more = self.menu_button("More", "Flicker, difference, error bars, coils and the volume.", others)
+        self.more = self.menu_button("More", "Flicker, difference, coils and the volume.", others)
         self.part = self.combo(PARTS, "Which part of the complex images is shown.", self._set_part)
+        self.layers = self.combo(_LAYERS, "What Compare shows of each result.", self._set_layers)
+        self.profile = self.button(
+            "Profile",
+            "Plot every result along a line. Drag across any image to move it.",
+            self._profile,
+            checkable=True,
+        )
+        self.layer_list = self.button(
+            "Layers",
+            "Show or hide napari's layer list and contrast controls.",
+            lambda: bench.show_layer_docks(self.layer_list.isChecked()),
+            checkable=True,
+        )
         self.flip_vertical = self.button(
-            "Flip ↕", "Turn the display upside down. The data stay as they are.", partial(self._flip, 0)
+            "↕", "Turn the display upside down. The data stay as they are.", partial(self._flip, 0)
         )
         self.flip_horizontal = self.button(
-            "Flip ↔", "Mirror the display. The data stay as they are.", partial(self._flip, 1)
+            "↔", "Mirror the display. The data stay as they are.", partial(self._flip, 1)
         )
         self.transpose = self.button(
-            "Transpose", "Swap the display's axes. The data stay as they are.", bench.viewer.dims.transpose
+            "⤡", "Transpose the display. The data stay as they are.", bench.viewer.dims.transpose
         )
+        self.more.setCheckable(True)
+        self.layers.setMinimumContentsLength(12)
         self.add(
-            row(*self.views.values(), self.more),
-            row(self.part, self.flip_vertical, self.flip_horizontal, self.transpose),
+            row(*self.views.values(), self.more, self.layer_list),
+            row(
+                self.layers, self.part, self.profile, self.flip_vertical, self.flip_horizontal, self.transpose
+            ),
+        )
+
+    def _set_layers(self, index: int) -> None:
+        self.workspace.display.layers = [*_LAYERS.values()][index]
+        self.bench.show_view("compare")
+
+    def _profile(self) -> None:
+        display, scan = self.workspace.display, self.workspace.scan
+        assert scan is not None
+        height, width = scan.kspace.shape[2:]
+        display.profiling = self.profile.isChecked()
+        display.profile = [[height // 2, 0], [height // 2, width - 1]] if display.profiling else None
+        if display.profiling and display.view in ("sampling", "state", "coils"):
+            self.bench.show_view("compare")
+        self.bench.lend_plots(
+            "profile" if display.profiling else "state" if display.view == "state" else None
         )
 
     def _set_part(self, index: int) -> None:
@@ -48,7 +84,13 @@ class DisplayBar(Panel):
         )
 
     def refresh(self) -> None:
-        self.setEnabled(self.workspace.scan is not None)
+        display = self.workspace.display
+        for control in self.findChildren((QPushButton, QComboBox)):
+            control.setEnabled(self.workspace.scan is not None or control is self.layer_list)
+        self.layer_list.setChecked(self.bench.layer_docks[1].isVisible())
+        self.more.setChecked(display.view not in MAIN_VIEWS)
+        self.profile.setChecked(display.profiling)
+        set_quietly(self.layers, "setCurrentIndex", [*_LAYERS.values()].index(display.layers))
         for key, button in self.views.items():
             button.setChecked(key == self.workspace.display.view)
         set_quietly(self.part, "setCurrentText", self.workspace.display.part)

@@ -9,7 +9,7 @@ from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit, SpinBox, Widget
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.viewer.panels.base import Panel, guard_wheel
+from napari_pvdamp.viewer.panels.base import Panel, guard
 
 
 def _control(form: Mapping[str, Any], choices: Sequence[str] | None) -> Widget:
@@ -52,7 +52,7 @@ class Form(QWidget):
                 control.native.editingFinished.connect(partial(self._edited, name))
             else:
                 control.changed.connect(lambda _, name=name: self._edited(name))
-                guard_wheel(control.native)
+                guard(control.native)
             if isinstance(control, SpinBox) and self._fields[name].default is None:
                 control.native.setSpecialValueText("default")
             grid.addWidget(

@@ -1,11 +1,10 @@
 """The controls above the plots: which iteration and which coefficients they show."""
 
-from pathlib import Path
+from functools import partial
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider, QTabWidget
 
-from napari_pvdamp.viewer import file_actions
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import Panel, row, set_choices, set_quietly
 
@@ -29,7 +28,7 @@ class InspectPanel(Panel):
             lambda: bench.draw_shapes("pyramid" if self.draw.isChecked() else None),
             checkable=True,
         )
-        self.export = self.button("Export…", "Save these plots as PNG or SVG.", self._export)
+        self.export = self.button("Export…", "Save these plots as a figure: PNG, PDF or SVG.", self._export)
         self.add(row("Iteration", self.iteration, self.number, self.coefficients, self.draw, self.export))
 
     def _step(self, place: int) -> None:
@@ -42,12 +41,10 @@ class InspectPanel(Panel):
         display.band = None if index == 0 or display.use_pyramid_region else index - 1
 
     def _export(self) -> None:
-        def write(path: Path) -> None:
-            file_actions.check_target(self.controller, path, (".png", ".svg"))
-            self._tabs.currentWidget().export(path)
-            self.controller.say(f"Saved {path.name}.")
+        from napari_pvdamp.viewer.export.figures import SUFFIXES, export_chart
 
-        self.choose_output("Export the plots", "plots", [".png", ".svg"], write)
+        export = partial(export_chart, self._tabs.currentWidget().chart, self.controller)
+        self.choose_output("Export the plots", "plots", SUFFIXES, export)
 
     def refresh(self) -> None:
         workspace = self.workspace
@@ -64,4 +61,4 @@ class InspectPanel(Panel):
             len(names) - 1 if workspace.display.use_pyramid_region else 0 if band is None else band + 1,
         )
         self.draw.setChecked(workspace.display.drawing == "pyramid")
-        self.draw.setEnabled(bool(run and frame and frame.r is not None and run.truth is not None))
+        self.draw.setEnabled(bool(run and workspace.aliased_frame and run.truth is not None))

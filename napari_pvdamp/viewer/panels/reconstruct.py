@@ -5,6 +5,7 @@ from functools import partial
 import pywt
 from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
 
+from napari_pvdamp.analysis.state_evolution import why_no_aliasing
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
@@ -53,7 +54,7 @@ class ReconstructPanel(Panel):
         has_reference = self.workspace.reference is not None
         for key, box in self.methods.items():
             set_quietly(box, "setChecked", key in self.workspace.methods)
-            box.setText(METHODS[key].title(has_reference))
+            box.setText("Refined" if key == "refined" else METHODS[key].title(has_reference))
         for form in (self.common, self.rare):
             form.show_values(self.workspace.settings)
 
@@ -90,6 +91,8 @@ class RunBar(Panel):
         self.cancel.setEnabled(controller.busy)
         set_quietly(self.live, "setChecked", self.workspace.live)
         self.progress.setValue(int(100 * progress.fraction) if progress else 0)
-        hint = VIEWS[self.workspace.display.view].when_empty if self.bench.view_is_empty else ""
+        hint = VIEWS[self.workspace.display.view].when_empty if self.bench.scene.view_is_empty else ""
+        if hint and self.workspace.display.view == "state" and (run := self.workspace.selected_run):
+            hint = f"{why_no_aliasing(run)} Select P-VDAMP to see its τ."
         text = controller.message if controller.failed or not progress else progress.stage
         self.status.say(text or hint or "Ready.", self.tone("error") if controller.failed else "")

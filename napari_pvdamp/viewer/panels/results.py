@@ -1,14 +1,19 @@
 """Results: the table, and what can be done with its rows."""
 
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QApplication
 
 from napari_pvdamp import io
-from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
-from napari_pvdamp.pipeline.result import is_calibrated
-from napari_pvdamp.viewer import file_actions
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.pipeline.validation import NO_PREDICTION
 from napari_pvdamp.viewer.coordinator import Bench
-from napari_pvdamp.viewer.panels.base import Panel, Text, row, set_choices
+from napari_pvdamp.viewer.export import results
+from napari_pvdamp.viewer.model.workspace import REFERENCE
+from napari_pvdamp.viewer.panels.base import Action, Panel, Text, row, set_choices
 from napari_pvdamp.viewer.panels.table import ResultsTable
 
 
@@ -30,34 +35,37 @@ class ResultsPanel(Panel):
             self._draw_region,
             checkable=True,
         )
-        self.whole = self.button("Whole image", "Forget the drawn region.", self._forget_region)
-        exports = {
-            "Selected image…": ("image", io.IMAGE_SUFFIXES, file_actions.save_result),
-            "Table as CSV…": ("metrics", [".csv"], file_actions.export_table),
-            "Report as HTML…": ("report", [".html"], file_actions.export_report),
+        self.whole = self.button(
+            "Whole", "Forget the drawn region, and score the whole image.", self._forget_region
+        )
+        exports: dict[str, tuple[str, Iterable[str], Callable[[Path], object]]] = {
+            "This view as a figure…": ("figure", (".png", ".pdf", ".svg"), self._export_view),
+            "Selected image…": ("image", io.IMAGE_SUFFIXES, partial(results.save_result, controller)),
+            "Table as CSV…": ("metrics", [".csv"], partial(results.export_table, controller)),
+            "Report as HTML…": ("report", [".html"], partial(results.export_report, controller)),
         }
-        actions = {
-            title: partial(self.choose_output, title.rstrip("…"), stem, suffixes, partial(save, controller))
-            for title, (stem, suffixes, save) in exports.items()
+        actions: dict[str, Action] = {
+            title: partial(self.choose_output, title.rstrip("…"), *rest) for title, rest in exports.items()
         }
+        actions["Copy as Python"] = self._copy
         self.export = self.menu_button("Export", "Write results to a file.", actions)
         self.second = self.combo(
             [], "What the selected result is set against, in Flicker and Difference.", self._set_second
         )
         self._against = row("Set against", self.second)
-        self.calibrate = self.button(
-            "Calibrate", "Run P-VDAMP with estimate damping too, and show its error bars.", self._calibrate
+        self.predict = self.button(
+            "Predict",
+            "Predict each error from held-out samples alone, beside the true one.",
+            self._predict,
+            checkable=True,
         )
-        self.prediction, self.notes, self.warnings = Text(), Text(), Text()
-        predicted = row(self.prediction, self.calibrate)
-        predicted.layout().setStretch(0, 1)
-        self._buttons = row(self.keep, self.remove, self.region, self.whole, self.export)
+        self.notes, self.warnings = Text(), Text()
+        self._buttons = row(self.keep, self.remove, self.predict, self.region, self.whole, self.export)
         self.fold(
             "Results",
             self.table,
             self._buttons,
             self._against,
-            predicted,
             self.notes,
             self.warnings,
             heading=True,
@@ -78,69 +86,70 @@ class ResultsPanel(Panel):
         self.bench.draw_shapes(None)
         self.controller.set_region(None)
 
-    def _set_second(self, index: int) -> None:
-        self.workspace.second = [None, *self.workspace.entries()][index]
+    @property
+    def _seconds(self) -> dict[Any, str]:
+        choices: dict[Any, str] = {None: "Its rival: FISTA or P-VDAMP"}
+        choices |= {} if self.workspace.reference is None else {REFERENCE: "Reference"}
+        return choices | {choice: entry.label for choice, entry in self.workspace.entries().items()}
 
-    def _calibrate(self) -> None:
-        workspace = self.workspace
-        for slot in workspace.slots_in_view:  # the paper's damping gives the better image, so that one stays
-            if slot.method == "pvdamp" and workspace.is_current(slot):
-                slot.kept, workspace.selected = True, (slot, "unbiased")
-        workspace.settings = replace(workspace.settings, damping_mode="estimate")
-        self.bench.show_view("error bars")
-        self.controller.run(["pvdamp"], again=False)
+    def _set_second(self, index: int) -> None:
+        self.workspace.second = [*self._seconds][index]
+
+    def _predict(self) -> None:
+        self.controller.predict(self.predict.isChecked() or self.workspace.reference is None)
+        self.bench.show_view("compare")
+
+    def _export_view(self, path: Path) -> None:
+        from napari_pvdamp.viewer.export.figures import export_view
+
+        export_view(self.bench.scene, self.controller, path)
+
+    def _copy(self) -> None:
+        from napari_pvdamp.viewer.export.script import script_of
+
+        QApplication.clipboard().setText(script_of(self.controller))
+        self.controller.say("Copied a script that makes the selected result.")
 
     def _notes(self) -> list[str]:
         workspace, notes = self.workspace, []
-        if workspace.loaded and workspace.reference is None:
-            notes.append(f"No NMSE, SSIM or HFEN. {NO_REFERENCE}")
-        if workspace.region is not None:
-            notes.append(f"Scored over the drawn region of {workspace.region.sum()} pixels.")
-        if (run := workspace.selected_run) and run.settings.method in (
-            "refined",
-            "fista-optimal",
-            "fista-shared",
-            "sure-it",
-        ):
-            notes += [
-                note for note in run.result.notes if workspace.loaded and note not in workspace.loaded.notes
-            ]
-        if work := workspace.volume:
-            scores = (
-                work.metrics
-                and "; projection NMSE {nmse_db:.2f} dB, vessel SSIM {ssim:.3f}, HFEN {hfen:.4f}".format(
-                    **work.metrics
-                )
+        run, predicts = workspace.selected_run, workspace.predict or workspace.reference is None
+        if run and workspace.reference is None:
+            notes.append(
+                "There is no true image."
+                + " ≈ is predicted from held-out samples." * bool(run.result.validation)
             )
-            notes.append(f"Volume: {work.volume.done.sum()} of {len(work.volume.done)} slices{scores or ''}.")
+        if run and predicts:
+            notes += [note for note in run.result.notes if "predicted" in note]
+            if run.validator and workspace.live:
+                notes.append("Nothing is predicted during Live.")
+            elif not (run.validator or run.result.validation or any(NO_PREDICTION in note for note in notes)):
+                notes.append("Run this saved result again to predict its error.")
+        if run and run.settings.method in ("fista-optimal", "fista-shared", "sure-it") and workspace.loaded:
+            notes += [note for note in run.result.notes if note not in (*workspace.loaded.notes, *notes)]
+        for method, work in workspace.volumes.items():
+            form = "; projection NMSE {nmse_db:.2f} dB, vessel SSIM {ssim:.3f}, HFEN {hfen:.4f}"
+            done, scores = work.volume.done, form.format(**work.metrics) if work.metrics else ""
+            notes.append(f"{METHODS[method].label}: {done.sum()} of {done.size} slices{scores}.")
         return notes
 
     def refresh(self) -> None:
         workspace, entries = self.workspace, self.workspace.entries()
         self.table.refresh()
         self.table.setVisible(bool(entries))
-        self._buttons.setEnabled(bool(entries))
+        self._buttons.setEnabled(workspace.loaded is not None)
+        for button in (self.keep, self.remove, self.predict, self.region):
+            button.setEnabled(bool(entries) or button.isChecked())
         self.keep.setChecked(bool(workspace.selected and workspace.selected[0].kept))
         self.region.setChecked(workspace.display.drawing == "region")
-        self.region.setEnabled(workspace.reference is not None)
         self.whole.setEnabled(workspace.region is not None)
         self._against.setVisible(workspace.display.view in ("flicker", "difference"))
-        default = "Reference" if workspace.reference is not None else "The first other result"
+        seconds = self._seconds
         set_choices(
             self.second,
-            [default, *(entry.label for entry in entries.values())],
-            [None, *entries].index(workspace.second),
+            seconds.values(),
+            [*seconds].index(workspace.second) if workspace.second in seconds else 0,
         )
-        calibrated = {
-            is_calibrated(entry.run.settings) for entry in entries.values() if entry.output == "unbiased"
-        }
-        optimistic = "* Optimistic under the paper's damping; calibrated under estimate damping."
-        self.prediction.say(
-            optimistic
-            if False in calibrated
-            else "The prediction is calibrated under estimate damping." * bool(calibrated)
-        )
-        self.calibrate.setVisible(calibrated == {False})
+        self.predict.setChecked(workspace.predict or (workspace.reference is None and bool(entries)))
         self.notes.say(" ".join(self._notes()))
         known = [fault.text for fault in workspace.preview.faults] if workspace.preview else []
         run = workspace.selected_run

@@ -14,7 +14,7 @@ from napari_pvdamp.viewer import file_actions
 from napari_pvdamp.viewer.canvas.cells import KEY
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.model.mask_draft import Recipe
-from napari_pvdamp.viewer.panels.base import Panel, Text, guard_wheel, row, set_quietly
+from napari_pvdamp.viewer.panels.base import Panel, Text, guard, row, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
 
 _TOOLS = {
@@ -50,7 +50,12 @@ class SamplingPanel(Panel):
         )
         self.probability.valueChanged.connect(bench.drawing.set_probability)
         self.probability.setStyleSheet("QAbstractSpinBox { min-width: 52px; padding: 1px 6px }")
-        guard_wheel(self.probability)
+        guard(self.probability)
+        self.brush = QSpinBox(minimum=1, maximum=512, toolTip="The width of the brush, in samples.")
+        self.brush.valueChanged.connect(bench.drawing.set_brush)
+        self.brush.setStyleSheet(self.probability.styleSheet())
+        guard(self.brush)
+        self._brush_row = row("Brush width", self.brush, None)
         self.shapes = self.button(
             "Shapes",
             "Fill napari's shapes with the chosen tool, in place of the brush.",
@@ -67,6 +72,7 @@ class SamplingPanel(Panel):
         self.body = (
             self.common,
             row("Draw", first, self.probability, "%", *others, self.shapes),
+            self._brush_row,
             row(self.redraw, self.file, self.undo, self.clear, self.keep),
             self.group("Centre, pattern and shape", self.rare),
         )
@@ -145,17 +151,23 @@ class SamplingPanel(Panel):
             button.setChecked(tool == drawing.tool)
         self.shapes.setChecked(workspace.display.drawing in ("density", "mask"))
         set_quietly(self.probability, "setValue", drawing.probability)
+        self._brush_row.setVisible(drawing.tool in _TOOLS)
+        set_quietly(self.brush, "setValue", drawing.brush)
         set_quietly(self.keep, "setChecked", bool(draft and draft.keep_acceleration))
         self.undo.setEnabled(drawing.can_undo)
         self.clear.setEnabled(bool(draft and draft.painted.any()))
-        if draft and sampling:
+        if draft and sampling and workspace.loaded:
+            region = workspace.loaded.coils.region
             source = ", ".join(
                 draft.words[key] for key in ("source", "mask", "density") if key in draft.words
             )
             asked = source or f"R asked {workspace.recipe.acceleration:g}"
-            achieved, least = 1 / sampling.mask.mean(), sampling.density[sampling.density > 0].min()
+            achieved, least = region.sum() / sampling.mask.sum(), sampling.density[sampling.density > 0].min()
+            over = f" over the {region.mean():.0%} of the matrix that was acquired" * bool(
+                region.mean() < 0.995
+            )
             self.facts.say(
-                f"{asked}, achieved {'R ' * bool(source)}{achieved:.2f}; least probability {least:.3f}"
+                f"{asked}, achieved {'R ' * bool(source)}{achieved:.2f}{over}; least probability {least:.3f}"
             )
         elif not self.controller.busy:
             self.facts.say("")

@@ -3,12 +3,14 @@
 import math
 from html import escape
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
-from napari_pvdamp.pipeline.result import is_calibrated
 from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.model.shown import Shown, shown_results
 from napari_pvdamp.viewer.model.workspace import Choice
+from napari_pvdamp.viewer.panels.base import guard
 
 COLUMNS = {
     "Result": ("Tick a result to show it in Compare. Click it to inspect it.", 0),
@@ -16,13 +18,21 @@ COLUMNS = {
     "SSIM": ("Structural similarity. Higher is better.", 42),
     "HFEN": ("Error in fine detail. Lower is better.", 48),
     "Pred.": (
-        "The NMSE that P-VDAMP predicts for its unbiased image, with no reference. * is optimistic.",
+        "The NMSE that held-out samples predict, in dB, with no reference.",
         48,
     ),
     "Iter.": ("Iterations.", 32),
     "s": ("Seconds, with any search for λ.", 36),
 }
-_FORMATS = ("{:.2f}", "{:.3f}", "{:.4f}", "{:.1f}", "{:d}", "{:.1f}")
+_FORMATS = {
+    "nmse_db": ".2f",
+    "ssim": ".3f",
+    "hfen": ".4f",
+    "predicted_nmse_db": ".1f",
+    "iterations": "d",
+    "seconds": ".1f",
+}
+_TALLEST = 190  # pixels; past that it scrolls
 
 
 class _Item(QTableWidgetItem):
@@ -50,11 +60,12 @@ class ResultsTable(QTableWidget):
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         header.sectionResized.connect(self._fit_height)
         self.verticalHeader().hide()
+        self.setIconSize(QSize(4, 12))
         self.verticalHeader().setMinimumSectionSize(18)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        guard(self)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setStyleSheet(
             "* { font-size: 8pt } QHeaderView::section { padding: 1px 0 } QTableView::item { padding: 0 }"
@@ -77,53 +88,51 @@ class ResultsTable(QTableWidget):
 
     def _fit_height(self, *_: object) -> None:
         self.resizeRowsToContents()
-        self.setFixedHeight(self.horizontalHeader().sizeHint().height() + self.verticalHeader().length() + 4)
+        height = self.horizontalHeader().sizeHint().height() + self.verticalHeader().length() + 4
+        self.setFixedHeight(min(height, _TALLEST))
 
-    def _row(self, choice: Choice, label: str, predicted: float | None) -> list[_Item]:
-        (slot, output), metrics = choice, self._controller.workspace.metrics(choice)
+    def _row(self, result: Shown) -> list[_Item]:
+        slot, choice = result.choice[0], result.choice
         assert slot.run is not None
-        name = _Item(label + " (kept)" * slot.kept, choice)
-        name.setCheckState(Qt.CheckState.Checked if output in slot.shown else Qt.CheckState.Unchecked)
+        name = _Item(result.label + " (kept)" * slot.kept, choice)
+        name.setCheckState(Qt.CheckState.Checked if result.ticked else Qt.CheckState.Unchecked)
+        name.setData(Qt.ItemDataRole.DecorationRole, QColor(result.colour))
         name.setToolTip(
-            "<br>".join(escape(text) for text in (label, *slot.run.result.notes)).join(("<p>", "</p>"))
+            f"<p>{'<br>'.join(escape(text) for text in (result.label, *slot.run.result.notes))}</p>"
         )
-        values = (
-            *(metrics.get(key) for key in ("nmse_db", "ssim", "hfen")),
-            predicted,
-            slot.run.result.iterations,
-            slot.run.seconds,
-        )
-        items = [
-            _Item("–" if v is None or math.isnan(v) else form.format(v), choice, v)
-            for form, v in zip(_FORMATS, values, strict=True)
-        ]
-        if predicted is not None and not is_calibrated(slot.run.settings):
-            items[3].setText(f"{items[3].text()}*")
-        for item in items:
-            item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        return [name, *items]
+        items = [name]
+        for key, form in _FORMATS.items():
+            value = result.figures.get(key)
+            items.append(
+                _Item("–" if value is None or math.isnan(value) else format(value, form), choice, value)
+            )
+            items[-1].setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        return items
 
     def refresh(self) -> None:
         workspace = self._controller.workspace
-        entries = workspace.entries()
+        results = [each for each in shown_results(workspace) if each.choice[0].run]
         contents = [
-            (c, e.run, e.label, c[0].kept, c[1] in c[0].shown, id(workspace.metrics(c) or None))
-            for c, e in entries.items()
+            (each.choice, each.label, each.choice[0].kept, each.ticked, repr(each.figures))
+            for each in results
         ]
+        region = workspace.region
+        self.horizontalHeaderItem(0).setText("Result" if region is None else "Scored in the region")
         self.blockSignals(True)
         if contents != self._contents:
             self._contents = contents
             self.setSortingEnabled(False)
             self.setRowCount(0)
-            self.setRowCount(len(entries))
-            self._items = [
-                item
-                for choice, entry in entries.items()
-                for item in self._row(choice, entry.label, entry.predicted_nmse_db)
-            ]
+            self.setRowCount(len(results))
+            self._items = [item for result in results for item in self._row(result)]
             for place, item in enumerate(self._items):
                 self.setItem(*divmod(place, len(COLUMNS)), item)
             self.setSortingEnabled(True)
+            for column, key in enumerate([*_FORMATS][:4], 1):
+                is_expected = (workspace.reference is None) == (key == "predicted_nmse_db")
+                self.setColumnHidden(
+                    column, not is_expected and not any(key in each.figures for each in results)
+                )
             self._fit_height()
         for place in range(self.rowCount()):
             if self.item(place, 0).choice == workspace.selected and not self.item(place, 0).isSelected():

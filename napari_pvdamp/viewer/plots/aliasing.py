@@ -3,69 +3,141 @@
 import numpy as np
 
 from napari_pvdamp.analysis import state_evolution as evolution
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.analysis.colours import colour_of
+from napari_pvdamp.analysis.runs import Frame, Run
+from napari_pvdamp.analysis.table import Entry
 from napari_pvdamp.pipeline.result import is_calibrated
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import row
-from napari_pvdamp.viewer.plots.base import COLOURS, PlotPage
+from napari_pvdamp.viewer.plots.base import PlotPage
+from napari_pvdamp.viewer.plots.chart import INK, Chart, Plot
+
+_EDGES = evolution.HISTOGRAM_EDGES
+_SHORT = {"approximation": "approx.", "vertical": "vert.", "horizontal": "horiz.", "diagonal": "diag."}
+_NO_RESULT = "Press Run, then select a result."
+
+
+def _when(run: Run, frame: Frame) -> str:
+    return "cross-fitted" if frame is run.cross_fitted else f"k = {frame.index}"
+
+
+def _add_gaussian(plot: Plot, name: str | None = None) -> None:
+    x = np.linspace(-3.2, 3.2, 65)
+    plot.line("gaussian", x, evolution.gaussian_density(x), INK, name, dashed=True)
+
+
+def _histogram(key: str, title: str, values: np.ndarray, colour: str, merged: int) -> Plot:
+    """Of the real and imaginary parts together, with so many bins `merged` into one."""
+    plot = Plot(title, x_range=(-3.2, 3.2), y_range=(0, 1))
+    _add_gaussian(plot)
+    if found := evolution.distribution(values[np.isfinite(values)].view(np.float32)):
+        heights = found.heights.reshape(-1, merged).mean(axis=1)
+        plot.line(key, np.repeat(_EDGES[::merged], 2)[1:-1], np.repeat(heights, 2), colour)
+        plot.title = title.replace("{}", f"{found.variance:.2f}, {found.kurtosis:.1f}")
+    return plot
+
+
+class GlancePlots(PlotPage):
+    """The aliasing at the first, a middle and the last iteration, and in each subband."""
+
+    def _rows(self) -> list[Entry]:
+        """One of ours over one of FISTA's. The selected result takes its row."""
+        run = self.workspace.selected_run
+        usable = [
+            e
+            for e in self.workspace.entries().values()
+            if e.output == "image" and not evolution.why_no_aliasing(e.run)
+        ]
+        usable.sort(key=lambda entry: entry.run is not run)
+        ours = [entry for entry in usable if entry.method in ("pvdamp", "refined")]
+        return ours[:1] + [entry for entry in usable if entry not in ours and entry.run.result.iterations][:1]
+
+    def draw(self) -> Chart:
+        run, frame = self.workspace.selected_run, self.workspace.aliased_frame
+        if run is None:
+            return Chart(_NO_RESULT)
+        if frame is None or run.truth is None:
+            return Chart(evolution.why_no_aliasing(run) or _NO_RESULT)
+        rows, names = list[list[Plot]](), []
+        for entry in self._rows():
+            frames, colour, name = (
+                entry.run.aliased_frames,
+                colour_of(entry.method),
+                entry.label.partition(" · ")[0],
+            )
+            middle = min(frames, key=lambda each: abs(each.index - frames[-1].index / 2))
+            names.append(entry.label)
+            rows.append([])
+            for each in dict.fromkeys((frames[0], middle, frames[-1])):
+                values, when = evolution.normalised_aliasing(entry.run, each), _when(entry.run, each)
+                if entry.run.wavelets is run.wavelets:
+                    values = values[self.workspace.selected_coefficients()]
+                rows[-1].append(_histogram(f"{name}, {when}", f"{when} ({{}})", values, colour, 1))
+            rows[-1][0].y = name
+        values, colour = evolution.normalised_aliasing(run, frame), colour_of(run.settings.method)
+        small = [
+            _histogram(
+                band.name,
+                f"{band.level} {_SHORT[band.name.split()[-1]]}",
+                values[band.span],
+                colour,
+                2 if band.level < 3 else 4,
+            )
+            for band in run.wavelets.bands
+        ]
+        caption = (
+            f"(r − w₀) / √τ in {self.workspace.coefficient_name} of {' over '.join(names)}, "
+            "with (variance, kurtosis); "
+            f"the dashed N(0, ½) has (0.50, 3.0). Small: {self.selected_label}, {_when(run, frame)}, "
+            "by level and direction."
+        )
+        return Chart(caption, *rows, small=[small[1::3] + small[:1], small[2::3], small[3::3]])
 
 
 class AliasingPlots(PlotPage):
     """Whether (r - w₀) / √τ is Gaussian, with variance ½ and kurtosis 3 in each part."""
 
     def __init__(self, bench: Bench) -> None:
-        super().__init__(bench, 2)
+        super().__init__(bench)
         self.log = self.check_box("Log", "A logarithmic axis shows the tails.", lambda _: None)
         footer = row(self.caption, self.log)
         footer.layout().setStretch(0, 1)
         self.add(footer)
-        self.canvas.ci.layout.setColumnStretchFactor(0, 3)
-        self.canvas.ci.layout.setColumnStretchFactor(1, 2)
 
     def depends_on(self) -> object:
-        workspace, display = self.workspace, self.workspace.display
-        return (
-            workspace.selected_frame,
-            display.band,
-            display.use_pyramid_region,
-            id(workspace.pyramid_region),
-            self.log.isChecked(),
-        )
+        return super().depends_on(), self.log.isChecked()
 
-    def draw(self) -> str:
-        histogram = self.axes(0, "(r − w₀) / √τ", "density", log_y=self.log.isChecked())
-        quantiles = self.axes(1, "Gaussian quantile", "observed")
-        run, frame = self.workspace.selected_run, self.workspace.selected_frame
-        if run is None or frame is None:
-            return "Press Run, then select a result."
-        if reason := evolution.why_no_aliasing(run):
-            return f"{reason} See τ and thresholds." if frame.sqrt_tau is not None else reason
+    def draw(self) -> Chart:
+        run, frame = self.workspace.selected_run, self.workspace.aliased_frame
+        if run is None:
+            return Chart(_NO_RESULT)
+        if (reason := evolution.why_no_aliasing(run)) or frame is None:
+            return Chart(reason or _NO_RESULT)
+        title = f"{self.selected_label}, {_when(run, frame)}, {self.workspace.coefficient_name}"
+        histogram = Plot(title, "(r − w₀) / √τ", "density", log_y=self.log.isChecked(), x_range=(-4, 4))
+        quantiles, lines = Plot("Q-Q plot", "Gaussian quantile", "observed"), list[str]()
         values = evolution.normalised_aliasing(run, frame)[self.workspace.selected_coefficients()]
         values = values[np.isfinite(values)]
-        edges, lines = evolution.HISTOGRAM_EDGES, []
-        for colour, (name, part) in zip(
-            COLOURS, (("real", values.real), ("imaginary", values.imag)), strict=False
+        for name, part, colour in (
+            ("imaginary", values.imag, "#8f8f8f"),
+            ("real", values.real, colour_of(run.settings.method)),
         ):
             if (found := evolution.distribution(part)) is None:
-                return "τ is zero here, so there is no aliasing to normalise."
-            self.line(histogram, name, np.repeat(edges, 2)[1:-1], np.repeat(found.heights, 2), colour, name)
-            self.line(
-                quantiles, f"{name} quantiles", found.expected_quantiles, found.quantiles, colour, dots=True
-            )
-            lines.append(
-                f"{name[:2].capitalize()}: mean {found.mean:z.2f}, "
-                f"variance {found.variance:.2f}, kurtosis {found.kurtosis:.2f}"
-            )
-        x = np.linspace(-3.2, 3.2, 129)
-        self.line(histogram, "gaussian", x, evolution.gaussian_density(x), self.ink, "N(0, ½)", dashed=True)
-        self.line(quantiles, "diagonal", (-2.7, 2.7), (-2.7, 2.7), self.ink, dashed=True)
-        histogram.setXRange(edges[0], edges[-1], padding=0)
-        method, ratio = METHODS[run.settings.method], evolution.error_ratio(run)[frame.index]
-        if not method.models_aliasing:
-            verdict = "scaled by one white variance. SURE needs a Gaussian here."
-        else:
+                return Chart("τ is zero here, so there is no aliasing to normalise.")
+            histogram.line(name, np.repeat(_EDGES, 2)[1:-1], np.repeat(found.heights, 2), colour, name)
+            quantiles.line(f"{name} quantiles", found.expected_quantiles, found.quantiles, colour, dots=True)
+            moments = f"mean {found.mean:z.2f}, variance {found.variance:.2f}, kurtosis {found.kurtosis:.2f}"
+            lines.insert(0, f"{name.capitalize()}: {moments}.")
+        _add_gaussian(histogram, "N(0, ½)")
+        quantiles.line("diagonal", (-2.7, 2.7), (-2.7, 2.7), INK, dashed=True)
+        if frame.sqrt_tau is None:
+            lines.append("Scaled by one white variance. SURE needs a Gaussian here.")
+        elif frame is not run.cross_fitted:
+            ratio = evolution.error_ratio(run)[frame.index]
             drifted = ratio > 1.25 and frame.index > 0 and not is_calibrated(run.settings)
-            verdict = f"true error / Σ τ = {ratio:.2f}" + (
-                " (it drifts under the paper's damping)." if drifted else "."
+            lines.append(
+                f"True error / Σ τ = {ratio:.2f}"
+                + ": it drifts under the paper's damping" * bool(drifted)
+                + "."
             )
-        return f"{method.title(True)}, k = {frame.index}: {verdict}\n{' | '.join(lines)}"
+        return Chart(" ".join(lines), [histogram, quantiles])

@@ -1,25 +1,19 @@
-"""A page of plots. It owns the theme, the redrawing and the export; its subclasses only draw."""
+"""A page of plots. It owns the theme and the redrawing; its subclasses only say what to draw."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from html import escape
 from typing import Any
 
-import numpy as np
 import qtpy  # noqa: F401  # first, so that pyqtgraph takes the binding that napari runs on
 
 # isort: split
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QRect, QSize, Qt
-from qtpy.QtGui import QFont, QImage, QPainter, QShowEvent
-from qtpy.QtSvg import QSvgGenerator
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor, QFont, QShowEvent
 
-from napari_pvdamp.io import atomic_write
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import Panel, Text
-
-# Okabe and Ito's colours, which stay apart for colour-blind readers and on both themes.
-COLOURS = ("#3a9fdd", "#e69f00", "#00a878", "#cc79a7", "#d55e00", "#8f8f8f", "#9a6dd7", "#b5a800")
+from napari_pvdamp.viewer.plots.chart import INK, Chart, Plot
 
 
 class _Axis(pg.AxisItem):
@@ -34,103 +28,118 @@ class _Axis(pg.AxisItem):
 
 
 class PlotPage(Panel):
-    def __init__(self, bench: Bench, count: int) -> None:
+    def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
         self.canvas = pg.GraphicsLayoutWidget()
         self.canvas.setMinimumSize(300, 120)
-        self.canvas.ci.setContentsMargins(2, 4, 6, 0)
-        self.plots = [
-            self.canvas.addPlot(
-                enableMenu=False, axisItems={side: _Axis(side) for side in ("left", "bottom")}
-            )
-            for _ in range(count)
-        ]
-        self.curves: dict[str, Any] = {}
-        self.caption, self.ink = Text(), "#808080"
+        self.canvas.ci.setContentsMargins(2, 2, 6, 0)
+        self._grids = [self.canvas.addLayout(), self.canvas.addLayout()]  # the plots, and the small ones
+        self._items: dict[tuple[int, int, int], Any] = {}
+        self.caption, self.chart = Text(), Chart("")
         self._drawn: object = None
         self._font = QFont()
         self._font.setPointSize(8)
-        for plot in self.plots:
-            plot.hideButtons()
-            plot.addLegend(offset=(-1, 1), labelTextSize="7pt", verSpacing=-9)
+        for grid in self._grids:
+            grid.setContentsMargins(0, 0, 0, 0)
+            grid.setSpacing(2)
         self.setStyleSheet("QLabel { font-size: 8pt }")
         self.column.addWidget(self.canvas, stretch=1)
         self.add(self.caption)
 
     def depends_on(self) -> object:
         """Whatever must change for the page to need drawing again."""
+        workspace, display = self.workspace, self.workspace.display
+        runs = [(entry.run, entry.label) for entry in workspace.entries().values()]
+        return (
+            runs,
+            workspace.selected_frame,
+            display.band,
+            display.use_pyramid_region and id(workspace.pyramid_region),
+        )
+
+    def draw(self) -> Chart:
         raise NotImplementedError
 
-    def draw(self) -> str:
-        """Draw, and give the caption."""
-        raise NotImplementedError
+    @property
+    def selected_label(self) -> str:
+        assert self.workspace.selected is not None
+        return self.workspace.entries()[self.workspace.selected[0], "image"].label
 
     def showEvent(self, event: QShowEvent) -> None:
         self.controller.touch()
 
     def refresh(self) -> None:
-        state = (self.bench.viewer.theme, self.depends_on())
-        if not self.isVisible() or state == self._drawn:
+        if not self.isVisible() or (state := (self.bench.viewer.theme, self.depends_on())) == self._drawn:
             return
-        self._drawn, self.curves = state, {}
-        theme = get_theme(self.bench.viewer.theme)
-        self.ink = theme.text.as_hex()
+        self._drawn, self.chart, theme = state, self.draw(), get_theme(self.bench.viewer.theme)
         self.canvas.setBackground(theme.background.as_hex())
-        for plot in self.plots:
-            plot.clear()
-            plot.legend.setLabelTextColor(self.ink)
-            for axis in (plot.getAxis("left"), plot.getAxis("bottom")):
-                axis.setPen(self.ink)
-                axis.setTextPen(self.ink)
-                axis.setTickFont(self._font)
-        self.caption.say(self.draw())
-        for plot in self.plots:  # empty axes would only distract from the caption that says why
-            plot.setVisible(any(item in self.curves.values() for item in plot.items))
+        self.caption.say(self.chart.caption)
+        plots = {
+            (grid, row, column): plot
+            for grid, rows in enumerate((self.chart.rows, self.chart.small))
+            for row, its_plots in enumerate(rows)
+            for column, plot in enumerate(its_plots)
+        }
+        for place, item in self._items.items():
+            if place not in plots and item.isVisible():
+                self._grids[place[0]].layout.removeItem(item)
+                item.hide()
+        for place, plot in plots.items():
+            self._fill(self._item(*place), plot, theme.text.as_hex(), theme.background.as_hex())
+        for column, stretch in enumerate((3, 2) if self.chart.small else (1, 0)):
+            self.canvas.ci.layout.setColumnStretchFactor(column, stretch)
+        self._grids[1].setMaximumWidth(10_000 if self.chart.small else 0)
 
-    def axes(self, number: int, x: str, y: str, log_x: bool = False, log_y: bool = False) -> Any:
-        plot = self.plots[number]
-        plot.setLabel("bottom", x, **{"color": self.ink, "font-size": "8pt"})
-        plot.setLabel("left", y, **{"color": self.ink, "font-size": "8pt"})
-        plot.setLogMode(log_x, log_y)
-        plot.enableAutoRange()
-        return plot
+    def _item(self, grid: int, row: int, column: int) -> Any:
+        """Plots are slow to make, so one that is not needed is only hidden."""
+        if (item := self._items.get((grid, row, column))) is None:
+            axes = {side: _Axis(side) for side in ("left", "bottom")}
+            item = self._items[grid, row, column] = pg.PlotItem(enableMenu=False, axisItems=axes)
+            item.hideButtons()
+            item.addLegend(offset=(-1, 1), labelTextSize="7pt", verSpacing=-9)
+            item.titleLabel.updateMin = lambda: None  # a long title must not widen its plot
+            item.titleLabel.setMinimumSize(0, 0)
+            item.hide()
+            for side in axes if grid else ():
+                item.hideAxis(side)
+        if not item.isVisible():
+            self._grids[grid].layout.addItem(item, row, column)
+            item.show()
+        return item
 
-    def line(
-        self,
-        plot: Any,
-        key: str,
-        x: Sequence[float] | np.ndarray,
-        y: Sequence[float] | np.ndarray,
-        colour: Any,
-        name: str | None = None,
-        dashed: bool = False,
-        dots: bool = False,
-    ) -> None:
-        x, y = np.asarray(x, float), np.asarray(y, float)
-        usable = np.isfinite(y) & ((y > 0) if plot.getAxis("left").logMode else True)
-        if not usable.any():
-            return
-        pen = pg.mkPen(colour, width=1.5, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
-        marks = (
-            {"symbol": "o", "symbolSize": 4, "symbolPen": None, "symbolBrush": colour}
-            if dots or usable.sum() == 1
-            else {}
+    def _fill(self, item: Any, plot: Plot, ink: str, paper: str) -> None:
+        item.clear()
+        item.setTitle(escape(plot.title), color=ink, size="8pt")
+        item.titleLabel.setMaximumHeight(16)
+        item.layout.setRowFixedHeight(0, 16)
+        item.legend.setLabelTextColor(ink)
+        item.legend.setBrush(
+            pg.mkBrush(f"{QColor(paper).name()}c0") if any(c.name for c in plot.curves) else None
         )
-        self.curves[key] = plot.plot(x[usable], y[usable], pen=pen, name=name, antialias=True, **marks)
-
-    def export(self, path: Path) -> None:
-        size = self.canvas.viewport().size()
-        with atomic_write(path) as temporary:
-            if path.suffix.lower() == ".svg":
-                target = QSvgGenerator()
-                target.setFileName(str(temporary))
-                target.setResolution(self.logicalDpiX())
-                target.setSize(size)
-                target.setViewBox(QRect(0, 0, size.width(), size.height()))
-            else:
-                target = QImage(QSize(3 * size.width(), 3 * size.height()), QImage.Format.Format_RGB32)
-            painter = QPainter(target)
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            self.canvas.render(painter)
-            if not painter.end() or (isinstance(target, QImage) and not target.save(str(temporary))):
-                raise OSError("the picture could not be written")
+        item.setLogMode(plot.log_x, plot.log_y)
+        for side, label in (("bottom", plot.x), ("left", plot.y)):
+            axis = item.getAxis(side)
+            axis.setPen(ink)
+            axis.setTextPen(ink)
+            axis.setTickFont(self._font)
+            axis.setLabel(label, **{"color": ink, "font-size": "8pt"})
+            axis.showLabel(bool(label))
+        for curve in plot.curves:
+            colour = ink if curve.colour == INK else curve.colour
+            pen = pg.mkPen(
+                colour, width=1.5, style=Qt.PenStyle.DashLine if curve.dashed else Qt.PenStyle.SolidLine
+            )
+            size = 10 if len(curve.x) == 1 else 4 * curve.dots
+            marks = (
+                {"symbol": "o", "symbolSize": size, "symbolPen": None, "symbolBrush": colour} if size else {}
+            )
+            item.plot(
+                curve.x, curve.y, pen=pen, name=curve.name and escape(curve.name), antialias=True, **marks
+            )
+        if plot.mark is not None:
+            item.addItem(pg.InfiniteLine(plot.mark, pen=pg.mkPen("#808080")), ignoreBounds=True)
+        item.enableAutoRange()
+        if plot.x_range:
+            item.setXRange(*plot.x_range, padding=0)
+        if plot.y_range:
+            item.setYRange(*plot.y_range, padding=0)

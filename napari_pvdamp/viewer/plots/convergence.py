@@ -1,67 +1,49 @@
 """NMSE against iteration, time and FISTA's λ."""
 
-from html import escape
-
 import numpy as np
-import pyqtgraph as pg
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider
 
+from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.methods.settings import DEFAULT_WEIGHT
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import row, set_quietly
-from napari_pvdamp.viewer.plots.base import COLOURS, PlotPage
+from napari_pvdamp.viewer.plots.base import PlotPage
+from napari_pvdamp.viewer.plots.chart import Chart, Plot
 
 _STEPS_PER_DECADE = 10
 
 
-class _EntryPlots(PlotPage):
-    def depends_on(self) -> object:
-        return [
-            (entry.run, entry.label) for entry in self.workspace.entries().values()
-        ], self.workspace.settings.weight
-
-
-class ConvergencePlots(_EntryPlots):
+class ConvergencePlots(PlotPage):
     """Each result's NMSE against iteration and against time."""
 
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench, 2)
-
-    def draw(self) -> str:
-        by_iteration, by_time = self.axes(0, "iteration", "NMSE (dB)"), self.axes(1, "time (s)", "NMSE (dB)")
+    def draw(self) -> Chart:
+        by_iteration, by_time = (
+            Plot("By iteration", "iteration", "NMSE (dB)"),
+            Plot("By time", "time (s)", "NMSE (dB)"),
+        )
         entries = [
-            entry
-            for entry in self.workspace.entries().values()
-            if entry.output == "image" and entry.run.result.iterations
+            e for e in self.workspace.entries().values() if e.output == "image" and e.run.result.iterations
         ]
         for number, entry in enumerate(entries):
-            trace, colour = entry.run.trace, COLOURS[number % len(COLOURS)]
-            self.line(
-                by_iteration,
-                f"{entry.label} by iteration",
-                np.arange(len(trace.nmse_db)),
-                trace.nmse_db,
-                colour,
+            trace, colour, label = entry.run.trace, colour_of(entry.method), entry.label
+            again = any(other.method == entry.method for other in entries[number + 1 :])
+            by_iteration.line(
+                f"{label} by iteration", np.arange(len(trace.nmse_db)), trace.nmse_db, colour, dashed=again
             )
-            self.line(
-                by_time, f"{entry.label} by time", trace.seconds, trace.nmse_db, colour, escape(entry.label)
-            )
-        if entries and not self.curves:
-            return NO_REFERENCE
-        return (
-            "Over the whole image. Time leaves out drawing, scoring and any search for λ."
-            if entries
-            else "Press Run."
-        )
+            by_time.line(f"{label} by time", trace.seconds, trace.nmse_db, colour, label, dashed=again)
+        if not by_time.curves:
+            return Chart(NO_REFERENCE if entries else "Press Run.")
+        caption = "Over the whole image. Time leaves out drawing, scoring and any search for λ."
+        return Chart(caption, [by_iteration, by_time])
 
 
-class WeightPlots(_EntryPlots):
+class WeightPlots(PlotPage):
     """FISTA's NMSE against λ, beside the methods that need no λ."""
 
     def __init__(self, bench: Bench) -> None:
-        super().__init__(bench, 1)
+        super().__init__(bench)
         tip = "FISTA's λ. Moving it runs FISTA again: higher is smoother."
         self.slider = QSlider(
             Qt.Orientation.Horizontal, minimum=-6 * _STEPS_PER_DECADE, maximum=0, pageStep=3, toolTip=tip
@@ -87,22 +69,25 @@ class WeightPlots(_EntryPlots):
         self.search.setEnabled(self.workspace.reference is not None)
         super().refresh()
 
-    def draw(self) -> str:
-        plot, entries = self.axes(0, "λ", "NMSE (dB)", log_x=True), [*self.workspace.entries().values()]
-        weights = [w for entry in entries for w in (*entry.run.search, entry.run.result.weight) if w] or [
-            DEFAULT_WEIGHT
-        ]
-        span = (min(weights) / 2, max(weights) * 8)  # room on the right for the legend
-        for number, entry in enumerate(
-            entry for entry in entries if entry.metrics and entry.output == "image"
-        ):
-            run, colour, name = entry.run, COLOURS[number % len(COLOURS)], escape(entry.label)
+    def draw(self) -> Chart:
+        plot = Plot("FISTA against its λ", "λ", "NMSE (dB)", log_x=True)
+        entries = [entry for entry in self.workspace.entries().values() if entry.output == "image"]
+        weights = [w for entry in entries for w in (*entry.run.search, entry.run.result.weight) if w]
+        span = (
+            min(weights, default=DEFAULT_WEIGHT) / 2,
+            max(weights, default=DEFAULT_WEIGHT) * 8,
+        )  # room for the legend
+        for entry in (entry for entry in entries if entry.metrics):
+            run, colour, name, nmse = (
+                entry.run,
+                colour_of(entry.method),
+                entry.label,
+                entry.metrics["nmse_db"],
+            )
             if run.search:
-                self.line(plot, "search", [*run.search], [*run.search.values()], colour, name, dots=True)
+                plot.line("search", [*run.search], [*run.search.values()], colour, name, dots=True)
             elif run.result.weight:
-                self.line(plot, entry.label, [run.result.weight], [entry.metrics["nmse_db"]], colour, name)
-                self.curves[entry.label].setSymbolSize(10)
+                plot.line(name, [run.result.weight], [nmse], colour, name)
             elif entry.method in ("pvdamp", "refined"):
-                self.line(plot, entry.label, span, [entry.metrics["nmse_db"]] * 2, colour, name, dashed=True)
-        plot.legend.setBrush(pg.mkBrush(self.canvas.backgroundBrush().color()))
-        return NO_REFERENCE if entries and self.workspace.reference is None else ""
+                plot.line(name, span, [nmse] * 2, colour, name, dashed=True)
+        return Chart(NO_REFERENCE if entries and self.workspace.reference is None else "", [plot])

@@ -1,32 +1,30 @@
 """Predicted and true error, and thresholds, over the iterations."""
 
 import numpy as np
-import pyqtgraph as pg
 
+from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.analysis.state_evolution import error_ratio
-from napari_pvdamp.viewer.coordinator import Bench
-from napari_pvdamp.viewer.plots.base import COLOURS, PlotPage
+from napari_pvdamp.viewer.plots.base import PlotPage
+from napari_pvdamp.viewer.plots.chart import INK, Chart, Plot
+
+_LEVELS = ("#8e5fc9", "#5b7fd1", "#2aa198", "#7fb83a", "#d0b000", "#d9822b")  # fine to coarse
 
 
 class ErrorPlots(PlotPage):
     """Each subband's predicted and true error, and its threshold, over the iterations."""
 
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench, 3)
-
-    def depends_on(self) -> object:
-        return self.workspace.selected_frame, self.workspace.selected_band()
-
-    def draw(self) -> str:
-        errors, ratios = self.axes(0, "iteration", "error (dB)"), self.axes(1, "iteration", "true error / τ")
-        thresholds = self.axes(2, "iteration", "threshold", log_y=True)
+    def draw(self) -> Chart:
         run, frame, chosen = (
             self.workspace.selected_run,
             self.workspace.selected_frame,
             self.workspace.selected_band(),
         )
         if run is None or frame is None or frame.r is None:
-            return "Select P-VDAMP or a FISTA result."
+            return Chart("Select P-VDAMP or a FISTA result.")
+        what = "every subband" if chosen is None else run.wavelets.bands[chosen].name
+        errors = Plot(f"{self.selected_label}, {what}", "iteration", "error (dB)", mark=frame.index)
+        ratios = Plot("Drift", "iteration", "true error / τ", mark=frame.index)
+        thresholds = Plot("Thresholds", "iteration", "threshold", log_y=True, mark=frame.index)
         trace, bands = run.trace, run.wavelets.bands
         k = np.arange(len(trace.seconds))
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -38,18 +36,16 @@ class ErrorPlots(PlotPage):
             )
         for index in range(len(bands)) if chosen is None else [chosen]:
             band = bands[index]
-            colour = COLOURS[(band.level - 1) % len(COLOURS)] if any(band.high) else self.ink
+            colour = _LEVELS[(band.level - 1) % len(_LEVELS)] if any(band.high) else INK
             name = f"level {band.level}" if band.high == (1, 1) and chosen is None else None
-            self.line(errors, f"predicted {index}", k, predicted[:, index], colour, dashed=True)
-            self.line(errors, f"true {index}", k, true[:, index], colour)
-            self.line(thresholds, f"threshold {index}", k, trace.thresholds[:, index], colour, name)
-        self.line(ratios, "ratio", k, ratio, COLOURS[4], dots=True)
-        self.line(ratios, "perfect", k[[0, -1]], (1, 1), self.ink, dashed=True)
+            errors.line(f"predicted {index}", k, predicted[:, index], colour, dashed=True)
+            errors.line(f"true {index}", k, true[:, index], colour)
+            thresholds.line(f"threshold {index}", k, trace.thresholds[:, index], colour, name)
+        ratios.line("ratio", k, ratio, colour_of(run.settings.method), dots=True)
+        ratios.line("perfect", k[[0, -1]], (1, 1), INK, dashed=True)
         if chosen is None:
-            thresholds.setXRange(0, 2.2 * len(k))  # room for the legend
-        for plot in self.plots:
-            plot.addItem(pg.InfiniteLine(frame.index, pen=pg.mkPen("#808080")), ignoreBounds=True)
-        what = "Every subband, coloured by level" if chosen is None else bands[chosen].name.capitalize()
+            thresholds.x_range = (0, 1.6 * len(k))  # room for the legend
+        caption = "Solid: true error. A perfect model keeps their ratio at 1."
         if run.truth is None:
-            return f"{what}. Dashed: mean τ. With no reference, the true error is unknown."
-        return f"{what}. Dashed: mean τ; solid: true error. A perfect model keeps their ratio at 1."
+            caption = "With no reference, the true error is unknown."
+        return Chart(f"Dashed: mean τ. {caption}", [errors, *[ratios] * (len(ratios.curves) > 1), thresholds])

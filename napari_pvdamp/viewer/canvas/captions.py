@@ -1,0 +1,144 @@
+"""Titles, colour bars, outlines and readouts, painted on a clear sheet over napari's canvas."""
+
+import numpy as np
+from napari.utils.theme import get_theme
+from qtpy.QtCore import QPointF, QRectF, Qt
+from qtpy.QtGui import QColor, QFont, QFontMetricsF, QLinearGradient, QPainter, QPaintEvent, QPen, QPolygonF
+from qtpy.QtWidgets import QWidget
+
+from napari_pvdamp.viewer.canvas.layout import GAP, GUTTER, TITLE, Box
+from napari_pvdamp.viewer.canvas.outlines import Outline
+from napari_pvdamp.viewer.canvas.pointer import Pointer
+from napari_pvdamp.viewer.canvas.stage import Placed, Stage
+
+_MIDDLE, _LEFT, _RIGHT = (
+    Qt.AlignmentFlag.AlignVCenter,
+    Qt.AlignmentFlag.AlignLeft,
+    Qt.AlignmentFlag.AlignRight,
+)
+
+
+def _rect(box: Box) -> QRectF:
+    return QRectF(box.left, box.top, box.width, box.height)
+
+
+def _number(value: float) -> str:
+    text = f"{value:.3g}" if 1e-2 <= abs(value) < 1e3 or not value else f"{value:.1e}"
+    return text.replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
+
+
+def split_title(name: str, room: float, metrics: QFontMetricsF) -> tuple[str, str]:
+    """What fits on the title's line, and the rest. It breaks between words, so nothing is cut off."""
+    if metrics.horizontalAdvance(name) <= room:
+        return name, ""
+    for mark in (" · ", ", ", " "):
+        parts = name.split(mark)
+        for count in range(len(parts) - 1, 0, -1):
+            if metrics.horizontalAdvance(mark.join(parts[:count])) <= room:
+                return mark.join(parts[:count]), mark.join(parts[count:])
+    return "", name
+
+
+class Captions(QWidget):
+    def __init__(self, stage: Stage, pointer: Pointer) -> None:
+        super().__init__(stage.qt_viewer.canvas.native)
+        self._stage, self._pointer = stage, pointer
+        self.outlines: list[Outline] = []
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.setStyleSheet("background: transparent")
+        self.lettering = QFont(self.font())
+        self.lettering.setPixelSize(12)
+        pointer.moved.connect(self.update)
+        self.show()
+
+    def follow(self, outlines: list[Outline]) -> None:
+        self.outlines = outlines
+        self.setGeometry(self.parentWidget().rect())
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if not self._stage.is_active:
+            return
+        theme, painter = get_theme(self._stage.viewer.theme), QPainter(self)
+        self._ink, self._paper = QColor(theme.text.as_hex()), QColor(theme.foreground.as_hex())
+        painter.setFont(self.lettering)
+        readouts = self._pointer.readouts()
+        for placed in self._stage.placed:
+            self._outline(painter, placed, placed.cell.key in readouts)
+            self._title(painter, placed)
+            self._tag(painter, placed.box, readouts.get(placed.cell.key, ""), Qt.AlignmentFlag.AlignBottom)
+        self._colour_bars(painter)
+        painter.end()
+
+    def _title(self, painter: QPainter, placed: Placed) -> None:
+        cell, box, metrics = placed.cell, placed.box, QFontMetricsF(self.lettering)
+        strip = QRectF(box.left, box.top - TITLE, box.width, TITLE)
+        painter.fillRect(strip, self._paper)
+        if cell.colour:
+            painter.fillRect(QRectF(strip.left(), strip.top(), 4, TITLE), QColor(cell.colour))
+        strip.adjust(8, 0, -4, 0)
+        title, rest = split_title(
+            placed.title, strip.width() - metrics.horizontalAdvance(cell.score) - 6, metrics
+        )
+        painter.setPen(self._ink)
+        painter.drawText(strip, int(_LEFT | _MIDDLE), title)
+        painter.drawText(strip, int(_RIGHT | _MIDDLE), cell.score)
+        self._tag(painter, box, "\n".join(filter(None, (rest, cell.remark))), Qt.AlignmentFlag.AlignTop)
+
+    def _tag(self, painter: QPainter, box: Box, text: str, edge: Qt.AlignmentFlag) -> None:
+        if text:
+            flags = int(_LEFT | edge) | int(Qt.TextFlag.TextWordWrap)
+            area = painter.boundingRect(_rect(box).adjusted(4, 1, -4, -1), flags, text)
+            painter.fillRect(area.adjusted(-4, -1, 4, 1), QColor(0, 0, 0, 170))
+            painter.setPen(QColor("white"))
+            painter.drawText(area, flags, text)
+
+    def _outline(self, painter: QPainter, placed: Placed, is_pointed_at: bool) -> None:
+        viewport, box = self._stage.viewport, placed.box
+        painter.setPen(self._paper)
+        painter.drawRect(_rect(box).adjusted(0, 0, -1, -1))
+        painter.save()
+        painter.setClipRect(_rect(box))
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for outline in (each for each in self.outlines if each.domain == placed.cell.domain):
+            painter.setPen(QPen(QColor(outline.colour), outline.width))
+            painter.drawPolyline(QPolygonF([QPointF(x, y) for y, x in viewport.spot(outline.points, box)]))
+        if is_pointed_at and (under := self._pointer.under()):
+            y, x = viewport.spot(under[1], box)
+            painter.setPen(QPen(QColor("#5fe3ff"), 1))
+            painter.drawEllipse(QPointF(x, y), 4, 4)
+        painter.restore()
+
+    def _colour_bars(self, painter: QPainter) -> None:
+        """One for each scale, in the gutter."""
+        placed = self._stage.placed
+        scales = {each.cell.scale: each.layer for each in placed if each.cell.scale and each.cell.scale.name}
+        top, left = (
+            min(each.box.top for each in placed),
+            max(each.box.left + each.box.width for each in placed),
+        )
+        pitch = (max(each.box.top + each.box.height for each in placed) - top + TITLE + GAP) / max(
+            len(scales), 1
+        )
+        if pitch < (roomy := min(150, (self.height() - GAP) / max(len(scales), 1))):
+            top, pitch = (self.height() + TITLE - roomy * len(scales)) / 2, roomy
+        small = QFont(self.lettering)
+        small.setPixelSize(11)
+        painter.setFont(small)
+        painter.setPen(self._ink)
+        for row, (scale, layer) in enumerate(scales.items()):
+            bar = QRectF(left + 8, top + row * pitch + 14, 9, pitch - TITLE - GAP - 28)
+            ramp, levels = QLinearGradient(bar.bottomLeft(), bar.topLeft()), np.linspace(0, 1, 24)
+            for level, colour in zip(levels, layer.colormap.map(levels**layer.gamma), strict=True):
+                ramp.setColorAt(level, QColor.fromRgbF(*map(float, colour[:3])))
+            painter.fillRect(bar, ramp)
+            for limit, y in zip(layer.contrast_limits, (bar.bottom(), bar.top() - 14), strict=True):
+                painter.drawText(
+                    QRectF(left + 6, y, GUTTER, 14), int(_LEFT | _MIDDLE), _number(limit / scale.unit)
+                )
+            painter.save()
+            painter.translate(bar.right() + 3, bar.bottom())
+            painter.rotate(-90)
+            flags = int(Qt.AlignmentFlag.AlignHCenter) | int(Qt.TextFlag.TextWordWrap)
+            painter.drawText(QRectF(0, 0, bar.height(), 30), flags, scale.name)
+            painter.restore()

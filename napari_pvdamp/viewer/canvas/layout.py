@@ -1,0 +1,78 @@
+"""Where the cells go on a canvas, and which part of its image each one shows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+TITLE = 18  # pixels, above each image
+GAP = 4
+GUTTER = 50  # right of the images, for the colour bars
+
+
+class Box(NamedTuple):
+    top: float
+    left: float
+    height: float
+    width: float
+
+    @property
+    def size(self) -> np.ndarray:
+        return np.array([self.height, self.width])
+
+    @property
+    def middle(self) -> np.ndarray:
+        return np.array([self.top, self.left]) + self.size / 2
+
+    def holds(self, spot: np.ndarray) -> bool:
+        return bool((np.abs(spot - self.middle) <= self.size / 2).all())
+
+
+def lay_out(depths: Sequence[int], shape: Sequence[float], canvas: Sequence[float]) -> list[list[Box]]:
+    """The largest boxes of one `shape` for columns of so many cells. Columns wrap, but never split."""
+    depth, count = max(depths), len(depths)
+
+    def zoom(across: int) -> float:
+        rows = depth * -(-count // across)
+        height = (canvas[0] - GAP) / rows - GAP - TITLE
+        return max(min(height / shape[0], ((canvas[1] - GUTTER - GAP) / across - GAP) / shape[1]), 1e-3)
+
+    # A full grid is worth a little size.
+    across = max(range(1, count + 1), key=lambda n: (zoom(n) * (1.06 if count % n == 0 else 1), n))
+    height, width = (zoom(across) * side for side in shape)
+    down, right = np.ceil(height) + GAP + TITLE, np.ceil(width) + GAP
+    top = (canvas[0] - down * depth * -(-count // across) + GAP) // 2 + TITLE
+    left = (canvas[1] - GUTTER - right * across + GAP) // 2
+    return [
+        [
+            Box(top + (place // across * depth + row) * down, left + place % across * right, height, width)
+            for row in range(cells)
+        ]
+        for place, cells in enumerate(depths)
+    ]
+
+
+@dataclass
+class Viewport:
+    """Shared by all cells. A place is (y, x) in shares of the image, so that any size of layer has it."""
+
+    zoom: float = 1.0
+    centre: np.ndarray = field(default_factory=lambda: np.full(2, 0.5))
+    axes: tuple[int, int] = (0, 1)  # those of the data that run down and across the screen
+    signs: tuple[int, int] = (1, 1)  # -1 where the screen is flipped
+
+    def spot(self, place: np.ndarray, box: Box) -> np.ndarray:
+        """(y, x) on the screen."""
+        return box.middle + (place - self.centre)[..., self.axes] * self.signs * self.zoom * box.size
+
+    def place(self, spot: np.ndarray, box: Box) -> np.ndarray:
+        return self.centre + ((spot - box.middle) / box.size / self.zoom * self.signs)[..., self.axes]
+
+    def hold(self, place: np.ndarray, spot: np.ndarray, box: Box) -> None:
+        """Pan so that `place` lies at `spot`."""
+        self.centre = self.centre + place - self.place(spot, box)
+
+    def keep_inside(self) -> None:
+        self.zoom = float(np.clip(self.zoom, 1, 64))
+        self.centre = np.clip(self.centre, 0.5 / self.zoom, 1 - 0.5 / self.zoom)

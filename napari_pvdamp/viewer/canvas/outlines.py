@@ -1,0 +1,39 @@
+"""Lines over the cells: subbands, regions and the profile. Their points are Viewport's places."""
+
+from typing import NamedTuple
+
+import numpy as np
+import skimage.measure
+
+from napari_pvdamp.viewer.model.workspace import Workspace
+
+
+class Outline(NamedTuple):
+    domain: str
+    points: np.ndarray
+    colour: str
+    width: float = 1.2
+
+
+def _around(domain: str, inside: np.ndarray) -> list[Outline]:
+    contours = skimage.measure.find_contours(np.pad(inside, 1).astype(np.float32), 0.5)
+    return [Outline(domain, (contour - 0.5) / inside.shape, "#5fe3ff") for contour in contours]
+
+
+def outlines(workspace: Workspace) -> list[Outline]:
+    display, run, found = workspace.display, workspace.selected_run, []
+    if workspace.region is not None:
+        found += _around("image", workspace.region)
+    if display.profile and workspace.draft:
+        found.append(
+            Outline("image", (np.array(display.profile) + 0.5) / workspace.draft.base.shape, "#ffe14d")
+        )
+    if run and display.view == "state":
+        for index, band in enumerate(run.wavelets.bands):
+            (top, bottom), (left, right) = ((side.start, side.stop) for side in band.window)
+            corners = np.array([(top, left), (top, right), (bottom, right), (bottom, left), (top, left)])
+            style = ("#5fe3ff", 2.0) if index == workspace.selected_band() else ("#7f8c99", 0.6)
+            found.append(Outline("pyramid", corners / run.wavelets.padded, *style))
+        if display.use_pyramid_region and workspace.pyramid_region is not None:
+            found += _around("pyramid", workspace.pyramid_region)
+    return sorted(found, key=lambda outline: outline.width)

@@ -1,0 +1,157 @@
+"""The canvas as a whole: it shows the workspace's view, and reads back napari's own controls."""
+
+from collections.abc import Callable
+from typing import Any
+
+from napari_pvdamp.viewer.canvas.board import Board
+from napari_pvdamp.viewer.canvas.captions import Captions
+from napari_pvdamp.viewer.canvas.cells import Cell, Columns, cells_in
+from napari_pvdamp.viewer.canvas.drawing import Drawing
+from napari_pvdamp.viewer.canvas.outlines import outlines
+from napari_pvdamp.viewer.canvas.pointer import Pointer
+from napari_pvdamp.viewer.canvas.stage import Stage
+from napari_pvdamp.viewer.canvas.views import VIEWS, result_cells
+from napari_pvdamp.viewer.controller import Controller
+
+_BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "sqrt tau")}
+
+
+class Scene:
+    def __init__(self, viewer: Any, controller: Controller, flicker: Callable[[], None]) -> None:
+        self._viewer, self._controller, self._workspace = viewer, controller, controller.workspace
+        self.board, self.stage = Board(viewer), Stage(viewer, self._on_change)
+        self.drawing = Drawing(controller, self.board)
+        self.pointer = Pointer(controller, self.stage, flicker)
+        self.captions = Captions(self.stage, self.pointer)
+        self.columns: Columns = []  # what is on show
+        self.view_is_empty = False
+        self._visited: set[str] = set()
+        self._selected: object = None
+        self._slider: tuple[object, int] | None = None  # napari's axes and slice, as they were last set
+        viewer.layers.selection.events.active.connect(self._on_layer_selected)
+        viewer.layers.events.removed.connect(self._on_removed)
+        viewer.layers.events.connect(self._on_layer_event)
+        for event in (
+            *(viewer.canvas.events.size, viewer.canvas.grid.events.enabled, viewer.events.theme),
+            *(viewer.dims.events.current_step, viewer.dims.events.order, viewer.dims.events.ndisplay),
+            viewer.scene.camera.events.orientation,
+        ):
+            event.connect(self._on_change)
+
+    def _on_change(self) -> None:
+        if not self.board.updating:
+            self._controller.touch()
+
+    def _on_removed(self, event: Any) -> None:
+        self.stage.placed = [each for each in self.stage.placed if each.layer is not event.value]
+        self._on_change()
+
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type in ("visible", "contrast_limits", "colormap", "gamma", "inserted"):
+            self._on_change()
+
+    def _on_layer_selected(self, event: Any) -> None:
+        cell = self.board.cell_of(event.value)
+        if (
+            not self.board.updating
+            and cell
+            and cell.choice
+            and cell.choice[0].run
+            and cell.choice != self._workspace.selected
+        ):
+            self._selected = cell.choice
+            self._workspace.pick(cell.choice)
+        self._on_change()
+
+    @property
+    def _axes(self) -> object:
+        dims = self._viewer.dims
+        return dims.order, dims.ndisplay, dims.range[-3:-2]
+
+    def collect(self) -> None:
+        """Take in strokes, and a move of napari's slider unless the 3-D button or a roll caused it."""
+        self.drawing.collect()
+        scan, dims = self._workspace.scan, self._viewer.dims
+        if scan and self._slider and self._slider[0] == self._axes and self.stage.is_flat:
+            place = min(max(round(dims.point[-3]), 0), len(scan.kspace) - 1)
+            if place != self._slider[1]:
+                self._slider = self._axes, place
+                self._controller.attempt(lambda: self._controller.change_data(place=place))
+
+    def start_over(self) -> None:
+        self._visited, self.columns, self._slider, self.stage.placed = {"sampling"}, [], None, []
+        self.board.start_over()
+        with self.board.quietly():
+            self.drawing.follow_shapes()
+        if scan := self._workspace.scan:
+            self.drawing.start_over(scan.kspace.shape[2:])
+        self.stage.fit()
+        self.captions.follow([])
+
+    def clear(self) -> None:
+        self.columns, self._slider = [], None
+        self.board.prepare({}, [])
+        self.captions.follow([])
+
+    def _arrange(self) -> tuple[Columns, dict[str, Cell]]:
+        """What to show, and every cell whose layer is worth keeping."""
+        workspace, display = self._workspace, self._workspace.display
+        self._visited.add(display.view)
+        views = {name: VIEWS[name].arrange(workspace) for name in self._visited}
+        self.view_is_empty = not views[display.view]
+        columns = (
+            views[display.view] or VIEWS["compare"].arrange(workspace) or VIEWS["sampling"].arrange(workspace)
+        )
+        known = {cell.key: cell for cell in result_cells(workspace)}
+        known |= {cell.key: cell for each in (*views.values(), columns) for cell in cells_in(each)}
+        cells = cells_in(columns)
+        if display.drawing:
+            backdrops = [
+                cell for key in _BACKDROPS.get(display.drawing, ()) for cell in cells if cell.key == key
+            ]
+            return [[(backdrops or cells)[0]]], known
+        alone: Columns = [[cell] for cell in cells if cell.key == display.solo]
+        return self.board.as_overruled(alone or columns, known), known
+
+    def show(self) -> bool:
+        """False while layers are still being made. The last view stays on screen until all are ready."""
+        workspace, board, stage = self._workspace, self.board, self.stage
+        assert workspace.scan is not None
+        with board.quietly():
+            self.drawing.follow_shapes()
+            columns, known = self._arrange()
+            if not board.prepare(known, columns):
+                return False
+            self.columns = columns
+            stage.set_image(workspace.scan.kspace.shape[2:], workspace.scan.voxel_size)
+            stage.place(board.present(columns))
+            if board.shapes is not None and stage.placed and stage.placed[0].layer.ndim == 2:
+                for name in ("scale", "translate"):
+                    if (getattr(board.shapes, name) != (value := getattr(stage.placed[0].layer, name))).any():
+                        setattr(board.shapes, name, value)
+            self._follow_selection()
+            self._follow_slice()
+            self.drawing.attach()
+        self.captions.follow(outlines(workspace))
+        return True
+
+    def _follow_selection(self) -> None:
+        """napari's controls are for the selected result, or at least for a layer of ours that is in sight."""
+        selection, placed = self._viewer.layers.selection, self.stage.placed
+        is_lost = self.board.cell_of(selection.active) and not selection.active.visible
+        if self.board.shapes is not None or not placed:
+            return
+        if is_lost or (
+            self._workspace.selected != self._selected and self._workspace.display.view == "compare"
+        ):
+            self._selected = self._workspace.selected
+            chosen = (each for each in placed if each.cell.choice and each.cell.choice == self._selected)
+            selection.active = next(chosen, placed[-1]).layer
+
+    def _follow_slice(self) -> None:
+        self._slider, dims = None, self._viewer.dims
+        if self.stage.is_flat and any(
+            self.board.layer(f"volume {method}") is not None for method in self._workspace.volumes
+        ):
+            dims.set_point(dims.ndim - 3, self._workspace.place)
+            self._slider = self._axes, self._workspace.place

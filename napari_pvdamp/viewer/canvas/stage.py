@@ -1,0 +1,147 @@
+"""Sets layers side by side under napari's one camera.
+
+napari's grid takes seconds to rebuild. Here the first cell stays at the world's origin, where a user's layers
+lie over it. The others are translated, and each is clipped to its box on the screen.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.layers import Layer
+from vispy.visuals.filters import Clipper
+
+from napari_pvdamp.viewer.canvas.cells import KEY, Cell
+from napari_pvdamp.viewer.canvas.layout import Box, Viewport, lay_out
+
+_EVERYWHERE = Box(-1e5, -1e5, 2e5, 2e5)
+
+
+class Placed(NamedTuple):
+    cell: Cell
+    layer: Layer
+    box: Box
+    title: str
+
+
+class Stage:
+    def __init__(self, viewer: Any, on_change: Callable[[], None]) -> None:
+        self.viewer, self.viewport, self._on_change = viewer, Viewport(), on_change
+        self.placed: list[Placed] = []
+        self.qt_viewer = viewer.window._qt_viewer  # napari has no public way to the canvas or to its nodes
+        self._matrix, self._pixel = np.ones(2), np.ones(2)
+        self._clippers: WeakKeyDictionary[Any, Clipper] = WeakKeyDictionary()
+        self._aimed_for: object = None  # the canvas and axes that the camera was last set for
+        self._aiming = False
+        viewer.events.reset_view.connect(self._on_reset_view)
+        viewer.scene.camera.events.zoom.connect(self._follow_camera)
+        viewer.scene.camera.events.center.connect(self._follow_camera)
+
+    @property
+    def is_flat(self) -> bool:
+        """False in 3-D, in napari's grid, or with the slice axis rolled in. The canvas is then napari's."""
+        dims = self.viewer.dims
+        in_plane = sorted(dims.displayed) == [dims.ndim - 2, dims.ndim - 1]
+        return in_plane and not self.viewer.canvas.grid.enabled
+
+    @property
+    def is_active(self) -> bool:
+        return bool(self.placed) and self.is_flat
+
+    @property
+    def _conditions(self) -> object:
+        dims, camera = self.viewer.dims, self.viewer.scene.camera
+        return tuple(self.viewer.canvas.size), dims.order, dims.ndisplay, camera.orientation2d
+
+    @property
+    def shape(self) -> np.ndarray:
+        """Of an image on the screen, in world units."""
+        return (self._matrix * self._pixel)[[*self.viewport.axes]]
+
+    def at(self, spot: np.ndarray) -> Placed | None:
+        return next((each for each in self.placed if each.box.holds(spot)), None) if self.is_flat else None
+
+    def set_image(self, matrix: tuple[int, ...], voxel_size: tuple[float, ...] | None) -> None:
+        sides = np.array(voxel_size[-2:] if voxel_size else (1, 1), float)
+        is_usable = np.isfinite(sides).all() and 0 < sides.max() < 20 * sides.min()
+        self._matrix, self._pixel = np.array(matrix, float), sides / sides.min() if is_usable else np.ones(2)
+
+    def place(self, columns: list[list[tuple[Cell, Layer] | None]]) -> None:
+        displayed = self.viewer.dims.displayed
+        self.viewport.axes = (1, 0) if displayed[-1] < displayed[-2] else (0, 1)
+        down, across = (str(way) for way in self.viewer.scene.camera.orientation2d)
+        self.viewport.signs = (1 if down == "down" else -1, 1 if across == "right" else -1)
+        boxes = lay_out([*map(len, columns)], [*self.shape], self.viewer.canvas.size) if columns else []
+        self.placed = [
+            Placed(
+                *held,
+                box,
+                held[0].title if held[0].title and column[0] and not column[0][0].title else held[0].name,
+            )
+            for column, its_boxes in zip(columns, boxes, strict=True)
+            for held, box in zip(column, its_boxes, strict=True)
+            if held
+        ]
+        self.aim()
+
+    def fit(self) -> None:
+        self.viewport.zoom, self.viewport.centre = 1.0, np.full(2, 0.5)
+        self._on_change()
+
+    def _on_reset_view(self) -> None:
+        """The home button fits the images. When napari resets as it turns the axes, the zoom stays."""
+        if self._aimed_for == self._conditions:
+            self.fit()
+
+    def aim(self) -> None:
+        """Bring the camera, the layers and their clipping in line with the viewport."""
+        if not self.placed:
+            return
+        view, first, is_flat = self.viewport, self.placed[0].box, self.is_flat
+        if not any(layer.visible and KEY not in layer.metadata for layer in self.viewer.layers):
+            view.keep_inside()  # a user's layer may be larger than ours
+        zoom = (view.zoom if is_flat else 1) * first.width / self.shape[1]
+        for _, layer, box, _ in self.placed:
+            scale = self._pixel * self._matrix / layer.data.shape[-2:]
+            offset = ((box.middle - first.middle) * view.signs / zoom)[[*view.axes]]
+            for name, value in (("scale", scale), ("translate", offset + (scale - self._pixel) / 2)):
+                if not np.allclose(getattr(layer, name)[-2:], value):
+                    setattr(layer, name, (*getattr(layer, name)[:-2], *value))
+            self._clip(layer, box if is_flat else _EVERYWHERE)
+        if is_flat:
+            self._aim_camera(zoom)
+
+    def _clip(self, layer: Layer, box: Box) -> None:
+        node = self.qt_viewer.layer_to_visual[layer].node
+        if node not in self._clippers and box is not _EVERYWHERE:
+            self._clippers[node] = Clipper(transform=node.get_transform("framebuffer", "canvas"))
+            node.attach(self._clippers[node])
+        if node in self._clippers:
+            self._clippers[node].bounds = (box.left, box.top, box.width, box.height)
+
+    def _camera_offset(self, zoom: float) -> np.ndarray:
+        """From the camera's centre to what the middle of the first box shows, along the screen's axes."""
+        off_centre = self.placed[0].box.middle - np.array(self.viewer.canvas.size) / 2
+        return off_centre * self.viewport.signs / zoom + self._pixel[[*self.viewport.axes]] / 2
+
+    def _aim_camera(self, zoom: float) -> None:
+        camera, view = self.viewer.scene.camera, self.viewport
+        centre = view.centre[[*view.axes]] * self.shape - self._camera_offset(zoom)
+        self._aiming = True
+        if self._aimed_for != self._conditions:  # vispy has rescaled, and napari may not know it yet
+            camera.zoom = zoom / 2
+        if not np.allclose([camera.zoom, *camera.center[-2:]], [zoom, *centre], atol=1e-3):
+            camera.zoom, camera.center = zoom, (0, *centre)
+        self._aiming, self._aimed_for = False, self._conditions
+
+    def _follow_camera(self) -> None:
+        """A script, a key or a gesture has moved napari's camera."""
+        if self._aiming or not self.is_active or self._aimed_for != self._conditions:
+            return
+        camera, view = self.viewer.scene.camera, self.viewport
+        zoom = camera.zoom * self.shape[1] / self.placed[0].box.width
+        centre = ((camera.center[-2:] + self._camera_offset(camera.zoom)) / self.shape)[[*view.axes]]
+        if not np.allclose([zoom, *centre], [view.zoom, *view.centre], atol=1e-3):
+            view.zoom, view.centre = zoom, centre
+            self._on_change()

@@ -1,0 +1,1 @@
+"""What a user takes away: images, tables, figures and scripts."""
