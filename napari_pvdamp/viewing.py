@@ -1,7 +1,7 @@
 """The library's way into the window."""
 
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +10,11 @@ from napari_pvdamp.io.formats import find_file
 from napari_pvdamp.reconstruction import as_scan
 from napari_pvdamp.viewer.availability import check_window_can_open
 
-if TYPE_CHECKING:
-    import napari
 
-
-def view(data: Scan | np.ndarray | str | PathLike[str], run: bool = False) -> "napari.Viewer":
+def view(data: Scan | np.ndarray | str | PathLike[str], run: bool = False) -> Any:
     """Open napari on a `Scan`, a file, or k-space as `reconstruct` takes it. `run` starts the comparison.
 
-    It returns at once, as `napari.Viewer()` does: a script ends with `napari.run()`, and a notebook need not.
+    It returns the `napari.Viewer` at once: a script ends with `napari.run()`, and a notebook need not.
     """
     source = find_file(data) if isinstance(data, str | PathLike) else as_scan(data)
     check_window_can_open()

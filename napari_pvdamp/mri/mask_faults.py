@@ -51,7 +51,7 @@ def random_lines_axis(mask: np.ndarray, density: np.ndarray) -> int | None:
 
 
 def mask_faults(
-    mask: np.ndarray, density: np.ndarray, centre: tuple[int, int], holes: float
+    mask: np.ndarray, density: np.ndarray, centre: tuple[int, int], holes: float = 0.0
 ) -> list[MaskFault]:
     faults = []
     expected, spread = density.sum(), np.sqrt((density * (1 - density)).sum())

@@ -1,7 +1,7 @@
 """The two docks. They hold no state: closing one loses nothing."""
 
 import napari
-from qtpy.QtCore import QSize, Qt, QTimer
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtGui import QKeyEvent, QShowEvent
 from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
@@ -107,6 +107,12 @@ class EvolutionDock(_Dock):
                 else self.glance
             )
         self.tabs.setCurrentWidget(page)
+
+    def changeEvent(self, event: QEvent) -> None:
+        # napari orphans a closed dock's widget, and pyqtgraph fails if the garbage collector takes it apart.
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            self.deleteLater()
+        super().changeEvent(event)
 
     def showEvent(self, event: QShowEvent) -> None:
         if not self._placed:

@@ -100,9 +100,9 @@ def test_info_tells_what_was_found(capsys):
 
 
 def test_the_launcher_names_the_line_that_installs_qt(monkeypatch, capsys):
-    monkeypatch.setattr("napari_pvdamp.commands.view.find_spec", lambda name: None)
+    monkeypatch.setattr("napari_pvdamp.viewer.availability.find_spec", lambda name: None)
     assert main([]) == 2
-    assert "pip install" in capsys.readouterr().err
+    assert "napari-pvdamp[pyqt6]" in capsys.readouterr().err
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")

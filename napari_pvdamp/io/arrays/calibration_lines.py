@@ -6,9 +6,9 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.axis_evidence import is_centred_on_edge
-from napari_pvdamp.io.arrays.axis_names import COIL_PAIRS, PAIR, UNUSED, spread
-from napari_pvdamp.io.arrays.named_axes import POSITION, View, split_readout
+from napari_pvdamp.io.arrays.axes.fourier_evidence import is_centred_on_edge
+from napari_pvdamp.io.arrays.axes.named_array import POSITION, View, split_readout
+from napari_pvdamp.io.arrays.axes.names import COIL_PAIRS, PAIR, UNUSED, spread
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray, whole_box
 from napari_pvdamp.io.lazy import LazyStack
 from napari_pvdamp.io.plane_checks import energy, normalised, recentred

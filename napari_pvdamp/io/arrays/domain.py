@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io.arrays.axis_evidence import is_centred_on_edge
+from napari_pvdamp.io.arrays.axes.fourier_evidence import is_centred_on_edge
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.plane_checks import (
     energy,

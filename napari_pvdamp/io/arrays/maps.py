@@ -8,8 +8,8 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.axis_names import BART_AXES, PAIR, UNUSED, pair_axis, spread
-from napari_pvdamp.io.arrays.named_axes import POSITION, View, to_stack
+from napari_pvdamp.io.arrays.axes.named_array import POSITION, View, to_stack
+from napari_pvdamp.io.arrays.axes.names import BART_AXES, PAIR, UNUSED, pair_axis, spread
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.lazy import LazyStack

@@ -9,14 +9,14 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays import which_array
-from napari_pvdamp.io.arrays.axes import infer_axes
-from napari_pvdamp.io.arrays.axis_evidence import is_centred_on_edge
-from napari_pvdamp.io.arrays.axis_names import COIL_PAIRS, MAIN_AXES, PAIR, UNUSED, parse_axes
+from napari_pvdamp.io.arrays.axes.fourier_evidence import is_centred_on_edge
+from napari_pvdamp.io.arrays.axes.named_array import View, split_readout, to_stack
+from napari_pvdamp.io.arrays.axes.names import COIL_PAIRS, MAIN_AXES, PAIR, UNUSED, parse_axes
+from napari_pvdamp.io.arrays.axes.order import infer_axes
 from napari_pvdamp.io.arrays.beside_kspace import arrays_beside, attachments
 from napari_pvdamp.io.arrays.calibration_lines import has_centre, over_frames
 from napari_pvdamp.io.arrays.domain import Correction, find_correction, is_split_object, not_complex
 from napari_pvdamp.io.arrays.fastmri import read_header, without_padding
-from napari_pvdamp.io.arrays.named_axes import View, split_readout, to_stack
 from napari_pvdamp.io.containers.array_file import ArrayFile
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import non_cartesian

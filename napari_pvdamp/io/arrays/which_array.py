@@ -4,7 +4,7 @@ import re
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.axis_names import has_coil_pairs, pair_axis
+from napari_pvdamp.io.arrays.axes.names import has_coil_pairs, pair_axis
 from napari_pvdamp.io.arrays.trajectories import find_trajectory
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
 from napari_pvdamp.io.guard import non_cartesian

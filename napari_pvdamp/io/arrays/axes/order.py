@@ -5,8 +5,9 @@ from functools import cache, cached_property
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.axis_evidence import IMAGE_AXIS_GAIN, AxisEvidence, examine
-from napari_pvdamp.io.arrays.axis_names import (
+from napari_pvdamp.io.arrays.axes.coil_evidence import CoilEvidence, examine_coils
+from napari_pvdamp.io.arrays.axes.fourier_evidence import IMAGE_AXIS_GAIN, AxisEvidence, examine
+from napari_pvdamp.io.arrays.axes.names import (
     BART_AXES,
     COIL_PAIRS,
     PAIR,
@@ -15,8 +16,7 @@ from napari_pvdamp.io.arrays.axis_names import (
     pair_axis,
     spread,
 )
-from napari_pvdamp.io.arrays.axis_offers import ask_for_axes
-from napari_pvdamp.io.arrays.coil_evidence import CoilEvidence, examine_coils
+from napari_pvdamp.io.arrays.axes.offers import ask_for_axes
 from napari_pvdamp.io.containers.array_file import StoredArray
 from napari_pvdamp.io.findings import Findings
 

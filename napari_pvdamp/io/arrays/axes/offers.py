@@ -6,7 +6,7 @@ from itertools import pairwise, permutations
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.axis_names import Names
+from napari_pvdamp.io.arrays.axes.names import Names
 from napari_pvdamp.io.containers.array_file import StoredArray
 from napari_pvdamp.io.selection import MAX_CHOICES, ambiguous
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.axis_names import COIL_PAIRS, PAIR
+from napari_pvdamp.io.arrays.axes.names import COIL_PAIRS, PAIR
 from napari_pvdamp.io.containers.array_file import Box, StoredArray, join_complex, whole_box
 from napari_pvdamp.io.lazy import LazyStack
 from napari_pvdamp.io.scratch import Scratch

@@ -1,0 +1,1 @@
+"""Which axis of a stored array is which."""
