@@ -111,7 +111,7 @@ class EvolutionDock(_Dock):
     def changeEvent(self, event: QEvent) -> None:
         # napari orphans a closed dock's widget, and pyqtgraph fails if the garbage collector takes it apart.
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
-            self.deleteLater()
+            QTimer.singleShot(0, lambda: self.deleteLater())  # the lambda keeps it alive until then
         super().changeEvent(event)
 
     def showEvent(self, event: QShowEvent) -> None:
