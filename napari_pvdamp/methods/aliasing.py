@@ -7,7 +7,7 @@ from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.jit import kernel
 from napari_pvdamp.mri.threads import share_work
 
-_BLOCK = 512  # points handled at once, few enough to stay in the first-level cache
+_BLOCK = 1024  # points handled at once, few enough to stay in the cache
 
 
 @kernel
@@ -57,23 +57,28 @@ def _weighted_outer_sums(
 def _quadratic_forms(
     xi: np.ndarray, matrices: np.ndarray, blocks: np.ndarray, tau: np.ndarray, start: int, stop: int
 ) -> None:
-    """tau_j = ξ_j^H matrices[band of j] ξ_j, from the lower triangles."""
-    total = np.empty(_BLOCK, np.float32)
+    """tau_j = Re ξ_j^H matrices[band of j] ξ_j, from lower triangles of even size, 2 x 2 at a time."""
+    real, imaginary, coils, size = xi[0].reshape(-1), xi[1].reshape(-1), xi.shape[1], xi.shape[2]
     for block in range(start, stop):
-        band, first, last = blocks[block, 0], blocks[block, 1], blocks[block, 2]
+        matrix, first = matrices[blocks[block, 0]], blocks[block, 1]
+        total = tau[first : blocks[block, 2]]
         total[:] = 0
-        for c in range(xi.shape[1]):
-            a, b = xi[0, c, first:last], xi[1, c, first:last]
-            for d in range(c + 1):
-                u, v = xi[0, d, first:last], xi[1, d, first:last]
-                entry = matrices[band, c, d] * np.float32(1 if c == d else 2)
-                for j in range(last - first):
-                    total[j] += entry.real * (a[j] * u[j] + b[j] * v[j]) - entry.imag * (
-                        a[j] * v[j] - b[j] * u[j]
+        for c in range(0, coils, 2):
+            for d in range(0, c + 1, 2):
+                c0, c1 = np.uint64(c * size + first), np.uint64(min(c + 1, coils - 1) * size + first)
+                d0, d1 = np.uint64(d * size + first), np.uint64(min(d + 1, coils - 1) * size + first)
+                m00, m01, m10, m11 = matrix[c, d], matrix[c, d + 1], matrix[c + 1, d], matrix[c + 1, d + 1]
+                for j in range(np.uint64(total.size)):
+                    u = np.complex64(complex(real[d0 + j], imaginary[d0 + j]))
+                    v = np.complex64(complex(real[d1 + j], imaginary[d1 + j]))
+                    a, b = m00 * u + m01 * v, m10 * u + m11 * v
+                    total[j] += (
+                        real[c0 + j] * a.real
+                        + imaginary[c0 + j] * a.imag
+                        + (real[c1 + j] * b.real + imaginary[c1 + j] * b.imag)
                     )
-        target = tau[first:last]
-        for j in range(last - first):
-            target[j] = max(total[j], np.float32(0))
+        for j in range(total.size):
+            total[j] = max(total[j], np.float32(0))
 
 
 class AliasingModel:
@@ -82,10 +87,12 @@ class AliasingModel:
     def __init__(self, problem: Problem, basis: Basis) -> None:
         wavelets = basis.plane
         p, (ky, kx) = problem.probabilities, problem.encoding.points
-        spectra = wavelets.spectra(0)[:, ky] * wavelets.spectra(1)[:, kx] / p
-        self._weights = np.ascontiguousarray(spectra * ((1 - p) / p))
+        spectra = wavelets.spectra(0).take(ky, 1) * wavelets.spectra(1).take(kx, 1) / p
+        self._weights = spectra * ((1 - p) / p)
         covariance = problem.noise_covariance
         self._noise = 0 if covariance is None else spectra.sum(axis=1)[:, None, None] * covariance
+        coils = len(problem.samples)
+        self._triangle = 2 * np.tri(coils) - np.eye(coils)  # an entry under the diagonal stands for two
         self._xi = problem.coils.xi(wavelets)
         self._blocks = np.array(
             [
@@ -101,7 +108,8 @@ class AliasingModel:
         share_work(
             lambda start, stop: _weighted_outer_sums(residual, self._weights, sums, start, stop), len(sums)
         )
-        matrices = (sums.sum(axis=0) + self._noise).astype(np.complex64)
+        matrices = np.zeros((len(self._weights), coils + coils % 2, coils + coils % 2), np.complex64)
+        matrices[:, :coils, :coils] = (sums.sum(axis=0) + self._noise) * self._triangle
         tau = np.empty(self._xi.shape[2], np.float32)
         share_work(
             lambda start, stop: _quadratic_forms(self._xi, matrices, self._blocks, tau, start, stop),

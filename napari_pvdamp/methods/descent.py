@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_pvdamp.methods.blending import blend
 from napari_pvdamp.methods.denoisers.local_shrinkage import shrink, smooth_phase
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.problem import Problem
@@ -13,7 +14,12 @@ from napari_pvdamp.mri.sampling import CALIBRATION, central_window
 
 HELD_SHARE = 0.1
 _STEP, _MOMENTUM = 1.2, 0.9  # stable for steps under (2 + 2 momentum) / (1 + 2 momentum)
-_STEPS_PER_RUNG, _MOST_RUNGS, RUNG_RATIO = 8, 30, 2**-0.5
+_STEPS_PER_PHASE, _MOST_RUNGS, RUNG_RATIO = 8, 30, 2**-0.5
+
+
+def rung_steps(rung: int, from_zero_filling: bool) -> int:
+    """Weak shrinkage is slow to act, so the later rungs of a ladder are longer."""
+    return max(6 if from_zero_filling else 4, min(rung - 3, 16))
 
 
 class HeldOut:
@@ -41,7 +47,7 @@ class HeldOut:
         """|z|² at each held sample, once `image` is made consistent with the rest."""
         encoding, y = self.problem.encoding, self.problem.samples
         image = image if consistent else image + encoding.step(image, y, self.used)[1]
-        return np.square(np.abs(encoding.step(image, y)[0][:, self.held])).sum(axis=0)
+        return np.square(np.abs(encoding.residual(image, y)[:, self.held])).sum(axis=0)
 
     def error(self, image: np.ndarray, consistent: bool = False) -> float:
         """Each held sample counts for the unsampled points that it stands for."""
@@ -63,13 +69,14 @@ class Descent:
 
     def advance(self, count: int, strength: float, used: np.ndarray | None) -> Generator[Iterate, None, None]:
         encoding, y = self._problem.encoding, self._problem.samples
+        weights = _STEP * (np.ones(y.shape[1], np.float32) if used is None else used)
         for step in range(count):
-            if step % _STEPS_PER_RUNG == 0:
+            if step % _STEPS_PER_PHASE == 0:
                 phases = [smooth_phase(each) for each in self.image]
-            image = self._ahead + _STEP * encoding.step(self._ahead, y, used)[1]
-            for each, phase in zip(image, phases, strict=True):
-                each[:] = shrink(each, phase, strength)
-            self.image, self._ahead = image, image + _MOMENTUM * (image - self.image)
+            moved = encoding.step(self._ahead, y, weights)[1]
+            moved += self._ahead
+            image = np.stack([shrink(*each, strength) for each in zip(moved, phases, strict=True)])
+            self.image, self._ahead = image, blend(image, self.image, 1 + _MOMENTUM)
             self.steps += 1
             yield self.iterate
 
@@ -81,13 +88,15 @@ class Descent:
         """Weaken the shrinkage rung by rung, each starting from the last, until the held-out error rises."""
         strongest = max(0.7 * float(np.sqrt(held.power(self.image).mean())), 1e-6)
         errors: list[float] = []
-        best_image, best_rung = self.image, 0
-        for rung in range(min(_MOST_RUNGS, (most_steps - self.steps) // _STEPS_PER_RUNG)):
-            yield from self.advance(_STEPS_PER_RUNG, strongest * RUNG_RATIO**rung, held.used)
+        best_image, best_rung, from_zero_filling = self.image, 0, not self.steps
+        for rung in range(_MOST_RUNGS):
+            if self.steps + (count := rung_steps(rung, from_zero_filling)) > most_steps:
+                break
+            yield from self.advance(count, strongest * RUNG_RATIO**rung, held.used)
             errors.append(held.error(self.image))
             if errors[rung] <= errors[best_rung]:
                 best_image, best_rung = self.image, rung
-            elif rung >= max(best_rung + 2, 4):
+            elif rung >= 4:
                 break
         return Tuned(best_image, strongest * RUNG_RATIO ** (lowest_point(errors) if errors else 0), best_rung)
 

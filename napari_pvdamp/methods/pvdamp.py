@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.aliasing import AliasingModel
+from napari_pvdamp.methods.blending import blend
 from napari_pvdamp.methods.denoisers.choice import make_denoiser
 from napari_pvdamp.methods.iterates import Iterate, Outcome
 from napari_pvdamp.methods.problem import Problem
@@ -23,11 +24,8 @@ def consistent_image(problem: Problem, wavelets: Basis, w: np.ndarray) -> np.nda
 
 def _onsager(wavelets: Basis, w: np.ndarray, r: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     """Lines 8 and 9: (w - α r) / (1 - α), written so that a subband left untouched (α = 1) stays r."""
-    corrected = w - r
-    for band, share in zip(wavelets.bands, alpha, strict=True):
-        corrected[band.span] *= float(1 / (1 - share)) if share < 1 - 1e-4 else 0.0
-    corrected += r
-    return corrected
+    gains = np.divide(1, 1 - alpha, out=np.zeros(alpha.size), where=alpha < 1 - 1e-4)
+    return blend(w, r, gains, wavelets.edges)
 
 
 class _Watch:
@@ -43,7 +41,7 @@ class _Watch:
         if k == 1 or mean < least:  # τ_k is the first measure of how good w_(k-1) was
             self._best = self._last
         self._means.append(mean)
-        if mean <= _DIVERGED * least + 1e-12 and np.isfinite(denoised.sum()):
+        if mean <= _DIVERGED * least + 1e-12 and np.isfinite(denoised.view(np.float32)).all():
             return None
         if self._best is None:
             raise InputError(
@@ -76,12 +74,12 @@ def pvdamp(problem: Problem, settings: Settings) -> Generator[Iterate, None, Out
         if outcome := watch.diverged(tau, denoised):
             return outcome
         if k > 0 and settings.damping_mode == "denoiser":
-            w, alpha = rho * denoised + (1 - rho) * w, rho * alpha
+            w, alpha = blend(denoised, w, rho), rho * alpha
         else:
             w = denoised
         corrected = _onsager(wavelets, w, r, alpha)  # lines 8 and 9
         damp_estimate = k > 0 and settings.damping_mode == "estimate"
-        r_tilde = rho * corrected + (1 - rho) * r_tilde if damp_estimate else corrected
+        r_tilde = blend(corrected, r_tilde, rho) if damp_estimate else corrected
 
         yield (iterate := Iterate(k, partial(consistent_image, problem, wavelets, w), r, tau, thresholds))
         if outcome := watch.converged(iterate):

@@ -10,7 +10,7 @@ SMALLEST_CALIBRATION = 6
 
 
 def sampled_points(kspace: np.ndarray) -> np.ndarray:
-    return (kspace != 0).any(axis=0)
+    return np.asarray(kspace.any(axis=0))
 
 
 def kspace_centre(kspace: np.ndarray) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """The forward model y_c = M F Σ_s S_sc x_s, on the sampled points alone."""
 
-import threading
+from functools import reduce
 
 import numpy as np
 import scipy.fft
@@ -8,40 +8,87 @@ import scipy.fft
 from napari_pvdamp.mri.jit import kernel
 from napari_pvdamp.mri.threads import share_work, thread_count
 
+_COILS_IN_TURN = 4  # at most, summed by one thread. Fixed, so that no sum depends on the number of threads.
+_WORTH_SKIPPING = 0.8  # the share of lines with samples, under which the rest are left out
+
+
+@kernel
+def _pick(source: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+    flat, picked = source.reshape(-1), out.reshape(-1)
+    for i in range(places.size):
+        picked[i] = flat[places[i]]
+
+
+@kernel
+def _put_alone(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+    flat, picked = out.reshape(-1), values.reshape(-1)
+    flat.view(np.uint64)[:] = 0
+    for i in range(places.size):
+        flat[places[i]] = picked[i]
+
 
 @kernel
 def _exchange(
-    kspace: np.ndarray, places: np.ndarray, measured: np.ndarray, weights: np.ndarray, residual: np.ndarray
+    kspace: np.ndarray, places: np.ndarray, measured: np.ndarray, weights: np.ndarray, z: np.ndarray
 ) -> None:
     """Note the residual at the sampled points, and leave it, weighted, as all there is in `kspace`."""
-    for coil in range(kspace.shape[0]):
-        plane, z = kspace[coil], residual[coil]
-        for i in range(places.size):
-            z[i] = measured[coil, i] - plane[places[i]]
-        plane.view(np.uint64)[:] = 0
-        for i in range(places.size):
-            plane[places[i]] = complex(z[i].real * weights[i], z[i].imag * weights[i])
+    flat = kspace.reshape(-1)
+    for i in range(places.size):
+        z[i] = measured[i] - flat[places[i]]
+    flat.view(np.uint64)[:] = 0
+    for i in range(places.size):
+        flat[places[i]] = complex(z[i].real * weights[i], z[i].imag * weights[i])
 
 
 @kernel
-def _add_weighted(maps: np.ndarray, image: np.ndarray, coil_images: np.ndarray) -> None:
-    source = image.reshape(-1)
-    for coil in range(maps.shape[0]):
-        sensitivity, target = maps[coil].reshape(-1), coil_images[coil].reshape(-1)
+def _weigh(maps: np.ndarray, coil: int, images: np.ndarray, out: np.ndarray) -> None:
+    target = out.reshape(-1)
+    for which in range(len(maps)):
+        sensitivity, source = maps[which, coil].reshape(-1), images[which].reshape(-1)
         for j in range(target.size):
-            target[j] += sensitivity[j] * source[j]
+            target[j] = sensitivity[j] * source[j] + (target[j] if which else np.complex64(0))
 
 
 @kernel
-def _combine(maps: np.ndarray, coil_images: np.ndarray, images: np.ndarray, start: int, stop: int) -> None:
-    for row in range(start, stop):
-        for which in range(maps.shape[0]):
-            target = images[which, row]
-            target[:] = 0
-            for coil in range(maps.shape[1]):
-                sensitivity, source = maps[which, coil, row], coil_images[coil, row]
-                for j in range(target.size):
-                    target[j] += sensitivity[j].conjugate() * source[j]
+def _add_unweighed(maps: np.ndarray, coil: int, coil_image: np.ndarray, images: np.ndarray) -> None:
+    source = coil_image.reshape(-1)
+    for which in range(len(maps)):
+        sensitivity, target = maps[which, coil].reshape(-1), images[which].reshape(-1)
+        for j in range(target.size):
+            target[j] += sensitivity[j].conjugate() * source[j]
+
+
+class _Transform:
+    """The FFT between a plane and the lines of k-space that hold samples, which it overwrites.
+
+    Where many lines hold none, only the others are transformed along their length.
+    """
+
+    def __init__(self, ky: np.ndarray, kx: np.ndarray, shape: tuple[int, ...]) -> None:
+        kept, points = [np.arange(side) for side in shape], [ky, kx]
+        used = [np.flatnonzero(np.bincount(each)) for each in points]
+        self._across = axis = int(used[1].size / shape[1] < used[0].size / shape[0])
+        self._lines: np.ndarray | None = None
+        if 0 < used[axis].size < _WORTH_SKIPPING * shape[axis]:
+            kept[axis], points[axis] = used[axis], np.searchsorted(used[axis], points[axis])
+            self._lines = np.add.outer(kept[0] * shape[1], kept[1]).ravel().astype(np.uint32)
+        self.shape = (kept[0].size, kept[1].size)
+        self.places = (points[0] * self.shape[1] + points[1]).astype(np.uint32)
+
+    def forward(self, plane: np.ndarray, workers: int) -> np.ndarray:
+        options = {"norm": "ortho", "overwrite_x": True, "workers": workers}
+        if self._lines is None:
+            return scipy.fft.fft2(plane, **options)
+        lines = np.empty(self.shape, np.complex64)
+        _pick(scipy.fft.fft(plane, axis=self._across, **options), self._lines, lines)
+        return scipy.fft.fft(lines, axis=1 - self._across, **options)
+
+    def inverse(self, lines: np.ndarray, spare: np.ndarray, workers: int) -> np.ndarray:
+        options = {"norm": "ortho", "overwrite_x": True, "workers": workers}
+        if self._lines is None:
+            return scipy.fft.ifft2(lines, **options)
+        _put_alone(scipy.fft.ifft(lines, axis=1 - self._across, **options), self._lines, spare)
+        return scipy.fft.ifft(spare, axis=self._across, **options)
 
 
 class Encoding:
@@ -52,56 +99,64 @@ class Encoding:
     """
 
     def __init__(self, maps: np.ndarray, mask: np.ndarray) -> None:
-        self.maps = maps
+        self.maps = np.ascontiguousarray(maps, np.complex64)
         self.points = np.nonzero(mask)
         height, width = mask.shape
         ky, kx = self.points[0] - height // 2, self.points[1] - width // 2
-        self._places = ((ky % height) * width + kx % width).astype(np.uint32)
+        self._transform = _Transform(ky % height, kx % width, mask.shape)
         turns = ky * (height // 2) / height + kx * (width // 2) / width
         self._phase = np.exp(-2j * np.pi * turns).astype(np.complex64)
         self._unit_weights = np.ones(ky.size, np.float32)
-        self._scratch = np.empty(maps.shape[1:], np.complex64)
-        self._scratch_lock = threading.Lock()
+        coils = maps.shape[1]
+        self._groups = np.array_split(np.arange(coils), min(coils, 2 * -(-coils // (2 * _COILS_IN_TURN))))
 
     def take(self, kspace: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(kspace[:, self.points[0], self.points[1]] * self._phase, np.complex64)
+        places = np.ravel_multi_index(self.points, kspace.shape[1:])
+        return np.asarray(kspace.reshape(len(kspace), -1).take(places, 1) * self._phase, np.complex64)
 
     def step(
         self, image: np.ndarray | None, samples: np.ndarray, weights: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The residual z_c = y_c - M F S_c x, and Σ_c S_c^H F^H (weights z_c). None is x = 0."""
+        back = np.empty((len(self._groups), len(self.maps), *self.maps.shape[2:]), np.complex64)
+        residual = self._round_trip(image, samples, weights, back)
+        return residual, reduce(np.add, back)
+
+    def residual(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        return self._round_trip(image, samples, None, None)
+
+    def _round_trip(
+        self,
+        image: np.ndarray | None,
+        samples: np.ndarray,
+        weights: np.ndarray | None,
+        back: np.ndarray | None,
+    ) -> np.ndarray:
+        """One coil at a time goes there and back, so that it stays in the cache."""
         weights = self._unit_weights if weights is None else weights
-        residual = np.empty(samples.shape, np.complex64)
-        back = np.empty((len(self.maps), *self.maps.shape[2:]), np.complex64)
-        options = {"norm": "ortho", "overwrite_x": True, "workers": max(1, thread_count() // len(samples))}
+        image = None if image is None else np.ascontiguousarray(image, np.complex64)
+        residual, transform = np.empty(samples.shape, np.complex64), self._transform
+        workers = max(1, thread_count() // len(self._groups))
 
-        # Each thread takes its coils there and back, and waits for the others only once.
-        def round_trip(start: int, stop: int) -> None:
-            kspace = planes = self._scratch[start:stop]
-            if image is None:
-                kspace[:] = 0
-            else:
-                np.multiply(self.maps[0, start:stop], image[0], out=planes)
-                for maps, further in zip(self.maps[1:], image[1:], strict=True):
-                    _add_weighted(maps[start:stop], further, planes)
-                kspace = scipy.fft.fft2(planes, **options)
-            _exchange(
-                kspace.reshape(stop - start, -1),
-                self._places,
-                samples[start:stop],
-                weights,
-                residual[start:stop],
-            )
-            returned = scipy.fft.ifft2(kspace, **options)
-            if not np.may_share_memory(returned, planes):  # another scipy.fft backend may copy
-                planes[:] = returned
+        def work(start: int, stop: int) -> None:
+            plane = np.empty(self.maps.shape[2:], np.complex64)
+            for group in range(start, stop):
+                if back is not None:
+                    back[group].view(np.uint8).fill(0)
+                for coil in self._groups[group].tolist():
+                    if image is None:
+                        kspace = np.zeros(transform.shape, np.complex64)
+                    else:
+                        _weigh(self.maps, coil, image, plane)
+                        kspace = transform.forward(plane, workers)
+                    _exchange(kspace, transform.places, samples[coil], weights, residual[coil])
+                    if back is not None:
+                        _add_unweighed(
+                            self.maps, coil, transform.inverse(kspace, plane, workers), back[group]
+                        )
 
-        with self._scratch_lock:
-            share_work(round_trip, len(samples))
-            share_work(
-                lambda start, stop: _combine(self.maps, self._scratch, back, start, stop), back.shape[1]
-            )
-        return residual, back
+        share_work(work, len(self._groups))
+        return residual
 
     def adjoint(self, samples: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         return self.step(None, samples, weights)[1]

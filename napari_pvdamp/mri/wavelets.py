@@ -104,10 +104,15 @@ class WaveletTransform:
         height, width = self.padded[0] >> level, self.padded[1] >> level
         return coefficients[: 4 * height * width].view(np.float32).reshape(4, height, 2 * width)
 
+    def _pad(self, image: np.ndarray, dtype: type) -> np.ndarray:
+        if self.shape == self.padded:
+            return np.require(image, dtype, ["C", "W"])
+        padded: np.ndarray = np.zeros(self.padded, dtype)
+        padded[: self.shape[0], : self.shape[1]] = image
+        return padded
+
     def forward(self, image: np.ndarray) -> np.ndarray:
-        coarse = np.zeros(self.padded, np.complex64)
-        coarse[: self.shape[0], : self.shape[1]] = image
-        rows = coarse.view(np.float32)
+        rows = self._pad(image, np.complex64).view(np.float32)
         coefficients = np.zeros(self.size, np.complex64)
         for level in range(1, self.levels + 1):
             bands = self._as_bands(coefficients, level)
@@ -151,9 +156,7 @@ class WaveletTransform:
 
     def atom_averages(self, field: np.ndarray) -> np.ndarray:
         """<|Ψ_j|², field> for every coefficient j, of a real field."""
-        padded = np.zeros(self.padded, np.float32)
-        padded[: self.shape[0], : self.shape[1]] = field
-        averages = np.empty(self.size, np.float32)
+        padded, averages = self._pad(field, np.float32), np.empty(self.size, np.float32)
         along_y: dict[tuple[int, int], np.ndarray] = {}
         for band in self.bands:
             key = (band.level, band.high[0])

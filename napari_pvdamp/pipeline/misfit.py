@@ -32,14 +32,13 @@ def unexplained_share(problem: Problem, image: np.ndarray) -> float:
     ring = power[peak:].sum(dtype=np.float64) + 1e-6 * total
     direction, previous = 0, np.inf
     for _ in range(_MOST_STEPS * (8 if problem.holes else 1)):  # conjugate gradients, which holes slow down
-        z, gradient = encoding.step(image, y)
+        z = encoding.residual(image, y)
         excess = np.cumsum(np.square(np.abs(z)).sum(axis=0)[order] - noise, dtype=np.float64)
         share = max(excess.max() / total, _RING_WEIGHT * (excess[peak:].max() - excess[peak]) / ring)
-        size = energy(gradient)
-        if share < _SUSPECT or size < 1e-3 * share * total:
+        if share < _SUSPECT or (size := energy(gradient := encoding.adjoint(z))) < 1e-3 * share * total:
             break
         direction, previous = gradient + size / previous * direction, size
-        image = image + size / energy(encoding.step(direction, np.zeros_like(y))[0]) * direction
+        image = image + size / energy(encoding.residual(direction, np.zeros_like(y))) * direction
     return float(share)
 
 

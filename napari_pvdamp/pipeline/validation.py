@@ -79,7 +79,7 @@ def validate(
 
     kspace = _cross_fitted(problem, folds, whole, images)
     residual = coils.kspace / problem.scale - kspace
-    unseen, seen = problem.encoding.take(residual), problem.encoding.step(whole, problem.samples)[0]
+    unseen, seen = problem.encoding.take(residual), problem.encoding.residual(whole, problem.samples)
     distance = float(np.mean([energy((image - whole) * coils.support) for image in images]))
     plain = replace(coils, gain=None).shown  # a map's own norm is no part of the error's shape
     spread = np.mean([np.square(np.abs(plain(image) - plain(whole))) for image in images], axis=0)

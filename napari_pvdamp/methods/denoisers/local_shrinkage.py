@@ -8,90 +8,111 @@ little energy and all but vanishes; where it is not, that part is kept like any 
 
 import numpy as np
 import scipy.fft
-import scipy.ndimage
 
-from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.jit import inlined, kernel
 from napari_pvdamp.mri.threads import share_work
 
 _FILTERS = (scipy.fft.dct(np.eye(3), axis=0, norm="ortho") / np.sqrt(3)).astype(np.float32)
-_BOX = np.full(3, 1 / 3, np.float32)
 _BORROWED = np.float32(0.07)  # the share of each part's energy that is taken from the other part
 _PHASE_SIGMA = 3.0
 _MARGIN = 9  # pixels that the two scales reach, there and back
-_STRIP = 128
+_STRIP = 40  # rows at a time, few enough to stay in the cache
+
+# The kernels work on a strip as one flat array of (real, imaginary) pairs, with `row` numbers to a row.
+# Each filter returns only what its taps cover, and what runs over a row's end lands in the margin.
 
 
-@kernel
-def _add_filtered(source: np.ndarray, taps: np.ndarray, shift: int, target: np.ndarray) -> np.ndarray:
-    """Three taps `shift` apart on flat arrays. What runs over a row's end lands in the margin."""
-    reach = abs(shift)
-    before, here, after, out = (
-        source[reach - shift :],
-        source[reach:],
-        source[reach + shift :],
-        target[reach:],
-    )
+@inlined
+def _filtered(source: np.ndarray, taps: np.ndarray, apart: int) -> np.ndarray:
+    here, after, out = source[apart:], source[2 * apart :], np.empty(source.size - 2 * apart, np.float32)
     first, middle, last = taps[0], taps[1], taps[2]
-    for j in range(source.size - 2 * reach):
-        out[j] += first * before[j] + middle * here[j] + last * after[j]
-    return target
+    for j in range(out.size):
+        out[j] = first * source[j] + middle * here[j] + last * after[j]
+    return out
+
+
+@inlined
+def _add_adjoint(source: np.ndarray, taps: np.ndarray, apart: int, total: np.ndarray) -> None:
+    here, after = source[apart:], source[2 * apart :]
+    first, middle, last = taps[0], taps[1], taps[2]
+    for j in range(total.size):
+        total[j] += last * source[j] + middle * here[j] + first * after[j]
 
 
 @kernel
-def _filtered(source: np.ndarray, taps: np.ndarray, shift: int) -> np.ndarray:
-    return _add_filtered(source, taps, shift, np.zeros_like(source))
+def _removed_share(band: np.ndarray, row: int, scale: float) -> np.ndarray:
+    sums, right, further = np.empty(band.size - 4, np.float32), band[2:], band[4:]
+    for j in range(sums.size):
+        sums[j] = band[j] * band[j] + right[j] * right[j] + further[j] * further[j]
+    out, below, lowest = np.empty(sums.size - 2 * row, np.float32), sums[row:], sums[2 * row :]
+    for j in range(out.size):
+        out[j] = sums[j] + below[j] + lowest[j]
+    own, other = (1 - _BORROWED) * scale / 9, _BORROWED * scale / 9
+    values, own, other = band[row + 2 :], np.float32(own), np.float32(other)
+    for j in range(out.size // 2):
+        real, imaginary = out[2 * j], out[2 * j + 1]
+        out[2 * j], out[2 * j + 1] = own * real + other * imaginary, own * imaginary + other * real
+    for j in range(out.size):
+        root = np.sqrt(np.sqrt(np.sqrt(out[j]))) + np.float32(1e-10)
+        out[j] = values[j] * root / (root + out[j])
+    return out
 
 
 @kernel
-def _keep_removed_share(band: np.ndarray, width: int, scale: float) -> None:
-    energy = _filtered(_filtered(band * band, _BOX, width), _BOX, np.int64(1))
-    half, factor = band.size // 2, np.float32(scale)
-    for part in range(2):
-        values, own, other = band[part * half :], energy[part * half :], energy[(1 - part) * half :]
-        for j in range(half):
-            q = (own[j] + _BORROWED * (other[j] - own[j])) * factor
-            root = np.sqrt(np.sqrt(np.sqrt(q))) + np.float32(1e-10)
-            values[j] *= root / (root + q)
-
-
-@kernel
-def _removed(
-    parts: np.ndarray, width: int, spacing: int, scale: float, from_coarser: np.ndarray
-) -> np.ndarray:
-    """What one scale takes out of `parts`, together with what the coarser one took out of its low band."""
-    total = np.zeros_like(parts)
+def _removed(parts: np.ndarray, row: int, spacing: int, scale: float, from_coarser: np.ndarray) -> np.ndarray:
+    """What one scale takes out of `parts`, together with what any coarser one took out of its low band."""
+    total = np.zeros(parts.size - (4 * spacing + 2) * (row + 2), np.float32)
     for i in range(3):
-        rows, rows_removed = _filtered(parts, _FILTERS[i], spacing * width), np.zeros_like(parts)
+        rows = _filtered(parts, _FILTERS[i], spacing * row)
+        rows_removed = np.zeros(total.size + 2 * spacing * row, np.float32)
         for j in range(3):
             band = from_coarser
             if i or j:
-                band = _filtered(rows, _FILTERS[j], spacing)
-                _keep_removed_share(band, width, scale)
-            _add_filtered(band, _FILTERS[j], -spacing, rows_removed)
-        _add_filtered(rows_removed, _FILTERS[i], -spacing * width, total)
+                band = _removed_share(_filtered(rows, _FILTERS[j], 2 * spacing), row, scale)
+            if band.size:
+                _add_adjoint(band, _FILTERS[j], 2 * spacing, rows_removed)
+        _add_adjoint(rows_removed, _FILTERS[i], spacing * row, total)
     return total
 
 
+@kernel
+def _shrink_rows(
+    image: np.ndarray, phase: np.ndarray, strength: float, out: np.ndarray, top: int, bottom: int
+) -> None:
+    height, width = image.shape
+    strip = np.empty((bottom - top + 2 * _MARGIN, width + 2 * _MARGIN), np.complex64)
+    for y in range(len(strip)):
+        line, source = strip[y, _MARGIN:], (top + y - _MARGIN) % height
+        for x in range(width):
+            line[x] = image[source, x] * phase[source, x].conjugate()
+        for x in range(_MARGIN):
+            strip[y, x], line[width + x] = line[(x - _MARGIN) % width], line[x % width]
+    parts, row = strip.reshape(-1).view(np.float32), 2 * strip.shape[1]
+    low, beyond = _filtered(_filtered(parts, _FILTERS[0], row), _FILTERS[0], 2), 6 * (row + 2)
+    coarse = _removed(low, row, np.int64(3), 4 / strength**2, low[:0])
+    removed = _removed(parts[beyond:-beyond], row, np.int64(1), 1 / strength**2, coarse).view(np.complex64)
+    for y in range(top, bottom):
+        line = removed[(y - top) * strip.shape[1] :]
+        for x in range(width):
+            out[y, x] = image[y, x] - line[x] * phase[y, x]
+
+
 def smooth_phase(image: np.ndarray) -> np.ndarray:
-    smooth = scipy.ndimage.gaussian_filter(image, _PHASE_SIGMA, mode="wrap")
-    return np.exp(1j * np.angle(smooth)).astype(np.complex64)
+    down, across = (
+        np.exp(-2 * (np.pi * _PHASE_SIGMA * scipy.fft.fftfreq(side)) ** 2).astype(np.float32)
+        for side in image.shape
+    )
+    smooth = scipy.fft.ifft2(scipy.fft.fft2(image) * np.outer(down, across), overwrite_x=True) + 1e-20
+    return smooth * (1 / np.abs(smooth))
 
 
 def shrink(image: np.ndarray, phase: np.ndarray, strength: float) -> np.ndarray:
-    padded = np.pad(image * phase.conj(), _MARGIN, mode="wrap")
-    width, inner = padded.shape[1], slice(_MARGIN, -_MARGIN)
-    removed = np.empty_like(image)
-    strips = max(2, -(-len(image) // _STRIP))
+    out, strips = np.empty_like(image), 2 * -(-len(image) // (2 * _STRIP))
 
     def work(start: int, stop: int) -> None:
         for index in range(start, stop):
             top, bottom = len(image) * index // strips, len(image) * (index + 1) // strips
-            strip = padded[top : bottom + 2 * _MARGIN]
-            parts = np.stack([strip.real, strip.imag]).ravel()
-            low = _filtered(_filtered(parts, _FILTERS[0], width), _FILTERS[0], 1)
-            coarse = _removed(low, width, 3, 4 / strength**2, np.zeros_like(low))
-            real, imaginary = _removed(parts, width, 1, 1 / strength**2, coarse).reshape(2, -1, width)
-            removed[top:bottom].real, removed[top:bottom].imag = real[inner, inner], imaginary[inner, inner]
+            _shrink_rows(image, phase, float(strength), out, top, bottom)
 
     share_work(work, strips)
-    return image - removed * phase
+    return out

@@ -34,7 +34,9 @@ def orthonormal(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     peak = float(magnitude.max())
     if not peak:
         raise InputError("The coil maps are all zeros. Give other maps, or none to have them estimated.")
-    norm = peak * np.sqrt(np.square(magnitude / peak).sum(axis=0))
+    magnitude = magnitude.astype(np.result_type(magnitude, np.float32), copy=False)
+    magnitude /= peak
+    norm = peak * np.sqrt(np.einsum("cyx,cyx->yx", magnitude, magnitude))
     unit, gain = np.array(maps, np.complex64, order="C"), None
     if np.abs(norm[norm > 0] - 1).max() >= 1e-3:
         gain = _inverse(norm, 1e-3 * norm.max())
