@@ -1,6 +1,8 @@
 """The `napari-pvdamp` command: its arguments, and what it makes of errors."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -155,6 +157,12 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _spare_the_collector() -> None:
+    """Imports make most of a command's objects. Searching them for garbage takes a fifth of a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if not words or words[0] not in (*_COMMANDS, "-h", "--help", "--version"):
@@ -163,6 +171,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # τ and λ must not stop a run on a legacy code page
     arguments = _parser().parse_args(words)
+    if argv is None and arguments.command != "view":  # the process is ours alone
+        _spare_the_collector()
     try:
         status = int(importlib.import_module(f"napari_pvdamp.commands.{arguments.command}").run(arguments))
         sys.stdout.flush()

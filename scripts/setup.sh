@@ -63,6 +63,10 @@ ensure_environment() {
     echo "Setting up .venv, once. This takes a few minutes." >&2
     "$python" -m venv "$venv"
     (cd "$root" && "$venv/bin/python" -m pip install --quiet --no-compile --editable ".[$extras]")
+    echo "Compiling, so that the first run need not." >&2
+    # Unlike pip, this uses every core. A dependency's file that does not compile is one that is not imported.
+    "$venv/bin/python" -m compileall -qq -j 0 -x '/tests?/' "$venv/lib" "$root/napari_pvdamp" || true
+    "$venv/bin/python" -m napari_pvdamp.pipeline.warm_up
     touch "$stamp"
 }
 

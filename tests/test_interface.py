@@ -9,9 +9,17 @@ import napari_pvdamp as pv
 from napari_pvdamp.methods.table import METHODS
 
 
-def test_the_library_imports_no_window_code():
-    code = "import sys, napari_pvdamp.cli; print([*{'napari', 'qtpy', 'magicgui'} & set(sys.modules)])"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "[]"
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [
+        ("commands.recon", {"napari", "qtpy", "magicgui"}),
+        ("commands.info", {"numba"}),
+        ("cli", {"numba", "scipy"}),
+    ],
+)
+def test_a_command_imports_only_what_it_needs(module, unwanted):
+    code = f"import sys, napari_pvdamp.{module}; print(*sys.modules)"
+    assert not unwanted & {*subprocess.check_output([sys.executable, "-c", code], text=True).split()}
 
 
 @pytest.mark.parametrize("scale", [1e-7, 1e13])

@@ -181,7 +181,7 @@ def record(
     """Run a method, and yield each iteration's frame. The clock stops while frames are made and looked at."""
     method, wavelets = method_named(settings.method), problem.wavelets(settings).plane
     steps, budget = method.run(problem, settings), budget if method.models_aliasing else budget // 4
-    yield Progress("preparing (the first use compiles)", 0)
+    yield Progress("preparing", 0)
     warm_up(settings.method)
     truth = None if problem.truth is None else wavelets.forward(problem.truth[0]) * problem.scale
     frames: list[Frame] = []

@@ -12,7 +12,8 @@ from napari_pvdamp.analysis.metrics import projection, score_angiogram
 from napari_pvdamp.analysis.report import write_report
 from napari_pvdamp.analysis.study import ACCELERATIONS, SNRS, Comparison, Design, Study
 from napari_pvdamp.analysis.table import write_csv
-from napari_pvdamp.commands.common import chosen_slice, drive, reading_options, region_of, settings_of, warn
+from napari_pvdamp.commands.common import chosen_slice, reading_options, region_of, warn
+from napari_pvdamp.commands.solving import drive, settings_of
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import real_number, whole_number
 from napari_pvdamp.pipeline.plan import Plan

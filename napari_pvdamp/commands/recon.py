@@ -10,13 +10,12 @@ from napari_pvdamp import io
 from napari_pvdamp.analysis.metrics import score, score_angiogram
 from napari_pvdamp.commands.common import (
     chosen_slice,
-    drive,
     file_and_variable,
     reading_options,
     region_of,
-    settings_of,
     warn,
 )
+from napari_pvdamp.commands.solving import drive, settings_of
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.series import slices_per_image, take_slices
 from napari_pvdamp.methods.table import METHODS

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.mri.checks import real_number, whole_number
-from napari_pvdamp.mri.wavelets import orthogonal_filters
+from napari_pvdamp.mri.checks import orthogonal_filters, real_number, whole_number
 
 DAMPING_MODES = ("denoiser", "estimate")
 DENOISERS = ("soft", "neighbourhood")

@@ -1,19 +1,15 @@
 """The one table of methods, behind the library, the command line and the viewer."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Literal
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.a_fista import a_fista
-from napari_pvdamp.methods.fista import fista, zero_filled
-from napari_pvdamp.methods.fista_search import optimal_fista, shared_fista, tuned_fista
-from napari_pvdamp.methods.iterates import Steps
-from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.methods.pvdamp import pvdamp
-from napari_pvdamp.methods.refined import refined
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.sure_it import sure_it
+
+if TYPE_CHECKING:
+    from napari_pvdamp.methods.iterates import Steps
+    from napari_pvdamp.methods.problem import Problem
 
 _BASIS = ("wavelet", "levels", "max_iterations")
 _FISTA = (*_BASIS, "tolerance")
@@ -23,12 +19,15 @@ _PVDAMP = (*_FISTA, "damping", "damping_mode", "denoiser")
 @dataclass(frozen=True)
 class Method:
     label: str
-    run: Callable[[Problem, Settings], Steps]
+    function: str  # module:name in this folder, imported on use, since `--help` reads the table too
     settings: tuple[str, ...]  # the fields that it reads
     summary: str
     reference: Literal["never", "if there is one", "always"] = "never"
     models_aliasing: bool = False
     folds: int = 4  # in validation; more are closer to the whole run, and take longer
+
+    def run(self, problem: "Problem", settings: Settings) -> "Steps":
+        return resolve_name(f"{__package__}.{self.function}")(problem, settings)
 
     def title(self, has_reference: bool) -> str:
         """The label, with a mark on any result that the true image helped to make."""
@@ -38,35 +37,45 @@ class Method:
 
 METHODS = {
     "zero-filled": Method(
-        "Zero-filled", zero_filled, (), "The density-compensated samples, with no iteration."
+        "Zero-filled", "fista:zero_filled", (), "The density-compensated samples, with no iteration."
     ),
     "pvdamp": Method(
-        "P-VDAMP", pvdamp, _PVDAMP, "The paper's algorithm; nothing to tune.", models_aliasing=True
+        "P-VDAMP", "pvdamp:pvdamp", _PVDAMP, "The paper's algorithm; nothing to tune.", models_aliasing=True
     ),
     "refined": Method(
-        "P-VDAMP refined", refined, _PVDAMP, "P-VDAMP, then self-tuned shrinkage. Takes any mask.", folds=5
+        "P-VDAMP refined",
+        "refined:refined",
+        _PVDAMP,
+        "P-VDAMP, then self-tuned shrinkage. Takes any mask.",
+        folds=5,
     ),
-    "fista": Method("FISTA", fista, (*_FISTA, "weight"), "Wavelet ℓ1 with the λ that you give."),
-    "fista-tuned": Method("Tuned FISTA", tuned_fista, _FISTA, "FISTA at the λ that held-out samples choose."),
+    "fista": Method("FISTA", "fista:fista", (*_FISTA, "weight"), "Wavelet ℓ1 with the λ that you give."),
+    "fista-tuned": Method(
+        "Tuned FISTA", "fista_search:tuned_fista", _FISTA, "FISTA at the λ that held-out samples choose."
+    ),
     "fista-optimal": Method(
         "Optimal FISTA",
-        optimal_fista,
+        "fista_search:optimal_fista",
         _FISTA,
         "FISTA at the λ of least error against the reference.",
         "always",
     ),
     "fista-shared": Method(
         "Shared FISTA",
-        shared_fista,
+        "fista_search:shared_fista",
         (*_FISTA, "weight"),
         "FISTA at the mean of several scans' optimal λ.",
         "always",
     ),
     "sure-it": Method(
-        "SURE-IT", sure_it, _FISTA, "FISTA with SURE thresholds under a white error model.", "if there is one"
+        "SURE-IT",
+        "sure_it:sure_it",
+        _FISTA,
+        "FISTA with SURE thresholds under a white error model.",
+        "if there is one",
     ),
     "a-fista": Method(
-        "A-FISTA", a_fista, _BASIS, "FISTA with thresholds from the zero-filled image's histograms."
+        "A-FISTA", "a_fista:a_fista", _BASIS, "FISTA with thresholds from the zero-filled image's histograms."
     ),
 }
 

@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pywt
 
 from napari_pvdamp.errors import InputError
 
@@ -115,3 +116,16 @@ def checked_covariance(value: Any, coils: int) -> np.ndarray:
     if np.abs(covariance - covariance.conj().T).max() > slack or np.linalg.eigvalsh(covariance)[0] < -slack:
         raise InputError("The noise covariance must be Hermitian, with no negative variance.")
     return (covariance + covariance.conj().T) / 2
+
+
+def orthogonal_filters(name: str) -> np.ndarray:
+    """The low-pass and high-pass filters of an orthogonal PyWavelets wavelet."""
+    remedy = "Use one of the haar, db, sym or coif families, such as 'db4'."
+    if not isinstance(name, str) or name not in pywt.wavelist(kind="discrete"):
+        raise InputError(f"Unknown wavelet {name!r}. {remedy}")
+    wavelet = pywt.Wavelet(name)
+    filters = np.array([wavelet.rec_lo, wavelet.rec_hi])
+    # PyWavelets lists dmey as orthogonal, but its cut-off filters are not.
+    if not wavelet.orthogonal or abs(filters[0] @ filters[0] - 1) > 1e-6:
+        raise InputError(f"The wavelet {name!r} is not orthogonal. {remedy}")
+    return filters

@@ -1,9 +1,13 @@
 """The one way that kernels are compiled: cached on disk and free of the GIL."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numba
+from numba.core import event
+
+COMPILING = "Compiling the solvers. This happens once, and takes up to half a minute."
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
@@ -19,3 +23,16 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A helper of kernels that is too short to be worth a call."""
     return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def on_compiling(tell: Callable[[], None]) -> AbstractContextManager[object]:
+    """Meanwhile, `tell` is called before each kernel that is not in the cache."""
+
+    class Listener(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            tell()
+
+        def on_end(self, _: event.Event) -> None:
+            """Numba requires it."""
+
+    return event.install_listener("numba:compile", Listener())

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.mri.acquisition import sampled_points
 from napari_pvdamp.mri.checks import checked_kspace, real_number, whole_number
 
 NOISE_KINDS = ("white", "correlated")
@@ -36,7 +35,7 @@ def with_noise(kspace: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray
         raise InputError(f"Unknown kind of noise {kind!r}. Choose from {', '.join(NOISE_KINDS)}.")
     # A stream of its own, so that noise and a mask of the same seed are independent.
     random = np.random.default_rng([whole_number(seed, "The seed", 0), 1])
-    sampled, coils = sampled_points(kspace), len(kspace)
+    sampled, coils = kspace.any(axis=0), len(kspace)
     power = np.square(np.abs(kspace[:, sampled]), dtype=np.float64).mean()
     if kind == "white":
         mixing = np.eye(coils, dtype=np.complex128)

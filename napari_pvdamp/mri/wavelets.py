@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import pywt
 
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.checks import orthogonal_filters
 from napari_pvdamp.mri.wavelet_kernels import analyse, gather_rows, scatter_rows, synthesise
 
 _ORIENTATIONS = {(0, 0): "approximation", (0, 1): "vertical", (1, 0): "horizontal", (1, 1): "diagonal"}
@@ -32,19 +32,6 @@ class Subband:
         """Its place in the pyramid."""
         (high_y, high_x), (height, width) = self.high, self.shape
         return slice(high_y * height, (high_y + 1) * height), slice(high_x * width, (high_x + 1) * width)
-
-
-def orthogonal_filters(name: str) -> np.ndarray:
-    """The low-pass and high-pass filters of an orthogonal PyWavelets wavelet."""
-    remedy = "Use one of the haar, db, sym or coif families, such as 'db4'."
-    if not isinstance(name, str) or name not in pywt.wavelist(kind="discrete"):
-        raise InputError(f"Unknown wavelet {name!r}. {remedy}")
-    wavelet = pywt.Wavelet(name)
-    filters = np.array([wavelet.rec_lo, wavelet.rec_hi])
-    # PyWavelets lists dmey as orthogonal, but its cut-off filters are not.
-    if not wavelet.orthogonal or abs(filters[0] @ filters[0] - 1) > 1e-6:
-        raise InputError(f"The wavelet {name!r} is not orthogonal. {remedy}")
-    return filters
 
 
 def _atom(filters: np.ndarray, level: int, high: int) -> np.ndarray:

@@ -1,22 +1,44 @@
-"""Compiles a method's kernels on a toy problem, so that the time measured for a real one is its own."""
+"""Compiles the kernels, or loads them from the cache, on toy problems. Set-up runs this module."""
 
+from collections.abc import Generator
 from functools import cache
 
 import numpy as np
 
 from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.mri.coils.espirit import espirit
+from napari_pvdamp.mri.poisson_disc import poisson_disc_mask
 from napari_pvdamp.mri.sampling import bernoulli_mask, variable_density
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.progress import finish
+from napari_pvdamp.progress import Progress, finish
+
+_STAGE = "Preparing the solvers. After an install they compile, for up to half a minute."
+
+
+def _noise(coils: int) -> np.ndarray:
+    return np.random.default_rng(1).normal(size=(coils, 16, 32)).view(np.complex128)
 
 
 @cache
 def warm_up(method: str) -> None:
-    kspace = np.random.default_rng(1).normal(size=(1, 16, 32)).view(np.complex128)
+    """So that the time measured for a real problem is the method's own."""
     density = variable_density((16, 16), 2, calibration=8)
+    mask = bernoulli_mask(density)
+    mask[:4] = False  # lines without samples have kernels of their own
     settings = Settings(method, levels=2, max_iterations=2)
-    plan = Plan(
-        Scan(kspace[None]), settings, mask=bernoulli_mask(density), density=density, retrospective=True
-    )
-    finish(plan.solve())
+    finish(Plan(Scan(_noise(1)[None]), settings, mask=mask, density=density, retrospective=True).solve())
+
+
+def warm_up_all() -> Generator[Progress, None, None]:
+    """In the order that a first comparison needs them."""
+    yield Progress(_STAGE, 0)
+    espirit(_noise(2))
+    for done, method in enumerate(("pvdamp", "refined", "fista"), 1):
+        yield Progress(_STAGE, done / 4)
+        warm_up(method)
+    poisson_disc_mask(np.full((4, 4), 0.5))
+
+
+if __name__ == "__main__":
+    finish(warm_up_all())

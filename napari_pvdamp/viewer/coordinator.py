@@ -10,8 +10,10 @@ from napari.utils.notifications import show_error
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
 
+from napari_pvdamp.pipeline.warm_up import warm_up_all
 from napari_pvdamp.viewer.canvas.scene import Scene
 from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.runner import WARM_UP
 from napari_pvdamp.viewer.unsaved import may_drop_work
 
 PLUGIN, MAIN_DOCK, EVOLUTION_DOCK = "napari-pvdamp", "P-VDAMP", "State evolution"
@@ -51,6 +53,7 @@ class Bench(QObject):
         self.controller.touched.connect(lambda: self._timer.start(0))
         viewer.bind_key("F", lambda _: self.flicker(), overwrite=True)
         window.installEventFilter(self)
+        self.controller.runner.start(WARM_UP, warm_up_all())
 
     @classmethod
     def of(cls, viewer: Any) -> "Bench":

@@ -19,6 +19,7 @@ from napari_pvdamp.progress import Progress
 
 Work = Generator[Any, None, Any]
 Handler = Callable[[Any], None]
+WARM_UP = "warm-up"
 
 
 def call(stage: str, function: Callable[[], Any]) -> Work:
@@ -92,7 +93,9 @@ class Runner(QObject):
 
     @property
     def progress(self) -> Progress | None:
-        return next((job.progress for job in reversed(self._jobs.values())), None)
+        """Of the newest job, or of the warm-up, which holds up all the others."""
+        job = self._jobs.get(WARM_UP) or next(reversed(self._jobs.values()), None)
+        return job.progress if job else None
 
     def start(
         self, lane: str, work: Work, on_return: Handler | None = None, on_yield: Handler | None = None

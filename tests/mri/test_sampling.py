@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 import napari_pvdamp as pv
 from napari_pvdamp.mri.acquisition import calibration_window, estimate_density, gives_reference, kspace_centre
 from napari_pvdamp.mri.mask_faults import mask_faults
-from napari_pvdamp.mri.sampling import PROFILES, _throw_darts
+from napari_pvdamp.mri.poisson_disc import _throw_darts
+from napari_pvdamp.mri.sampling import PROFILES
 
 SHAPE, CENTRE = (128, 160), (64, 80)
 Y, X = np.mgrid[:128, :160]

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from napari_pvdamp.methods.settings import setting
+from napari_pvdamp.mri.poisson_disc import poisson_disc_mask
 from napari_pvdamp.mri.sampling import (
     CALIBRATION,
     PROFILES,
     STEEPNESS,
-    poisson_disc_mask,
     random_field,
     scaled_to_total,
     variable_density,

@@ -1,0 +1,54 @@
+"""What the commands that reconstruct share: their settings, and showing progress."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Generator
+from dataclasses import fields
+from functools import cache
+from typing import Any, TypeVar
+
+from tqdm import tqdm
+
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.mri.checks import whole_number
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
+from napari_pvdamp.mri.jit import COMPILING, on_compiling
+from napari_pvdamp.progress import Progress, finish, relay
+
+T = TypeVar("T")
+
+
+def settings_of(arguments: Namespace) -> tuple[Settings, CoilOptions]:
+    if arguments.workers is not None:
+        whole_number(arguments.workers, "The number of workers", 1)
+    whole_number(arguments.seed, "The seed", 0)
+    given = {
+        each.name: value
+        for each in fields(Settings)
+        if (value := getattr(arguments, each.name, None)) is not None
+    }
+    return Settings(**given), CoilOptions(arguments.virtual_coils, arguments.prewhiten, arguments.map_sets)
+
+
+@cache
+def _say_compiling() -> None:
+    tqdm.write(f"napari-pvdamp: {COMPILING}", file=sys.stderr)
+
+
+def drive(work: Generator[Any, None, T]) -> T:
+    """Run `work` to its end, under a progress bar if there is a terminal to draw one on."""
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
+    with (
+        tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0) as bar,
+        on_compiling(_say_compiling),
+    ):
+
+        def show(step: Any) -> None:
+            if isinstance(step, Progress):
+                stage, bar.n = step.stage, min(step.fraction, 1)
+            else:
+                stage, bar.n = f"Iteration {step.index}", 1 - 0.95**step.index
+            bar.set_description_str(stage, refresh=False)
+            bar.update(0)
+
+        return finish(relay(work, show))
