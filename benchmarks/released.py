@@ -1,6 +1,5 @@
 """An earlier commit as a contender. It answers from a process of its own, since the packages share a name."""
 
-import os
 import pickle
 import subprocess
 import sys
@@ -23,13 +22,9 @@ class Released:
         self._folder = tempfile.TemporaryDirectory()
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x"], input=archive, cwd=self._folder.name, check=True)
-        self.process_options = {
-            "cwd": self._folder.name,
-            "env": os.environ | {"PYTHONPATH": self._folder.name},
-        }
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._server = subprocess.Popen(
-            [sys.executable, "-W", "ignore", "-c", _SERVER], **pipes, **self.process_options
+            [sys.executable, "-W", "ignore", "-c", _SERVER], **pipes, cwd=self._folder.name
         )
 
     def _ask(self, arguments: dict[str, object] | None = None) -> None:

@@ -1,4 +1,7 @@
-"""One slice: this package, BART and SigPy in turn, as ratios. Usage: python benchmarks/speed.py"""
+"""One slice against an earlier commit, BART and SigPy, in turn, as ratios.
+
+Usage: python benchmarks/speed.py [released | commands | others | growth | first_run]. By default, all.
+"""
 
 import os
 import subprocess
@@ -6,15 +9,20 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.fft
 import scipy.ndimage
-from common import Bart, Case, combined_image, in_turn, load_case
+from common import ROUNDS, Bart, Case, combined_image, data_folder, in_turn, load_case, spread
+from released import COMMIT, Released
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
+from napari_pvdamp.methods.descent import Descent
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.fourier import to_image
@@ -33,84 +41,103 @@ print(time.perf_counter() - started)
 """
 
 
-def simulated_case(shape: tuple[int, int], coils: int) -> Case:
+def simulated_case(shape: tuple[int, int], coils: int, sets: int = 1) -> Case:
     anatomy = scipy.ndimage.zoom(np.abs(to_image(samples.head(coils=1).kspace[0, 0])), np.divide(shape, 256))
     kspace, _ = pv.add_noise(samples.simulated_kspace(anatomy, coils), 30)
     maps, density = samples.simulated_maps(shape, coils), pv.variable_density(shape, 5)
-    return Case(kspace, maps, pv.bernoulli_mask(density), density, combined_image(kspace, maps))
+    given = maps if sets == 1 else np.stack([maps, np.roll(maps, shape[0] // 2, 1)])
+    return Case(kspace, given, pv.bernoulli_mask(density), density, combined_image(kspace, maps))
 
 
-def seconds_per_iteration(case: Case, rounds: int = 9) -> dict[str, float]:
-    problem = finish(
-        Plan(
-            pv.Scan(case.kspace[None], maps=case.maps[None]), Settings(), mask=case.mask, density=case.density
-        ).pose()
+def repeated(step: Callable[[], object]) -> Callable[[], object]:
+    step()
+    return lambda: deque((step() for _ in range(ITERATIONS)), 0)
+
+
+def iterations(case: Case, method: str) -> Callable[[], object]:
+    """Refined's are those of its descent."""
+    second = case.maps[None, 1] if case.maps.ndim == 4 else None
+    scan = pv.Scan(case.kspace[None], maps=case.maps.reshape(-1, *case.kspace.shape)[:1], second_maps=second)
+    problem = finish(Plan(scan, Settings(), mask=case.mask, density=case.density).pose())
+    if method == "refined":
+        return repeated(Descent(problem, problem.zero_filled).advance(10**6, 1e-3, None).__next__)
+    return repeated(
+        METHODS[method].run(problem, Settings(method, max_iterations=10**6, tolerance=0)).__next__
     )
-    endless = {
-        name: METHODS[name].run(problem, Settings(name, max_iterations=10**6, tolerance=0))
-        for name in ("pvdamp", "fista")
-    }
-    options = {"norm": "ortho", "workers": thread_count()}
-    steps = {name: method.__next__ for name, method in endless.items()}
-    steps["ffts"] = lambda: scipy.fft.ifft2(scipy.fft.fft2(case.kspace, **options), **options)
-    for step in steps.values():
-        step()
-    contenders = {
-        name: lambda step=step: deque((step() for _ in range(ITERATIONS)), 0) for name, step in steps.items()
-    }
-    return {name: seconds / ITERATIONS for name, seconds in in_turn(contenders, rounds).items()}
 
 
-def show(name: str, ours: float, theirs: float) -> None:
-    print(f"  {name:<52}{ours / theirs:6.2f}   ({1000 * ours:.1f} ms / {1000 * theirs:.1f} ms)")
+def compare(
+    name: str, ours: Callable[[], object], theirs: Callable[[], object], rounds: int = ROUNDS
+) -> None:
+    ours()
+    a, b = in_turn({"ours": ours, "theirs": theirs}, rounds).values()
+    print(f"| {name} | {spread(a / b)} | {np.median(a):.2f} s / {np.median(b):.2f} s |", flush=True)
 
 
-def against_others(title: str, case: Case, rounds: int) -> None:
+def released() -> None:
+    old = Released()
+    for method, mask, rounds in (("pvdamp", "r5", 45), ("refined", "r5", 15), ("refined", "lines", 15)):
+        case = load_case("brain_256", mask)
+        given = {"kspace": case.kspace, "method": method, **case.given}
+        compare(f"{method}, {mask} / {COMMIT}", partial(pv.reconstruct, **given), old.warmed(**given), rounds)
+
+
+def commands() -> None:
+    scan = data_folder() / "scans" / "espirit_und2x2"
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+
+        def bart(sets: int) -> None:
+            run(["bart", "ecalib", f"-m{sets}", scan, "maps"])
+            run(["bart", "pics", "-S", "-l1", "-r0.002", "-i100", scan, "maps", "image"])
+
+        program = [sys.executable, "-m", "napari_pvdamp"]
+        recon = partial(run, [*program, "recon", "--method", "refined", f"{scan}.cfl", "-o", "image.npy"])
+        for sets in (1, 2):
+            compare(f"recon / bart ecalib -m{sets} and pics -i100", recon, partial(bart, sets), 15)
+        compare(
+            "--help / import numpy",
+            partial(run, [*program, "--help"]),
+            partial(run, [sys.executable, "-c", "import numpy"]),
+        )
+
+
+def others() -> None:
     from sigpy.mri.app import EspiritCalib, L1WaveletRecon
 
-    bart, measured, images = Bart(case.kspace * case.mask, case.maps), case.kspace * case.mask, {}
-    peak = float(np.abs(case.reference).max())
-    methods = {
-        "P-VDAMP": lambda: pv.reconstruct(case.kspace, **case.given).image,
-        "BART 30": lambda: bart.pics(0.002, 30),
-        "refined": lambda: pv.reconstruct(case.kspace, **case.given, method="refined").image,
-        "BART 100": lambda: bart.pics(0.002, 100),
-        "SigPy": lambda: peak * L1WaveletRecon(measured / peak, case.maps, 1e-3, show_pbar=False).run(),
-    }
-    contenders = {name: lambda name=name: images.update({name: methods[name]()}) for name in methods}
-    contenders |= {
-        "espirit": lambda: pv.espirit(measured),
-        "ecalib": lambda: bart("ecalib -m1 -r24 kspace estimated"),
-        "SigPy maps": lambda: EspiritCalib(measured, show_pbar=False).run(),
-    }
-    for name in ("P-VDAMP", "refined", "espirit"):
-        contenders[name]()
-    whole, each = in_turn(contenders, rounds), seconds_per_iteration(case)
-    print(title)
-    show("reconstruct / bart pics -l1 -i30", whole["P-VDAMP"], whole["BART 30"])
-    show("P-VDAMP iteration / two bare coil FFTs", each["pvdamp"], each["ffts"])
-    show("P-VDAMP iteration / FISTA iteration", each["pvdamp"], each["fista"])
-    show("espirit / bart ecalib -m1 -r24", whole["espirit"], whole["ecalib"])
-    show("refined / bart pics -l1 -i100", whole["refined"], whole["BART 100"])
-    show("reconstruct / SigPy L1WaveletRecon", whole["P-VDAMP"], whole["SigPy"])
-    show("espirit / SigPy EspiritCalib", whole["espirit"], whole["SigPy maps"])
-    print(
-        "  NMSE (dB): "
-        + ", ".join(f"{name} {pv.nmse(image, case.reference):.2f}" for name, image in images.items())
+    case = load_case("brain_256", "r5")
+    measured, options = case.kspace * case.mask, {"norm": "ortho", "workers": thread_count()}
+    bart, ours = Bart(measured, case.maps), partial(pv.reconstruct, case.kspace, **case.given)
+    scaled, espirit = measured / float(np.abs(case.reference).max()), partial(pv.espirit, measured)
+    ffts = repeated(lambda: scipy.fft.ifft2(scipy.fft.fft2(case.kspace, **options), **options))
+    compare("P-VDAMP / bart pics -l1 -i30", ours, partial(bart.pics, 0.002, 30))
+    compare("refined / bart pics -l1 -i100", partial(ours, method="refined"), partial(bart.pics, 0.002, 100))
+    compare("espirit / bart ecalib -m1 -r24", espirit, partial(bart, "ecalib -m1 -r24 kspace estimated"))
+    compare("P-VDAMP iterations / bare coil FFTs", iterations(case, "pvdamp"), ffts)
+    compare("P-VDAMP iterations / FISTA's", iterations(case, "pvdamp"), iterations(case, "fista"))
+    compare(
+        "P-VDAMP / SigPy L1WaveletRecon",
+        ours,
+        lambda: L1WaveletRecon(scaled, case.maps, 1e-3, show_pbar=False).run(),
     )
+    compare("espirit / SigPy EspiritCalib", espirit, lambda: EspiritCalib(measured, show_pbar=False).run())
+
+
+def peak_memory(case: Case, method: str) -> int:
+    tracemalloc.start()
+    pv.reconstruct(case.kspace, **case.given, method=method, max_iterations=12)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def growth() -> None:
-    seconds, memory = [], []
-    for shape in ((256, 256), (1024, 640)):
-        case = simulated_case(shape, 8)
-        seconds.append(seconds_per_iteration(case, 5)["pvdamp"])
-        tracemalloc.start()
-        pv.reconstruct(case.kspace, **case.given, max_iterations=5)
-        memory.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    print(f"Ten times the pixels: {seconds[1] / seconds[0]:.1f} times the time per iteration,")
-    print(f"  {memory[1] / memory[0]:.1f} times the memory ({memory[0] / 2**20:.0f} MiB at 256 x 256)")
+    for sets in (1, 2):
+        small, large = (simulated_case(shape, 8, sets) for shape in ((256, 256), (1024, 640)))
+        for method in ("pvdamp", "refined"):
+            name = f"{method}, {sets} of maps: ten times the pixels"
+            compare(name, iterations(large, method), iterations(small, method))
+            print(f"  and {peak_memory(large, method) / peak_memory(small, method):.1f} times the memory")
 
 
 def first_run() -> None:
@@ -122,9 +149,9 @@ def first_run() -> None:
 
 if __name__ == "__main__":
     print(time.strftime("%Y-%m-%d"), f"on {thread_count()} threads")
-    against_others("brain_256, R = 5", load_case("brain_256", "r5"), rounds=3)
-    against_others(
-        "Simulated, the paper's knee size (15 coils, 640 x 368)", simulated_case((640, 368), 15), rounds=1
-    )
-    growth()
-    first_run()
+    warnings.simplefilter("ignore", pv.ModelWarning)
+    tables = {table.__name__: table for table in (released, commands, others, growth, first_run)}
+    if not {*sys.argv[1:]} <= {*tables}:
+        sys.exit(__doc__)
+    for wanted in sys.argv[1:] or tables:
+        tables[wanted]()

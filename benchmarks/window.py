@@ -131,6 +131,7 @@ def main() -> None:
     change_views(bench)
     dock.run_bar.live.click()
     paint_strokes(bench)
+    bench.drawing.clear()  # or closing would ask about it
     bench.workspace.methods = ("pvdamp",)
     resident, seconds = [], []
     for _ in range(55):

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
-from napari_pvdamp.analysis.runs import Frame, Run
+from napari_pvdamp.analysis.history import Frame
+from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.pipeline.validation import NO_PREDICTION
 

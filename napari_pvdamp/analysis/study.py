@@ -7,9 +7,11 @@ from itertools import product
 
 import numpy as np
 
-from napari_pvdamp.analysis.runs import Frame, Run, record, validated
+from napari_pvdamp.analysis.history import Frame, frame_of
+from napari_pvdamp.analysis.runs import Run, record, validated
 from napari_pvdamp.analysis.table import Entry, Row, entries, row_of
 from napari_pvdamp.io import Scan
+from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
@@ -95,9 +97,9 @@ class Study:
         wanted = self.design.iterations_shown if settings.method == "pvdamp" else ()
         frames: dict[int, Frame] = {}
 
-        def keep(step: Frame | Progress) -> Progress:
-            if isinstance(step, Frame) and step.index in wanted:
-                frames[step.index] = step
+        def keep(step: Iterate | Progress) -> Progress:
+            if isinstance(step, Iterate) and step.index in wanted:
+                frames[step.index] = frame_of(problem, step)
             return Progress(f"{name}: {METHODS[settings.method].label}", 0)
 
         run = yield from relay(record(problem, settings, place=place, budget=0), keep)

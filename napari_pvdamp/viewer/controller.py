@@ -243,7 +243,7 @@ class Controller(QObject):
             self.message = f"Skipped {' and '.join(skipped)}. {NO_REFERENCE}"
         claimed = [
             slot
-            for key in sorted(possible, key="refined".__eq__)
+            for key in sorted(possible, key=lambda key: (key != workspace.best_method, key == "refined"))
             if (slot := workspace.claim(key, asked[key]))
         ]
         for slot in workspace.slots:
@@ -257,11 +257,12 @@ class Controller(QObject):
     def _take(self, news: object) -> None:
         if isinstance(news, Preview):
             self.workspace.preview = news
-        elif isinstance(news, jobs.Live | jobs.Ended):
+        elif isinstance(news, jobs.Live):
             news.slot.live = news.frame
         elif isinstance(news, jobs.Done):
             self.workspace.fill(news.slot, news.run)
-        if isinstance(news, jobs.Ended | jobs.Done):
+        if isinstance(news, jobs.Done) or (isinstance(news, jobs.Live) and news.is_last):
+            self.runner.hold(True)  # until it is on show
             self.touch()
 
     def predict(self, wanted: bool) -> None:

@@ -9,16 +9,18 @@ from typing import Any
 from napari.utils.notifications import show_error
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
+from qtpy.QtWidgets import QApplication
 
 from napari_pvdamp.pipeline.warm_up import warm_up_all
 from napari_pvdamp.viewer.canvas.scene import Scene
 from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.model.jobs import LIVE_INTERVAL
 from napari_pvdamp.viewer.runner import WARM_UP
 from napari_pvdamp.viewer.unsaved import may_drop_work
 
 PLUGIN, MAIN_DOCK, EVOLUTION_DOCK = "napari-pvdamp", "P-VDAMP", "State evolution"
+_NESTED_LAYOUTS = 5
 MAIN_VIEWS = ("sampling", "compare", "state")
-_LIVE_INTERVAL = 0.25  # seconds
 
 # Python's last garbage collections would spend a second on layers that are about to vanish anyway.
 atexit.register(gc.freeze)
@@ -172,21 +174,21 @@ class Bench(QObject):
         if self._closing and not self.window.isVisible():
             self.controller.runner.hold(False)
             return
-        self._closing, started = False, time.perf_counter()
+        self._closing = False
         self.scene.collect()
         self.controller.nudge()
         self._timer.stop()
-        is_drawn = self._draw()
-        self.controller.runner.hold(not is_drawn)
-        if not is_drawn:
+        if not self._draw():
+            self.controller.runner.hold(True)
             self._timer.start(1)
             return
         self.controller.use_idle_time()
         self._report_unseen_error()
         self.changed.emit()
-        # While work runs, the window takes a quarter of the time at most: each redraw slows the solver.
-        spent = time.perf_counter() - started
-        self._next_turn = time.perf_counter() + min(max(_LIVE_INTERVAL, 3 * spent), 0.4)
+        for _ in range(_NESTED_LAYOUTS):  # or the whole window is painted again as each one settles
+            QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+        self._next_turn = time.perf_counter() + LIVE_INTERVAL
+        self.controller.runner.hold(False)
 
     def _report_unseen_error(self) -> None:
         message = self.controller.message if self.controller.failed else ""

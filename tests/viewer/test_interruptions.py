@@ -37,10 +37,10 @@ def works_again(window):
 
 
 def test_the_image_changes_as_it_iterates_until_cancelled(running):
-    first = running.status
+    first, start = running.status, np.abs(running.workspace.preview.zero_filled)
     running.wait(lambda: running.status != first)
-    live, start = running.layers["FISTA (running)"].data, np.abs(running.workspace.preview.zero_filled)
-    assert relative_error(live, start) > 0.05 and running.dock.run_bar.progress.value() > 0
+    running.wait(lambda: relative_error(running.layers["FISTA (running)"].data, start) > 0.05)
+    assert running.dock.run_bar.progress.value() > 0
     running.click(running.dock.run_bar.cancel)
     assert running.status == "Cancelled." and not running.table() and works_again(running)
 

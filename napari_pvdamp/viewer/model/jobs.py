@@ -1,20 +1,22 @@
 """The viewer's long work, as generators that touch neither the window nor the workspace."""
 
+import time
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_pvdamp import io
+from napari_pvdamp.analysis.history import Frame
 from napari_pvdamp.analysis.metrics import score_angiogram
-from napari_pvdamp.analysis.runs import Frame, Run, Scoring, record, validated
+from napari_pvdamp.analysis.runs import Run, Scoring, record, validated
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.formats import find_file
 from napari_pvdamp.io.loading import read_scan
 from napari_pvdamp.io.selection import ALL, ANY, parse_select
+from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.problem import Problem, density_of
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
@@ -28,21 +30,16 @@ from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.viewer.model.mask_draft import Draft, Recipe
 from napari_pvdamp.viewer.model.workspace import Loaded, Preview, Slot, VolumeWork
 
-
-@dataclass(frozen=True)
-class Live(Progress):
-    """Progress with a picture. Like all progress, it is dropped if a newer one arrives first."""
-
-    slot: Slot
-    frame: Frame
+LIVE_INTERVAL = 0.4  # seconds between pictures of a run, each of which slows it
 
 
 @dataclass(frozen=True)
-class Ended:
-    """The last picture, ahead of its scores."""
+class Live:
+    """A picture of a run. The last one comes ahead of its scores."""
 
     slot: Slot
     frame: Frame
+    is_last: bool = False
 
 
 @dataclass(frozen=True)
@@ -121,19 +118,29 @@ def _preview(problem: Problem) -> Preview:
     return Preview(problem.sampling, _zero_filled(problem), log_kspace, problem.faults)
 
 
-def _told(slot: Slot, number: int, count: int, step: Frame | Progress) -> Progress | Ended:
-    label = METHODS[slot.method].label
-    if isinstance(step, Scoring):
-        return Ended(slot, step.frame)
-    if isinstance(step, Progress):
-        return Progress(f"{label}: {step.stage}", (number + step.fraction) / count)
-    share = step.index / (step.index + 25)  # the number of iterations is not known beforehand
-    return Live(f"{label}: iteration {step.index}", (number + share) / count, slot, step)
+def _told(
+    slot: Slot, problem: Problem, number: int, count: int, steps: Generator[Iterate | Progress, None, Run]
+) -> Generator[Progress | Live, None, Run]:
+    label, last_picture = METHODS[slot.method].label, time.perf_counter()
+
+    def tell(step: Iterate | Progress) -> Progress | Live:
+        nonlocal last_picture
+        if isinstance(step, Scoring):
+            return Live(slot, step.frame, is_last=True)
+        if isinstance(step, Progress):
+            return Progress(f"{label}: {step.stage}", (number + step.fraction) / count)
+        if time.perf_counter() < last_picture + LIVE_INTERVAL:
+            share = step.index / (step.index + 25)  # the number of iterations is not known beforehand
+            return Progress(f"{label}: iteration {step.index}", (number + share) / count)
+        last_picture = time.perf_counter()
+        return Live(slot, Frame(step.index, problem.restore(step.image)))
+
+    return relay(steps, tell)
 
 
 def reconstruct(
     loaded: Loaded, draft: Draft, wanted: Sequence[tuple[Slot, Settings]], conditions: Mapping[str, str]
-) -> Generator[Progress | Preview | Ended | Done, None, None]:
+) -> Generator[Progress | Preview | Live | Done, None, None]:
     yield Progress("Zero filling", 0)
     problem = under_mask(loaded.coils, draft.mask, draft.density, loaded.coils.reference)
     yield _preview(problem)
@@ -142,8 +149,8 @@ def reconstruct(
         if slot.method == "fista-shared" and settings.weight is None:
             settings = replace(settings, weight=optimal)
         yield Progress(METHODS[slot.method].label, number / len(wanted))
-        tell = partial(_told, slot, number, len(wanted))
-        run = yield from relay(record(problem, settings, conditions, slot.place), tell)
+        steps = record(problem, settings, conditions, slot.place)
+        run = yield from _told(slot, problem, number, len(wanted), steps)
         optimal = run.result.weight if run.search else optimal
         yield Done(slot, run)
 

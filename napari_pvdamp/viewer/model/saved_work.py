@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.analysis.runs import Frame, Run, Trace, history_step
+from napari_pvdamp.analysis.history import Frame, Trace, history_step
+from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.methods.settings import Settings

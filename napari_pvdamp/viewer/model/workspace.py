@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_pvdamp.analysis.history import Frame
 from napari_pvdamp.analysis.metrics import score
-from napari_pvdamp.analysis.runs import Frame, Run
+from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.analysis.table import Entry, entries
 from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.problem import Sampling

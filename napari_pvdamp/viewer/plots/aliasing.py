@@ -4,7 +4,8 @@ import numpy as np
 
 from napari_pvdamp.analysis import state_evolution as evolution
 from napari_pvdamp.analysis.colours import colour_of
-from napari_pvdamp.analysis.runs import Frame, Run
+from napari_pvdamp.analysis.history import Frame
+from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.analysis.table import Entry
 from napari_pvdamp.pipeline.result import is_calibrated
 from napari_pvdamp.viewer.coordinator import Bench

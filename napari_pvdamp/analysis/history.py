@@ -1,0 +1,126 @@
+"""What is kept of a run's iterations: frames, within a budget of memory, and traces."""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from napari_pvdamp.methods.iterates import Iterate
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.mri.wavelets import WaveletTransform
+
+EARLY = 4  # the first iterations are the ones that the paper shows, so they are thinned last
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One iteration in the data's scale. Coefficients are flat, as `WaveletTransform` orders them."""
+
+    index: int
+    image: np.ndarray
+    r: np.ndarray | None = None
+    sqrt_tau: np.ndarray | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (self.image, self.r, self.sqrt_tau) if array is not None)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A row for every iteration, and a column per subband. NaN stands for what is not known."""
+
+    seconds: np.ndarray
+    nmse_db: np.ndarray
+    true_error: np.ndarray  # mean |r - w_0|²
+    predicted_error: np.ndarray  # mean τ
+    thresholds: np.ndarray
+
+
+def _thinned(frames: list[Frame], budget: int) -> list[Frame]:
+    """Drop frames where they lie closest together, never the newest, until the rest fit."""
+    while len(frames) > 1 and sum(frame.nbytes for frame in frames) > budget:
+        inner = range(1, len(frames) - 1)
+        crowded = min(
+            inner, key=lambda i: (i < EARLY, frames[i + 1].index - frames[i - 1].index, -i), default=0
+        )
+        del frames[crowded]
+    return frames
+
+
+def history_step(image: np.ndarray) -> float:
+    """Earlier iterations are rounded to this, so that they pack well. It is finer than any plot."""
+    return float(2.0 ** (np.ceil(np.log2(float(np.abs(image).max()) or 1)) - 13))
+
+
+def _rounded(frame: Frame, step: float) -> Frame:
+    image, r = (None if each is None else np.rint(each / step) * step + 0 for each in (frame.image, frame.r))
+    assert image is not None
+    if frame.sqrt_tau is None:
+        return Frame(frame.index, image, r)
+    bits = (frame.sqrt_tau.astype(np.float32).view(np.uint32) + 2**12) >> 13 << 13  # 11 bits of its own size
+    return Frame(frame.index, image, r, bits.view(np.float32))
+
+
+def _first_set(problem: Problem, values: np.ndarray | None) -> np.ndarray | None:
+    """A history follows the first set of maps, which holds most of the signal. In the data's scale."""
+    return None if values is None else values[: values.size // problem.coils.sets] * problem.scale
+
+
+def frame_of(problem: Problem, iterate: Iterate) -> Frame:
+    sqrt_tau = _first_set(problem, None if iterate.tau is None else np.sqrt(iterate.tau))
+    return Frame(iterate.index, problem.restore(iterate.image), _first_set(problem, iterate.r), sqrt_tau)
+
+
+def _band_rows(
+    wavelets: WaveletTransform, frame: Frame, thresholds: np.ndarray | None, truth: np.ndarray | None
+) -> np.ndarray:
+    rows = np.full((3, len(wavelets.bands)), np.nan)
+    if frame.r is not None and truth is not None:
+        rows[0] = wavelets.band_means(np.square(np.abs(frame.r - truth), dtype=np.float64))
+    if frame.sqrt_tau is not None:
+        rows[1] = wavelets.band_means(np.square(frame.sqrt_tau, dtype=np.float64))
+    if thresholds is not None:
+        rows[2] = thresholds
+    return rows
+
+
+class History:
+    """Frames and traces of a run. They cost as much as the run, so iterates wait while there is room."""
+
+    def __init__(self, problem: Problem, wavelets: WaveletTransform, budget: int) -> None:
+        self._problem, self._wavelets, self._budget = problem, wavelets, budget
+        self.waiting: deque[tuple[Iterate, float]] = deque()  # each with its time
+        self.frames: list[Frame] = []
+        self._points: list[tuple[float, float]] = []
+        self._bands: list[np.ndarray] = []
+
+    @cached_property
+    def truth(self) -> np.ndarray | None:
+        problem = self._problem
+        return None if problem.truth is None else self._wavelets.forward(problem.truth[0]) * problem.scale
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.waiting) * 20 * self._wavelets.size * self._problem.coils.sets > self._budget
+
+    def take_one(self) -> None:
+        problem, (iterate, seconds) = self._problem, self.waiting.popleft()
+        self.frames = _thinned([*self.frames, frame := frame_of(problem, iterate)], self._budget)
+        self._points.append((seconds, problem.nmse(iterate.image)))
+        thresholds = _first_set(problem, iterate.thresholds)
+        self._bands.append(_band_rows(self._wavelets, frame, thresholds, self.truth))
+
+    @property
+    def trace(self) -> Trace:
+        return Trace(*np.transpose(self._points), *np.swapaxes(self._bands, 0, 1))
+
+    def ending_in(self, returned: Frame, exact: int) -> tuple[Frame, ...]:
+        """The first `exact` frames are not rounded."""
+        others = [frame for frame in self.frames if frame.index != returned.index]
+        if len(others) == len(self.frames):  # a diverged run's best was thinned out
+            others.pop()
+        grid = history_step(returned.image)
+        frames = [each if each.index < exact else _rounded(each, grid) for each in others]
+        return tuple(sorted([*frames, returned], key=lambda frame: frame.index))
