@@ -91,7 +91,7 @@ class EvolutionDock(_Dock):
         layout.addWidget(self.inspect)
         layout.addWidget(self.tabs, stretch=1)
         self.setStyleSheet(_STYLE)
-        self.setMinimumHeight(300)
+        self.setMinimumHeight(1)  # until it has moved, or it would push the window off a small screen
         self._placed = False
         self._mover = QTimer(self, singleShot=True, timeout=self._move_under_the_canvas)
 
@@ -124,4 +124,5 @@ class EvolutionDock(_Dock):
         if isinstance(dock := self.parent(), QDockWidget):
             self.bench.place_docks()
             self.bench.window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
+            self.setMinimumHeight(300)
             self.bench.window.resizeDocks([dock], [self.minimumHeight()], Qt.Orientation.Vertical)

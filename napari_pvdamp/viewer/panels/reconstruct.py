@@ -93,6 +93,7 @@ class RunBar(Panel):
         self.progress.setValue(int(100 * progress.fraction) if progress else 0)
         hint = VIEWS[self.workspace.display.view].when_empty if self.bench.scene.view_is_empty else ""
         if hint and self.workspace.display.view == "state" and (run := self.workspace.selected_run):
-            hint = f"{why_no_aliasing(run)} Select P-VDAMP to see its τ."
+            is_told = self.workspace.reference is None and not run.validator  # under the table
+            hint = f"{'' if is_told else why_no_aliasing(run)} Select P-VDAMP to see its τ.".lstrip()
         text = controller.message if controller.failed or not progress else progress.stage
         self.status.say(text or hint or "Ready.", self.tone("error") if controller.failed else "")
