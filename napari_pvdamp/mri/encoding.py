@@ -29,15 +29,22 @@ def _put_alone(values: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def _exchange(
-    kspace: np.ndarray, places: np.ndarray, measured: np.ndarray, weights: np.ndarray, z: np.ndarray
+    kspace: np.ndarray,
+    places: np.ndarray,
+    scale: np.float32,
+    measured: np.ndarray,
+    weights: np.ndarray,
+    z: np.ndarray,
 ) -> None:
     """Note the residual at the sampled points, and leave it, weighted, as all there is in `kspace`."""
     flat = kspace.reshape(-1)
     for i in range(places.size):
-        z[i] = measured[i] - flat[places[i]]
+        value = flat[places[i]]
+        z[i] = complex(measured[i].real - scale * value.real, measured[i].imag - scale * value.imag)
     flat.view(np.uint64)[:] = 0
     for i in range(places.size):
-        flat[places[i]] = complex(z[i].real * weights[i], z[i].imag * weights[i])
+        weight = scale * weights[i]
+        flat[places[i]] = complex(z[i].real * weight, z[i].imag * weight)
 
 
 @kernel
@@ -61,7 +68,8 @@ def _add_unweighed(maps: np.ndarray, coil: int, coil_image: np.ndarray, images: 
 class _Transform:
     """The FFT between a plane and the lines of k-space that hold samples, which it overwrites.
 
-    Where many lines hold none, only the others are transformed along their length.
+    Where many lines hold none, only the others are transformed along their length. Neither direction is
+    scaled, as `scale` is cheaper to apply to the samples alone.
     """
 
     def __init__(self, ky: np.ndarray, kx: np.ndarray, shape: tuple[int, ...]) -> None:
@@ -74,19 +82,20 @@ class _Transform:
             self._lines = np.add.outer(kept[0] * shape[1], kept[1]).ravel().astype(np.uint32)
         self.shape = (kept[0].size, kept[1].size)
         self.places = (points[0] * self.shape[1] + points[1]).astype(np.uint32)
+        self.scale = np.float32((shape[0] * shape[1]) ** -0.5)
 
     def forward(self, plane: np.ndarray, workers: int) -> np.ndarray:
-        options = {"norm": "ortho", "overwrite_x": True, "workers": workers}
+        options = {"norm": "backward", "overwrite_x": True, "workers": workers}
         if self._lines is None:
-            return scipy.fft.fft2(plane, **options)
+            return scipy.fft.fftn(plane, **options)
         lines = np.empty(self.shape, np.complex64)
         _pick(scipy.fft.fft(plane, axis=self._across, **options), self._lines, lines)
         return scipy.fft.fft(lines, axis=1 - self._across, **options)
 
     def inverse(self, lines: np.ndarray, spare: np.ndarray, workers: int) -> np.ndarray:
-        options = {"norm": "ortho", "overwrite_x": True, "workers": workers}
+        options = {"norm": "forward", "overwrite_x": True, "workers": workers}
         if self._lines is None:
-            return scipy.fft.ifft2(lines, **options)
+            return scipy.fft.ifftn(lines, **options)
         _put_alone(scipy.fft.ifft(lines, axis=1 - self._across, **options), self._lines, spare)
         return scipy.fft.ifft(spare, axis=self._across, **options)
 
@@ -136,6 +145,7 @@ class Encoding:
         weights = self._unit_weights if weights is None else weights
         image = None if image is None else np.ascontiguousarray(image, np.complex64)
         residual, transform = np.empty(samples.shape, np.complex64), self._transform
+        places, scale = transform.places, transform.scale
         workers = max(1, thread_count() // len(self._groups))
 
         def work(start: int, stop: int) -> None:
@@ -149,7 +159,7 @@ class Encoding:
                     else:
                         _weigh(self.maps, coil, image, plane)
                         kspace = transform.forward(plane, workers)
-                    _exchange(kspace, transform.places, samples[coil], weights, residual[coil])
+                    _exchange(kspace, places, scale, samples[coil], weights, residual[coil])
                     if back is not None:
                         _add_unweighed(
                             self.maps, coil, transform.inverse(kspace, plane, workers), back[group]
