@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Iterator
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import scipy.ndimage
@@ -23,8 +23,8 @@ def bernoulli() -> Iterator[Case]:
 
 def poisson_disc() -> Iterator[Case]:
     for name in (*BRAINS, "phantom_256", "knee_one_coil"):
-        for case in (load_case(name, "r5"), load_case(name, "r10")):
-            yield case._replace(mask=pv.poisson_disc_mask(case.density, 7))
+        for case, seed in product((load_case(name, "r5"), load_case(name, "r10")), (7, 8)):
+            yield case._replace(mask=pv.poisson_disc_mask(case.density, seed))
 
 
 def added_noise() -> Iterator[Case]:
@@ -43,12 +43,13 @@ def wrapped() -> Iterator[Case]:
 
 def random_lines() -> Iterator[Case]:
     yield load_case("brain_256", "lines")
-    for case in (load_case(name, "r5") for name in BRAINS):
-        offset = np.linspace(-1, 1, case.mask.shape[1])
-        for seed in (7, 8):
-            chosen = np.random.default_rng(seed).random(offset.size) < 0.15 + 0.5 * np.exp(-9 * offset**2)
-            lines = chosen | (np.abs(offset) < 20 / offset.size)
-            yield case._replace(mask=np.broadcast_to(lines, case.mask.shape), density=None)
+    random = np.random.default_rng(7)
+    for name, axis in product((*BRAINS, "phantom_256", "knee_one_coil"), (0, 1)):
+        case = load_case(name, "r5")
+        offset = np.linspace(-1, 1, case.mask.shape[axis])
+        chosen = random.random(offset.size) < 0.15 + 0.5 * np.exp(-9 * offset**2)
+        lines = np.expand_dims(chosen | (np.abs(offset) < 20 / offset.size), 1 - axis)
+        yield case._replace(mask=np.broadcast_to(lines, case.mask.shape), density=None)
 
 
 def measured(case: Case, method: str, rounds: int = 1) -> tuple[float, ...]:

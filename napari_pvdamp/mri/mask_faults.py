@@ -35,19 +35,25 @@ def _pattern(mask: np.ndarray, density: np.ndarray) -> str | None:
     return None
 
 
+def keeps_distance(mask: np.ndarray, density: np.ndarray) -> bool:
+    """Whether samples touch less often than by chance, as in a Poisson disc."""
+    surprise = (mask - density) * (uncertain := (density > 0) & (density < 1))
+    touching = (surprise[1:] * surprise[:-1]).sum() + (surprise[:, 1:] * surprise[:, :-1]).sum()
+    # A density estimated from the mask follows it a little, which looks the same.
+    margin = 0.02 + 3 / np.sqrt(uncertain.sum() + 1)
+    return bool(touching < -2 * margin * np.square(surprise).sum())
+
+
 def random_lines_axis(mask: np.ndarray, density: np.ndarray) -> int | None:
     """The axis along which whole lines were drawn at random; None for other masks, and for even spacing."""
-    for axis in (0, 1):
-        counts, uncertain = mask.sum(1 - axis), (mask & (density < 1)).sum(1 - axis)
-        taken = np.flatnonzero(counts)
-        if (
-            np.median(counts[taken]) < 0.9 * mask.any(axis).sum()
-            or np.count_nonzero(uncertain > counts / 2) < 8
-        ):
-            continue
-        gaps = np.diff(taken)[uncertain[taken[1:]] > counts[taken[1:]] / 2]
-        return None if np.mean((np.abs(np.diff(gaps)) <= 1) & (gaps[1:] > 1)) > 0.7 else axis
-    return None
+    # Seen from across, a line mask is made of whole lines too, but none of those is left out.
+    axis = int(np.argmax([np.count_nonzero(np.diff(mask.any(1 - each))) for each in (0, 1)]))
+    counts, uncertain = mask.sum(1 - axis), (mask & (density < 1)).sum(1 - axis)
+    taken, by_chance = np.flatnonzero(counts), uncertain > counts / 2
+    if np.median(counts[taken]) < 0.9 * mask.any(axis).sum() or np.count_nonzero(by_chance) < 8:
+        return None
+    gaps = np.diff(taken)[by_chance[taken[1:]]]
+    return None if np.mean((np.abs(np.diff(gaps)) <= 1) & (gaps[1:] > 1)) > 0.7 else axis
 
 
 def mask_faults(

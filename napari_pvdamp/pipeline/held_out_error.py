@@ -4,11 +4,11 @@ import numpy as np
 import scipy.ndimage
 
 from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.mri.mask_faults import keeps_distance
 from napari_pvdamp.mri.nmse import OBJECT_THRESHOLD, decibels, energy, object_mask
 from napari_pvdamp.pipeline.folds import CERTAIN, Folds
 
 _WIDENING = 0.15  # of the mean variance over the object, added everywhere: the map is an estimate too
-_ERROR_PER_SPREAD = 2.4  # where aliasing is all of the error, under four folds
 _NEARNESS = (
     1 / np.maximum(np.square(np.mgrid[-4:5, -4:5]).sum(axis=0), 1) * (np.arange(81).reshape(9, 9) != 40)
 )
@@ -22,9 +22,7 @@ def _smooth(plane: np.ndarray, sigma: float) -> np.ndarray:
     return scipy.ndimage.gaussian_filter(plane.astype(np.float32), sigma, truncate=3)
 
 
-def _crowding_factor(
-    problem: Problem, folds: Folds, size: np.ndarray, missing: np.ndarray
-) -> np.ndarray | float:
+def _crowding_factor(problem: Problem, folds: Folds, size: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """How much easier a missing point is than a held-out one, where samples keep their distance.
 
     The error's `size` falls as a power of how near the other samples are, which is fitted here.
@@ -38,9 +36,6 @@ def _crowding_factor(
     def nearness(samples: np.ndarray) -> np.ndarray:
         return np.log(scipy.ndimage.convolve(samples.astype(np.float32), _NEARNESS, mode="nearest") + 0.04)
 
-    gap = (local_mean(whole := nearness(mask), missing) - whole)[held & (problem.sampling.density < 0.6)]
-    if gap.size < 2 or gap.mean() < 0.03 + 4 * gap.std() / np.sqrt(gap.size):  # as under independent points
-        return 1.0
     each = np.array([nearness(mask & (folds.of_position != fold)) for fold in range(folds.count)])
     own, logs = np.take_along_axis(each, np.maximum(folds.of_position, 0)[None], 0)[0], np.zeros(mask.shape)
     logs[points] = np.log(size + 1e-30)
@@ -62,16 +57,12 @@ def total_error(problem: Problem, folds: Folds, seen: np.ndarray, unseen: np.nda
     held, missing = mask & (folds.of_position != CERTAIN), ~mask & (problem.sampling.density > 0)
     # Each missing point is shared out among the held-out samples around it: 1 / p - 1 on average.
     weights = _smooth(missing / np.maximum(_smooth(held, 3), 1e-3), 3)[problem.encoding.points]
-    if folds.line_axis is None:
+    if folds.line_axis is None and keeps_distance(mask, problem.sampling.density):
         size = np.sqrt(_inner(unseen, unseen) * _inner(change, change))
         weights = weights * _crowding_factor(problem, folds, size, missing)
     # Only what a sample changes counts. The rest of its residual lies outside the maps, and is in no image.
     of_a_fold = max(float((weights * _inner(unseen, change)).sum() + _inner(seen, change).sum()), 1e-30)
-    if folds.line_axis is None:  # a fold's error is the whole run's, plus its distance from that
-        return max(of_a_fold - spread, 0.4 * of_a_fold)
-    # A few lines hold most of the error, so the sum is unsteady. The spread is steadier, and cruder.
-    from_spread = _ERROR_PER_SPREAD * spread * (folds.count - 1) / 3
-    return float(np.sqrt(of_a_fold * (1 - 1 / folds.count) * from_spread))
+    return max(of_a_fold - spread, 0.4 * of_a_fold)  # a fold's error is the whole run's, plus its distance
 
 
 def zero_filling_error(problem: Problem, folds: Folds, spread: float) -> float:

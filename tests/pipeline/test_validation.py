@@ -88,14 +88,14 @@ def test_a_users_denoiser_is_validated(small):
     assert result.validation.nmse_db == pytest.approx(pv.nmse(result.image, small.reference), abs=2)
 
 
-def test_random_lines_are_held_out_whole_with_a_caution(real_data):
-    with np.load(real_data / "cases" / "brain_96.npz") as file:
-        kspace, maps = file["kspace"], file["maps"]
-    lines = (np.random.default_rng(1).random(96) < 0.35) | (np.abs(np.arange(96) - 48) < 8)
-    result = pv.reconstruct(kspace, mask=np.broadcast_to(lines, (96, 96)), maps=maps, validate=True)
-    assert result.validation.nmse_db == pytest.approx(
-        pv.nmse(result.image, pv.reconstruct(kspace, maps=maps).image), abs=5
-    )
+@pytest.mark.parametrize("axes", [(0, 1), (1, 0)])
+def test_random_lines_are_held_out_whole_with_a_caution(real_case, axes):
+    case = real_case("brain_230x180", "r5")
+    lines = (np.random.default_rng(1).random(180) < 0.3) | (np.abs(np.arange(180) - 90) < 12)
+    kspace, maps = (each.transpose(0, *np.add(axes, 1)) for each in (case.kspace * lines, case.maps))
+    result = pv.reconstruct(kspace, maps=maps, method="refined", validate=True)
+    true = pv.nmse(result.image, case.reference.transpose(axes))
+    assert result.validation.nmse_db == pytest.approx(true, abs=1.5)
     assert any("Whole lines were held out" in note for note in result.notes)
 
 
