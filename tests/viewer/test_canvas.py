@@ -1,6 +1,7 @@
 """The cells on the screen, and the mouse and keys over them."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from truth import relative_error, simulated_case
 from window import FISTA
 
 from napari_pvdamp.viewer.canvas.captions import split_title
-from napari_pvdamp.viewer.canvas.layout import TITLE, lay_out
+from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out, lay_out_bars
 
 
 @pytest.mark.parametrize(("shape", "least"), [((64, 64), 225), ((48, 96), 295)])
@@ -36,6 +37,19 @@ def test_no_box_overlaps_another_or_leaves_the_canvas():
             assert top >= TITLE and left >= 0 and top + height <= canvas[0] and left + width <= canvas[1]
             covered[int(top - TITLE) : int(top + height), int(left) : int(left + width)] += 1
         assert covered.max() == 1
+
+
+@pytest.mark.parametrize("side", [60, 400])
+def test_colour_bars_stand_beside_their_rows_unless_those_are_too_low(side):
+    upper, lower = Box(20, 0, side, side), Box(42 + side, 0, side, side)
+    owners = [upper, lower, lower]
+    bars = lay_out_bars(owners, [upper, lower], 900)
+    assert all(bar.left >= side and bar.height >= 100 for bar in bars)
+    assert all(above.top + above.height < below.top for above, below in pairwise(bars))
+    beside = [
+        own.top <= bar.top <= own.top + side - bar.height for bar, own in zip(bars, owners, strict=True)
+    ]
+    assert beside == [side == 400] * 3
 
 
 def test_oblong_voxels_are_shown_to_scale(window):

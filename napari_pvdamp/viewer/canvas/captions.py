@@ -6,7 +6,8 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QFont, QFontMetricsF, QLinearGradient, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
-from napari_pvdamp.viewer.canvas.layout import GAP, GUTTER, TITLE, Box
+from napari_pvdamp.viewer.canvas.cells import Scale
+from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out_bars
 from napari_pvdamp.viewer.canvas.outlines import Outline
 from napari_pvdamp.viewer.canvas.pointer import Pointer
 from napari_pvdamp.viewer.canvas.stage import Placed, Stage
@@ -25,6 +26,14 @@ def _rect(box: Box) -> QRectF:
 def _number(value: float) -> str:
     text = f"{value:.3g}" if 1e-2 <= abs(value) < 1e3 or not value else f"{value:.1e}"
     return text.replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
+
+
+def _ramp(placed: Placed) -> tuple[tuple[float, float], np.ndarray]:
+    """The limits and colours that its layer has now."""
+    layer = placed.layer
+    if placed.cell.scale is None:  # the density, whose labels are per cent
+        return (0, 1), layer.colormap.map(np.arange(0, 101, 4))
+    return layer.contrast_limits, layer.colormap.map(np.linspace(0, 1, 24) ** layer.gamma)
 
 
 def split_title(name: str, room: float, metrics: QFontMetricsF) -> tuple[str, str]:
@@ -111,30 +120,26 @@ class Captions(QWidget):
 
     def _colour_bars(self, painter: QPainter) -> None:
         """One for each scale, in the gutter."""
-        placed = self._stage.placed
-        scales = {each.cell.scale: each.layer for each in placed if each.cell.scale and each.cell.scale.name}
-        top, left = (
-            min(each.box.top for each in placed),
-            max(each.box.left + each.box.width for each in placed),
+        placed, owners = self._stage.placed, dict[Scale, Placed]()
+        for each in placed:
+            if each.cell.bar:
+                owners.setdefault(each.cell.bar, each)
+        boxes = lay_out_bars(
+            [each.box for each in owners.values()], [each.box for each in placed], self.height()
         )
-        pitch = (max(each.box.top + each.box.height for each in placed) - top + TITLE + GAP) / max(
-            len(scales), 1
-        )
-        if pitch < (roomy := min(150, (self.height() - GAP) / max(len(scales), 1))):
-            top, pitch = (self.height() + TITLE - roomy * len(scales)) / 2, roomy
         small = QFont(self.lettering)
         small.setPixelSize(11)
         painter.setFont(small)
         painter.setPen(self._ink)
-        for row, (scale, layer) in enumerate(scales.items()):
-            bar = QRectF(left + 8, top + row * pitch + 14, 9, pitch - TITLE - GAP - 28)
-            ramp, levels = QLinearGradient(bar.bottomLeft(), bar.topLeft()), np.linspace(0, 1, 24)
-            for level, colour in zip(levels, layer.colormap.map(levels**layer.gamma), strict=True):
+        for (scale, owner), box in zip(owners.items(), boxes, strict=True):
+            bar = QRectF(box.left + 8, box.top + 14, 9, box.height - 28)
+            ramp, (limits, colours) = QLinearGradient(bar.bottomLeft(), bar.topLeft()), _ramp(owner)
+            for level, colour in zip(np.linspace(0, 1, len(colours)), colours, strict=True):
                 ramp.setColorAt(level, QColor.fromRgbF(*map(float, colour[:3])))
             painter.fillRect(bar, ramp)
-            for limit, y in zip(layer.contrast_limits, (bar.bottom(), bar.top() - 14), strict=True):
+            for limit, y in zip(limits, (bar.bottom(), box.top), strict=True):
                 painter.drawText(
-                    QRectF(left + 6, y, GUTTER, 14), int(_LEFT | _MIDDLE), _number(limit / scale.unit)
+                    QRectF(box.left + 6, y, box.width, 14), int(_LEFT | _MIDDLE), _number(limit / scale.unit)
                 )
             painter.save()
             painter.translate(bar.right() + 3, bar.bottom())

@@ -43,6 +43,13 @@ class Cell:
     choice: Choice | None = None  # the result that selecting it selects
     values: np.ndarray | None = None  # what saving this layer writes, if not its data
 
+    @property
+    def bar(self) -> Scale | None:
+        """The scale of its colour bar, if it has one."""
+        if self.key == "density":
+            return Scale("probability", (0.0, 1.0))
+        return self.scale if self.scale and self.scale.name else None
+
 
 Columns = list[list[Cell | None]]  # a column stays together, top to bottom; None is a gap
 

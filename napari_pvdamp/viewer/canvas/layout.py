@@ -9,6 +9,7 @@ import numpy as np
 TITLE = 18  # pixels, above each image
 GAP = 4
 GUTTER = 50  # right of the images, for the colour bars
+_LOWEST_BAR = 120
 
 
 class Box(NamedTuple):
@@ -51,6 +52,21 @@ def lay_out(depths: Sequence[int], shape: Sequence[float], canvas: Sequence[floa
         ]
         for place, cells in enumerate(depths)
     ]
+
+
+def lay_out_bars(owners: Sequence[Box], boxes: Sequence[Box], canvas_height: float) -> list[Box]:
+    """A colour bar beside each owner's row. If the rows are too low, the bars share all the height."""
+    left, tops = max(box.left + box.width for box in boxes), [owner.top for owner in owners]
+    slots = [
+        (top + tops[:place].count(top) * (pitch := (owner.height + TITLE) / tops.count(top)), pitch)
+        for place, (top, owner) in enumerate(zip(tops, owners, strict=True))
+    ]
+    if any(pitch < _LOWEST_BAR for _, pitch in slots):
+        pitch = min(150, (canvas_height - GAP) / len(slots))
+        slots = [
+            ((canvas_height + TITLE - pitch * len(slots)) / 2 + n * pitch, pitch) for n in range(len(slots))
+        ]
+    return [Box(top, left, pitch - TITLE, GUTTER) for top, pitch in slots]
 
 
 @dataclass

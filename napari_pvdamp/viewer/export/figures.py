@@ -110,8 +110,8 @@ def export_view(scene: Scene, controller: Controller, path: Path) -> None:
                 grid[rows.index(box.top), columns.index(box.left)], box_aspect=height / width
             )
             _draw_cell(axes, replace(cell, name=title), plane, its_colours, view, outlines)
-            if cell.scale and cell.scale.name:
-                bars.setdefault(cell.scale, (its_colours, []))[1].append(axes)
+            if cell.bar:
+                bars.setdefault(cell.bar, (its_colours, []))[1].append(axes)
         for scale, (its_colours, all_axes) in bars.items():
             ticks = FuncFormatter(lambda value, _, unit=scale.unit: f"{value / unit:.3g}")
             steps = np.linspace(its_colours.norm.vmin, its_colours.norm.vmax, 5)

@@ -40,7 +40,7 @@ class PlotPage(Panel):
         self._font = QFont()
         self._font.setPointSize(8)
         for grid in self._grids:
-            grid.setContentsMargins(0, 0, 0, 0)
+            grid.setContentsMargins(0, 0, 0, 4)
             grid.setSpacing(2)
         self.setStyleSheet("QLabel { font-size: 8pt }")
         self.column.addWidget(self.canvas, stretch=1)
