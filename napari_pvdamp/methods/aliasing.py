@@ -1,5 +1,7 @@
 """The aliasing model: line 5 of Algorithm 1."""
 
+from functools import partial
+
 import numpy as np
 
 from napari_pvdamp.methods.problem import Problem
@@ -103,16 +105,11 @@ class AliasingModel:
         )
 
     def variance(self, residual: np.ndarray) -> np.ndarray:
-        coils, points = residual.shape
+        (coils, points), size = residual.shape, self._xi[0].size
         sums = np.zeros((-(-points // _BLOCK), len(self._weights), coils, coils), np.complex64)
-        share_work(
-            lambda start, stop: _weighted_outer_sums(residual, self._weights, sums, start, stop), len(sums)
-        )
+        share_work(partial(_weighted_outer_sums, residual, self._weights, sums), len(sums), size)
         matrices = np.zeros((len(self._weights), coils + coils % 2, coils + coils % 2), np.complex64)
         matrices[:, :coils, :coils] = (sums.sum(axis=0) + self._noise) * self._triangle
         tau = np.empty(self._xi.shape[2], np.float32)
-        share_work(
-            lambda start, stop: _quadratic_forms(self._xi, matrices, self._blocks, tau, start, stop),
-            len(self._blocks),
-        )
+        share_work(partial(_quadratic_forms, self._xi, matrices, self._blocks, tau), len(self._blocks), size)
         return tau

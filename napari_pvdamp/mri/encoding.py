@@ -146,7 +146,7 @@ class Encoding:
         image = None if image is None else np.ascontiguousarray(image, np.complex64)
         residual, transform = np.empty(samples.shape, np.complex64), self._transform
         places, scale = transform.places, transform.scale
-        workers = max(1, thread_count() // len(self._groups))
+        workers = max(1, thread_count(self.maps.size) // len(self._groups))
 
         def work(start: int, stop: int) -> None:
             plane = np.empty(self.maps.shape[2:], np.complex64)
@@ -165,7 +165,7 @@ class Encoding:
                             self.maps, coil, transform.inverse(kspace, plane, workers), back[group]
                         )
 
-        share_work(work, len(self._groups))
+        share_work(work, len(self._groups), self.maps.size)
         return residual
 
     def adjoint(self, samples: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:

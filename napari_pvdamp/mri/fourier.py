@@ -12,11 +12,15 @@ PLANE = (-2, -1)
 
 def to_kspace(image: np.ndarray, axes: Sequence[int] = PLANE) -> np.ndarray:
     shifted = scipy.fft.ifftshift(image, axes)
-    kspace = scipy.fft.fftn(shifted, axes=axes, norm="ortho", overwrite_x=True, workers=thread_count())
+    kspace = scipy.fft.fftn(
+        shifted, axes=axes, norm="ortho", overwrite_x=True, workers=thread_count(shifted.size)
+    )
     return scipy.fft.fftshift(kspace, axes)
 
 
 def to_image(kspace: np.ndarray, axes: Sequence[int] = PLANE) -> np.ndarray:
     shifted = scipy.fft.ifftshift(kspace, axes)
-    image = scipy.fft.ifftn(shifted, axes=axes, norm="ortho", overwrite_x=True, workers=thread_count())
+    image = scipy.fft.ifftn(
+        shifted, axes=axes, norm="ortho", overwrite_x=True, workers=thread_count(shifted.size)
+    )
     return scipy.fft.fftshift(image, axes)

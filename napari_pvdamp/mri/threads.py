@@ -9,6 +9,7 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
+_WORTH_A_THREAD = 50_000  # numbers; with fewer, waking it costs more than it gains
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
@@ -18,9 +19,11 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
-def thread_count() -> int:
+def thread_count(size: int | None = None) -> int:
+    """For work on arrays of `size` numbers, if that is known."""
     # One slice has too little work per step to feed more than eight threads.
-    return _limit.get() or min(core_count(), 8)
+    allowed = _limit.get() or min(core_count(), 8)
+    return allowed if size is None else max(1, min(allowed, size // _WORTH_A_THREAD))
 
 
 @contextmanager
@@ -42,9 +45,9 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # a forked child has none of the pool's threads
 
 
-def share_work(work: Callable[[int, int], object], count: int) -> None:
+def share_work(work: Callable[[int, int], object], count: int, size: int | None = None) -> None:
     """Call `work(start, stop)` on pieces of range(count) at once. It must release the GIL to gain."""
-    pieces = max(1, min(thread_count(), count))
+    pieces = max(1, min(thread_count(size), count))
     edges = [count * piece // pieces for piece in range(pieces + 1)]
     others = [_pool().submit(work, edges[piece], edges[piece + 1]) for piece in range(1, pieces)]
     try:

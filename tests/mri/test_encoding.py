@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,7 +27,8 @@ def test_step_is_the_weighted_gradient_at_any_size_and_thread_count(sets, coils,
         mask &= np.indices(mask.shape)[axis] % 3 == 1
     weights = random.random((height, width), np.float32)
     encoding = Encoding(maps, mask)
-    residual, back = encoding.step(image, encoding.take(kspace), weights[mask])
+    with patch("napari_pvdamp.mri.threads._WORTH_A_THREAD", 1), limit_threads(3):
+        residual, back = encoding.step(image, encoding.take(kspace), weights[mask])
     plain = (kspace - fft((maps * image[:, None]).sum(axis=0))) * mask
     np.testing.assert_allclose(residual, encoding.take(plain), atol=1e-5)
     np.testing.assert_allclose(back, (maps.conj() * ifft(weights * plain)).sum(axis=1), atol=1e-5)

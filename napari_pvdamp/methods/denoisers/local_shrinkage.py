@@ -114,5 +114,5 @@ def shrink(image: np.ndarray, phase: np.ndarray, strength: float) -> np.ndarray:
             top, bottom = len(image) * index // strips, len(image) * (index + 1) // strips
             _shrink_rows(image, phase, float(strength), out, top, bottom)
 
-    share_work(work, strips)
+    share_work(work, strips, image.size * _FILTERS.size)
     return out

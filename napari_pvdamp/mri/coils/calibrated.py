@@ -88,7 +88,7 @@ class Calibrated:
                     parts[0, coil, which] = wavelets.atom_averages(self.maps[which, coil].real)
                     parts[1, coil, which] = wavelets.atom_averages(self.maps[which, coil].imag)
 
-            share_work(average, coils)
+            share_work(average, coils, self.maps.size)
             xi = parts.reshape(2, coils, -1)
             self._xi.clear()
             self._xi[wavelets] = xi

@@ -65,15 +65,14 @@ class Board:
         napari ends a batch with a full garbage collection, for the sake of removed layers. It takes 0.3 s
         unless the heap is frozen meanwhile.
         """
-        if freezing := not collect and not gc.get_freeze_count():
+        if not collect:
             gc.freeze()
         try:
             with self.viewer.layers.batched_update():
                 yield
                 self._take_context()
         finally:
-            if freezing:
-                gc.unfreeze()
+            gc.unfreeze()
 
     def _on_removed(self, event: Any) -> None:
         if cell := self.cell_of(event.value):
