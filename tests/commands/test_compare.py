@@ -37,7 +37,9 @@ def compare(folder, *words):
 def test_a_study_survives_a_bad_scan_and_keeps_names_as_text(tmp_path, capsys):
     shutil.copy(PHANTOM, tmp_path / AWKWARD)
     (tmp_path / "broken.mat").write_bytes(PHANTOM.read_bytes()[:999])
-    status, rows, page = compare(tmp_path / "out", tmp_path / "broken.mat", tmp_path / AWKWARD)
+    status, rows, page = compare(
+        tmp_path / "out", tmp_path / "broken.mat", tmp_path / AWKWARD, "--max-iterations", 50
+    )
     assert status == 2 and "broken.mat" in capsys.readouterr().err and "broken.mat" in page.text
     assert {row["scan"] for row in rows} == {f"'{AWKWARD}"} and AWKWARD in page.text
     by_key = {(row["method"], row["acceleration"]): row for row in rows}
@@ -45,7 +47,11 @@ def test_a_study_survives_a_bad_scan_and_keeps_names_as_text(tmp_path, capsys):
 
     density, scan = pv.variable_density((96, 80), 5), pv.load(PHANTOM)
     wanted = pv.reconstruct(
-        scan, mask=pv.bernoulli_mask(density), density=density, reference=pv.reconstruct(scan).image
+        scan,
+        mask=pv.bernoulli_mask(density),
+        density=density,
+        reference=pv.reconstruct(scan).image,
+        max_iterations=50,
     )
     assert {name: float(by_key["pvdamp", "5"][name]) for name in wanted.metrics} == pytest.approx(
         wanted.metrics, abs=0.02

@@ -1,5 +1,6 @@
 import os
 import sys
+from unittest.mock import patch
 
 import pytest
 import scipy.io
@@ -22,9 +23,9 @@ def scan_file(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def viewer(qapp):
-    """Windows are slow to open, so the tests of one file share one."""
+    """Windows are slow to open, so the tests share one."""
     viewer = new_viewer()
     yield viewer
     viewer.close()
@@ -38,6 +39,7 @@ def window(viewer, qtbot, scan_file, monkeypatch):
         monkeypatch.setattr(QFileDialog, name, lambda *_: (str(window.next_answer), ""))
     monkeypatch.setattr(QInputDialog, "getItem", lambda *_: (window.next_choice, True))
     monkeypatch.setattr(QMessageBox, "question", window.answer)
-    window.reset()
-    window.open(scan_file)
+    with patch("gc.collect"):  # napari's, as the last test's layers go, takes a third of a second
+        window.reset()
+        window.open(scan_file)
     return window

@@ -16,6 +16,7 @@ from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out, lay_out_bars
 @pytest.mark.parametrize(("shape", "least"), [((64, 64), 225), ((48, 96), 295)])
 def test_the_default_comparison_has_large_images(window, tmp_path, shape, least):
     np.save(tmp_path / "scan.npy", simulated_case(shape, 2).kspace)
+    window.viewer.window.resize(1440, 900)
     window.open(tmp_path / "scan.npy")
     window.click(window.dock.reconstruct.methods["refined"])
     window.run()

@@ -209,8 +209,6 @@ def test_every_control_has_a_tooltip_and_the_docks_fit(window):
 
 def test_opening_the_plots_does_not_grow_a_small_window(window):
     window.plots.parent().title.close_button.click()
-    window.viewer.window.resize(1280, 720)
     window.run()
     window.view("state")
     assert window.bench.window.height() == 720 and window.plots.height() >= 300
-    window.viewer.window.resize(1440, 900)

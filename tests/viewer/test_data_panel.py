@@ -23,7 +23,8 @@ def test_samples_and_dropped_files_reach_the_workspace(window):
     window.viewer.open_sample("napari-pvdamp", "head")
     window.settle()
     assert window.dock.data.summary.text() == "head sample: 8 coils, 256 × 256, fully sampled"
-    assert len(window.viewer.layers) == 4
+    assert len(window.shown) == 4
+    assert all(window.bench.board.cell_of(layer) for layer in window.viewer.layers)
     window.viewer.open(SAMPLE_DATA / "simulated_undersampled.npz", plugin="napari-pvdamp")
     window.settle()
     assert "already undersampled" in window.dock.data.notes.text()
