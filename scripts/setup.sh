@@ -71,5 +71,11 @@ ensure_environment() {
 }
 
 on_display() {
-    if has_display; then "$@"; else xvfb-run --auto-servernum --server-args="-screen 0 1440x900x24" "$@"; fi
+    if has_display; then
+        "$@"
+    else
+        # Outside a desktop there is no runtime folder, and Qt warns of that.
+        [ -n "${XDG_RUNTIME_DIR:-}" ] || { mkdir -p -m 700 "$venv/runtime" && export XDG_RUNTIME_DIR=$venv/runtime; }
+        xvfb-run --auto-servernum --server-args="-screen 0 1440x900x24" "$@"
+    fi
 }

@@ -6,5 +6,4 @@ from napari_pvdamp.viewer.claims import claim_files_by_content
 
 # The entry point names a module in here so that this file runs. The manifest lies at the package's top.
 sys.modules[f"{__name__}.manifest"] = sys.modules["napari_pvdamp"]
-if "npe2" in sys.modules:
-    claim_files_by_content()
+claim_files_by_content()

@@ -1,5 +1,8 @@
 """Installing the plugin leaves a user's other files and layers alone. None of this needs a window."""
 
+import subprocess
+import sys
+
 import nibabel
 import numpy as np
 import pytest
@@ -23,6 +26,16 @@ def test_a_plain_array_opens_with_naparis_own_reader(model, tmp_path, array):
     np.save(tmp_path / "plain.npy", array)
     (layer,) = model.open(tmp_path / "plain.npy", plugin=None)
     np.testing.assert_array_equal(layer.data, array)
+
+
+@pytest.mark.parametrize("first", ["npe2", "napari_pvdamp.viewer"])
+def test_that_holds_whichever_is_imported_first(tmp_path, first):
+    np.save(tmp_path / "plain.npy", PICTURE)
+    script = (
+        f"import {first}, npe2; manager = npe2.PluginManager.instance(); manager.discover(); "
+        "print(*{each.plugin_name for each in manager.iter_compatible_readers('plain.npy')})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).split() == [b"napari"]
 
 
 def test_kspace_is_still_ours(model):
