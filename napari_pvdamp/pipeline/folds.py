@@ -17,10 +17,10 @@ CERTAIN = -1  # the fold of a position that is always sampled, or never
 class Folds:
     of_position: np.ndarray  # (ky, kx), sampled or not
     count: int
-    line_axis: int | None  # along which whole lines are held out
 
 
 def draw_folds(problem: Problem, count: int, line_axis: int | None) -> Folds:
+    """Of single points, or of the whole lines that were drawn along `line_axis`."""
     mask, density = problem.sampling.mask, problem.sampling.density
     uncertain = (density > 0) & (density < 1)
     # A stream of its own: folds drawn from a mask's numbers would depend on which points it samples.
@@ -35,7 +35,7 @@ def draw_folds(problem: Problem, count: int, line_axis: int | None) -> Folds:
             : taken.size
         ]
         folds = np.expand_dims(lines, 1 - line_axis)
-    return Folds(np.where(uncertain, folds, CERTAIN), count, line_axis)
+    return Folds(np.where(uncertain, folds, CERTAIN), count)
 
 
 def run_folds(

@@ -57,7 +57,7 @@ def total_error(problem: Problem, folds: Folds, seen: np.ndarray, unseen: np.nda
     held, missing = mask & (folds.of_position != CERTAIN), ~mask & (problem.sampling.density > 0)
     # Each missing point is shared out among the held-out samples around it: 1 / p - 1 on average.
     weights = _smooth(missing / np.maximum(_smooth(held, 3), 1e-3), 3)[problem.encoding.points]
-    if folds.line_axis is None and keeps_distance(mask, problem.sampling.density):
+    if keeps_distance(mask, problem.sampling.density):
         size = np.sqrt(_inner(unseen, unseen) * _inner(change, change))
         weights = weights * _crowding_factor(problem, folds, size, missing)
     # Only what a sample changes counts. The rest of its residual lies outside the maps, and is in no image.
