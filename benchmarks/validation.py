@@ -21,10 +21,8 @@ def bernoulli() -> Iterator[Case]:
     return (load_case(row["case"], row["mask"]) for row in expected_rows() if row["mask"] != "lines")
 
 
-def poisson_disc() -> Iterator[Case]:
-    for name in (*BRAINS, "phantom_256", "knee_one_coil"):
-        for case, seed in product((load_case(name, "r5"), load_case(name, "r10")), (7, 8)):
-            yield case._replace(mask=pv.poisson_disc_mask(case.density, seed))
+def poisson_disc(seed: int) -> Iterator[Case]:
+    return (case._replace(mask=pv.poisson_disc_mask(case.density, seed)) for case in bernoulli())
 
 
 def added_noise() -> Iterator[Case]:
@@ -81,11 +79,18 @@ if __name__ == "__main__":
         "cases | runs | mean miss | range | misordered | coverage | outside 90-98 % | rank | time: "
         "median, most"
     )
-    for cases in (bernoulli, poisson_disc, added_noise, wrapped, random_lines):
+    rows = {
+        "Bernoulli": bernoulli(),
+        **{f"Poisson disc, seed {seed}": poisson_disc(seed) for seed in (7, 8, 9)},
+        "Added noise": added_noise(),
+        "Wrapped": wrapped(),
+        "Random lines": random_lines(),
+    }
+    for name, cases in rows.items():
         table = np.array(
             [
-                [measured(case, method, 3 if cases is bernoulli else 1) for method in METHODS]
-                for case in cases()
+                [measured(case, method, 3 if name == "Bernoulli" else 1) for method in METHODS]
+                for case in cases
             ]
         )
         table = table[~np.isnan(table).any(axis=(1, 2))]  # where no figure is given
@@ -95,7 +100,7 @@ if __name__ == "__main__":
             np.sum((true[:, a] <= true[:, b] - 1) & (predicted[:, a] > predicted[:, b])) for a, b in pairs
         )
         print(
-            f"| {cases.__name__.replace('_', ' ')} | {miss.size} | {np.abs(miss).mean():.2f} | "
+            f"| {name} | {miss.size} | {np.abs(miss).mean():.2f} | "
             f"{miss.min():+.1f} to {miss.max():+.1f} | {misordered} | {100 * covered.min():.0f} to "
             f"{100 * covered.max():.0f} % | "
             f"{np.sum((covered < 0.9) | (covered > 0.98))} | {np.median(rank):.2f} | "

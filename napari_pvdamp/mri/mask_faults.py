@@ -35,15 +35,6 @@ def _pattern(mask: np.ndarray, density: np.ndarray) -> str | None:
     return None
 
 
-def keeps_distance(mask: np.ndarray, density: np.ndarray) -> bool:
-    """Whether samples touch less often than by chance, as in a Poisson disc."""
-    surprise = (mask - density) * (uncertain := (density > 0) & (density < 1))
-    touching = (surprise[1:] * surprise[:-1]).sum() + (surprise[:, 1:] * surprise[:, :-1]).sum()
-    # A density estimated from the mask follows it a little, which looks the same.
-    margin = 0.02 + 3 / np.sqrt(uncertain.sum() + 1)
-    return bool(touching < -2 * margin * np.square(surprise).sum())
-
-
 def random_lines_axis(mask: np.ndarray, density: np.ndarray) -> int | None:
     """The axis along which whole lines were drawn at random; None for other masks, and for even spacing."""
     # Seen from across, a line mask is made of whole lines too, but none of those is left out.

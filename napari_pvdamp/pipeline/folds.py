@@ -17,6 +17,7 @@ CERTAIN = -1  # the fold of a position that is always sampled, or never
 class Folds:
     of_position: np.ndarray  # (ky, kx), sampled or not
     count: int
+    line_axis: int | None  # along which whole lines were drawn
 
 
 def draw_folds(problem: Problem, count: int, line_axis: int | None) -> Folds:
@@ -35,7 +36,7 @@ def draw_folds(problem: Problem, count: int, line_axis: int | None) -> Folds:
             : taken.size
         ]
         folds = np.expand_dims(lines, 1 - line_axis)
-    return Folds(np.where(uncertain, folds, CERTAIN), count)
+    return Folds(np.where(uncertain, folds, CERTAIN), count, line_axis)
 
 
 def run_folds(

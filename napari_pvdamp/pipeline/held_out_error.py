@@ -4,64 +4,45 @@ import numpy as np
 import scipy.ndimage
 
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.mri.mask_faults import keeps_distance
 from napari_pvdamp.mri.nmse import OBJECT_THRESHOLD, decibels, energy, object_mask
 from napari_pvdamp.pipeline.folds import CERTAIN, Folds
+from napari_pvdamp.pipeline.stand_ins import stand_in_weights
 
 _WIDENING = 0.15  # of the mean variance over the object, added everywhere: the map is an estimate too
-_NEARNESS = (
-    1 / np.maximum(np.square(np.mgrid[-4:5, -4:5]).sum(axis=0), 1) * (np.arange(81).reshape(9, 9) != 40)
-)
+_MOST_STEPS, _WORTH_A_STEP = 8, 0.25  # a share of the residual; one of noise alone falls by under 0.2
 
 
 def _inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return (first.conj() * second).real.sum(axis=0, dtype=np.float64)
 
 
-def _smooth(plane: np.ndarray, sigma: float) -> np.ndarray:
-    return scipy.ndimage.gaussian_filter(plane.astype(np.float32), sigma, truncate=3)
+def _unexplainable(problem: Problem, residual: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The residual, less what a run that stopped early or shrank hard could still have fitted."""
+    encoding = problem.encoding
+    for _ in range(_MOST_STEPS):
+        step = encoding.residual(encoding.adjoint(residual, weights), np.zeros_like(residual))
+        length = weights @ _inner(step, residual) / max(weights @ _inner(step, step), 1e-60)
+        rest = residual - np.float32(length) * step
+        if weights @ _inner(rest, rest) >= (1 - _WORTH_A_STEP) * weights @ _inner(residual, residual):
+            break
+        residual = rest
+    return residual
 
 
-def _crowding_factor(problem: Problem, folds: Folds, size: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """How much easier a missing point is than a held-out one, where samples keep their distance.
-
-    The error's `size` falls as a power of how near the other samples are, which is fitted here.
-    """
-    mask, points = problem.sampling.mask, problem.encoding.points
-    held = mask & (folds.of_position != CERTAIN)
-
-    def local_mean(plane: np.ndarray, over: np.ndarray) -> np.ndarray:
-        return _smooth(plane * over, 4) / np.maximum(_smooth(over, 4), 1e-9)
-
-    def nearness(samples: np.ndarray) -> np.ndarray:
-        return np.log(scipy.ndimage.convolve(samples.astype(np.float32), _NEARNESS, mode="nearest") + 0.04)
-
-    each = np.array([nearness(mask & (folds.of_position != fold)) for fold in range(folds.count)])
-    own, logs = np.take_along_axis(each, np.maximum(folds.of_position, 0)[None], 0)[0], np.zeros(mask.shape)
-    logs[points] = np.log(size + 1e-30)
-    x, y = ((plane - local_mean(plane, held))[held] for plane in (own, logs))
-    power = 0.9 * min(float(x @ y / (x @ x)), 0)  # a little short, as the fit is extrapolated
-    wanted, found = (
-        local_mean(np.exp(power * each).mean(axis=0), missing),
-        local_mean(np.exp(power * own), held),
-    )
-    return (wanted / np.maximum(found, 1e-9))[points]
-
-
-def total_error(problem: Problem, folds: Folds, seen: np.ndarray, unseen: np.ndarray, spread: float) -> float:
+def total_error(
+    problem: Problem, folds: Folds, whole: np.ndarray, changes: np.ndarray, unseen: np.ndarray, spread: float
+) -> float:
     """The squared error of the whole run, from each sample's residual with and without that sample.
 
     `spread` is the folds' mean squared distance from the whole run.
     """
-    mask, change = problem.sampling.mask, unseen - seen
-    held, missing = mask & (folds.of_position != CERTAIN), ~mask & (problem.sampling.density > 0)
-    # Each missing point is shared out among the held-out samples around it: 1 / p - 1 on average.
-    weights = _smooth(missing / np.maximum(_smooth(held, 3), 1e-3), 3)[problem.encoding.points]
-    if keeps_distance(mask, problem.sampling.density):
-        size = np.sqrt(_inner(unseen, unseen) * _inner(change, change))
-        weights = weights * _crowding_factor(problem, folds, size, missing)
-    # Only what a sample changes counts. The rest of its residual lies outside the maps, and is in no image.
-    of_a_fold = max(float((weights * _inner(unseen, change)).sum() + _inner(seen, change).sum()), 1e-30)
+    weights = stand_in_weights(problem.sampling, folds, changes)
+    seen = problem.encoding.residual(whole, problem.samples)
+    # Only what a sample can change counts. The rest lies outside the maps, and is in no image.
+    change = unseen - _unexplainable(problem, seen, weights)
+    held = (folds.of_position[problem.encoding.points] != CERTAIN) / folds.count  # the folds that lack it
+    unsampled, sampled = (weights + held) @ _inner(unseen, change), (1 - held) @ _inner(seen, change)
+    of_a_fold = max(float(unsampled + sampled), 1e-30)
     return max(of_a_fold - spread, 0.4 * of_a_fold)  # a fold's error is the whole run's, plus its distance
 
 

@@ -46,13 +46,17 @@ def _obstacle(problem: Problem, result: Result, line_axis: int | None) -> str | 
     return None
 
 
-def _cross_fitted(problem: Problem, folds: Folds, whole: np.ndarray, images: list[np.ndarray]) -> np.ndarray:
-    """Coil k-space with every position predicted by the run that could not have seen it."""
+def _cross_fitted(
+    problem: Problem, folds: Folds, whole: np.ndarray, images: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Coil k-space with each position from the run that could not have seen it, and each fold's change."""
     maps = problem.coils.maps
     kspace = to_kspace((maps * whole[:, None]).sum(axis=0))
+    changes = np.empty((folds.count, *kspace.shape), np.complex64)
     for fold, image in enumerate(images):
-        np.copyto(kspace, to_kspace((maps * image[:, None]).sum(axis=0)), where=folds.of_position == fold)
-    return kspace
+        changes[fold] = to_kspace((maps * (image - whole)[:, None]).sum(axis=0))
+        np.add(kspace, changes[fold], kspace, where=folds.of_position == fold)
+    return kspace, changes
 
 
 def _variance(problem: Problem, basis: Basis, residual: np.ndarray) -> np.ndarray:
@@ -77,16 +81,15 @@ def validate(
     # A user's denoiser may not bear two calls at once.
     images = yield from run_folds(problem, folds, again, outcome.iterations, not callable(settings.denoiser))
 
-    kspace = _cross_fitted(problem, folds, whole, images)
+    kspace, changes = _cross_fitted(problem, folds, whole, images)
     residual = coils.kspace / problem.scale - kspace
-    unseen, seen = problem.encoding.take(residual), problem.encoding.residual(whole, problem.samples)
+    unseen = problem.encoding.take(residual)
     distance = float(np.mean([energy((image - whole) * coils.support) for image in images]))
     plain = replace(coils, gain=None).shown  # a map's own norm is no part of the error's shape
     spread = np.mean([np.square(np.abs(plain(image) - plain(whole))) for image in images], axis=0)
     if outcome.iterations:
-        total = (
-            total_error(problem, folds, seen, unseen, distance) * float(spread.sum()) / max(distance, 1e-30)
-        )
+        total = total_error(problem, folds, whole, changes, unseen, distance)
+        total *= float(spread.sum()) / max(distance, 1e-30)
     else:
         total = zero_filling_error(problem, folds, float(spread.sum()))
     std = error_std(plain(whole), spread, total) * (1 if coils.gain is None else coils.gain) * problem.scale

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import napari_pvdamp as pv
 from napari_pvdamp.mri.acquisition import calibration_window, estimate_density, gives_reference, kspace_centre
-from napari_pvdamp.mri.mask_faults import keeps_distance, mask_faults, random_lines_axis
+from napari_pvdamp.mri.mask_faults import mask_faults, random_lines_axis
 from napari_pvdamp.mri.poisson_disc import _throw_darts
 from napari_pvdamp.mri.sampling import PROFILES
 
@@ -110,15 +110,6 @@ def test_random_masks_raise_no_alarm(draw, acceleration):
     density = pv.variable_density(SHAPE, acceleration)
     mask = draw(density, 5)
     assert mask_faults(mask, density, CENTRE) == mask_faults(mask, estimate_density(mask), CENTRE) == []
-
-
-@pytest.mark.parametrize("draw", [pv.bernoulli_mask, pv.poisson_disc_mask])
-@pytest.mark.parametrize("acceleration", [2, 4, 8, 12])
-def test_a_poisson_disc_is_told_from_independent_points(draw, acceleration):
-    density = pv.variable_density(SHAPE, acceleration)
-    mask = draw(density, 5)
-    for known in (density, estimate_density(mask)):
-        assert keeps_distance(mask, known) == (draw is pv.poisson_disc_mask)
 
 
 @pytest.mark.parametrize("axis", [0, 1])

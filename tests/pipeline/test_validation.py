@@ -34,6 +34,21 @@ def test_a_real_brains_error_is_predicted_without_its_reference(real_case, metho
     assert scipy.stats.spearmanr(found.error_std[inside], smooth[inside])[0] > 0.6
 
 
+def test_a_poisson_discs_samples_are_not_taken_for_typical_points(real_case):
+    """Each is far from the others, and so harder to predict. Taken as typical, they are 3 dB too gloomy."""
+    case = real_case("brain_256", "r5")
+    options = {**sampled(case), "mask": pv.poisson_disc_mask(case.density, 8)}
+    result = pv.reconstruct(case.kspace, **options, validate=True)
+    assert result.validation.nmse_db == pytest.approx(pv.nmse(result.image, case.reference), abs=0.6)
+
+
+@pytest.mark.parametrize("options", [{"method": "sure-it"}, {"method": "fista", "weight": 0.05}])
+def test_an_image_that_fits_its_samples_badly_is_not_flattered(options):
+    case = simulated_case((64, 64), 8)
+    result = pv.reconstruct(case.kspace, **sampled(case), **options, validate=True)
+    assert -0.5 < result.validation.nmse_db - pv.nmse(result.image, case.reference) < 1.5
+
+
 def test_refineds_cross_fitted_aliasing_is_the_gaussian_that_tau_describes(real_case):
     case = real_case("brain_256", "r5")
     found = pv.reconstruct(case.kspace, **sampled(case), method="refined", validate=True).validation
