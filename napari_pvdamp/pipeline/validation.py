@@ -41,6 +41,8 @@ def _obstacle(problem: Problem, result: Result, line_axis: int | None) -> str | 
         )
     if np.count_nonzero(problem.probabilities < 1) < _LEAST_SAMPLES:
         return "next to no sample was taken by chance, so none can stand for a missing one"
+    if problem.sampling.mask.all():
+        return "no point is missing"
     if problem.breaks_model and line_axis is None:
         return "the mask is regular or structured, so a held-out sample is not like a missing one"
     return None

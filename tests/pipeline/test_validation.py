@@ -119,6 +119,7 @@ def test_no_figure_is_given_where_none_holds(small):
     for kspace, options, reason in (
         (small.kspace, {"mask": lines_mask((64, 64), 2)}, "regular"),
         (small.kspace, {}, "by chance"),
+        (small.kspace, {"mask": np.ones((64, 64)), "density": np.full((64, 64), 0.95)}, "is missing"),
         (wrapped, {"map_sets": 1}, "does not fit"),
     ):
         result = pv.reconstruct(kspace, **options, validate=True)
