@@ -13,6 +13,7 @@ from napari_pvdamp.methods.iterates import Iterate, Outcome
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.basis import Basis
+from napari_pvdamp.mri.jit import kernel
 
 _DIVERGED = 2.0  # mean τ over its least value so far
 
@@ -20,6 +21,15 @@ _DIVERGED = 2.0  # mean τ over its least value so far
 def consistent_image(problem: Problem, wavelets: Basis, w: np.ndarray) -> np.ndarray:
     """Line 11: the image of w after one gradient step without density compensation."""
     return problem.encoding.made_consistent(wavelets.inverse(w), problem.samples)
+
+
+@kernel
+def _total(values: np.ndarray) -> float:
+    """Several times quicker than NumPy's sum, and finite only if every value is."""
+    total = 0.0
+    for j in range(values.size):
+        total += values[j]
+    return total
 
 
 def _onsager(wavelets: Basis, w: np.ndarray, r: np.ndarray, alpha: np.ndarray) -> np.ndarray:
@@ -37,11 +47,11 @@ class _Watch:
         self._best: Iterate | None = None
 
     def diverged(self, tau: np.ndarray, denoised: np.ndarray) -> Outcome | None:
-        mean, least, k = float(tau.mean()), min(self._means, default=np.inf), len(self._means)
+        mean, least, k = _total(tau) / tau.size, min(self._means, default=np.inf), len(self._means)
         if k == 1 or mean < least:  # τ_k is the first measure of how good w_(k-1) was
             self._best = self._last
         self._means.append(mean)
-        if mean <= _DIVERGED * least + 1e-12 and np.isfinite(denoised.view(np.float32)).all():
+        if mean <= _DIVERGED * least + 1e-12 and np.isfinite(_total(denoised.view(np.float32))):
             return None
         if self._best is None:
             raise InputError(
@@ -68,7 +78,8 @@ def pvdamp(problem: Problem, settings: Settings) -> Generator[Iterate, None, Out
     r_tilde = w = np.zeros(wavelets.size, np.complex64)
     for k in range(settings.max_iterations or 100):  # line 2
         z, step = encoding.step(wavelets.inverse(r_tilde) if k else None, y, inverse_p)  # line 3
-        r = r_tilde + wavelets.forward(step)  # line 4
+        r = wavelets.forward(step)
+        r += r_tilde  # line 4
         tau = model.variance(z)  # line 5
         denoised, alpha, thresholds = denoise(r, tau)  # lines 6 and 7
         if outcome := watch.diverged(tau, denoised):

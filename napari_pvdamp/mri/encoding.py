@@ -1,10 +1,11 @@
 """The forward model y_c = M F Σ_s S_sc x_s, on the sampled points alone."""
 
 from functools import reduce
+from operator import iadd
 
 import numpy as np
-import scipy.fft
 
+from napari_pvdamp.mri.fourier import overwrite_with_fft
 from napari_pvdamp.mri.jit import kernel
 from napari_pvdamp.mri.threads import share_work, thread_count
 
@@ -49,55 +50,62 @@ def _exchange(
 
 @kernel
 def _weigh(maps: np.ndarray, coil: int, images: np.ndarray, out: np.ndarray) -> None:
-    target = out.reshape(-1)
     for which in range(len(maps)):
-        sensitivity, source = maps[which, coil].reshape(-1), images[which].reshape(-1)
-        for j in range(target.size):
-            target[j] = sensitivity[j] * source[j] + (target[j] if which else np.complex64(0))
+        for row in range(len(out)):
+            sensitivity, source, target = maps[which, coil, row], images[which, row], out[row]
+            for j in range(source.size):
+                target[j] = sensitivity[j] * source[j] + (target[j] if which else np.complex64(0))
 
 
 @kernel
-def _add_unweighed(maps: np.ndarray, coil: int, coil_image: np.ndarray, images: np.ndarray) -> None:
-    source = coil_image.reshape(-1)
+def _unweigh(maps: np.ndarray, coil: int, coil_image: np.ndarray, images: np.ndarray, add: bool) -> None:
     for which in range(len(maps)):
-        sensitivity, target = maps[which, coil].reshape(-1), images[which].reshape(-1)
-        for j in range(target.size):
-            target[j] += sensitivity[j].conjugate() * source[j]
+        for row in range(len(coil_image)):
+            sensitivity, source, target = maps[which, coil, row], coil_image[row], images[which, row]
+            for j in range(target.size):
+                target[j] = sensitivity[j].conjugate() * source[j] + (target[j] if add else np.complex64(0))
 
 
 class _Transform:
     """The FFT between a plane and the lines of k-space that hold samples, which it overwrites.
 
     Where many lines hold none, only the others are transformed along their length. Neither direction is
-    scaled, as `scale` is cheaper to apply to the samples alone.
+    scaled, as `scale` is cheaper to apply to the samples alone. A plane's rows are padded to an odd number
+    of cache lines, so that a column's points do not evict each other.
     """
 
     def __init__(self, ky: np.ndarray, kx: np.ndarray, shape: tuple[int, ...]) -> None:
         kept, points = [np.arange(side) for side in shape], [ky, kx]
         used = [np.flatnonzero(np.bincount(each)) for each in points]
-        self._across = axis = int(used[1].size / shape[1] < used[0].size / shape[0])
+        axis = int(used[1].size / shape[1] < used[0].size / shape[0])
         self._lines: np.ndarray | None = None
+        self._axes: tuple[int, ...] = (1, 0)  # along which the whole plane is transformed
+        self._width, pitch = shape[1], (shape[1] + 7) // 8 * 8 | 8
+        self._plane_shape = self._kspace_shape = (shape[0], pitch)
         if 0 < used[axis].size < _WORTH_SKIPPING * shape[axis]:
+            self._axes = (axis,)
             kept[axis], points[axis] = used[axis], np.searchsorted(used[axis], points[axis])
-            self._lines = np.add.outer(kept[0] * shape[1], kept[1]).ravel().astype(np.uint32)
-        self.shape = (kept[0].size, kept[1].size)
-        self.places = (points[0] * self.shape[1] + points[1]).astype(np.uint32)
+            self._lines = np.add.outer(kept[0] * pitch, kept[1]).ravel().astype(np.uint32)
+            self._kspace_shape = (kept[0].size, kept[1].size)
+        self.places = (points[0] * self._kspace_shape[1] + points[1]).astype(np.uint32)
         self.scale = np.float32((shape[0] * shape[1]) ** -0.5)
 
-    def forward(self, plane: np.ndarray, workers: int) -> np.ndarray:
-        options = {"norm": "backward", "overwrite_x": True, "workers": workers}
-        if self._lines is None:
-            return scipy.fft.fftn(plane, **options)
-        lines = np.empty(self.shape, np.complex64)
-        _pick(scipy.fft.fft(plane, axis=self._across, **options), self._lines, lines)
-        return scipy.fft.fft(lines, axis=1 - self._across, **options)
+    def buffers(self) -> tuple[np.ndarray, np.ndarray]:
+        """A plane and its k-space, which are one array unless lines are left out."""
+        plane = np.empty(self._plane_shape, np.complex64)
+        return plane, plane if self._lines is None else np.empty(self._kspace_shape, np.complex64)
 
-    def inverse(self, lines: np.ndarray, spare: np.ndarray, workers: int) -> np.ndarray:
-        options = {"norm": "forward", "overwrite_x": True, "workers": workers}
-        if self._lines is None:
-            return scipy.fft.ifftn(lines, **options)
-        _put_alone(scipy.fft.ifft(lines, axis=1 - self._across, **options), self._lines, spare)
-        return scipy.fft.ifft(spare, axis=self._across, **options)
+    def forward(self, plane: np.ndarray, kspace: np.ndarray, workers: int) -> None:
+        overwrite_with_fft(plane[:, : self._width], self._axes, True, workers)
+        if self._lines is not None:
+            _pick(plane, self._lines, kspace)
+            overwrite_with_fft(kspace, (1 - self._axes[0],), True, workers)
+
+    def inverse(self, kspace: np.ndarray, plane: np.ndarray, workers: int) -> None:
+        if self._lines is not None:
+            overwrite_with_fft(kspace, (1 - self._axes[0],), False, workers)
+            _put_alone(kspace, self._lines, plane)
+        overwrite_with_fft(plane[:, : self._width], self._axes, False, workers)
 
 
 class Encoding:
@@ -129,7 +137,7 @@ class Encoding:
         """The residual z_c = y_c - M F S_c x, and Σ_c S_c^H F^H (weights z_c). None is x = 0."""
         back = np.empty((len(self._groups), len(self.maps), *self.maps.shape[2:]), np.complex64)
         residual = self._round_trip(image, samples, weights, back)
-        return residual, reduce(np.add, back)
+        return residual, reduce(iadd, back)
 
     def residual(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
         return self._round_trip(image, samples, None, None)
@@ -149,21 +157,18 @@ class Encoding:
         workers = max(1, thread_count(self.maps.size) // len(self._groups))
 
         def work(start: int, stop: int) -> None:
-            plane = np.empty(self.maps.shape[2:], np.complex64)
+            plane, kspace = transform.buffers()
             for group in range(start, stop):
-                if back is not None:
-                    back[group].view(np.uint8).fill(0)
-                for coil in self._groups[group].tolist():
+                for turn, coil in enumerate(self._groups[group].tolist()):
                     if image is None:
-                        kspace = np.zeros(transform.shape, np.complex64)
+                        kspace.view(np.uint8).fill(0)
                     else:
                         _weigh(self.maps, coil, image, plane)
-                        kspace = transform.forward(plane, workers)
+                        transform.forward(plane, kspace, workers)
                     _exchange(kspace, places, scale, samples[coil], weights, residual[coil])
                     if back is not None:
-                        _add_unweighed(
-                            self.maps, coil, transform.inverse(kspace, plane, workers), back[group]
-                        )
+                        transform.inverse(kspace, plane, workers)
+                        _unweigh(self.maps, coil, plane, back[group], turn > 0)
 
         share_work(work, len(self._groups), self.maps.size)
         return residual

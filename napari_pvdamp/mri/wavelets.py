@@ -100,23 +100,20 @@ class WaveletTransform:
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         rows = self._pad(image, np.complex64).view(np.float32)
-        coefficients = np.zeros(self.size, np.complex64)
+        coefficients = np.empty(self.size, np.complex64)
         for level in range(1, self.levels + 1):
             bands = self._as_bands(coefficients, level)
             analyse(rows, self._filters, bands)
             if level < self.levels:
                 rows = bands[0].copy()
-                bands[0] = 0
         return coefficients
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
-        work = np.array(coefficients, np.complex64)
+        coefficients = np.require(coefficients, np.complex64, ["C", "W"])
+        rows = self._as_bands(coefficients, self.levels)[0]
         for level in range(self.levels, 0, -1):
-            bands = self._as_bands(work, level)
-            rows = np.zeros((2 * bands.shape[1], 2 * bands.shape[2]), np.float32)
-            synthesise(bands, self._filters, rows)
-            if level > 1:
-                self._as_bands(work, level - 1)[0] = rows
+            coarse, rows = rows, np.empty((2 * rows.shape[0], 2 * rows.shape[1]), np.float32)
+            synthesise(coarse, self._as_bands(coefficients, level), self._filters, rows)
         return np.ascontiguousarray(rows.view(np.complex64)[: self.shape[0], : self.shape[1]])
 
     def to_pyramid(self, coefficients: np.ndarray) -> np.ndarray:
@@ -142,18 +139,21 @@ class WaveletTransform:
         return (power / power.sum(axis=1, keepdims=True)).astype(np.float32)
 
     def atom_averages(self, field: np.ndarray) -> np.ndarray:
-        """<|Ψ_j|², field> for every coefficient j, of a real field."""
-        padded, averages = self._pad(field, np.float32), np.empty(self.size, np.float32)
+        """<|Ψ_j|², field> for every coefficient j."""
+        kind = np.complex64 if np.iscomplexobj(field) else np.float32
+
+        def along(axis: int, band: Subband, rows: np.ndarray) -> np.ndarray:
+            out = np.empty((band.shape[axis], rows.shape[1]), kind)
+            footprint = self._footprints[axis, band.level, band.high[axis]]
+            gather_rows(rows.view(np.float32), *footprint, out.view(np.float32))
+            return out.T
+
+        padded, averages = self._pad(field, kind), np.empty(self.size, kind)
         along_y: dict[tuple[int, int], np.ndarray] = {}
         for band in self.bands:
-            key = (band.level, band.high[0])
-            if key not in along_y:
-                rows = np.zeros((band.shape[0], self.padded[1]), np.float32)
-                gather_rows(padded, *self._footprints[0, *key], rows)
-                along_y[key] = np.ascontiguousarray(rows.T)
-            columns = np.zeros(band.shape[::-1], np.float32)
-            gather_rows(along_y[key], *self._footprints[1, band.level, band.high[1]], columns)
-            averages[band.span].reshape(band.shape)[:] = columns.T
+            if (key := (band.level, band.high[0])) not in along_y:
+                along_y[key] = np.ascontiguousarray(along(0, band, padded))
+            averages[band.span].reshape(band.shape)[:] = along(1, band, along_y[key])
         return averages
 
     def pixel_variance(self, variances: np.ndarray) -> np.ndarray:

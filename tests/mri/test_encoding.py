@@ -1,14 +1,23 @@
 from unittest.mock import patch
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from truth import complex_noise, fft, ifft
 
+from napari_pvdamp.mri import fourier
 from napari_pvdamp.mri.encoding import Encoding
 from napari_pvdamp.mri.threads import limit_threads
 
 
+@pytest.fixture(params=["as installed", "scipy"], scope="module")
+def each_fft(request):
+    with patch.object(fourier, "_quick_fft", None if request.param == "scipy" else fourier._quick_fft):
+        yield
+
+
+@pytest.mark.usefixtures("each_fft")
 @given(
     st.integers(1, 2),
     st.integers(1, 9),

@@ -85,8 +85,8 @@ class Calibrated:
 
             def average(start: int, stop: int) -> None:
                 for coil, which in product(range(start, stop), range(sets)):
-                    parts[0, coil, which] = wavelets.atom_averages(self.maps[which, coil].real)
-                    parts[1, coil, which] = wavelets.atom_averages(self.maps[which, coil].imag)
+                    averages = wavelets.atom_averages(self.maps[which, coil])
+                    parts[0, coil, which], parts[1, coil, which] = averages.real, averages.imag
 
             share_work(average, coils, self.maps.size)
             xi = parts.reshape(2, coils, -1)
