@@ -111,15 +111,12 @@ class Board:
 
     def prepare(self, known: Mapping[str, Cell], needed: Columns) -> bool:
         """Make the `needed` layers, hidden, and update the `known` ones. False if there is more to do."""
-        layers, deadline = self.viewer.layers, time.perf_counter() + _TIME_SLICE
-        active = layers.selection.active
+        deadline = time.perf_counter() + _TIME_SLICE
         with self.quietly():
             self._remove_all_but(known)
             missing = [cell for cell in cells_in(needed) if cell.key not in self._held]
             while missing and time.perf_counter() < deadline:
                 self._add(missing.pop(0))
-            if layers.selection.active is not active and active in layers:
-                layers.selection.active = active
             for key, held in self._held.items() if not missing else ():
                 held.update(known[key])
         return not missing
@@ -140,8 +137,13 @@ class Board:
         for name in ("contrast_limits", "colormap", "gamma") if cell.scale else ():
             getattr(held.layer.events, name).connect(self._share_contrast)
         held.layer.events.visible.connect(self._on_visible)
-        with self._batched():
-            layers.insert(len(self._held), held.layer)  # beneath the user's
+        # napari would select it, which takes the user's selection and rebuilds the controls. No public way.
+        layers._activate_on_insert = not layers
+        try:
+            with self._batched():
+                layers.insert(len(self._held), held.layer)  # beneath the user's
+        finally:
+            layers._activate_on_insert = True
         self._held[cell.key] = held
 
     def present(self, columns: Columns) -> list[list[tuple[Cell, Layer] | None]]:

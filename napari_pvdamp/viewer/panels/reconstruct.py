@@ -85,12 +85,18 @@ class RunBar(Panel):
         self.workspace.live = on
         self.controller.follow()
 
+    def _show_progress(self, percent: int) -> None:
+        if percent != self.progress.value():
+            self.progress.setUpdatesEnabled(False)  # or the bar paints the whole window, at once
+            self.progress.setValue(percent)
+            self.progress.setUpdatesEnabled(True)
+
     def refresh(self) -> None:
         controller, progress = self.controller, self.controller.runner.progress
         self.run.setEnabled(self.workspace.scan is not None or controller.busy)
         self.cancel.setEnabled(controller.busy)
         set_quietly(self.live, "setChecked", self.workspace.live)
-        self.progress.setValue(int(100 * progress.fraction) if progress else 0)
+        self._show_progress(int(100 * progress.fraction) if progress else 0)
         hint = VIEWS[self.workspace.display.view].when_empty if self.bench.scene.view_is_empty else ""
         if hint and self.workspace.display.view == "state" and (run := self.workspace.selected_run):
             is_told = self.workspace.reference is None and not run.validator  # under the table
