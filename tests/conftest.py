@@ -1,4 +1,5 @@
 import csv
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from truth import Case, simulated_case
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # the default scans the libraries' objects over and over
 
 
 @pytest.fixture(scope="session")

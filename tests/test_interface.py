@@ -22,20 +22,23 @@ def test_a_command_imports_only_what_it_needs(module, unwanted):
     assert not unwanted & {*subprocess.check_output([sys.executable, "-c", code], text=True).split()}
 
 
-@pytest.mark.parametrize("scale", [1e-7, 1e13])
 @pytest.mark.parametrize("method", METHODS)
-def test_results_do_not_depend_on_the_scale(small, method, scale):
+def test_results_do_not_depend_on_the_scale(small, method):
+    maps = None if method == "pvdamp" else small.maps  # their estimation is the same for every method
+
     def run(factor):
         kspace, reference = small.kspace * np.float32(factor), small.reference * factor
         return small.run(
-            kspace=kspace, maps=None, method=method, reference=reference, noise_covariance=1e-5 * factor**2
+            kspace=kspace, maps=maps, method=method, reference=reference, noise_covariance=1e-5 * factor**2
         )
 
-    plain, scaled = run(1), run(scale)
-    assert relative_error(scaled.image / scale, plain.image) < 1e-3
-    assert scaled.metrics == pytest.approx(plain.metrics, abs=0.01)
-    if plain.tau is not None:
-        assert relative_error(scaled.tau / scale**2, plain.tau) < 1e-2
+    plain = run(1)
+    for scale in (1e-7, 1e13):
+        scaled = run(scale)
+        assert relative_error(scaled.image / scale, plain.image) < 1e-3
+        assert scaled.metrics == pytest.approx(plain.metrics, abs=0.01)
+        if plain.tau is not None:
+            assert relative_error(scaled.tau / scale**2, plain.tau) < 1e-2
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -44,7 +44,7 @@ class Window:
         self.bench.controller.cancel()
         vars(self.workspace).update(vars(Workspace(methods=("pvdamp", "fista"))))
         self.bench.controller.keep_scan()
-        self.viewer.window.resize(1280, 720)  # software OpenGL's cost is in the pixels
+        self.viewer.window.resize(1024, 600)  # software OpenGL's cost is in the pixels
         self.viewer.theme, self.viewer.dims.ndisplay, self.viewer.canvas.grid.enabled = "dark", 2, False
         self.viewer.dims.order = tuple(range(self.viewer.dims.ndim))
         self.viewer.scene.camera.orientation2d = ("down", "right")

@@ -16,8 +16,10 @@ from napari_pvdamp.pipeline.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.volume import Volume
 
-DENSITY = pv.variable_density((48, 48), 2.5, calibration=16)
+DENSITY = pv.variable_density((48, 48), 2.5, calibration=20)
 SAMPLING = {"mask": pv.bernoulli_mask(DENSITY), "density": DENSITY}
+# Under this one, maps are found by trial.
+SMALL_CENTRE = {"mask": pv.bernoulli_mask(pv.variable_density((48, 48), 2.5, calibration=16))}
 
 
 @pytest.fixture(scope="module")
@@ -37,16 +39,23 @@ def test_a_volume_is_its_slices(scan, serial, workers):
         np.testing.assert_array_equal(getattr(volume, name), [getattr(one, name) for one in serial])
 
 
+def test_maps_found_by_trial_do_not_depend_on_the_workers(scan):
+    slices = [pv.reconstruct(kspace, **SMALL_CENTRE).image for kspace in scan.kspace[4:7]]
+    np.testing.assert_array_equal(pv.reconstruct(scan.kspace[4:7], **SMALL_CENTRE, workers=3).image, slices)
+
+
 @pytest.mark.parametrize("method", ["pvdamp", "refined"])
 def test_bad_slices_do_not_sink_the_rest(scan, method):
     kspace = scan.kspace[:5].copy()
     kspace[0], kspace[1, 0, 3, 3], kspace[2] = 0, np.nan, complex_noise(np.random.default_rng(0), 3, 48, 48)
     with pytest.warns(pv.ModelWarning) as caught:
-        volume = pv.reconstruct(kspace, **SAMPLING, method=method)
+        volume = pv.reconstruct(kspace, **SMALL_CENTRE, method=method)
     told = " ".join(str(warning.message) for warning in caught)
     assert "Slice 0 left at zero" in told and "Slice 1 left at zero: Found 1 NaN" in told
     assert np.isfinite(volume.image).all() and volume.image[2].any()
-    np.testing.assert_array_equal(volume.image[4], pv.reconstruct(kspace[4], **SAMPLING, method=method).image)
+    np.testing.assert_array_equal(
+        volume.image[4], pv.reconstruct(kspace[4], **SMALL_CENTRE, method=method).image
+    )
 
 
 def test_an_interrupted_volume_resumes_and_ignores_stale_slices(scan, serial, tmp_path):

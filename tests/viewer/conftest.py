@@ -1,5 +1,7 @@
+import gc
 import os
 import sys
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import pytest
@@ -7,6 +9,9 @@ import scipy.io
 from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox
 from truth import simulated_case
 from window import Window, new_viewer
+
+from napari_pvdamp.viewer.coordinator import Bench
+from napari_pvdamp.viewer.launch import wait_until_settled
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -25,10 +30,20 @@ def scan_file(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def viewer(qapp):
-    """Windows are slow to open, so the tests share one."""
+    """Windows are slow to open, so the tests share one.
+
+    napari collects garbage at each removed layer, which is quick once all that exists now is frozen. The
+    board's own way of skipping a collection would thaw it, so it gets another.
+    """
     viewer = new_viewer()
-    yield viewer
-    viewer.close()
+    wait_until_settled(Bench.of(viewer))
+    gc.freeze()
+    with (
+        patch("napari_pvdamp.viewer.canvas.board.gc", SimpleNamespace(freeze=gc.disable, unfreeze=gc.enable)),
+        patch("napari._vispy.canvas.gc", SimpleNamespace(collect=lambda: gc.isenabled() and gc.collect())),
+    ):
+        yield viewer
+        viewer.close()
 
 
 @pytest.fixture
@@ -39,7 +54,7 @@ def window(viewer, qtbot, scan_file, monkeypatch):
         monkeypatch.setattr(QFileDialog, name, lambda *_: (str(window.next_answer), ""))
     monkeypatch.setattr(QInputDialog, "getItem", lambda *_: (window.next_choice, True))
     monkeypatch.setattr(QMessageBox, "question", window.answer)
-    with patch("gc.collect"):  # napari's, as the last test's layers go, takes a third of a second
+    with patch("gc.collect"):  # napari's, as the last test's layers go
         window.reset()
         window.open(scan_file)
     return window

@@ -208,6 +208,7 @@ def test_every_control_has_a_tooltip_and_the_docks_fit(window):
 
 
 def test_opening_the_plots_does_not_grow_a_small_window(window):
+    window.viewer.window.resize(1280, 720)
     window.plots.parent().title.close_button.click()
     window.run()
     window.view("state")
