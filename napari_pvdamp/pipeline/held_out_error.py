@@ -16,14 +16,18 @@ def _inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return (first.conj() * second).real.sum(axis=0, dtype=np.float64)
 
 
-def _unexplainable(problem: Problem, residual: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _unexplainable(
+    problem: Problem, residual: np.ndarray, weights: np.ndarray, negligible: float
+) -> np.ndarray:
     """The residual, less what a run that stopped early or shrank hard could still have fitted."""
     encoding = problem.encoding
     for _ in range(_MOST_STEPS):
+        if (size := weights @ _inner(residual, residual)) <= negligible:
+            break
         step = encoding.residual(encoding.adjoint(residual, weights), np.zeros_like(residual))
         length = weights @ _inner(step, residual) / max(weights @ _inner(step, step), 1e-60)
         rest = residual - np.float32(length) * step
-        if weights @ _inner(rest, rest) >= (1 - _WORTH_A_STEP) * weights @ _inner(residual, residual):
+        if weights @ _inner(rest, rest) >= (1 - _WORTH_A_STEP) * size:
             break
         residual = rest
     return residual
@@ -39,7 +43,7 @@ def total_error(
     weights = stand_in_weights(problem.sampling, folds, changes)
     seen = problem.encoding.residual(whole, problem.samples)
     # Only what a sample can change counts. The rest lies outside the maps, and is in no image.
-    change = unseen - _unexplainable(problem, seen, weights)
+    change = unseen - _unexplainable(problem, seen, weights, 1e-3 * weights @ _inner(unseen, unseen))
     held = (folds.of_position[problem.encoding.points] != CERTAIN) / folds.count  # the folds that lack it
     unsampled, sampled = (weights + held) @ _inner(unseen, change), (1 - held) @ _inner(seen, change)
     of_a_fold = max(float(unsampled + sampled), 1e-30)

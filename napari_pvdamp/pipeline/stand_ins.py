@@ -51,8 +51,11 @@ def stand_in_weights(sampling: Sampling, folds: Folds, changes: np.ndarray) -> n
     mask = sampling.mask
     held, missing = mask & (folds.of_position != CERTAIN), ~mask & (sampling.density > 0)
     weights = _smoothed(missing / np.maximum(_smoothed(held, 3), 1e-3), 3) * held
+    told = _told_nearby(folds, changes, held, weights)
+    if told.max() < 0.01:  # as with one coil
+        return weights[mask]
     kept = mask & (folds.of_position != np.arange(folds.count)[:, None, None])
-    hardness = _hardness(kept, _told_nearby(folds, changes, held, weights))
+    hardness = _hardness(kept, told)
 
     def local_mean(plane: np.ndarray, over: np.ndarray) -> np.ndarray:
         return _smoothed(plane * over, 4)[mask] / np.maximum(_smoothed(over, 4)[mask], 1e-9)

@@ -57,7 +57,7 @@ def _cross_fitted(
     changes = np.empty((folds.count, *kspace.shape), np.complex64)
     for fold, image in enumerate(images):
         changes[fold] = to_kspace((maps * (image - whole)[:, None]).sum(axis=0))
-        np.add(kspace, changes[fold], kspace, where=folds.of_position == fold)
+        kspace += changes[fold] * (folds.of_position == fold)
     return kspace, changes
 
 
