@@ -13,6 +13,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import scipy.fft
@@ -80,6 +81,11 @@ def released() -> None:
         case = load_case("brain_256", mask)
         given = {"kspace": case.kspace, "method": method, **case.given}
         compare(f"{method}, {mask} / {COMMIT}", partial(pv.reconstruct, **given), old.warmed(**given), rounds)
+        if method == "pvdamp":
+            with patch("napari_pvdamp.mri.fourier._quick_fft", None):
+                compare(
+                    "the same without ducc0", partial(pv.reconstruct, **given), old.warmed(**given), rounds
+                )
 
 
 def commands() -> None:
