@@ -9,7 +9,8 @@ from napari_pvdamp.pipeline.folds import CERTAIN, Folds
 from napari_pvdamp.pipeline.stand_ins import stand_in_weights
 
 _WIDENING = 0.15  # of the mean variance over the object, added everywhere: the map is an estimate too
-_MOST_STEPS, _WORTH_A_STEP = 8, 0.25  # a share of the residual; one of noise alone falls by under 0.2
+_MOST_STEPS = 8
+_WORTH_A_STEP = 0.25  # a share of the residual; a well-fitted run's falls by about 0.2 at most
 
 
 def _inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:

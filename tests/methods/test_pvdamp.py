@@ -15,7 +15,7 @@ from truth import (
 )
 
 import napari_pvdamp as pv
-from napari_pvdamp.methods.pvdamp import pvdamp
+from napari_pvdamp.methods.pvdamp import _total, pvdamp
 from napari_pvdamp.methods.settings import Settings
 
 
@@ -100,3 +100,11 @@ def test_the_papers_brain_with_its_density_known_or_not(real_case, mask, target)
     case = real_case("brain_256", mask)
     assert case.nmse() <= target
     assert case.nmse(kspace=case.kspace * case.mask, mask=None, density=None) <= case.nmse() + 0.3
+
+
+def test_the_quick_sum_is_numpys_and_hides_no_bad_value():
+    values = np.random.default_rng(0).random(1003, np.float32)
+    assert _total(values) == pytest.approx(values.sum(dtype=np.float64), rel=1e-9)
+    for bad in (np.nan, np.inf, -np.inf):
+        for place in (0, 500, 1002):
+            assert not np.isfinite(_total(np.where(np.arange(1003) == place, np.float32(bad), values)))
