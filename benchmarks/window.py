@@ -24,6 +24,7 @@ from qtpy.QtWidgets import QWidget
 import napari_pvdamp as pv
 from napari_pvdamp.viewer.coordinator import MAIN_DOCK, Bench
 from napari_pvdamp.viewer.launch import open_window, wait_until_settled
+from napari_pvdamp.viewer.napari_private import canvas_widget
 
 
 class Heartbeat:
@@ -55,7 +56,7 @@ class Heartbeat:
 
 def seconds_until_drawn(bench: Bench, is_there: Callable[[], bool]) -> float:
     """Until the canvas has been painted with it. Every picture on the way must show something."""
-    started, loop, canvas = time.perf_counter(), QEventLoop(), bench.scene.stage.qt_viewer.canvas.native
+    started, loop, canvas = time.perf_counter(), QEventLoop(), canvas_widget(bench.viewer)
 
     def painted() -> None:
         assert any(layer.visible for layer in bench.viewer.layers), "the canvas went blank"

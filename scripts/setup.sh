@@ -56,9 +56,13 @@ find_python() {
 }
 
 ensure_environment() {
-    local extras=$1 python stamp
-    stamp="$venv/installed-$({ cat "$root/pyproject.toml"; echo "$root $extras"; } | cksum | cut -d' ' -f1)"
+    local extras=$1 python made_from stamp
+    # What an install records: the dependencies, the entry points, the version and the checkout's place.
+    made_from=$({ cat "$root/pyproject.toml"; grep __version__ "$root/napari_pvdamp/__init__.py"; echo "$root"; } |
+        cksum | cut -d' ' -f1)
+    stamp="$venv/installed-$made_from-$extras"
     [ ! -e "$stamp" ] || return 0
+    [ ! -d "$venv" ] || find "$venv" -maxdepth 1 -name 'installed-*' ! -name "installed-$made_from-*" -delete
     python=$(find_python)
     echo "Setting up .venv, once. This takes a few minutes." >&2
     "$python" -m venv "$venv"

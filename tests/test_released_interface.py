@@ -46,7 +46,7 @@ def test_every_flag_and_choice_is_still_taken(command):
 
 
 def test_the_manifest_keeps_its_names():
-    now = PluginManifest.from_file(Path(pv.__file__).with_name("napari.yaml")).contributions
+    now = PluginManifest.from_distribution("napari-pvdamp").contributions
     then = RELEASED["manifest"]
     assert set(then["commands"]) <= {command.id for command in now.commands}
     assert set(then["widgets"]) <= {widget.display_name for widget in now.widgets}

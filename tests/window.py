@@ -8,9 +8,9 @@ from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QComboBox, QMessageBox
 
 import napari_pvdamp as pv
-from napari_pvdamp.viewer.canvas.cells import KEY
 from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK, Bench
 from napari_pvdamp.viewer.launch import open_window
+from napari_pvdamp.viewer.layer_metadata import KEY
 from napari_pvdamp.viewer.model.workspace import Workspace
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton

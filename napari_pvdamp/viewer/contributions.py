@@ -9,11 +9,11 @@ import numpy as np
 
 from napari_pvdamp import io, samples
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.loading import may_hold_kspace
 from napari_pvdamp.io.writing.plain import save_plain
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.canvas.cells import KEY, OPENING, VALUES
-from napari_pvdamp.viewer.claims import is_ours
+from napari_pvdamp.viewer.layer_metadata import KEY, OPENING, VALUES
 
 _OURS_ALONE = (".mat", ".cfl", ".mrd", ".dat", ".list")
 _NO_LAYERS: list[Any] = [(None,)]  # napari's word for "read, and nothing to add"
@@ -42,7 +42,9 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
     paths = [path] if isinstance(path, str) else path
     suffix = Path(paths[0]).suffix.lower() if len(paths) == 1 else ""
     # Where no other reader is likely, ours can at least say what is wrong with the file.
-    return _read if suffix in _OURS_ALONE or (suffix in io.READABLE_SUFFIXES and is_ours(paths[0])) else None
+    if suffix in _OURS_ALONE or (suffix in io.READABLE_SUFFIXES and may_hold_kspace(Path(paths[0]))):
+        return _read
+    return None
 
 
 def _read(path: str | list[str]) -> list[Any]:

@@ -1,17 +1,20 @@
 """One viewer's workbench: its controller and canvas, which all of its docks share."""
 
-import atexit
-import gc
 import time
 from enum import Enum, auto
 from typing import Any
 
+from napari.layers import Layer
 from napari.utils.notifications import show_error
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_pvdamp.pipeline.warm_up import warm_up_all
+from napari_pvdamp.viewer import napari_private
+from napari_pvdamp.viewer.canvas.board import Board
+from napari_pvdamp.viewer.canvas.drawing import Drawing
+from napari_pvdamp.viewer.canvas.flicker_key import FlickerKey
 from napari_pvdamp.viewer.canvas.scene import Scene
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model.jobs import LIVE_INTERVAL
@@ -22,8 +25,10 @@ PLUGIN, MAIN_DOCK, EVOLUTION_DOCK = "napari-pvdamp", "P-VDAMP", "State evolution
 _NESTED_LAYOUTS = 5
 MAIN_VIEWS = ("sampling", "compare", "state")
 
-# Python's last garbage collections would spend a second on layers that are about to vanish anyway.
-atexit.register(gc.freeze)
+_BOTTOM_CORNERS = {
+    Qt.Corner.BottomLeftCorner: Qt.DockWidgetArea.LeftDockWidgetArea,
+    Qt.Corner.BottomRightCorner: Qt.DockWidgetArea.RightDockWidgetArea,
+}
 
 
 class Phase(Enum):
@@ -37,14 +42,16 @@ class Bench(QObject):
     changed = Signal()  # the layers are up to date, and the panels may follow
 
     def __init__(self, viewer: Any) -> None:
-        # napari has no public handle on its main window, whose life this object must share.
-        super().__init__(window := viewer.window._qt_window)
+        super().__init__(window := napari_private.main_window(viewer))
         self.viewer, self.window = viewer, window
         self.controller = Controller(self)
         self.controller.may_drop_work = lambda: may_drop_work(window, self.controller)
         self.workspace = self.controller.workspace
-        self.scene = Scene(viewer, self.controller, self.flicker)
-        self.board, self.drawing = self.scene.board, self.scene.drawing
+        self._docks: set[QWidget] = set()
+        self._scene: Scene | None = None  # for as long as there is a dock
+        self._left_behind: list[Layer] = []  # by the last scene
+        self._corners_before: dict[Qt.Corner, Qt.DockWidgetArea] = {}
+        self._flicker_key = FlickerKey(self, viewer, self.flicker)
         self._display: object = self.workspace.display  # each scan gets a new one
         self._plots_are_lent = False  # opened for one view, and closed after it
         self._next_turn, self._closing, self._told = 0.0, False, ""
@@ -53,14 +60,58 @@ class Bench(QObject):
         self._timer.timeout.connect(self._publish)
         self.controller.nudged.connect(self._schedule)
         self.controller.touched.connect(lambda: self._timer.start(0))
-        viewer.bind_key("F", lambda _: self.flicker(), overwrite=True)
         window.installEventFilter(self)
         self.controller.runner.start(WARM_UP, warm_up_all())
 
     @classmethod
     def of(cls, viewer: Any) -> "Bench":
         viewer = getattr(viewer, "__wrapped__", viewer)  # widgets are given a proxy
-        return viewer.window._qt_window.findChild(cls) or cls(viewer)
+        return napari_private.main_window(viewer).findChild(cls) or cls(viewer)
+
+    @property
+    def scene(self) -> Scene:
+        assert self._scene is not None
+        return self._scene
+
+    @property
+    def board(self) -> Board:
+        return self.scene.board
+
+    @property
+    def drawing(self) -> Drawing:
+        return self.scene.drawing
+
+    @property
+    def _key_sources(self) -> list[QWidget]:
+        return [napari_private.canvas_widget(self.viewer), *self.layer_docks]
+
+    def dock_opened(self, dock: QWidget) -> None:
+        """The first dock takes the canvas."""
+        self._docks.add(dock)
+        dock.installEventFilter(self._flicker_key)
+        if self._scene is not None:
+            return
+        self._scene, self._display = Scene(self.viewer, self.controller), None
+        self.board.remove([layer for layer in self._left_behind if layer in self.viewer.layers])
+        self._left_behind = []
+        for widget in self._key_sources:
+            widget.installEventFilter(self._flicker_key)
+        # The side docks take the window's full height, so that the plots lie under the images alone.
+        for corner, area in _BOTTOM_CORNERS.items():
+            self._corners_before[corner] = self.window.corner(corner)
+            self.window.setCorner(corner, area)
+        self.controller.touch()
+
+    def dock_closed(self, dock: QWidget) -> None:
+        """The last dock gives napari back as it was. The work stays, for when a dock is opened again."""
+        self._docks.discard(dock)
+        if self._docks or self._scene is None:
+            return
+        self._left_behind, self._scene = self._scene.close(), None
+        for widget in self._key_sources:
+            widget.removeEventFilter(self._flicker_key)
+        for corner, area in self._corners_before.items():
+            self.window.setCorner(corner, area)
 
     @property
     def settled(self) -> bool:
@@ -72,7 +123,7 @@ class Bench(QObject):
 
     @property
     def layer_docks(self) -> list[Any]:
-        return [self.scene.stage.qt_viewer.dockLayerControls, self.scene.stage.qt_viewer.dockLayerList]
+        return [*napari_private.layer_docks(self.viewer)]
 
     def show_layer_docks(self, shown: bool) -> None:
         for dock in self.layer_docks:
@@ -83,7 +134,7 @@ class Bench(QObject):
         if event.type() != QEvent.Type.Close:
             return False
         # A script's viewer.close() has taken the canvas down by now, and must not wait for an answer.
-        if self.scene.stage.qt_viewer.isVisible() and not self.controller.may_drop_work():
+        if napari_private.canvas_widget(self.viewer).isVisible() and not self.controller.may_drop_work():
             event.ignore()
             return True
         self._closing, runner = True, self.controller.runner
@@ -130,10 +181,14 @@ class Bench(QObject):
         self.controller.run(self.workspace.methods)
         self.show_view("compare" if shows_no_result else view)
 
-    def flicker(self) -> None:
+    def flicker(self) -> bool:
+        """False if none of our cells is on show."""
+        if self._scene is None or not self._scene.stage.placed:
+            return False
         display = self.workspace.display
         display.flicker_on_second = display.view == "flicker" and not display.flicker_on_second
         self.show_view("flicker")
+        return True
 
     def draw_shapes(self, target: str | None) -> None:
         display = self.workspace.display
@@ -175,16 +230,18 @@ class Bench(QObject):
             self.controller.runner.hold(False)
             return
         self._closing = False
-        self.scene.collect()
+        if self._scene:
+            self._scene.collect()
         self.controller.nudge()
         self._timer.stop()
-        if not self._draw():
+        if self._scene and not self._draw():
             self.controller.runner.hold(True)
             self._timer.start(1)
             return
         self.controller.use_idle_time()
         self._report_unseen_error()
-        self.changed.emit()
+        if self._scene:
+            self.changed.emit()
         for _ in range(_NESTED_LAYOUTS):  # or the whole window is painted again as each one settles
             QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
         self._next_turn = time.perf_counter() + LIVE_INTERVAL
@@ -195,8 +252,3 @@ class Bench(QObject):
         if message and message != self._told and not self._open_dock(MAIN_DOCK):
             show_error(message)
         self._told = message
-
-    def place_docks(self) -> None:
-        """The side docks take the window's full height, and the plots lie under the images alone."""
-        self.window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-        self.window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)

@@ -1,11 +1,12 @@
 """The two docks. They hold no state: closing one loses nothing."""
 
+from contextlib import suppress
+
 import napari
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
-from qtpy.QtGui import QKeyEvent, QShowEvent
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
-from napari_pvdamp.viewer.canvas.pointer import is_flicker_key
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.data import DataPanel
 from napari_pvdamp.viewer.panels.display import DisplayBar
@@ -28,19 +29,32 @@ QTabBar::tab { padding: 3px 9px }
 
 
 class _Dock(QWidget):
-    bench: Bench
+    def __init__(self, viewer: napari.Viewer) -> None:
+        super().__init__()
+        self.bench = Bench.of(viewer)
+        self.bench.dock_opened(self)
 
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        if is_flicker_key(event):
-            self.bench.flicker()
-        else:
-            super().keyPressEvent(event)
+    def event(self, event: QEvent) -> bool:
+        # napari closes a dock by taking its widget's parent away. No close event is sent.
+        if event.type() == QEvent.Type.ParentChange:
+            if self.parent() is None:
+                self.bench.dock_closed(self)
+                QTimer.singleShot(0, lambda: self._delete_if_closed())  # the lambda keeps it alive until then
+            else:
+                self.bench.dock_opened(self)
+        return bool(super().event(event))
+
+    def _delete_if_closed(self) -> None:
+        """pyqtgraph fails if it is the garbage collector that takes the plots apart."""
+        with suppress(RuntimeError):  # someone else has deleted it
+            if self.parent() is None:
+                self.deleteLater()
 
 
 class MainDock(_Dock):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
-        super().__init__()
-        self.bench = bench = Bench.of(napari_viewer)
+        super().__init__(napari_viewer)
+        bench = self.bench
         self.display, self.run_bar = DisplayBar(bench), RunBar(bench)
         self.data, self.sampling = DataPanel(bench), SamplingPanel(bench)
         self.reconstruct, self.results = ReconstructPanel(bench), ResultsPanel(bench)
@@ -61,7 +75,6 @@ class MainDock(_Dock):
             layout.addWidget(widget, stretch=widget is self.scroll)
         self.setStyleSheet(_STYLE)
         self.setMinimumWidth(425)
-        bench.place_docks()
 
     def sizeHint(self) -> QSize:
         return QSize(425, 2000)
@@ -69,8 +82,8 @@ class MainDock(_Dock):
 
 class EvolutionDock(_Dock):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
-        super().__init__()
-        self.bench = bench = Bench.of(napari_viewer)
+        super().__init__(napari_viewer)
+        bench = self.bench
         self.aliasing, self.errors = AliasingPlots(bench), ErrorPlots(bench)
         self.convergence, self.weight = ConvergencePlots(bench), WeightPlots(bench)
         self.glance, self.profile = GlancePlots(bench), ProfilePlots(bench)
@@ -108,12 +121,6 @@ class EvolutionDock(_Dock):
             )
         self.tabs.setCurrentWidget(page)
 
-    def changeEvent(self, event: QEvent) -> None:
-        # napari orphans a closed dock's widget, and pyqtgraph fails if the garbage collector takes it apart.
-        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
-            QTimer.singleShot(0, lambda: self.deleteLater())  # the lambda keeps it alive until then
-        super().changeEvent(event)
-
     def showEvent(self, event: QShowEvent) -> None:
         if not self._placed:
             self._placed = True
@@ -122,7 +129,6 @@ class EvolutionDock(_Dock):
     def _move_under_the_canvas(self) -> None:
         """napari docks every plugin widget on the right, where there is no room for plots."""
         if isinstance(dock := self.parent(), QDockWidget):
-            self.bench.place_docks()
             self.bench.window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
             self.setMinimumHeight(300)
             self.bench.window.resizeDocks([dock], [self.minimumHeight()], Qt.Orientation.Vertical)

@@ -1,17 +1,19 @@
 """napari with the plugin docked, for the command line and for `view`."""
 
+import atexit
+import gc
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
 import napari
-from napari._qt import qt_main_window
 from napari.qt import get_qapp
 from napari.settings import get_settings
 from qtpy.QtCore import QEventLoop, QTimer
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, atomic_write
+from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.coordinator import MAIN_DOCK, Bench
 from napari_pvdamp.viewer.file_actions import open_sample
 from napari_pvdamp.viewer.model import jobs
@@ -29,9 +31,6 @@ def wait_until_settled(bench: Bench) -> None:
 
 
 def open_window() -> Bench:
-    # Both are napari's notices about PyQt5, which the README gives once.
-    warnings.filterwarnings("ignore", "System theme detection requires")
-    qt_main_window.SHOW_QT_WARNING = False
     viewer = napari.Viewer(title="napari-pvdamp (research use only)", show=False)
     bench, screen = Bench.of(viewer), get_qapp().primaryScreen().availableGeometry()
     bench.dock(MAIN_DOCK)
@@ -56,18 +55,18 @@ def open_on(data: Scan | Path | None, options: Mapping[str, str], run: bool) -> 
 
 
 def save_screenshot(bench: Bench, path: Path) -> None:
-    from napari._qt.dialogs.qt_notification import NapariQtNotification
-
-    for notice in bench.window.findChildren(
-        NapariQtNotification
-    ):  # napari's own pop-ups would cover the images
-        notice.hide()
+    napari_private.hide_notifications(bench.viewer)
     with atomic_write(path) as temporary:
         if not bench.window.grab().save(str(temporary)):
             raise OSError("the picture could not be encoded")
 
 
 def launch(path: Path | None, options: Mapping[str, str], run: bool, screenshot: Path | None) -> None:
+    """The command's window. The process is ours alone, which that of `view` is not."""
+    # Both are napari's notices about PyQt5, which the README gives once.
+    warnings.filterwarnings("ignore", "System theme detection requires")
+    napari_private.silence_pyqt5_notice()
+    atexit.register(gc.freeze)  # the last collections would spend a second on layers that are about to vanish
     bench = open_on(path, options, run)
     if screenshot is None:
         napari.run()

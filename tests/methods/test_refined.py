@@ -46,7 +46,7 @@ def test_it_adapts_to_noise(case, snr):
 
 @pytest.mark.parametrize("limit", [1, 2, 9, 40])
 def test_it_keeps_to_an_iteration_limit(case, limit):
-    assert case.run(method="refined", max_iterations=limit).iterations <= limit
+    assert limit // 2 <= case.run(method="refined", max_iterations=limit).iterations <= limit
 
 
 def test_it_beats_hand_tuned_bart_on_real_scans(real_case, expected):

@@ -153,4 +153,6 @@ def test_the_commands_print_and_write_the_prediction(tmp_path, capsys):
         tmp_path / "study" / "metrics.csv", str, delimiter=",", max_rows=2, usecols=range(12)
     )
     assert float(dict(rows.T)["predicted_nmse_db"]) == pytest.approx(wanted.nmse_db, abs=0.01)
-    assert "Predicted" in (tmp_path / "study" / "report.html").read_text(encoding="utf-8")
+    assert f"<td>{wanted.nmse_db:.2f}</td>" in (tmp_path / "study" / "report.html").read_text(
+        encoding="utf-8"
+    )

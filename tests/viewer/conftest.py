@@ -1,7 +1,6 @@
 import gc
 import os
 import sys
-from types import SimpleNamespace
 from unittest.mock import patch
 
 import pytest
@@ -10,6 +9,7 @@ from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox
 from truth import simulated_case
 from window import Window, new_viewer
 
+from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.launch import wait_until_settled
 
@@ -32,18 +32,14 @@ def scan_file(tmp_path_factory):
 def viewer(qapp):
     """Windows are slow to open, so the tests share one.
 
-    napari collects garbage at each removed layer, which is quick once all that exists now is frozen. The
-    board's own way of skipping a collection would thaw it, so it gets another.
+    napari collects garbage at each removed layer, which is quick once all that exists now is frozen.
     """
+    napari_private.silence_pyqt5_notice()
     viewer = new_viewer()
     wait_until_settled(Bench.of(viewer))
     gc.freeze()
-    with (
-        patch("napari_pvdamp.viewer.canvas.board.gc", SimpleNamespace(freeze=gc.disable, unfreeze=gc.enable)),
-        patch("napari._vispy.canvas.gc", SimpleNamespace(collect=lambda: gc.isenabled() and gc.collect())),
-    ):
-        yield viewer
-        viewer.close()
+    yield viewer
+    viewer.close()
 
 
 @pytest.fixture

@@ -122,7 +122,8 @@ def test_every_cell_is_read_out_and_no_readout_outlives_its_result(window):
     for name in ("Reference", FISTA, f"Error: {FISTA}"):
         assert readouts[window.placed(name).cell.key].startswith(f"{window.layers[name].data[30, 50]:.3g}")
     window.click(window.dock.results.remove)
-    assert not any("pvdamp" in key for key in window.bench.scene.pointer.readouts())
+    readouts = window.hover(FISTA, (30, 50))
+    assert window.placed(FISTA).cell.key in readouts and not any("pvdamp" in key for key in readouts)
     window.view("sampling")
     assert window.hover("Mask", (5, 7))["density"] == f"p = {window.workspace.sampling.density[5, 7]:.3f}"
 

@@ -8,6 +8,7 @@ from PIL import Image
 from truth import SAMPLE_DATA, relative_error
 from window import FISTA, Window, new_viewer
 
+from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.methods import fista
 from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK
 
@@ -21,7 +22,12 @@ def running(window):
     window.enter(controls["max_iterations"], 100_000)
     window.run(settle=False)
     window.wait(lambda: "iteration" in window.status and "Error: FISTA (running)" in window.shown)
+    assert is_reconstructing()
     return window
+
+
+def is_reconstructing():
+    return any(thread.name == "pvdamp reconstruct" for thread in threading.enumerate())
 
 
 def works_again(window):
@@ -29,7 +35,7 @@ def works_again(window):
     window.settle()
     assert bar.run.isEnabled() and not bar.cancel.isEnabled()
     assert not any("running" in name for name in window.layers)
-    window.wait(lambda: not any(thread.name == "pvdamp reconstruct" for thread in threading.enumerate()))
+    window.wait(lambda: not is_reconstructing())
     window.enter(window.dock.reconstruct.rare.controls["max_iterations"], 5)
     window.run()
     wanted = window.library(method="fista", max_iterations=5, tolerance=0).image
@@ -61,7 +67,7 @@ def test_changing_the_mask_or_the_data_during_a_run(running):
     running.run(settle=False)
     running.wait(lambda: "iteration" in running.status)
     running.open(SAMPLE_DATA / "simulated_phantom.mat")
-    assert all(layer.data.shape == (96, 80) for layer in running.viewer.layers)
+    assert {layer.data.shape for layer in running.viewer.layers} == {(96, 80)}
     assert not running.table() and works_again(running)
 
 
@@ -145,5 +151,7 @@ def test_the_launcher_saves_a_finished_comparison(scan_file, tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, timeout=240)
     assert done.returncode == 0 and "Traceback" not in done.stderr
     with Image.open(tmp_path / "window.png") as picture:
-        canvas = np.asarray(picture.convert("L"))[100:800, 20:980]
-    assert np.mean(canvas > 80) > 0.05
+        canvas = picture.convert("RGB").crop((0, 30, 980, 860))
+    assert np.mean(np.asarray(canvas) > 80) > 0.05
+    colours = {"#{:02x}{:02x}{:02x}".format(*colour) for _, colour in canvas.getcolors(2**24)}
+    assert {colour_of(method) for method in ("pvdamp", "refined", "fista-tuned")} <= colours  # their titles

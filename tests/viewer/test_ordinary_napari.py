@@ -9,33 +9,52 @@ import pytest
 import scipy.io
 from napari.components import ViewerModel
 from napari.plugins import _initialize_plugins
+from npe2 import PluginManager
 from truth import SAMPLE_DATA
 
+from napari_pvdamp.viewer.contributions import get_reader
+
 PICTURE = np.linspace(-300, 500, 2 * 20 * 16).reshape(2, 20, 16)
+
+
+IN_A_FRESH_PROCESS = """
+import sys, napari, npe2
+from napari.plugins import _initialize_plugins
+_initialize_plugins()
+manager = npe2.PluginManager.instance()
+assert "napari-pvdamp" in manager, "napari did not find the plugin"
+assert {each.display_name for each in manager["napari-pvdamp"].contributions.widgets} >= {"P-VDAMP"}
+print(*sorted(name for name in sys.modules if name.startswith("napari_pvdamp")))
+readers = {each.plugin_name: each for each in manager.iter_compatible_readers("plain.npy")}
+assert [*sorted(readers)] == ["napari", "napari-pvdamp"]
+assert readers["napari-pvdamp"].exec(kwargs={"path": ["plain.npy"], "stack": False}) is None
+assert not any(name.startswith(("napari_pvdamp.methods", "napari_pvdamp.mri.jit")) for name in sys.modules)
+"""
 
 
 @pytest.fixture
 def model(monkeypatch):
     _initialize_plugins()
+    assert "napari-pvdamp" in PluginManager.instance()
     monkeypatch.setattr("napari.current_viewer", lambda: None)
     return ViewerModel()
 
 
-@pytest.mark.parametrize("array", [PICTURE, PICTURE[0], np.moveaxis(PICTURE, 0, -1)])
-def test_a_plain_array_opens_with_naparis_own_reader(model, tmp_path, array):
-    np.save(tmp_path / "plain.npy", array)
-    (layer,) = model.open(tmp_path / "plain.npy", plugin=None)
-    np.testing.assert_array_equal(layer.data, array)
-
-
-@pytest.mark.parametrize("first", ["npe2", "napari_pvdamp.viewer"])
-def test_that_holds_whichever_is_imported_first(tmp_path, first):
+def test_a_fresh_napari_finds_the_plugin_and_loads_no_solver(tmp_path):
     np.save(tmp_path / "plain.npy", PICTURE)
-    script = (
-        f"import {first}, npe2; manager = npe2.PluginManager.instance(); manager.discover(); "
-        "print(*{each.plugin_name for each in manager.iter_compatible_readers('plain.npy')})"
+    loaded = subprocess.check_output(
+        [sys.executable, "-I", "-c", IN_A_FRESH_PROCESS], cwd=tmp_path, text=True
     )
-    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).split() == [b"napari"]
+    assert set(loaded.split()) <= {"napari_pvdamp", "napari_pvdamp.errors"}
+
+
+@pytest.mark.parametrize("array", [PICTURE, PICTURE[0], np.moveaxis(PICTURE, 0, -1)])
+def test_our_reader_declines_a_plain_array_and_naparis_opens_it(model, tmp_path, array):
+    np.save(tmp_path / "plain.npy", array)
+    assert get_reader(str(SAMPLE_DATA / "simulated_vessels.npy")) is not None
+    assert get_reader(str(tmp_path / "plain.npy")) is None
+    (layer,) = model.open(tmp_path / "plain.npy")
+    np.testing.assert_array_equal(layer.data, array)
 
 
 def test_kspace_is_still_ours(model):
@@ -49,7 +68,7 @@ def test_kspace_is_still_ours(model):
 def test_a_users_layer_keeps_its_sign_and_scale(model, tmp_path):
     layer = model.add_image(PICTURE, scale=(4, 0.5, 2))
     for name in ("x.nii", "x.npy", "x.mat"):
-        assert layer.save(str(tmp_path / name))
+        assert layer.save(str(tmp_path / name), plugin="napari-pvdamp")
     nifti = nibabel.load(tmp_path / "x.nii")
     np.testing.assert_array_equal(np.moveaxis(nifti.get_fdata(), -1, 0), PICTURE)
     assert nifti.header.get_zooms() == (0.5, 2, 4)
@@ -59,7 +78,7 @@ def test_a_users_layer_keeps_its_sign_and_scale(model, tmp_path):
 
 def test_a_save_writes_or_says_why_not(model, tmp_path):
     labels = model.add_labels(np.arange(320).reshape(20, 16))
-    assert labels.save(str(tmp_path / "labels.png"))
+    assert labels.save(str(tmp_path / "labels.png"), plugin="napari-pvdamp")
     np.testing.assert_array_equal(model.open(tmp_path / "labels.png", plugin=None)[0].data, labels.data)
     with pytest.raises(OSError, match="one plane"):
         model.add_labels(np.ones((2, 4, 4), int)).save(str(tmp_path / "volume.png"))

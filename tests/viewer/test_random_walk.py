@@ -8,7 +8,7 @@ import pytest
 from truth import SAMPLE_DATA
 
 import napari_pvdamp as pv
-from napari_pvdamp.viewer.canvas.cells import KEY
+from napari_pvdamp.viewer.layer_metadata import KEY
 
 
 def actions(window, chance, scan_file):
@@ -75,6 +75,7 @@ def actions(window, chance, scan_file):
 
 
 def check_the_table(window):
+    """Yields the name of each cell that it checks."""
     workspace, table = window.workspace, window.table()
     for cell, layer, *_ in window.bench.scene.stage.placed:
         if cell.key.startswith("result") and (reference := cell.choice[0].run.reference) is not None:
@@ -88,19 +89,21 @@ def check_the_table(window):
             np.testing.assert_array_equal(
                 layer.data, getattr(np, {"phase": "angle"}.get(workspace.display.part, "abs"))(cell.values)
             )
+            yield cell.name
 
 
 def test_200_random_actions(window, scan_file):
     chance = random.Random(int(os.environ.get("PVDAMP_WALK_SEED", 0)))
-    choices = actions(window, chance, scan_file)
+    choices, checked = actions(window, chance, scan_file), []
     for _ in range(200):
         chance.choice(choices)()
         window.qtbot.wait(1)
         if chance.random() < 0.6:
             window.settle()
             assert "unexpectedly" not in window.status
-            check_the_table(window)
+            checked += check_the_table(window)
         assert all(not layer.translate.any() for layer in window.viewer.layers if KEY not in layer.metadata)
+    assert len(checked) > 20
     window.open(scan_file)
     window.run()
     window.view("compare")

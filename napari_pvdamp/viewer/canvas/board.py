@@ -1,15 +1,17 @@
 """Keeps one napari layer for each cell that has been on show."""
 
-import gc
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from napari.layers import Layer
+from napari.layers import Image, Layer
 
+from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.canvas.cell_layer import CellLayer
-from napari_pvdamp.viewer.canvas.cells import KEY, OPENING, Cell, Columns, cells_in
+from napari_pvdamp.viewer.canvas.cells import Cell, Columns, cells_in
+from napari_pvdamp.viewer.canvas.connections import Connections
+from napari_pvdamp.viewer.layer_metadata import KEY, OPENING
 
 _TIME_SLICE = 0.04  # seconds of changing layers before the window gets a turn
 
@@ -25,8 +27,17 @@ class Board:
         self.shapes: Layer | None = None  # being drawn over the one cell in view
         self._held: dict[str, CellLayer] = {}
         self._overruled: dict[str, bool] = {}
-        viewer.layers.events.removing.connect(self._take_context)
-        viewer.layers.events.removed.connect(self._on_removed)
+        self._connections = Connections()
+        self._connections.connect(viewer.layers.events.removing, self._take_context)
+        self._connections.connect(viewer.layers.events.removed, self._on_removed)
+
+    def close(self) -> list[Layer]:
+        """Remove the hidden layers, and let go of those on show, which it returns."""
+        self.remove([held.layer for held in self._held.values() if not held.layer.visible])
+        self._connections.disconnect()
+        for held in self._held.values():
+            held.connections.disconnect()
+        return [held.layer for held in self._held.values()]
 
     def layer(self, key: str) -> Layer | None:
         return self._held[key].layer if key in self._held else None
@@ -56,27 +67,11 @@ class Board:
 
     def _take_context(self) -> None:
         """napari flushes OpenGL's queue after a batch or a removal, which is lost in another context."""
-        self.viewer.window._qt_viewer.canvas.native.makeCurrent()
-
-    @contextmanager
-    def _batched(self, collect: bool = False) -> Iterator[None]:
-        """One update of the scene for many changes.
-
-        napari ends a batch with a full garbage collection, for the sake of removed layers. It takes 0.3 s
-        unless the heap is frozen meanwhile.
-        """
-        if not collect:
-            gc.freeze()
-        try:
-            with self.viewer.layers.batched_update():
-                yield
-                self._take_context()
-        finally:
-            gc.unfreeze()
+        napari_private.canvas_widget(self.viewer).makeCurrent()
 
     def _on_removed(self, event: Any) -> None:
         if cell := self.cell_of(event.value):
-            del self._held[cell.key]
+            self._held.pop(cell.key).connections.disconnect()
             if not self.updating:
                 self._overruled[cell.key] = False
 
@@ -125,25 +120,31 @@ class Board:
         layers = self.viewer.layers
         unwanted = [held.layer for key, held in self._held.items() if key not in known]
         unwanted += [layer for layer in layers if known and layer.metadata.get(KEY) == OPENING]
+        self.remove(unwanted)
+
+    def remove(self, unwanted: list[Layer]) -> None:
         if unwanted:
-            with self._batched(collect=True):
+            with self.quietly(), self.viewer.layers.batched_update():
                 for layer in unwanted:
-                    layers.remove(layer)
+                    self.viewer.layers.remove(layer)
+                self._take_context()
+
+    def _next_index(self) -> int:
+        """Beside our other layers. The first goes over the user's images, and under what is drawn on them."""
+        layers = [*self.viewer.layers]
+        below = [index for index, layer in enumerate(layers) if self.cell_of(layer)]
+        below = below or [index for index, layer in enumerate(layers) if isinstance(layer, Image)]
+        return max(below, default=-1) + 1
 
     def _add(self, cell: Cell) -> None:
-        layers, peers, held = self.viewer.layers, self._peers(cell), CellLayer(cell)
+        peers, held = self._peers(cell), CellLayer(cell)
         if peers:  # the user may have changed their contrast
             held.layer.contrast_limits, held.layer.colormap = peers[0].contrast_limits, peers[0].colormap
         for name in ("contrast_limits", "colormap", "gamma") if cell.scale else ():
-            getattr(held.layer.events, name).connect(self._share_contrast)
-        held.layer.events.visible.connect(self._on_visible)
-        # napari would select it, which takes the user's selection and rebuilds the controls. No public way.
-        layers._activate_on_insert = not layers
-        try:
-            with self._batched():
-                layers.insert(len(self._held), held.layer)  # beneath the user's
-        finally:
-            layers._activate_on_insert = True
+            held.connections.connect(getattr(held.layer.events, name), self._share_contrast)
+        held.connections.connect(held.layer.events.visible, self._on_visible)
+        with napari_private.one_redraw(self.viewer):
+            napari_private.insert_unselected(self.viewer, self._next_index(), held.layer)
         self._held[cell.key] = held
 
     def present(self, columns: Columns) -> list[list[tuple[Cell, Layer] | None]]:
@@ -151,7 +152,7 @@ class Board:
         keys = {cell.key for cell in cells_in(columns)}
         changed = [held.layer for key, held in self._held.items() if held.layer.visible != (key in keys)]
         if changed:
-            with self.quietly(), self._batched():
+            with self.quietly(), napari_private.one_redraw(self.viewer):
                 for layer in changed:
                     layer.visible = not layer.visible
         return [

@@ -6,6 +6,7 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QFont, QFontMetricsF, QLinearGradient, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
+from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.canvas.cells import Scale
 from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out_bars
 from napari_pvdamp.viewer.canvas.outlines import Outline
@@ -50,7 +51,7 @@ def split_title(name: str, room: float, metrics: QFontMetricsF) -> tuple[str, st
 
 class Captions(QWidget):
     def __init__(self, stage: Stage, pointer: Pointer) -> None:
-        super().__init__(stage.qt_viewer.canvas.native)
+        super().__init__(napari_private.canvas_widget(stage.viewer))
         self._stage, self._pointer = stage, pointer
         self.outlines: list[Outline] = []
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)

@@ -4,8 +4,11 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import DirectLabelColormap, ensure_colormap
 
-from napari_pvdamp.viewer.canvas.cells import KEY, VALUES, Cell, Scale
+from napari_pvdamp.viewer import napari_private
+from napari_pvdamp.viewer.canvas.cells import Cell, Scale
+from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.paint_codes import DENSITY_OFFSET
+from napari_pvdamp.viewer.layer_metadata import KEY, VALUES
 
 
 def _label_colours(key: str) -> DirectLabelColormap:
@@ -18,7 +21,7 @@ def _label_colours(key: str) -> DirectLabelColormap:
 
 class CellLayer:
     def __init__(self, cell: Cell) -> None:
-        self.cell = cell
+        self.cell, self.connections = cell, Connections()
         options = {"name": cell.name, "visible": False, "metadata": {KEY: cell.key, VALUES: cell.values}}
         data = np.array(cell.make())  # a copy, since it is later written in place
         if cell.scale is None:
@@ -38,7 +41,7 @@ class CellLayer:
             self._set_scale(self.cell.scale)
         else:
             self.layer.mode = "pan_zoom"
-            self.layer._reset_history()  # an undo must not reach into another scan's mask
+            napari_private.clear_undo_history(self.layer)  # an undo must not reach into another scan's mask
 
     def update(self, cell: Cell) -> None:
         layer, old, self.cell = self.layer, self.cell, cell

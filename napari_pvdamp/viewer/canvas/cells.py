@@ -8,9 +8,6 @@ import numpy as np
 
 from napari_pvdamp.viewer.model.workspace import Choice, Workspace
 
-KEY = "napari-pvdamp"  # in a layer's metadata: the key of its cell
-VALUES = "napari-pvdamp values"  # and what saving it writes
-OPENING = "opening"  # the key of a sample's first picture, which stands until the views are ready
 PARTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "magnitude": np.abs,
     "phase": np.angle,

@@ -7,10 +7,12 @@ import numpy as np
 from napari.layers import Labels, Shapes
 from qtpy.QtCore import QTimer
 
+from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.canvas.board import Board
-from napari_pvdamp.viewer.canvas.cells import KEY
+from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.paint_codes import DENSITY_OFFSET, MASK_OFFSET, decode
 from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.layer_metadata import KEY
 from napari_pvdamp.viewer.model.mask_draft import UNPAINTED
 
 _OFFSETS = {"density": DENSITY_OFFSET, "mask": MASK_OFFSET}
@@ -26,10 +28,15 @@ class Drawing:
         self._shapes_for: str | None = None
         self.probability = 50  # per cent, for the density brush
         self.brush = 16
-        # napari 0.9.2 leaves the brush cursor's background box in the scene, and Mesa crashes on drawing
-        # it once the layers are gone.
-        if "_brush_circle" in (overlays := board.viewer.canvas.overlays):
-            overlays["_brush_circle"].box = False
+        self._connections: dict[str, Connections] = {key: Connections() for key in _OFFSETS}
+        napari_private.hide_brush_box(board.viewer)
+
+    def close(self) -> None:
+        self._controller.workspace.display.drawing = None
+        self.follow_shapes()
+        for key, layer in self._watched.items():
+            self._connections[key].disconnect()
+            layer.mode = "pan_zoom"
 
     @property
     def can_undo(self) -> bool:
@@ -108,6 +115,7 @@ class Drawing:
             layer = self._board.layer(key)
             if layer is None:
                 self._watched.pop(key, None)
+                self._connections[key].disconnect()
             elif self._watched.get(key) is not layer:
                 self._watch(key, layer)
         if self._tool and (layer := self._board.layer(self._tool[0])) is not None and layer.visible:
@@ -125,18 +133,22 @@ class Drawing:
                 self.probability = layer.selected_label
             self._controller.touch()
 
+        def follow_brush_size() -> None:
+            if layer.brush_size != self.brush:
+                self.set_brush(int(layer.brush_size))
+
         self._watched[key] = layer
         layer.brush_size = self.brush
         layer.selected_label = self.probability if key == "density" else 1
-        layer.events.brush_size.connect(
-            lambda: self.set_brush(int(layer.brush_size)) if layer.brush_size != self.brush else None
-        )
-        layer.events.paint.connect(lambda: self._controller.touch())
-        layer.events.paint.connect(lambda: self._strokes.append(layer))
-        for event in (layer.events.paint, layer.events.labels_update, layer.events.set_data):
-            event.connect(lambda: self._notice(key))
-        layer.events.selected_label.connect(keep_brush_in_range)
-        layer.events.mode.connect(lambda: self._controller.touch())
+        self._connections[key].disconnect()
+        connect, events = self._connections[key].connect, layer.events
+        connect(events.brush_size, follow_brush_size)
+        connect(events.paint, lambda: self._strokes.append(layer))
+        for event in (events.paint, events.mode):
+            connect(event, self._controller.touch)
+        for event in (events.paint, events.labels_update, events.set_data):
+            connect(event, lambda: self._notice(key))
+        connect(events.selected_label, keep_brush_in_range)
 
     def follow_shapes(self) -> None:
         """Add or remove the Shapes layer, as the workspace's drawing mode asks."""

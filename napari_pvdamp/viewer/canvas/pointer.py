@@ -1,24 +1,16 @@
 """The mouse on the canvas: zoom, pan, clicks, the profile's line, and the values that it points at."""
 
-from collections.abc import Callable
-
 import numpy as np
 from qtpy.QtCore import QEvent, QObject, Qt, Signal
 from qtpy.QtGui import QMouseEvent, QWheelEvent
 
+from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.canvas.stage import Placed, Stage
 from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.layer_metadata import KEY
 from napari_pvdamp.viewer.model.workspace import Workspace
 
 _NO_MODIFIER = Qt.KeyboardModifier.NoModifier
-
-
-def is_flicker_key(event: QEvent) -> bool:
-    return bool(
-        event.type() == QEvent.Type.KeyPress
-        and event.key() == Qt.Key.Key_F
-        and event.modifiers() == _NO_MODIFIER
-    )
 
 
 def _spot(event: QMouseEvent | QWheelEvent) -> np.ndarray:
@@ -51,14 +43,9 @@ class Pointer(QObject):
 
     moved = Signal()
 
-    def __init__(self, controller: Controller, stage: Stage, flicker: Callable[[], None]) -> None:
-        super().__init__(canvas := stage.qt_viewer.canvas.native)
-        self._controller, self._workspace, self._stage, self._flicker = (
-            controller,
-            controller.workspace,
-            stage,
-            flicker,
-        )
+    def __init__(self, controller: Controller, stage: Stage) -> None:
+        super().__init__(canvas := napari_private.canvas_widget(stage.viewer))
+        self._controller, self._workspace, self._stage = controller, controller.workspace, stage
         self._spot: np.ndarray | None = None
         self._grip: tuple[Placed, np.ndarray, np.ndarray] | None = None  # the cell, place and spot of a press
         self._band_before: int | None = None
@@ -100,9 +87,6 @@ class Pointer(QObject):
         return run.wavelets.bands[band].name + f", threshold {threshold:.3g}" * bool(np.isfinite(threshold))
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if is_flicker_key(event) and self._stage.placed:  # a Labels layer would take it for its fill tool
-            self._flicker()
-            return True
         handler = {
             QEvent.Type.Wheel: self._on_wheel,
             QEvent.Type.MouseButtonPress: self._on_press,
@@ -123,9 +107,12 @@ class Pointer(QObject):
         )
 
     def _is_for_a_tool(self, event: QMouseEvent) -> bool:
-        """A brush works on its own cell alone: elsewhere it would paint what is out of sight."""
+        """A user's tool works anywhere. Our brush keeps to its cell, or it would paint out of sight."""
         viewer, stage = self._stage.viewer, self._stage
-        own = next((each for each in stage.placed if each.layer is viewer.layers.selection.active), None)
+        active = viewer.layers.selection.active
+        if active is not None and KEY not in active.metadata:
+            return bool(active.mode != "pan_zoom" or active.mouse_drag_callbacks)
+        own = next((each for each in stage.placed if each.layer is active), None)
         return not viewer.scene.camera.mouse_pan and (own is None or own.box.holds(_spot(event)))
 
     def _on_wheel(self, event: QWheelEvent) -> bool:

@@ -1,11 +1,13 @@
 """The canvas as a whole: it shows the workspace's view, and reads back napari's own controls."""
 
-from collections.abc import Callable
 from typing import Any
+
+from napari.layers import Layer
 
 from napari_pvdamp.viewer.canvas.board import Board
 from napari_pvdamp.viewer.canvas.captions import Captions
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, cells_in
+from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.drawing import Drawing
 from napari_pvdamp.viewer.canvas.outlines import outlines
 from napari_pvdamp.viewer.canvas.pointer import Pointer
@@ -17,26 +19,39 @@ _BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "
 
 
 class Scene:
-    def __init__(self, viewer: Any, controller: Controller, flicker: Callable[[], None]) -> None:
+    def __init__(self, viewer: Any, controller: Controller) -> None:
         self._viewer, self._controller, self._workspace = viewer, controller, controller.workspace
         self.board, self.stage = Board(viewer), Stage(viewer, self._on_change)
         self.drawing = Drawing(controller, self.board)
-        self.pointer = Pointer(controller, self.stage, flicker)
+        self.pointer = Pointer(controller, self.stage)
         self.captions = Captions(self.stage, self.pointer)
         self.columns: Columns = []  # what is on show
         self.view_is_empty = False
         self._visited: set[str] = set()
         self._selected: object = None
         self._slider: tuple[object, int] | None = None  # napari's axes and slice, as they were last set
-        viewer.layers.selection.events.active.connect(self._on_layer_selected)
-        viewer.layers.events.removed.connect(self._on_removed)
-        viewer.layers.events.connect(self._on_layer_event)
+        self._connections = Connections()
+        self._connections.connect(viewer.layers.selection.events.active, self._on_layer_selected)
+        self._connections.connect(viewer.layers.events.removed, self._on_removed)
+        self._connections.connect(viewer.layers.events, self._on_layer_event)
         for event in (
             *(viewer.canvas.events.size, viewer.canvas.grid.events.enabled, viewer.events.theme),
             *(viewer.dims.events.current_step, viewer.dims.events.order, viewer.dims.events.ndisplay),
             viewer.scene.camera.events.orientation,
         ):
-            event.connect(self._on_change)
+            self._connections.connect(event, self._on_change)
+
+    def close(self) -> list[Layer]:
+        """Give the canvas back to napari. What is on show stays as ordinary layers, which it returns."""
+        self.collect()
+        self._connections.disconnect()
+        self.drawing.close()
+        self.stage.close()
+        self.pointer.parent().removeEventFilter(self.pointer)
+        self.captions.hide()
+        for helper in (self.pointer, self.captions):
+            helper.deleteLater()
+        return self.board.close()
 
     def _on_change(self) -> None:
         if not self.board.updating:

@@ -12,8 +12,11 @@ import numpy as np
 from napari.layers import Layer
 from vispy.visuals.filters import Clipper
 
-from napari_pvdamp.viewer.canvas.cells import KEY, Cell
+from napari_pvdamp.viewer import napari_private
+from napari_pvdamp.viewer.canvas.cells import Cell
+from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.layout import Box, Viewport, lay_out
+from napari_pvdamp.viewer.layer_metadata import KEY
 
 _EVERYWHERE = Box(-1e5, -1e5, 2e5, 2e5)
 
@@ -29,14 +32,23 @@ class Stage:
     def __init__(self, viewer: Any, on_change: Callable[[], None]) -> None:
         self.viewer, self.viewport, self._on_change = viewer, Viewport(), on_change
         self.placed: list[Placed] = []
-        self.qt_viewer = viewer.window._qt_viewer  # napari has no public way to the canvas or to its nodes
         self._matrix, self._pixel = np.ones(2), np.ones(2)
         self._clippers: WeakKeyDictionary[Any, Clipper] = WeakKeyDictionary()
         self._aimed_for: object = None  # the canvas and axes that the camera was last set for
         self._aiming = False
-        viewer.events.reset_view.connect(self._on_reset_view)
-        viewer.scene.camera.events.zoom.connect(self._follow_camera)
-        viewer.scene.camera.events.center.connect(self._follow_camera)
+        self._connections = Connections()
+        self._connections.connect(viewer.events.reset_view, self._on_reset_view)
+        self._connections.connect(viewer.scene.camera.events.zoom, self._follow_camera)
+        self._connections.connect(viewer.scene.camera.events.center, self._follow_camera)
+
+    def close(self) -> None:
+        """Leave the layers whole and side by side, under a camera that is napari's again."""
+        self._connections.disconnect()
+        self.fit()
+        self.aim()
+        for node, clipper in self._clippers.items():
+            node.detach(clipper)
+        self.placed = []
 
     @property
     def is_flat(self) -> bool:
@@ -91,7 +103,7 @@ class Stage:
 
     def _on_reset_view(self) -> None:
         """The home button fits the images. When napari resets as it turns the axes, the zoom stays."""
-        if self._aimed_for == self._conditions:
+        if self.placed and self._aimed_for == self._conditions:
             self.fit()
 
     def aim(self) -> None:
@@ -113,7 +125,7 @@ class Stage:
             self._aim_camera(zoom)
 
     def _clip(self, layer: Layer, box: Box) -> None:
-        node = self.qt_viewer.layer_to_visual[layer].node
+        node = napari_private.vispy_node(self.viewer, layer)
         if node not in self._clippers and box is not _EVERYWHERE:
             self._clippers[node] = Clipper(transform=node.get_transform("framebuffer", "canvas"))
             node.attach(self._clippers[node])

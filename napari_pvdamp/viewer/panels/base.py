@@ -22,7 +22,7 @@ from qtpy.QtWidgets import (
 
 from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.io import READABLE_SUFFIXES
-from napari_pvdamp.viewer.canvas.pointer import is_flicker_key
+from napari_pvdamp.viewer.canvas.flicker_key import is_flicker_key
 from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.file_actions import load_companion
 from napari_pvdamp.viewer.runner import without_flags

@@ -11,8 +11,8 @@ from qtpy.QtWidgets import QInputDialog, QSpinBox
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer import file_actions
-from napari_pvdamp.viewer.canvas.cells import KEY
 from napari_pvdamp.viewer.coordinator import Bench
+from napari_pvdamp.viewer.layer_metadata import KEY
 from napari_pvdamp.viewer.model.mask_draft import Recipe
 from napari_pvdamp.viewer.panels.base import Panel, Text, guard, row, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
@@ -48,11 +48,11 @@ class SamplingPanel(Panel):
         self.probability = QSpinBox(
             minimum=0, maximum=100, toolTip="The probability, in per cent, that the brush paints."
         )
-        self.probability.valueChanged.connect(bench.drawing.set_probability)
+        self.probability.valueChanged.connect(lambda value: bench.drawing.set_probability(value))
         self.probability.setStyleSheet("QAbstractSpinBox { min-width: 52px; padding: 1px 6px }")
         guard(self.probability)
         self.brush = QSpinBox(minimum=1, maximum=512, toolTip="The width of the brush, in samples.")
-        self.brush.valueChanged.connect(bench.drawing.set_brush)
+        self.brush.valueChanged.connect(lambda size: bench.drawing.set_brush(size))
         self.brush.setStyleSheet(self.probability.styleSheet())
         guard(self.brush)
         self._brush_row = row("Brush width", self.brush, None)
@@ -62,8 +62,8 @@ class SamplingPanel(Panel):
             self._shapes,
             checkable=True,
         )
-        self.undo = self.button("Undo", "Take back the last stroke.", bench.drawing.undo)
-        self.clear = self.button("Clear", "Remove all that was drawn.", bench.drawing.clear)
+        self.undo = self.button("Undo", "Take back the last stroke.", lambda: bench.drawing.undo())
+        self.clear = self.button("Clear", "Remove all that was drawn.", lambda: bench.drawing.clear())
         self.keep = self.check_box(
             "Keep R", "Rescale the unpainted density so that drawing keeps the acceleration.", self._keep
         )

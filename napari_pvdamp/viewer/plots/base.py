@@ -27,6 +27,21 @@ class _Axis(pg.AxisItem):
         return [f"{10**value:.1g}" if f"{10**value:.0e}"[0] in digits else "" for value in values]
 
 
+class _Title(pg.LabelItem):
+    def updateMin(self) -> None:
+        """A long title must not widen its plot."""
+
+
+class _PlotItem(pg.PlotItem):
+    titleLabel: pg.LabelItem
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.layout.removeItem(self.titleLabel)
+        self.titleLabel = _Title("", parent=self)
+        self.layout.addItem(self.titleLabel, 0, 1)
+
+
 class PlotPage(Panel):
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
@@ -94,11 +109,9 @@ class PlotPage(Panel):
         """Plots are slow to make, so one that is not needed is only hidden."""
         if (item := self._items.get((grid, row, column))) is None:
             axes = {side: _Axis(side) for side in ("left", "bottom")}
-            item = self._items[grid, row, column] = pg.PlotItem(enableMenu=False, axisItems=axes)
+            item = self._items[grid, row, column] = _PlotItem(enableMenu=False, axisItems=axes)
             item.hideButtons()
             item.addLegend(offset=(-1, 1), labelTextSize="7pt", verSpacing=-9)
-            item.titleLabel.updateMin = lambda: None  # a long title must not widen its plot
-            item.titleLabel.setMinimumSize(0, 0)
             item.hide()
             for side in axes if grid else ():
                 item.hideAxis(side)
