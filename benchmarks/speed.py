@@ -1,8 +1,9 @@
-"""One slice against an earlier commit, BART and SigPy, in turn, as ratios.
+"""One slice against BART and SigPy, in turn, as ratios.
 
-Usage: python benchmarks/speed.py [released | commands | others | growth | first_run]. By default, all.
+Usage: python benchmarks/speed.py [commands | others | growth | first_run]. By default, all.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -19,10 +20,10 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 from common import ROUNDS, Bart, Case, combined_image, data_folder, in_turn, load_case, spread
-from released import COMMIT, Released
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
+from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior
 from napari_pvdamp.methods.descent import Descent
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
@@ -59,9 +60,11 @@ def iterations(case: Case, method: str) -> Callable[[], object]:
     """Refined's are those of its descent."""
     second = case.maps[None, 1] if case.maps.ndim == 4 else None
     scan = pv.Scan(case.kspace[None], maps=case.maps.reshape(-1, *case.kspace.shape)[:1], second_maps=second)
-    problem = finish(Plan(scan, Settings(), mask=case.mask, density=case.density).pose())
+    problem = finish(Plan(scan, Settings(), mask=case.mask, density=case.density).build_problem())
     if method == "refined":
-        return repeated(Descent(problem, problem.zero_filled).advance(10**6, 1e-3, None).__next__)
+        return repeated(
+            Descent(problem, local_shrinkage_prior, problem.zero_filled).advance(10**6, 1e-3, None).__next__
+        )
     return repeated(
         METHODS[method].run(problem, Settings(method, max_iterations=10**6, tolerance=0)).__next__
     )
@@ -75,20 +78,8 @@ def compare(
     print(f"| {name} | {spread(a / b)} | {np.median(a):.2f} s / {np.median(b):.2f} s |", flush=True)
 
 
-def released() -> None:
-    old = Released()
-    for method, mask, rounds in (("pvdamp", "r5", 45), ("refined", "r5", 15), ("refined", "lines", 15)):
-        case = load_case("brain_256", mask)
-        given = {"kspace": case.kspace, "method": method, **case.given}
-        compare(f"{method}, {mask} / {COMMIT}", partial(pv.reconstruct, **given), old.warmed(**given), rounds)
-        if method == "pvdamp":
-            with patch("napari_pvdamp.mri.fourier._quick_fft", None):
-                compare(
-                    "the same without ducc0", partial(pv.reconstruct, **given), old.warmed(**given), rounds
-                )
-
-
 def commands() -> None:
+    compileall.compile_dir(pv.__path__[0], quiet=1)  # as an install does
     scan = data_folder() / "scans" / "espirit_und2x2"
     with tempfile.TemporaryDirectory() as folder:
         run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
@@ -117,6 +108,14 @@ def others() -> None:
     scaled, espirit = measured / float(np.abs(case.reference).max()), partial(pv.espirit, measured)
     ffts = repeated(lambda: scipy.fft.ifft2(scipy.fft.fft2(case.kspace, **options), **options))
     compare("P-VDAMP / bart pics -l1 -i30", ours, partial(bart.pics, 0.002, 30))
+    with patch("napari_pvdamp.mri.fourier._quick_fft", None):
+        compare("the same without ducc0", ours, partial(bart.pics, 0.002, 30))
+    lines = load_case("brain_256", "lines")
+    compare(
+        "refined under random lines / bart pics -l1 -i100",
+        partial(pv.reconstruct, lines.kspace, **lines.given, method="refined"),
+        partial(Bart(lines.kspace * lines.mask, lines.maps).pics, 0.002, 100),
+    )
     compare("refined / bart pics -l1 -i100", partial(ours, method="refined"), partial(bart.pics, 0.002, 100))
     compare("espirit / bart ecalib -m1 -r24", espirit, partial(bart, "ecalib -m1 -r24 kspace estimated"))
     compare("P-VDAMP iterations / bare coil FFTs", iterations(case, "pvdamp"), ffts)
@@ -156,7 +155,7 @@ def first_run() -> None:
 if __name__ == "__main__":
     print(time.strftime("%Y-%m-%d"), f"on {thread_count()} threads")
     warnings.simplefilter("ignore", pv.ModelWarning)
-    tables = {table.__name__: table for table in (released, commands, others, growth, first_run)}
+    tables = {table.__name__: table for table in (commands, others, growth, first_run)}
     if not {*sys.argv[1:]} <= {*tables}:
         sys.exit(__doc__)
     for wanted in sys.argv[1:] or tables:

@@ -22,9 +22,9 @@ from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QWidget
 
 import napari_pvdamp as pv
-from napari_pvdamp.viewer.coordinator import MAIN_DOCK, Bench
-from napari_pvdamp.viewer.launch import open_window, wait_until_settled
+from napari_pvdamp.viewer.launch import open_window, wait_until_idle
 from napari_pvdamp.viewer.napari_private import canvas_widget
+from napari_pvdamp.viewer.plugin_window import MAIN_DOCK, PluginWindow
 
 
 class Heartbeat:
@@ -54,12 +54,12 @@ class Heartbeat:
         self._last, self._drawing = now, 0.0
 
 
-def seconds_until_drawn(bench: Bench, is_there: Callable[[], bool]) -> float:
+def seconds_until_drawn(plugin: PluginWindow, is_there: Callable[[], bool]) -> float:
     """Until the canvas has been painted with it. Every picture on the way must show something."""
-    started, loop, canvas = time.perf_counter(), QEventLoop(), canvas_widget(bench.viewer)
+    started, loop, canvas = time.perf_counter(), QEventLoop(), canvas_widget(plugin.viewer)
 
     def painted() -> None:
-        assert any(layer.visible for layer in bench.viewer.layers), "the canvas went blank"
+        assert any(layer.visible for layer in plugin.viewer.layers), "the canvas went blank"
         if is_there():
             loop.quit()
 
@@ -69,27 +69,27 @@ def seconds_until_drawn(bench: Bench, is_there: Callable[[], bool]) -> float:
     return time.perf_counter() - started
 
 
-def change_views(bench: Bench) -> None:
+def change_views(plugin: PluginWindow) -> None:
     shown, seconds = {}, {view: [] for view in ("sampling", "state", "compare", "flicker")}
     for view in [*seconds] * (ROUNDS + 1):
-        QTimer.singleShot(0, partial(bench.show_view, view))
+        QTimer.singleShot(0, partial(plugin.show_view, view))
         if view in shown:
-            seconds[view].append(seconds_until_drawn(bench, lambda view=view: keys(bench) == shown[view]))
-        wait_until_settled(bench)
-        shown[view] = keys(bench)
+            seconds[view].append(seconds_until_drawn(plugin, lambda view=view: keys(plugin) == shown[view]))
+        wait_until_idle(plugin)
+        shown[view] = keys(plugin)
     for view, times in seconds.items():
         print(f"Change to {view}, in seconds: {spread(times)}")
 
 
-def keys(bench: Bench) -> list[str]:
-    return [each.cell.key for each in bench.scene.stage.placed]
+def keys(plugin: PluginWindow) -> list[str]:
+    return [each.cell.key for each in plugin.canvas.placer.placed]
 
 
-def paint_strokes(bench: Bench) -> None:
+def paint_strokes(plugin: PluginWindow) -> None:
     """With the default methods ticked and Live on."""
-    workspace, ratios = bench.workspace, []
-    bench.show_view("sampling")
-    wait_until_settled(bench)
+    workspace, ratios = plugin.workspace, []
+    plugin.show_view("sampling")
+    wait_until_idle(plugin)
     coils = workspace.loaded.coils
     for stroke in range(ROUNDS):
         patch = tuple(np.mgrid[20 + 24 * stroke : 28 + 24 * stroke, 30:60].reshape(2, -1))
@@ -102,43 +102,43 @@ def paint_strokes(bench: Bench) -> None:
                 coils.kspace, maps=coils.maps, mask=draft.mask, density=draft.density
             ).image
             seconds.append(time.perf_counter() - started)
-        QTimer.singleShot(0, partial(bench.board.layer("mask").data_setitem, patch, 1))
-        layer, wanted = bench.board.layer("result pvdamp 1 image"), np.abs(image)
+        QTimer.singleShot(0, partial(plugin.cell_layers.layer("mask").data_setitem, patch, 1))
+        layer, wanted = plugin.cell_layers.layer("result pvdamp 1 image"), np.abs(image)
         is_final = partial(np.allclose, layer.data, wanted, 0, 1e-4 * wanted.max())
-        ratios.append(seconds_until_drawn(bench, is_final) / np.median(seconds))
-        bench.controller.cancel()
-        wait_until_settled(bench)
+        ratios.append(seconds_until_drawn(plugin, is_final) / np.median(seconds))
+        plugin.controller.cancel()
+        wait_until_idle(plugin)
     print(f"From a stroke to P-VDAMP's final image, over the library's call: {spread(ratios)}")
 
 
 def main() -> None:
-    heartbeat, bench = Heartbeat(), open_window()
-    dock = bench.dock(MAIN_DOCK)
-    bench.controller.open(
+    heartbeat, plugin = Heartbeat(), open_window()
+    dock = plugin.dock(MAIN_DOCK)
+    plugin.controller.open(
         Path(sys.argv[1]) if len(sys.argv) > 1 else data_folder() / "scans" / "millard_brain.mat"
     )
-    wait_until_settled(bench)
+    wait_until_idle(plugin)
     for name in ("first run, which makes the layers", "second run"):
         heartbeat.start()
         started = time.perf_counter()
         QTimer.singleShot(0, dock.run_bar.run.click)
-        wait_until_settled(bench)
+        wait_until_idle(plugin)
         whole, ours = 1000 * np.max(heartbeat.gaps, axis=0)
         print(
             f"{name}: {time.perf_counter() - started:.1f} s; "
             f"longest pause {ours:.0f} ms ({whole:.0f} ms with drawing)"
         )
 
-    change_views(bench)
+    change_views(plugin)
     dock.run_bar.live.click()
-    paint_strokes(bench)
-    bench.drawing.clear()  # or closing would ask about it
-    bench.workspace.methods = ("pvdamp",)
+    paint_strokes(plugin)
+    plugin.drawing.clear()  # or closing would ask about it
+    plugin.workspace.methods = ("pvdamp",)
     resident, seconds = [], []
     for _ in range(55):
         started = time.perf_counter()
         dock.sampling.redraw.click()
-        wait_until_settled(bench)
+        wait_until_idle(plugin)
         seconds.append(time.perf_counter() - started)
         gc.collect()
         resident.append(psutil.Process().memory_info().rss / 2**20)
@@ -147,9 +147,9 @@ def main() -> None:
         f"50 live reruns of P-VDAMP, {np.median(seconds):.1f} s each: "
         f"{early:.0f} MiB to {late:.0f} MiB, ratio {late / early:.2f}"
     )
-    bench.workspace.methods = ("refined", "fista-optimal")
+    plugin.workspace.methods = ("refined", "fista-optimal")
     dock.run_bar.run.click()
-    QTimer.singleShot(4000, lambda: (print(time.time(), flush=True), QWidget.close(bench.window)))
+    QTimer.singleShot(4000, lambda: (print(time.time(), flush=True), QWidget.close(plugin.qt_window)))
     napari.run()
 
 

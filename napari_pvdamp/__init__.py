@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from napari_pvdamp.io.scan import Scan
     from napari_pvdamp.mri.coils.espirit import espirit
     from napari_pvdamp.mri.noise import add_noise
-    from napari_pvdamp.mri.poisson_disc import poisson_disc_mask
-    from napari_pvdamp.mri.sampling import bernoulli_mask, variable_density
+    from napari_pvdamp.mri.sampling.density import bernoulli_mask, variable_density
+    from napari_pvdamp.mri.sampling.poisson_disc import poisson_disc_mask
     from napari_pvdamp.pipeline.result import Result
     from napari_pvdamp.reconstruction import reconstruct
     from napari_pvdamp.viewing import view
@@ -47,8 +47,8 @@ _MODULES = {
     "io.scan": ("Scan",),
     "mri.coils.espirit": ("espirit",),
     "mri.noise": ("add_noise",),
-    "mri.poisson_disc": ("poisson_disc_mask",),
-    "mri.sampling": ("bernoulli_mask", "variable_density"),
+    "mri.sampling.poisson_disc": ("poisson_disc_mask",),
+    "mri.sampling.density": ("bernoulli_mask", "variable_density"),
     "pipeline.result": ("Result",),
     "reconstruction": ("reconstruct",),
     "viewing": ("view",),

@@ -15,7 +15,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.noise import NOISE_KINDS
-from napari_pvdamp.mri.sampling import CALIBRATION
+from napari_pvdamp.mri.sampling.density import CALIBRATION
 
 _COMMANDS = {
     "view": "open napari with the plugin docked (the default)",
@@ -157,7 +157,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _spare_the_collector() -> None:
+def _collect_garbage_rarely() -> None:
     """Imports make most of a command's objects. Searching them for garbage takes a fifth of a short run."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
@@ -172,7 +172,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # τ and λ must not stop a run on a legacy code page
     arguments = _parser().parse_args(words)
     if argv is None and arguments.command != "view":  # the process is ours alone
-        _spare_the_collector()
+        _collect_garbage_rarely()
     try:
         status = int(importlib.import_module(f"napari_pvdamp.commands.{arguments.command}").run(arguments))
         sys.stdout.flush()

@@ -163,5 +163,5 @@ def reconstruct(
         warnings.warn(text, ModelWarning, stacklevel=2)
     result = result if truth is None else replace(result, metrics=score(result.image, truth))
     return with_arrays(
-        result, {name: as_series(each, scan._origin.series) for name, each in arrays_of(result).items()}
+        result, {name: as_series(each, scan.origin.series) for name, each in arrays_of(result).items()}
     )

@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError, Future, wait
 from pathlib import Path
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan
@@ -60,10 +60,10 @@ def vessel_tree(shape: tuple[int, int, int], seed: int = 0) -> np.ndarray:
         paths = np.zeros(shape, np.float32)
         trunks = np.argwhere(volume > 0.5) / size * 2 - 1 if generation else np.zeros((1, 3))
         for _ in range(5 * 3**generation):
-            turns = scipy.ndimage.gaussian_filter1d(random.normal(size=(1500, 3)), 90, axis=0)
+            headings = scipy.ndimage.gaussian_filter1d(random.normal(size=(1500, 3)), 90, axis=0)
             path = (
                 random.choice(trunks)
-                + np.cumsum(turns / np.linalg.norm(turns, axis=1)[:, None], 0) / 900 / 1.4**generation
+                + np.cumsum(headings / np.linalg.norm(headings, axis=1)[:, None], 0) / 900 / 1.4**generation
             )
             inside = np.cumprod(np.linalg.norm(path, axis=1) < 0.82).astype(bool)
             paths[tuple(((path[inside] + 1) / 2 * size).astype(int).T)] = 1

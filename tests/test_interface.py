@@ -3,23 +3,31 @@ import sys
 
 import numpy as np
 import pytest
-from truth import relative_error
+from truth import SAMPLE_DATA, relative_error
 
 import napari_pvdamp as pv
 from napari_pvdamp.methods.table import METHODS
 
+UNDERSAMPLED = SAMPLE_DATA / "simulated_undersampled.npz"
+
 
 @pytest.mark.parametrize(
-    ("module", "unwanted"),
+    ("words", "needed", "unwanted"),
     [
-        ("commands.recon", {"napari", "qtpy", "magicgui"}),
-        ("commands.info", {"numba"}),
-        ("cli", {"numba", "scipy"}),
+        (
+            ["recon", UNDERSAMPLED, "-o", "x.npy", "--method", "refined"],
+            "numba",
+            {"napari", "qtpy", "scipy.ndimage", "scipy.spatial", "matplotlib", "dask"},
+        ),
+        (["info", UNDERSAMPLED], "napari_pvdamp.io", {"numba", "scipy.ndimage", "scipy.spatial"}),
+        (["--help"], "argparse", {"numba", "scipy"}),
     ],
 )
-def test_a_command_imports_only_what_it_needs(module, unwanted):
-    code = f"import sys, napari_pvdamp.{module}; print(*sys.modules)"
-    assert not unwanted & {*subprocess.check_output([sys.executable, "-c", code], text=True).split()}
+def test_a_command_imports_only_what_it_needs(words, needed, unwanted, tmp_path):
+    code = "import atexit, sys; atexit.register(lambda: print(*sys.modules))\n"
+    code += "from napari_pvdamp.cli import main; sys.exit(main())"
+    loaded = {*subprocess.check_output([sys.executable, "-c", code, *words], text=True, cwd=tmp_path).split()}
+    assert needed in loaded and not unwanted & loaded
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -56,3 +56,37 @@ def test_qt_stays_in_the_viewer_and_out_of_its_model():
         assert not WINDOW & {name[0] for name in imports(path)}, path.name
     for path in sources_in("viewer", "model"):
         assert all(name[2] == "model" for name in imports(path) if name[:2] == ["napari_pvdamp", "viewer"])
+
+
+def names_in(path):
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return {getattr(node, "attr", None) or getattr(node, "id", None) for node in nodes}
+
+
+def test_whatever_reads_a_mask_asks_for_the_grid():
+    of_a_grid = {"mask", "density", "probabilities", "points", "line_axis", "sampled_points"}
+    only_hand_one_on = {"plan.py", "warm_up.py"}
+    readers = [
+        path for path in (*sources_in("methods"), *sources_in("pipeline")) if of_a_grid & names_in(path)
+    ]
+    assert readers
+    for path in readers:  # validation's files get it from its folds
+        assert {"on_grid", "grid"} & names_in(path) or path.name in only_hand_one_on, path.name
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("model/results", "model/shown", "views/results", "views/volume", "views/state_evolution"),
+        *(
+            "export/results",
+            "export/script",
+            "canvas/cells",
+            "plots/profile",
+            "plots/aliasing",
+            "plots/errors",
+        ),
+    ],
+)
+def test_what_describes_a_result_cannot_reach_the_controls(name):
+    assert not {"workspace", "Workspace", "controller"} & names_in(PACKAGE / "viewer" / f"{name}.py")

@@ -10,6 +10,7 @@ import pywt
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
+from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.pipeline.calibration import calibrate
 from napari_pvdamp.pipeline.slices import under_mask
 from napari_pvdamp.progress import finish
@@ -116,7 +117,11 @@ class Case(NamedTuple):
         return np.sum(np.abs(result.unbiased.astype(complex) - self.reference) ** 2) / result.tau.sum()
 
     def problem(self, covariance=None):
-        coils = finish(calibrate(self.kspace, CoilOptions(), self.maps[None], covariance=covariance))
+        coils = finish(
+            calibrate(
+                self.kspace, GridSampling.of(self.kspace), CoilOptions(), self.maps[None], None, covariance
+            )
+        )
         return under_mask(coils, self.mask, self.density, self.reference)
 
 

@@ -8,10 +8,10 @@ from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QComboBox, QMessageBox
 
 import napari_pvdamp as pv
-from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK, Bench
 from napari_pvdamp.viewer.launch import open_window
 from napari_pvdamp.viewer.layer_metadata import KEY
 from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK, PluginWindow
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 FISTA = "FISTA · λ=0.001"
@@ -23,27 +23,34 @@ def new_viewer():
 
 class Window:
     def __init__(self, viewer, qtbot):
-        self.viewer, self.qtbot, self.bench = viewer, qtbot, Bench.of(viewer)
-        self.workspace = self.bench.workspace
+        self.viewer, self.qtbot, self.plugin = viewer, qtbot, PluginWindow.of(viewer)
         self.next_answer = self.next_choice = None
         self.next_button, self.questions = QMessageBox.StandardButton.Discard, []
 
     @property
+    def workspace(self):
+        return self.plugin.workspace
+
+    @property
+    def results(self):
+        return self.workspace.results
+
+    @property
     def dock(self):
-        return self.bench.dock(MAIN_DOCK)
+        return self.plugin.dock(MAIN_DOCK)
 
     @property
     def plots(self):
-        return self.bench.dock(EVOLUTION_DOCK)
+        return self.plugin.dock(EVOLUTION_DOCK)
 
     @property
     def status(self):
         return self.dock.run_bar.status.text()
 
     def reset(self):
-        self.bench.controller.cancel()
-        vars(self.workspace).update(vars(Workspace(methods=("pvdamp", "fista"))))
-        self.bench.controller.keep_scan()
+        self.plugin.controller.cancel()
+        self.plugin.controller.workspace = Workspace(methods=("pvdamp", "fista"))
+        self.plugin.controller.give_up_opening()
         self.viewer.window.resize(1024, 600)  # software OpenGL's cost is in the pixels
         self.viewer.theme, self.viewer.dims.ndisplay, self.viewer.canvas.grid.enabled = "dark", 2, False
         self.viewer.dims.order = tuple(range(self.viewer.dims.ndim))
@@ -61,7 +68,7 @@ class Window:
     def settle(self):
         for _ in range(2):
             self.qtbot.wait(5)
-            self.wait(lambda: self.bench.settled)
+            self.wait(lambda: self.plugin.is_idle)
 
     def click(self, button, settle=True):
         assert button.isEnabled()
@@ -104,12 +111,12 @@ class Window:
     @property
     def shown(self):
         """The visible layers' names: each column's first, then each one's second."""
-        cells = [cell for row in zip_longest(*self.bench.scene.columns) for cell in row if cell]
-        layers = [self.bench.board.layer(cell.key) for cell in cells]
+        cells = [cell for row in zip_longest(*self.plugin.canvas.columns) for cell in row if cell]
+        layers = [self.plugin.cell_layers.layer(cell.key) for cell in cells]
         return [layer.name for layer in layers if layer is not None and layer.visible]
 
     def placed(self, name):
-        return next(each for each in self.bench.scene.stage.placed if each.layer.name == name)
+        return next(each for each in self.plugin.canvas.placer.placed if each.layer.name == name)
 
     def picture(self, name):
         """What the screen shows in a cell, in grey."""
@@ -149,8 +156,8 @@ class Window:
     def library(self, **options):
         """What the library makes of the scan, the mask and the density that are in the window."""
         scan, sampling = self.workspace.scan, self.workspace.sampling
-        kspace = options.pop("kspace", scan.kspace[self.workspace.place])
-        maps = pv.espirit(scan.kspace[self.workspace.place])
+        kspace = options.pop("kspace", scan.kspace[self.workspace.slice_index])
+        maps = pv.espirit(scan.kspace[self.workspace.slice_index])
         given = {
             "mask": sampling.mask,
             "density": sampling.density,
@@ -200,7 +207,7 @@ class Window:
 
     def hover(self, name, point):
         self._mouse(QEvent.Type.MouseMove, self.spot(name, point), NO_BUTTON, NO_BUTTON)
-        return self.bench.scene.pointer.readouts()
+        return self.plugin.canvas.pointer.readouts()
 
     def drag(self, name, *points, settle=True):
         spots = [self.spot(name, point) for point in points]

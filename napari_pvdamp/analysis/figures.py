@@ -11,7 +11,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator
 
 from napari_pvdamp.analysis import state_evolution as evolution
-from napari_pvdamp.analysis.colours import colour_of
+from napari_pvdamp.analysis.colours import ERROR_SCALE, colour_of
 from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.analysis.table import Entry
@@ -23,7 +23,6 @@ METRIC_TITLES = {
     "ssim": "SSIM, higher is better",
     "hfen": "HFEN, lower is better",
 }
-ERROR_SCALE = 0.08  # of the reference's peak, as in the paper
 
 
 def _figure(width: float, height: float) -> Figure:
@@ -43,8 +42,8 @@ def _show(axes: Axes, image: np.ndarray, title: str, top: float, colours: str = 
 def sampling(run: Run) -> Figure:
     figure = _figure(7, 3.2)
     left, right = figure.subplots(1, 2)
-    figure.colorbar(_show(left, run.density, "Density", 1, "viridis"), shrink=0.8)
-    _show(right, run.mask, f"Mask, R = {run.acceleration:.2f}", 1)
+    figure.colorbar(_show(left, run.sampling.density, "Density", 1, "viridis"), shrink=0.8)
+    _show(right, run.sampling.picture, f"Mask, R = {run.acceleration:.2f}", 1)
     return figure
 
 
@@ -82,6 +81,7 @@ def images_and_errors(
     images: Sequence[tuple[str, np.ndarray]],
     reference: np.ndarray | None,
     predicted: Mapping[str, np.ndarray] | None = None,
+    region: np.ndarray | None = None,
 ) -> Figure:
     """Under each image lie its true error, given a reference, and any `predicted` standard deviation."""
     cells = [*([] if reference is None else [("Reference", reference)]), *images]
@@ -97,6 +97,8 @@ def images_and_errors(
     for number, (label, image) in enumerate(cells):
         row, column = depth * (number // columns), number % columns
         _show(grid[row, column], np.abs(image) / peak, _wrapped(label), 0.9)
+        if region is not None and not region.all():
+            grid[row, column].contour(region, [0.5], colors="#5fe3ff", linewidths=0.8)
         if reference is not None and number:
             error = _show(grid[row + 1, column], np.abs(image - reference) / peak, "", ERROR_SCALE, "inferno")
         if predicted and label in predicted:
@@ -125,7 +127,7 @@ def convergence(entries: Sequence[Entry]) -> Figure | None:
         panels[0].semilogx(
             entry.run.trace.seconds, entry.run.trace.nmse_db, label=entry.label, color=colour_of(entry.method)
         )
-    panels[0].set(xlabel="Time (s), without the search for λ", ylabel="NMSE (dB)")
+    panels[0].set(xlabel="Time (s), without the search for λ", ylabel="NMSE of the whole image (dB)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", fontsize=8)
     for entry in curves if searched else []:
         if entry.run.search:
@@ -168,7 +170,10 @@ def state_evolution(run: Run, iterations: Sequence[int]) -> Figure:
         histogram.plot(x, evolution.gaussian_density(x), "k--", linewidth=1, label="N(0, ½)")
         histogram.set_title(f"Squared error over Σ τ: {ratios[frame.index]:.2f}", fontsize=9)
         histogram.legend(fontsize=7, frameon=False, loc="upper right")
-    figure.supxlabel(calibration_note(run.settings) + " First set of maps." * (run.map_sets > 1), fontsize=9)
+    note = calibration_note(run.settings)
+    if run.map_sets > 1:
+        note += " First set of maps."
+    figure.supxlabel(note, fontsize=9)
     return figure
 
 

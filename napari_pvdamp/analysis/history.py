@@ -11,6 +11,8 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.wavelets import WaveletTransform
 
 EARLY = 4  # the first iterations are the ones that the paper shows, so they are thinned last
+_BYTES_PER_COEFFICIENT = 20  # of a frame: a complex image, a complex r and a real τ
+_KEPT_BITS = 13  # of the image's peak, in an earlier iteration
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ def _thinned(frames: list[Frame], budget: int) -> list[Frame]:
 
 def history_step(image: np.ndarray) -> float:
     """Earlier iterations are rounded to this, so that they pack well. It is finer than any plot."""
-    return float(2.0 ** (np.ceil(np.log2(float(np.abs(image).max()) or 1)) - 13))
+    return float(2.0 ** (np.ceil(np.log2(float(np.abs(image).max()) or 1)) - _KEPT_BITS))
 
 
 def _rounded(frame: Frame, step: float) -> Frame:
@@ -103,7 +105,10 @@ class History:
 
     @property
     def is_full(self) -> bool:
-        return len(self.waiting) * 20 * self._wavelets.size * self._problem.coils.sets > self._budget
+        return (
+            len(self.waiting) * _BYTES_PER_COEFFICIENT * self._wavelets.size * self._problem.coils.sets
+            > self._budget
+        )
 
     def take_one(self) -> None:
         problem, (iterate, seconds) = self._problem, self.waiting.popleft()

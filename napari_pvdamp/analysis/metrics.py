@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import finite_array, shape_text

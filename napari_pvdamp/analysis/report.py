@@ -76,11 +76,13 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     yield _tag(
         "h2", comparison.scan + asked + ("" if comparison.seed is None else f", seed {comparison.seed}")
     )
-    reference = runs[0].reference
-    for warning in dict.fromkeys(
-        [NO_REFERENCE] * (reference is None) + [w for run in runs for w in run.result.warnings]
-    ):
+    reference, region = runs[0].reference, comparison.entries[0].region
+    warnings = [NO_REFERENCE] if reference is None else []
+    warnings += [warning for run in runs for warning in run.result.warnings]
+    for warning in dict.fromkeys(warnings):
         yield _tag("p", warning, "warning")
+    if region is not None:
+        yield _tag("p", "The scores cover only the drawn region, which is outlined on the images.")
     rows = zip(comparison.rows, comparison.entries, strict=False)
     yield _metrics_table([row | {"predicted_nmse_db": entry.predicted_nmse_db} for row, entry in rows])
     for note in dict.fromkeys(calibration_note(run.settings) for run in runs if run.result.tau is not None):
@@ -96,12 +98,11 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
         ]
         notes += [f"{entry.label}: {' '.join(own)}"] if own and entry.output == "image" else []
     yield "<ul>" + "".join(_tag("li", note) for note in notes) + "</ul>"
-    for run in {run.mask.tobytes(): run for run in runs}.values():
+    for run in {run.sampling.mask.tobytes(): run for run in runs}.values():
         yield _picture("Sampling", figures.sampling(run))
     images = [(entry.label, entry.image) for entry in comparison.entries]
-    checked = (entry for entry in comparison.entries if entry.output == "image")
-    predicted = {entry.label: found.error_std for entry in checked if (found := entry.run.result.validation)}
-    yield _picture("Reconstructions", figures.images_and_errors(images, reference, predicted))
+    predicted = {entry.label: entry.validation.error_std for entry in comparison.entries if entry.validation}
+    yield _picture("Reconstructions", figures.images_and_errors(images, reference, predicted, region))
     yield _picture("Convergence", figures.convergence(comparison.entries))
     for entry in comparison.entries:
         if entry.method == "pvdamp":

@@ -3,16 +3,18 @@
 import time
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from napari_pvdamp.analysis.history import EARLY, Frame, History, Trace, frame_of
 from napari_pvdamp.analysis.metrics import score
-from napari_pvdamp.methods.iterates import Iterate, Outcome
+from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import method_named
+from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.wavelets import WaveletTransform, wavelet_transform
 from napari_pvdamp.pipeline.result import Result, build_result
 from napari_pvdamp.pipeline.validation import validate
@@ -29,20 +31,20 @@ class Scoring(Progress):
     frame: Frame
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Run:
     settings: Settings
     result: Result
     seconds: float  # of the method alone, with any search for λ
     trace: Trace
     frames: tuple[Frame, ...]
-    mask: np.ndarray
-    density: np.ndarray
+    sampling: GridSampling
+    metrics: dict[str, dict[str, float]]  # by output
     reference: np.ndarray | None = None
     truth: np.ndarray | None = None  # w_0
     search: Mapping[float, float] = field(default_factory=dict)  # λ -> NMSE in dB
     conditions: Mapping[str, str] = field(default_factory=dict)  # short words for the mask, noise and coils
-    place: int = 0  # the slice
+    slice_index: int = 0
     returned: int = 0  # the iteration that gave the result: the last, unless the run diverged
     map_sets: int = 1
     acquired: int = 0  # the points that acceleration is counted over; 0 for all
@@ -52,11 +54,19 @@ class Run:
 
     @property
     def wavelets(self) -> WaveletTransform:
-        return wavelet_transform(self.mask.shape, self.settings.wavelet, int(self.settings.levels))
+        return wavelet_transform(self.sampling.shape, self.settings.wavelet, int(self.settings.levels))
+
+    @property
+    def has_reference(self) -> bool:
+        return self.reference is not None
+
+    @property
+    def weight(self) -> float | None:
+        return self.result.weight
 
     @property
     def acceleration(self) -> float:
-        return (self.acquired or self.mask.size) / int(self.mask.sum())
+        return (self.acquired or self.sampling.mask.size) / int(self.sampling.mask.sum())
 
     def image_at(self, frame: Frame, output: str) -> np.ndarray:
         if frame.index == self.returned:
@@ -65,8 +75,7 @@ class Run:
 
     @property
     def outputs(self) -> dict[str, np.ndarray]:
-        images = {"image": self.result.image, "unbiased": self.result.unbiased}
-        return {name: image for name, image in images.items() if image is not None}
+        return _outputs(self.result)
 
     @property
     def aliased_frames(self) -> tuple[Frame, ...]:
@@ -75,12 +84,8 @@ class Run:
             return self.frames
         return (self.cross_fitted,) if self.cross_fitted else ()
 
-    @cached_property
-    def metrics(self) -> dict[str, dict[str, float]]:
-        reference = self.reference
-        return {
-            name: {} if reference is None else score(image, reference) for name, image in self.outputs.items()
-        }
+
+SomeRun = TypeVar("SomeRun", bound=Run)
 
 
 def _validation(
@@ -90,39 +95,27 @@ def _validation(
     return result, None if r is None else frame_of(problem, replace(outcome.iterate, r=r, tau=tau))
 
 
-def validated(run: Run) -> Generator[Progress, None, Run]:
+def validated(run: SomeRun) -> Generator[Progress, None, SomeRun]:
     assert run.validator is not None
     result, frame = yield from run.validator()
-    checked = replace(run, result=result, cross_fitted=frame, validator=None)
-    vars(checked)["metrics"] = run.metrics
-    return checked
+    return replace(run, result=result, cross_fitted=frame, validator=None)
 
 
-def record(
-    problem: Problem,
-    settings: Settings,
-    conditions: Mapping[str, str] | None = None,
-    place: int = 0,
-    budget: int = HISTORY_BYTES,
-) -> Generator[Iterate | Progress, None, Run]:
-    """Run a method, and yield its iterates. The clock stops while they are looked at."""
-    method = method_named(settings.method)
-    history = History(
-        problem, problem.wavelets(settings).plane, budget // (1 if method.models_aliasing else 4)
-    )
-    yield Progress("preparing", 0)
-    warm_up(settings.method)
-    steps = method.run(problem, settings)
+def _outputs(result: Result) -> dict[str, np.ndarray]:
+    images = {"image": result.image, "unbiased": result.unbiased}
+    return {name: image for name, image in images.items() if image is not None}
+
+
+def _timed(steps: Steps, history: History) -> Generator[Iterate | Progress, None, tuple[Outcome, float]]:
+    """Pass on a method's steps, and hand its iterates to the history. The clock stops meanwhile."""
     seconds = searching = 0.0
     while True:
         started = time.perf_counter()
         try:
             step = next(steps)
         except StopIteration as end:
-            outcome = end.value
-            break
-        finally:
-            seconds += time.perf_counter() - started
+            return end.value, seconds + time.perf_counter() - started
+        seconds += time.perf_counter() - started
         if isinstance(step, Progress):
             searching = seconds
         else:
@@ -130,30 +123,49 @@ def record(
         yield step
         if history.is_full:
             history.take_one()
-    yield Scoring("scoring", 1, returned := frame_of(problem, outcome.iterate))
+
+
+def record(
+    problem: Problem,
+    settings: Settings,
+    conditions: Mapping[str, str] | None = None,
+    slice_index: int = 0,
+    budget: int = HISTORY_BYTES,
+) -> Generator[Iterate | Progress, None, Run]:
+    """Run a method, and yield its iterates."""
+    method, grid = method_named(settings.method), on_grid(problem.sampling, "A run's history")
+    budget = budget if method.models_aliasing else budget // 4
+    history = History(problem, problem.wavelets(settings).plane, budget)
+    yield Progress("preparing", 0)
+    warm_up(settings.method)
+    outcome, seconds = yield from _timed(method.run(problem, settings), history)
+    returned = frame_of(problem, outcome.iterate)
+    yield Scoring("scoring", 1, returned)
     while history.waiting:
         history.take_one()
         yield Progress("scoring", 1)
     started = time.perf_counter()
     result = build_result(problem, settings, outcome)
     seconds += time.perf_counter() - started
-    run = Run(
-        settings,
-        result,
-        seconds,
-        history.trace,
-        history.ending_in(returned, EARLY if method.models_aliasing else 0),
-        problem.sampling.mask,
-        problem.sampling.density,
-        problem.reference,
-        history.truth,
-        outcome.search,
-        dict(conditions or {}),
-        place,
-        outcome.iterate.index,
-        problem.coils.sets,
-        max(int(problem.coils.region.sum()), int(problem.sampling.mask.sum())),
+    reference = problem.reference
+    return Run(
+        settings=settings,
+        result=result,
+        seconds=seconds,
+        trace=history.trace,
+        frames=history.ending_in(returned, EARLY if method.models_aliasing else 0),
+        sampling=grid,
+        metrics={
+            name: {} if reference is None else score(image, reference)
+            for name, image in _outputs(result).items()
+        },
+        reference=reference,
+        truth=history.truth,
+        search=outcome.search,
+        conditions=dict(conditions or {}),
+        slice_index=slice_index,
+        returned=outcome.iterate.index,
+        map_sets=problem.coils.sets,
+        acquired=max(int(grid.region.sum()), int(grid.mask.sum())),
         validator=partial(_validation, problem, settings, outcome, result),
     )
-    _ = run.metrics  # scored here, off the window's thread
-    return run

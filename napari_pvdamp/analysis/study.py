@@ -18,7 +18,8 @@ from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling import CALIBRATION, bernoulli_mask, variable_density
+from napari_pvdamp.mri.sampling.density import CALIBRATION, bernoulli_mask, variable_density
+from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.pipeline.slices import calibrate_slice, under_mask
 from napari_pvdamp.progress import Progress, relay, staged
 
@@ -67,19 +68,16 @@ class Comparison:
     def rows(self) -> list[Row]:
         asked = {} if self.acceleration is None else {"acceleration": self.acceleration}
         return [
-            row_of(entry, self.scan, None, seed=self.seed, **asked) for entry in self.entries
+            row_of(entry, self.scan, seed=self.seed, **asked) for entry in self.entries
         ] + self.projection_rows
 
 
 def _under_design(coils: Calibrated, design: Design, acceleration: float | None, seed: int | None) -> Problem:
     if acceleration is None:
         return under_mask(coils, None, None, coils.reference)
+    grid = on_grid(coils.acquired, "A generated mask")
     density = variable_density(
-        coils.acquired.shape,
-        acceleration,
-        calibration=design.calibration,
-        centre=coils.centre,
-        region=coils.region,
+        grid.shape, acceleration, calibration=design.calibration, centre=grid.centre, region=grid.region
     )
     return under_mask(coils, bernoulli_mask(density, seed), density, coils.reference)
 
@@ -91,7 +89,7 @@ class Study:
         self._slices: dict[Comparison, Calibrated] = {}
 
     def _run(
-        self, name: str, problem: Problem, settings: Settings, place: int
+        self, name: str, problem: Problem, settings: Settings, slice_index: int
     ) -> Generator[Progress, None, Run]:
         """Only the frames that the report draws are kept."""
         wanted = self.design.iterations_shown if settings.method == "pvdamp" else ()
@@ -102,17 +100,17 @@ class Study:
                 frames[step.index] = frame_of(problem, step)
             return Progress(f"{name}: {METHODS[settings.method].label}", 0)
 
-        run = yield from relay(record(problem, settings, place=place, budget=0), keep)
+        run = yield from relay(record(problem, settings, slice_index=slice_index, budget=0), keep)
         frames |= {frame.index: frame for frame in run.frames}
         if self.design.validate:
             run = yield from relay(validated(run), keep)
         return replace(run, frames=tuple(frames[index] for index in sorted(frames)), validator=None)
 
     def add_scan(
-        self, name: str, scan: Scan, place: int = 0, notes: Sequence[str] = ()
+        self, name: str, scan: Scan, slice_index: int = 0, notes: Sequence[str] = ()
     ) -> Generator[Progress, None, None]:
         design = self.design
-        coils = yield from calibrate_slice(scan, place, design.coils_for(scan))
+        coils = yield from calibrate_slice(scan, slice_index, design.coils_for(scan))
         reference = coils.reference
         masks: list[tuple[float | None, int | None]] = [
             *product(design.accelerations or ACCELERATIONS, design.seeds)
@@ -129,10 +127,14 @@ class Study:
             for method in methods:
                 if method != "fista-shared":
                     runs.append(
-                        (yield from self._run(title, problem, replace(design.settings, method=method), place))
+                        (
+                            yield from self._run(
+                                title, problem, replace(design.settings, method=method), slice_index
+                            )
+                        )
                     )
             if not runs:
-                runs.append((yield from self._run(title, problem, Settings("zero-filled"), place)))
+                runs.append((yield from self._run(title, problem, Settings("zero-filled"), slice_index)))
             all_notes = [*notes, *coils.notes, *problem.sampling.notes]
             comparison = Comparison(
                 name, acceleration, seed, entries(runs), all_notes, design.iterations_shown
@@ -141,11 +143,11 @@ class Study:
             self._slices[comparison] = coils
             if design.snrs and reference is not None and seed == design.seeds[0]:
                 comparison.noise_curves = yield from staged(
-                    f"{title}: noise study", self._noise_study(scan, place, problem, runs)
+                    f"{title}: noise study", self._noise_study(scan, slice_index, problem, runs)
                 )
 
     def _noise_study(
-        self, scan: Scan, place: int, clean: Problem, runs: list[Run]
+        self, scan: Scan, slice_index: int, clean: Problem, runs: list[Run]
     ) -> Generator[object, None, dict[str, dict[float, float]]]:
         """As in the paper, FISTA keeps the λ that was best without noise."""
         design = self.design
@@ -157,9 +159,9 @@ class Study:
         curves: dict[str, dict[float, float]] = defaultdict(lambda: defaultdict(float))
         for snr, seed in product(design.snrs, design.seeds):
             coils = yield from calibrate_slice(
-                scan, place, design.coils_for(scan), Noise(snr, design.noise_kind, seed)
+                scan, slice_index, design.coils_for(scan), Noise(snr, design.noise_kind, seed)
             )
-            problem = under_mask(coils, clean.sampling.mask, clean.sampling.density, coils.reference)
+            problem = Problem(coils, clean.sampling, coils.reference)
             for method, label in labels.items():
                 settings = replace(design.settings, method=method, weight=tuned[0])
                 outcome = yield from METHODS[method].run(problem, settings)
@@ -179,10 +181,10 @@ class Study:
         for comparison, coils in self._slices.items():
             if coils.reference is not None:
                 first = comparison.runs[0]
-                problem = under_mask(coils, first.mask, first.density, coils.reference)
+                problem = Problem(coils, first.sampling, coils.reference)
                 runs = [
                     *comparison.runs,
-                    (yield from self._run(comparison.scan, problem, settings, first.place)),
+                    (yield from self._run(comparison.scan, problem, settings, first.slice_index)),
                 ]
                 comparison.entries = entries(
                     sorted(runs, key=lambda run: list(METHODS).index(run.settings.method))

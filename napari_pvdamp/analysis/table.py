@@ -1,19 +1,20 @@
 """Runs as named rows: the viewer's table, the report's tables and metrics.csv."""
 
 import csv
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from napari_pvdamp.analysis.history import Frame
+from napari_pvdamp.analysis.labels import labels_of, settings_read
 from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.io import atomic_write
-from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
-from napari_pvdamp.pipeline.result import calibration_note
+from napari_pvdamp.pipeline.result import Validation, calibration_note
 
 Row = dict[str, str | float | int | None]
 COLUMNS = (
@@ -32,99 +33,84 @@ COLUMNS = (
     *("wavelet", "levels", "damping", "damping_mode", "denoiser", "max_iterations", "tolerance"),
     *("map_sets", "conditions"),
 )
-_SETTING_WORDS = {
-    "damping": "ρ={:g}",
-    "damping_mode": "{} damping",
-    "wavelet": "{}",
-    "levels": "{} levels",
-    "denoiser": "{}",
-    "max_iterations": "≤{} iterations",
-    "tolerance": "tolerance {:g}",
-}
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One image of a run: P-VDAMP has two."""
+    """One image of a run: P-VDAMP has two. By default the final one, scored over the whole object."""
 
     run: Run
     output: str
     label: str
+    frame: Frame | None = None  # an earlier iteration
+    region: np.ndarray | None = None
+    scores: dict[str, float] | None = None  # of that frame, or over that region
 
-    @property
+    @classmethod
+    def each_of(cls, run: Run, label: str) -> list["Entry"]:
+        return [cls(run, name, f"Unbiased {label}" if name == "unbiased" else label) for name in run.outputs]
+
+    @cached_property
     def image(self) -> np.ndarray:
-        return self.run.outputs[self.output]
+        return self.run.image_at(self.frame, self.output) if self.frame else self.run.outputs[self.output]
 
     @property
     def metrics(self) -> dict[str, float]:
-        return self.run.metrics[self.output]
+        """Against the reference; empty if there is none."""
+        scores = self.run.metrics[self.output] if self.scores is None else self.scores
+        return {name: value for name, value in scores.items() if name != "predicted_nmse_db"}
 
     @property
     def method(self) -> str:
         return self.run.settings.method + ("-unbiased" if self.output == "unbiased" else "")
 
     @property
+    def validation(self) -> Validation | None:
+        """If that is of this very image."""
+        return self.run.result.validation if self.output == "image" and self.frame is None else None
+
+    @property
     def predicted_nmse_db(self) -> float | None:
-        """Of this very image, from held-out samples."""
-        validation = self.run.result.validation
-        return validation.nmse_db if validation and self.output == "image" else None
+        if self.scores is not None:
+            return self.scores.get("predicted_nmse_db")
+        return self.validation.nmse_db if self.validation else None
+
+    @property
+    def iterations(self) -> int:
+        return self.frame.index + 1 if self.frame else self.run.result.iterations
+
+    @property
+    def seconds(self) -> float:
+        return float(self.run.trace.seconds[self.frame.index]) if self.frame else self.run.seconds
 
 
-def settings_read(method: str, settings: Settings) -> dict[str, Any]:
-    return {name: getattr(settings, name) for name in METHODS[method].settings}
+def entries(runs: Sequence[Run]) -> list[Entry]:
+    labelled = zip(runs, labels_of(runs), strict=True)
+    return [entry for run, label in labelled for entry in Entry.each_of(run, label)]
 
 
-def _setting_words(method: str, settings: Settings) -> dict[str, str]:
-    return {
-        name: "default iterations" if value is None else _SETTING_WORDS[name].format(value)
-        for name, value in settings_read(method, settings).items()
-        if name != "weight"
-    }
+def _note(entry: Entry) -> str:
+    run = entry.run
+    notes = [NO_REFERENCE] if run.reference is None else []
+    if entry.output == "unbiased":
+        notes.append(calibration_note(run.settings))
+    else:
+        notes += [note for note in run.result.notes if "predicted" in note]
+    return " ".join([*notes, *run.result.warnings])
 
 
-def _differing(own: Mapping[str, str], others: Sequence[Mapping[str, str]]) -> list[str]:
-    return [word for key, word in own.items() if word and any(other.get(key, "") != word for other in others)]
-
-
-def entries(
-    runs: Sequence[Run],
-    current: Mapping[str, str] | None = None,
-    settings: Settings | None = None,
-    spoken: Callable[[str], str] = str,
-) -> list[Entry]:
-    """Each image, labelled with what sets its run apart from the others and from what is now in force."""
-    conditions = [run.conditions for run in runs] + ([] if current is None else [current])
-    labelled = []
-    for run in runs:
-        method = run.settings.method
-        siblings = [other.settings for other in runs if other.settings.method == method]
-        words = [] if run.result.weight is None else [f"λ={run.result.weight:.2g}"]
-        others = [_setting_words(method, other) for other in (*siblings, settings) if other]
-        words += _differing(_setting_words(method, run.settings), others)
-        if current is None or run.conditions != current or len(siblings) > 1:
-            words += _differing(run.conditions, conditions) or (
-                [] if current in (None, run.conditions) else ["earlier"]
-            )
-        title = METHODS[run.settings.method].title(run.reference is not None)
-        label = f"{title} · {', '.join(map(spoken, words))}" if words else title
-        labelled += [
-            Entry(run, name, f"Unbiased {label}" if name == "unbiased" else label) for name in run.outputs
-        ]
-    return labelled
-
-
-def row_of(
-    entry: Entry, scan: str, metrics: Mapping[str, float] | None = None, **facts: str | float | None
-) -> Row:
+def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
     run, method = entry.run, METHODS[entry.run.settings.method]
     seed = run.conditions.get("seed", "").removeprefix("seed ")
-    notes = [NO_REFERENCE] if run.reference is None else []
-    notes += [note for note in run.result.notes if "predicted" in note and entry.output == "image"]
-    notes += [calibration_note(run.settings)] if entry.output == "unbiased" else []
+    predicted = entry.predicted_nmse_db
+    if entry.output == "unbiased" and entry.frame is None and entry.region is None:
+        predicted = run.result.predicted_nmse_db
     return {
         "scan": scan,
-        "slice": run.place,
-        "acceleration": round((run.acquired or run.mask.size) / float(run.density.sum()), 2),
+        "slice": run.slice_index,
+        "acceleration": round(
+            (run.acquired or run.sampling.mask.size) / float(run.sampling.density.sum()), 2
+        ),
         "achieved_acceleration": run.acceleration,
         "seed": int(seed) if seed.isdigit() else None,
         **settings_read(run.settings.method, run.settings),
@@ -132,16 +118,14 @@ def row_of(
         "conditions": "; ".join(filter(None, run.conditions.values())),
         "method": entry.method,
         "label": entry.label,
-        "uses_reference": "no" if method.title(run.reference is not None) == method.label else "yes",
-        **(entry.metrics if metrics is None else metrics),
-        "predicted_nmse_db": run.result.predicted_nmse_db
-        if entry.output == "unbiased"
-        else entry.predicted_nmse_db,
-        "iterations": run.result.iterations,
-        "seconds": run.seconds,
-        "weight": run.result.weight,
-        "scored_over": "image",
-        "note": " ".join([*notes, *run.result.warnings]),
+        "uses_reference": "no" if method.title(run.has_reference) == method.label else "yes",
+        **entry.metrics,
+        "predicted_nmse_db": predicted,
+        "iterations": entry.iterations,
+        "seconds": entry.seconds,
+        "weight": run.weight,
+        "scored_over": "image" if entry.region is None else "drawn region",
+        "note": _note(entry),
         **facts,
     }
 

@@ -15,14 +15,14 @@ from napari_pvdamp.commands.common import (
     region_of,
     warn,
 )
-from napari_pvdamp.commands.solving import drive, settings_of
+from napari_pvdamp.commands.solving import settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.series import slices_per_image, take_slices
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling import bernoulli_mask, central_window, variable_density
+from napari_pvdamp.mri.sampling.density import bernoulli_mask, central_window, variable_density
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result, arrays_of, as_series
@@ -91,14 +91,12 @@ def _summarise(plan: Plan, result: Result, reference: np.ndarray | None, region:
         warn(warning)
     title = METHODS[result.method].title(reference is not None)
     if reference is None:
-        print(
-            f"{title}: no metrics. {NO_REFERENCE}"
-            + " --validate can predict the error." * (not plan.validate)
-        )
+        hint = "" if plan.validate else " --validate can predict the error."
+        print(f"{title}: no metrics. {NO_REFERENCE}{hint}")
     elif plan.mask is None and plan.noise is None:
         print(f"{title}: the scan is fully sampled. Give --acceleration or --mask to undersample it.")
         return
-    elif reference.ndim == 2 or plan.scan._origin.series > 1:
+    elif reference.ndim == 2 or plan.scan.origin.series > 1:
         _print_scores(title, score(result.image, reference))
     else:
         _print_scores(f"{title}, projection", score_angiogram(result.image, reference, region))
@@ -106,16 +104,16 @@ def _summarise(plan: Plan, result: Result, reference: np.ndarray | None, region:
         print(f"Predicted NMSE, from held-out samples: {result.validation.nmse_db:.1f} dB")
 
 
-def _one_slice_of_a_series(scan: io.Scan, place: int) -> io.Scan:
-    count = scan._origin.series
-    return take_slices(scan, range(place, len(scan.kspace), slices_per_image(scan)), count)
+def _one_slice_of_a_series(scan: io.Scan, slice_index: int) -> io.Scan:
+    count = scan.origin.series
+    return take_slices(scan, range(slice_index, len(scan.kspace), slices_per_image(scan)), count)
 
 
 def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, folder: Path) -> Volume:
     resume = f"Finished slices are kept in {folder}; run the same command to resume."
     volume = Volume.of(plan)
     try:
-        drive(volume.fill(plan, arguments.workers, arguments.scheduler, checkpoints))
+        with_progress_bar(volume.fill(plan, arguments.workers, arguments.scheduler, checkpoints))
     except KeyboardInterrupt:
         raise KeyboardInterrupt(resume) from None
     except ClusterLostError as error:
@@ -129,7 +127,7 @@ def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, fold
 
 def _write(arguments: Namespace, plan: Plan, result: Result) -> None:
     scan, corner = plan.scan, [arguments.slice or 0, 0, 0]
-    arrays = {name: as_series(array, scan._origin.series) for name, array in arrays_of(result).items()}
+    arrays = {name: as_series(array, scan.origin.series) for name, array in arrays_of(result).items()}
     if arguments.crop and scan.field_of_view is None:
         warn("The file gives no field of view, so --crop did nothing.")
     elif arguments.crop and scan.field_of_view:
@@ -148,13 +146,13 @@ def _write(arguments: Namespace, plan: Plan, result: Result) -> None:
         arrays["image"],
         voxel_size=scan.voxel_size,
         affine=affine,
-        series=scan._origin.series_name,
+        series=scan.origin.series_name,
         extras=present,
     )
 
 
-def run(arguments: Namespace) -> int:
-    output: Path = arguments.output
+def _read(arguments: Namespace) -> io.Scan:
+    """The scan with its side files, once the flags and the output are known to be sound."""
     if arguments.acceleration is not None and (arguments.mask or arguments.density):
         raise InputError(
             "--acceleration generates a mask and a density. Leave it out, or leave out --mask and --density."
@@ -163,19 +161,27 @@ def run(arguments: Namespace) -> int:
     others = [
         file_and_variable(text)[0] for name in (*_SIDE_FILES, "region") if (text := getattr(arguments, name))
     ]
-    io.check_output(output, [arguments.file, *others])
+    io.check_output(arguments.output, [arguments.file, *others])
     scan = _with_side_files(arguments, io.load(arguments.file, **reading_options(arguments)))
-    io.check_output(output, [scan.path or arguments.file])
-    region, place, checkpoints = region_of(arguments, scan), chosen_slice(arguments, scan), None
+    io.check_output(arguments.output, [scan.path or arguments.file])
+    return scan
+
+
+def run(arguments: Namespace) -> int:
+    output: Path = arguments.output
+    scan, checkpoints = _read(arguments), None
+    region, slice_index = region_of(arguments, scan), chosen_slice(arguments, scan)
     for warning in scan.warnings:
         warn(warning)
-    drive(split_readout(scan))
+    with_progress_bar(split_readout(scan))
     plan = _plan(arguments, scan)
-    if scan._origin.series == 1 and (len(scan.kspace) == 1 or arguments.slice is not None):
-        solved = drive(plan.only(place).solve())
+    if scan.origin.series == 1 and (len(scan.kspace) == 1 or arguments.slice is not None):
+        solved = with_progress_bar(plan.only(slice_index).solve())
         result, reference = solved.result, solved.reference
     else:
-        plan = plan if arguments.slice is None else replace(plan, scan=_one_slice_of_a_series(scan, place))
+        plan = (
+            plan if arguments.slice is None else replace(plan, scan=_one_slice_of_a_series(scan, slice_index))
+        )
         checkpoints = Checkpoints(folder := output.with_name(output.name + ".slices"))
         volume = _run_slices(arguments, plan, checkpoints, folder)
         result, reference = volume.result(), volume.arrays.get("reference")

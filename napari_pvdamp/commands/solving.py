@@ -35,7 +35,7 @@ def _say_compiling() -> None:
     tqdm.write(f"napari-pvdamp: {COMPILING}", file=sys.stderr)
 
 
-def drive(work: Generator[Any, None, T]) -> T:
+def with_progress_bar(work: Generator[Any, None, T]) -> T:
     """Run `work` to its end, under a progress bar if there is a terminal to draw one on."""
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
     with (

@@ -1,4 +1,4 @@
-"""What reading a file turns up besides its data."""
+"""What reading a file cycles up besides its data."""
 
 from collections.abc import Iterable
 
@@ -12,5 +12,5 @@ class Findings(list[str]):
         # For each counter that has several values, such as echo: the one read, and all of them.
         self.counters: dict[str, tuple[int, tuple[int, ...]]] = {**getattr(earlier, "counters", {})}
 
-    def doubt(self, text: str) -> None:
+    def warn(self, text: str) -> None:
         self.warnings.append(text)

@@ -25,7 +25,7 @@ from napari_pvdamp.io.scanner.geometry import plane_name
 from napari_pvdamp.io.scanner.reading import ScannerReader
 from napari_pvdamp.io.selection import ALL, ANY, Selection, parse_select
 from napari_pvdamp.io.series import joined_series
-from napari_pvdamp.mri.checks import shape_text
+from napari_pvdamp.mri.checks import counted, shape_text
 
 _EXAMPLES = {"variable": "kspace", "axes": "ky,kx,coil", "domain": "kspace"}
 
@@ -88,15 +88,13 @@ def read_scan(
             scan = joined_series(
                 source, scan, name, found.counters[name][1], lambda n: read({**select, name: n})
             )
-    origin = replace(scan._origin, counters=found.counters)
     return replace(
-        scan,
+        scan.with_origin(counters=found.counters),
         notes=[*found],
         warnings=found.warnings,
         name=source.name,
         path=source,
         format=file.format,
-        _origin=origin,
     )
 
 
@@ -116,8 +114,8 @@ def may_hold_kspace(path: Path) -> bool:
 def _reads_as_kspace(path: Path) -> bool:
     scan = read_scan(path, None, None, None, {ANY: ALL})
     if not isinstance(scan.kspace, np.ndarray):
-        return scan._origin.convention == "hdf5"
-    return not scan._origin.is_image and is_peaked(normalised(scan.kspace[len(scan.kspace) // 2]))
+        return scan.origin.convention == "hdf5"
+    return not scan.origin.is_image and is_peaked(normalised(scan.kspace[len(scan.kspace) // 2]))
 
 
 def describe(scan: Scan) -> list[str]:
@@ -126,7 +124,7 @@ def describe(scan: Scan) -> list[str]:
     size = limits.size_text(math.prod(shape) * limits.SAMPLE_BYTES)
     lines = [
         f"Format: {scan.format}",
-        f"k-space: {slices} slice{'s' * (slices != 1)}, {coils} coil{'s' * (coils != 1)}, {rows} x {columns}",
+        f"k-space: {counted(slices, 'slice')}, {counted(coils, 'coil')}, {rows} x {columns}",
         f"Size: {size}" + (", read slice by slice" if isinstance(scan.kspace, LazyStack) else ""),
     ]
     if scan.voxel_size:

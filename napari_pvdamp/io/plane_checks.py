@@ -9,6 +9,7 @@ from napari_pvdamp.mri.acquisition import calibration_window, kspace_centre, sam
 from napari_pvdamp.mri.fourier import PLANE, to_image
 
 GAP = 0.08  # of the energy at an image's edges; a middle as dark as that is empty
+SLICE_AXIS = -4  # of (slice, coil, ky, kx). Axes to recentre are counted from the end.
 _MOST_ECHOES = 12
 
 
@@ -38,8 +39,8 @@ def is_peaked(plane: np.ndarray) -> bool:
 
 def half_view_ramp(size: int) -> np.ndarray:
     """The phase on centred k-space that undoes an fftshift of the image. Zeros stay exactly zero."""
-    turns = (np.arange(size) - size // 2) * (size // 2) % size / size
-    return np.exp(2j * np.pi * turns).round(12).astype(np.complex64)
+    cycles = (np.arange(size) - size // 2) * (size // 2) % size / size
+    return np.exp(2j * np.pi * cycles).round(12).astype(np.complex64)
 
 
 def recentred(planes: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
@@ -47,6 +48,14 @@ def recentred(planes: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
     for axis in axes:
         planes = planes * half_view_ramp(planes.shape[axis]).reshape(-1, *[1] * (-1 - axis))
     return planes
+
+
+def along_slices(axes: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(axis for axis in axes if axis == SLICE_AXIS)
+
+
+def in_plane(axes: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(axis for axis in axes if axis != SLICE_AXIS)
 
 
 def emptiness(profile: np.ndarray) -> float:
@@ -89,7 +98,7 @@ def split_axes(plane: np.ndarray) -> tuple[int, ...]:
 
 
 def recentred_note(axes: tuple[int, ...]) -> str:
-    names = " and ".join({-4: "the slices", -2: "ky", -1: "kx"}[axis] for axis in axes)
+    names = " and ".join({SLICE_AXIS: "the slices", -2: "ky", -1: "kx"}[axis] for axis in axes)
     return (
         f"The object lay across the image's edge along {names}, and was centred. --domain kspace leaves it."
     )

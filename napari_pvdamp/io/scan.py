@@ -1,6 +1,6 @@
 """A scan in the package's one array convention."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -58,3 +58,11 @@ class Scan:
     affine: np.ndarray | None = None  # (4, 4): from (slice, ky, kx) indices to RAS mm
     field_of_view: tuple[int, int, int] | None = None  # the header's, in (slice, ky, kx) voxels
     _origin: Origin = field(default_factory=Origin, repr=False)
+
+    @property
+    def origin(self) -> Origin:
+        """For the package's own use: `Origin` is no part of the public interface."""
+        return self._origin
+
+    def with_origin(self, **changes: Any) -> "Scan":
+        return replace(self, _origin=replace(self._origin, **changes))

@@ -42,11 +42,11 @@ def joined_series(
     stacks = {field: repeated(getattr(first, field)) for field in STACKS} | {
         "kspace": _stack(path, shape, kspace)
     }
-    return replace(first, **stacks, _origin=replace(first._origin, series_name=name, series=len(values)))
+    return replace(first, **stacks).with_origin(series_name=name, series=len(values))
 
 
 def slices_per_image(scan: Scan) -> int:
-    return len(scan.kspace) // scan._origin.series
+    return len(scan.kspace) // scan.origin.series
 
 
 def take_slices(scan: Scan, indices: Sequence[int], series: int) -> Scan:
@@ -62,4 +62,4 @@ def take_slices(scan: Scan, indices: Sequence[int], series: int) -> Scan:
         )
 
     stacks = {name: taken(getattr(scan, name)) for name in STACKS}
-    return replace(scan, **stacks, _origin=replace(scan._origin, series=series))
+    return replace(scan, **stacks).with_origin(series=series)

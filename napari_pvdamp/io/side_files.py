@@ -25,7 +25,7 @@ PathLike = str | os.PathLike[str]
 
 def load_side_file(scan: Scan, role: str, path: PathLike, variable: str | None = None) -> Scan:
     """The scan with its mask, density, maps or noise_covariance taken from another file."""
-    notes, origin = Findings(scan.notes), scan._origin
+    notes, origin = Findings(scan.notes), scan.origin
 
     def read(file: ArrayFile, array: StoredArray) -> dict[str, Any]:
         if role == "maps":

@@ -9,6 +9,7 @@ from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 
+_ITERATIONS = 200  # the rule's own
 _BINS = 100  # the rule names no number; rules of thumb for it did no better on real scans
 
 
@@ -35,8 +36,5 @@ def a_fista(problem: Problem, settings: Settings) -> Steps:
         thresholds[first : first + 3] = scale_threshold(
             magnitudes[wavelets.edges[first] : wavelets.edges[first + 3]]
         )
-    return (
-        yield from iterate_fista(
-            problem, replace(settings, tolerance=0), lambda r, z: (thresholds, None), 200
-        )
-    )
+    never_stopping = replace(settings, tolerance=0)
+    return (yield from iterate_fista(problem, never_stopping, lambda r, z: (thresholds, None), _ITERATIONS))

@@ -7,6 +7,7 @@ import numpy as np
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.threads import share_work
 
 _BLOCK = 1024  # points handled at once, few enough to stay in the cache
@@ -88,7 +89,8 @@ class AliasingModel:
 
     def __init__(self, problem: Problem, basis: Basis) -> None:
         wavelets = basis.plane
-        p, (ky, kx) = problem.probabilities, problem.encoding.points
+        grid = on_grid(problem.sampling, "The model of the aliasing")
+        p, (ky, kx) = grid.probabilities, grid.points
         spectra = wavelets.spectra(0).take(ky, 1) * wavelets.spectra(1).take(kx, 1) / p
         self._weights = spectra * ((1 - p) / p)
         covariance = problem.noise_covariance

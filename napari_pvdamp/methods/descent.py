@@ -1,82 +1,63 @@
-"""Gradient steps that alternate with local shrinkage, at a strength that held-out samples choose."""
+"""Proximal gradient steps under any prior, at a strength that held-out samples choose."""
 
-from collections.abc import Generator
-from functools import cached_property, partial
+from collections.abc import Callable, Generator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_pvdamp.methods.blending import blend
-from napari_pvdamp.methods.denoisers.local_shrinkage import shrink, smooth_phase
+from napari_pvdamp.methods.held_out import HeldOut, parabola_minimum
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.mri.sampling import CALIBRATION, central_window
 
-HELD_SHARE = 0.1
+Shrinkage = Callable[[np.ndarray, float], np.ndarray]  # from an estimate and a strength, a cleaner estimate
+Prior = Callable[[np.ndarray], Shrinkage]  # adapted to the estimate so far
+
 _STEP, _MOMENTUM = 1.2, 0.9  # stable for steps under (2 + 2 momentum) / (1 + 2 momentum)
-_STEPS_PER_PHASE, _MOST_RUNGS, RUNG_RATIO = 8, 30, 2**-0.5
+_STEPS_PER_ADAPTATION = 8  # what a prior takes from the estimate, such as its phase, changes slowly
+
+# Tuning is a continuation: the strength falls stage by stage, and each stage starts from the last.
+STAGE_RATIO = 2**-0.5  # the error is near enough a parabola over three such stages
+_FIRST_STRENGTH = 0.7  # of the held-out residual's RMS, which is safely too strong
+_LEAST_STRENGTH = 1e-6  # for samples that are fitted from the start
+_LEAST_STAGES, _MOST_STAGES = 5, 30  # the first few can rise by chance; thirty span 90 dB
+_LEAST_STAGE_STEPS, _LEAST_STAGE_STEPS_FROM_ZERO_FILLING = 4, 6  # to settle after a change of strength
+_MOST_STAGE_STEPS = 16
+_STAGES_BEFORE_GROWTH = 3
+NO_LIMIT = 10_000  # steps, which no run reaches
 
 
-def rung_steps(rung: int, from_zero_filling: bool) -> int:
-    """Weak shrinkage is slow to act, so the later rungs of a ladder are longer."""
-    return max(6 if from_zero_filling else 4, min(rung - 3, 16))
-
-
-class HeldOut:
-    """A tenth of a problem's samples, set aside to judge what is made of the rest."""
-
-    def __init__(self, problem: Problem) -> None:
-        p = problem.probabilities
-        eligible, stands_for = p < 1, (1 - p) / p
-        if eligible.sum() < 200:  # next to nothing is random, as with partial Fourier alone
-            outer = np.ones(problem.shape, bool)
-            outer[central_window(problem.shape, CALIBRATION, problem.coils.centre)] = False
-            eligible, stands_for = outer[problem.encoding.points], np.ones_like(p)
-        candidates = np.flatnonzero(eligible if eligible.any() else p)
-        # Not a plain seed: a mask drawn from the same numbers would lose all its rarest samples.
-        order = np.random.default_rng([0, 2]).permutation(candidates)
-        self.problem, self.held = problem, np.zeros(p.size, bool)
-        self.held[order[: int(np.ceil(HELD_SHARE * order.size))]] = True
-        self.used, self._stands_for = (~self.held).astype(np.float32), stands_for[self.held]
-
-    @cached_property
-    def rest(self) -> Problem:
-        return self.problem.without(self.held, HELD_SHARE)
-
-    def power(self, image: np.ndarray, consistent: bool = False) -> np.ndarray:
-        """|z|² at each held sample, once `image` is made consistent with the rest."""
-        encoding, y = self.problem.encoding, self.problem.samples
-        image = image if consistent else image + encoding.step(image, y, self.used)[1]
-        return np.square(np.abs(encoding.residual(image, y)[:, self.held])).sum(axis=0)
-
-    def error(self, image: np.ndarray, consistent: bool = False) -> float:
-        """Each held sample counts for the unsampled points that it stands for."""
-        return float((self.power(image, consistent) * self._stands_for).sum())
+def stage_steps(stage: int, from_zero_filling: bool) -> int:
+    """Weak shrinkage is slow to act, so the later stages are longer."""
+    least = _LEAST_STAGE_STEPS_FROM_ZERO_FILLING if from_zero_filling else _LEAST_STAGE_STEPS
+    return max(least, min(stage - _STAGES_BEFORE_GROWTH, _MOST_STAGE_STEPS))
 
 
 class Tuned(NamedTuple):
     image: np.ndarray
     strength: float
-    rung: int
+    stage: int
 
 
 class Descent:
-    """Accelerated gradient steps without density compensation, each followed by shrinkage."""
+    """Accelerated gradient steps without density compensation, each followed by the prior's shrinkage."""
 
-    def __init__(self, problem: Problem, image: np.ndarray, steps: int = 0) -> None:
-        self._problem, self.steps = problem, steps
-        self.image = self._ahead = image
+    def __init__(self, problem: Problem, prior: Prior, image: np.ndarray, steps: int = 0) -> None:
+        self._problem, self._prior, self.steps = problem, prior, steps
+        self.image = self._extrapolated = image
 
     def advance(self, count: int, strength: float, used: np.ndarray | None) -> Generator[Iterate, None, None]:
+        """`used` is 1 for each sample to fit and 0 for each that is held out. None fits all."""
         encoding, y = self._problem.encoding, self._problem.samples
         weights = _STEP * (np.ones(y.shape[1], np.float32) if used is None else used)
         for step in range(count):
-            if step % _STEPS_PER_PHASE == 0:
-                phases = [smooth_phase(each) for each in self.image]
-            moved = encoding.step(self._ahead, y, weights)[1]
-            moved += self._ahead
-            image = np.stack([shrink(*each, strength) for each in zip(moved, phases, strict=True)])
-            self.image, self._ahead = image, blend(image, self.image, 1 + _MOMENTUM)
+            if step % _STEPS_PER_ADAPTATION == 0:
+                shrink = self._prior(self.image)
+            stepped = encoding.step(self._extrapolated, y, weights)[1]
+            stepped += self._extrapolated
+            image = shrink(stepped, strength)
+            self.image, self._extrapolated = image, blend(image, self.image, 1 + _MOMENTUM)
             self.steps += 1
             yield self.iterate
 
@@ -84,30 +65,23 @@ class Descent:
     def iterate(self) -> Iterate:
         return Iterate(self.steps - 1, partial(_output, self._problem, self.image))
 
-    def tune(self, held: HeldOut, most_steps: int = 10_000) -> Generator[Iterate, None, Tuned]:
-        """Weaken the shrinkage rung by rung, each starting from the last, until the held-out error rises."""
-        strongest = max(0.7 * float(np.sqrt(held.power(self.image).mean())), 1e-6)
+    def tune(self, held: HeldOut, most_steps: int = NO_LIMIT) -> Generator[Iterate, None, Tuned]:
+        """Weaken the shrinkage stage by stage until the held-out error rises."""
+        strongest = max(_FIRST_STRENGTH * float(np.sqrt(held.power(self.image).mean())), _LEAST_STRENGTH)
         errors: list[float] = []
-        best_image, best_rung, from_zero_filling = self.image, 0, not self.steps
-        for rung in range(_MOST_RUNGS):
-            if self.steps + (count := rung_steps(rung, from_zero_filling)) > most_steps:
+        best_image, best_stage, from_zero_filling = self.image, 0, not self.steps
+        for stage in range(_MOST_STAGES):
+            count = stage_steps(stage, from_zero_filling)
+            if self.steps + count > most_steps:
                 break
-            yield from self.advance(count, strongest * RUNG_RATIO**rung, held.used)
+            yield from self.advance(count, strongest * STAGE_RATIO**stage, held.used)
             errors.append(held.error(self.image))
-            if errors[rung] <= errors[best_rung]:
-                best_image, best_rung = self.image, rung
-            elif rung >= 4:
+            if errors[stage] <= errors[best_stage]:
+                best_image, best_stage = self.image, stage
+            elif len(errors) >= _LEAST_STAGES:
                 break
-        return Tuned(best_image, strongest * RUNG_RATIO ** (lowest_point(errors) if errors else 0), best_rung)
-
-
-def lowest_point(errors: list[float]) -> float:
-    """Where a parabola through the best rung and its neighbours is least."""
-    best = int(np.argmin(errors))
-    if not 0 < best < len(errors) - 1:
-        return best
-    before, here, after = errors[best - 1 : best + 2]
-    return best + 0.5 * (before - after) / (before - 2 * here + after)
+        strength = strongest * STAGE_RATIO ** (parabola_minimum(errors) if errors else 0)
+        return Tuned(best_image, strength, best_stage)
 
 
 def _output(problem: Problem, image: np.ndarray) -> np.ndarray:

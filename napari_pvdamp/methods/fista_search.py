@@ -6,15 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.descent import HeldOut, lowest_point
 from napari_pvdamp.methods.fista import fista
+from napari_pvdamp.methods.held_out import HeldOut, parabola_minimum
 from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import DEFAULT_WEIGHT, Settings
 from napari_pvdamp.progress import Progress, staged
 
 _OCTAVES = (-14, 10)  # the search's bounds, from the default λ
-_USUAL_TRIALS, _MOST_TRIALS, _STEPS_PER_TRIAL, _LONG_LADDER = 8, 16, 20, 8
+_USUAL_TRIALS = 8  # for the progress bar, and as a limit on doubling λ
+_MOST_TRIALS = 16  # halvings of λ
+_STEPS_PER_TRIAL = 20  # enough, as each trial starts from the last
+_MANY_HALVINGS = 8  # past these, that warm start flatters a small λ
+_FIRST_WEIGHT = 2  # times the held-out residual's RMS, which is safely too large
 
 
 def _trial(problem: Problem, settings: Settings, fraction: float) -> Generator[Progress, None, float]:
@@ -48,21 +52,21 @@ def optimal_fista(problem: Problem, settings: Settings) -> Steps:
 
 
 def _checked_from_zero(held: HeldOut, settings: Settings) -> Generator[Progress, None, float]:
-    """Under so small a λ, a run from zero may not get as far as a ladder did. Double λ while that helps."""
+    """Under so small a λ, a run from zero may fall short of the warm starts. Double λ while that helps."""
     errors, smallest = list[float](), settings.weight or 0.0
     while len(errors) < 2 or (errors[-1] < errors[-2] and len(errors) < _USUAL_TRIALS):
         trial = replace(settings, weight=smallest * 2 ** len(errors))
         outcome = yield from staged(f"Trying λ = {trial.weight:.2g}", fista(held.rest, trial), 0.95)
         errors.append(held.error(outcome.iterate.image, consistent=True))
-    return smallest * 2 ** lowest_point(errors)
+    return smallest * 2 ** parabola_minimum(errors)
 
 
 def tuned_fista(problem: Problem, settings: Settings) -> Steps:
     """Halve λ, each run starting from the last, until the error on a tenth of the samples has risen."""
-    held, errors, image = HeldOut(problem), list[float](), None
-    if problem.sampling.mask.all() or not held.rest.samples.size:
+    held, errors, image = HeldOut.for_tuning(problem), list[float](), None
+    if problem.sampling.is_complete or not held.rest.samples.size:
         return (yield from fista(problem, replace(settings, weight=DEFAULT_WEIGHT)))
-    largest = 2 * float(np.sqrt(held.power(held.rest.zero_filled).mean())) + 1e-9
+    largest = _FIRST_WEIGHT * float(np.sqrt(held.power(held.rest.zero_filled).mean())) + 1e-9
     trial = replace(
         settings, max_iterations=min(settings.max_iterations or _STEPS_PER_TRIAL, _STEPS_PER_TRIAL)
     )
@@ -72,8 +76,8 @@ def tuned_fista(problem: Problem, settings: Settings) -> Steps:
         outcome = yield from staged(f"Trying λ = {weight:.2g}", run, min(len(errors) / _USUAL_TRIALS, 0.95))
         image = outcome.iterate.image
         errors.append(held.error(image, consistent=True))
-    weight = largest / 2 ** lowest_point(errors)
-    if np.argmin(errors) >= _LONG_LADDER:
+    weight = largest / 2 ** parabola_minimum(errors)
+    if np.argmin(errors) >= _MANY_HALVINGS:
         weight = yield from _checked_from_zero(held, replace(settings, weight=weight))
     outcome = yield from fista(problem, replace(settings, weight=weight))
     note = f"{held.held.sum()} held-out samples chose λ = {outcome.weight:.2g}."

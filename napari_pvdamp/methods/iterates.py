@@ -34,7 +34,7 @@ class Outcome:
     weight: float | None = None
     search: dict[float, float] = field(default_factory=dict)  # λ -> NMSE in dB
     # The method on a part of the samples, from nothing but them and the numbers that this run tuned.
-    again: Callable[[Problem], "Steps"] | None = None
+    rerun: Callable[[Problem], "Steps"] | None = None
 
 
 Steps = Generator[Iterate | Progress, None, Outcome]

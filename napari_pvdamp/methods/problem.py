@@ -1,79 +1,20 @@
-"""One slice under one mask, scaled so that no method depends on the data's units."""
+"""One slice under one sampling, scaled so that no method depends on the data's units."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
-from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.mri.acquisition import estimate_density, gives_reference
 from napari_pvdamp.mri.basis import Basis, basis_of
-from napari_pvdamp.mri.checks import checked_density, checked_mask
 from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.coils.map_sets import shares
-from napari_pvdamp.mri.encoding import Encoding
-from napari_pvdamp.mri.mask_faults import MaskFault, mask_faults
 from napari_pvdamp.mri.nmse import masked_nmse, object_mask
+from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.wavelets import wavelet_transform
-
-EMPTY_MASK = "The mask samples no point at which the k-space holds data."
-
-
-@dataclass(frozen=True, eq=False)
-class Sampling:
-    mask: np.ndarray
-    density: np.ndarray
-    notes: tuple[str, ...] = ()
-
-
-@lru_cache(maxsize=4)  # the slices of a volume, and the strokes on one slice, share a mask
-def _estimated_density(packed: bytes, shape: tuple[int, int]) -> np.ndarray:
-    mask = np.unpackbits(np.frombuffer(packed, np.uint8), count=shape[0] * shape[1]).reshape(shape)
-    density = estimate_density(mask.astype(bool))
-    density.flags.writeable = False
-    return density
-
-
-def density_of(mask: np.ndarray) -> np.ndarray:
-    return _estimated_density(np.packbits(mask).tobytes(), mask.shape)
-
-
-def resolve_sampling(
-    acquired: np.ndarray,
-    mask: np.ndarray | None,
-    density: np.ndarray | None,
-    own_density: np.ndarray | None = None,
-) -> Sampling:
-    """The points in use and their probabilities, given what the data hold and what was asked for."""
-    asked = acquired if mask is None else checked_mask(mask, acquired.shape)
-    used = asked & acquired
-    if not used.any():
-        raise InputError(EMPTY_MASK)
-    notes: tuple[str, ...]
-    if density is None:
-        notes = () if used.all() else ("The sampling density was estimated from the mask.",)
-        return Sampling(used, density_of(used), notes)
-    density = checked_density(density, acquired.shape)
-    if impossible := np.count_nonzero(used & (density < 1e-8)):
-        raise InputError(
-            f"The density is 0 at {impossible} sampled points. Give the one that this mask was drawn from, "
-            "or none to have it estimated."
-        )
-    if used.sum() >= 0.995 * asked.sum():
-        return Sampling(used, density)
-    notes = (
-        ()
-        if asked.all()
-        else ("The mask was combined with the scan's own, and the two densities multiplied.",)
-    )
-    if own_density is None:
-        own_density, notes = density_of(acquired), (*notes, "The scan's own sampling density was estimated.")
-    return replace(resolve_sampling(used, None, density * own_density), notes=notes)
 
 
 class Problem:
-    """Samples are scaled so that the zero-filled image peaks at 1; `restore` undoes that."""
+    """(coil, point) samples, scaled so that the zero-filled image peaks at 1; `restore` undoes that."""
 
     def __init__(
         self,
@@ -83,10 +24,8 @@ class Problem:
         scale: float | None = None,
     ) -> None:
         self.coils, self.sampling, self.reference = coils, sampling, reference
-        self.shape: tuple[int, int] = sampling.mask.shape
-        self.encoding = Encoding(coils.maps, sampling.mask)
-        self.probabilities = sampling.density[self.encoding.points]
-        samples = self.encoding.take(coils.kspace)
+        self.shape, self.encoding = sampling.shape, sampling.encoding(coils.maps)
+        samples = sampling.take(coils.kspace)
         if scale is None:
             largest = float(np.abs(samples).max())
             zero_filled = self.encoding.adjoint(samples / largest)
@@ -100,18 +39,10 @@ class Problem:
     def zero_filled(self) -> np.ndarray:
         return self.encoding.adjoint(self.samples)
 
-    def without(self, held: np.ndarray, share: float) -> "Problem":
-        """The same problem, in the same units, less some samples: this share of those with p < 1."""
-        mask, density = self.sampling.mask.copy(), self.sampling.density
-        mask[self.encoding.points] = ~held
-        rest = Problem(
-            self.coils,
-            Sampling(mask, np.where(density < 1, density * (1 - share), density)),
-            None,
-            self.scale,
-        )
-        rest.faults = self.faults
-        return rest
+    @property
+    def density_compensated(self) -> np.ndarray:
+        """Equation 2 of the paper: Σ_c S_c^H F^H P^-1 y_c."""
+        return self.encoding.adjoint(self.samples, self.sampling.density_compensation)
 
     def wavelets(self, settings: Settings) -> Basis:
         return basis_of(
@@ -120,23 +51,7 @@ class Problem:
 
     def restore(self, images: np.ndarray) -> np.ndarray:
         """The one image, in the data's scale, of a method's (set, ky, kx) estimate."""
-        return self.coils.shown(images) * self.scale
-
-    @cached_property
-    def faults(self) -> list[MaskFault]:
-        return mask_faults(self.sampling.mask, self.sampling.density, self.coils.centre, self.holes)
-
-    @cached_property
-    def holes(self) -> float:
-        """The share of k-space that cannot be sampled, but for padding that the reference lacks too."""
-        empty = self.sampling.density == 0
-        if empty.mean() > 1e-3 and gives_reference(self.coils.acquired):
-            empty &= self.coils.acquired
-        return float(empty.mean()) if empty.mean() > 1e-3 else 0.0
-
-    @property
-    def breaks_model(self) -> bool:
-        return any(fault.breaks_model for fault in self.faults)
+        return self.coils.combined(images) * self.scale
 
     @cached_property
     def truth(self) -> np.ndarray | None:

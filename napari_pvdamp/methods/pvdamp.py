@@ -15,6 +15,7 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.jit import kernel
 
+_ITERATION_LIMIT = 100
 _DIVERGED = 2.0  # mean τ over its least value so far
 
 
@@ -38,7 +39,7 @@ def _onsager(wavelets: Basis, w: np.ndarray, r: np.ndarray, alpha: np.ndarray) -
     return blend(w, r, gains, wavelets.edges)
 
 
-class _Watch:
+class _StoppingRule:
     """Follows mean τ: for the stopping rule, and for the iterate to fall back on."""
 
     def __init__(self, tolerance: float) -> None:
@@ -71,18 +72,18 @@ class _Watch:
 
 def pvdamp(problem: Problem, settings: Settings) -> Generator[Iterate, None, Outcome]:
     wavelets, encoding, y = problem.wavelets(settings), problem.encoding, problem.samples
-    rho, inverse_p = float(settings.damping), 1 / problem.probabilities
-    denoise, watch = make_denoiser(settings.denoiser, wavelets), _Watch(settings.tolerance)
+    rho, inverse_p = float(settings.damping), problem.sampling.density_compensation
+    denoise, stopping = make_denoiser(settings.denoiser, wavelets), _StoppingRule(settings.tolerance)
 
     model = AliasingModel(problem, wavelets)  # line 1
     r_tilde = w = np.zeros(wavelets.size, np.complex64)
-    for k in range(settings.max_iterations or 100):  # line 2
+    for k in range(settings.max_iterations or _ITERATION_LIMIT):  # line 2
         z, step = encoding.step(wavelets.inverse(r_tilde) if k else None, y, inverse_p)  # line 3
         r = wavelets.forward(step)
         r += r_tilde  # line 4
         tau = model.variance(z)  # line 5
         denoised, alpha, thresholds = denoise(r, tau)  # lines 6 and 7
-        if outcome := watch.diverged(tau, denoised):
+        if outcome := stopping.diverged(tau, denoised):
             return outcome
         if k > 0 and settings.damping_mode == "denoiser":
             w, alpha = blend(denoised, w, rho), rho * alpha
@@ -93,6 +94,6 @@ def pvdamp(problem: Problem, settings: Settings) -> Generator[Iterate, None, Out
         r_tilde = blend(corrected, r_tilde, rho) if damp_estimate else corrected
 
         yield (iterate := Iterate(k, partial(consistent_image, problem, wavelets, w), r, tau, thresholds))
-        if outcome := watch.converged(iterate):
+        if outcome := stopping.converged(iterate):
             return outcome
     return Outcome(iterate, k + 1, (f"Stopped at the limit of {k + 1} iterations.",))

@@ -10,21 +10,22 @@ from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 
+_ITERATION_LIMIT = 200
+
 
 def sure_it(problem: Problem, settings: Settings) -> Steps:
     wavelets = problem.wavelets(settings)
     truth = None if problem.truth is None else wavelets.forward(problem.truth)
-    # Each sampled residual stands for (1 - p) / p unsampled ones, which the gradient step leaves as error.
-    unseen = (1 - problem.probabilities) / problem.probabilities
+    missing = problem.sampling.missing_per_sample  # whose residual the gradient step leaves as error
 
     def rule(r: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if truth is None:
-            tau = np.full(r.size, (unseen * np.abs(z) ** 2).sum() / r.size, np.float32)
+            tau = np.full(r.size, (missing * np.abs(z) ** 2).sum() / r.size, np.float32)
         else:
             tau = wavelets.by_set(np.abs(r - truth) ** 2).mean(axis=1).repeat(wavelets.plane.size)
         return sure_thresholds(r, tau, wavelets.edges), tau
 
-    outcome = yield from iterate_fista(problem, settings, rule, 200)
+    outcome = yield from iterate_fista(problem, settings, rule, _ITERATION_LIMIT)
     source = (
         "estimated from the k-space residual" if truth is None else "the true error, taken from the reference"
     )

@@ -24,15 +24,20 @@ class Method:
     summary: str
     reference: Literal["never", "if there is one", "always"] = "never"
     models_aliasing: bool = False
+    needs_grid: bool = False
     folds: int = 4  # in validation; more are closer to the whole run, and take longer
 
     def run(self, problem: "Problem", settings: Settings) -> "Steps":
+        if self.needs_grid:
+            from napari_pvdamp.mri.sampling.grid import on_grid
+
+            on_grid(problem.sampling, self.label)
         return resolve_name(f"{__package__}.{self.function}")(problem, settings)
 
     def title(self, has_reference: bool) -> str:
         """The label, with a mark on any result that the true image helped to make."""
-        peeks = self.reference == "always" or (self.reference == "if there is one" and has_reference)
-        return f"{self.label} (uses reference)" if peeks else self.label
+        uses_it = self.reference == "always" or (self.reference == "if there is one" and has_reference)
+        return f"{self.label} (uses reference)" if uses_it else self.label
 
 
 METHODS = {
@@ -40,7 +45,12 @@ METHODS = {
         "Zero-filled", "fista:zero_filled", (), "The density-compensated samples, with no iteration."
     ),
     "pvdamp": Method(
-        "P-VDAMP", "pvdamp:pvdamp", _PVDAMP, "The paper's algorithm; nothing to tune.", models_aliasing=True
+        "P-VDAMP",
+        "pvdamp:pvdamp",
+        _PVDAMP,
+        "The paper's algorithm; nothing to tune.",
+        models_aliasing=True,
+        needs_grid=True,
     ),
     "refined": Method(
         "P-VDAMP refined",

@@ -1,12 +1,22 @@
 """What the data tell of how they were sampled: the centre, the acquired region and the density."""
 
+from functools import lru_cache
+
 import numpy as np
-import scipy.ndimage
-from scipy.spatial import ConvexHull, QhullError
 
-from napari_pvdamp.mri.sampling import CALIBRATION
+from napari_pvdamp.mri.filters import box_sum, gaussian_blur
+from napari_pvdamp.mri.sampling.density import CALIBRATION
 
-SMALLEST_CALIBRATION = 6
+SMALLEST_CALIBRATION = 6  # samples a side: one ESPIRiT kernel
+_CENTRE_TOLERANCE = 3  # samples; an object's own phase moves the peak about that far
+_FARTHEST_CENTRE = 0.4  # of a side from the middle. A peak beyond is a spike, or a slice of noise.
+_POINTS_PER_STRAY_ZERO = 200  # quantised data hold the odd exact zero
+_FULLY_SAMPLED = 0.99  # of a region, which allows for those zeros
+_LEAST_WHOLE_SCAN = 0.25  # of the matrix; less is a calibration scan or a lone centre
+_SMALLEST_FULL_PATCH = 5  # samples a side; chance seldom fills one so large
+_LEAST_DENSITY = 1e-3  # bounds 1 / p for an estimate
+# What chance may leave unsampled at the edge: three times the usual 20 samples, or a few whole lines.
+_MARGIN_SAMPLES, _MARGIN_LINES = 60, 4
 
 
 def sampled_points(kspace: np.ndarray) -> np.ndarray:
@@ -15,23 +25,13 @@ def sampled_points(kspace: np.ndarray) -> np.ndarray:
 
 def kspace_centre(kspace: np.ndarray) -> tuple[int, int]:
     """The middle of the matrix, unless the signal peaks more than three samples from it."""
-    strength = scipy.ndimage.uniform_filter(np.abs(kspace[:4]).sum(axis=0), 3)
+    strength = box_sum(np.abs(kspace[:4]).sum(axis=0), 3)
     peak = np.unravel_index(strength.argmax(), strength.shape)
-    # A peak far from the middle is a spike, or a slice of noise.
     y, x = (
-        int(p) if 3 < abs(p - n // 2) <= 0.4 * n else n // 2
+        int(p) if _CENTRE_TOLERANCE < abs(p - n // 2) <= _FARTHEST_CENTRE * n else n // 2
         for p, n in zip(peak, strength.shape, strict=True)
     )
     return y, x
-
-
-def outward_order(
-    points: tuple[np.ndarray, ...], shape: tuple[int, ...], centre: tuple[int, int]
-) -> np.ndarray:
-    """Sorts points by their distance from the centre. The last quarter holds mostly noise."""
-    return np.hypot(
-        *((at - middle) / side for at, middle, side in zip(points, centre, shape, strict=True))
-    ).argsort()
 
 
 def calibration_window(
@@ -49,33 +49,39 @@ def calibration_window(
         offset = (y + height // 2 - centre[0]) ** 2 + (x + width // 2 - centre[1]) ** 2
         # A few exact zeros occur in quantised data; they are let pass only if no window is free of them.
         missing = height * width - held
-        if missing.min() <= height * width // 200:
+        if missing.min() <= height * width // _POINTS_PER_STRAY_ZERO:
             row, column = np.unravel_index((offset + missing * mask.size).argmin(), offset.shape)
             top, left = int(y[row, 0]), int(x[column])
             return slice(top, top + height), slice(left, left + width)
     return None
 
 
+def _lower_envelope(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """The greatest convex function under points of rising x, by Andrew's monotone chain."""
+    corners: list[tuple[int, int]] = []
+    for x2, y2 in zip(x.tolist(), y.tolist(), strict=True):
+        while len(corners) > 1:
+            (x0, y0), (x1, y1) = corners[-2:]
+            if (x1 - x0) * (y2 - y0) > (y1 - y0) * (x2 - x0):
+                break
+            corners.pop()
+        corners.append((x2, y2))
+    corner_x, corner_y = np.transpose(corners)
+    return np.interp(at, corner_x, corner_y, left=np.inf, right=np.inf)
+
+
 def _convex_hull(mask: np.ndarray) -> np.ndarray:
+    """`scipy.spatial` would take a twentieth of a whole command to load."""
     rows = np.flatnonzero(mask.any(axis=1))
     first, last = mask[rows].argmax(axis=1), mask.shape[1] - 1 - mask[rows, ::-1].argmax(axis=1)
-    try:
-        sides = ConvexHull(np.c_[np.r_[rows, rows], np.r_[first, last]]).equations
-    except QhullError:  # the samples lie on one line
-        return mask.copy()
     y, x = np.ogrid[: mask.shape[0], : mask.shape[1]]
-    hull = np.ones(mask.shape, bool)
-    for along_y, along_x, offset in sides:
-        hull &= along_x * x <= 1e-6 - offset - along_y * y
-    return hull
+    return (x > _lower_envelope(rows, first, y) - 1e-6) & (-x > _lower_envelope(rows, -last, y) - 1e-6)
 
 
 def _local_rate(mask: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """The share that is sampled nearby, under a Gaussian of 8 samples on a side of 256."""
     sigma = np.clip(np.array(mask.shape) / 32, 3, 12)
-    hits, tries = (
-        scipy.ndimage.gaussian_filter(a.astype(np.float32), sigma, mode="constant")
-        for a in (mask & where, where)
-    )
+    hits, tries = gaussian_blur(mask & where, sigma), gaussian_blur(where, sigma)
     return hits / np.maximum(tries, 1e-12)
 
 
@@ -86,9 +92,9 @@ def acquired_region(mask: np.ndarray) -> np.ndarray:
     hull = _convex_hull(mask)
     if is_fully_sampled(mask, hull):
         return hull
-    # Chance leaves a margin too: about 20 samples' worth, or a few lines' worth if whole lines are skipped.
-    by_chance = 60 + 4 * max((mask.sum(axis).max() if _whole_lines(mask, axis) else 0) for axis in (0, 1))
-    far_outside = ~scipy.ndimage.maximum_filter(hull, 5)  # a regular grid may stop just short of the edge
+    line_length = max((mask.sum(axis).max() if _whole_lines(mask, axis) else 0) for axis in (0, 1))
+    by_chance = _MARGIN_SAMPLES + _MARGIN_LINES * line_length
+    far_outside = box_sum(hull, 5) == 0  # a regular grid may stop just short of the edge
     return hull if _local_rate(mask, hull)[far_outside].sum() > by_chance else np.ones_like(mask)
 
 
@@ -99,12 +105,11 @@ def _whole_lines(mask: np.ndarray, axis: int) -> bool:
 
 def is_fully_sampled(mask: np.ndarray, region: np.ndarray) -> bool:
     """True if all of the region is sampled, but for the odd exact zero."""
-    return bool(mask.sum() >= 0.99 * region.sum())
+    return bool(mask.sum() >= _FULLY_SAMPLED * region.sum())
 
 
 def gives_reference(mask: np.ndarray) -> bool:
-    """Under a quarter of the matrix is a calibration scan or a lone centre, not a whole acquisition."""
-    return bool(mask.mean() > 0.25) and is_fully_sampled(mask, acquired_region(mask))
+    return bool(mask.mean() > _LEAST_WHOLE_SCAN) and is_fully_sampled(mask, acquired_region(mask))
 
 
 def estimate_density(mask: np.ndarray, region: np.ndarray | None = None) -> np.ndarray:
@@ -112,9 +117,23 @@ def estimate_density(mask: np.ndarray, region: np.ndarray | None = None) -> np.n
     region = acquired_region(mask) if region is None else region
     if is_fully_sampled(mask, region):
         return mask.astype(np.float32)
-    certain = scipy.ndimage.maximum_filter(scipy.ndimage.minimum_filter(mask, 5), 5)
-    density = np.clip(_local_rate(mask, region & ~certain), 1e-3, 1)
+    patches = box_sum(mask, _SMALLEST_FULL_PATCH) == _SMALLEST_FULL_PATCH**2
+    certain = box_sum(patches, _SMALLEST_FULL_PATCH) > 0
+    density = np.clip(_local_rate(mask, region & ~certain), _LEAST_DENSITY, 1)
     return np.where(certain, 1, density * region).astype(np.float32)
+
+
+@lru_cache(maxsize=4)  # the slices of a volume, and the strokes on one slice, share a mask
+def _density_of_packed(packed: bytes, shape: tuple[int, int]) -> np.ndarray:
+    mask = np.unpackbits(np.frombuffer(packed, np.uint8), count=shape[0] * shape[1]).reshape(shape)
+    density = estimate_density(mask.astype(bool))
+    density.flags.writeable = False
+    return density
+
+
+def density_of(mask: np.ndarray) -> np.ndarray:
+    """`estimate_density`, cached."""
+    return _density_of_packed(np.packbits(mask).tobytes(), mask.shape)
 
 
 def describe_sampling(kspace: np.ndarray) -> list[str]:
@@ -124,7 +143,7 @@ def describe_sampling(kspace: np.ndarray) -> list[str]:
     acquired = acquired_region(mask)
     rate = acquired.sum() / mask.sum() if not is_fully_sampled(mask, acquired) else 1 / mask.mean()
     state = "fully sampled" if gives_reference(mask) else f"already undersampled, R = {rate:.2f}"
-    if acquired.mean() < 0.99 and (gives_reference(mask) or not is_fully_sampled(mask, acquired)):
+    if acquired.mean() < _FULLY_SAMPLED and (gives_reference(mask) or not is_fully_sampled(mask, acquired)):
         state += " within the acquired region"
     window = calibration_window(mask, kspace_centre(kspace))
     region = (

@@ -10,6 +10,7 @@ from functools import cache
 from threadpoolctl import ThreadpoolController
 
 _WORTH_A_THREAD = 50_000  # numbers; with fewer, waking it costs more than it gains
+_MOST_THREADS = 8  # one slice has too little work per step to feed more
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
@@ -21,8 +22,7 @@ def core_count() -> int:
 
 def thread_count(size: int | None = None) -> int:
     """For work on arrays of `size` numbers, if that is known."""
-    # One slice has too little work per step to feed more than eight threads.
-    allowed = _limit.get() or min(core_count(), 8)
+    allowed = _limit.get() or min(core_count(), _MOST_THREADS)
     return allowed if size is None else max(1, min(allowed, size // _WORTH_A_THREAD))
 
 

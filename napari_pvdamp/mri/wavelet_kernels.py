@@ -95,8 +95,8 @@ def synthesise(coarse: np.ndarray, bands: np.ndarray, filters: np.ndarray, image
     )
     for k in range(taps):
         for which in range(2):
-            place = ((k - lead) % 2, k - k % 2 + which)
-            weights[place], back[place], high[place] = filters[which, k], (k - lead) // 2, which
+            tap = ((k - lead) % 2, k - k % 2 + which)
+            weights[tap], back[tap], high[tap] = filters[which, k], (k - lead) // 2, which
     starts = np.empty((2, taps), np.int64)
     for parity in range(2):
         for k in range(taps):
@@ -115,9 +115,9 @@ def synthesise(coarse: np.ndarray, bands: np.ndarray, filters: np.ndarray, image
                 _wrap_ends(wrapped_pairs[high_x], taps // 2, width)
             for parity in range(2):
                 _sum_taps(phases[parity], wrapped, starts[parity], weights[parity])
-            woven = row_pairs[high_y, i]
+            interleaved = row_pairs[high_y, i]
             for n in range(width):
-                woven[2 * n], woven[2 * n + 1] = phase_pairs[0, n], phase_pairs[1, n]
+                interleaved[2 * n], interleaved[2 * n + 1] = phase_pairs[0, n], phase_pairs[1, n]
     flat = rows.reshape(-1)
     for y in range(2 * height):
         for k in range(taps):

@@ -1,11 +1,12 @@
 """Finds a slice's coil model: its virtual coils and its maps."""
 
+import math
 from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.mri.acquisition import kspace_centre, outward_order, sampled_points
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.espirit import Espirit
 from napari_pvdamp.mri.coils.map_sets import orthonormal
@@ -17,26 +18,30 @@ from napari_pvdamp.mri.coils.mixing import (
     needed_coils,
     whitening_matrix,
 )
-from napari_pvdamp.mri.sampling import CALIBRATION, central_window
+from napari_pvdamp.mri.sampling.base import Sampling, outermost
 from napari_pvdamp.pipeline.map_trials import best_maps
 from napari_pvdamp.progress import Progress, staged
 
 
-def _mixing(
-    lines: np.ndarray, centre: tuple[int, int], whitening: np.ndarray | None, count: int | None
-) -> np.ndarray | None:
+class CalibrationData(NamedTuple):
+    """What the coil model is learnt from: the slice's own samples, or reference lines."""
+
+    kspace: np.ndarray
+    sampling: Sampling
+
+
+def _mixing(data: CalibrationData, whitening: np.ndarray | None, count: int | None) -> np.ndarray | None:
+    lines, sampling = data
     if (count or VIRTUAL_COILS) >= len(lines):
         return whitening
 
     def whitened(samples: np.ndarray) -> np.ndarray:
         return samples if whitening is None else mix_coils(whitening, samples)
 
-    central = lines[:, *central_window(lines.shape[1:], CALIBRATION, centre)]
-    central = whitened((central if central.any() else lines).reshape(len(lines), -1))
+    central = whitened(sampling.central_samples(lines))
     if count is None:
-        y, x = np.nonzero(sampled_points(lines))
-        outer = outward_order((y, x), lines.shape[1:], centre)[3 * y.size // 4 :]
-        count = needed_coils(central, whitened(lines[:, y[outer], x[outer]]), lines[0].size)
+        outer = sampling.take(lines)[:, outermost(sampling.outward_order)]
+        count = needed_coils(central, whitened(outer), math.prod(sampling.shape))
     if count == len(lines):
         return whitening
     compression = compression_matrix(central, count)
@@ -44,14 +49,14 @@ def _mixing(
 
 
 def _estimated_maps(
-    kspace: np.ndarray, lines: np.ndarray, sets: int | None, notes: list[str]
+    kspace: np.ndarray, acquired: Sampling, first: Espirit, sets: int | None, notes: list[str]
 ) -> Generator[Progress, None, np.ndarray]:
-    first = best = Espirit.of(lines)
+    best = first
     wraps = first.wraps() if sets is None else sets == 2
-    choices = (1, 2) if wraps is None else (1 + wraps,)
+    choices = (1, 2) if wraps is None else (2 if wraps else 1,)
     count = choices[0]
     if wraps is None or first.is_small:
-        best, count = yield from staged("Trying coil maps", best_maps(kspace, first, choices))
+        best, count = yield from staged("Trying coil maps", best_maps(kspace, acquired, first, choices))
     if len(kspace) > 1:
         notes.append("Coil maps were estimated by ESPIRiT from the centre of k-space.")
     if best is not first:
@@ -78,26 +83,30 @@ def _given_maps(maps: np.ndarray, sets: int | None, notes: list[str]) -> tuple[n
 
 def calibrate(
     kspace: np.ndarray,
+    acquired: Sampling,
     options: CoilOptions,
     maps: np.ndarray | None = None,
-    reference_lines: np.ndarray | None = None,
+    reference_lines: CalibrationData | None = None,
     covariance: np.ndarray | None = None,
 ) -> Generator[Progress, None, Calibrated]:
     """Any `maps` are (set, coil, ky, kx)."""
-    coils, acquired, given = len(kspace), sampled_points(kspace), maps is not None
-    lines = kspace if reference_lines is None else reference_lines
-    centre = kspace_centre(lines)
-    notes = ["The coils' noise was pre-whitened."] if options.prewhiten else []
-    whitening = whitening_matrix(covariance) if options.prewhiten else None
-    mixing = _mixing(lines, centre, whitening, options.virtual_coils or (coils if given else None))
+    coils, maps_given, notes = len(kspace), maps is not None, list[str]()
+    data = reference_lines or CalibrationData(kspace, acquired)
+    whitening = None
+    if options.prewhiten:
+        whitening = whitening_matrix(covariance)
+        notes.append("The coils' noise was pre-whitened.")
+    mixing = _mixing(data, whitening, options.virtual_coils or (coils if maps_given else None))
     if mixing is not None:
-        notes += [f"{coils} coils were compressed to {len(mixing)} by PCA."] * (len(mixing) < coils)
+        if len(mixing) < coils:
+            notes.append(f"{coils} coils were compressed to {len(mixing)} by PCA.")
         kspace = mix_coils(mixing, kspace)
-        lines = kspace if reference_lines is None else mix_coils(mixing, lines)
+        data = data._replace(kspace=kspace if reference_lines is None else mix_coils(mixing, data.kspace))
         maps = None if maps is None else np.stack([mix_coils(mixing, each) for each in maps])
         covariance = None if covariance is None else mix_covariance(mixing, covariance)
     if maps is None:
-        maps, gain = (yield from _estimated_maps(kspace, lines, options.map_sets, notes)), None
+        first = Espirit.of(data.kspace, data.sampling)
+        maps, gain = (yield from _estimated_maps(kspace, acquired, first, options.map_sets, notes)), None
     else:
         maps, gain = _given_maps(maps, options.map_sets, notes)
-    return Calibrated(kspace, maps, gain, mixing, covariance, acquired, centre, tuple(notes), given)
+    return Calibrated(kspace, maps, gain, mixing, covariance, acquired, tuple(notes), maps_given)

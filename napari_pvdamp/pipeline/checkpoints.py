@@ -13,7 +13,6 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
-from napari_pvdamp.io.scan import STACKS
 from napari_pvdamp.pipeline.plan import Plan, Solved
 from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
 
@@ -42,9 +41,7 @@ def _fingerprint(task: Plan) -> str:
         task.validate,
     )
     digest = hashlib.sha256(repr((_code_digest(), choices, task.scan.kspace.shape)).encode())
-    scan = task.scan
-    given = (*(getattr(scan, name) for name in STACKS), scan.noise_covariance, scan.density)
-    for part in (*given, task.mask, task.density, task.reference):
+    for part in task.input_arrays:
         digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     return digest.hexdigest()[:16]
 
@@ -63,10 +60,10 @@ class Checkpoints:
                 f"Cannot make the folder {folder} for finished slices: {error.strerror}."
             ) from None
         self._folder = folder
-        self._unsaved: dict[int, Path] = {}
+        self._paths_to_save: dict[int, Path] = {}
         self.resumed: set[int] = set()
 
-    def recall(self, index: int, task: Plan) -> Plan | Solved:
+    def load_or_plan(self, index: int, task: Plan) -> Plan | Solved:
         if callable(task.settings.denoiser):
             return task
         path = self._folder / f"slice-{index}-{_fingerprint(task)}.npz"
@@ -75,17 +72,17 @@ class Checkpoints:
             if saved["format_version"] == FORMAT_VERSION:
                 iterations, notes, warnings = json.loads(str(saved["facts"]))
                 bare = Result(str(saved.get("method", task.settings.method)), saved["image"], iterations)
-                told = replace(bare, notes=tuple(notes), warnings=tuple(warnings))
+                noted = replace(bare, notes=tuple(notes), warnings=tuple(warnings))
                 solved = Solved(
-                    with_arrays(told, saved, saved.get("validation_nmse_db")), saved.get("reference")
+                    with_arrays(noted, saved, saved.get("validation_nmse_db")), saved.get("reference")
                 )
                 self.resumed.add(index)
                 return solved
-        self._unsaved[index] = path
+        self._paths_to_save[index] = path
         return task
 
-    def keep(self, index: int, solved: Solved) -> None:
-        if index not in self._unsaved:
+    def save(self, index: int, solved: Solved) -> None:
+        if index not in self._paths_to_save:
             return
         result = solved.result
         arrays: dict[str, Any] = {
@@ -96,7 +93,7 @@ class Checkpoints:
             "method": result.method,
             "format_version": FORMAT_VERSION,
         }
-        with atomic_write(self._unsaved.pop(index)) as temporary, temporary.open("wb") as stream:
+        with atomic_write(self._paths_to_save.pop(index)) as temporary, temporary.open("wb") as stream:
             np.savez(stream, **{name: array for name, array in arrays.items() if array is not None})
 
     def remove(self) -> None:

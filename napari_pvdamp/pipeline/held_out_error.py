@@ -1,15 +1,20 @@
 """From the residuals at held-out samples to the error of the whole run's image. See docs/validation.md."""
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.nmse import OBJECT_THRESHOLD, decibels, energy, object_mask
-from napari_pvdamp.pipeline.folds import CERTAIN, Folds
-from napari_pvdamp.pipeline.stand_ins import stand_in_weights
+from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT
+from napari_pvdamp.pipeline.folds import Folds
+from napari_pvdamp.pipeline.missing_point_weights import missing_point_weights
 
 _WIDENING = 0.15  # of the mean variance over the object, added everywhere: the map is an estimate too
-_MOST_STEPS = 8
+_SPREAD_SIGMA = 3  # pixels; a few folds give too noisy a variance for one
+_MOST_PER_SPREAD = 2.5  # the error that the folds' differences can account for, over those differences
+_LEAST_SHARE_OF_A_FOLD = 0.4  # of a fold's error, which is the whole run's too, however much they differ
+_NEGLIGIBLE_RESIDUAL = 1e-3  # of the held-out one
+_MOST_STEPS = 8  # of steepest descent
 _WORTH_A_STEP = 0.25  # a share of the residual; a well-fitted run's falls by about 0.2 at most
 
 
@@ -41,27 +46,30 @@ def total_error(
 
     `spread` is the folds' mean squared distance from the whole run.
     """
-    weights = stand_in_weights(problem.sampling, folds, changes)
+    weights = missing_point_weights(folds, changes)
     seen = problem.encoding.residual(whole, problem.samples)
     # Only what a sample can change counts. The rest lies outside the maps, and is in no image.
-    change = unseen - _unexplainable(problem, seen, weights, 1e-3 * weights @ _inner(unseen, unseen))
-    held = (folds.of_position[problem.encoding.points] != CERTAIN) / folds.count  # the folds that lack it
+    change = unseen - _unexplainable(
+        problem, seen, weights, _NEGLIGIBLE_RESIDUAL * weights @ _inner(unseen, unseen)
+    )
+    held = (folds.of_sample != ALWAYS_KEPT) / folds.count  # the folds that lack it
     unsampled, sampled = (weights + held) @ _inner(unseen, change), (1 - held) @ _inner(seen, change)
     of_a_fold = max(float(unsampled + sampled), 1e-30)
-    return max(of_a_fold - spread, 0.4 * of_a_fold)  # a fold's error is the whole run's, plus its distance
+    # A fold's error is the whole run's, plus its distance from that.
+    return max(of_a_fold - spread, _LEAST_SHARE_OF_A_FOLD * of_a_fold)
 
 
 def zero_filling_error(problem: Problem, folds: Folds, spread: float) -> float:
     """Zero filling is linear and fits no sample, so its variance is a known multiple of the folds'."""
-    p = problem.probabilities
+    p = folds.grid.probabilities
     power = _inner(problem.samples, problem.samples) / p**2
     return spread * (folds.count - 1) * float(power @ (1 - p)) / max(float(power @ (p < 1)), 1e-30)
 
 
 def error_std(image: np.ndarray, spread: np.ndarray, total: float) -> np.ndarray:
     """The error lies where the folds differ, as far as that can account for it, and the rest everywhere."""
-    local = scipy.ndimage.gaussian_filter(spread, 3, mode="wrap")
-    variance = local * min(2.5, total / max(float(local.sum()), 1e-30))
+    local = scipy.ndimage.gaussian_filter(spread, _SPREAD_SIGMA, mode="wrap")
+    variance = local * min(_MOST_PER_SPREAD, total / max(float(local.sum()), 1e-30))
     variance += max(total - float(variance.sum()), 0) / variance.size
     return np.sqrt(variance + _WIDENING * variance[object_mask(image)].mean())
 

@@ -6,16 +6,17 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.mri.acquisition import outward_order
 from napari_pvdamp.mri.coils.espirit import Espirit
 from napari_pvdamp.mri.nmse import energy
+from napari_pvdamp.mri.sampling.base import outermost
 
 MISFIT = "The coil model does not fit the samples"
 # Shares of the samples' energy. Maps never fit exactly: clean real scans leave up to 4e-4.
 _SUSPECT, _TOO_MUCH = 6e-4, 1.5e-3
 # Motion spares the peak of k-space, so the ring around it is judged too. Clean scans fit less well there.
 _PEAK_SAMPLES, _RING_WEIGHT = 100, 0.2
-_MOST_STEPS = 12
+_MOST_STEPS, _MOST_STEPS_WITH_HOLES = 12, 96  # of conjugate gradients, which holes in k-space slow down
+_CONVERGED = 1e-3  # the gradient's energy, over that of what is left to explain
 
 
 def unexplained_share(problem: Problem, image: np.ndarray) -> float:
@@ -25,17 +26,20 @@ def unexplained_share(problem: Problem, image: np.ndarray) -> float:
     outwards for as far as it exceeds the outermost samples' power, which bounds the noise.
     """
     encoding, y = problem.encoding, problem.samples
-    order = outward_order(encoding.points, problem.shape, problem.coils.centre)
+    order = problem.sampling.outward_order
     power = np.square(np.abs(y)).sum(axis=0)[order]
-    noise, total = power[3 * power.size // 4 :].mean(), power.sum(dtype=np.float64)
+    noise, total = outermost(power).mean(), power.sum(dtype=np.float64)
     peak = min(_PEAK_SAMPLES, power.size // 8)
     ring = power[peak:].sum(dtype=np.float64) + 1e-6 * total
     direction, previous = 0, np.inf
-    for _ in range(_MOST_STEPS * (8 if problem.holes else 1)):  # conjugate gradients, which holes slow down
+    for _ in range(_MOST_STEPS_WITH_HOLES if problem.sampling.unreachable_share else _MOST_STEPS):
         z = encoding.residual(image, y)
         excess = np.cumsum(np.square(np.abs(z)).sum(axis=0)[order] - noise, dtype=np.float64)
         share = max(excess.max() / total, _RING_WEIGHT * (excess[peak:].max() - excess[peak]) / ring)
-        if share < _SUSPECT or (size := energy(gradient := encoding.adjoint(z))) < 1e-3 * share * total:
+        if share < _SUSPECT:
+            break
+        gradient = encoding.adjoint(z)
+        if (size := energy(gradient)) < _CONVERGED * share * total:
             break
         direction, previous = gradient + size / previous * direction, size
         image = image + size / energy(encoding.residual(direction, np.zeros_like(y))) * direction
@@ -44,7 +48,7 @@ def unexplained_share(problem: Problem, image: np.ndarray) -> float:
 
 def _wraps(problem: Problem) -> bool:
     with suppress(InputError):  # no calibration region
-        return Espirit.of(problem.coils.kspace).wraps() is True
+        return Espirit.of(problem.coils.kspace, problem.coils.acquired).wraps() is True
     return False
 
 

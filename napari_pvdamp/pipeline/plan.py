@@ -2,10 +2,11 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.io.scan import Scan
+from napari_pvdamp.io.scan import STACKS, Scan
 from napari_pvdamp.io.series import slices_per_image, take_slices
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.problem import Problem
@@ -52,22 +53,34 @@ class Plan:
         scan, noise = take_slices(self.scan, indices, len(indices)), slice_noise(self.noise, index)
         return replace(self, scan=scan, reference=reference, noise=noise)
 
-    def pose(self) -> Generator[Progress, None, Problem]:
-        """The problem of the last slice."""
+    @property
+    def input_arrays(self) -> list[Any]:
+        """All that its result depends on, besides its settings. None stands for one that is absent."""
+        stacks = [getattr(self.scan, name) for name in STACKS]
+        return [
+            *stacks,
+            self.scan.noise_covariance,
+            self.scan.density,
+            self.mask,
+            self.density,
+            self.reference,
+        ]
+
+    def build_problem(self) -> Generator[Progress, None, Problem]:
+        """Of the last slice."""
         scan, seen = self.scan, None if self.retrospective else self.mask
         coils = yield from calibrate_slice(scan, len(scan.kspace) - 1, self.coils, self.noise, seen)
         if self.reference is None:
             return under_mask(coils, self.mask, self.density, coils.reference if self.retrospective else None)
-        problem = under_mask(
-            coils, self.mask, self.density, reference := self.reference[0].astype(np.complex64)
-        )
+        reference = self.reference[0].astype(np.complex64)
+        problem = under_mask(coils, self.mask, self.density, reference)
         if scan.maps is None and (scan.kspace.shape[1] > 1 or not reference.imag.any()):
             problem.reference = in_phase_of(problem.zero_filled[0], reference)
         return problem
 
     def solve(self) -> Generator[Iterate | Progress, None, Solved]:
-        problem = yield from self.pose()
-        if not (self.any_method and problem.breaks_model):
+        problem = yield from self.build_problem()
+        if not (self.any_method and problem.sampling.breaks_model):
             return Solved((yield from _run(problem, self.settings, self.validate)), problem.reference)
         paper = yield from _run(problem, self.settings, False)
         better = yield from _run(problem, replace(self.settings, method="refined"), self.validate)

@@ -125,5 +125,5 @@ def build_result(problem: Problem, settings: Settings, outcome: Outcome) -> Resu
         tau,
         error_std,
         notes=(*notes, calibration_note(settings)),
-        warnings=(*misfit, *(fault.text for fault in problem.faults), *outcome.warnings),
+        warnings=(*misfit, *(fault.text for fault in problem.sampling.faults), *outcome.warnings),
     )

@@ -15,8 +15,8 @@ from napari_pvdamp.mri.threads import limit_threads, single_threaded_blas
 from napari_pvdamp.pipeline.plan import Plan, Solved
 from napari_pvdamp.progress import finish, relay
 
-_HEARTBEAT = 0.1  # seconds between the chances that a caller gets to stop
-PATIENCE = 60.0  # seconds that a cluster may have no worker
+_POLL_INTERVAL = 0.1  # seconds between the chances that a caller gets to stop
+WORKER_TIMEOUT = 60.0  # seconds that a cluster may have no worker
 # Gives the plan of one slice, or what was found for it in an earlier run.
 Source = Callable[[int], Plan | Solved]
 
@@ -26,7 +26,7 @@ class ClusterLostError(InputError):
 
 
 class Finished(NamedTuple):
-    place: int
+    slice_index: int
     outcome: Solved | str  # or why the slice failed
 
 
@@ -35,14 +35,14 @@ def _reason(error: BaseException) -> str:
 
 
 def _solve_alone(task: Plan | Solved, stop: threading.Event | None = None) -> Solved:
-    def heed_stop(_: object) -> None:
+    def raise_if_stopped(_: object) -> None:
         if stop and stop.is_set():
             raise CancelledError
 
     if isinstance(task, Solved):
         return task
     with limit_threads(1), single_threaded_blas():
-        return finish(relay(task.solve(), heed_stop))
+        return finish(relay(task.solve(), raise_if_stopped))
 
 
 def run_locally(
@@ -55,9 +55,8 @@ def run_locally(
     stop, waiting = threading.Event(), iter(indices)
 
     def next_slice() -> None:
-        index = next(
-            waiting
-        )  # Dask orders independent tasks as it likes; the caller's order is the useful one
+        # Dask orders independent tasks as it likes; the caller's order is the useful one.
+        index = next(waiting)
         if not stop.is_set():
             try:
                 finished.put(Finished(index, _solve_alone(source(index), stop)))
@@ -65,7 +64,7 @@ def run_locally(
                 finished.put(Finished(index, _reason(error)))
 
     def drive() -> None:
-        graph = {("slice", turn): (next_slice,) for turn in range(len(indices))}
+        graph = {("slice", number): (next_slice,) for number in range(len(indices))}
         try:
             with single_threaded_blas(), ThreadPoolExecutor(workers) as pool:
                 dask.threaded.get(graph, list(graph), pool=pool)
@@ -78,14 +77,14 @@ def run_locally(
         remaining = len(indices)
         while remaining:
             try:
-                news = finished.get(timeout=_HEARTBEAT)
+                item = finished.get(timeout=_POLL_INTERVAL)
             except queue.Empty:
                 yield None
                 continue
-            if isinstance(news, BaseException):
-                raise news
+            if isinstance(item, BaseException):
+                raise item
             remaining -= 1
-            yield news
+            yield item
     finally:
         stop.set()
         driver.join()
@@ -107,26 +106,28 @@ class _WorkerWatch:
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self._asked = self._last_seen = time.monotonic()
-        self._told = False
+        self._last_check = self._last_seen = time.monotonic()
+        self._warned = False
 
     def check(self) -> None:
-        if (now := time.monotonic()) - self._asked < 1:
+        if (now := time.monotonic()) - self._last_check < 1:
             return
-        self._asked = now
+        self._last_check = now
         try:
             has_workers = bool(self._client.nthreads())
         except OSError:
             has_workers = False
         if has_workers:
-            self._last_seen, self._told = now, False
-        elif not self._told:
-            self._last_seen, self._told = now, True
+            self._last_seen, self._warned = now, False
+        elif not self._warned:
+            self._last_seen, self._warned = now, True
             logging.getLogger("napari_pvdamp").warning(
-                "The cluster at %s has lost all its workers. Waiting %g s for one.", self._address, PATIENCE
+                "The cluster at %s has lost all its workers. Waiting %g s for one.",
+                self._address,
+                WORKER_TIMEOUT,
             )
-        elif now - self._last_seen > PATIENCE:
-            raise ClusterLostError(f"The cluster at {self._address} had no worker for {PATIENCE:g} s.")
+        elif now - self._last_seen > WORKER_TIMEOUT:
+            raise ClusterLostError(f"The cluster at {self._address} had no worker for {WORKER_TIMEOUT:g} s.")
 
 
 def run_on_cluster(
@@ -138,10 +139,10 @@ def run_on_cluster(
     with _connect(address) as client:
         if not client.nthreads():
             try:
-                client.wait_for_workers(1, timeout=PATIENCE)
+                client.wait_for_workers(1, timeout=WORKER_TIMEOUT)
             except TimeoutError:
                 raise InputError(f"The Dask scheduler at {address} has no workers. Start some.") from None
-        room, news = 2 * sum(client.nthreads().values()), threading.Event()
+        room, any_done = 2 * sum(client.nthreads().values()), threading.Event()
         watch = _WorkerWatch(client, address)
         while True:
             taken = list(islice(waiting, room - len(pending)))
@@ -159,11 +160,11 @@ def run_on_cluster(
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
                     future = client.submit(_solve_alone, task, pure=False)
-                future.add_done_callback(lambda _: news.set())
+                future.add_done_callback(lambda _: any_done.set())
                 pending[future] = index
             if pending:
-                news.wait(_HEARTBEAT)
-                news.clear()
+                any_done.wait(_POLL_INTERVAL)
+                any_done.clear()
             if client.status != "running":
                 raise ClusterLostError(f"The connection to the Dask scheduler at {address} was lost.")
             watch.check()

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.coils.map_sets import set_images
 from napari_pvdamp.mri.fourier import to_kspace
-from napari_pvdamp.mri.mask_faults import random_lines_axis
 from napari_pvdamp.mri.nmse import energy
+from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.pipeline.folds import Folds, draw_folds, run_folds
 from napari_pvdamp.pipeline.held_out_error import error_std, predicted_nmse, total_error, zero_filling_error
 from napari_pvdamp.pipeline.misfit import MISFIT
@@ -23,7 +24,6 @@ from napari_pvdamp.pipeline.result import Result, Validation, unbiased_image
 from napari_pvdamp.progress import Progress
 
 NO_PREDICTION = "No error is predicted:"
-_LEAST_SAMPLES = 200
 _LINES = "Whole lines were held out. They are few, so the predicted error can be off by several dB."
 _HOLES = "The predicted error leaves out the part of k-space that could not have been sampled."
 
@@ -34,31 +34,63 @@ class Validated(NamedTuple):
     tau: np.ndarray | None = None
 
 
-def _obstacle(problem: Problem, result: Result, line_axis: int | None) -> str | None:
+def _why_no_prediction(grid: GridSampling, result: Result) -> str | None:
     if any(text.startswith(MISFIT) for text in result.warnings):
         return (
             "the coil model does not fit, and held-out samples cannot show an error that it shares with them"
         )
-    if np.count_nonzero(problem.probabilities < 1) < _LEAST_SAMPLES:
+    if not grid.is_random:
         return "next to no sample was taken by chance, so none can stand for a missing one"
-    if problem.sampling.mask.all():
+    if grid.is_complete:
         return "no point is missing"
-    if problem.breaks_model and line_axis is None:
+    if grid.breaks_model and grid.line_axis is None:
         return "the mask is regular or structured, so a held-out sample is not like a missing one"
     return None
 
 
-def _cross_fitted(
-    problem: Problem, folds: Folds, whole: np.ndarray, images: list[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Coil k-space with each position from the run that could not have seen it, and each fold's change."""
+def _rerun_folds(
+    problem: Problem, settings: Settings, outcome: Outcome, folds: Folds
+) -> Generator[Progress, None, list[np.ndarray]]:
+    """Each fold runs with what the whole run tuned, and for no longer."""
+    no_longer = replace(settings, max_iterations=max(outcome.iterations, 1))
+    rerun = outcome.rerun or partial(METHODS[settings.method].run, settings=no_longer)
+    in_parallel = not callable(settings.denoiser)  # a user's may not bear two calls at once
+    return run_folds(problem, folds, rerun, outcome.iterations, in_parallel)
+
+
+class _CrossFitted(NamedTuple):
+    kspace: np.ndarray  # of the coils, with each position from the run that could not have seen it
+    residual: np.ndarray  # (coil, ky, kx): the measured k-space less that
+    unseen: np.ndarray  # (coil, point): the same at the samples
+    changes: np.ndarray  # each fold's coil k-space less the whole run's
+
+
+def _cross_fit(problem: Problem, folds: Folds, whole: np.ndarray, images: list[np.ndarray]) -> _CrossFitted:
     maps = problem.coils.maps
     kspace = to_kspace((maps * whole[:, None]).sum(axis=0))
     changes = np.empty((folds.count, *kspace.shape), np.complex64)
     for fold, image in enumerate(images):
         changes[fold] = to_kspace((maps * (image - whole)[:, None]).sum(axis=0))
         kspace += changes[fold] * (folds.of_position == fold)
-    return kspace, changes
+    residual = problem.coils.kspace / problem.scale - kspace
+    return _CrossFitted(kspace, residual, folds.grid.take(residual), changes)
+
+
+def _error_map(
+    problem: Problem, folds: Folds, outcome: Outcome, images: list[np.ndarray], fitted: _CrossFitted
+) -> np.ndarray:
+    """Sum the held-out residuals to the whole error, and spread that where the folds differ."""
+    coils, whole = problem.coils, outcome.iterate.image
+    combined = replace(coils, gain=None).combined  # a map's own norm is no part of the error's shape
+    spread = np.mean([np.square(np.abs(combined(image) - combined(whole))) for image in images], axis=0)
+    if outcome.iterations:
+        distance = float(np.mean([energy((image - whole) * coils.support) for image in images]))
+        total = total_error(problem, folds, whole, fitted.changes, fitted.unseen, distance)
+        total *= float(spread.sum()) / max(distance, 1e-30)
+    else:
+        total = zero_filling_error(problem, folds, float(spread.sum()))
+    std = error_std(combined(whole), spread, total)
+    return (std if coils.gain is None else std * coils.gain) * problem.scale
 
 
 def _variance(problem: Problem, basis: Basis, residual: np.ndarray) -> np.ndarray:
@@ -70,36 +102,37 @@ def _variance(problem: Problem, basis: Basis, residual: np.ndarray) -> np.ndarra
     return tau
 
 
+def _unbiased_coefficients(
+    problem: Problem, basis: Basis, grid: GridSampling, fitted: _CrossFitted
+) -> tuple[np.ndarray, np.ndarray]:
+    """r, which is the cross-fitted k-space plus its density-compensated residual, and its variance τ."""
+    kspace = fitted.kspace.copy()
+    kspace[:, grid.mask] += fitted.residual[:, grid.mask] / grid.probabilities
+    r = basis.forward(set_images(grid.coil_images(kspace), problem.coils.maps))
+    return r, _variance(problem, basis, fitted.unseen)
+
+
+def _cautions(grid: GridSampling) -> list[str]:
+    cautions = []
+    if grid.line_axis is not None:
+        cautions.append(_LINES)
+    if grid.unreachable_share:
+        cautions.append(_HOLES)
+    return cautions
+
+
 def validate(
     problem: Problem, settings: Settings, outcome: Outcome, result: Result
 ) -> Generator[Progress, None, Validated]:
-    sampling, coils, method = problem.sampling, problem.coils, METHODS[settings.method]
-    line_axis = random_lines_axis(sampling.mask, sampling.density) if problem.breaks_model else None
-    if obstacle := _obstacle(problem, result, line_axis):
-        return Validated(replace(result, notes=(*result.notes, f"{NO_PREDICTION} {obstacle}.")))
-    folds, whole = draw_folds(problem, method.folds, line_axis), outcome.iterate.image
-    no_longer = replace(settings, max_iterations=max(outcome.iterations, 1))
-    again = outcome.again or (lambda fold: method.run(fold, no_longer))
-    # A user's denoiser may not bear two calls at once.
-    images = yield from run_folds(problem, folds, again, outcome.iterations, not callable(settings.denoiser))
-
-    kspace, changes = _cross_fitted(problem, folds, whole, images)
-    residual = coils.kspace / problem.scale - kspace
-    unseen = problem.encoding.take(residual)
-    distance = float(np.mean([energy((image - whole) * coils.support) for image in images]))
-    plain = replace(coils, gain=None).shown  # a map's own norm is no part of the error's shape
-    spread = np.mean([np.square(np.abs(plain(image) - plain(whole))) for image in images], axis=0)
-    if outcome.iterations:
-        total = total_error(problem, folds, whole, changes, unseen, distance)
-        total *= float(spread.sum()) / max(distance, 1e-30)
-    else:
-        total = zero_filling_error(problem, folds, float(spread.sum()))
-    std = error_std(plain(whole), spread, total) * (1 if coils.gain is None else coils.gain) * problem.scale
-
-    kspace[:, sampling.mask] += residual[:, sampling.mask] / problem.probabilities
-    basis = problem.wavelets(settings)
-    r, tau = basis.forward(set_images(kspace, coils.maps)), _variance(problem, basis, unseen)
+    """The steps of docs/validation.md."""
+    grid, whole = on_grid(problem.sampling, "Predicting the error"), outcome.iterate.image
+    if reason := _why_no_prediction(grid, result):
+        return Validated(replace(result, notes=(*result.notes, f"{NO_PREDICTION} {reason}.")))
+    folds = draw_folds(grid, METHODS[settings.method].folds)
+    images = yield from _rerun_folds(problem, settings, outcome, folds)
+    fitted = _cross_fit(problem, folds, whole, images)
+    std = _error_map(problem, folds, outcome, images, fitted)
+    r, tau = _unbiased_coefficients(problem, problem.wavelets(settings), grid, fitted)
     unbiased, pyramid, _ = unbiased_image(problem, settings, whole, r, tau)
     validation = Validation(predicted_nmse(result.image, std), std.astype(np.float32), unbiased, pyramid)
-    notes = [_LINES] * (line_axis is not None) + [_HOLES] * bool(problem.holes)
-    return Validated(replace(result, validation=validation, notes=(*result.notes, *notes)), r, tau)
+    return Validated(replace(result, validation=validation, notes=(*result.notes, *_cautions(grid))), r, tau)

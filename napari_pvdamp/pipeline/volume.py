@@ -19,13 +19,14 @@ from napari_pvdamp.pipeline.scheduling import Finished, run_locally, run_on_clus
 from napari_pvdamp.pipeline.slices import split_readout
 from napari_pvdamp.progress import Progress
 
+_MOST_LISTED = 8  # slices in one sentence
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
 
 
 def _listed(indices: list[int]) -> str:
-    shown = ", ".join(map(str, sorted(indices)[:8])) + (
-        f" and {len(indices) - 8} more" if len(indices) > 8 else ""
-    )
+    shown = ", ".join(map(str, sorted(indices)[:_MOST_LISTED]))
+    if len(indices) > _MOST_LISTED:
+        shown += f" and {len(indices) - _MOST_LISTED} more"
     return f"Slice {shown}" if len(indices) == 1 else f"Slices {shown}"
 
 
@@ -92,7 +93,7 @@ class Volume:
         workers = core_count() if workers is None else whole_number(workers, "The number of workers", 1)
 
         def source(index: int) -> Plan | Solved:
-            return checkpoints.recall(index, plan.only(index)) if checkpoints else plan.only(index)
+            return checkpoints.load_or_plan(index, plan.only(index)) if checkpoints else plan.only(index)
 
         yield from split_readout(plan.scan)
         run = (
@@ -104,7 +105,7 @@ class Volume:
                 if finished is not None:
                     self.add(finished)
                     if checkpoints and isinstance(finished.outcome, Solved):
-                        checkpoints.keep(finished.place, finished.outcome)
+                        checkpoints.save(finished.slice_index, finished.outcome)
                 yield Progress(
                     "Reconstructing slices", (self.done.sum() + len(self.failures)) / len(self.done)
                 )

@@ -8,8 +8,8 @@ import numpy as np
 from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.espirit import espirit
-from napari_pvdamp.mri.poisson_disc import poisson_disc_mask
-from napari_pvdamp.mri.sampling import bernoulli_mask, variable_density
+from napari_pvdamp.mri.sampling.density import bernoulli_mask, variable_density
+from napari_pvdamp.mri.sampling.poisson_disc import poisson_disc_mask
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.progress import Progress, finish
 

@@ -13,22 +13,22 @@ from napari_pvdamp.io.loading import may_hold_kspace
 from napari_pvdamp.io.writing.plain import save_plain
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.layer_metadata import KEY, OPENING, VALUES
+from napari_pvdamp.viewer.layer_metadata import GEOMETRY, KEY, OPENING, VALUES
 
 _OURS_ALONE = (".mat", ".cfl", ".mrd", ".dat", ".list")
 _NO_LAYERS: list[Any] = [(None,)]  # napari's word for "read, and nothing to add"
 
 
-def _bench() -> Any:
-    """The current window's workbench with its dock open; None if there is no window."""
+def _plugin() -> Any:
+    """That of the current window; None if there is no window."""
     viewer = napari.current_viewer()
     if viewer is None:
         return None
-    from napari_pvdamp.viewer.coordinator import MAIN_DOCK, Bench
+    from napari_pvdamp.viewer.plugin_window import MAIN_DOCK, PluginWindow
 
-    bench = Bench.of(viewer)
-    bench.dock(MAIN_DOCK)
-    return bench
+    plugin = PluginWindow.of(viewer)
+    plugin.dock(MAIN_DOCK)
+    return plugin
 
 
 def _first_picture(scan: io.Scan) -> list[Any]:
@@ -49,18 +49,18 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
 
 def _read(path: str | list[str]) -> list[Any]:
     source = Path(path if isinstance(path, str) else path[0])
-    if (bench := _bench()) is None:
+    if (plugin := _plugin()) is None:
         return _first_picture(io.load(source))
-    bench.controller.open(source)
+    plugin.controller.open(source)
     return _NO_LAYERS
 
 
 def _open_sample(key: str) -> bool:
-    from napari_pvdamp.viewer.file_actions import open_sample
+    from napari_pvdamp.viewer.actions.files import open_sample
 
-    if (bench := _bench()) is not None:
-        open_sample(bench.controller, key)
-    return bench is not None
+    if (plugin := _plugin()) is not None:
+        open_sample(plugin.controller, key)
+    return plugin is not None
 
 
 def head() -> list[Any]:
@@ -78,20 +78,16 @@ def brain() -> list[Any]:
 
 def _write_ours(path: Path, data: Any, metadata: dict[str, Any]) -> None:
     """A result's layer as its complex image, and the mask and density as their true values."""
-    from napari_pvdamp.viewer.coordinator import Bench
-    from napari_pvdamp.viewer.file_actions import check_target
+    from napari_pvdamp.viewer.actions.files import check_target
+    from napari_pvdamp.viewer.plugin_window import PluginWindow
 
     values = np.asarray(data if metadata.get(VALUES) is None else metadata[VALUES])
-    place: dict[str, Any] = {}
     if (viewer := napari.current_viewer()) is not None:
-        controller = Bench.of(viewer).controller
-        check_target(controller, path, (*io.IMAGE_SUFFIXES, *io.PLANE_SUFFIXES))
-        if (scan := controller.workspace.scan) and values.shape[-2:] == scan.kspace.shape[2:]:
-            place = {"voxel_size": scan.voxel_size, "affine": controller.workspace.affine_of(values)}
+        check_target(PluginWindow.of(viewer).controller, path, (*io.IMAGE_SUFFIXES, *io.PLANE_SUFFIXES))
     if metadata[KEY] in ("mask", "density") and path.suffix.lower() in io.PLANE_SUFFIXES:
         io.save_plane(path, values, metadata[KEY])
     elif np.iscomplexobj(values) or not path.name.lower().endswith((".nii", ".nii.gz")):
-        io.save_image(path, values, **place)
+        io.save_image(path, values, **metadata.get(GEOMETRY, {}))
     else:
         save_plain(path, values, [1.0] * values.ndim)
 

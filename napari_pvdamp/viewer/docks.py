@@ -7,7 +7,6 @@ from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
-from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.data import DataPanel
 from napari_pvdamp.viewer.panels.display import DisplayBar
 from napari_pvdamp.viewer.panels.inspect import InspectPanel
@@ -18,6 +17,7 @@ from napari_pvdamp.viewer.plots.aliasing import AliasingPlots, GlancePlots
 from napari_pvdamp.viewer.plots.convergence import ConvergencePlots, WeightPlots
 from napari_pvdamp.viewer.plots.errors import ErrorPlots
 from napari_pvdamp.viewer.plots.profile import ProfilePlots
+from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _STYLE = """
 QWidget { font-size: 9pt }
@@ -31,17 +31,17 @@ QTabBar::tab { padding: 3px 9px }
 class _Dock(QWidget):
     def __init__(self, viewer: napari.Viewer) -> None:
         super().__init__()
-        self.bench = Bench.of(viewer)
-        self.bench.dock_opened(self)
+        self.plugin = PluginWindow.of(viewer)
+        self.plugin.dock_opened(self)
 
     def event(self, event: QEvent) -> bool:
         # napari closes a dock by taking its widget's parent away. No close event is sent.
         if event.type() == QEvent.Type.ParentChange:
             if self.parent() is None:
-                self.bench.dock_closed(self)
+                self.plugin.dock_closed(self)
                 QTimer.singleShot(0, lambda: self._delete_if_closed())  # the lambda keeps it alive until then
             else:
-                self.bench.dock_opened(self)
+                self.plugin.dock_opened(self)
         return bool(super().event(event))
 
     def _delete_if_closed(self) -> None:
@@ -54,10 +54,10 @@ class _Dock(QWidget):
 class MainDock(_Dock):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
-        bench = self.bench
-        self.display, self.run_bar = DisplayBar(bench), RunBar(bench)
-        self.data, self.sampling = DataPanel(bench), SamplingPanel(bench)
-        self.reconstruct, self.results = ReconstructPanel(bench), ResultsPanel(bench)
+        plugin = self.plugin
+        self.display, self.run_bar = DisplayBar(plugin), RunBar(plugin)
+        self.data, self.sampling = DataPanel(plugin), SamplingPanel(plugin)
+        self.reconstruct, self.results = ReconstructPanel(plugin), ResultsPanel(plugin)
         sections = QWidget()
         column = QVBoxLayout(sections)
         column.setContentsMargins(0, 0, 2, 0)
@@ -83,10 +83,10 @@ class MainDock(_Dock):
 class EvolutionDock(_Dock):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
-        bench = self.bench
-        self.aliasing, self.errors = AliasingPlots(bench), ErrorPlots(bench)
-        self.convergence, self.weight = ConvergencePlots(bench), WeightPlots(bench)
-        self.glance, self.profile = GlancePlots(bench), ProfilePlots(bench)
+        plugin = self.plugin
+        self.aliasing, self.errors = AliasingPlots(plugin), ErrorPlots(plugin)
+        self.convergence, self.weight = ConvergencePlots(plugin), WeightPlots(plugin)
+        self.glance, self.profile = GlancePlots(plugin), ProfilePlots(plugin)
         self.tabs = QTabWidget()
         for title, page in (
             ("At a glance", self.glance),
@@ -97,7 +97,7 @@ class EvolutionDock(_Dock):
             ("Profile", self.profile),
         ):
             self.tabs.setTabToolTip(self.tabs.addTab(page, title), page.__doc__)
-        self.inspect = InspectPanel(bench, self.tabs)
+        self.inspect = InspectPanel(plugin, self.tabs)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)
         layout.setSpacing(2)
@@ -108,7 +108,7 @@ class EvolutionDock(_Dock):
         self._placed = False
         self._mover = QTimer(self, singleShot=True, timeout=self._move_under_the_canvas)
 
-    def turn_to(self, subject: str) -> None:
+    def show_page(self, subject: str) -> None:
         """To the profile, or to a page about the state that has something to show."""
         page = self.tabs.currentWidget()
         if subject == "profile":
@@ -116,7 +116,7 @@ class EvolutionDock(_Dock):
         elif page in (self.profile, self.glance):
             page = (
                 self.errors
-                if self.bench.workspace.loaded and self.bench.workspace.reference is None
+                if self.plugin.workspace.loaded and self.plugin.workspace.reference is None
                 else self.glance
             )
         self.tabs.setCurrentWidget(page)
@@ -129,6 +129,6 @@ class EvolutionDock(_Dock):
     def _move_under_the_canvas(self) -> None:
         """napari docks every plugin widget on the right, where there is no room for plots."""
         if isinstance(dock := self.parent(), QDockWidget):
-            self.bench.window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
+            self.plugin.qt_window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
             self.setMinimumHeight(300)
-            self.bench.window.resizeDocks([dock], [self.minimumHeight()], Qt.Orientation.Vertical)
+            self.plugin.qt_window.resizeDocks([dock], [self.minimumHeight()], Qt.Orientation.Vertical)

@@ -14,50 +14,51 @@ from qtpy.QtCore import QEventLoop, QTimer
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, atomic_write
 from napari_pvdamp.viewer import napari_private
-from napari_pvdamp.viewer.coordinator import MAIN_DOCK, Bench
-from napari_pvdamp.viewer.file_actions import open_sample
+from napari_pvdamp.viewer.actions.files import open_sample
 from napari_pvdamp.viewer.model import jobs
+from napari_pvdamp.viewer.model.state import State
+from napari_pvdamp.viewer.plugin_window import MAIN_DOCK, PluginWindow
 
 WINDOW_SIZE = (1440, 900)
 
 
-def wait_until_settled(bench: Bench) -> None:
+def wait_until_idle(plugin: PluginWindow) -> None:
     """Run the event loop until all work is done and drawn."""
     loop, quiet = QEventLoop(), 0
     while quiet < 3:
         QTimer.singleShot(50, loop.quit)
         loop.exec()
-        quiet = quiet + 1 if bench.settled else 0
+        quiet = quiet + 1 if plugin.is_idle else 0
 
 
-def open_window() -> Bench:
+def open_window() -> PluginWindow:
     viewer = napari.Viewer(title="napari-pvdamp (research use only)", show=False)
-    bench, screen = Bench.of(viewer), get_qapp().primaryScreen().availableGeometry()
-    bench.dock(MAIN_DOCK)
+    plugin, screen = PluginWindow.of(viewer), get_qapp().primaryScreen().availableGeometry()
+    plugin.dock(MAIN_DOCK)
     viewer.show()
     viewer.window.resize(min(WINDOW_SIZE[0], screen.width()), min(WINDOW_SIZE[1], screen.height()))
     # If napari is to remember this layout, it would open without its layer list from then on.
-    bench.show_layer_docks(get_settings().application.save_window_state)
-    return bench
+    plugin.show_layer_docks(get_settings().application.save_window_state)
+    return plugin
 
 
-def open_on(data: Scan | Path | None, options: Mapping[str, str], run: bool) -> Bench:
-    bench = open_window()
+def open_on(data: Scan | Path | None, options: Mapping[str, str], run: bool) -> PluginWindow:
+    plugin = open_window()
     if data is None:
-        open_sample(bench.controller, "head")
+        open_sample(plugin.controller, "head")
     elif isinstance(data, Path):
-        bench.controller.open(data, options)
+        plugin.controller.open(data, options)
     else:
-        bench.controller.open_with(jobs.open_scan(data))
+        plugin.controller.open_with(jobs.open_scan(data))
     if run:
-        bench.run()
-    return bench
+        plugin.run()
+    return plugin
 
 
-def save_screenshot(bench: Bench, path: Path) -> None:
-    napari_private.hide_notifications(bench.viewer)
+def save_screenshot(plugin: PluginWindow, path: Path) -> None:
+    napari_private.hide_notifications(plugin.viewer)
     with atomic_write(path) as temporary:
-        if not bench.window.grab().save(str(temporary)):
+        if not plugin.qt_window.grab().save(str(temporary)):
             raise OSError("the picture could not be encoded")
 
 
@@ -67,15 +68,15 @@ def launch(path: Path | None, options: Mapping[str, str], run: bool, screenshot:
     warnings.filterwarnings("ignore", "System theme detection requires")
     napari_private.silence_pyqt5_notice()
     atexit.register(gc.freeze)  # the last collections would spend a second on layers that are about to vanish
-    bench = open_on(path, options, run)
+    plugin = open_on(path, options, run)
     if screenshot is None:
         napari.run()
         return
     try:
-        wait_until_settled(bench)
-        if bench.controller.failed:
-            raise InputError(bench.controller.message)
-        save_screenshot(bench, screenshot)
+        wait_until_idle(plugin)
+        if plugin.controller.state is State.FAILED:
+            raise InputError(plugin.controller.status.message)
+        save_screenshot(plugin, screenshot)
         print(f"Saved a screenshot to {screenshot}")
     finally:
-        bench.viewer.close()
+        plugin.viewer.close()

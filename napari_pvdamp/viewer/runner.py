@@ -1,4 +1,4 @@
-"""Background jobs: generators on daemon threads, one at a time in each named lane.
+"""Background jobs: generators on daemon threads, one at a time for each state of the window.
 
 napari's own workers swallow some errors, skip a generator's clean-up and delay exit, so they are not used.
 """
@@ -16,10 +16,11 @@ from qtpy.QtCore import QObject, QTimer
 
 from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.progress import Progress
+from napari_pvdamp.viewer.model.state import State
 
 Work = Generator[Any, None, Any]
 Handler = Callable[[Any], None]
-WARM_UP = "warm-up"
+_POLL_MILLISECONDS = 10
 
 
 def call(stage: str, function: Callable[[], Any]) -> Work:
@@ -44,31 +45,32 @@ def error_text(error: BaseException) -> str:
 
 @dataclass(eq=False)
 class _Job:
+    state: State
     on_return: Handler | None
     on_yield: Handler | None
     progress: Progress = field(default_factory=lambda: Progress("Starting", 0))
-    news: deque[tuple[str, Any]] = field(default_factory=deque)
+    events: deque[tuple[str, Any]] = field(default_factory=deque)
     latest: deque[Progress] = field(default_factory=lambda: deque(maxlen=1))  # never queued: newest wins
     cancelled: threading.Event = field(default_factory=threading.Event)
 
-    def run(self, work: Work, predecessor: threading.Thread | None, go: threading.Event) -> None:
+    def run(self, work: Work, predecessor: threading.Thread | None, resumed: threading.Event) -> None:
         if predecessor:
             predecessor.join()
         try:
             with closing(work):
                 while not self.cancelled.is_set():
-                    if not go.wait(0.1):
+                    if not resumed.wait(0.1):
                         continue
                     step = next(work)
                     if isinstance(step, Progress):
                         self.latest.append(step)
                     else:
                         self.latest.clear()
-                        self.news.append(("yield", step))
+                        self.events.append(("yield", step))
         except StopIteration as end:
-            self.news.append(("return", end.value))
+            self.events.append(("return", end.value))
         except Exception as error:
-            self.news.append(("error", error))
+            self.events.append(("error", error))
 
 
 class Runner(QObject):
@@ -79,58 +81,65 @@ class Runner(QObject):
     ) -> None:
         super().__init__(parent)
         self._on_change, self._on_end, self._on_error = on_change, on_end, on_error
-        self._jobs: dict[str, _Job] = {}
-        self._threads: dict[str, threading.Thread] = {}
-        self._go = threading.Event()
-        self._go.set()
+        self._jobs: list[_Job] = []
+        self._threads: dict[State, threading.Thread] = {}
+        self._resumed = threading.Event()
+        self._resumed.set()
         self._timer = QTimer(self)
-        self._timer.setInterval(10)
+        self._timer.setInterval(_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._deliver)
 
     @property
-    def lanes(self) -> list[str]:
-        return [*self._jobs]
+    def states(self) -> set[State]:
+        return {job.state for job in self._jobs}
+
+    def is_doing(self, *states: State) -> bool:
+        return not self.states.isdisjoint(states)
 
     @property
     def progress(self) -> Progress | None:
-        """Of the newest job, or of the warm-up, which holds up all the others."""
-        job = self._jobs.get(WARM_UP) or next(reversed(self._jobs.values()), None)
-        return job.progress if job else None
+        """Of the newest job, or of compiling, which holds up all the others."""
+        compiling = [job for job in self._jobs if job.state is State.COMPILING]
+        return (compiling or self._jobs)[-1].progress if self._jobs else None
 
     def start(
-        self, lane: str, work: Work, on_return: Handler | None = None, on_yield: Handler | None = None
+        self, state: State, work: Work, on_return: Handler | None = None, on_yield: Handler | None = None
     ) -> None:
-        self.cancel(lane)
-        job = self._jobs[lane] = _Job(on_return, on_yield)
-        thread = threading.Thread(
-            target=job.run, args=(work, self._threads.get(lane), self._go), name=f"pvdamp {lane}", daemon=True
-        )
-        self._threads[lane] = thread
-        thread.start()
+        """It supersedes any job of that state, unless they are saves."""
+        if state is not State.SAVING:
+            self.cancel(state)
+        job = _Job(state, on_return, on_yield)
+        self._jobs.append(job)
+        arguments, name = (work, self._threads.get(state), self._resumed), f"pvdamp {state.name.lower()}"
+        self._threads[state] = threading.Thread(target=job.run, args=arguments, name=name, daemon=True)
+        self._threads[state].start()
         if not self._timer.isActive():
             self._timer.start()
         self._on_change()
 
-    def hold(self, held: bool) -> None:
-        """Pause all jobs between steps. Building layers is slow enough without sharing the interpreter."""
-        (self._go.clear if held else self._go.set)()
+    def pause(self) -> None:
+        """All jobs, between steps. Building layers is slow enough without sharing the interpreter."""
+        self._resumed.clear()
 
-    def cancel(self, *lanes: str) -> None:
-        for lane in lanes:
-            if job := self._jobs.pop(lane, None):
-                job.cancelled.set()
+    def resume(self) -> None:
+        self._resumed.set()
+
+    def cancel(self, *states: State) -> None:
+        for job in [job for job in self._jobs if job.state in states]:
+            self._jobs.remove(job)
+            job.cancelled.set()
 
     def _deliver(self) -> None:
-        for lane, job in [*self._jobs.items()]:
-            while self._jobs.get(lane) is job and job.news:
-                kind, value = job.news.popleft()
+        for job in [*self._jobs]:
+            while job in self._jobs and job.events:
+                kind, value = job.events.popleft()
                 if kind != "yield":
-                    del self._jobs[lane]
+                    self._jobs.remove(job)
                 handler = {"yield": job.on_yield, "return": job.on_return, "error": self._on_error}[kind]
                 self._handle(handler, value)
                 if kind != "yield":
                     self._on_end()
-            if self._jobs.get(lane) is job:
+            if job in self._jobs:
                 try:
                     job.progress = job.latest.pop()
                 except IndexError:

@@ -4,7 +4,8 @@ from truth import complex_noise, simulated_case
 
 import napari_pvdamp as pv
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
-from napari_pvdamp.mri.coils.espirit import _operator_lags, _waves
+from napari_pvdamp.mri.coils.espirit import _fourier_basis, _operator_lags
+from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.pipeline.calibration import calibrate
 from napari_pvdamp.progress import finish
 
@@ -25,7 +26,9 @@ def test_espirit_finds_simulated_maps(shape, coils):
 def test_power_iteration_matches_a_plain_eigendecomposition(small):
     block = small.kspace[:, 20:44, 20:44]
     lags = _operator_lags(block / np.abs(block).max())
-    values, vectors = np.linalg.eigh(np.einsum("vucd,yv,xu->yxcd", lags, _waves(64, 11), _waves(64, 11)))
+    values, vectors = np.linalg.eigh(
+        np.einsum("vucd,yv,xu->yxcd", lags, _fourier_basis(64, 11), _fourier_basis(64, 11))
+    )
     overlap = np.abs(np.einsum("yxc,cyx->yx", vectors[..., -1].conj(), pv.espirit(small.kspace)))
     assert overlap[values[..., -2] < 0.7 * values[..., -1]].min() > 0.999
     cropped = ~pv.espirit(small.kspace, crop=0.9).any(axis=0)
@@ -68,7 +71,9 @@ def test_covariance_is_carried_through_compression_and_whitening(options):
     case, random = simulated_case((64, 64), 6), np.random.default_rng(0)
     mixing = 0.01 * (np.eye(6) + 0.3 * complex_noise(random, 6, 6))
     noise = mixing @ complex_noise(random, 6, 50_000)
-    coils = finish(calibrate(case.kspace, options, covariance=mixing @ mixing.conj().T))
+    coils = finish(
+        calibrate(case.kspace, GridSampling.of(case.kspace), options, covariance=mixing @ mixing.conj().T)
+    )
     mixed, scale = coils.mixing @ noise, np.abs(coils.noise_covariance).max()
     np.testing.assert_allclose(mixed @ mixed.conj().T / 50_000, coils.noise_covariance, atol=0.02 * scale)
     if options.prewhiten:
@@ -77,6 +82,13 @@ def test_covariance_is_carried_through_compression_and_whitening(options):
 
 def test_many_coils_are_compressed_unless_maps_are_given():
     case = simulated_case((64, 64), 20)
-    compressed = finish(calibrate(case.kspace, CoilOptions())).kspace
+    compressed = finish(calibrate(case.kspace, GridSampling.of(case.kspace), CoilOptions())).kspace
     assert 8 <= len(compressed) < 14 and np.linalg.norm(compressed) > 0.999 * np.linalg.norm(case.kspace)
-    assert len(finish(calibrate(case.kspace, CoilOptions(), case.maps[None])).kspace) == 20
+    assert (
+        len(
+            finish(
+                calibrate(case.kspace, GridSampling.of(case.kspace), CoilOptions(), case.maps[None])
+            ).kspace
+        )
+        == 20
+    )

@@ -1,13 +1,21 @@
 import numpy as np
 import pytest
+import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_pvdamp as pv
-from napari_pvdamp.mri.acquisition import calibration_window, estimate_density, gives_reference, kspace_centre
-from napari_pvdamp.mri.mask_faults import mask_faults, random_lines_axis
-from napari_pvdamp.mri.poisson_disc import _throw_darts
-from napari_pvdamp.mri.sampling import PROFILES
+from napari_pvdamp.mri.acquisition import (
+    _convex_hull,
+    calibration_window,
+    estimate_density,
+    gives_reference,
+    kspace_centre,
+)
+from napari_pvdamp.mri.filters import box_sum, gaussian_blur
+from napari_pvdamp.mri.sampling.density import PROFILES
+from napari_pvdamp.mri.sampling.mask_faults import mask_faults, random_lines_axis
+from napari_pvdamp.mri.sampling.poisson_disc import _throw_darts
 
 SHAPE, CENTRE = (128, 160), (64, 80)
 Y, X = np.mgrid[:128, :160]
@@ -126,3 +134,19 @@ def test_random_lines_are_found_along_either_axis_and_even_ones_are_not(axis, wh
     for spacing in (2, 3, 4, 5.4):
         assert found(np.isin(line, np.round(np.arange(0, count, spacing)))) is None
     assert found((Y % 2 == 0) & (X % 2 == 0)) is None
+
+
+@given(st.integers(0, 1000), st.floats(0.002, 0.3))
+def test_the_hull_and_the_filters_are_scipys(seed, share):
+    random = np.random.default_rng(seed)
+    mask = random.random((40, 57)) < share * (random.random(57) < 0.8)
+    mask[[3, 20, 30], [20, 9, 40]] = True
+    points, sides = (
+        np.indices(mask.shape).reshape(2, -1),
+        scipy.spatial.ConvexHull(np.argwhere(mask)).equations,
+    )
+    inside = (sides[:, :2] @ points + sides[:, 2:] < 1e-6).all(axis=0)
+    np.testing.assert_array_equal(_convex_hull(mask).ravel(), inside)
+    np.testing.assert_allclose(box_sum(mask, 5), 25 * scipy.ndimage.uniform_filter(mask * 1.0, 5), atol=1e-5)
+    blurred = scipy.ndimage.gaussian_filter(mask * 1.0, (3, 12), mode="constant")
+    np.testing.assert_allclose(gaussian_blur(mask, np.array([3, 12])), blurred, atol=1e-6)

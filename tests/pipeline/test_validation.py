@@ -72,7 +72,7 @@ def test_a_fold_cannot_see_its_own_samples(small, method, monkeypatch):
 
     def twice(problem, folds, *rest):
         runs.append((yield from run_folds(problem, folds, *rest)))
-        problem.samples[:, folds.of_position[problem.encoding.points] == 0] *= -3
+        problem.samples[:, folds.of_sample == 0] *= -3
         problem.coils.kspace[:, folds.of_position == 0] *= -3
         runs.append((yield from run_folds(problem, folds, *rest)))
         return runs[0]

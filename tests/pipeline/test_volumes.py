@@ -84,16 +84,16 @@ def test_slices_of_another_denoiser_or_other_code_are_never_reused(scan, tmp_pat
     assert relative_error(run(1), run(3)) > 1e-2
     plan = Plan(scan, Settings(), **SAMPLING).only(5)
     [*Volume.of(plan).fill(plan, checkpoints=Checkpoints(tmp_path))]
-    assert Checkpoints(tmp_path).recall(0, plan) is not plan
+    assert Checkpoints(tmp_path).load_or_plan(0, plan) is not plan
     monkeypatch.setattr(checkpoints, "_code_digest", lambda: "another release")
-    assert Checkpoints(tmp_path).recall(0, plan) is plan
+    assert Checkpoints(tmp_path).load_or_plan(0, plan) is plan
 
 
 def test_a_checkpoint_of_format_1_opens(scan, tmp_path):
     task, kept = Plan(scan, Settings()).only(0), Checkpoints(tmp_path)
-    assert kept.recall(0, task) is task
-    kept._unsaved[0].write_bytes((Path(__file__).parents[1] / "data" / "slice_v1.npz").read_bytes())
-    result = kept.recall(0, task).result
+    assert kept.load_or_plan(0, task) is task
+    kept._paths_to_save[0].write_bytes((Path(__file__).parents[1] / "data" / "slice_v1.npz").read_bytes())
+    result = kept.load_or_plan(0, task).result
     assert result.image.shape == result.tau.shape == (16, 16) and result.iterations > 1 and result.notes
 
 
@@ -138,7 +138,7 @@ def test_a_cluster_gives_the_serial_result_and_outlives_its_workers(
     assert left_when_killed > 4 and not volume.failures
     assert relative_error(volume.result().image, wanted) < 1e-6
 
-    monkeypatch.setattr(scheduling, "PATIENCE", 0.5)
+    monkeypatch.setattr(scheduling, "WORKER_TIMEOUT", 0.5)
     monkeypatch.setattr(Volume, "add", lambda *args, add=Volume.add: (add(*args), workers[1].kill()))
     with pytest.warns(pv.ModelWarning, match="left at zero: .* had no worker"):
         partial = pv.reconstruct(scan, **SAMPLING, scheduler=address).image

@@ -10,8 +10,8 @@ from truth import simulated_case
 from window import Window, new_viewer
 
 from napari_pvdamp.viewer import napari_private
-from napari_pvdamp.viewer.coordinator import Bench
-from napari_pvdamp.viewer.launch import wait_until_settled
+from napari_pvdamp.viewer.launch import wait_until_idle
+from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -36,7 +36,7 @@ def viewer(qapp):
     """
     napari_private.silence_pyqt5_notice()
     viewer = new_viewer()
-    wait_until_settled(Bench.of(viewer))
+    wait_until_idle(PluginWindow.of(viewer))
     gc.freeze()
     yield viewer
     viewer.close()

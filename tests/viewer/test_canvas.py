@@ -11,6 +11,7 @@ from window import FISTA
 
 from napari_pvdamp.viewer.canvas.captions import split_title
 from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out, lay_out_bars
+from napari_pvdamp.viewer.model.inputs import ScanData
 
 
 @pytest.mark.parametrize(("shape", "least"), [((64, 64), 225), ((48, 96), 295)])
@@ -23,9 +24,9 @@ def test_the_default_comparison_has_large_images(window, tmp_path, shape, least)
     assert len(window.shown) == 8
     height, width = window.picture("P-VDAMP").shape
     assert width >= least and height / width == pytest.approx(shape[0] / shape[1], abs=0.01)
-    assert not window.bench.layer_docks[1].isVisible()
+    assert not window.plugin.layer_docks[1].isVisible()
     window.click(window.dock.display.layer_list)
-    assert window.bench.layer_docks[1].isVisible()
+    assert window.plugin.layer_docks[1].isVisible()
     window.click(window.dock.display.layer_list)
 
 
@@ -54,7 +55,7 @@ def test_colour_bars_stand_beside_their_rows_unless_those_are_too_low(side):
 
 
 def test_oblong_voxels_are_shown_to_scale(window):
-    window.bench.controller.change_data(scan=replace(window.workspace.scan, voxel_size=(5, 2.4, 1)))
+    window.plugin.controller.set_data(ScanData(replace(window.workspace.scan, voxel_size=(5, 2.4, 1))))
     height, width = window.picture("Mask").shape
     assert height / width == pytest.approx(2.4 * 80 / 96, abs=0.02)
 
@@ -152,7 +153,7 @@ def test_a_users_layer_is_left_alone_and_shrinks_nothing(window):
 
 def test_a_long_title_loses_no_letter(window):
     metrics, name = (
-        QFontMetricsF(window.bench.scene.captions.lettering),
+        QFontMetricsF(window.plugin.canvas.captions.title_font),
         "P-VDAMP refined · 4 levels, R=5, seed 0",
     )
     for room in range(20, 300, 10):

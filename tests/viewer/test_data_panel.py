@@ -24,7 +24,7 @@ def test_samples_and_dropped_files_reach_the_workspace(window):
     window.settle()
     assert window.dock.data.summary.text() == "head sample: 8 coils, 256 × 256, fully sampled"
     assert len(window.shown) == 4
-    assert all(window.bench.board.cell_of(layer) for layer in window.viewer.layers)
+    assert all(window.plugin.cell_layers.cell_of(layer) for layer in window.viewer.layers)
     window.viewer.open(SAMPLE_DATA / "simulated_undersampled.npz", plugin="napari-pvdamp")
     window.settle()
     assert "already undersampled" in window.dock.data.notes.text()
@@ -73,7 +73,10 @@ def test_a_wrapped_line_scan_gets_two_sets_and_refined_unless_overruled(window, 
     window.click(window.dock.reconstruct.methods["refined"])
     window.run()
     assert "two sets" in window.dock.data.summary.text()
-    assert relative_error(window.workspace.selected_run.result.image, pv.reconstruct(measured).image) < 1e-3
+    assert (
+        relative_error(window.workspace.results.selected_run.result.image, pv.reconstruct(measured).image)
+        < 1e-3
+    )
     window.choose(window.dock.display.more, "Coils")
     assert window.shown == ["Coil images", "Coil maps, first set", "Coil maps, second set"]
     window.enter(window.dock.data.coils.controls["map_sets"], 1)
@@ -96,14 +99,14 @@ def test_saved_work_reopens_whole_without_its_source(window, scan_file, tmp_path
     window.settle()
     window.run()
     window.click(window.dock.results.predict)
-    runs = [slot.run for slot in window.workspace.slots]
+    runs = [slot.run for slot in window.workspace.results.slots]
     table, pictures = window.table(), {name: layer.data.copy() for name, layer in window.layers.items()}
     window.next_answer = tmp_path / "work.h5"
     window.click(window.dock.data.save)
     (tmp_path / "gone.mat").unlink()
     window.reset()
     window.open(tmp_path / "work.h5")
-    for run, slot in zip(runs, window.workspace.slots, strict=True):
+    for run, slot in zip(runs, window.workspace.results.slots, strict=True):
         for frame, saved in zip(run.frames, slot.run.frames, strict=True):
             np.testing.assert_equal(vars(saved), vars(frame))
     assert window.table() == table and len(table) == 5
@@ -130,11 +133,12 @@ def test_a_full_disk_leaves_the_old_work_whole(window, tmp_path, monkeypatch):
 def test_work_of_format_1_opens_and_a_later_format_is_refused(window, tmp_path):
     window.open(WORK_V1)
     assert (
-        window.workspace.scan.name == "vessel sample" and window.workspace.volumes["pvdamp"].volume.done.all()
+        window.workspace.scan.name == "vessel sample"
+        and window.workspace.results.volumes["pvdamp"].volume.done.all()
     )
     assert [*window.table()] == ["P-VDAMP (kept)", "Unbiased P-VDAMP (kept)", FISTA]
-    run = window.workspace.selected_run
-    wanted = pv.nmse(run.result.image, run.reference, window.workspace.region)
+    run = window.workspace.results.selected_run
+    wanted = pv.nmse(run.result.image, run.reference, window.workspace.results.region)
     assert float(window.table()["P-VDAMP (kept)"][0]) == pytest.approx(wanted, abs=0.011)
     with h5py.File(shutil.copy(WORK_V1, tmp_path / "later.h5"), "r+") as file:
         file.attrs["format_version"] = work_file.FORMAT_VERSION + 1
@@ -176,7 +180,7 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
 
 def test_work_of_format_2_opens(window):
     window.open(WORK_V1.with_name("work_v2.h5"))
-    run, table = window.workspace.selected_run, window.table()
+    run, table = window.workspace.results.selected_run, window.table()
     assert float(table["P-VDAMP (kept)"][0]) == pytest.approx(
         pv.nmse(run.result.image, run.reference), abs=0.011
     )
@@ -193,7 +197,7 @@ def test_nothing_that_took_work_is_dropped_without_asking(window, scan_file, tmp
     window.next_button = buttons.Cancel
     window.open(other)
     window.choose(window.dock.data.samples, "Vessels")
-    assert not QWidget.close(window.bench.window)
+    assert not QWidget.close(window.plugin.qt_window)
     assert len(window.questions) == 3 and "a painted mask, a kept result" in window.questions[0]
     assert window.workspace.scan.name == "scan.mat" and "P-VDAMP (kept)" in window.table()
     window.next_button, window.next_answer = buttons.Save, tmp_path / "work.h5"
@@ -209,7 +213,7 @@ def test_nothing_that_took_work_is_dropped_without_asking(window, scan_file, tmp
 def test_a_file_of_echoes_opens_on_its_first_and_keeps_a_selector(window, small, tmp_path):
     echoes = np.stack([small.kspace, 0.5j * small.kspace[:, ::-1]])
     np.save(tmp_path / "echoes.npy", echoes)
-    window.bench.controller.open(tmp_path / "echoes.npy", {"axes": "echo,coil,ky,kx", "domain": "kspace"})
+    window.plugin.controller.open(tmp_path / "echoes.npy", {"axes": "echo,coil,ky,kx", "domain": "kspace"})
     window.settle()
     np.testing.assert_array_equal(window.workspace.scan.kspace[0], echoes[0])
     window.run()

@@ -39,7 +39,7 @@ def test_closing_the_docks_gives_napari_back_and_reopening_loses_nothing(qtbot):
     viewer.layers.append(marks)
     window = Window(viewer, qtbot)
     window.dock  # noqa: B018
-    window.bench.controller.open(SAMPLE_DATA / "simulated_phantom.mat")
+    window.plugin.controller.open(SAMPLE_DATA / "simulated_phantom.mat")
     window.workspace.methods = ("pvdamp",)
     window.settle()
     window.run()

@@ -10,7 +10,7 @@ from window import FISTA, Window, new_viewer
 
 from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.methods import fista
-from napari_pvdamp.viewer.coordinator import EVOLUTION_DOCK, MAIN_DOCK
+from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def running(window):
 
 
 def is_reconstructing():
-    return any(thread.name == "pvdamp reconstruct" for thread in threading.enumerate())
+    return any(thread.name == "pvdamp running" for thread in threading.enumerate())
 
 
 def works_again(window):
@@ -85,7 +85,7 @@ def test_deleting_and_renaming_layers_during_a_run(running):
 
 def test_closing_and_reopening_the_docks_during_a_run(running):
     for name in (MAIN_DOCK, EVOLUTION_DOCK):
-        widget = running.bench.dock(name)
+        widget = running.plugin.dock(name)
         running.viewer.window.remove_dock_widget(widget)
         widget.deleteLater()
     running.qtbot.wait(300)
@@ -101,7 +101,7 @@ def test_closing_and_reopening_the_docks_during_a_run(running):
 
 def test_two_viewers_keep_apart(running, qtbot):
     other = Window(new_viewer(), qtbot)
-    other.bench.controller.open(SAMPLE_DATA / "simulated_undersampled.npz")
+    other.plugin.controller.open(SAMPLE_DATA / "simulated_undersampled.npz")
     other.wait(lambda: other.workspace.preview)
     other.run(settle=False)
     other.wait(lambda: "P-VDAMP" in other.table())
@@ -116,14 +116,14 @@ import sys, napari
 from pathlib import Path
 from qtpy.QtCore import QTimer
 from napari_pvdamp.viewer.launch import open_window
-bench = open_window()
-bench.controller.change_settings(tolerance=0, max_iterations=100_000)
-bench.controller.open(Path(sys.argv[1]))
-bench.run()
+plugin = open_window()
+plugin.controller.change_settings(tolerance=0, max_iterations=100_000)
+plugin.controller.open(Path(sys.argv[1]))
+plugin.run()
 def close():
-    if any(slot.live for slot in bench.workspace.slots):
+    if any(slot.running for slot in plugin.workspace.results.slots):
         timer.stop()
-        bench.viewer.close()
+        plugin.viewer.close()
 timer = QTimer(interval=50, timeout=close)
 timer.start()
 napari.run()

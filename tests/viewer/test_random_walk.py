@@ -22,7 +22,7 @@ def actions(window, chance, scan_file):
 
     def on_a_cell(action):
         def act():
-            if placed := window.bench.scene.stage.placed:
+            if placed := window.plugin.canvas.placer.placed:
                 action(pick(placed).layer.name, (chance.randrange(40), chance.randrange(40)))
 
         return act
@@ -77,11 +77,12 @@ def actions(window, chance, scan_file):
 def check_the_table(window):
     """Yields the name of each cell that it checks."""
     workspace, table = window.workspace, window.table()
-    for cell, layer, *_ in window.bench.scene.stage.placed:
-        if cell.key.startswith("result") and (reference := cell.choice[0].run.reference) is not None:
-            row = table[cell.name + " (kept)" * cell.choice[0].kept]
+    for cell, layer, *_ in window.plugin.canvas.placer.placed:
+        if cell.key.startswith("result") and (reference := cell.result.slot.run.reference) is not None:
+            row = table[cell.name + " (kept)" * cell.result.slot.kept]
             wanted = [
-                score(cell.values, reference, workspace.region) for score in (pv.nmse, pv.ssim, pv.hfen)
+                score(cell.values, reference, workspace.results.region)
+                for score in (pv.nmse, pv.ssim, pv.hfen)
             ]
             assert [float(text.replace("–", "nan")) for text in row[:3]] == pytest.approx(
                 wanted, abs=0.011, nan_ok=True

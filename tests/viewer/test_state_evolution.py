@@ -55,7 +55,7 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
         curves["real quantiles"].y[8:-8], np.quantile((error / model).real, levels)[8:-8], atol=0.05
     )
 
-    trace = window.workspace.selected_run.trace
+    trace = window.workspace.results.selected_run.trace
     readouts = window.hover("Model √τ", (20, 70))
     drawn = window.layers["Model √τ"].data[20, 70]
     assert readouts["sqrt tau"] == f"{drawn:.3g}  level 1 vertical, threshold {trace.thresholds[2, 10]:.3g}"
@@ -78,8 +78,8 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
     window.click(window.plots.inspect.draw)
     window.drag("True over model", (45, 5), (50, 20), (75, 60))
     window.click(window.plots.inspect.draw)
-    assert window.workspace.pyramid_region[47:74, 7:59].all()
-    assert shows_histogram_of(window, (error / model)[window.workspace.pyramid_region])
+    assert window.workspace.results.pyramid_region[47:74, 7:59].all()
+    assert shows_histogram_of(window, (error / model)[window.workspace.results.pyramid_region])
     window.click(window.plots.aliasing.log)
     assert window.plots.aliasing._items[0, 0, 0].getAxis("left").logMode
     window.click(window.plots.aliasing.log)
@@ -89,7 +89,7 @@ def test_plots_follow_the_selected_layer_and_the_theme_and_export(window, page, 
     window.run()
     window.viewer.layers.selection.active = window.layers[FISTA]
     window.settle()
-    run = window.workspace.selected_run
+    run = window.workspace.results.selected_run
     error = run.wavelets.to_pyramid(run.frames[-1].r) - pyramid(window.workspace.reference)
     assert window.plots.aliasing.chart.rows[0][0].title == f"{FISTA}, k = {run.returned}, all coefficients"
     assert shows_histogram_of(window, error / np.sqrt(np.mean(np.abs(error) ** 2)))

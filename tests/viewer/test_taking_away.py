@@ -30,7 +30,7 @@ def copied(window):
     window.choose(window.dock.results.export, "Copy as Python")
     script, names = QApplication.clipboard().text(), {}
     exec(script, names)
-    assert relative_error(names["image"], window.workspace.selected_run.result.image) < 1e-3
+    assert relative_error(names["image"], window.workspace.results.selected_run.result.image) < 1e-3
     return script
 
 

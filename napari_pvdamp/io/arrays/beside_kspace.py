@@ -15,6 +15,8 @@ from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.scan import Scan
 
+_MOST_LISTED = 12  # names in one note
+
 
 def arrays_beside(file: ArrayFile, kspace: StoredArray) -> dict[str, list[StoredArray]]:
     """The other arrays in the k-space's own struct or group, or else at the top, by role."""
@@ -36,7 +38,7 @@ def attachments(
 
     def plane(convert: Callable[..., np.ndarray]) -> Callable[[StoredArray], np.ndarray]:
         return lambda array: follow_shift(
-            convert(read_plane(array, scan._origin), scan.kspace.shape, notes), scan._origin
+            convert(read_plane(array, scan.origin), scan.kspace.shape, notes), scan.origin
         )
 
     def covariance(array: StoredArray) -> np.ndarray:
@@ -69,7 +71,8 @@ def attachments(
     if {"mask", "density"} <= set(fields) and (count := np.sum(fields["density"][fields["mask"]] == 0)):
         notes.append(f"The density is 0 at {count} points that the mask samples.")
     if unused:
-        notes.append(f"Also in the file, not used: {', '.join(unused[:12])}{', ...' * (len(unused) > 12)}.")
+        listed = unused if len(unused) <= _MOST_LISTED else [*unused[:_MOST_LISTED], "..."]
+        notes.append(f"Also in the file, not used: {', '.join(listed)}.")
     return fields
 
 

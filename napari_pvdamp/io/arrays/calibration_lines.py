@@ -11,7 +11,7 @@ from napari_pvdamp.io.arrays.axes.named_array import POSITION, View, split_reado
 from napari_pvdamp.io.arrays.axes.names import COIL_PAIRS, PAIR, UNUSED, spread
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray, whole_box
 from napari_pvdamp.io.lazy import LazyStack
-from napari_pvdamp.io.plane_checks import energy, normalised, recentred
+from napari_pvdamp.io.plane_checks import along_slices, energy, in_plane, normalised, recentred
 from napari_pvdamp.io.scan import Scan, SliceStack
 from napari_pvdamp.mri.acquisition import calibration_window, kspace_centre, sampled_points
 from napari_pvdamp.mri.checks import shape_text
@@ -26,7 +26,7 @@ def _padded(values: np.ndarray, axis: int, size: int) -> np.ndarray:
 
 def read_calibration(file: ArrayFile, array: StoredArray, scan: Scan) -> SliceStack:
     """A block with the k-space's axes, as large as it or smaller, put at its centre."""
-    origin, shape = scan._origin, tuple(scan.kspace.shape)
+    origin, shape = scan.origin, tuple(scan.kspace.shape)
     names = [name for name in origin.axes if name in POSITION or (name == PAIR and not array.is_complex)]
     if len(array.shape) == len(origin.axes):
         names = [*origin.axes]
@@ -55,7 +55,7 @@ def read_calibration(file: ArrayFile, array: StoredArray, scan: Scan) -> SliceSt
     if is_volume:
         limits.check_whole_size(shape[0] * int(np.prod(view.shape[1:])) * limits.SAMPLE_BYTES, array.label)
         volume = _padded(view.read(whole_box(view.shape)), 0, shape[0])
-        volume = split_readout(recentred(volume, (-4,) * (-4 in origin.recentred)))
+        volume = split_readout(recentred(volume, along_slices(origin.recentred)))
 
     def read_slice(index: int) -> np.ndarray:
         block = view.read_plane(index % view.shape[0]) if volume is None else volume[index]
@@ -63,7 +63,7 @@ def read_calibration(file: ArrayFile, array: StoredArray, scan: Scan) -> SliceSt
             if axis in origin.shifted and is_centred_on_edge(energy(normalised(block), (3 + axis,))):
                 block = np.fft.fftshift(block, axis)
             block = _padded(block, axis, shape[axis])
-        return recentred(block, tuple(axis for axis in origin.recentred if axis != -4))
+        return recentred(block, in_plane(origin.recentred))
 
     stack = LazyStack(file.path, shape, read_slice)
     if not stack[shape[0] // 2].any():

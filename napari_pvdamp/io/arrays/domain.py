@@ -93,7 +93,7 @@ def find_correction(
         notes.append(recentred_note(wrapped))
     for lines in () if domain else (centred, centred.swapaxes(1, 2)):
         if stacking := stacked_echoes(lines):
-            notes.doubt(
+            notes.warn(
                 f"The lines seem to be those of {stacking.echoes} echoes or frames, "
                 "stacked along one axis, so the "
                 "image will be wrong. Save them on an axis of their own."

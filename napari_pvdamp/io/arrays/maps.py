@@ -13,7 +13,7 @@ from napari_pvdamp.io.arrays.axes.names import BART_AXES, PAIR, UNUSED, pair_axi
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.lazy import LazyStack
-from napari_pvdamp.io.plane_checks import energy, normalised
+from napari_pvdamp.io.plane_checks import SLICE_AXIS, energy, in_plane, normalised
 from napari_pvdamp.io.scan import Scan, SliceStack
 from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.mri.checks import shape_text
@@ -41,7 +41,7 @@ def _in_order(array: StoredArray, order: list[str], shape: tuple[int, ...]) -> I
 
 def _stated(array: StoredArray, convention: str, scan: Scan, shape: tuple[int, ...]) -> Iterator[View]:
     """What BART's dimension numbers and the k-space's own axes say."""
-    origin = scan._origin
+    origin = scan.origin
     own = ["slice" if name == "readout" else name for name in origin.axes]
     if convention == "bart":
         numbered = {axis: BART_AXES.get(axis, UNUSED) for axis in array.long_axes if axis > 2}
@@ -94,9 +94,10 @@ def _view(array: StoredArray, convention: str, scan: Scan, shape: tuple[int, ...
                 fitting.sort(key=_unevenness)
             else:
                 names = ",".join(name for name in fitting[0].axes if name != UNUSED)
-                notes.doubt(f"The sizes of the coil maps fit several orders of axes; {names} was assumed.")
+                notes.warn(f"The sizes of the coil maps fit several orders of axes; {names} was assumed.")
         if fitting:
-            notes += ["The coil maps were transposed to fit the k-space."] * bool(turned)
+            if turned:
+                notes.append("The coil maps were transposed to fit the k-space.")
             return fitting[0]
     raise InputError(
         f"the coil maps have shape {shape_text(array.shape)}, which does not fit k-space of "
@@ -106,8 +107,9 @@ def _view(array: StoredArray, convention: str, scan: Scan, shape: tuple[int, ...
 
 def _moved(maps: SliceStack, axes: tuple[int, ...], index: int) -> np.ndarray:
     """A slice of maps whose object is centred along these axes."""
-    plane = maps[(index + len(maps) // 2 * (-4 in axes)) % len(maps)]
-    return np.fft.ifftshift(plane, [axis for axis in axes if axis != -4])
+    if SLICE_AXIS in axes:
+        index += len(maps) // 2
+    return np.fft.ifftshift(maps[index % len(maps)], in_plane(axes))
 
 
 def _axes_to_centre(maps: SliceStack, scan: Scan) -> tuple[int, ...]:
@@ -121,7 +123,7 @@ def _axes_to_centre(maps: SliceStack, scan: Scan) -> tuple[int, ...]:
             (np.abs((moved.conj() * images).sum(axis=0)) ** 2 / (energy(moved, (1, 2)) + 1e-12)).sum()
         )
 
-    return max(((), scan._origin.recentred), key=captured)
+    return max(((), scan.origin.recentred), key=captured)
 
 
 def read_maps(
@@ -138,10 +140,13 @@ def read_maps(
         raise InputError("the coil maps hold NaN or infinite values")
     if isinstance(sets[0], np.ndarray) and not sets[0].any():
         raise InputError("the coil maps are all zeros")
-    axes = _axes_to_centre(sets[0], scan) if scan._origin.recentred else ()
-    notes += [f"The file holds {count} sets of coil maps; the first two are used."] * (count > 2)
-    notes += ["The same coil maps serve every slice."] * (view.shape[0] != slices_per_image(scan))
-    notes += ["The coil maps were centred with the object."] * bool(axes)
+    axes = _axes_to_centre(sets[0], scan) if scan.origin.recentred else ()
+    if count > 2:
+        notes.append(f"The file holds {count} sets of coil maps; the first two are used.")
+    if view.shape[0] != slices_per_image(scan):
+        notes.append("The same coil maps serve every slice.")
+    if axes:
+        notes.append("The coil maps were centred with the object.")
 
     def for_every_slice(maps: SliceStack) -> SliceStack:
         if isinstance(maps, np.ndarray) and not axes and len(maps) in (1, whole[0]):

@@ -10,7 +10,7 @@ from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import StoredArray, is_numeric
 from napari_pvdamp.io.scan import Origin
 from napari_pvdamp.mri.checks import shape_text
-from napari_pvdamp.mri.sampling import central_window
+from napari_pvdamp.mri.sampling.density import central_window
 
 ROUNDING = 1e-6
 
@@ -99,8 +99,8 @@ def read_plane(array: StoredArray, origin: Origin) -> np.ndarray:
     elif (
         len(long) == 1 and len(array.shape) > 1
     ):  # MATLAB and BART align axes from the left, NumPy from the right
-        place = long[0] + (0 if array.column_major else len(origin.axes) - len(array.shape))
-        name = dict(enumerate(origin.axes)).get(place, "")
+        position = long[0] + (0 if array.column_major else len(origin.axes) - len(array.shape))
+        name = dict(enumerate(origin.axes)).get(position, "")
         if plane.get(name) == values.size:
             values = values.reshape((-1, 1) if name == "ky" else (1, -1))
     return values

@@ -21,7 +21,15 @@ from napari_pvdamp.io.containers.array_file import ArrayFile
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import non_cartesian
 from napari_pvdamp.io.lazy import NOT_FINITE, checked
-from napari_pvdamp.io.plane_checks import GAP, emptiness, energy, normalised, recentred, recentred_note
+from napari_pvdamp.io.plane_checks import (
+    GAP,
+    SLICE_AXIS,
+    emptiness,
+    energy,
+    normalised,
+    recentred,
+    recentred_note,
+)
 from napari_pvdamp.io.scan import Origin, Scan, SliceStack
 from napari_pvdamp.io.selection import choose
 
@@ -84,10 +92,10 @@ class ArrayReader:
         limits.check_scan_shape(view.shape)
         return view
 
-    def _settle(self, view: View, notes: Findings) -> _Steps:
+    def _find_steps(self, view: View, notes: Findings) -> _Steps:
         if self._file.convention == "session":  # saved work is in our own convention already
             return _Steps()
-        index, sample = _telling_plane(view)
+        index, sample = _strongest_plane(view)
         correction = find_correction(sample, self._domain, notes)
         steps = _Steps(correction, None, correction.wrapped_axes)
         if view.chosen and not correction.is_image and not has_centre(correction(sample)):
@@ -98,13 +106,13 @@ class ArrayReader:
         if "readout" not in view.axes or correction.is_image:
             return steps
         notes.append(f"3-D k-space: an inverse FFT along the readout gives {view.shape[0]} slices.")
-        split, is_moved = _readout_transform(view, sample, self._domain, notes)
-        return steps._replace(split=split, recentred=(-4,) * is_moved + steps.recentred)
+        split, moved = _readout_transform(view, sample, self._domain, notes)
+        return steps._replace(split=split, recentred=moved + steps.recentred)
 
     def read(self, select: Mapping[str, int]) -> Scan:
         file, notes = self._file, Findings(self._notes)
         view = self._view(select, notes)
-        steps = self._steps = self._steps or self._settle(view, notes)
+        steps = self._steps = self._steps or self._find_steps(view, notes)
         header, correction = read_header(file.header, view.shape, notes), steps.correction
 
         def stack(view: View) -> SliceStack:
@@ -141,16 +149,16 @@ class ArrayReader:
         return replace(scan, calibration=stack(over_frames(view)[steps.frames]))
 
 
-def _telling_plane(view: View) -> tuple[int, np.ndarray]:
+def _strongest_plane(view: View) -> tuple[int, np.ndarray]:
     """The strongest of a few planes, and its index. A slice may hold only noise, zeros or NaN."""
     count, coils, rows, columns = view.shape
     is_volume = "readout" in view.axes
-    places = [count // 2, 0] if is_volume else [count // 2, count // 4, 3 * count // 4, 0, count - 1]
+    candidates = [count // 2, 0] if is_volume else [count // 2, count // 4, 3 * count // 4, 0, count - 1]
     some_coils = slice(0, coils)
     if not limits.is_small(view.shape) and (is_volume or view.has_scattered_slices):
         some_coils = slice(max(coils // 2 - 1, 0), coils // 2 + 1)  # a whole plane spans the whole file
     best, strongest = None, -1.0
-    for index in dict.fromkeys(places):
+    for index in dict.fromkeys(candidates):
         plane = view.read((slice(index, index + 1), some_coils, slice(0, rows), slice(0, columns)))[0]
         peak = float(np.abs(plane).max())
         if np.isfinite(peak) and peak > strongest:
@@ -164,18 +172,21 @@ def _telling_plane(view: View) -> tuple[int, np.ndarray]:
 
 def _readout_transform(
     view: View, plane: np.ndarray, domain: str | None, notes: Findings
-) -> tuple[Transform, bool]:
-    """What splits a volume into slices, and whether it also centres the object. `plane` is its strongest."""
+) -> tuple[Transform, tuple[int, ...]]:
+    """What splits a volume into slices, and any axis it centres the object on. `plane` is its strongest."""
     count, coils = view.shape[:2]
     peak = np.unravel_index(energy(normalised(plane), (1, 2)).argmax(), plane.shape[1:])
     line = normalised(view.read((slice(0, count), slice(0, coils), *(slice(at, at + 1) for at in peak))))
     shift = count // 2 if is_centred_on_edge(energy(line, (0,))) else 0
     profile = energy(split_readout(np.roll(line, shift, 0)), (0,))
     is_split = is_split_object(profile) if shift else not domain and emptiness(profile) < GAP
-    notes += ["The centre of the readout was at its ends; shifted to the middle."] * bool(shift)
-    notes += [recentred_note((-4,))] * is_split
+    axes = (SLICE_AXIS,) if is_split else ()
+    if shift:
+        notes.append("The centre of the readout was at its ends; shifted to the middle.")
+    if axes:
+        notes.append(recentred_note(axes))
 
     def split(kspace: np.ndarray) -> np.ndarray:
-        return split_readout(recentred(np.roll(kspace, shift, 0) if shift else kspace, (-4,) * is_split))
+        return split_readout(recentred(np.roll(kspace, shift, 0) if shift else kspace, axes))
 
-    return split, is_split
+    return split, axes

@@ -15,7 +15,7 @@ SLICE_DIMENSION = 13
 MAX_HEADER_BYTES = 65_536
 
 
-def twin(path: Path, suffix: str) -> Path:
+def paired_file(path: Path, suffix: str) -> Path:
     """The file beside `path` with the other suffix of the pair, in whichever case exists."""
     spellings = [suffix.upper(), suffix] if path.suffix.isupper() else [suffix, suffix.upper()]
     candidates = [path.with_suffix(spelling) for spelling in spellings]
@@ -40,12 +40,12 @@ def header_sections(path: Path) -> dict[str, list[str]]:
 
 def data_file(header: Path) -> Path:
     named = header_sections(header).get("data")
-    return header.parent / named[0] if named else twin(header, ".cfl")
+    return header.parent / named[0] if named else paired_file(header, ".cfl")
 
 
 def open_cfl(path: Path) -> ArrayFile:
     """Open the pair from either of its files."""
-    header = path if path.suffix.lower() == ".hdr" else twin(path, ".hdr")
+    header = path if path.suffix.lower() == ".hdr" else paired_file(path, ".hdr")
     if not header.is_file():
         raise InputError(f"its header {header.name} is missing. BART's .cfl and .hdr must lie side by side")
     sections = header_sections(header)

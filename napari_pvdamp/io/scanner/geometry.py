@@ -79,7 +79,7 @@ def find_affine(
     step = read * voxel[0] if is_volume else _slice_step(positions, directions[0, 2] * voxel[0])
     is_one_place = np.ptp(positions, axis=0).max() < 1e-3
     if step is None or np.ptp(directions, axis=0).max() > 0.01:
-        notes.doubt(
+        notes.warn(
             "The slices are not one parallel, evenly spaced stack, so no orientation is given for them."
         )
         return None
@@ -88,7 +88,7 @@ def find_affine(
     affine = np.eye(4)
     affine[:3, :3] = np.transpose([step, phase * voxel[1], (normal if is_volume else read) * voxel[2]])
     affine[:3, 3] = positions[0] - affine[:3, :3] @ [
-        shape[0] // 2 * is_one_place,
+        shape[0] // 2 if is_one_place else 0,
         shape[1] // 2,
         shape[2] // 2,
     ]

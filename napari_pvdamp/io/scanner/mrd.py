@@ -17,7 +17,7 @@ from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
 from napari_pvdamp.io.containers.hdf5_checks import check_dataset, check_heaps
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import damaged
-from napari_pvdamp.io.scanner.mrd_acquisitions import COURSE, course, fill_rows, raw_data
+from napari_pvdamp.io.scanner.mrd_acquisitions import TRAJECTORY, fill_rows, raw_data, readout_trajectory
 from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT, RawData
 from napari_pvdamp.io.selection import ambiguous
 
@@ -32,14 +32,14 @@ def open_raw(path: Path, group: str | None, select: Mapping[str, int]) -> RawDat
         name = _table_name(found, group or None)
         header = found.get(name[: name.rfind("/") + 1] + "xml")
         xml = b"" if header is None else hdf5.read_text(header)
-        table, courses = _read_table(found[name])
+        table, trajectories = _read_table(found[name])
 
     def read(rows: np.ndarray) -> Iterator[np.ndarray]:
         check_unchanged(path, version)
         with hdf5.open_file(path) as file:
             yield from _read_samples(file[name], rows)
 
-    return raw_data(path, xml, table, courses, read, Findings())
+    return raw_data(path, xml, table, trajectories, read, Findings())
 
 
 def _table_name(found: Mapping[str, h5py.Dataset], group: str | None) -> str:
@@ -62,15 +62,17 @@ def _read_table(acquisitions: h5py.Dataset) -> tuple[np.ndarray, np.ndarray]:
     if count * acquisitions.dtype["head"].itemsize > room:
         raise damaged(f"it declares {count:,} acquisitions, more than it can hold")
     check_dataset(acquisitions.name, acquisitions)
-    table, courses = np.zeros(count, READOUT), np.full(count, np.nan, COURSE)
+    table, trajectories = np.zeros(count, READOUT), np.full(count, np.nan, TRAJECTORY)
     table["source"] = np.arange(count)
     for start in range(0, count, HEADS_PER_READ):
         # Whole rows are read: asked for the heads alone, HDF5 still loads the samples and never frees them.
         rows = acquisitions[start : start + HEADS_PER_READ]
         fill_rows(table[start : start + HEADS_PER_READ], rows["head"])
         for number in np.flatnonzero(rows["head"]["trajectory_dimensions"]):
-            courses[start + number] = course(rows["head"][number], np.asarray(rows["traj"][number]))
-    return table, courses
+            trajectories[start + number] = readout_trajectory(
+                rows["head"][number], np.asarray(rows["traj"][number])
+            )
+    return table, trajectories
 
 
 def _read_samples(acquisitions: h5py.Dataset, rows: np.ndarray) -> Iterator[np.ndarray]:

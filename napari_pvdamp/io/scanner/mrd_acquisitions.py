@@ -10,7 +10,14 @@ from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import damaged, multiband, non_cartesian
 from napari_pvdamp.io.scanner.geometry import Geometry
 from napari_pvdamp.io.scanner.mrd_header import Encoding, parse_encodings, vendor
-from napari_pvdamp.io.scanner.readouts import COUNTERS, PLACE, RawData, Readouts, ReadSamples, distinct
+from napari_pvdamp.io.scanner.readouts import (
+    COUNTERS,
+    POSITION_COUNTERS,
+    RawData,
+    Readouts,
+    ReadSamples,
+    distinct,
+)
 
 NOISE, CALIBRATION_ONLY, CALIBRATION_AND_IMAGE, REVERSED, SURFACE_COIL = 19, 20, 21, 22, 29
 NOT_IMAGE = (23, 24, 26, 27, 28, 30, 31)  # navigator, phase correction, feedback, dummy, stabilisation
@@ -30,8 +37,9 @@ INDEX_FIELDS = {
     "echo": "contrast",
     **{name: name for name in ("slice", "average", "phase", "repetition", "set", "segment")},
 }
-# The course of one readout through k-space. `bend` is NaN if its acquisition has no trajectory.
-COURSE = np.dtype([("bend", np.float32), ("ky", np.float32), ("kz", np.float32), ("step", np.float32)])
+# The path of one readout through k-space. `bend` is NaN if its acquisition has no trajectory.
+TRAJECTORY = np.dtype([("bend", np.float32), ("ky", np.float32), ("kz", np.float32), ("step", np.float32)])
+_MOST_BEND = 0.25  # steps; a Cartesian readout strays by round-off alone
 
 
 def fill_rows(rows: np.ndarray, heads: np.ndarray) -> None:
@@ -52,7 +60,7 @@ def fill_rows(rows: np.ndarray, heads: np.ndarray) -> None:
     rows["directions"] = np.stack([heads[f"{name}_dir"] for name in ("read", "phase", "slice")], axis=1)
 
 
-def course(head: np.void, trajectory: np.ndarray) -> tuple[float, float, float, float]:
+def readout_trajectory(head: np.void, trajectory: np.ndarray) -> tuple[float, float, float, float]:
     """By how many steps a readout strays from even steps along one axis, and where it lies across it."""
     samples, axes = int(head["number_of_samples"]), int(head["trajectory_dimensions"])
     if not axes or trajectory.size != samples * axes or not trajectory.any():
@@ -86,22 +94,22 @@ def _counters(coordinates: np.ndarray, counters: np.ndarray, step: float) -> np.
     return indices.round().astype(np.int32)
 
 
-def _follow_trajectories(table: np.ndarray, courses: np.ndarray, notes: Findings) -> set[int]:
+def _follow_trajectories(table: np.ndarray, trajectories: np.ndarray, notes: Findings) -> set[int]:
     """Heed the acquisitions' own trajectories. Gives the encodings that they show to be Cartesian."""
     cartesian = set()
-    for number in np.unique(table["encoding"][table["is_image"] & ~np.isnan(courses["bend"])]):
+    for number in np.unique(table["encoding"][table["is_image"] & ~np.isnan(trajectories["bend"])]):
         at = (
             (table["is_image"] | table["is_reference"])
             & (table["encoding"] == number)
-            & ~np.isnan(courses["bend"])
+            & ~np.isnan(trajectories["bend"])
         )
-        if courses["bend"][at].max() > 0.25:
+        if trajectories["bend"][at].max() > _MOST_BEND:
             raise non_cartesian("its acquisitions' trajectories are not even steps along parallel lines")
         cartesian.add(int(number))
-        table["is_reversed"][at] |= (courses["step"][at] < 0) & (courses["step"][at] > 0).any()
+        table["is_reversed"][at] |= (trajectories["step"][at] < 0) & (trajectories["step"][at] > 0).any()
         for field, name in (("line", "ky"), ("partition", "kz")):
-            coordinates = courses[name][at]
-            indices = _counters(coordinates, table[field][at], float(np.abs(courses["step"][at]).max()))
+            coordinates = trajectories[name][at]
+            indices = _counters(coordinates, table[field][at], float(np.abs(trajectories["step"][at]).max()))
             if indices is not None:
                 table[field][at], table[f"centre_{field}"][at] = (
                     indices,
@@ -116,18 +124,18 @@ def _follow_trajectories(table: np.ndarray, courses: np.ndarray, notes: Findings
 def _sort_out_surface_coil_lines(table: np.ndarray, notes: Findings) -> None:
     """One flag marks both a separate scan, and image lines that Siemens' converter left uncorrected."""
     image = table[table["is_image"]]
-    flagged, fields = image["is_uncorrected"], (*PLACE, "average", *COUNTERS)
+    flagged, fields = image["is_uncorrected"], (*POSITION_COUNTERS, "average", *COUNTERS)
     if flagged.all() or not flagged.any():
         return
-    new_places = distinct(image, fields) - distinct(image[~flagged], fields)
+    new_positions = distinct(image, fields) - distinct(image[~flagged], fields)
     is_unlike = any(
         not np.isin(image[name][flagged], image[name][~flagged]).all()
         for name in ("encoding", "samples", "coils")
     )
-    if is_unlike or new_places < 0.8 * distinct(image[flagged], fields):
+    if is_unlike or new_positions < 0.8 * distinct(image[flagged], fields):
         table["is_image"] &= ~table["is_uncorrected"]
     else:
-        notes.doubt(
+        notes.warn(
             f"{flagged.sum()} image lines need Siemens' raw-data correction, "
             "whose factors ISMRMRD does not keep, "
             "so the contrast may be wrong. Read the .dat file itself."
@@ -144,7 +152,7 @@ def _geometry(
     if encoding.trajectory not in ("cartesian", "epi", "other") and number not in cartesian:
         raise non_cartesian(f"its header says {encoding.trajectory}")
     if encoding.trajectory != "cartesian" and number not in cartesian:
-        notes.doubt(
+        notes.warn(
             f"The header's trajectory is '{encoding.trajectory}' and the acquisitions give none. "
             "They were placed "
             "by their counters, with no regridding or EPI correction."
@@ -166,7 +174,7 @@ def _geometry(
 
 
 def raw_data(
-    path: Path, xml: bytes, table: np.ndarray, courses: np.ndarray, read: ReadSamples, notes: Findings
+    path: Path, xml: bytes, table: np.ndarray, trajectories: np.ndarray, read: ReadSamples, notes: Findings
 ) -> RawData:
     encodings = parse_encodings(xml) if xml else []
     if not encodings:
@@ -186,9 +194,10 @@ def raw_data(
         elif encoding.calibration_mode == "embedded" and table["is_image"][own].any():
             embedded = own & table["is_reference"] & ~table["is_image"]
             table["is_image"] |= embedded
-            notes += [f"{embedded.sum()} embedded reference lines are image data too."] * bool(embedded.any())
+            if embedded.any():
+                notes.append(f"{embedded.sum()} embedded reference lines are image data too.")
     _sort_out_surface_coil_lines(table, notes)
-    cartesian = _follow_trajectories(table, courses, notes)
+    cartesian = _follow_trajectories(table, trajectories, notes)
     return RawData(
         path, table, read, partial(_geometry, encodings, cartesian, "siemens" in vendor(xml)), notes
     )

@@ -12,7 +12,7 @@ from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import cut_off, damaged
-from napari_pvdamp.io.scanner.mrd_acquisitions import COURSE, course, fill_rows, raw_data
+from napari_pvdamp.io.scanner.mrd_acquisitions import TRAJECTORY, fill_rows, raw_data, readout_trajectory
 from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT, RawData
 
 CONFIG_FILE, CONFIG_TEXT, HEADER, CLOSE, TEXT, ACQUISITION, IMAGE, WAVEFORM = 1, 2, 3, 4, 5, 1008, 1022, 1026
@@ -89,7 +89,7 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
     if variable:
         raise InputError("an ISMRMRD stream has no variables; choose a part of it with --select")
     version, notes = file_version(path), Findings()
-    xml, heads, sources, courses = b"", bytearray(), [], []
+    xml, heads, sources, trajectories = b"", bytearray(), [], []
     with path.open("rb") as file:
         messages, kind = _Messages(file, version[0]), 0
         while file.tell() < version[0] and (kind := int.from_bytes(messages.take(2), "little")) != CLOSE:
@@ -99,7 +99,9 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
                 heads += (packed := messages.take(_HEAD.itemsize))
                 head = np.frombuffer(packed, _HEAD)[0]
                 samples, axes = int(head["number_of_samples"]), int(head["trajectory_dimensions"])
-                courses.append(course(head, np.frombuffer(messages.take(4 * samples * axes), "<f4")))
+                trajectories.append(
+                    readout_trajectory(head, np.frombuffer(messages.take(4 * samples * axes), "<f4"))
+                )
                 sources.append(messages.skip(samples * int(head["active_channels"]) * limits.SAMPLE_BYTES))
                 if len(sources) > MAX_READOUTS:
                     raise InputError(
@@ -108,7 +110,7 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
             else:
                 messages.skip_other(kind)
     if kind != CLOSE:
-        notes.doubt("The stream has no closing message, so it may be cut off and lack lines.")
+        notes.warn("The stream has no closing message, so it may be cut off and lack lines.")
     table = np.zeros(len(sources), READOUT)
     table["source"] = sources
     fill_rows(table, np.frombuffer(heads, _HEAD))
@@ -122,4 +124,4 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
                     coils, -1
                 )
 
-    return raw_data(path, xml, table, np.array(courses, COURSE), read, notes)
+    return raw_data(path, xml, table, np.array(trajectories, TRAJECTORY), read, notes)

@@ -11,12 +11,12 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
-from napari_pvdamp.io.containers.cfl import twin
+from napari_pvdamp.io.containers.cfl import paired_file
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import cut_off, damaged
 from napari_pvdamp.io.scanner.geometry import Geometry
+from napari_pvdamp.io.scanner.header_checks import occurrences
 from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT, RawData, Readouts
-from napari_pvdamp.io.scanner.survey import turns
 
 _COLUMNS = [
     "mix",
@@ -64,7 +64,7 @@ def _lines(path: Path) -> Iterator[str]:
 def _parse(path: Path, notes: Findings) -> tuple[Settings, np.ndarray]:
     settings: Settings = {}
     numbers, others, is_open = bytearray(), 0, False
-    for place, line in enumerate(_lines(path), 1):
+    for number, line in enumerate(_lines(path), 1):
         kind, *words = line.split() or [""]
         if kind in ("STD", "NOI"):
             try:
@@ -72,7 +72,7 @@ def _parse(path: Path, notes: Findings) -> tuple[Settings, np.ndarray]:
                     np.array([kind == "NOI", *map(int, words)], np.int64).reshape(1 + len(_COLUMNS)).tobytes()
                 )
             except (ValueError, OverflowError):
-                raise damaged(f"line {place} of {path.name} is not {len(_COLUMNS)} whole numbers") from None
+                raise damaged(f"line {number} of {path.name} is not {len(_COLUMNS)} whole numbers") from None
         elif match := _SETTING.fullmatch(line):
             settings[match[3], int(match[1]), int(match[2])] = match[4].replace(",", ".")
         elif "OF DATA VECTOR INDEX" in line:
@@ -84,7 +84,8 @@ def _parse(path: Path, notes: Findings) -> tuple[Settings, np.ndarray]:
         raise InputError(
             f"{path.name} lists no image vectors (STD). It is not a Philips .list file, or is cut off"
         )
-    notes += [f"Left out {others} navigator, rejected or correction vectors."] * bool(others)
+    if others:
+        notes.append(f"Left out {others} navigator, rejected or correction vectors.")
     return settings, np.frombuffer(numbers, _VECTOR)
 
 
@@ -107,7 +108,7 @@ def _geometry(settings: Settings, readouts: Readouts, notes: Findings) -> Geomet
     factors = [max([*numbers(f"k{axis}_oversample_factor"), 1]) for axis in "xyz"]
     for axis in "YZ":
         if (factor := max([*numbers(f"{axis}-direction SENSE factor"), 1])) > 1.05:
-            notes.doubt(
+            notes.warn(
                 f"The scan used SENSE of {factor:g} along {axis.lower()}. "
                 "Its lines are numbered without gaps and it has "
                 "no calibration, so the image is folded."
@@ -121,7 +122,7 @@ def _readouts(settings: Settings, vectors: np.ndarray) -> tuple[np.ndarray, np.n
     keys = [np.where(vectors["is_noise"] & (name != "loca"), 0, vectors[name]) for name in _COUNTERS.values()]
     keys += [vectors["is_noise"], vectors["size"]]
     keys.append(
-        turns(np.rec.fromarrays([*keys, vectors["chan"]]), tuple(f"f{n}" for n in range(len(keys) + 1)))
+        occurrences(np.rec.fromarrays([*keys, vectors["chan"]]), tuple(f"f{n}" for n in range(len(keys) + 1)))
     )
     order = np.lexsort([vectors["chan"], *keys])
     starts = np.flatnonzero(np.r_[True, np.any([np.diff(key[order]) != 0 for key in keys], axis=0)])
@@ -153,7 +154,7 @@ def _readouts(settings: Settings, vectors: np.ndarray) -> tuple[np.ndarray, np.n
 def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> RawData:
     if variable:
         raise InputError("a Philips file has no variables; choose a part of it with --select")
-    index, data, notes = twin(path, ".list"), twin(path, ".data"), Findings()
+    index, data, notes = paired_file(path, ".list"), paired_file(path, ".data"), Findings()
     for needed in (index, data):
         if not needed.is_file():
             raise InputError(f"{needed.name} is missing. Philips' .list and .data must lie side by side")
@@ -168,7 +169,7 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
     if (needed_bytes := int((vectors["offset"].astype(float) + sizes).max())) > version[0]:
         raise cut_off(needed_bytes, version[0])
     if (vectors["sign"][vectors["is_noise"] == 0] < 0).any():
-        notes.doubt(
+        notes.warn(
             "Some readouts ran under a reversed gradient. They were taken as stored, "
             "with no phase correction."
         )

@@ -9,7 +9,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import Box
 from napari_pvdamp.io.lazy import LazyStack
-from napari_pvdamp.io.plane_checks import recentred
+from napari_pvdamp.io.plane_checks import along_slices, in_plane, recentred
 from napari_pvdamp.io.scanner.geometry import Geometry
 from napari_pvdamp.io.scanner.oversampling import remove_oversampling
 from napari_pvdamp.io.scanner.readouts import Readouts, ReadSamples
@@ -28,9 +28,7 @@ class Grid:
     lines: int
     partitions: int
     shifts: tuple[int, int, int]  # from a line's counter, a partition's and a sample's place to their indices
-    recentred: tuple[
-        int, ...
-    ] = ()  # axes of (slice, coil, ky, kx), from the end, on which to move the object
+    recentred: tuple[int, ...] = ()  # the axes on which to move the object
 
     @classmethod
     def of(cls, readouts: Readouts, read: ReadSamples, geometry: Geometry) -> "Grid":
@@ -96,9 +94,9 @@ class Grid:
             start = _first_sample(
                 first, last, (int(row["centre_sample"]) or size // 2) - self.shifts[2], self.samples
             )
-            place = (row["line"] - lines.start, row["partition"], slice(start, start + last - first))
-            kspace[:, *place] += (values[:, ::-1] if row["is_reversed"] else values)[:, first:last]
-            counts[place] += 1
+            target = (row["line"] - lines.start, row["partition"], slice(start, start + last - first))
+            kspace[:, *target] += (values[:, ::-1] if row["is_reversed"] else values)[:, first:last]
+            counts[target] += 1
         kspace /= np.maximum(counts, 1)
         return remove_oversampling(kspace, self.kept)
 
@@ -126,12 +124,12 @@ def _first_sample(first: int, last: int, centre: int, samples: int) -> int:
 def completed(reference: np.ndarray, image: np.ndarray) -> np.ndarray:
     """Reference lines, with image lines in their gaps where the scanner did not flag those."""
 
-    def places(rows: np.ndarray) -> np.ndarray:
+    def positions(rows: np.ndarray) -> np.ndarray:
         return (
             (rows["slice"].astype(np.int64) << 32) + (rows["partition"].astype(np.int64) << 16) + rows["line"]
         )
 
-    is_missing = ~np.isin(places(image), places(reference))
+    is_missing = ~np.isin(positions(image), positions(reference))
     is_within = np.ones(len(image), bool)
     for axis in ("line", "partition"):
         is_within &= (image[axis] >= reference[axis].min()) & (image[axis] <= reference[axis].max())
@@ -150,10 +148,8 @@ def stack(path: Path, grid: Grid, rows: np.ndarray, slices: list[int]) -> np.nda
             return np.stack([read_slice(index) for index in range(len(slices))])
         return LazyStack(path, shape, read_slice)
 
-    readout_ramp = recentred(np.ones((shape[0], 1, 1, 1), np.complex64), (-4,) * (-4 in grid.recentred))
-    plane_ramp = recentred(
-        np.ones(shape[2:], np.complex64), tuple(axis for axis in grid.recentred if axis != -4)
-    )
+    readout_ramp = recentred(np.ones((shape[0], 1, 1, 1), np.complex64), along_slices(grid.recentred))
+    plane_ramp = recentred(np.ones(shape[2:], np.complex64), in_plane(grid.recentred))
 
     def read_tile(tile: Box) -> np.ndarray:
         return (

@@ -11,10 +11,23 @@ from napari_pvdamp.io.lazy import checked
 from napari_pvdamp.io.plane_checks import normalised, refuse_spokes, stacked_echoes
 from napari_pvdamp.io.scan import Origin, Scan
 from napari_pvdamp.io.scanner.geometry import Geometry, find_affine, slice_order, voxels_within
+from napari_pvdamp.io.scanner.header_checks import (
+    centred,
+    frames_for_maps,
+    middle_rows,
+    occurrences,
+    repeats_disagree,
+)
 from napari_pvdamp.io.scanner.oversampling import noise_covariance
 from napari_pvdamp.io.scanner.placement import Grid, completed, stack
-from napari_pvdamp.io.scanner.readouts import COUNTERS, PLACE, RawData, Readouts, mean_repeats, sort_readouts
-from napari_pvdamp.io.scanner.survey import centred, frames_for_maps, middle_rows, repeats_disagree, turns
+from napari_pvdamp.io.scanner.readouts import (
+    COUNTERS,
+    POSITION_COUNTERS,
+    RawData,
+    Readouts,
+    mean_repeats,
+    sort_readouts,
+)
 from napari_pvdamp.io.selection import ALL, ANY
 
 
@@ -50,8 +63,8 @@ class ScannerReader:
         refuse_spokes(plane)
         first = int(readouts.image["line"].min())
         span, start = int(np.ptp(readouts.image["line"])) + 1, int(rows["line"].min())
-        if repeats_disagree(grid, rows, (*PLACE, "average")):
-            table["echo"][is_image] = turns(table[is_image], (*PLACE, "average", *COUNTERS))
+        if repeats_disagree(grid, rows, (*POSITION_COUNTERS, "average")):
+            table["echo"][is_image] = occurrences(table[is_image], (*POSITION_COUNTERS, "average", *COUNTERS))
             self._hidden = "Lines come several times with no counter and disagree, as echoes or frames do"
         elif stacking := stacked_echoes(plane[:, start : start + span]):
             self._lines, running = span // stacking.echoes, table["line"][is_image] - first
@@ -91,8 +104,8 @@ class ScannerReader:
             notes.append(f"3-D k-space: an inverse FFT along the readout gives {grid.kept} slices.")
         if (repeats := mean_repeats(image)) > 1:
             notes.append(f"Lines acquired more than once ({repeats:.3g} times on average) were averaged.")
-            if repeats_disagree(grid, middle_rows(grid, placed), PLACE):
-                notes.doubt(
+            if repeats_disagree(grid, middle_rows(grid, placed), POSITION_COUNTERS):
+                notes.warn(
                     "The averaged lines disagree by far more than noise, as echoes, "
                     "frames or motion would make them. "
                     "--select average=0 takes one."

@@ -13,12 +13,12 @@ from napari_pvdamp.io.selection import ALL, choose
 
 COUNTERS = ("encoding", "echo", "repetition", "phase", "set")  # each value is another image
 SPARE_COUNTERS = ("segment", *(f"user{number}" for number in range(8)))  # the same, if lines would collide
-PLACE = ("slice", "partition", "line")
+POSITION_COUNTERS = ("slice", "partition", "line")
 READOUT = np.dtype(
     [
         ("source", np.int64),  # what the format's reader needs to find the samples
         *((name, bool) for name in ("is_image", "is_reference", "is_noise", "is_reversed", "is_uncorrected")),
-        *((name, np.int32) for name in (*PLACE, "average", *COUNTERS, *SPARE_COUNTERS)),
+        *((name, np.int32) for name in (*POSITION_COUNTERS, "average", *COUNTERS, *SPARE_COUNTERS)),
         *((name, np.int32) for name in ("coils", "samples", "discard_before", "discard_after")),
         *((name, np.int32) for name in ("centre_sample", "centre_line", "centre_partition")),  # 0: unknown
         ("dwell", np.float32),  # microseconds per sample; 0: unknown
@@ -80,7 +80,7 @@ def sort_readouts(table: np.ndarray, select: Mapping[str, int], notes: Findings)
     if image["is_reversed"].all():
         notes.append("The readouts are reversed, and were flipped.")
     elif image["is_reversed"].any():
-        notes.doubt(
+        notes.warn(
             "Some readouts are reversed, as in EPI. They were flipped with no phase correction: "
             "expect ghosts."
         )
@@ -95,14 +95,14 @@ def _one_image(
     if np.ptp(image["partition"]):
         fields["slab"] = "slice"
     fields |= {name: name for name in ("average", *SPARE_COUNTERS) if name in select}
-    known = [*PLACE, "average", *fields.values()]
-    places = distinct(image, known)
+    known = [*POSITION_COUNTERS, "average", *fields.values()]
+    positions = distinct(image, known)
     for name in SPARE_COUNTERS:
         # A counter that repeats most lines tells images apart; one that repeats a few marks overlaps.
-        if places < len(image) and distinct(image, [*known, name]) > 1.5 * places:
+        if positions < len(image) and distinct(image, [*known, name]) > 1.5 * positions:
             fields[name] = name
             known.append(name)
-            places = distinct(image, known)
+            positions = distinct(image, known)
 
     # Counters that are already chosen narrow what the others can be.
     present = {name: np.unique(image[field]).tolist() for name, field in fields.items()}
@@ -133,4 +133,4 @@ def distinct(rows: np.ndarray, fields: Iterable[str]) -> int:
 
 def mean_repeats(rows: np.ndarray) -> float:
     """How often each line was acquired, on average."""
-    return len(rows) / distinct(rows, PLACE)
+    return len(rows) / distinct(rows, POSITION_COUNTERS)

@@ -92,7 +92,7 @@ def _correction_factors(protocol: Protocol, rows: np.ndarray, notes: Findings) -
     """By number of channels, for these rows that need the raw-data correction."""
     found = {int(coils): protocol.correction_factors(coils) for coils in np.unique(rows["coils"])}
     if found and all(factors is None for factors in found.values()):
-        notes.doubt(f"{len(rows)} lines need the raw-data correction, but the header has no factors for it.")
+        notes.warn(f"{len(rows)} lines need the raw-data correction, but the header has no factors for it.")
     elif found:
         notes.append(f"The header's raw-data correction was applied to {len(rows)} lines.")
     return {coils: factors for coils, factors in found.items() if factors is not None}

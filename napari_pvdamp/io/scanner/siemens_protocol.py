@@ -79,7 +79,7 @@ class Protocol:
         scales = (
             oversampling,
             1 + self.setting("sKSpace.dPhaseOversamplingForDialog"),
-            1 + self.setting("sKSpace.dSliceOversamplingForDialog") * bool(matrix[2]),
+            1 + self.setting("sKSpace.dSliceOversamplingForDialog") if matrix[2] else 1,
         )
         lengths = [
             self.setting(f"sSliceArray.asSlice[0].{name}")

@@ -119,7 +119,7 @@ def _suffix(path: Path, suffixes: Sequence[str]) -> str:
 
 def _pair(path: Path) -> list[Path]:
     is_bart = path.suffix.lower() in (".cfl", ".hdr")
-    return [path, cfl.twin(path, ".cfl"), cfl.twin(path, ".hdr")] if is_bart else [path]
+    return [path, cfl.paired_file(path, ".cfl"), cfl.paired_file(path, ".hdr")] if is_bart else [path]
 
 
 def _read_with(source: Path) -> list[Path]:
@@ -136,7 +136,7 @@ def _write_cfl(path: Path, image: np.ndarray, series: str | None) -> None:
     images = image.reshape(len(image) if series else 1, -1, *image.shape[-2:])
     sizes = [1] * cfl.DIMENSIONS
     sizes[5 if series == "echo" else 10], sizes[cfl.SLICE_DIMENSION], sizes[0], sizes[1] = images.shape
-    with atomic_write_all([cfl.twin(path, ".hdr"), path]) as (header, data):
+    with atomic_write_all([cfl.paired_file(path, ".hdr"), path]) as (header, data):
         header.write_bytes(f"# Dimensions\n{' '.join(map(str, sizes))}\n".encode())
         with data.open("wb") as file:
             for planes in images.swapaxes(0, 1):

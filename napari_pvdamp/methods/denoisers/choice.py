@@ -14,6 +14,11 @@ from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.threads import single_threaded_blas
 from napari_pvdamp.mri.wavelets import WaveletTransform
 
+_ALMOST_UNTOUCHED = 0.95  # the divergence of a subband with little to remove
+_LEAST_SIDE = 8  # of a subband that has room for 5 x 5 neighbourhoods
+_PROBE_STEP = 0.02  # of √τ: small beside any threshold
+_LEAST_PROBE_STEP = 1e-4  # of the coefficients' size, for single precision's sake
+
 
 class Denoised(NamedTuple):
     coefficients: np.ndarray
@@ -32,12 +37,16 @@ def _neighbourhood(wavelets: Basis, r: np.ndarray, tau: np.ndarray) -> Denoised:
     shrunk, divergence, _ = sure_soft_threshold(wavelets, r, tau)
     with single_threaded_blas():
         for index, band in enumerate(wavelets.bands):
-            if divergence[index] < 0.95 and tau[band.span].any() and min(band.shape) >= 8:
+            if (
+                divergence[index] < _ALMOST_UNTOUCHED
+                and tau[band.span].any()
+                and min(band.shape) >= _LEAST_SIDE
+            ):
                 shrunk[band.span], divergence[index] = shrink_band(band, r[band.span], tau[band.span])
     return Denoised(shrunk, divergence)
 
 
-class _Wrapped:
+class _UsersDenoiser:
     """A user's function of pyramids, which returns the denoised one or (denoised, divergence)."""
 
     def __init__(self, function: UserDenoiser, wavelets: WaveletTransform) -> None:
@@ -71,14 +80,15 @@ class _Wrapped:
         """Monte Carlo divergence (Ramani, Blu and Unser 2008), with a step to suit each subband."""
         wavelets = self._wavelets
         steps = np.maximum(
-            0.02 * np.sqrt(wavelets.band_means(tau)), 1e-4 * wavelets.band_means(np.abs(r)) + 1e-12
+            _PROBE_STEP * np.sqrt(wavelets.band_means(tau)),
+            _LEAST_PROBE_STEP * wavelets.band_means(np.abs(r)) + 1e-12,
         )
         step = wavelets.per_coefficient(steps.astype(np.float32))
         probe = np.array([1, 1j, -1, -1j], np.complex64)[self._random.integers(4, size=r.size)]
         return (probe.conj() * (self._apply(r + step * probe, tau)[0] - denoised)).real / step
 
 
-def _set_by_set(denoise: _Wrapped, wavelets: Basis, r: np.ndarray, tau: np.ndarray) -> Denoised:
+def _set_by_set(denoise: _UsersDenoiser, wavelets: Basis, r: np.ndarray, tau: np.ndarray) -> Denoised:
     coefficients, divergences, _ = zip(*map(denoise, wavelets.by_set(r), wavelets.by_set(tau)), strict=True)
     return Denoised(np.concatenate(coefficients), np.concatenate(divergences))
 
@@ -87,5 +97,5 @@ def make_denoiser(
     choice: str | UserDenoiser, wavelets: Basis
 ) -> Callable[[np.ndarray, np.ndarray], Denoised]:
     if callable(choice):
-        return partial(_set_by_set, _Wrapped(choice, wavelets.plane), wavelets)
+        return partial(_set_by_set, _UsersDenoiser(choice, wavelets.plane), wavelets)
     return partial({"soft": sure_soft_threshold, "neighbourhood": _neighbourhood}[choice], wavelets)

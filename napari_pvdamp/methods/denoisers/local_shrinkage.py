@@ -6,15 +6,18 @@ its 3 x 3 neighbourhood over strength², to the power 7/8. Where the phase is sm
 little energy and all but vanishes; where it is not, that part is kept like any other detail.
 """
 
-import numpy as np
-import scipy.fft
+from collections.abc import Callable
 
+import numpy as np
+
+from napari_pvdamp.mri.fourier import PLANE, overwrite_with_fft
 from napari_pvdamp.mri.jit import inlined, kernel
 from napari_pvdamp.mri.threads import share_work
 
-_FILTERS = (scipy.fft.dct(np.eye(3), axis=0, norm="ortho") / np.sqrt(3)).astype(np.float32)
-_BORROWED = np.float32(0.07)  # the share of each part's energy that is taken from the other part
-_PHASE_SIGMA = 3.0
+_COSINES = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])  # the 3-point DCT
+_FILTERS = (_COSINES / np.sqrt(3)).astype(np.float32)
+_SHARED_ENERGY = np.float32(0.07)  # the share of each part's energy that is taken from the other part
+_PHASE_SIGMA = 3.0  # pixels, over which the phase is taken to be smooth
 _MARGIN = 9  # pixels that the two scales reach, there and back
 _STRIP = 40  # rows at a time, few enough to stay in the cache
 
@@ -47,7 +50,7 @@ def _removed_share(band: np.ndarray, row: int, scale: float) -> np.ndarray:
     out, below, lowest = np.empty(sums.size - 2 * row, np.float32), sums[row:], sums[2 * row :]
     for j in range(out.size):
         out[j] = sums[j] + below[j] + lowest[j]
-    own, other = (1 - _BORROWED) * scale / 9, _BORROWED * scale / 9
+    own, other = (1 - _SHARED_ENERGY) * scale / 9, _SHARED_ENERGY * scale / 9
     values, own, other = band[row + 2 :], np.float32(own), np.float32(other)
     for j in range(out.size // 2):
         real, imaginary = out[2 * j], out[2 * j + 1]
@@ -99,10 +102,14 @@ def _shrink_rows(
 
 def smooth_phase(image: np.ndarray) -> np.ndarray:
     down, across = (
-        np.exp(-2 * (np.pi * _PHASE_SIGMA * scipy.fft.fftfreq(side)) ** 2).astype(np.float32)
+        np.exp(-2 * (np.pi * _PHASE_SIGMA * np.fft.fftfreq(side)) ** 2).astype(np.float32)
         for side in image.shape
     )
-    smooth = scipy.fft.ifft2(scipy.fft.fft2(image) * np.outer(down, across), overwrite_x=True) + 1e-20
+    smooth = image.copy()
+    overwrite_with_fft(smooth, PLANE, True, 1)
+    smooth *= np.outer(down, across / image.size)
+    overwrite_with_fft(smooth, PLANE, False, 1)
+    smooth += 1e-20
     return smooth * (1 / np.abs(smooth))
 
 
@@ -116,3 +123,13 @@ def shrink(image: np.ndarray, phase: np.ndarray, strength: float) -> np.ndarray:
 
     share_work(work, strips, image.size * _FILTERS.size)
     return out
+
+
+def local_shrinkage_prior(estimate: np.ndarray) -> Callable[[np.ndarray, float], np.ndarray]:
+    """Shrinks (set, ky, kx) images about the smooth phase of `estimate`."""
+    phases = [smooth_phase(image) for image in estimate]
+
+    def shrink_each(images: np.ndarray, strength: float) -> np.ndarray:
+        return np.stack([shrink(image, phase, strength) for image, phase in zip(images, phases, strict=True)])
+
+    return shrink_each

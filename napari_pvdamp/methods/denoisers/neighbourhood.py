@@ -6,9 +6,13 @@ cSURE is quadratic in the weights of their sum, so one small least-squares probl
 """
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from napari_pvdamp.mri.wavelets import Subband
+
+# By the side of a neighbourhood: the multiples of τ at which its shrinkers halve a coefficient.
+_KNEES = {1: (6,), 3: (2, 6), 5: (2,)}
+_RIDGE = 0.05  # of the subband's whole variance
 
 
 def _local_mean(power: np.ndarray, side: int) -> np.ndarray:
@@ -22,7 +26,7 @@ def shrink_band(band: Subband, r: np.ndarray, tau: np.ndarray) -> tuple[np.ndarr
     own = power.ravel()
     noise = np.maximum(tau, 1e-6 * tau.mean())
     gains, slopes = [np.ones_like(own)], [np.ones_like(own)]
-    for side, knees in ((1, (6,)), (3, (2, 6)), (5, (2,))):
+    for side, knees in _KNEES.items():
         energy = own if side == 1 else _local_mean(power, side).ravel()
         for knee in knees:
             u = energy / (knee * noise)
@@ -33,7 +37,7 @@ def shrink_band(band: Subband, r: np.ndarray, tau: np.ndarray) -> tuple[np.ndarr
     basis, slope = np.array(gains, np.float64), np.array(slopes, np.float64)
     # The shrinkers are much alike. Without the ridge and the sign constraint, large opposing weights fit
     # the errors of τ, and P-VDAMP stops early or drifts.
-    ridge = np.diag(0.05 * tau.sum() * np.r_[0, np.ones(len(basis) - 1)] + 1e-30)
+    ridge = np.diag(_RIDGE * tau.sum() * np.r_[0, np.ones(len(basis) - 1)] + 1e-30)
     root = np.linalg.cholesky((basis * own) @ basis.T + ridge)
     weights, _ = nnls(root.T, np.linalg.solve(root, basis @ own - slope @ tau))
     # Weighting by τ leaves out padding and cropped maps, where the fit says nothing about the slope.

@@ -7,7 +7,7 @@ from napari_pvdamp.mri.jit import kernel
 # A positive float32's leading bits number a logarithmic scale, here of 32 bins an octave.
 _SHIFT = 18
 _FIRST_BIN = int(np.float32(2.0**-24).view(np.int32)) >> _SHIFT
-_BINS = 32 * 36
+_BINS = 32 * 36  # octaves, from 2^-24 of the image's peak
 _BIN_EDGES = ((np.arange(_BINS, dtype=np.int32) + _FIRST_BIN) << _SHIFT).view(np.float32).astype(np.float64)
 
 
@@ -21,15 +21,15 @@ def _sure_curve(r: np.ndarray, tau: np.ndarray) -> np.ndarray:
         ratio[j] = tau[j] / max(magnitude[j], np.float32(1e-20))
     # A coefficient is shared between two edges, so that the curve is continuous in r. Whatever lies under
     # every edge, as in padding, goes to the first row, which is not read.
-    bits, place, upper = magnitude.view(np.int32), np.empty(r.size, np.uint32), np.empty(r.size, np.float32)
+    bits, rows_at, upper = magnitude.view(np.int32), np.empty(r.size, np.uint32), np.empty(r.size, np.float32)
     for j in range(r.size):
         position = bits[j] + (1 << _SHIFT - 1)
         row = (position >> _SHIFT) - _FIRST_BIN
-        place[j] = 4 * min(max(row, 0), _BINS)
+        rows_at[j] = 4 * min(max(row, 0), _BINS)
         upper[j] = np.float32(position & (1 << _SHIFT) - 1) * np.float32(2.0**-_SHIFT if row > 0 else 0)
     sums, one = np.zeros(4 * (_BINS + 2), np.float32), np.float32(1)
     for j in range(r.size):
-        at, high = sums[place[j] :], upper[j]
+        at, high = sums[rows_at[j] :], upper[j]
         low, square, tau_j, ratio_j = one - high, magnitude[j] ** 2, tau[j], ratio[j]
         at[0], at[1], at[2], at[3] = (
             at[0] + low,
@@ -81,9 +81,9 @@ def sure_thresholds(r: np.ndarray, tau: np.ndarray, edges: np.ndarray) -> np.nda
             best = index if smooth[index] < smooth[best] else best
         if best > reach and tau[first:last].sum() > 0:  # the vertex of a parabola through the best edge
             before, after = smooth[best - 1] - smooth[best], smooth[best + 1] - smooth[best]
-            nudge = min(max(0.5 * (before - after) / (before + after), -0.5), 0.5)
-            beside = _BIN_EDGES[best + 1 if nudge > 0 else best - 1]
-            thresholds[band] = _BIN_EDGES[best] + abs(nudge) * (beside - _BIN_EDGES[best])
+            offset_in_bins = min(max(0.5 * (before - after) / (before + after), -0.5), 0.5)
+            beside = _BIN_EDGES[best + 1 if offset_in_bins > 0 else best - 1]
+            thresholds[band] = _BIN_EDGES[best] + abs(offset_in_bins) * (beside - _BIN_EDGES[best])
     return thresholds
 
 

@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from napari_pvdamp.mri.acquisition import acquired_region, gives_reference
 from napari_pvdamp.mri.checks import checked_sets, whole_number
 from napari_pvdamp.mri.coils.map_sets import joined, set_images
 from napari_pvdamp.mri.coils.mixing import mix_coils
+from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.threads import share_work
 from napari_pvdamp.mri.wavelets import WaveletTransform
 
@@ -36,11 +36,9 @@ class Calibrated:
     gain: np.ndarray | None  # turns an image under `maps` into one under the maps that were given
     mixing: np.ndarray | None  # (virtual coil, coil)
     noise_covariance: np.ndarray | None
-    acquired: np.ndarray
-    centre: tuple[int, int]
+    acquired: Sampling  # the scan's own
     notes: tuple[str, ...]
     maps_given: bool = False
-    own_density: np.ndarray | None = None  # of the scan's own sampling
     clean: np.ndarray | None = None  # `kspace` without simulated noise
     _xi: dict[WaveletTransform, np.ndarray] = field(default_factory=dict)
 
@@ -55,26 +53,23 @@ class Calibrated:
         support[1:] = self.maps[1:].any(axis=1)
         return support
 
-    @cached_property
-    def region(self) -> np.ndarray:
-        """What acceleration is counted over: the matrix without its padding."""
-        return acquired_region(self.acquired)
-
     def mixed(self, kspace: np.ndarray) -> np.ndarray:
         return kspace if self.mixing is None else mix_coils(self.mixing, kspace)
 
-    def shown(self, images: np.ndarray) -> np.ndarray:
+    def combined(self, images: np.ndarray) -> np.ndarray:
+        """The one image of a (set, ky, kx) estimate."""
         image = joined(images * self.support) if self.sets > 1 else images[0]
         return image if self.gain is None else image * self.gain
 
     @cached_property
     def images(self) -> np.ndarray:
         """Each set's plain image of all that was acquired."""
-        return set_images(self.kspace if self.clean is None else self.clean, self.maps)
+        kspace = self.kspace if self.clean is None else self.clean
+        return set_images(self.acquired.coil_images(kspace), self.maps)
 
     @cached_property
     def reference(self) -> np.ndarray | None:
-        return self.shown(self.images) if gives_reference(self.acquired) else None
+        return self.combined(self.images) if self.acquired.gives_reference else None
 
     def xi(self, wavelets: WaveletTransform) -> np.ndarray:
         """<|Ψ_j|², S_c> as (real or imaginary, coil, coefficient). Kept for the last wavelet used."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_pvdamp.mri.jit import kernel
 
-_POWER_ITERATIONS = 24
+_POWER_ITERATIONS = 24  # leaves 2e-4 of a second eigenvector whose eigenvalue is 0.7 of the first
 
 
 @kernel

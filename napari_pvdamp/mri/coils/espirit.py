@@ -7,26 +7,27 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.mri.acquisition import (
-    SMALLEST_CALIBRATION,
-    calibration_window,
-    kspace_centre,
-    sampled_points,
-)
+from napari_pvdamp.mri.acquisition import SMALLEST_CALIBRATION
 from napari_pvdamp.mri.checks import checked_kspace, checked_sets, real_number, whole_number
 from napari_pvdamp.mri.coils.eigenvectors import leading_eigenvectors
 from napari_pvdamp.mri.coils.mixing import compression_matrix, mix_coils
 from napari_pvdamp.mri.fourier import to_image
-from napari_pvdamp.mri.sampling import CALIBRATION
+from napari_pvdamp.mri.sampling.base import Sampling
+from napari_pvdamp.mri.sampling.density import CALIBRATION
+from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.threads import share_work, single_threaded_blas
 from napari_pvdamp.progress import Progress, finish
 
-_KERNEL_SIDE = 6
+_KERNEL_SIDE = 6  # the ESPIRiT paper's, and BART's
 _SIGNAL_SHARE = 1e-3  # of the largest squared singular value; what lies below is the null space
+_MOST_SETS_OF_SIGNAL = 3  # noise can pass that threshold, but the signal never needs three whole sets of maps
 _SECOND_SET_CROP = 0.5  # generous: a second set that stops short of the wrap costs far more than a wide one
-_FULL_CENTRE = 20
-_COARSE_GRID = (48, 48)
-_ROWS_AT_ONCE = 32
+_FULL_CENTRE = 20  # samples a side, past which the maps improve no further
+_COARSE_GRID = (48, 48)  # maps are smooth, so a wrap shows on this, at a small part of the cost
+# A second eigenvalue, and the share of the signal that must lie above it. Coils alone stay under the lower.
+_SURE_WRAP_EIGENVALUE, _SURE_WRAP_SHARE = 0.95, 1e-3
+_POSSIBLE_WRAP_EIGENVALUE, _POSSIBLE_WRAP_SHARE = 0.9, 3e-3
+_ROWS_AT_ONCE = 32  # between chances to show progress or stop
 
 
 def espirit(
@@ -41,7 +42,7 @@ def espirit(
     if real_number(crop, "The crop threshold", 0) >= 1:
         raise InputError(f"The crop threshold must be under 1, not {crop!r}.")
     kspace, sets = checked_kspace(kspace), checked_sets(map_sets)
-    maps = finish(Espirit.of(kspace, calibration).maps(sets, crop))
+    maps = finish(Espirit.of(kspace, GridSampling.of(kspace), calibration).maps(sets, crop))
     return maps if sets > 1 else maps[0]
 
 
@@ -55,17 +56,16 @@ class Espirit:
             self._components = compression_matrix(self.block.reshape(len(block), -1), 2).conj()
 
     @classmethod
-    def of(cls, kspace: np.ndarray, size: int = CALIBRATION) -> "Espirit":
+    def of(cls, kspace: np.ndarray, sampling: Sampling, size: int = CALIBRATION) -> "Espirit":
         if len(kspace) == 1:  # its map is 1, whatever was sampled
-            return cls(np.ones((1, 1, 1), np.complex64), kspace.shape[1:])
-        window = calibration_window(sampled_points(kspace), kspace_centre(kspace), size)
-        if window is None:
+            return cls(np.ones((1, 1, 1), np.complex64), sampling.shape)
+        if (block := sampling.calibration_block(kspace, size)) is None:
             raise InputError(
                 "The k-space has no calibration region (a fully sampled centre of at least "
                 f"{SMALLEST_CALIBRATION} a side), so coil maps cannot be estimated. "
                 "Load maps instead (maps=, --maps)."
             )
-        return cls(kspace[:, *window], kspace.shape[1:])
+        return cls(block, sampling.shape)
 
     @property
     def is_small(self) -> bool:
@@ -97,9 +97,10 @@ class Espirit:
         grid = tuple(map(max, _COARSE_GRID, self.block.shape[1:]))
         second = finish(self._eigenvectors(2, grid))[1].min(axis=0)
         power = np.square(np.abs(self._coarse_images(grid))).sum(axis=0)
-        if power[second > 0.95].sum() > 1e-3 * power.sum():
+        if power[second > _SURE_WRAP_EIGENVALUE].sum() > _SURE_WRAP_SHARE * power.sum():
             return True
-        return None if power[second > 0.9].sum() > 3e-3 * power.sum() else False
+        may_wrap = power[second > _POSSIBLE_WRAP_EIGENVALUE].sum() > _POSSIBLE_WRAP_SHARE * power.sum()
+        return None if may_wrap else False
 
     def _coarse_images(self, shape: tuple[int, ...]) -> np.ndarray:
         sides = self.block.shape[1:]
@@ -117,7 +118,7 @@ class Espirit:
         maps[:] = self._components[:sets, :, None, None]
         if sets == 2:  # so that the first set takes most of the signal, and its phase is the image's
             maps[0] = self._coarse_images(shape) + 1e-9 * maps[0]
-        along_y, along_x = map(_waves, shape, self._lags.shape)
+        along_y, along_x = map(_fourier_basis, shape, self._lags.shape)
         parts_x = np.ascontiguousarray([along_x.real.T, along_x.imag.T])
         eigenvalues = np.empty((sets, *shape), np.float32)
         for top in range(0, shape[0], _ROWS_AT_ONCE):
@@ -134,9 +135,9 @@ def _smooth_phases(maps: np.ndarray, components: np.ndarray) -> None:
     maps[1] *= np.exp(-1j * (np.angle(a * d - b * c) - np.angle(a)))
 
 
-def _waves(size: int, lags: int) -> np.ndarray:
-    turns = np.outer(np.arange(size) - size // 2, np.arange(lags) - lags // 2) / size
-    return np.exp(2j * np.pi * turns).astype(np.complex64)
+def _fourier_basis(size: int, lags: int) -> np.ndarray:
+    cycles = np.outer(np.arange(size) - size // 2, np.arange(lags) - lags // 2) / size
+    return np.exp(2j * np.pi * cycles).astype(np.complex64)
 
 
 def _operator_lags(block: np.ndarray) -> np.ndarray:
@@ -149,13 +150,13 @@ def _operator_lags(block: np.ndarray) -> np.ndarray:
     # The smaller of the two Gram matrices has the same singular values and is quicker to take apart.
     tall = patches.shape[0] > patches.shape[1]
     gram = patches.conj().T @ patches if tall else patches @ patches.conj().T
-    # Noise can pass the threshold, but the signal never needs three whole sets of maps.
-    most = min(3 * rows * columns, len(gram) * (coils * 4 - 1) // (coils * 4))
+    with_a_null_space = len(gram) * (coils * 4 - 1) // (coils * 4)  # of a quarter of one coil's share
+    most = min(_MOST_SETS_OF_SIGNAL * rows * columns, with_a_null_space)
     power, vectors = np.linalg.eigh(gram)  # NumPy's releases the GIL, and SciPy's does not
     kept = np.flatnonzero(power > _SIGNAL_SHARE * power[-1])[-most:]
     signal = patches @ vectors[:, kept] / np.sqrt(power[kept]) if tall else vectors[:, kept]
     lags = np.zeros((2 * rows - 1, 2 * columns - 1, coils, coils), np.complex64)
-    for place, taps in enumerate(signal.reshape(rows * columns, coils, -1)):
-        y, x = rows - 1 - place // columns, columns - 1 - place % columns
+    for index, taps in enumerate(signal.reshape(rows * columns, coils, -1)):
+        y, x = rows - 1 - index // columns, columns - 1 - index % columns
         lags[y : y + rows, x : x + columns] += (signal @ taps.conj().T).reshape(rows, columns, coils, coils)
     return lags / np.float32(rows * columns)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.mri.fourier import to_image
+
+_NORM_TOLERANCE = 1e-3  # maps as near as this to a norm of 1, or of 0, are taken to have it
 
 
-def set_images(kspace: np.ndarray, maps: np.ndarray) -> np.ndarray:
-    """Σ_c S_sc^H F^H y_c, as (set, ky, kx): the true images, if the k-space is fully sampled."""
-    return (maps.conj() * to_image(kspace)).sum(axis=1)
+def set_images(coil_images: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    """Σ_c S_sc^H x_c, as (set, ky, kx): the true images, if the coil images are."""
+    return (maps.conj() * coil_images).sum(axis=1)
 
 
 def joined(images: np.ndarray) -> np.ndarray:
@@ -38,12 +39,12 @@ def orthonormal(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     magnitude /= peak
     norm = peak * np.sqrt(np.einsum("cyx,cyx->yx", magnitude, magnitude))
     unit, gain = np.array(maps, np.complex64, order="C"), None
-    if np.abs(norm[norm > 0] - 1).max() >= 1e-3:
-        gain = _inverse(norm, 1e-3 * norm.max())
+    if np.abs(norm[norm > 0] - 1).max() >= _NORM_TOLERANCE:
+        gain = _inverse(norm, _NORM_TOLERANCE * norm.max())
         unit *= gain
     for second in unit[1:]:
         second -= unit[0] * (unit[0].conj() * second).sum(axis=0)
-        second *= _inverse(np.linalg.norm(second, axis=0), 1e-3)
+        second *= _inverse(np.linalg.norm(second, axis=0), _NORM_TOLERANCE)
     return unit, gain
 
 

@@ -6,8 +6,9 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.threads import single_threaded_blas
 
 VIRTUAL_COILS = 8  # the paper's number, and the least that is chosen from the data
-_NEGLIGIBLE_SHARE = 1e-5
+_NEGLIGIBLE_SHARE = 1e-5  # of the signal: -50 dB, far under any reconstruction's error
 _LEAST_SNR = 0.2  # per pixel, in power
+_LEAST_NOISE_SHARE = 1e-3  # of the noisiest direction, so that whitening does not blow up a dead coil
 
 
 def mix_coils(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
@@ -45,9 +46,9 @@ def needed_coils(central: np.ndarray, outer: np.ndarray, pixels: int) -> int:
 
 
 def whitening_matrix(covariance: np.ndarray | None) -> np.ndarray:
-    """Decorrelates the coils' noise and keeps its mean power. Near-silent directions are not blown up."""
+    """Decorrelates the coils' noise and keeps its mean power."""
     if covariance is None or not covariance.any():
         raise InputError("Pre-whitening needs a noise covariance. Give one, or turn pre-whitening off.")
     power, directions = np.linalg.eigh(covariance)
-    gains = np.sqrt(power.mean() / np.maximum(power, 1e-3 * power[-1]))
+    gains = np.sqrt(power.mean() / np.maximum(power, _LEAST_NOISE_SHARE * power[-1]))
     return (directions * gains) @ directions.conj().T

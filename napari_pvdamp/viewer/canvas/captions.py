@@ -7,11 +7,11 @@ from qtpy.QtGui import QColor, QFont, QFontMetricsF, QLinearGradient, QPainter, 
 from qtpy.QtWidgets import QWidget
 
 from napari_pvdamp.viewer import napari_private
+from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
 from napari_pvdamp.viewer.canvas.cells import Scale
 from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out_bars
 from napari_pvdamp.viewer.canvas.outlines import Outline
 from napari_pvdamp.viewer.canvas.pointer import Pointer
-from napari_pvdamp.viewer.canvas.stage import Placed, Stage
 
 _MIDDLE, _LEFT, _RIGHT = (
     Qt.AlignmentFlag.AlignVCenter,
@@ -29,7 +29,7 @@ def _number(value: float) -> str:
     return text.replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
 
 
-def _ramp(placed: Placed) -> tuple[tuple[float, float], np.ndarray]:
+def _ramp(placed: PlacedCell) -> tuple[tuple[float, float], np.ndarray]:
     """The limits and colours that its layer has now."""
     layer = placed.layer
     if placed.cell.scale is None:  # the density, whose labels are per cent
@@ -50,14 +50,14 @@ def split_title(name: str, room: float, metrics: QFontMetricsF) -> tuple[str, st
 
 
 class Captions(QWidget):
-    def __init__(self, stage: Stage, pointer: Pointer) -> None:
-        super().__init__(napari_private.canvas_widget(stage.viewer))
-        self._stage, self._pointer = stage, pointer
+    def __init__(self, placer: CellPlacer, pointer: Pointer) -> None:
+        super().__init__(napari_private.canvas_widget(placer.viewer))
+        self._placer, self._pointer = placer, pointer
         self.outlines: list[Outline] = []
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setStyleSheet("background: transparent")
-        self.lettering = QFont(self.font())
-        self.lettering.setPixelSize(12)
+        self.title_font = QFont(self.font())
+        self.title_font.setPixelSize(12)
         pointer.moved.connect(self.update)
         self.show()
 
@@ -67,30 +67,30 @@ class Captions(QWidget):
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if not self._stage.is_active:
+        if not self._placer.is_active:
             return
-        theme, painter = get_theme(self._stage.viewer.theme), QPainter(self)
-        self._ink, self._paper = QColor(theme.text.as_hex()), QColor(theme.foreground.as_hex())
-        painter.setFont(self.lettering)
+        theme, painter = get_theme(self._placer.viewer.theme), QPainter(self)
+        self._text_colour, self._background = QColor(theme.text.as_hex()), QColor(theme.foreground.as_hex())
+        painter.setFont(self.title_font)
         readouts = self._pointer.readouts()
-        for placed in self._stage.placed:
+        for placed in self._placer.placed:
             self._outline(painter, placed, placed.cell.key in readouts)
             self._title(painter, placed)
             self._tag(painter, placed.box, readouts.get(placed.cell.key, ""), Qt.AlignmentFlag.AlignBottom)
         self._colour_bars(painter)
         painter.end()
 
-    def _title(self, painter: QPainter, placed: Placed) -> None:
-        cell, box, metrics = placed.cell, placed.box, QFontMetricsF(self.lettering)
+    def _title(self, painter: QPainter, placed: PlacedCell) -> None:
+        cell, box, metrics = placed.cell, placed.box, QFontMetricsF(self.title_font)
         strip = QRectF(box.left, box.top - TITLE, box.width, TITLE)
-        painter.fillRect(strip, self._paper)
+        painter.fillRect(strip, self._background)
         if cell.colour:
             painter.fillRect(QRectF(strip.left(), strip.top(), 4, TITLE), QColor(cell.colour))
         strip.adjust(8, 0, -4, 0)
         title, rest = split_title(
             placed.title, strip.width() - metrics.horizontalAdvance(cell.score) - 6, metrics
         )
-        painter.setPen(self._ink)
+        painter.setPen(self._text_colour)
         painter.drawText(strip, int(_LEFT | _MIDDLE), title)
         painter.drawText(strip, int(_RIGHT | _MIDDLE), cell.score)
         self._tag(painter, box, "\n".join(filter(None, (rest, cell.remark))), Qt.AlignmentFlag.AlignTop)
@@ -103,35 +103,37 @@ class Captions(QWidget):
             painter.setPen(QColor("white"))
             painter.drawText(area, flags, text)
 
-    def _outline(self, painter: QPainter, placed: Placed, is_pointed_at: bool) -> None:
-        viewport, box = self._stage.viewport, placed.box
-        painter.setPen(self._paper)
+    def _outline(self, painter: QPainter, placed: PlacedCell, is_pointed_at: bool) -> None:
+        viewport, box = self._placer.viewport, placed.box
+        painter.setPen(self._background)
         painter.drawRect(_rect(box).adjusted(0, 0, -1, -1))
         painter.save()
         painter.setClipRect(_rect(box))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for outline in (each for each in self.outlines if each.domain == placed.cell.domain):
             painter.setPen(QPen(QColor(outline.colour), outline.width))
-            painter.drawPolyline(QPolygonF([QPointF(x, y) for y, x in viewport.spot(outline.points, box)]))
+            painter.drawPolyline(
+                QPolygonF([QPointF(x, y) for y, x in viewport.to_screen(outline.points, box)])
+            )
         if is_pointed_at and (under := self._pointer.under()):
-            y, x = viewport.spot(under[1], box)
+            y, x = viewport.to_screen(under[1], box)
             painter.setPen(QPen(QColor("#5fe3ff"), 1))
             painter.drawEllipse(QPointF(x, y), 4, 4)
         painter.restore()
 
     def _colour_bars(self, painter: QPainter) -> None:
         """One for each scale, in the gutter."""
-        placed, owners = self._stage.placed, dict[Scale, Placed]()
+        placed, owners = self._placer.placed, dict[Scale, PlacedCell]()
         for each in placed:
             if each.cell.bar:
                 owners.setdefault(each.cell.bar, each)
         boxes = lay_out_bars(
             [each.box for each in owners.values()], [each.box for each in placed], self.height()
         )
-        small = QFont(self.lettering)
+        small = QFont(self.title_font)
         small.setPixelSize(11)
         painter.setFont(small)
-        painter.setPen(self._ink)
+        painter.setPen(self._text_colour)
         for (scale, owner), box in zip(owners.items(), boxes, strict=True):
             bar = QRectF(box.left + 8, box.top + 14, 9, box.height - 28)
             ramp, (limits, colours) = QLinearGradient(bar.bottomLeft(), bar.topLeft()), _ramp(owner)

@@ -8,7 +8,7 @@ from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.canvas.cells import Cell, Scale
 from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.paint_codes import DENSITY_OFFSET
-from napari_pvdamp.viewer.layer_metadata import KEY, VALUES
+from napari_pvdamp.viewer.layer_metadata import GEOMETRY, KEY, VALUES
 
 
 def _label_colours(key: str) -> DirectLabelColormap:
@@ -19,10 +19,20 @@ def _label_colours(key: str) -> DirectLabelColormap:
     return DirectLabelColormap(color_dict=dict(enumerate(colours)) | {None: (0, 0, 0, 1)})
 
 
+def _metadata(cell: Cell) -> dict[str, object]:
+    geometry = {}
+    if cell.inputs and cell.values is not None:
+        geometry = {
+            "voxel_size": cell.inputs.data.scan.voxel_size,
+            "affine": cell.inputs.affine_of(cell.values),
+        }
+    return {KEY: cell.key, VALUES: cell.values, GEOMETRY: geometry}
+
+
 class CellLayer:
     def __init__(self, cell: Cell) -> None:
         self.cell, self.connections = cell, Connections()
-        options = {"name": cell.name, "visible": False, "metadata": {KEY: cell.key, VALUES: cell.values}}
+        options = {"name": cell.name, "visible": False, "metadata": _metadata(cell)}
         data = np.array(cell.make())  # a copy, since it is later written in place
         if cell.scale is None:
             self.layer: Layer = Labels(data, colormap=_label_colours(cell.key), opacity=1, **options)
@@ -45,11 +55,9 @@ class CellLayer:
 
     def update(self, cell: Cell) -> None:
         layer, old, self.cell = self.layer, self.cell, cell
-        layer.metadata[VALUES] = cell.values
-        if cell.name != old.name and layer.name.removeprefix(old.name)[:2] in (
-            "",
-            " [",
-        ):  # a user's name stays
+        layer.metadata.update(_metadata(cell))
+        is_renamed = layer.name != old.name and not layer.name.startswith(f"{old.name} [")
+        if cell.name != old.name and not is_renamed:
             layer.name = cell.name
         if cell.scale and cell.scale != old.scale:
             self._set_scale(cell.scale)

@@ -1,4 +1,4 @@
-"""What a view shows: columns of named cells, each a recipe for one layer's data."""
+"""What a view shows: columns of named cells, each of which can make one layer's data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.viewer.model.workspace import Choice, Workspace
+from napari_pvdamp.analysis.colours import ERROR_SCALE
+from napari_pvdamp.viewer.model.inputs import Brightness, Inputs
+from napari_pvdamp.viewer.model.results import ResultId
 
 PARTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "magnitude": np.abs,
@@ -37,8 +39,10 @@ class Cell:
     score: str = ""
     remark: str = ""
     colour: str | None = None  # its method's
-    choice: Choice | None = None  # the result that selecting it selects
+    result: ResultId | None = None  # that selecting it selects
     values: np.ndarray | None = None  # what saving this layer writes, if not its data
+    inputs: Inputs | None = None  # that it was made from
+    caption: str = ""  # those in words, for an exported figure
 
     @property
     def bar(self) -> Scale | None:
@@ -61,21 +65,20 @@ def part_scale(part: str, top: float, of: str = "") -> Scale:
     return Scale(f"{of} {part}".strip(), limits, "twilight" if part == "phase" else "gray")
 
 
-def picture(workspace: Workspace, key: str, name: str, image: np.ndarray, **options: Any) -> Cell:
-    """A complex image on the shared grey scale, as the chosen part."""
-    assert workspace.loaded is not None
-    part = workspace.display.part
-    scale = part_scale(part, workspace.loaded.white)
+def picture(
+    key: str, name: str, image: np.ndarray, part: str, brightness: Brightness, **options: Any
+) -> Cell:
+    """One part of a complex image."""
+    scale = part_scale(part, brightness.white)
     return Cell(key, name, (image, PARTS[part]), lambda: PARTS[part](image), scale, values=image, **options)
 
 
 def error_map(
-    workspace: Workspace, key: str, name: str, image: np.ndarray, other: np.ndarray | None, **options: Any
+    key: str, name: str, image: np.ndarray, other: np.ndarray | None, brightness: Brightness, **options: Any
 ) -> Cell:
-    """|image - other| on the shared error scale: up to 8 % of the peak, as in the paper."""
-    assert workspace.loaded is not None
-    peak = workspace.loaded.peak
-    scale = Scale("error, % of peak", (0.0, 0.08 * peak), "inferno", peak / 100)
+    """|image - other|."""
+    peak = brightness.peak
+    scale = Scale("error, % of peak", (0.0, ERROR_SCALE * peak), "inferno", peak / 100)
     return Cell(
         key, name, (image, other), lambda: np.abs(image if other is None else image - other), scale, **options
     )

@@ -8,7 +8,8 @@ from napari.layers import Labels, Shapes
 from qtpy.QtCore import QTimer
 
 from napari_pvdamp.viewer import napari_private
-from napari_pvdamp.viewer.canvas.board import Board
+from napari_pvdamp.viewer.actions.volumes import set_region
+from napari_pvdamp.viewer.canvas.cell_layers import CellLayers
 from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.paint_codes import DENSITY_OFFSET, MASK_OFFSET, decode
 from napari_pvdamp.viewer.controller import Controller
@@ -19,8 +20,8 @@ _OFFSETS = {"density": DENSITY_OFFSET, "mask": MASK_OFFSET}
 
 
 class Drawing:
-    def __init__(self, controller: Controller, board: Board) -> None:
-        self._controller, self._board = controller, board
+    def __init__(self, controller: Controller, cell_layers: CellLayers) -> None:
+        self._controller, self._cell_layers = controller, cell_layers
         self._watched: dict[str, Labels] = {}
         self._changed: set[str] = set()
         self._strokes: list[Labels] = []
@@ -29,7 +30,7 @@ class Drawing:
         self.probability = 50  # per cent, for the density brush
         self.brush = 16
         self._connections: dict[str, Connections] = {key: Connections() for key in _OFFSETS}
-        napari_private.hide_brush_box(board.viewer)
+        napari_private.hide_brush_box(cell_layers.viewer)
 
     def close(self) -> None:
         self._controller.workspace.display.drawing = None
@@ -48,7 +49,7 @@ class Drawing:
 
     @property
     def tool(self) -> tuple[str, str] | None:
-        active = self._watched.get(self._shapes_for or "", self._board.viewer.layers.selection.active)
+        active = self._watched.get(self._shapes_for or "", self._cell_layers.viewer.layers.selection.active)
         held = next(
             (
                 (key, str(layer.mode))
@@ -64,7 +65,7 @@ class Drawing:
         if "density" in self._watched:
             self._watched["density"].selected_label = per_cent
 
-    def start_over(self, shape: tuple[int, ...]) -> None:
+    def reset_for_scan(self, shape: tuple[int, ...]) -> None:
         self._strokes.clear()
         self._changed.clear()
         self.set_brush(max(3, min(shape) // 16))
@@ -78,7 +79,7 @@ class Drawing:
         while self._strokes:
             if (layer := self._strokes.pop()) in self._watched.values():
                 layer.undo()
-                self._notice(next(key for key in self._watched if self._watched[key] is layer))
+                self._on_painted(next(key for key in self._watched if self._watched[key] is layer))
                 return
 
     def clear(self) -> None:
@@ -87,10 +88,10 @@ class Drawing:
             blank = np.full_like(draft.mask_paint, UNPAINTED)
             self._controller.set_draft(replace(draft, density_paint=blank, mask_paint=blank))
 
-    def _notice(self, key: str) -> None:
-        if not self._board.updating:
+    def _on_painted(self, key: str) -> None:
+        if not self._cell_layers.updating:
             self._changed.add(key)
-            self._controller.nudge()
+            self._controller.redraw_later()
 
     def collect(self) -> None:
         """Read new paint off the layers. It runs before they are next written to, so no stroke is lost."""
@@ -110,19 +111,19 @@ class Drawing:
             self._controller.attempt(lambda: self._controller.set_draft(replace(draft, **paint)))  # type: ignore[arg-type]
 
     def attach(self) -> None:
-        """Follow the layers that the board now holds."""
+        """Follow the Labels layers that are there now."""
         for key in _OFFSETS:
-            layer = self._board.layer(key)
+            layer = self._cell_layers.layer(key)
             if layer is None:
                 self._watched.pop(key, None)
                 self._connections[key].disconnect()
             elif self._watched.get(key) is not layer:
                 self._watch(key, layer)
-        if self._tool and (layer := self._board.layer(self._tool[0])) is not None and layer.visible:
+        if self._tool and (layer := self._cell_layers.layer(self._tool[0])) is not None and layer.visible:
             (target, layer.mode), self._tool = self._tool, None
             layer.selected_label = self.probability if target == "density" else 1
-            self._board.viewer.layers.selection.active = (
-                layer if self._board.shapes is None else self._board.shapes
+            self._cell_layers.viewer.layers.selection.active = (
+                layer if self._cell_layers.shapes is None else self._cell_layers.shapes
             )
 
     def _watch(self, key: str, layer: Labels) -> None:
@@ -131,7 +132,7 @@ class Drawing:
                 layer.selected_label = min(layer.selected_label - _OFFSETS[key], _OFFSETS[key] - 1)
             if key == "density":
                 self.probability = layer.selected_label
-            self._controller.touch()
+            self._controller.redraw_now()
 
         def follow_brush_size() -> None:
             if layer.brush_size != self.brush:
@@ -145,50 +146,53 @@ class Drawing:
         connect(events.brush_size, follow_brush_size)
         connect(events.paint, lambda: self._strokes.append(layer))
         for event in (events.paint, events.mode):
-            connect(event, self._controller.touch)
+            connect(event, self._controller.redraw_now)
         for event in (events.paint, events.labels_update, events.set_data):
-            connect(event, lambda: self._notice(key))
+            connect(event, lambda: self._on_painted(key))
         connect(events.selected_label, keep_brush_in_range)
 
     def follow_shapes(self) -> None:
         """Add or remove the Shapes layer, as the workspace's drawing mode asks."""
-        display, board = self._controller.workspace.display, self._board
-        if board.shapes is not None and board.shapes not in board.viewer.layers:
-            board.shapes = display.drawing = self._shapes_for = None
+        display, cell_layers = self._controller.workspace.display, self._cell_layers
+        if cell_layers.shapes is not None and cell_layers.shapes not in cell_layers.viewer.layers:
+            cell_layers.shapes = display.drawing = self._shapes_for = None
         if display.drawing == self._shapes_for:
             return
-        if board.shapes is not None:
-            board.viewer.layers.remove(board.shapes)
-        board.shapes, self._shapes_for = None, display.drawing
+        if cell_layers.shapes is not None:
+            cell_layers.viewer.layers.remove(cell_layers.shapes)
+        cell_layers.shapes, self._shapes_for = None, display.drawing
         if display.drawing:
-            board.shapes = Shapes(
+            cell_layers.shapes = Shapes(
                 name=f"Shapes for the {display.drawing}",
                 ndim=2,
                 edge_color="cyan",
                 face_color="#00ffff30",
                 metadata={KEY: "shapes"},
             )
-            board.viewer.layers.append(board.shapes)
-            board.shapes.mode = "add_rectangle"
-            board.shapes.events.data.connect(self._on_shapes)
+            cell_layers.viewer.layers.append(cell_layers.shapes)
+            cell_layers.shapes.mode = "add_rectangle"
+            cell_layers.shapes.events.data.connect(self._on_shapes)
 
     def _on_shapes(self, event: Any) -> None:
         if str(event.action) in ("added", "changed", "removed"):
             QTimer.singleShot(0, self._take_shapes)  # napari is still finishing the shape
 
     def _take_shapes(self) -> None:
-        shapes, target, workspace = self._board.shapes, self._shapes_for, self._controller.workspace
+        shapes, target, workspace = self._cell_layers.shapes, self._shapes_for, self._controller.workspace
         if shapes is None or workspace.draft is None:
             return
-        run = workspace.selected_run
+        run = workspace.results.selected_run
         shape = run.wavelets.padded if target == "pyramid" and run else workspace.draft.base.shape
         inside = shapes.to_masks(shape).any(axis=0) if shapes.nshapes else np.zeros(shape, bool)
         if target == "region":
-            self._controller.set_region(inside if inside.any() else None)
+            set_region(self._controller, inside if inside.any() else None)
         elif target == "pyramid":
-            workspace.pyramid_region, workspace.display.use_pyramid_region = inside, bool(inside.any())
+            workspace.results.pyramid_region, workspace.display.use_pyramid_region = (
+                inside,
+                bool(inside.any()),
+            )
         elif shapes.nshapes and target in self._watched:
             layer = self._watched[target]
             layer.data_setitem(np.nonzero(inside), 0 if layer.mode == "erase" else layer.selected_label)
             shapes.data = []
-        self._controller.touch()
+        self._controller.redraw_now()

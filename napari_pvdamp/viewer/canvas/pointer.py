@@ -5,12 +5,15 @@ from qtpy.QtCore import QEvent, QObject, Qt, Signal
 from qtpy.QtGui import QMouseEvent, QWheelEvent
 
 from napari_pvdamp.viewer import napari_private
-from napari_pvdamp.viewer.canvas.stage import Placed, Stage
+from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
+from napari_pvdamp.viewer.canvas.layout import MOST_ZOOM
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.layer_metadata import KEY
-from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.model.results import Results
 
 _NO_MODIFIER = Qt.KeyboardModifier.NoModifier
+_ZOOM_PER_NOTCH, _NOTCH = 1.25, 120  # Qt counts a wheel's notch as 120
+_LEAST_DRAG = 4  # pixels; a shorter one is a click
 
 
 def _spot(event: QMouseEvent | QWheelEvent) -> np.ndarray:
@@ -18,15 +21,15 @@ def _spot(event: QMouseEvent | QWheelEvent) -> np.ndarray:
     return np.array([position.y(), position.x()], float)
 
 
-def _pixel(place: np.ndarray, shape: tuple[int, ...]) -> tuple[int, int]:
-    y, x = np.clip(place * shape[-2:], 0, np.subtract(shape[-2:], 1)).astype(int)
+def _pixel(position: np.ndarray, shape: tuple[int, ...]) -> tuple[int, int]:
+    y, x = np.clip(position * shape[-2:], 0, np.subtract(shape[-2:], 1)).astype(int)
     return int(y), int(x)
 
 
-def _band_at(workspace: Workspace, place: np.ndarray) -> int | None:
-    if (run := workspace.selected_run) is None:
+def _band_at(results: Results, position: np.ndarray) -> int | None:
+    if (run := results.selected_run) is None:
         return None
-    y, x = _pixel(place, run.wavelets.padded)
+    y, x = _pixel(position, run.wavelets.padded)
     windows = enumerate(band.window for band in run.wavelets.bands)
     return next(
         (
@@ -43,48 +46,56 @@ class Pointer(QObject):
 
     moved = Signal()
 
-    def __init__(self, controller: Controller, stage: Stage) -> None:
-        super().__init__(canvas := napari_private.canvas_widget(stage.viewer))
-        self._controller, self._workspace, self._stage = controller, controller.workspace, stage
+    def __init__(self, controller: Controller, placer: CellPlacer) -> None:
+        super().__init__(canvas := napari_private.canvas_widget(placer.viewer))
+        self._controller, self._placer = controller, placer
         self._spot: np.ndarray | None = None
-        self._grip: tuple[Placed, np.ndarray, np.ndarray] | None = None  # the cell, place and spot of a press
+        self._press: tuple[PlacedCell, np.ndarray, np.ndarray] | None = (
+            None  # the cell, position and spot of a press
+        )
         self._band_before: int | None = None
         canvas.installEventFilter(self)
 
-    def under(self) -> tuple[Placed, np.ndarray] | None:
-        if self._spot is None or (placed := self._stage.at(self._spot)) is None:
+    @property
+    def _results(self) -> Results:
+        return self._controller.workspace.results
+
+    def under(self) -> tuple[PlacedCell, np.ndarray] | None:
+        if self._spot is None or (placed := self._placer.at(self._spot)) is None:
             return None
-        place = self._stage.viewport.place(self._spot, placed.box)
-        return (placed, place) if (np.abs(place - 0.5) <= 0.5).all() else None
+        position = self._placer.viewport.to_image(self._spot, placed.box)
+        return (placed, position) if (np.abs(position - 0.5) <= 0.5).all() else None
 
     def readouts(self) -> dict[str, str]:
-        """By cell, what is there at the pointer's place. It is read afresh, so it cannot outlive a result."""
+        """By cell, what is there at the pointer's position. Read afresh, it cannot outlive a result."""
         if (under := self.under()) is None:
             return {}
-        (pointed, place), texts = under, {}
+        (pointed, position), texts = under, {}
         for cell, layer, *_ in (
-            each for each in self._stage.placed if each.cell.domain == pointed.cell.domain
+            each for each in self._placer.placed if each.cell.domain == pointed.cell.domain
         ):
             plane = layer.data if cell.scale else cell.values
             assert plane is not None
-            value = plane[(self._workspace.place,) * (plane.ndim - 2) + _pixel(place, plane.shape)]
+            plane = plane[self._results.slice_index] if plane.ndim == 3 else plane
+            value = plane[_pixel(position, plane.shape)]
             words = {"density": f"p = {value:.3f}", "mask": "sampled" if value else "not sampled"}
             in_per_cent = cell.scale and cell.scale.unit != 1 and f" ({value / cell.scale.unit:.1f} %)"
             texts[cell.key] = words.get(cell.key, f"{value:.3g}{in_per_cent or ''}")
-        texts[pointed.cell.key] += f"  {self._where(pointed, place)}"
+        texts[pointed.cell.key] += f"  {self._where(pointed, position)}"
         return texts
 
-    def _where(self, pointed: Placed, place: np.ndarray) -> str:
-        run, frame = self._workspace.selected_run, self._workspace.aliased_frame
+    def _where(self, pointed: PlacedCell, position: np.ndarray) -> str:
+        run, frame = self._results.selected_run, self._results.aliased_frame
         if (
             pointed.cell.domain != "pyramid"
             or not run
             or not frame
-            or (band := _band_at(self._workspace, place)) is None
+            or (band := _band_at(self._results, position)) is None
         ):
-            return "at {}, {}".format(*_pixel(place, pointed.layer.data.shape))
+            return "at {}, {}".format(*_pixel(position, pointed.layer.data.shape))
         threshold = run.trace.thresholds[frame.index, band]
-        return run.wavelets.bands[band].name + f", threshold {threshold:.3g}" * bool(np.isfinite(threshold))
+        name = run.wavelets.bands[band].name
+        return f"{name}, threshold {threshold:.3g}" if np.isfinite(threshold) else name
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         handler = {
@@ -98,78 +109,78 @@ class Pointer(QObject):
             return False
         self._spot = handler and _spot(event)
         self.moved.emit()
-        return bool(handler and self._stage.is_active and handler(event))
+        return bool(handler and self._placer.is_active and handler(event))
 
-    def _nearest(self, event: QMouseEvent | QWheelEvent) -> Placed:
+    def _nearest(self, event: QMouseEvent | QWheelEvent) -> PlacedCell:
         spot = _spot(event)
-        return self._stage.at(spot) or min(
-            self._stage.placed, key=lambda each: np.hypot(*each.box.middle - spot)
+        return self._placer.at(spot) or min(
+            self._placer.placed, key=lambda each: np.hypot(*each.box.middle - spot)
         )
 
     def _is_for_a_tool(self, event: QMouseEvent) -> bool:
         """A user's tool works anywhere. Our brush keeps to its cell, or it would paint out of sight."""
-        viewer, stage = self._stage.viewer, self._stage
+        viewer, placer = self._placer.viewer, self._placer
         active = viewer.layers.selection.active
         if active is not None and KEY not in active.metadata:
             return bool(active.mode != "pan_zoom" or active.mouse_drag_callbacks)
-        own = next((each for each in stage.placed if each.layer is active), None)
+        own = next((each for each in placer.placed if each.layer is active), None)
         return not viewer.scene.camera.mouse_pan and (own is None or own.box.holds(_spot(event)))
 
     def _on_wheel(self, event: QWheelEvent) -> bool:
         if event.modifiers() != _NO_MODIFIER:
             return False
-        viewport, box = self._stage.viewport, self._nearest(event).box
-        place = viewport.place(_spot(event), box)
-        viewport.zoom = min(viewport.zoom * 1.25 ** (event.angleDelta().y() / 120), 64)
-        viewport.hold(place, _spot(event), box)
-        self._stage.aim()
+        viewport, box = self._placer.viewport, self._nearest(event).box
+        position = viewport.to_image(_spot(event), box)
+        viewport.zoom = min(viewport.zoom * _ZOOM_PER_NOTCH ** (event.angleDelta().y() / _NOTCH), MOST_ZOOM)
+        viewport.pan_to(position, _spot(event), box)
+        self._placer.update_camera()
         return True
 
     def _on_press(self, event: QMouseEvent) -> bool:
         if event.button() != Qt.MouseButton.LeftButton or self._is_for_a_tool(event):
             return False
         placed = self._nearest(event)
-        self._grip = placed, self._stage.viewport.place(_spot(event), placed.box), _spot(event)
+        self._press = placed, self._placer.viewport.to_image(_spot(event), placed.box), _spot(event)
         self.parent().setFocus()
         return True
 
     def _on_move(self, event: QMouseEvent) -> bool:
-        if self._grip is None:
+        if self._press is None:
             return False
-        (placed, start, _), viewport, display = self._grip, self._stage.viewport, self._workspace.display
+        (placed, start, _), viewport, display = self._press, self._placer.viewport, self._results.display
         if display.profiling and placed.cell.domain == "image":
-            ends = (start, viewport.place(_spot(event), placed.box))
+            ends = (start, viewport.to_image(_spot(event), placed.box))
             display.profile = [[*map(float, _pixel(end, placed.layer.data.shape))] for end in ends]
-            self._controller.touch()
+            self._controller.redraw_now()
         else:
-            viewport.hold(start, _spot(event), placed.box)
-            self._stage.aim()
+            viewport.pan_to(start, _spot(event), placed.box)
+            self._placer.update_camera()
         return True
 
     def _on_release(self, event: QMouseEvent) -> bool:
-        if self._grip is None:
+        if self._press is None:
             return False
-        (placed, place, start), self._grip, workspace = self._grip, None, self._workspace
-        display, self._band_before = workspace.display, workspace.display.band
-        if np.abs(_spot(event) - start).max() < 4 and placed.box.holds(start):
+        (placed, position, start), self._press, results = self._press, None, self._results
+        display, self._band_before = results.display, results.display.band
+        if np.abs(_spot(event) - start).max() < _LEAST_DRAG and placed.box.holds(start):
             if placed.cell.domain == "pyramid":
-                band = _band_at(workspace, place)
+                band = _band_at(results, position)
                 display.band, display.use_pyramid_region = None if band == display.band else band, False
             elif (
-                (choice := placed.cell.choice)
-                and choice != workspace.selected
+                (result := placed.cell.result)
+                and result != results.selected
                 and display.view == "compare"
-                and choice[0].run
+                and result.slot.run
             ):
-                workspace.pick(choice)
-            self._controller.touch()
+                results.pick(result)
+            self._controller.redraw_now()
         return True
 
     def _on_double_click(self, event: QMouseEvent) -> bool:
         if self._is_for_a_tool(event):
             return False
-        display, placed = self._workspace.display, self._stage.at(_spot(event))
+        display, placed = self._results.display, self._placer.at(_spot(event))
         display.solo = None if display.solo or placed is None else placed.cell.key
         display.band = self._band_before  # its first half was no click on a subband
-        self._controller.touch()
+        self._controller.redraw_now()
         return True

@@ -1,7 +1,7 @@
 """The view or the plots as a captioned figure on white, drawn off the window's thread."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,15 +17,15 @@ from matplotlib.ticker import FuncFormatter
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
+from napari_pvdamp.viewer.actions.files import check_target, write
+from napari_pvdamp.viewer.canvas.cell_canvas import CellCanvas
+from napari_pvdamp.viewer.canvas.cell_placer import PlacedCell
 from napari_pvdamp.viewer.canvas.cells import Cell, Scale
 from napari_pvdamp.viewer.canvas.layout import Viewport
 from napari_pvdamp.viewer.canvas.outlines import Outline
-from napari_pvdamp.viewer.canvas.scene import Scene
-from napari_pvdamp.viewer.canvas.stage import Placed
 from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.file_actions import check_target, scan_in_hand, write
-from napari_pvdamp.viewer.model.workspace import Workspace
-from napari_pvdamp.viewer.plots.chart import INK, Chart, Plot
+from napari_pvdamp.viewer.model.inputs import describe
+from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.viewer.runner import call
 
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -34,16 +34,9 @@ _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "text.parse_math": Fa
 _PANEL = 2.4  # inches, along an image's longer side
 
 
-def _caption(workspace: Workspace) -> str:
-    scan, loaded, sampling = workspace.scan, workspace.loaded, workspace.sampling
-    assert scan is not None and loaded is not None
-    facts = [
-        scan.name,
-        *[f"slice {workspace.place}"] * (len(scan.kspace) > 1),
-        *workspace.companions.values(),
-    ]
-    facts += [f"R = {loaded.coils.region.sum() / sampling.mask.sum():.2f}"] if sampling else []
-    return ", ".join(filter(None, (*facts, workspace.conditions["noise"]))) + "."
+def _caption(origins: Iterable[str]) -> str:
+    """What the pictures were made from. Where they differ, their titles say which is which."""
+    return "; ".join(dict.fromkeys(filter(None, origins))) + "."
 
 
 def _export(controller: Controller, path: Path, draw: Callable[[], Figure], caption: str) -> None:
@@ -58,7 +51,7 @@ def _export(controller: Controller, path: Path, draw: Callable[[], Figure], capt
     write(controller, path, call("Drawing the figure", save))
 
 
-def _colours(placed: Placed) -> ScalarMappable:
+def _colours(placed: PlacedCell) -> ScalarMappable:
     if placed.cell.scale is None:
         return ScalarMappable(PowerNorm(0.5, 0, 1), "viridis" if placed.cell.key == "density" else "gray")
     ramp = ListedColormap(placed.layer.colormap.map(np.linspace(0, 1, 256)))
@@ -85,20 +78,19 @@ def _draw_cell(
         spine.set(color=cell.colour or "black", linewidth=1.5 if cell.colour else 0.5)
 
 
-def export_view(scene: Scene, controller: Controller, path: Path) -> None:
-    scan_in_hand(controller)
-    workspace, placed = controller.workspace, scene.stage.placed
+def export_view(canvas: CellCanvas, controller: Controller, path: Path) -> None:
+    results, placed = controller.workspace.results, canvas.placer.placed
     if not placed:
         raise InputError("There is nothing on show to export.")
     rows, columns = (sorted({each.box[axis] for each in placed}) for axis in (0, 1))
-    height, width = _PANEL * scene.stage.shape / scene.stage.shape.max() * (2 if len(placed) == 1 else 1)
+    height, width = _PANEL * canvas.placer.shape / canvas.placer.shape.max() * (2 if len(placed) == 1 else 1)
     view, outlines, colours = (
-        Viewport(**vars(scene.stage.viewport)),
-        scene.captions.outlines,
+        replace(canvas.placer.viewport),
+        canvas.captions.outlines,
         [*map(_colours, placed)],
     )
     data: list[Any] = [each.layer.data if each.cell.scale else each.cell.values for each in placed]
-    planes = [np.array(each[workspace.place] if each.ndim == 3 else each, np.float32) for each in data]
+    planes = [np.array(each[results.slice_index] if each.ndim == 3 else each, np.float32) for each in data]
 
     def draw() -> Figure:
         figure = Figure(
@@ -120,12 +112,15 @@ def export_view(scene: Scene, controller: Controller, path: Path) -> None:
             )
         return figure
 
-    caption, scores = _caption(workspace), "".join(each.cell.score for each in placed)
-    if "dB" in scores:
-        caption += f" Scores are NMSE over the {'object' if workspace.region is None else 'outlined region'}."
-    _export(
-        controller, path, draw, caption + " ≈ marks a prediction from held-out samples." * ("≈" in scores)
+    caption, scores = (
+        _caption(each.cell.caption for each in placed),
+        "".join(each.cell.score for each in placed),
     )
+    if "dB" in scores:
+        caption += f" Scores are NMSE over the {'object' if results.region is None else 'outlined region'}."
+    if "≈" in scores:
+        caption += " ≈ marks a prediction from held-out samples."
+    _export(controller, path, draw, caption)
 
 
 def _draw_plot(axes: Axes, plot: Plot) -> None:
@@ -134,7 +129,7 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
             "linestyle": "--" if curve.dashed else "-",
             "marker": "o" if curve.dots or len(curve.x) == 1 else "",
         }
-        colour = "black" if curve.colour == INK else curve.colour
+        colour = "black" if curve.colour == TEXT_COLOUR else curve.colour
         axes.plot(curve.x, curve.y, color=colour, label=curve.name, linewidth=1, markersize=2.5, **style)
     axes.set(
         xlabel=plot.x,
@@ -154,7 +149,9 @@ def _draw_plot(axes: Axes, plot: Plot) -> None:
 
 
 def _chart_figure(chart: Chart) -> Figure:
-    heights = [2.6 * len(chart.rows), *[1.1 * len(chart.small)] * bool(chart.small)]
+    heights = [2.6 * len(chart.rows)]
+    if chart.small:
+        heights.append(1.1 * len(chart.small))
     figure = Figure((9, sum(heights) + 0.5), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     for part, rows in zip(parts, (chart.rows, chart.small), strict=False):
@@ -172,5 +169,8 @@ def export_chart(chart: Chart, controller: Controller, path: Path) -> None:
     if not chart.rows:
         raise InputError("There is no plot to export yet.")
     _export(
-        controller, path, partial(_chart_figure, chart), f"{_caption(controller.workspace)} {chart.caption}"
+        controller,
+        path,
+        partial(_chart_figure, chart),
+        f"{_caption(map(describe, chart.runs))} {chart.caption}",
     )

@@ -1,74 +1,88 @@
-"""Results as files."""
+"""Results as files. Each holds what the screen shows: that iteration, scored over that region."""
 
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from napari_pvdamp import io
-from napari_pvdamp.analysis.table import row_of, write_csv
+from napari_pvdamp.analysis.table import Entry, row_of, write_csv
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.pipeline.result import arrays_of
-from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.file_actions import check_target, scan_in_hand, write
+from napari_pvdamp.viewer.model.inputs import Inputs
+from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.shown import selected_result, shown_results
 from napari_pvdamp.viewer.runner import Work, call
 
+_REPORTED_ITERATIONS = (0, 3)  # the paper's, beside the one on screen
 
-def save_result(controller: Controller, path: Path) -> None:
-    workspace, scan = controller.workspace, scan_in_hand(controller)
-    if workspace.display.view == "volume" and workspace.volumes:
-        method = workspace.selected[0].method if workspace.selected else ""
-        arrays = dict(workspace.volumes.get(method, [*workspace.volumes.values()][-1]).volume.arrays)
-    elif workspace.selected and (run := workspace.selected_run):
-        arrays = arrays_of(run.result) | {"image": run.outputs[workspace.selected[1]]}
-        arrays |= {"mask": run.mask, "density": run.density}
+
+def _arrays_of_entry(entry: Entry) -> dict[str, np.ndarray]:
+    run, frame = entry.run, entry.frame
+    arrays = {"mask": run.sampling.mask, "density": run.sampling.density}
+    if frame is None:
+        arrays |= arrays_of(run.result)
         if run.result.validation:
             arrays["validation_nmse_db"] = np.array(run.result.validation.nmse_db)
     else:
-        raise InputError("There is no result to save yet. Press Run.")
-    check_target(controller, path)
+        arrays["iteration"] = np.array(frame.index)
+    return arrays | {"image": entry.image}
+
+
+def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], Inputs]:
+    selected = selected_result(results)
+    if results.display.view == "volume" and results.volumes:
+        method = selected.method if selected else [*results.volumes][-1]
+        if (work := results.volumes.get(method)) is None:
+            raise InputError(
+                f"{METHODS[method].label} is selected, and has no volume. Press All slices, select another "
+                "result, or save its one slice from Compare."
+            )
+        arrays = dict(work.volume.arrays)
+        return arrays | {"image": arrays[selected.id.output if selected else "image"]}, work.inputs
+    if selected is None or selected.entry is None:
+        raise InputError("There is no finished result to save yet.")
+    return _arrays_of_entry(selected.entry), selected.made_by.inputs
+
+
+def saving_image(results: Results, path: Path) -> Work:
+    arrays, inputs = _selected_arrays(results)
     image = arrays.pop("image")
-    write(
-        controller,
-        path,
-        call(
-            "Saving",
-            partial(
-                io.save_image,
-                path,
-                image,
-                voxel_size=scan.voxel_size,
-                affine=workspace.affine_of(image),
-                extras=arrays,
-            ),
-        ),
+    voxel_size, affine = inputs.data.scan.voxel_size, inputs.affine_of(image)
+    return call(
+        "Saving", partial(io.save_image, path, image, voxel_size=voxel_size, affine=affine, extras=arrays)
     )
 
 
-def export_table(controller: Controller, path: Path) -> None:
-    workspace, scan = controller.workspace, scan_in_hand(controller)
-    check_target(controller, path, (".csv",))
-    over = "image" if workspace.region is None else "drawn region"
-    rows = [
-        row_of(entry, scan.name, {}, scored_over=over) | workspace.metrics(choice)
-        for choice, entry in workspace.entries().items()
-    ]
-    write(controller, path, call("Saving", partial(write_csv, path, rows)))
+def _finished(results: Results) -> list[tuple[Entry, Inputs]]:
+    finished = [(each.entry, each.made_by.inputs) for each in shown_results(results) if each.entry]
+    if not finished:
+        raise InputError("There is no result to export yet. Press Run.")
+    return finished
 
 
-def export_report(controller: Controller, path: Path) -> None:
-    workspace, scan = controller.workspace, scan_in_hand(controller)
-    check_target(controller, path, (".html",))
-    entries, frame = [*workspace.entries().values()], workspace.selected_frame
-    if not entries or workspace.loaded is None or frame is None:
-        raise InputError("There is no result to report yet. Press Run.")
-    notes = [*scan.notes, *workspace.loaded.notes]
+def saving_table(results: Results, path: Path) -> Work:
+    rows = [row_of(entry, inputs.data.scan.name) for entry, inputs in _finished(results)]
+    return call("Saving", partial(write_csv, path, rows))
+
+
+def saving_report(results: Results, path: Path) -> Work:
+    """It has a section for each reference."""
+    sections, notes = defaultdict[str, list[Entry]](list), dict[str, list[str]]()
+    for entry, inputs in _finished(results):
+        name = ", ".join([inputs.data.scan.name, *inputs.reference_words])
+        sections[name].append(entry)
+        notes[name] = [*inputs.data.scan.notes, *(inputs.loaded.notes if inputs.loaded else ())]
+    frame, facts = results.selected_frame, {"Slice": results.slice_index}
+    iterations = sorted({*_REPORTED_ITERATIONS, frame.index if frame else 0})
 
     def work() -> Work:
         from napari_pvdamp.analysis.report import write_report
         from napari_pvdamp.analysis.study import Comparison
 
-        comparison = Comparison(scan.name, None, None, entries, notes, sorted({0, 3, frame.index}))
-        yield from write_report(path, [comparison], {"Slice": entries[0].run.place})
+        parts = [Comparison(name, None, None, sections[name], notes[name], iterations) for name in sections]
+        yield from write_report(path, parts, facts)
 
-    write(controller, path, work())
+    return work()

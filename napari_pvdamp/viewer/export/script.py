@@ -8,65 +8,66 @@ from typing import Any
 import numpy as np
 import pooch
 
-from napari_pvdamp.analysis.runs import Run
-from napari_pvdamp.analysis.table import settings_read
+from napari_pvdamp.analysis.history import Frame
+from napari_pvdamp.analysis.labels import settings_read
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.io.work_file import SESSION_FORMAT
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import Calibrated
-from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.model.mask_draft import Draft
-from napari_pvdamp.viewer.model.workspace import Workspace
-
-_OF_THE_COILS = ("noise", "coils", "sets", "prewhiten", "maps", "noise_covariance")
+from napari_pvdamp.progress import finish
+from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, ViewerRun
+from napari_pvdamp.viewer.model.jobs import load_slice
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 
 
 def _keywords(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={value!r}" for name, value in values.items())
 
 
-def _shares_coils(workspace: Workspace, run: Run) -> bool:
-    keys = (*_OF_THE_COILS, *workspace.companions)
-    return all(run.conditions.get(key, "") == workspace.conditions.get(key, "") for key in keys)
-
-
-def _from_the_file(
-    controller: Controller, run: Run, coils: Calibrated
-) -> tuple[list[str], dict[str, str]] | None:
+def _from_the_file(inputs: Inputs, coils: Calibrated) -> tuple[list[str], list[str]] | None:
     """Where the library has a way: lines that read the slice and its maps, and their keywords."""
-    workspace, scan = controller.workspace, controller.workspace.scan
-    assert scan is not None
-    if controller.origin is None or scan.format == SESSION_FORMAT or not _shares_coils(workspace, run):
+    scan, source, index = inputs.data.scan, inputs.data.source, inputs.slice_index
+    if source is None or scan.format == SESSION_FORMAT:
         return None
-    if controller.inputs or workspace.noise or coils.mixing is not None or scan._origin.series > 1:
+    if inputs.data.side_files or inputs.noise or coils.mixing is not None or scan.origin.series > 1:
         return None
     if scan.second_maps is not None or (scan.calibration is not None and scan.maps is None):
         return None
-    path, options = controller.origin[0], dict[str, Any](controller.origin[1])
-    if counters := scan._origin.counters:
+    options = dict[str, Any](source.options)
+    if counters := scan.origin.counters:
         options["select"] = {name: int(value) for name, (value, _) in counters.items()}
-    maps = f"pv.espirit(kspace, map_sets={coils.sets})" if scan.maps is None else f"scan.maps[{run.place}]"
-    reading = ", ".join(filter(None, (repr(str(path.resolve())), _keywords(options))))
-    given = {"maps": "maps"} | (
-        {} if scan.noise_covariance is None else {"noise_covariance": "scan.noise_covariance"}
-    )
-    return [f"scan = pv.load({reading})", f"kspace = scan.kspace[{run.place}]", f"maps = {maps}"], given
+    maps = f"pv.espirit(kspace, map_sets={coils.sets})" if scan.maps is None else f"scan.maps[{index}]"
+    reading = ", ".join(filter(None, (repr(str(source.path.resolve())), _keywords(options))))
+    keywords = ["maps=maps"]
+    if scan.noise_covariance is not None:
+        keywords.append("noise_covariance=scan.noise_covariance")
+    return [f"scan = pv.load({reading})", f"kspace = scan.kspace[{index}]", f"maps = {maps}"], keywords
 
 
-def _generated_mask(workspace: Workspace, run: Run, coils: Calibrated) -> list[str] | None:
-    recipe = workspace.recipe
-    if "acceleration" not in run.conditions or not coils.acquired.all():
+def _coil_arrays(run: ViewerRun, coils: Calibrated) -> dict[str, np.ndarray]:
+    maps = coils.maps if coils.gain is None else coils.maps / np.where(coils.gain > 0, coils.gain, 1)
+    arrays = {"kspace": coils.kspace, "maps": maps if coils.sets > 1 else maps[0]}
+    if coils.noise_covariance is not None:
+        arrays["noise_covariance"] = coils.noise_covariance
+    if coils.clean is not None and run.reference is not None:
+        arrays["reference"] = run.reference
+    return arrays
+
+
+def _generated_mask(run: ViewerRun, loaded: LoadedSlice) -> list[str] | None:
+    settings, acquired, used = run.inputs.draft.settings, loaded.acquired, run.sampling
+    if not run.inputs.draft.is_generated or not acquired.is_complete:
         return None
-    draft = Draft.generate(coils.region, coils.centre, recipe)
-    if not (np.array_equal(draft.mask, run.mask) and np.allclose(draft.density, run.density, atol=1e-5)):
+    draft = MaskDraft.generate(acquired.region, acquired.centre, settings)
+    if not (np.array_equal(draft.mask, used.mask) and np.allclose(draft.density, used.density, atol=1e-5)):
         return None
-    shape = {name: getattr(recipe, name) for name in ("calibration", "profile", "steepness")}
-    draw = "bernoulli_mask" if recipe.pattern == "Bernoulli" else "poisson_disc_mask"
+    shape = {name: getattr(settings, name) for name in ("calibration", "profile", "steepness")}
+    draw = "bernoulli_mask" if settings.pattern == "Bernoulli" else "poisson_disc_mask"
     return [
-        f"density = pv.variable_density({run.mask.shape}, {recipe.acceleration!r}, "
-        f"{_keywords(shape | {'centre': coils.centre})})",
-        f"mask = pv.{draw}(density, seed={recipe.seed})",
+        f"density = pv.variable_density({used.shape}, {settings.acceleration!r}, "
+        f"{_keywords(shape | {'centre': acquired.centre})})",
+        f"mask = pv.{draw}(density, seed={settings.seed})",
     ]
 
 
@@ -87,40 +88,43 @@ def _stored(arrays: Mapping[str, np.ndarray]) -> list[str]:
     return lines + [f"{name} = inputs[{name!r}]" for name in arrays]
 
 
-def script_of(controller: Controller) -> str:
-    workspace, run = controller.workspace, controller.workspace.selected_run
-    if workspace.selected is None or run is None:
-        raise InputError("There is no result to copy yet. Press Run.")
-    slot, output = workspace.selected
-    loaded = slot.loaded or (workspace.loaded if _shares_coils(workspace, run) else None)
-    if loaded is None:
-        raise InputError("This saved result had other coils or noise. Set those again to copy it.")
-    coils, arrays = loaded.coils, dict[str, Any]()
-    lines, given = _from_the_file(controller, run, coils) or ([], {})
-    if not lines:
-        maps = coils.maps if coils.gain is None else coils.maps / np.where(coils.gain > 0, coils.gain, 1)
-        arrays = {"kspace": coils.kspace, "maps": maps if coils.sets > 1 else maps[0]}
-        arrays |= {} if coils.noise_covariance is None else {"noise_covariance": coils.noise_covariance}
-        if coils.clean is not None and run.reference is not None:
-            arrays["reference"] = run.reference
-        given = {name: name for name in arrays if name != "kspace"}
-    if (masking := _generated_mask(workspace, run, coils)) is None:
-        arrays |= {"mask": run.mask, "density": run.density}
+def _loaded_slice(inputs: Inputs) -> LoadedSlice:
+    if not inputs.has_data:
+        raise InputError("This result came from another echo, or other maps, than the saved work holds.")
+    scan, index = inputs.data.scan, inputs.slice_index
+    return inputs.loaded or finish(load_slice(scan, index, inputs.coil_options, inputs.noise))
+
+
+def _settings(run: ViewerRun, frame: Frame | None) -> dict[str, Any]:
     method = run.settings.method
     settings = {"method": method, **settings_read(method, run.settings)}
-    settings |= {"validate": True} if run.result.validation else {}
-    keywords = [f"{name}={value}" for name, value in (given | {"mask": "mask", "density": "density"}).items()]
+    if frame is None:
+        return settings | {"validate": True} if run.result.validation else settings
+    if method == "refined":
+        raise InputError("Refined plans its steps by their limit, so only its last iteration can be copied.")
+    if run.weight is not None:  # a search for λ would end elsewhere under fewer iterations
+        settings |= {"method": "fista", "weight": run.weight}
+    return settings | {"max_iterations": frame.index + 1}
+
+
+def script_of(run: ViewerRun, output: str, frame: Frame | None) -> str:
+    """`frame` is an iteration before the last, if one is on show."""
+    settings, loaded, arrays = _settings(run, frame), _loaded_slice(run.inputs), dict[str, np.ndarray]()
+    reading, keywords = _from_the_file(run.inputs, loaded.coils) or ([], [])
+    if not reading:
+        arrays = _coil_arrays(run, loaded.coils)
+        keywords = [f"{name}={name}" for name in arrays if name != "kspace"]
+    if (masking := _generated_mask(run, loaded)) is None:
+        arrays |= {"mask": run.sampling.mask, "density": run.sampling.density}
+    keywords += ["mask=mask", "density=density"]
     keywords += [_keywords({name: value}) for name, value in settings.items() if value is not None]
-    return "\n".join(
-        [
-            f"# {METHODS[method].label}, as run in napari-pvdamp. Research use only.",
-            *["import numpy as np"] * bool(arrays),
-            "import napari_pvdamp as pv\n",
-            *lines,
-            *(_stored(arrays) if arrays else []),
-            *(masking or []),
-            "result = pv.reconstruct(\n    kspace,",
-            *(f"    {keyword}," for keyword in keywords),
-            f")\nimage = result.{output}\n",
-        ]
-    )
+
+    lines = [f"# {METHODS[run.settings.method].label}, as run in napari-pvdamp. Research use only."]
+    if arrays:
+        lines.append("import numpy as np")
+    lines += ["import napari_pvdamp as pv", "", *reading]
+    if arrays:
+        lines += _stored(arrays)
+    lines += masking or []
+    lines += ["result = pv.reconstruct(", "    kspace,", *(f"    {keyword}," for keyword in keywords), ")"]
+    return "\n".join([*lines, f"image = result.{output}", ""])

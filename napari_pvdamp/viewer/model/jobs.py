@@ -1,15 +1,13 @@
-"""The viewer's long work, as generators that touch neither the window nor the workspace."""
+"""The viewer's long work, as generators that redraw_now neither the window nor the workspace."""
 
 import time
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from napari_pvdamp import io
-from napari_pvdamp.analysis.history import Frame
 from napari_pvdamp.analysis.metrics import score_angiogram
 from napari_pvdamp.analysis.runs import Run, Scoring, record, validated
 from napari_pvdamp.errors import InputError
@@ -17,145 +15,173 @@ from napari_pvdamp.io.formats import find_file
 from napari_pvdamp.io.loading import read_scan
 from napari_pvdamp.io.selection import ALL, ANY, parse_select
 from napari_pvdamp.methods.iterates import Iterate
-from napari_pvdamp.methods.problem import Problem, density_of
+from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.mri.acquisition import describe_sampling
+from napari_pvdamp.mri.acquisition import density_of, describe_sampling
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.slices import calibrate_slice, slice_noise, split_readout, under_mask
 from napari_pvdamp.progress import Progress, relay
-from napari_pvdamp.viewer.model.mask_draft import Draft, Recipe
-from napari_pvdamp.viewer.model.workspace import Loaded, Preview, Slot, VolumeWork
+from napari_pvdamp.viewer.model.inputs import (
+    Brightness,
+    Inputs,
+    LoadedSlice,
+    Preview,
+    ScanData,
+    Source,
+    ViewerRun,
+)
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
+from napari_pvdamp.viewer.model.results import ResultSlot, VolumeWork
+from napari_pvdamp.viewer.model.workspace import Workspace
 
 LIVE_INTERVAL = 0.4  # seconds between pictures of a run, each of which slows it
+_TYPICAL_ITERATIONS = 25  # where the progress bar is half full, as their number is not known beforehand
+_MOST_IN_CENTRE = 0.6  # of a first mask's samples, so that a small matrix has some left for the rest
+_LEAST_LOG_KSPACE = 1e-5  # of the peak; it stands in for unsampled points
 
 
 @dataclass(frozen=True)
 class Live:
     """A picture of a run. The last one comes ahead of its scores."""
 
-    slot: Slot
-    frame: Frame
+    slot: ResultSlot
+    preview: Preview
+    image: np.ndarray
     is_last: bool = False
 
 
 @dataclass(frozen=True)
 class Done:
-    slot: Slot
-    run: Run
+    slot: ResultSlot
+    run: ViewerRun
 
 
-def open_file(
-    path: Path, options: Mapping[str, str]
-) -> Generator[Progress, None, tuple[io.Scan, dict[str, Any] | None]]:
-    """A scan, and the saved work that came with it."""
+def _counter_labels(scan: io.Scan) -> dict[str, str]:
+    counters = scan.origin.counters
+    return {name: f"{name} {counters[name][0]}" for name in counters if name != scan.origin.series_name}
+
+
+def open_file(source: Source) -> Generator[Progress, None, ScanData | Workspace]:
+    """A scan, or saved work."""
     from napari_pvdamp.io.work_file import SESSION_FORMAT, read_session
     from napari_pvdamp.viewer.model.saved_work import unpack
 
-    yield Progress(f"Reading {path.name}", 0)
-    variable, axes, domain = (options.get(name) for name in ("variable", "axes", "domain"))
-    scan = read_scan(
-        find_file(path), variable, axes, domain, parse_select(options.get("select")) | {ANY: ALL}
-    )
-    yield from split_readout(scan)
+    yield Progress(f"Reading {source.path.name}", 0)
+    variable, axes, domain = (source.options.get(name) for name in ("variable", "axes", "domain"))
+    select = parse_select(source.options.get("select")) | {ANY: ALL}
+    scan = read_scan(find_file(source.path), variable, axes, domain, select)
     if scan.format != SESSION_FORMAT:
-        return scan, None
-    scan, work = read_session(scan)
-    return scan, unpack(scan, work)
-
-
-def open_scan(scan: io.Scan) -> Generator[Progress, None, tuple[io.Scan, None]]:
+        return (yield from open_scan(scan, source))
     yield from split_readout(scan)
-    return scan, None
+    return unpack(*read_session(scan), source)
+
+
+def open_scan(scan: io.Scan, source: Source | None = None) -> Generator[Progress, None, ScanData]:
+    yield from split_readout(scan)
+    return ScanData(scan, source, _counter_labels(scan))
 
 
 def load_slice(
-    scan: io.Scan, place: int, options: CoilOptions, noise: Noise | None
-) -> Generator[Progress, None, Loaded]:
+    scan: io.Scan, index: int, options: CoilOptions, noise: Noise | None
+) -> Generator[Progress, None, LoadedSlice]:
     yield Progress("Reading the slice", 0)
-    coils = yield from calibrate_slice(scan, place, options, slice_noise(noise, place))
-    density_of(coils.acquired)  # cached now, so that a stroke never waits for it
-    # Plain zero filling is too dim to set the contrast by.
-    magnitude = np.abs(
-        _zero_filled(under_mask(coils, None, None, None)) if coils.reference is None else coils.reference
-    )
-    _ = coils.region
-    peak = float(magnitude.max()) or 1.0
-    notes = (*describe_sampling(coils.kspace), *coils.notes)
-    return Loaded(coils, notes, peak, float(np.percentile(magnitude, 99.8)) or peak)
+    coils = yield from calibrate_slice(scan, index, options, slice_noise(noise, index))
+    image = coils.reference
+    if image is None:  # plain zero filling is too dim to set the contrast by
+        problem = under_mask(coils, None, None, None)
+        image = problem.restore(problem.density_compensated)
+    loaded = LoadedSlice(coils, (*describe_sampling(coils.kspace), *coils.notes), Brightness.of(image))
+    _ = loaded.acquired.density, loaded.acquired.region  # cached now, so that a stroke never waits for them
+    return loaded
 
 
-def first_draft(scan: io.Scan, loaded: Loaded, recipe: Recipe) -> tuple[Recipe, Draft]:
+def first_draft(scan: io.Scan, loaded: LoadedSlice, settings: MaskSettings) -> MaskDraft:
     """The file's own sampling, or else a generated mask with a centre that the matrix has room for."""
-    shape, own = loaded.coils.acquired.shape, {"source": "the file's mask"}
-    if scan.mask is not None and (scan.mask != loaded.coils.acquired).any():
+    acquired = loaded.acquired
+    if scan.mask is not None and (scan.mask != acquired.mask).any():
         density = density_of(scan.mask) if scan.density is None else scan.density
-        return recipe, Draft.of(density, own, recipe.seed, scan.mask)
+        return MaskDraft.of(density, {"source": "the file's mask"}, settings, scan.mask)
     if loaded.coils.reference is None:
-        return replace(recipe, acceleration=1.0), Draft.of(
-            np.ones(shape, np.float32), {"source": "as acquired"}, recipe.seed
-        )
+        everywhere = np.ones(acquired.shape, np.float32)
+        return MaskDraft.of(everywhere, {"source": "as acquired"}, replace(settings, acceleration=1.0))
     if scan.density is not None:
-        return recipe, Draft.of(scan.density, {"source": "the file's density"}, recipe.seed)
-    recipe = recipe if recipe.acceleration > 1 else replace(recipe, acceleration=Recipe.acceleration)
-    room = int(np.sqrt(0.6 * loaded.coils.region.sum() / recipe.acceleration))
-    recipe = replace(recipe, calibration=min(recipe.calibration, room))
-    return recipe, Draft.generate(loaded.coils.region, loaded.coils.centre, recipe)
+        return MaskDraft.of(scan.density, {"source": "the file's density"}, settings)
+    if settings.acceleration == 1:
+        settings = replace(settings, acceleration=MaskSettings.acceleration)
+    room = int(np.sqrt(_MOST_IN_CENTRE * acquired.region.sum() / settings.acceleration))
+    settings = replace(settings, calibration=min(settings.calibration, room))
+    return MaskDraft.generate(acquired.region, acquired.centre, settings)
 
 
-def _zero_filled(problem: Problem) -> np.ndarray:
-    return problem.restore(problem.encoding.adjoint(problem.samples, 1 / problem.probabilities))
+def problem_of(inputs: Inputs) -> Problem:
+    assert inputs.loaded is not None
+    coils = inputs.loaded.coils
+    return under_mask(coils, inputs.draft.mask, inputs.draft.density, coils.reference)
 
 
-def _preview(problem: Problem) -> Preview:
-    mask = problem.sampling.mask
-    strength = np.zeros(mask.shape, np.float32)
-    strength[mask] = np.linalg.norm(problem.samples, axis=0)
-    log_kspace = np.log10(np.maximum(strength / strength.max(), 1e-5))
-    return Preview(problem.sampling, _zero_filled(problem), log_kspace, problem.faults)
+def _preview(inputs: Inputs, problem: Problem) -> Preview:
+    grid = on_grid(problem.sampling, "The viewer")
+    strength = np.zeros(grid.shape, np.float32)
+    strength[grid.mask] = np.linalg.norm(problem.samples, axis=0)
+    log_kspace = np.log10(np.maximum(strength / strength.max(), _LEAST_LOG_KSPACE))
+    _ = grid.faults  # found here, off the window's thread
+    return Preview(inputs, grid, problem.reference, problem.restore(problem.density_compensated), log_kspace)
 
 
-def _told(
-    slot: Slot, problem: Problem, number: int, count: int, steps: Generator[Iterate | Progress, None, Run]
+def progress_of(step: Iterate | Progress, label: str, done: int, count: int) -> Progress:
+    """A step of one run, after `done` of `count` runs."""
+    if isinstance(step, Progress):
+        return Progress(f"{label}: {step.stage}", (done + step.fraction) / count)
+    share = step.index / (step.index + _TYPICAL_ITERATIONS)
+    return Progress(f"{label}: iteration {step.index}", (done + share) / count)
+
+
+def _with_pictures(
+    steps: Generator[Iterate | Progress, None, Run],
+    slot: ResultSlot,
+    preview: Preview,
+    problem: Problem,
+    progress: Callable[[Iterate | Progress], Progress],
 ) -> Generator[Progress | Live, None, Run]:
-    label, last_picture = METHODS[slot.method].label, time.perf_counter()
+    last_picture = time.perf_counter()
 
-    def tell(step: Iterate | Progress) -> Progress | Live:
+    def report(step: Iterate | Progress) -> Progress | Live:
         nonlocal last_picture
         if isinstance(step, Scoring):
-            return Live(slot, step.frame, is_last=True)
-        if isinstance(step, Progress):
-            return Progress(f"{label}: {step.stage}", (number + step.fraction) / count)
-        if time.perf_counter() < last_picture + LIVE_INTERVAL:
-            share = step.index / (step.index + 25)  # the number of iterations is not known beforehand
-            return Progress(f"{label}: iteration {step.index}", (number + share) / count)
+            return Live(slot, preview, step.frame.image, is_last=True)
+        if isinstance(step, Progress) or time.perf_counter() < last_picture + LIVE_INTERVAL:
+            return progress(step)
         last_picture = time.perf_counter()
-        return Live(slot, Frame(step.index, problem.restore(step.image)))
+        return Live(slot, preview, problem.restore(step.image))
 
-    return relay(steps, tell)
+    return relay(steps, report)
 
 
 def reconstruct(
-    loaded: Loaded, draft: Draft, wanted: Sequence[tuple[Slot, Settings]], conditions: Mapping[str, str]
+    inputs: Inputs, wanted: Sequence[tuple[ResultSlot, Settings]]
 ) -> Generator[Progress | Preview | Live | Done, None, None]:
     yield Progress("Zero filling", 0)
-    problem = under_mask(loaded.coils, draft.mask, draft.density, loaded.coils.reference)
-    yield _preview(problem)
+    problem = problem_of(inputs)
+    yield (preview := _preview(inputs, problem))
     optimal = None
-    for number, (slot, settings) in enumerate(wanted):
+    for done, (slot, settings) in enumerate(wanted):
         if slot.method == "fista-shared" and settings.weight is None:
             settings = replace(settings, weight=optimal)
-        yield Progress(METHODS[slot.method].label, number / len(wanted))
-        steps = record(problem, settings, conditions, slot.place)
-        run = yield from _told(slot, problem, number, len(wanted), steps)
-        optimal = run.result.weight if run.search else optimal
-        yield Done(slot, run)
+        label = METHODS[slot.method].label
+        yield Progress(label, done / len(wanted))
+        steps = record(problem, settings, inputs.conditions, inputs.slice_index)
+        progress = partial(progress_of, label=label, done=done, count=len(wanted))
+        run = yield from _with_pictures(steps, slot, preview, problem, progress)
+        optimal = run.weight if run.search else optimal
+        yield Done(slot, ViewerRun.of(run, inputs))
 
 
-def predict(run: Run) -> Generator[Progress, None, Run]:
+def predict(run: ViewerRun) -> Generator[Progress, None, ViewerRun]:
     stage = f"Predicting the error of {METHODS[run.settings.method].label}"
     return relay(validated(run), lambda step: Progress(stage, step.fraction))
 

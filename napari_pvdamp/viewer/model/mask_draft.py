@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from napari_pvdamp.methods.settings import setting
-from napari_pvdamp.mri.poisson_disc import poisson_disc_mask
-from napari_pvdamp.mri.sampling import (
+from napari_pvdamp.mri.sampling.density import (
     CALIBRATION,
     PROFILES,
     STEEPNESS,
@@ -17,12 +16,14 @@ from napari_pvdamp.mri.sampling import (
     scaled_to_total,
     variable_density,
 )
+from napari_pvdamp.mri.sampling.poisson_disc import poisson_disc_mask
 
 UNPAINTED = -1
+_LEAST_LEFT = 0.05  # of its probability stays in the unpainted part, however much is painted: τ needs some
 
 
 @dataclass(frozen=True)
-class Recipe:
+class MaskSettings:
     acceleration: float = setting(
         5.0,
         "Acceleration",
@@ -72,7 +73,7 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class MaskDraft:
     """The mask is always `field < density`, so the two cannot disagree."""
 
     base: np.ndarray
@@ -80,35 +81,44 @@ class Draft:
     words: Mapping[str, str]
     density_paint: np.ndarray  # per cent, or UNPAINTED
     mask_paint: np.ndarray  # 1 in, 0 out, or UNPAINTED; it lies over the density's paint
+    settings: MaskSettings  # that generated it. A loaded density uses only the seed.
     keep_acceleration: bool = False
 
     @classmethod
     def of(
-        cls, density: np.ndarray, words: Mapping[str, str], seed: int, mask: np.ndarray | None = None
-    ) -> "Draft":
+        cls,
+        density: np.ndarray,
+        words: Mapping[str, str],
+        settings: MaskSettings,
+        mask: np.ndarray | None = None,
+    ) -> "MaskDraft":
         """With a `mask`, the random numbers are ones that would have drawn it."""
-        field = random_field(density.shape, seed)
+        field = random_field(density.shape, settings.seed)
         if mask is not None:
             density = np.where(mask, density, np.minimum(density, np.float32(1 - 1e-6)))
             field = np.where(mask, field * density, density + field * (1 - density.astype(np.float64)))
         blank = np.full(density.shape, UNPAINTED, np.int8)
-        return cls(density, field, words, blank, blank)
+        return cls(density, field, words, blank, blank, settings)
 
     @classmethod
-    def generate(cls, region: np.ndarray, centre: tuple[int, int], recipe: Recipe) -> "Draft":
+    def generate(cls, region: np.ndarray, centre: tuple[int, int], settings: MaskSettings) -> "MaskDraft":
         density = variable_density(
             region.shape,
-            recipe.acceleration,
-            calibration=recipe.calibration,
-            profile=recipe.profile,
-            steepness=recipe.steepness,
+            settings.acceleration,
+            calibration=settings.calibration,
+            profile=settings.profile,
+            steepness=settings.steepness,
             centre=centre,
             region=region,
         )
-        mask = None if recipe.pattern == "Bernoulli" else poisson_disc_mask(density, recipe.seed)
-        return cls.of(density, recipe.words(), recipe.seed, mask)
+        mask = None if settings.pattern == "Bernoulli" else poisson_disc_mask(density, settings.seed)
+        return cls.of(density, settings.words(), settings, mask)
 
-    def with_paint_of(self, other: "Draft") -> "Draft":
+    @property
+    def is_generated(self) -> bool:
+        return "acceleration" in self.words
+
+    def with_paint_of(self, other: "MaskDraft") -> "MaskDraft":
         return replace(
             self,
             density_paint=other.density_paint,
@@ -126,16 +136,16 @@ class Draft:
         density = np.where(self.mask_paint != UNPAINTED, self.mask_paint, density).astype(np.float32)
         free = ~self.painted & (self.base < 1)
         if self.keep_acceleration and self.painted.any() and free.any():
-            # However much is painted in, the rest keeps some probability: the model needs it.
-            left = max(self.base.sum() - density[~free].sum(), 0.05 * self.base[free].sum())
+            left = max(self.base.sum() - density[~free].sum(), _LEAST_LEFT * self.base[free].sum())
             density[free] = scaled_to_total(self.base[free], left)
         return density
 
     @cached_property
     def label(self) -> dict[str, str]:
         """A drawing is named by its content, so undoing a stroke makes the earlier results current again."""
-        drawing = f"drawing {zlib.crc32(self.density.tobytes()) % 16**5:05x}" if self.painted.any() else ""
-        return {**self.words, "drawing": drawing}
+        if not self.painted.any():
+            return {"drawing": "", **self.words}
+        return {**self.words, "drawing": f"drawing {zlib.crc32(self.density.tobytes()) % 16**5:05x}"}
 
     @cached_property
     def mask(self) -> np.ndarray:

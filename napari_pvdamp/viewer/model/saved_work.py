@@ -13,13 +13,17 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.pipeline.result import Result, Validation
 from napari_pvdamp.pipeline.volume import Volume
-from napari_pvdamp.viewer.model.mask_draft import Draft, Recipe
-from napari_pvdamp.viewer.model.workspace import Display, Slot, VolumeWork, Workspace
+from napari_pvdamp.viewer.model.inputs import Brightness, ScanData, Source, ViewerRun
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
+from napari_pvdamp.viewer.model.results import Display, ResultId, Results, ResultSlot, VolumeWork
+from napari_pvdamp.viewer.model.saved_inputs import inputs_from_conditions
+from napari_pvdamp.viewer.model.workspace import Workspace
 
 _FRAME_ARRAYS = ("image", "r", "sqrt_tau")
-_PLAIN = ("place", "companions", "region", "pyramid_region", "optimal_weights", "marks", "predict")
+_PLAIN_IN_RUN = ("seconds", "metrics", "reference", "truth", "conditions", "returned", "map_sets", "acquired")
 
 
 def _shallow(record: Any) -> dict[str, Any]:
@@ -49,81 +53,110 @@ def _pack_run(run: Run) -> dict[str, Any]:
         for name, stack in arrays.items()
         if stack[0] is not None
     }
-    return _shallow(run) | {
+    validation = run.result.validation and _shallow(run.result.validation)
+    return {name: getattr(run, name) for name in _PLAIN_IN_RUN} | {
         "settings": asdict(run.settings),
-        "result": _shallow(run.result)
-        | {"validation": run.result.validation and _shallow(run.result.validation)},
+        "result": _shallow(run.result) | {"validation": validation},
+        "place": run.slice_index,
+        "mask": run.sampling.mask,
+        "density": run.sampling.density,
         "cross_fitted": run.cross_fitted and _shallow(run.cross_fitted),
         "trace": _shallow(run.trace),
         "frames": {"index": [frame.index for frame in run.frames], **frames},
         "search": [*run.search.items()],
-        "metrics": run.metrics,
-        "validator": None,
     }
 
 
-def _unpack_run(tree: dict[str, Any]) -> Run:
-    stored, result = tree["frames"], tree["result"]
+def _unpack_result(tree: dict[str, Any]) -> Result:
+    tree["validation"] = tree.get("validation") and Validation(**tree["validation"])
+    tree["notes"], tree["warnings"] = tuple(tree["notes"]), tuple(tree["warnings"])
+    return Result(**tree)
+
+
+def _unpack_frames(stored: dict[str, Any]) -> tuple[Frame, ...]:
     stacks = {name: _from_changes(stored[name]) for name in _FRAME_ARRAYS if name in stored}
-    result["validation"] = result.get("validation") and Validation(**result["validation"])
-    frames = tuple(
+    return tuple(
         Frame(index, **{name: stack[row] for name, stack in stacks.items()})
         for row, index in enumerate(stored["index"])
     )
-    parts: dict[str, Any] = {
-        "settings": Settings(**tree["settings"]),
-        "result": Result(**result | {"notes": tuple(result["notes"]), "warnings": tuple(result["warnings"])}),
-        "trace": Trace(**tree["trace"]),
-        "frames": frames,
-        "cross_fitted": tree.get("cross_fitted") and Frame(**tree["cross_fitted"]),
-        "search": dict(tree["search"]),
-    }
-    run = Run(**{name: value for name, value in tree.items() if name != "metrics"} | parts)
-    vars(run)["metrics"] = tree["metrics"]  # the figures as they were saved, in place of a new scoring
-    return run
+
+
+def _unpack_run(tree: dict[str, Any], data: ScanData) -> ViewerRun:
+    height, width = tree["mask"].shape
+    sampling = GridSampling(tree["mask"], (height // 2, width // 2), tree["density"])
+    result = _unpack_result(tree["result"])
+    brightness = Brightness.of(result.image if tree["reference"] is None else tree["reference"])
+    return ViewerRun(
+        **{name: tree[name] for name in _PLAIN_IN_RUN if name in tree},
+        settings=Settings(**tree["settings"]),
+        result=result,
+        slice_index=tree["place"],
+        sampling=sampling,
+        cross_fitted=tree.get("cross_fitted") and Frame(**tree["cross_fitted"]),
+        trace=Trace(**tree["trace"]),
+        frames=_unpack_frames(tree["frames"]),
+        search=dict(tree["search"]),
+        inputs=inputs_from_conditions(tree["conditions"], data, tree["place"], brightness, sampling),
+    )
 
 
 def _pack_volume(work: VolumeWork) -> dict[str, Any]:
-    volume = work.volume
-    stored = {
-        "arrays": dict(volume.arrays),
-        "iterations": volume.iterations.copy(),
-        "failures": [*volume.failures.items()],
-    }
     return {
-        **stored,
+        "arrays": dict(work.volume.arrays),
+        "iterations": work.volume.iterations.copy(),
+        "failures": [*work.volume.failures.items()],
         "settings": asdict(work.settings),
         "conditions": work.conditions,
         "metrics": work.metrics,
+        "acceleration": work.acceleration,
     }
 
 
-def _unpack_volume(tree: dict[str, Any]) -> VolumeWork:
-    volume = Volume(tree["settings"]["method"], tree["arrays"]["image"].shape)
-    volume.arrays, volume.iterations, volume.failures = (
-        tree["arrays"],
-        tree["iterations"],
-        dict(tree["failures"]),
+def _unpack_volume(tree: dict[str, Any], data: ScanData) -> VolumeWork:
+    arrays = tree["arrays"]
+    volume = Volume(tree["settings"]["method"], arrays["image"].shape)
+    volume.arrays, volume.iterations, volume.failures = arrays, tree["iterations"], dict(tree["failures"])
+    inputs = inputs_from_conditions(
+        tree["conditions"], data, 0, Brightness.of(arrays.get("reference", arrays["image"])), None
     )
-    return VolumeWork(volume, Settings(**tree["settings"]), tree["conditions"], tree["metrics"])
+    settings, acceleration = Settings(**tree["settings"]), tree.get("acceleration")
+    return VolumeWork(volume, settings, inputs, acceleration, "reference" in arrays, tree["metrics"])
 
 
 def pack(workspace: Workspace) -> dict[str, Any]:
-    sampling, display = workspace.sampling, workspace.display
-    return {name: getattr(workspace, name) for name in _PLAIN} | {
+    sampling, display, results = workspace.sampling, workspace.display, workspace.results
+    assert workspace.data is not None
+    draft = workspace.draft and _shallow(workspace.draft)
+    if draft:
+        del draft["settings"]
+    return {
+        "place": results.slice_index,
+        "companions": workspace.data.labels,
         "coil_options": asdict(workspace.coil_options),
         "noise": workspace.noise and workspace.noise._asdict(),
-        "recipe": asdict(workspace.recipe),
-        "draft": workspace.draft and _shallow(workspace.draft),
+        "recipe": asdict(workspace.draft.settings if workspace.draft else workspace.mask_settings),
+        "draft": draft,
         "settings": asdict(workspace.settings),
         "methods": workspace.methods,
+        "optimal_weights": workspace.optimal_weights,
+        "predict": display.predict,
         "display": {name: getattr(display, name) for name in ("view", "part", "layers", "profile")},
+        "region": results.region,
+        "pyramid_region": results.pyramid_region,
+        "marks": results.checksums,
         "results": [
-            {"kept": slot.kept, "shown": sorted(slot.shown), "run": _pack_run(slot.run)}
-            for slot in workspace.slots
+            {
+                "kept": slot.kept,
+                "shown": sorted(slot.shown),
+                "run": _pack_run(slot.run),
+                "selected": results.selected.output
+                if results.selected and results.selected.slot is slot
+                else None,
+            }
+            for slot in results.slots
             if slot.run
         ],
-        "volumes": [_pack_volume(work) for work in workspace.volumes.values()],
+        "volumes": [_pack_volume(work) for work in results.volumes.values()],
         # For other programs to read. They follow from the rest, and are computed again on opening.
         "in_use": sampling and {"mask": sampling.mask, "density": sampling.density},
     }
@@ -131,39 +164,52 @@ def pack(workspace: Workspace) -> dict[str, Any]:
 
 def _upgrade_from_1(scan: Scan, tree: dict[str, Any]) -> None:
     """Format 1 always had one set of maps, and eight virtual coils where it did not say."""
-    tree |= {"volumes": [tree["volume"]] * bool(tree["volume"]), "marks": [], "predict": False}
+    tree |= {"volumes": [tree["volume"]] if tree["volume"] else [], "marks": [], "predict": False}
     if tree["display"]["view"] == "error bars":
         tree["display"]["view"] = "compare"
     runs = [saved["run"] for saved in tree["results"]] + tree["volumes"]
-    was_compressed = scan.maps is None and scan.kspace.shape[1] > VIRTUAL_COILS
+    unsaid = VIRTUAL_COILS if scan.maps is None and scan.kspace.shape[1] > VIRTUAL_COILS else None
     options = tree["coil_options"]
-    options |= {
-        "map_sets": 1,
-        "virtual_coils": options["virtual_coils"] or (VIRTUAL_COILS if was_compressed else None),
-    }
+    options |= {"map_sets": 1, "virtual_coils": options["virtual_coils"] or unsaid}
     for conditions in (run["conditions"] for run in runs):
         conditions["sets"] = "1 set of maps"
-        conditions["coils"] = conditions.get("coils") or f"{VIRTUAL_COILS} coils" * was_compressed
+        conditions["coils"] = conditions.get("coils") or (f"{unsaid} coils" if unsaid else "")
 
 
-def unpack(scan: Scan, tree: dict[str, Any]) -> dict[str, Any]:
-    """Values for a workspace's fields."""
-    assert scan.path is not None
-    with reading(scan.path):
+def _unpack_results(tree: dict[str, Any], data: ScanData) -> Results:
+    slots, selected = [], None
+    for saved in tree["results"]:
+        run = _unpack_run(saved["run"], data)
+        slots.append(
+            ResultSlot(run.settings.method, run.slice_index, set(saved["shown"]), run, saved["kept"])
+        )
+        if output := saved.get("selected"):
+            selected = ResultId(slots[-1], output)
+    return Results(
+        tree["place"],
+        slots,
+        {each["settings"]["method"]: _unpack_volume(each, data) for each in tree["volumes"]},
+        selected=selected,
+        region=tree["region"],
+        pyramid_region=tree["pyramid_region"],
+        checksums=tree["marks"],
+        display=Display(**tree["display"], predict=tree["predict"]),
+    )
+
+
+def unpack(scan: Scan, tree: dict[str, Any], source: Source) -> Workspace:
+    with reading(source.path):
         if tree["version"] == 1:
             _upgrade_from_1(scan, tree)
-        runs = [(_unpack_run(saved["run"]), saved) for saved in tree["results"]]
-        return {name: tree[name] for name in _PLAIN} | {
-            "coil_options": CoilOptions(**tree["coil_options"]),
-            "noise": tree["noise"] and Noise(**tree["noise"]),
-            "recipe": Recipe(**tree["recipe"]),
-            "draft": tree["draft"] and Draft(**tree["draft"]),
-            "settings": Settings(**tree["settings"]),
-            "methods": tuple(tree["methods"]),
-            "display": Display(**tree["display"]),
-            "slots": [
-                Slot(run.settings.method, run.place, set(saved["shown"]), run, kept=saved["kept"])
-                for run, saved in runs
-            ],
-            "volumes": {each["settings"]["method"]: _unpack_volume(each) for each in tree["volumes"]},
-        }
+        data, mask_settings = ScanData(scan, source, tree["companions"]), MaskSettings(**tree["recipe"])
+        return Workspace(
+            data,
+            coil_options=CoilOptions(**tree["coil_options"]),
+            noise=tree["noise"] and Noise(**tree["noise"]),
+            mask_settings=mask_settings,
+            draft=tree["draft"] and MaskDraft(**tree["draft"], settings=mask_settings),
+            settings=Settings(**tree["settings"]),
+            methods=tuple(tree["methods"]),
+            optimal_weights=tree["optimal_weights"],
+            results=_unpack_results(tree, data),
+        )

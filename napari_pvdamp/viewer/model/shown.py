@@ -1,4 +1,4 @@
-"""Each result as it stands on screen. The cells, the table and the profile all read it here."""
+"""Each result as it stands on screen. The cells, the table, the plots and the exports all read it here."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,78 +9,98 @@ import numpy as np
 from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.analysis.table import Entry
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.viewer.model.workspace import Choice, Workspace
+from napari_pvdamp.viewer.model.inputs import Preview, ViewerRun
+from napari_pvdamp.viewer.model.results import ResultId, Results
 
 
-class Shown(NamedTuple):
+class ShownResult(NamedTuple):
     key: str  # the same on every slice, so that moving through a volume reuses the layers
-    choice: Choice
+    id: ResultId
     label: str
     image: np.ndarray
-    reference: np.ndarray | None
-    figures: Mapping[str, float]  # of this very image; none while it runs
-    error_std: np.ndarray | None = None
+    made_by: ViewerRun | Preview  # a preview while it runs
+    entry: Entry | None = None  # once it has finished
+
+    @property
+    def reference(self) -> np.ndarray | None:
+        return self.made_by.reference
+
+    @property
+    def figures(self) -> Mapping[str, float]:
+        """Of this very image."""
+        if self.entry is None:
+            return {}
+        return {
+            **(self.entry.scores or {}),
+            "iterations": self.entry.iterations,
+            "seconds": self.entry.seconds,
+        }
+
+    @property
+    def error_std(self) -> np.ndarray | None:
+        return self.entry.validation.error_std if self.entry and self.entry.validation else None
 
     @property
     def ticked(self) -> bool:
-        return self.choice[1] in self.choice[0].shown
+        return self.id.output in self.id.slot.shown
 
     @property
     def method(self) -> str:
-        return self.choice[0].method
+        return self.id.slot.method
 
     @property
     def colour(self) -> str:
         return colour_of(self.method)
 
 
-def _finished(workspace: Workspace, key: str, choice: Choice, entry: Entry) -> Shown:
-    run, frame = entry.run, workspace.selected_frame
-    if frame and workspace.selected == choice and frame.index != run.returned:
-        spent = {"iterations": frame.index + 1, "seconds": float(run.trace.seconds[frame.index])}
-        label, image = f"{entry.label}, k = {frame.index}", run.image_at(frame, entry.output)
-        return Shown(key, choice, label, image, run.reference, workspace.metrics(choice, frame) | spent)
-    figures = workspace.metrics(choice) | {"iterations": run.result.iterations, "seconds": run.seconds}
-    found = run.result.validation if entry.output == "image" else None
-    return Shown(
-        key, choice, entry.label, entry.image, run.reference, figures, found.error_std if found else None
-    )
-
-
-def shown_results(workspace: Workspace) -> list[Shown]:
+def shown_results(results: Results) -> list[ShownResult]:
     """Still iterating, stepped back by the slider, or finished."""
-    entries, results, turns = workspace.entries(), [], Counter[str]()
-    for slot in workspace.slots_in_view:
+    entries, shown, counts = results.entries(), [], Counter[str]()
+    for slot in results.slots_in_view:
         method = METHODS[slot.method]
-        turns[slot.method] += 1
+        counts[slot.method] += 1
         for output in ("image", "unbiased") if method.models_aliasing else ("image",):
-            key, choice = f"{slot.method} {turns[slot.method]} {output}", (slot, output)
-            live = slot.live if output == "image" else None
-            if choice in entries and not live:
-                results.append(_finished(workspace, key, choice, entries[choice]))
-            elif workspace.preview:
-                title = "Unbiased " * (output != "image") + method.title(workspace.reference is not None)
-                image = live.image if live else workspace.preview.zero_filled
-                results.append(Shown(key, choice, f"{title} (running)", image, workspace.reference, {}))
-    return results
+            key, result = f"{slot.method} {counts[slot.method]} {output}", ResultId(slot, output)
+            if slot.running and (output == "image" or slot.run is None):
+                preview, image = slot.running
+                title = method.title(preview.reference is not None)
+                if output == "unbiased":
+                    title, image = f"Unbiased {title}", preview.zero_filled
+                shown.append(ShownResult(key, result, f"{title} (running)", image, preview))
+            elif slot.run:
+                entry = results.as_shown(result, entries[result])
+                shown.append(ShownResult(key, result, entry.label, entry.image, slot.run, entry))
+    return shown
 
 
-def rival_of(result: Shown, results: list[Shown]) -> Shown | None:
-    """FISTA for one of ours, and P-VDAMP for any other."""
-    ours = result.method in ("pvdamp", "refined")
-    others = (each for each in results if each is not result and each.choice[1] == "image")
-    return min(
-        others,
-        key=lambda each: ("fista" not in each.method if ours else each.method != "pvdamp", not each.ticked),
-        default=None,
-    )
+def selected_result(results: Results) -> ShownResult | None:
+    return next((each for each in shown_results(results) if each.id == results.selected), None)
+
+
+def default_comparison(result: ShownResult, others: list[ShownResult]) -> ShownResult | None:
+    """FISTA for P-VDAMP and refined, and P-VDAMP for any other."""
+
+    def is_usual(other: ShownResult) -> bool:
+        return "fista" in other.method if result.method in ("pvdamp", "refined") else other.method == "pvdamp"
+
+    candidates = (each for each in others if each.id != result.id and each.id.output == "image")
+    return max(candidates, key=lambda each: (is_usual(each), each.ticked), default=None)
+
+
+def reference_names(shown: list[ShownResult]) -> dict[tuple[str, ...], str]:
+    """By their `reference_words`. They are told apart only if there are several."""
+    distinct = dict.fromkeys(each.made_by.inputs.reference_words for each in shown)
+    return {
+        words: f"Reference · {', '.join(words)}" if words and len(distinct) > 1 else "Reference"
+        for words in distinct
+    }
 
 
 def decibel_text(value: float | None, form: str = "{}") -> str:
     return "" if value is None or np.isnan(value) else form.format(f"{value:.1f} dB").replace("-", "−")
 
 
-def score_text(result: Shown) -> str:
+def score_text(result: ShownResult) -> str:
     """The true NMSE, or else the predicted one."""
     figures = result.figures
     return decibel_text(figures.get("nmse_db")) or decibel_text(figures.get("predicted_nmse_db"), "≈ {}")

@@ -21,3 +21,8 @@ class VolumeDisplay:
                     np.maximum(projection, np.abs(self._volume.arrays[name][index]), out=projection)
             self._seen[index], self._version = True, object()
         return self._version
+
+    def reference_slice(self, index: int) -> np.ndarray:
+        """Black until that slice is done."""
+        reference = self._volume.arrays.get("reference")
+        return np.zeros_like(self.magnitude[index]) if reference is None else np.abs(reference[index])

@@ -22,16 +22,18 @@ from qtpy.QtWidgets import (
 
 from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.io import READABLE_SUFFIXES
+from napari_pvdamp.viewer.actions.files import load_side_file
 from napari_pvdamp.viewer.canvas.flicker_key import is_flicker_key
-from napari_pvdamp.viewer.coordinator import Bench
-from napari_pvdamp.viewer.file_actions import load_companion
+from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.plugin_window import PluginWindow
 from napari_pvdamp.viewer.runner import without_flags
 
 Action = Callable[[], object]
 _TONES = {"warning": ("#f0b429", "#8a5a00"), "error": ("#ff7b72", "#b3261e")}  # on dark, on light
 
 
-class _Guard(QObject):
+class _PassOn(QObject):
     """Leaves the F key to the dock, and scrolling too, which must not change the boxes that pass by."""
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
@@ -41,9 +43,9 @@ class _Guard(QObject):
         return False
 
 
-def guard(widget: QWidget) -> None:
+def pass_on_keys_and_wheel(widget: QWidget) -> None:
     widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-    widget.installEventFilter(_Guard(widget))
+    widget.installEventFilter(_PassOn(widget))
 
 
 def row(*items: QWidget | str | None) -> QWidget:
@@ -84,7 +86,7 @@ class Text(QLabel):
         self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.setMinimumWidth(1)
 
-    def say(self, text: str, colour: str = "") -> None:
+    def set_text(self, text: str, colour: str = "") -> None:
         self.setText(without_flags(text))
         self.setVisible(bool(text))
         style = f"color: {colour}" if colour else ""
@@ -95,14 +97,22 @@ class Text(QLabel):
 class Panel(QWidget):
     """Shows the workspace in `refresh`, and changes it only through the controller."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, plugin: PluginWindow) -> None:
         super().__init__()
-        self.bench, self.controller, self.workspace = bench, bench.controller, bench.workspace
+        self.plugin, self.controller = plugin, plugin.controller
         self.column = QVBoxLayout(self)
         self.column.setContentsMargins(0, 0, 0, 0)
         self.column.setSpacing(3)
-        bench.changed.connect(self._on_change)  # Qt drops the connection when the panel is deleted
-        self.controller.touch()
+        plugin.changed.connect(self._on_change)  # Qt drops the connection when the panel is deleted
+        self.controller.redraw_now()
+
+    @property
+    def workspace(self) -> Workspace:
+        return self.controller.workspace
+
+    @property
+    def results(self) -> Results:
+        return self.controller.workspace.results
 
     @Slot()
     def _on_change(self) -> None:
@@ -112,7 +122,7 @@ class Panel(QWidget):
         raise NotImplementedError
 
     def tone(self, kind: str) -> str:
-        return _TONES[kind][self.bench.is_light]
+        return _TONES[kind][self.plugin.is_light]
 
     def add(self, *widgets: QWidget) -> None:
         for widget in widgets:
@@ -176,11 +186,11 @@ class Panel(QWidget):
         box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         box.addItems(list(choices))
         box.currentIndexChanged.connect(lambda index: self.controller.attempt(lambda: action(index)))
-        guard(box)
+        pass_on_keys_and_wheel(box)
         return box
 
     def _folder(self) -> Path:
-        return self.controller.source[0].parent if self.controller.source else Path.cwd()
+        return self.controller.last_source.path.parent if self.controller.last_source else Path.cwd()
 
     def choose_input(self, title: str, suffixes: Iterable[str], action: Callable[[Path], object]) -> None:
         patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in suffixes)
@@ -204,7 +214,7 @@ class Panel(QWidget):
     def load_file(self, role: str) -> None:
         """Ask for the file of a mask, density, maps or noise_covariance, and load it."""
         suffixes = [*READABLE_SUFFIXES, *([".png"] if role in ("mask", "density") else [])]
-        load = partial(load_companion, self.controller, role, ask=self.ask)
+        load = partial(load_side_file, self.controller, role, ask=self.ask)
         self.choose_input(f"Load {role.replace('_', ' ')}", suffixes, load)
 
     def ask(self, question: AmbiguousInputError) -> str | None:

@@ -5,15 +5,19 @@ from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QLabel, QLineEdit, QSlider
+from qtpy.QtWidgets import QComboBox, QLabel, QLineEdit, QSlider, QWidget
 
 from napari_pvdamp import io
 from napari_pvdamp.methods.settings import setting
+from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.noise import NOISE_KINDS, Noise
-from napari_pvdamp.viewer import file_actions
-from napari_pvdamp.viewer.coordinator import Bench
+from napari_pvdamp.viewer.actions import files
+from napari_pvdamp.viewer.actions.volumes import run_volume
+from napari_pvdamp.viewer.model.inputs import Source
+from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.panels.base import Panel, Text, row, set_choices, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
+from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _OVERRIDES = {
     "variable": "The array that holds the k-space.",
@@ -59,116 +63,99 @@ class _Coils:
 
 
 class DataPanel(Panel):
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
-        controller = self.controller
-        self._snr = _Coils.snr_db
-        self._source: object = None
-        self.open = self.button(
-            "Open…",
-            "A scan or saved work. You can also drop one on the window.",
-            lambda: self.choose_input("Open a scan", io.READABLE_SUFFIXES, controller.open),
-        )
-        self.samples = self.menu_button(
-            "Sample",
-            "Built-in scans.",
-            {
-                title: partial(file_actions.open_sample, controller, key)
-                for key, title in file_actions.SAMPLES.items()
-            },
-        )
-        self.load = self.menu_button(
-            "Load",
-            "Use coil maps or a noise covariance from a file.",
-            {
-                "Coil maps…": partial(self.load_file, "maps"),
-                "Noise covariance…": partial(self.load_file, "noise_covariance"),
-            },
-        )
-        self.save = self.button(
-            "Save work…",
-            "The scan, mask, settings and results in one file.",
-            lambda: self.choose_output(
-                "Save the work", "work", [".h5"], partial(file_actions.save_work, controller)
-            ),
-        )
-        self.summary, self.notes, self.warnings = Text(), Text(), Text()
+    def __init__(self, plugin: PluginWindow) -> None:
+        super().__init__(plugin)
+        self._snr = _Coils.snr_db  # while there is no noise to hold it
+        self._source_in_fields: Source | None = None
+        self.summary, self.warnings = Text(), Text()
         self.answer = self.combo([], "The file can be read in several ways. Choose one.", self._answer)
-        self.slice, self._slice_number = (
-            QSlider(Qt.Orientation.Horizontal, toolTip="The slice in view."),
-            QLabel(),
-        )
-        self.slice.valueChanged.connect(
-            lambda place: controller.attempt(lambda: controller.change_data(place=place))
-        )
-        self.all_slices = self.button(
-            "All slices",
-            "Reconstruct the whole volume by the selected result's method.",
-            controller.run_volume,
-        )
-        self._slices = row("Slice", self.slice, self._slice_number, self.all_slices)
         self.counters: dict[str, QComboBox] = {}
-        self._counters = row()
-        self.overrides = {
-            name: QLineEdit(placeholderText=name, toolTip=tip) for name, tip in _OVERRIDES.items()
-        }
-        self.domain = self.combo(_DOMAINS, "Whether the array is k-space or coil images.", lambda _: None)
-        self.reread = self.button("Read again", "Read the file with these choices.", self._reread)
-        self.coils = Form(self, _Coils, ("kind", "snr_db", "virtual_coils", "map_sets"), self._change_coils)
-        self.prewhiten = self.check_box(
-            "Pre-whiten",
-            "Decorrelate the coils' noise. Needs a noise covariance.",
-            lambda on: controller.change_data(
-                coil_options=replace(self.workspace.coil_options, prewhiten=on)
-            ),
-        )
-        self.coils.layout().addWidget(self.prewhiten, 2, 0, 1, 2)
-        reading = self.group(
-            "What was found and assumed",
-            self.notes,
-            row(*self.overrides.values()),
-            row(self.domain, self.reread),
-        )
-        buttons = row(self.open, self.samples, self.load, self.save)
+        self._counters, self._slices = row(), self._slice_row()
         self.fold(
             "Data",
-            buttons,
+            self._file_buttons(),
             self.summary,
             self.warnings,
             self.answer,
             self._counters,
             self._slices,
-            reading,
-            self.group("Coils and noise", self.coils),
+            self._reading_group(),
+            self._coil_group(),
             heading=True,
         )
 
+    def _file_buttons(self) -> QWidget:
+        controller = self.controller
+        self.open = self.button(
+            "Open…",
+            "A scan or saved work. You can also drop one on the window.",
+            lambda: self.choose_input("Open a scan", io.READABLE_SUFFIXES, controller.open),
+        )
+        samples = {title: partial(files.open_sample, controller, key) for key, title in files.SAMPLES.items()}
+        self.samples = self.menu_button("Sample", "Built-in scans.", samples)
+        side_files = {
+            "Coil maps…": partial(self.load_file, "maps"),
+            "Noise covariance…": partial(self.load_file, "noise_covariance"),
+        }
+        self.load = self.menu_button("Load", "Use coil maps or a noise covariance from a file.", side_files)
+        self.save = self.button(
+            "Save work…",
+            "The scan, mask, settings and results in one file.",
+            lambda: self.choose_output(
+                "Save the work", "work", [".h5"], partial(files.save_work, controller)
+            ),
+        )
+        return row(self.open, self.samples, self.load, self.save)
+
+    def _slice_row(self) -> QWidget:
+        controller = self.controller
+        self.slice = QSlider(Qt.Orientation.Horizontal, toolTip="The slice in view.")
+        self.slice.valueChanged.connect(
+            lambda index: controller.attempt(partial(controller.set_slice, index))
+        )
+        self._slice_number = QLabel()
+        tip = "Reconstruct the whole volume by the selected result's method."
+        self.all_slices = self.button("All slices", tip, partial(run_volume, controller))
+        return row("Slice", self.slice, self._slice_number, self.all_slices)
+
+    def _reading_group(self) -> QWidget:
+        self.notes = Text()
+        self.overrides = {
+            name: QLineEdit(placeholderText=name, toolTip=tip) for name, tip in _OVERRIDES.items()
+        }
+        self.domain = self.combo(_DOMAINS, "Whether the array is k-space or coil images.", lambda _: None)
+        self.reread = self.button("Read again", "Read the file with these choices.", self._reread)
+        rows = row(*self.overrides.values()), row(self.domain, self.reread)
+        return self.group("What was found and assumed", self.notes, *rows)
+
+    def _coil_group(self) -> QWidget:
+        self.coils = Form(self, _Coils, ("kind", "snr_db", "virtual_coils", "map_sets"), self._change_coils)
+        tip = "Decorrelate the coils' noise. Needs a noise covariance."
+        self.prewhiten = self.check_box("Pre-whiten", tip, self._set_prewhiten)
+        self.coils.layout().addWidget(self.prewhiten, 2, 0, 1, 2)
+        return self.group("Coils and noise", self.coils)
+
     def _answer(self, index: int) -> None:
-        if index > len(self._question.choices):
-            self.controller.keep_scan()
-        elif index > 0 and self.controller.source:
-            path, options = self.controller.source
-            option, choice = self._question.option, self._question.choices[index - 1]
-            earlier = f"{options[option]}," if option == "select" and option in options else ""
-            self.controller.open(path, {**options, option: earlier + choice})
+        source = self.controller.last_source
+        if source is None or source.question is None or index == 0:
+            return
+        option, choices = source.question.option, source.question.choices
+        if index > len(choices):
+            self.controller.give_up_opening()
+            return
+        earlier = f"{source.options[option]}," if option == "select" and option in source.options else ""
+        self.controller.open(source.path, {**source.options, option: earlier + choices[index - 1]})
 
     def _reread(self) -> None:
-        options = {name: box.text().strip() for name, box in self.overrides.items()} | {
-            "domain": _DOMAINS[self.domain.currentText()]
-        }
-        if self.controller.source:
-            self.controller.open(
-                self.controller.source[0], {name: value for name, value in options.items() if value}
-            )
+        options = {name: box.text().strip() for name, box in self.overrides.items()}
+        options["domain"] = _DOMAINS[self.domain.currentText()]
+        if source := self.controller.last_source:
+            self.controller.open(source.path, {name: value for name, value in options.items() if value})
 
     def _coil_values(self) -> _Coils:
-        noise = self.workspace.noise
-        return _Coils(
-            self.workspace.coil_options.virtual_coils,
-            self.workspace.coil_options.map_sets,
-            noise.kind if noise else "none",
-            noise.snr_db if noise else self._snr,
-        )
+        options, noise = self.workspace.coil_options, self.workspace.noise
+        kind, snr = (noise.kind, noise.snr_db) if noise else ("none", self._snr)
+        return _Coils(options.virtual_coils, options.map_sets, kind, snr)
 
     def _change_coils(self, **change: Any) -> None:
         values = replace(self._coil_values(), **change)
@@ -177,73 +164,76 @@ class DataPanel(Panel):
             self.workspace.coil_options, virtual_coils=values.virtual_coils, map_sets=values.map_sets
         )
         if (noise, options) != (self.workspace.noise, self.workspace.coil_options):
-            self.controller.change_data(noise=noise, coil_options=options)
+            self.controller.set_coils(options, noise)
+
+    def _set_prewhiten(self, on: bool) -> None:
+        self.controller.set_coils(replace(self.workspace.coil_options, prewhiten=on), self.workspace.noise)
 
     def _choose_image(self, name: str, index: int) -> None:
         assert self.workspace.scan is not None
-        self.controller.choose_image(name, self.workspace.scan._origin.counters[name][1][index])
+        _, values = self.workspace.scan.origin.counters[name]
+        files.choose_image(self.controller, name, values[index])
 
     def _show_counters(self) -> None:
         """A selector for each of the file's echoes, repetitions and the like."""
-        scan = self.workspace.scan
-        counters = dict(scan._origin.counters) if scan and self.controller.origin else {}
-        counters.pop(scan._origin.series_name or "" if scan else "", None)
+        data, counters = self.workspace.data, {}
+        if data and data.source:
+            origin = data.scan.origin
+            counters = {name: each for name, each in origin.counters.items() if name != origin.series_name}
         for name, (value, values) in counters.items():
             if name not in self.counters:
-                self.counters[name] = self.combo(
-                    [], f"The {name} in view.", partial(self._choose_image, name)
-                )
+                choose = partial(self._choose_image, name)
+                self.counters[name] = self.combo([], f"The {name} in view.", choose)
                 self._counters.layout().addWidget(self.counters[name])
-            if "open" not in self.controller.runner.lanes:
+            if not self.controller.runner.is_doing(State.OPENING):
                 set_choices(self.counters[name], (f"{name} {each}" for each in values), values.index(value))
         for name, box in self.counters.items():
             box.setVisible(name in counters)
         self._counters.setVisible(bool(counters))
 
-    def refresh(self) -> None:
-        self._show_counters()
-        workspace, controller = self.workspace, self.controller
-        scan, loaded = workspace.scan, workspace.loaded
+    def _summary(self) -> str:
+        scan, loaded = self.workspace.scan, self.workspace.loaded
         if scan is None:
-            self.summary.say("Open a scan, or choose a sample. Research use only; not for clinical use.")
-        else:
-            _, coils, height, width = scan.kspace.shape
-            state = (
-                ""
-                if loaded is None
-                else ", undersampled"
-                if workspace.reference is None
-                else ", fully sampled"
-            )
-            state += ", two sets of maps" if loaded and loaded.coils.sets == 2 else ""
-            self.summary.say(f"{scan.name}: {coils} coil{'s' * (coils > 1)}, {height} × {width}{state}")
-        self.notes.say("\n".join([*io.describe(scan), *(loaded.notes if loaded else ())]) if scan else "")
-        self.warnings.say("\n".join(scan.warnings) if scan else "", self.tone("warning"))
+            return "Open a scan, or choose a sample. Research use only; not for clinical use."
+        _, coils, height, width = scan.kspace.shape
+        facts = [counted(coils, "coil"), f"{height} × {width}"]
+        if loaded:
+            facts.append("undersampled" if loaded.coils.reference is None else "fully sampled")
+        if loaded and loaded.coils.sets == 2:
+            facts.append("two sets of maps")
+        return f"{scan.name}: {', '.join(facts)}"
+
+    def _show_scan(self) -> None:
+        scan, loaded = self.workspace.scan, self.workspace.loaded
+        self.summary.set_text(self._summary())
+        self.notes.set_text(
+            "\n".join([*io.describe(scan), *(loaded.notes if loaded else ())]) if scan else ""
+        )
+        self.warnings.set_text("\n".join(scan.warnings) if scan else "", self.tone("warning"))
         self._slices.setVisible(scan is not None and len(scan.kspace) > 1)
         set_quietly(self.slice, "setMaximum", len(scan.kspace) - 1 if scan else 0)
-        set_quietly(self.slice, "setValue", workspace.place)
-        self._slice_number.setText(str(workspace.place))
-        self.answer.setVisible(controller.question is not None)
-        if controller.question:
-            self._question = controller.question
-            set_choices(
-                self.answer,
-                [
-                    f"Choose the {controller.question.option}…",
-                    *controller.question.choices,
-                    "None: leave this file",
-                ],
-                0,
-            )
-        if controller.source is not self._source:
-            self._source, options = controller.source, controller.source[1] if controller.source else {}
+        set_quietly(self.slice, "setValue", self.workspace.slice_index)
+        self._slice_number.setText(str(self.workspace.slice_index))
+        for button in (self.load, self.save):
+            button.setEnabled(scan is not None)
+
+    def _show_reading(self) -> None:
+        source = self.controller.last_source
+        question = source.question if source else None
+        self.answer.setVisible(question is not None)
+        if question:
+            choices = [f"Choose the {question.option}…", *question.choices, "None: leave this file"]
+            set_choices(self.answer, choices, 0)
+        if source is not self._source_in_fields:
+            self._source_in_fields, options = source, source.options if source else {}
             for name, box in self.overrides.items():
                 box.setText(options.get(name, ""))
             set_quietly(self.domain, "setCurrentIndex", [*_DOMAINS.values()].index(options.get("domain", "")))
         for control in (self.reread, self.domain, *self.overrides.values()):
-            control.setEnabled(controller.source is not None)
-        self.load.setEnabled(scan is not None)
-        self.save.setEnabled(loaded is not None)
+            control.setEnabled(source is not None)
+
+    def _show_coils(self) -> None:
+        workspace, scan = self.workspace, self.workspace.scan
         self.coils.setEnabled(scan is not None)
         self.coils.show_values(self._coil_values())
         has_covariance = workspace.noise is not None or (
@@ -251,3 +241,9 @@ class DataPanel(Panel):
         )
         self.prewhiten.setEnabled(has_covariance or workspace.coil_options.prewhiten)
         set_quietly(self.prewhiten, "setChecked", workspace.coil_options.prewhiten)
+
+    def refresh(self) -> None:
+        self._show_scan()
+        self._show_counters()
+        self._show_reading()
+        self._show_coils()

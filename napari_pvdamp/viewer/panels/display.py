@@ -5,25 +5,25 @@ from functools import partial
 from qtpy.QtWidgets import QComboBox, QPushButton
 
 from napari_pvdamp.viewer.canvas.cells import PARTS
-from napari_pvdamp.viewer.canvas.views import VIEWS
-from napari_pvdamp.viewer.coordinator import MAIN_VIEWS, Bench
 from napari_pvdamp.viewer.panels.base import Panel, row, set_quietly
+from napari_pvdamp.viewer.plugin_window import MAIN_VIEWS, PluginWindow
+from napari_pvdamp.viewer.views.table import VIEWS
 
 _LAYERS = {"images + errors": "both", "images": "images", "errors": "errors"}
 _OPPOSITE = {"up": "down", "down": "up", "left": "right", "right": "left"}
 
 
 class DisplayBar(Panel):
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
+    def __init__(self, plugin: PluginWindow) -> None:
+        super().__init__(plugin)
         self.views = {
             key: self.button(
-                VIEWS[key].title, VIEWS[key].meaning, partial(bench.show_view, key), checkable=True
+                VIEWS[key].title, VIEWS[key].meaning, partial(plugin.show_view, key), checkable=True
             )
             for key in MAIN_VIEWS
         }
         others = {
-            view.title: partial(bench.show_view, key) for key, view in VIEWS.items() if key not in MAIN_VIEWS
+            view.title: partial(plugin.show_view, key) for key, view in VIEWS.items() if key not in MAIN_VIEWS
         }
         self.more = self.menu_button("More", "Flicker, difference, coils and the volume.", others)
         self.part = self.combo(PARTS, "Which part of the complex images is shown.", self._set_part)
@@ -37,7 +37,7 @@ class DisplayBar(Panel):
         self.layer_list = self.button(
             "Layers",
             "Show or hide napari's layer list and contrast controls.",
-            lambda: bench.show_layer_docks(self.layer_list.isChecked()),
+            lambda: plugin.show_layer_docks(self.layer_list.isChecked()),
             checkable=True,
         )
         self.flip_vertical = self.button(
@@ -47,7 +47,7 @@ class DisplayBar(Panel):
             "↔", "Mirror the display. The data stay as they are.", partial(self._flip, 1)
         )
         self.transpose = self.button(
-            "⤡", "Transpose the display. The data stay as they are.", bench.viewer.dims.transpose
+            "⤡", "Transpose the display. The data stay as they are.", plugin.viewer.dims.transpose
         )
         self.more.setCheckable(True)
         self.layers.setMinimumContentsLength(12)
@@ -60,7 +60,7 @@ class DisplayBar(Panel):
 
     def _set_layers(self, index: int) -> None:
         self.workspace.display.layers = [*_LAYERS.values()][index]
-        self.bench.show_view("compare")
+        self.plugin.show_view("compare")
 
     def _profile(self) -> None:
         display, scan = self.workspace.display, self.workspace.scan
@@ -69,8 +69,8 @@ class DisplayBar(Panel):
         display.profiling = self.profile.isChecked()
         display.profile = [[height // 2, 0], [height // 2, width - 1]] if display.profiling else None
         if display.profiling and display.view in ("sampling", "state", "coils"):
-            self.bench.show_view("compare")
-        self.bench.lend_plots(
+            self.plugin.show_view("compare")
+        self.plugin.show_plots_for(
             "profile" if display.profiling else "state" if display.view == "state" else None
         )
 
@@ -78,7 +78,7 @@ class DisplayBar(Panel):
         self.workspace.display.part = [*PARTS][index]
 
     def _flip(self, axis: int) -> None:
-        camera = self.bench.viewer.scene.camera
+        camera = self.plugin.viewer.scene.camera
         camera.orientation2d = tuple(
             _OPPOSITE[str(way)] if n == axis else way for n, way in enumerate(camera.orientation2d)
         )
@@ -87,7 +87,7 @@ class DisplayBar(Panel):
         display = self.workspace.display
         for control in self.findChildren((QPushButton, QComboBox)):
             control.setEnabled(self.workspace.scan is not None or control is self.layer_list)
-        self.layer_list.setChecked(self.bench.layer_docks[1].isVisible())
+        self.layer_list.setChecked(self.plugin.layer_docks[1].isVisible())
         self.more.setChecked(display.view not in MAIN_VIEWS)
         self.profile.setChecked(display.profiling)
         set_quietly(self.layers, "setCurrentIndex", [*_LAYERS.values()].index(display.layers))

@@ -9,7 +9,7 @@ from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit, SpinBox, Widget
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.viewer.panels.base import Panel, guard
+from napari_pvdamp.viewer.panels.base import Panel, pass_on_keys_and_wheel
 
 
 def _control(form: Mapping[str, Any], choices: Sequence[str] | None) -> Widget:
@@ -43,7 +43,7 @@ class Form(QWidget):
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(3)
-        for place, name in enumerate(names):
+        for index, name in enumerate(names):
             form = self._fields[name].metadata
             control = self.controls[name] = _control(form, choices.get(name, form.get("choices")))
             control.tooltip = form["help"]
@@ -52,14 +52,14 @@ class Form(QWidget):
                 control.native.editingFinished.connect(partial(self._edited, name))
             else:
                 control.changed.connect(lambda _, name=name: self._edited(name))
-                guard(control.native)
+                pass_on_keys_and_wheel(control.native)
             if isinstance(control, SpinBox) and self._fields[name].default is None:
                 control.native.setSpecialValueText("default")
             grid.addWidget(
-                QLabel(form["label"], toolTip=form["help"], minimumWidth=76), place // 2, 2 * (place % 2)
+                QLabel(form["label"], toolTip=form["help"], minimumWidth=76), index // 2, 2 * (index % 2)
             )
-            grid.addWidget(control.native, place // 2, 2 * (place % 2) + 1)
-            grid.setColumnStretch(2 * (place % 2) + 1, 1)
+            grid.addWidget(control.native, index // 2, 2 * (index % 2) + 1)
+            grid.setColumnStretch(2 * (index % 2) + 1, 1)
 
     def _value(self, name: str) -> object:
         control, default = self.controls[name], self._fields[name].default

@@ -5,18 +5,18 @@ from functools import partial
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider, QTabWidget
 
-from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import Panel, row, set_choices, set_quietly
+from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 
 class InspectPanel(Panel):
-    def __init__(self, bench: Bench, tabs: QTabWidget) -> None:
-        super().__init__(bench)
+    def __init__(self, plugin: PluginWindow, tabs: QTabWidget) -> None:
+        super().__init__(plugin)
         self._tabs = tabs
         self.iteration = QSlider(
             Qt.Orientation.Horizontal, pageStep=1, toolTip="Step through the selected result's iterations."
         )
-        self.iteration.valueChanged.connect(lambda place: self.controller.attempt(lambda: self._step(place)))
+        self.iteration.valueChanged.connect(lambda index: self.controller.attempt(lambda: self._step(index)))
         self.number = QLabel(minimumWidth=52)
         self.coefficients = self.combo(
             [], "Which coefficients the plots cover. You can also click a pyramid.", self._pick
@@ -25,18 +25,18 @@ class InspectPanel(Panel):
         self.draw = self.button(
             "Region",
             "Draw shapes on the pyramid to choose coefficients. Press again when done.",
-            lambda: bench.draw_shapes("pyramid" if self.draw.isChecked() else None),
+            lambda: plugin.draw_shapes("pyramid" if self.draw.isChecked() else None),
             checkable=True,
         )
         self.export = self.button("Export…", "Save these plots as a figure: PNG, PDF or SVG.", self._export)
         self.add(row("Iteration", self.iteration, self.number, self.coefficients, self.draw, self.export))
 
-    def _step(self, place: int) -> None:
-        if run := self.workspace.selected_run:
-            self.workspace.display.iteration = run.frames[min(place, len(run.frames) - 1)].index
+    def _step(self, index: int) -> None:
+        if run := self.results.selected_run:
+            self.results.display.iteration = run.frames[min(index, len(run.frames) - 1)].index
 
     def _pick(self, index: int) -> None:
-        display, run = self.workspace.display, self.workspace.selected_run
+        display, run = self.results.display, self.results.selected_run
         display.use_pyramid_region = run is not None and index > len(run.wavelets.bands)
         display.band = None if index == 0 or display.use_pyramid_region else index - 1
 
@@ -47,18 +47,19 @@ class InspectPanel(Panel):
         self.choose_output("Export the plots", "plots", SUFFIXES, export)
 
     def refresh(self) -> None:
-        workspace = self.workspace
-        run, frame, band = workspace.selected_run, workspace.selected_frame, workspace.selected_band()
+        results = self.results
+        run, frame, band = results.selected_run, results.selected_frame, results.selected_band()
         self.setEnabled(run is not None)
         set_quietly(self.iteration, "setMaximum", len(run.frames) - 1 if run else 0)
         set_quietly(self.iteration, "setValue", run.frames.index(frame) if run else 0)
         self.number.setText(f"k = {frame.index}" if frame else "")
         names = ["all coefficients", *(each.name for each in (run.wavelets.bands if run else ()))]
-        names += ["drawn region"] * (workspace.pyramid_region is not None)
+        if results.pyramid_region is not None:
+            names.append("drawn region")
         set_choices(
             self.coefficients,
             names,
-            len(names) - 1 if workspace.display.use_pyramid_region else 0 if band is None else band + 1,
+            len(names) - 1 if results.display.use_pyramid_region else 0 if band is None else band + 1,
         )
-        self.draw.setChecked(workspace.display.drawing == "pyramid")
-        self.draw.setEnabled(bool(run and workspace.aliased_frame and run.truth is not None))
+        self.draw.setChecked(results.display.drawing == "pyramid")
+        self.draw.setEnabled(bool(run and results.aliased_frame and run.truth is not None))

@@ -9,18 +9,19 @@ from napari_pvdamp.analysis.state_evolution import why_no_aliasing
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.viewer.canvas.views import VIEWS
-from napari_pvdamp.viewer.coordinator import Bench
+from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import DEFAULT_METHODS
 from napari_pvdamp.viewer.panels.base import Panel, Text, row, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
+from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.views.table import VIEWS
 
 _WAVELETS = [name for family in ("haar", "db", "sym", "coif") for name in pywt.wavelist(family)]
 
 
 class ReconstructPanel(Panel):
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
+    def __init__(self, plugin: PluginWindow) -> None:
+        super().__init__(plugin)
         self.methods = {
             key: self.check_box(method.label, method.summary, partial(self._tick, key))
             for key, method in METHODS.items()
@@ -28,8 +29,8 @@ class ReconstructPanel(Panel):
         baselines = QWidget()
         grid = QGridLayout(baselines)
         grid.setContentsMargins(0, 0, 0, 0)
-        for place, key in enumerate(key for key in METHODS if key not in DEFAULT_METHODS):
-            grid.addWidget(self.methods[key], place // 2, place % 2)
+        for index, key in enumerate(key for key in METHODS if key not in DEFAULT_METHODS):
+            grid.addWidget(self.methods[key], index // 2, index % 2)
         change = self.controller.change_settings
         self.common = Form(
             self, Settings, ("damping", "damping_mode", "wavelet", "levels"), change, wavelet=_WAVELETS
@@ -48,7 +49,7 @@ class ReconstructPanel(Panel):
         self.workspace.methods = tuple(
             name for name in METHODS if (on if name == key else name in self.workspace.methods)
         )
-        self.controller.follow()
+        self.controller.run_if_live()
 
     def refresh(self) -> None:
         has_reference = self.workspace.reference is not None
@@ -60,8 +61,8 @@ class ReconstructPanel(Panel):
 
 
 class RunBar(Panel):
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
+    def __init__(self, plugin: PluginWindow) -> None:
+        super().__init__(plugin)
         self.run = self.button("Run", "Reconstruct with the ticked methods.", self._run)
         self.run.setStyleSheet("font-weight: bold; padding: 5px 22px")
         self.cancel = self.button(
@@ -79,11 +80,11 @@ class RunBar(Panel):
     def _run(self) -> None:
         if not self.workspace.methods:
             raise InputError("No method is ticked. Tick at least one under Reconstruct.")
-        self.bench.run()
+        self.plugin.run()
 
     def _set_live(self, on: bool) -> None:
         self.workspace.live = on
-        self.controller.follow()
+        self.controller.run_if_live()
 
     def _show_progress(self, percent: int) -> None:
         if percent != self.progress.value():
@@ -97,9 +98,34 @@ class RunBar(Panel):
         self.cancel.setEnabled(controller.busy)
         set_quietly(self.live, "setChecked", self.workspace.live)
         self._show_progress(int(100 * progress.fraction) if progress else 0)
-        hint = VIEWS[self.workspace.display.view].when_empty if self.bench.scene.view_is_empty else ""
-        if hint and self.workspace.display.view == "state" and (run := self.workspace.selected_run):
-            is_told = self.workspace.reference is None and not run.validator  # under the table
-            hint = f"{'' if is_told else why_no_aliasing(run)} Select P-VDAMP to see its τ.".lstrip()
-        text = controller.message if controller.failed or not progress else progress.stage
-        self.status.say(text or hint or "Ready.", self.tone("error") if controller.failed else "")
+        if controller.state is State.FAILED:
+            self.status.set_text(controller.status.message, self.tone("error"))
+        elif progress:
+            self.status.set_text(progress.stage)
+        else:
+            self.status.set_text(controller.status.message or self._hint() or self._next_run() or "Ready.")
+
+    def _hint(self) -> str:
+        """Why something is missing from the view, if it is."""
+        view, run = self.workspace.display.view, self.results.selected_run
+        if self.workspace.live and self.results.next_to_validate:
+            return "Nothing is predicted during Live."
+        if not self.plugin.canvas.view_is_empty:
+            return ""
+        if view != "state" or run is None:
+            return VIEWS[view].when_empty
+        is_under_the_table = run.reference is None and not run.validator
+        reason = "" if is_under_the_table else why_no_aliasing(run)
+        return f"{reason} Select P-VDAMP to see its τ.".lstrip()
+
+    def _next_run(self) -> str:
+        """Results never change with the controls, so this is where the two are told apart."""
+        is_volume = self.workspace.display.view == "volume" and self.results.volumes
+        slots = self.results.slots_in_view
+        latest = {
+            slot.method: slot.run for slot in slots if slot.run and slot.method in self.workspace.methods
+        }
+        made = self.results.volumes.values() if is_volume else latest.values()
+        changes = dict.fromkeys(word for each in made for word in self.workspace.changes_since(each))
+        words = ", ".join(map(self.results.numbered, changes))
+        return words and f"Changed since {'this volume' if is_volume else 'these results'}: {words}."

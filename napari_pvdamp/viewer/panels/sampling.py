@@ -10,12 +10,13 @@ from qtpy.QtWidgets import QInputDialog, QSpinBox
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.viewer import file_actions
-from napari_pvdamp.viewer.coordinator import Bench
+from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.viewer.actions import files
 from napari_pvdamp.viewer.layer_metadata import KEY
-from napari_pvdamp.viewer.model.mask_draft import Recipe
-from napari_pvdamp.viewer.panels.base import Panel, Text, guard, row, set_quietly
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
+from napari_pvdamp.viewer.panels.base import Panel, Text, pass_on_keys_and_wheel, row, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
+from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _TOOLS = {
     ("density", "paint"): (
@@ -27,11 +28,24 @@ _TOOLS = {
 }
 
 
+def _facts(draft: MaskDraft, sampling: GridSampling) -> str:
+    if draft.is_generated:
+        text = f"R asked {draft.settings.acceleration:g}, achieved {sampling.acceleration:.2f}"
+    else:
+        source = ", ".join(draft.words[key] for key in ("source", "mask", "density") if key in draft.words)
+        text = f"{source}, achieved R {sampling.acceleration:.2f}"
+    if (share := f"{sampling.region.mean():.0%}") != "100%":
+        text += f" over the {share} of the matrix that was acquired"
+    return f"{text}; least probability {sampling.density[sampling.density > 0].min():.3f}"
+
+
 class SamplingPanel(Panel):
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
-        self.common = Form(self, Recipe, ("acceleration", "seed"), self._generate)
-        self.rare = Form(self, Recipe, ("calibration", "pattern", "profile", "steepness"), self._generate)
+    def __init__(self, plugin: PluginWindow) -> None:
+        super().__init__(plugin)
+        self.common = Form(self, MaskSettings, ("acceleration", "seed"), self._generate)
+        self.rare = Form(
+            self, MaskSettings, ("calibration", "pattern", "profile", "steepness"), self._generate
+        )
         self.redraw = self.button(
             "Redraw", "Another mask from the same density, with the next seed.", self._redraw
         )
@@ -48,13 +62,13 @@ class SamplingPanel(Panel):
         self.probability = QSpinBox(
             minimum=0, maximum=100, toolTip="The probability, in per cent, that the brush paints."
         )
-        self.probability.valueChanged.connect(lambda value: bench.drawing.set_probability(value))
+        self.probability.valueChanged.connect(lambda value: plugin.drawing.set_probability(value))
         self.probability.setStyleSheet("QAbstractSpinBox { min-width: 52px; padding: 1px 6px }")
-        guard(self.probability)
+        pass_on_keys_and_wheel(self.probability)
         self.brush = QSpinBox(minimum=1, maximum=512, toolTip="The width of the brush, in samples.")
-        self.brush.valueChanged.connect(lambda size: bench.drawing.set_brush(size))
+        self.brush.valueChanged.connect(lambda size: plugin.drawing.set_brush(size))
         self.brush.setStyleSheet(self.probability.styleSheet())
-        guard(self.brush)
+        pass_on_keys_and_wheel(self.brush)
         self._brush_row = row("Brush width", self.brush, None)
         self.shapes = self.button(
             "Shapes",
@@ -62,8 +76,8 @@ class SamplingPanel(Panel):
             self._shapes,
             checkable=True,
         )
-        self.undo = self.button("Undo", "Take back the last stroke.", lambda: bench.drawing.undo())
-        self.clear = self.button("Clear", "Remove all that was drawn.", lambda: bench.drawing.clear())
+        self.undo = self.button("Undo", "Take back the last stroke.", lambda: plugin.drawing.undo())
+        self.clear = self.button("Clear", "Remove all that was drawn.", lambda: plugin.drawing.clear())
         self.keep = self.check_box(
             "Keep R", "Rescale the unpainted density so that drawing keeps the acceleration.", self._keep
         )
@@ -79,20 +93,17 @@ class SamplingPanel(Panel):
         self.fold("Sampling", *self.body, self.facts, self.warnings, heading=True)
 
     def _generate(self, **change: Any) -> None:
-        self.controller.generate(replace(self.controller.recipe, **change))
+        self.controller.generate(replace(self.workspace.mask_settings, **change))
 
     def _redraw(self) -> None:
-        recipe, draft = (
-            replace(self.controller.recipe, seed=self.controller.recipe.seed + 1),
-            self.workspace.draft,
-        )
-        if draft is None or "acceleration" in draft.words:
-            self.controller.generate(recipe)
+        draft, settings = self.workspace.draft, self.workspace.mask_settings
+        settings = replace(settings, seed=settings.seed + 1)
+        if draft is None or draft.is_generated:
+            self.controller.generate(settings)
         else:  # a loaded density is kept
-            words = {key: word for key, word in draft.words.items() if key != "mask"} | {
-                "seed": f"seed {recipe.seed}"
-            }
-            self.controller.set_draft(draft.of(draft.base, words, recipe.seed).with_paint_of(draft), recipe)
+            words = {key: word for key, word in draft.words.items() if key != "mask"}
+            words["seed"] = f"seed {settings.seed}"
+            self.controller.set_draft(draft.of(draft.base, words, settings).with_paint_of(draft))
 
     def _keep(self, on: bool) -> None:
         if self.workspace.draft:
@@ -101,27 +112,27 @@ class SamplingPanel(Panel):
     def _pick(self, tool: tuple[str, str]) -> None:
         with_shapes = self.workspace.display.drawing in ("density", "mask")
         put_down = not self.tools[tool].isChecked() and not with_shapes
-        self.bench.show_view("sampling")
-        self.bench.draw_shapes(tool[0] if with_shapes else None)
-        self.bench.drawing.pick(tool[0], "pan_zoom" if put_down else tool[1])
+        self.plugin.show_view("sampling")
+        self.plugin.draw_shapes(tool[0] if with_shapes else None)
+        self.plugin.drawing.pick(tool[0], "pan_zoom" if put_down else tool[1])
 
     def _shapes(self) -> None:
-        tool = self.bench.drawing.tool if self.bench.drawing.tool in _TOOLS else ("density", "paint")
-        self.bench.draw_shapes(tool[0] if self.shapes.isChecked() else None)
-        self.bench.drawing.pick(*tool)
+        tool = self.plugin.drawing.tool if self.plugin.drawing.tool in _TOOLS else ("density", "paint")
+        self.plugin.draw_shapes(tool[0] if self.shapes.isChecked() else None)
+        self.plugin.drawing.pick(*tool)
 
     def _save(self, role: str) -> None:
         self.choose_output(
             f"Save the {role}",
             role,
             io.PLANE_SUFFIXES,
-            partial(file_actions.save_plane, self.controller, role),
+            partial(files.save_plane, self.controller, role),
         )
 
     def _take(self, role: str) -> None:
         layers = {
             each.name: each
-            for each in self.bench.viewer.layers
+            for each in self.plugin.viewer.layers
             if isinstance(each, (Image, Labels)) and KEY not in each.metadata
         }
         if not layers or self.workspace.draft is None:
@@ -138,15 +149,15 @@ class SamplingPanel(Panel):
                 if role == "density"
                 else io.as_mask(data != 0 if isinstance(layers[name], Labels) else data, shape)
             )
-            file_actions.use_plane(self.controller, role, name, plane)
+            files.use_plane(self.controller, role, name, plane)
 
     def refresh(self) -> None:
-        workspace, drawing = self.workspace, self.bench.drawing
+        workspace, drawing = self.workspace, self.plugin.drawing
         draft, sampling, preview = workspace.draft, workspace.sampling, workspace.preview
         for widget in self.body:
             widget.setEnabled(draft is not None)
         for form in (self.common, self.rare):
-            form.show_values(self.controller.recipe)
+            form.show_values(self.workspace.mask_settings)
         for tool, button in self.tools.items():
             button.setChecked(tool == drawing.tool)
         self.shapes.setChecked(workspace.display.drawing in ("density", "mask"))
@@ -156,22 +167,12 @@ class SamplingPanel(Panel):
         set_quietly(self.keep, "setChecked", bool(draft and draft.keep_acceleration))
         self.undo.setEnabled(drawing.can_undo)
         self.clear.setEnabled(bool(draft and draft.painted.any()))
-        if draft and sampling and workspace.loaded:
-            region = workspace.loaded.coils.region
-            source = ", ".join(
-                draft.words[key] for key in ("source", "mask", "density") if key in draft.words
-            )
-            asked = source or f"R asked {workspace.recipe.acceleration:g}"
-            achieved, least = region.sum() / sampling.mask.sum(), sampling.density[sampling.density > 0].min()
-            over = f" over the {region.mean():.0%} of the matrix that was acquired" * bool(
-                region.mean() < 0.995
-            )
-            self.facts.say(
-                f"{asked}, achieved {'R ' * bool(source)}{achieved:.2f}{over}; least probability {least:.3f}"
-            )
+        if draft and sampling:
+            self.facts.set_text(_facts(draft, sampling))
         elif not self.controller.busy:
-            self.facts.say("")
+            self.facts.set_text("")
         if preview or not self.controller.busy:
-            self.warnings.say(
-                "\n".join(fault.text for fault in preview.faults) if preview else "", self.tone("warning")
-            )
+            run, faults = self.results.selected_run, preview.sampling.faults if preview else []
+            under_the_table = run.result.warnings if run else ()
+            texts = (fault.text for fault in faults if fault.text not in under_the_table)
+            self.warnings.set_text("\n".join(texts), self.tone("warning"))

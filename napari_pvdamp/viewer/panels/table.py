@@ -8,9 +8,9 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.model.shown import Shown, shown_results
-from napari_pvdamp.viewer.model.workspace import Choice
-from napari_pvdamp.viewer.panels.base import guard
+from napari_pvdamp.viewer.model.results import ResultId
+from napari_pvdamp.viewer.model.shown import ShownResult, shown_results
+from napari_pvdamp.viewer.panels.base import pass_on_keys_and_wheel
 
 COLUMNS = {
     "Result": ("Tick a result to show it in Compare. Click it to inspect it.", 0),
@@ -36,9 +36,9 @@ _TALLEST = 190  # pixels; past that it scrolls
 
 
 class _Item(QTableWidgetItem):
-    def __init__(self, text: str, choice: Choice, value: float | None = None) -> None:
+    def __init__(self, text: str, result_id: ResultId, value: float | None = None) -> None:
         super().__init__(text)
-        self.choice, self.value = choice, math.inf if value is None or math.isnan(value) else value
+        self.result_id, self.value = result_id, math.inf if value is None or math.isnan(value) else value
 
     def __lt__(self, other: "_Item") -> bool:
         return (self.value, self.text()) < (other.value, other.text())
@@ -65,7 +65,7 @@ class ResultsTable(QTableWidget):
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        guard(self)
+        pass_on_keys_and_wheel(self)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setStyleSheet(
             "* { font-size: 8pt } QHeaderView::section { padding: 1px 0 } QTableView::item { padding: 0 }"
@@ -74,27 +74,27 @@ class ResultsTable(QTableWidget):
         self.itemSelectionChanged.connect(self._on_select)
 
     def _on_tick(self, item: _Item) -> None:
-        slot, output = item.choice
+        slot, output = item.result_id
         slot.shown = (
             slot.shown | {output} if item.checkState() == Qt.CheckState.Checked else slot.shown - {output}
         )
-        self._controller.touch()
+        self._controller.redraw_now()
 
     def _on_select(self) -> None:
-        workspace = self._controller.workspace
-        if (items := self.selectedItems()) and items[0].choice != workspace.selected:
-            workspace.pick(items[0].choice)
-            self._controller.touch()
+        results = self._controller.workspace.results
+        if (items := self.selectedItems()) and items[0].result_id != results.selected:
+            results.pick(items[0].result_id)
+            self._controller.redraw_now()
 
     def _fit_height(self, *_: object) -> None:
         self.resizeRowsToContents()
         height = self.horizontalHeader().sizeHint().height() + self.verticalHeader().length() + 4
         self.setFixedHeight(min(height, _TALLEST))
 
-    def _row(self, result: Shown) -> list[_Item]:
-        slot, choice = result.choice[0], result.choice
+    def _row(self, result: ShownResult) -> list[_Item]:
+        slot, result_id = result.id.slot, result.id
         assert slot.run is not None
-        name = _Item(result.label + " (kept)" * slot.kept, choice)
+        name = _Item(f"{result.label} (kept)" if slot.kept else result.label, result_id)
         name.setCheckState(Qt.CheckState.Checked if result.ticked else Qt.CheckState.Unchecked)
         name.setData(Qt.ItemDataRole.DecorationRole, QColor(result.colour))
         name.setToolTip(
@@ -104,37 +104,36 @@ class ResultsTable(QTableWidget):
         for key, form in _FORMATS.items():
             value = result.figures.get(key)
             items.append(
-                _Item("–" if value is None or math.isnan(value) else format(value, form), choice, value)
+                _Item("–" if value is None or math.isnan(value) else format(value, form), result_id, value)
             )
             items[-1].setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         return items
 
     def refresh(self) -> None:
-        workspace = self._controller.workspace
-        results = [each for each in shown_results(workspace) if each.choice[0].run]
+        results = self._controller.workspace.results
+        rows = [each for each in shown_results(results) if each.id.slot.run]
         contents = [
-            (each.choice, each.label, each.choice[0].kept, each.ticked, repr(each.figures))
-            for each in results
+            (each.id, each.label, each.id.slot.kept, each.ticked, repr(each.figures)) for each in rows
         ]
-        region = workspace.region
+        region = results.region
         self.horizontalHeaderItem(0).setText("Result" if region is None else "Scored in the region")
         self.blockSignals(True)
         if contents != self._contents:
             self._contents = contents
             self.setSortingEnabled(False)
             self.setRowCount(0)
-            self.setRowCount(len(results))
-            self._items = [item for result in results for item in self._row(result)]
-            for place, item in enumerate(self._items):
-                self.setItem(*divmod(place, len(COLUMNS)), item)
+            self.setRowCount(len(rows))
+            self._items = [item for result in rows for item in self._row(result)]
+            for index, item in enumerate(self._items):
+                self.setItem(*divmod(index, len(COLUMNS)), item)
             self.setSortingEnabled(True)
             for column, key in enumerate([*_FORMATS][:4], 1):
-                is_expected = (workspace.reference is None) == (key == "predicted_nmse_db")
+                is_expected = all(each.reference is None for each in rows) == (key == "predicted_nmse_db")
                 self.setColumnHidden(
-                    column, not is_expected and not any(key in each.figures for each in results)
+                    column, not is_expected and not any(key in each.figures for each in rows)
                 )
             self._fit_height()
-        for place in range(self.rowCount()):
-            if self.item(place, 0).choice == workspace.selected and not self.item(place, 0).isSelected():
-                self.selectRow(place)
+        for index in range(self.rowCount()):
+            if self.item(index, 0).result_id == results.selected and not self.item(index, 0).isSelected():
+                self.selectRow(index)
         self.blockSignals(False)

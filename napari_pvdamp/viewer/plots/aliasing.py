@@ -8,10 +8,10 @@ from napari_pvdamp.analysis.history import Frame
 from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.analysis.table import Entry
 from napari_pvdamp.pipeline.result import is_calibrated
-from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import row
 from napari_pvdamp.viewer.plots.base import PlotPage
-from napari_pvdamp.viewer.plots.chart import INK, Chart, Plot
+from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
+from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _EDGES = evolution.HISTOGRAM_EDGES
 _SHORT = {"approximation": "approx.", "vertical": "vert.", "horizontal": "horiz.", "diagonal": "diag."}
@@ -24,7 +24,7 @@ def _when(run: Run, frame: Frame) -> str:
 
 def _add_gaussian(plot: Plot, name: str | None = None) -> None:
     x = np.linspace(-3.2, 3.2, 65)
-    plot.line("gaussian", x, evolution.gaussian_density(x), INK, name, dashed=True)
+    plot.line("gaussian", x, evolution.gaussian_density(x), TEXT_COLOUR, name, dashed=True)
 
 
 def _histogram(key: str, title: str, values: np.ndarray, colour: str, merged: int) -> Plot:
@@ -43,10 +43,10 @@ class GlancePlots(PlotPage):
 
     def _rows(self) -> list[Entry]:
         """One of ours over one of FISTA's. The selected result takes its row."""
-        run = self.workspace.selected_run
+        run = self.results.selected_run
         usable = [
             e
-            for e in self.workspace.entries().values()
+            for e in self.results.entries().values()
             if e.output == "image" and not evolution.why_no_aliasing(e.run)
         ]
         usable.sort(key=lambda entry: entry.run is not run)
@@ -54,7 +54,7 @@ class GlancePlots(PlotPage):
         return ours[:1] + [entry for entry in usable if entry not in ours and entry.run.result.iterations][:1]
 
     def draw(self) -> Chart:
-        run, frame = self.workspace.selected_run, self.workspace.aliased_frame
+        run, frame = self.results.selected_run, self.results.aliased_frame
         if run is None:
             return Chart(_NO_RESULT)
         if frame is None or run.truth is None:
@@ -72,7 +72,7 @@ class GlancePlots(PlotPage):
             for each in dict.fromkeys((frames[0], middle, frames[-1])):
                 values, when = evolution.normalised_aliasing(entry.run, each), _when(entry.run, each)
                 if entry.run.wavelets is run.wavelets:
-                    values = values[self.workspace.selected_coefficients()]
+                    values = values[self.results.selected_coefficients()]
                 rows[-1].append(_histogram(f"{name}, {when}", f"{when} ({{}})", values, colour, 1))
             rows[-1][0].y = name
         values, colour = evolution.normalised_aliasing(run, frame), colour_of(run.settings.method)
@@ -87,7 +87,7 @@ class GlancePlots(PlotPage):
             for band in run.wavelets.bands
         ]
         caption = (
-            f"(r − w₀) / √τ in {self.workspace.coefficient_name} of {' over '.join(names)}, "
+            f"(r − w₀) / √τ in {self.results.coefficient_name} of {' over '.join(names)}, "
             "with (variance, kurtosis); "
             f"the dashed N(0, ½) has (0.50, 3.0). Small: {self.selected_label}, {_when(run, frame)}, "
             "by level and direction."
@@ -98,8 +98,8 @@ class GlancePlots(PlotPage):
 class AliasingPlots(PlotPage):
     """Whether (r - w₀) / √τ is Gaussian, with variance ½ and kurtosis 3 in each part."""
 
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
+    def __init__(self, plugin: PluginWindow) -> None:
+        super().__init__(plugin)
         self.log = self.check_box("Log", "A logarithmic axis shows the tails.", lambda _: None)
         footer = row(self.caption, self.log)
         footer.layout().setStretch(0, 1)
@@ -109,15 +109,15 @@ class AliasingPlots(PlotPage):
         return super().depends_on(), self.log.isChecked()
 
     def draw(self) -> Chart:
-        run, frame = self.workspace.selected_run, self.workspace.aliased_frame
+        run, frame = self.results.selected_run, self.results.aliased_frame
         if run is None:
             return Chart(_NO_RESULT)
         if (reason := evolution.why_no_aliasing(run)) or frame is None:
             return Chart(reason or _NO_RESULT)
-        title = f"{self.selected_label}, {_when(run, frame)}, {self.workspace.coefficient_name}"
+        title = f"{self.selected_label}, {_when(run, frame)}, {self.results.coefficient_name}"
         histogram = Plot(title, "(r − w₀) / √τ", "density", log_y=self.log.isChecked(), x_range=(-4, 4))
         quantiles, lines = Plot("Q-Q plot", "Gaussian quantile", "observed"), list[str]()
-        values = evolution.normalised_aliasing(run, frame)[self.workspace.selected_coefficients()]
+        values = evolution.normalised_aliasing(run, frame)[self.results.selected_coefficients()]
         values = values[np.isfinite(values)]
         for name, part, colour in (
             ("imaginary", values.imag, "#8f8f8f"),
@@ -130,15 +130,12 @@ class AliasingPlots(PlotPage):
             moments = f"mean {found.mean:z.2f}, variance {found.variance:.2f}, kurtosis {found.kurtosis:.2f}"
             lines.insert(0, f"{name.capitalize()}: {moments}.")
         _add_gaussian(histogram, "N(0, ½)")
-        quantiles.line("diagonal", (-2.7, 2.7), (-2.7, 2.7), INK, dashed=True)
+        quantiles.line("diagonal", (-2.7, 2.7), (-2.7, 2.7), TEXT_COLOUR, dashed=True)
         if frame.sqrt_tau is None:
             lines.append("Scaled by one white variance. SURE needs a Gaussian here.")
         elif frame is not run.cross_fitted:
             ratio = evolution.error_ratio(run)[frame.index]
             drifted = ratio > 1.25 and frame.index > 0 and not is_calibrated(run.settings)
-            lines.append(
-                f"True error / Σ τ = {ratio:.2f}"
-                + ": it drifts under the paper's damping" * bool(drifted)
-                + "."
-            )
+            ending = ": it drifts under the paper's damping." if drifted else "."
+            lines.append(f"True error / Σ τ = {ratio:.2f}{ending}")
         return Chart(" ".join(lines), [histogram, quantiles])

@@ -11,9 +11,10 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QFont, QShowEvent
 
-from napari_pvdamp.viewer.coordinator import Bench
+from napari_pvdamp.viewer.model.inputs import ViewerRun
 from napari_pvdamp.viewer.panels.base import Panel, Text
-from napari_pvdamp.viewer.plots.chart import INK, Chart, Plot
+from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
+from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 
 class _Axis(pg.AxisItem):
@@ -43,8 +44,8 @@ class _PlotItem(pg.PlotItem):
 
 
 class PlotPage(Panel):
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
+    def __init__(self, plugin: PluginWindow) -> None:
+        super().__init__(plugin)
         self.canvas = pg.GraphicsLayoutWidget()
         self.canvas.setMinimumSize(300, 120)
         self.canvas.ci.setContentsMargins(2, 2, 6, 0)
@@ -63,44 +64,48 @@ class PlotPage(Panel):
 
     def depends_on(self) -> object:
         """Whatever must change for the page to need drawing again."""
-        workspace, display = self.workspace, self.workspace.display
-        runs = [(entry.run, entry.label) for entry in workspace.entries().values()]
+        results, display = self.results, self.results.display
+        runs = [(entry.run, entry.label) for entry in results.entries().values()]
         return (
             runs,
-            workspace.selected_frame,
+            results.selected_frame,
             display.band,
-            display.use_pyramid_region and id(workspace.pyramid_region),
+            display.use_pyramid_region and id(results.pyramid_region),
         )
 
     def draw(self) -> Chart:
         raise NotImplementedError
 
+    def runs_drawn(self) -> list[ViewerRun]:
+        return self.results.runs_in_view
+
     @property
     def selected_label(self) -> str:
-        assert self.workspace.selected is not None
-        return self.workspace.entries()[self.workspace.selected[0], "image"].label
+        assert self.results.selected is not None and self.results.selected.slot.run is not None
+        return self.results.labels()[self.results.selected.slot.run]
 
     def showEvent(self, event: QShowEvent) -> None:
-        self.controller.touch()
+        self.controller.redraw_now()
 
     def refresh(self) -> None:
-        if not self.isVisible() or (state := (self.bench.viewer.theme, self.depends_on())) == self._drawn:
+        if not self.isVisible() or (state := (self.plugin.viewer.theme, self.depends_on())) == self._drawn:
             return
-        self._drawn, self.chart, theme = state, self.draw(), get_theme(self.bench.viewer.theme)
+        self._drawn, self.chart, theme = state, self.draw(), get_theme(self.plugin.viewer.theme)
+        self.chart.runs = self.runs_drawn()
         self.canvas.setBackground(theme.background.as_hex())
-        self.caption.say(self.chart.caption)
+        self.caption.set_text(self.chart.caption)
         plots = {
             (grid, row, column): plot
             for grid, rows in enumerate((self.chart.rows, self.chart.small))
             for row, its_plots in enumerate(rows)
             for column, plot in enumerate(its_plots)
         }
-        for place, item in self._items.items():
-            if place not in plots and item.isVisible():
-                self._grids[place[0]].layout.removeItem(item)
+        for index, item in self._items.items():
+            if index not in plots and item.isVisible():
+                self._grids[index[0]].layout.removeItem(item)
                 item.hide()
-        for place, plot in plots.items():
-            self._fill(self._item(*place), plot, theme.text.as_hex(), theme.background.as_hex())
+        for index, plot in plots.items():
+            self._fill(self._item(*index), plot, theme.text.as_hex(), theme.background.as_hex())
         for column, stretch in enumerate((3, 2) if self.chart.small else (1, 0)):
             self.canvas.ci.layout.setColumnStretchFactor(column, stretch)
         self._grids[1].setMaximumWidth(10_000 if self.chart.small else 0)
@@ -138,7 +143,7 @@ class PlotPage(Panel):
             axis.setLabel(label, **{"color": ink, "font-size": "8pt"})
             axis.showLabel(bool(label))
         for curve in plot.curves:
-            colour = ink if curve.colour == INK else curve.colour
+            colour = ink if curve.colour == TEXT_COLOUR else curve.colour
             pen = pg.mkPen(
                 colour, width=1.5, style=Qt.PenStyle.DashLine if curve.dashed else Qt.PenStyle.SolidLine
             )

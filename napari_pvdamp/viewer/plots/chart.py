@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-INK = "ink"  # the colour of text, whatever the background
+from napari_pvdamp.viewer.model.inputs import ViewerRun
+
+TEXT_COLOUR = "ink"  # the colour of text, whatever the background
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class Chart:
     def __init__(self, caption: str, *rows: Sequence[Plot], small: Sequence[Sequence[Plot]] = ()) -> None:
         """Empty axes would only distract from the caption that says why, so they are left out."""
         self.caption, self.small = caption, small
+        self.runs: list[ViewerRun] = []  # that it is of
         self.rows = [drawn for row in rows if (drawn := [plot for plot in row if plot.curves])]
 
     @property

@@ -7,10 +7,10 @@ from qtpy.QtWidgets import QLabel, QSlider
 from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.methods.settings import DEFAULT_WEIGHT
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
-from napari_pvdamp.viewer.coordinator import Bench
 from napari_pvdamp.viewer.panels.base import row, set_quietly
 from napari_pvdamp.viewer.plots.base import PlotPage
 from napari_pvdamp.viewer.plots.chart import Chart, Plot
+from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _STEPS_PER_DECADE = 10
 
@@ -24,7 +24,7 @@ class ConvergencePlots(PlotPage):
             Plot("By time", "time (s)", "NMSE (dB)"),
         )
         entries = [
-            e for e in self.workspace.entries().values() if e.output == "image" and e.run.result.iterations
+            e for e in self.results.entries().values() if e.output == "image" and e.run.result.iterations
         ]
         for number, entry in enumerate(entries):
             trace, colour, label = entry.run.trace, colour_of(entry.method), entry.label
@@ -42,8 +42,8 @@ class ConvergencePlots(PlotPage):
 class WeightPlots(PlotPage):
     """FISTA's NMSE against λ, beside the methods that need no λ."""
 
-    def __init__(self, bench: Bench) -> None:
-        super().__init__(bench)
+    def __init__(self, plugin: PluginWindow) -> None:
+        super().__init__(plugin)
         tip = "FISTA's λ. Moving it runs FISTA again: higher is smoother."
         self.slider = QSlider(
             Qt.Orientation.Horizontal, minimum=-6 * _STEPS_PER_DECADE, maximum=0, pageStep=3, toolTip=tip
@@ -71,7 +71,7 @@ class WeightPlots(PlotPage):
 
     def draw(self) -> Chart:
         plot = Plot("FISTA against its λ", "λ", "NMSE (dB)", log_x=True)
-        entries = [entry for entry in self.workspace.entries().values() if entry.output == "image"]
+        entries = [entry for entry in self.results.entries().values() if entry.output == "image"]
         weights = [w for entry in entries for w in (*entry.run.search, entry.run.result.weight) if w]
         span = (
             min(weights, default=DEFAULT_WEIGHT) / 2,
@@ -90,4 +90,4 @@ class WeightPlots(PlotPage):
                 plot.line(name, [run.result.weight], [nmse], colour, name)
             elif entry.method in ("pvdamp", "refined"):
                 plot.line(name, span, [nmse] * 2, colour, name, dashed=True)
-        return Chart(NO_REFERENCE if entries and self.workspace.reference is None else "", [plot])
+        return Chart(NO_REFERENCE if entries and not plot.curves and not entries[0].metrics else "", [plot])

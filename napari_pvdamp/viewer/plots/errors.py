@@ -5,7 +5,7 @@ import numpy as np
 from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.analysis.state_evolution import error_ratio
 from napari_pvdamp.viewer.plots.base import PlotPage
-from napari_pvdamp.viewer.plots.chart import INK, Chart, Plot
+from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
 
 _LEVELS = ("#8e5fc9", "#5b7fd1", "#2aa198", "#7fb83a", "#d0b000", "#d9822b")  # fine to coarse
 
@@ -15,9 +15,9 @@ class ErrorPlots(PlotPage):
 
     def draw(self) -> Chart:
         run, frame, chosen = (
-            self.workspace.selected_run,
-            self.workspace.selected_frame,
-            self.workspace.selected_band(),
+            self.results.selected_run,
+            self.results.selected_frame,
+            self.results.selected_band(),
         )
         if run is None or frame is None or frame.r is None:
             return Chart("Select P-VDAMP or a FISTA result.")
@@ -36,16 +36,17 @@ class ErrorPlots(PlotPage):
             )
         for index in range(len(bands)) if chosen is None else [chosen]:
             band = bands[index]
-            colour = _LEVELS[(band.level - 1) % len(_LEVELS)] if any(band.high) else INK
+            colour = _LEVELS[(band.level - 1) % len(_LEVELS)] if any(band.high) else TEXT_COLOUR
             name = f"level {band.level}" if band.high == (1, 1) and chosen is None else None
             errors.line(f"predicted {index}", k, predicted[:, index], colour, dashed=True)
             errors.line(f"true {index}", k, true[:, index], colour)
             thresholds.line(f"threshold {index}", k, trace.thresholds[:, index], colour, name)
         ratios.line("ratio", k, ratio, colour_of(run.settings.method), dots=True)
-        ratios.line("perfect", k[[0, -1]], (1, 1), INK, dashed=True)
+        ratios.line("perfect", k[[0, -1]], (1, 1), TEXT_COLOUR, dashed=True)
         if chosen is None:
             thresholds.x_range = (0, 1.6 * len(k))  # room for the legend
         caption = "Solid: true error. A perfect model keeps their ratio at 1."
         if run.truth is None:
             caption = "With no reference, the true error is unknown."
-        return Chart(f"Dashed: mean τ. {caption}", [errors, *[ratios] * (len(ratios.curves) > 1), thresholds])
+        plots = [errors, ratios, thresholds] if len(ratios.curves) > 1 else [errors, thresholds]
+        return Chart(f"Dashed: mean τ. {caption}", plots)

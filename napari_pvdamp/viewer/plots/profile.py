@@ -3,29 +3,28 @@
 import math
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from napari_pvdamp.viewer.canvas.cells import PARTS
-from napari_pvdamp.viewer.model.shown import shown_results
+from napari_pvdamp.viewer.model.shown import reference_names, shown_results
 from napari_pvdamp.viewer.plots.base import PlotPage
-from napari_pvdamp.viewer.plots.chart import INK, Chart, Plot
+from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
 
 
 class ProfilePlots(PlotPage):
     """The ticked results and the reference along a line."""
 
     def depends_on(self) -> object:
-        results = [(id(each.image), each.label) for each in shown_results(self.workspace) if each.ticked]
+        images = [(id(each.image), each.label) for each in shown_results(self.results) if each.ticked]
         return (
             super().depends_on(),
-            results,
-            self.workspace.loaded,
-            self.workspace.display.profile,
-            self.workspace.display.part,
+            images,
+            self.results.display.profile,
+            self.results.display.part,
         )
 
     def draw(self) -> Chart:
-        workspace, ends, part = self.workspace, self.workspace.display.profile, self.workspace.display.part
+        results, ends, part = self.results, self.results.display.profile, self.results.display.part
         if ends is None:
             return Chart("Press Profile, then drag a line across any image.")
         length = float(math.dist(ends[0], ends[1]))
@@ -33,8 +32,11 @@ class ProfilePlots(PlotPage):
         plot = Plot(
             "From {:.0f}, {:.0f} to {:.0f}, {:.0f}".format(*ends[0], *ends[1]), "pixels along the line", part
         )
-        images = [] if workspace.reference is None else [("Reference", workspace.reference, INK)]
-        images += [(each.label, each.image, each.colour) for each in shown_results(workspace) if each.ticked]
+        ticked = [each for each in shown_results(results) if each.ticked]
+        names = reference_names(ticked)
+        references = {names[each.made_by.inputs.reference_words]: each.reference for each in ticked}
+        images = [(name, image, TEXT_COLOUR) for name, image in references.items() if image is not None]
+        images += [(each.label, each.image, each.colour) for each in ticked]
         for number, (name, image, colour) in enumerate(images):
             values = scipy.ndimage.map_coordinates(PARTS[part](image), points.T, order=int(part != "phase"))
             again = any(colour == other for *_, other in images[number + 1 :])

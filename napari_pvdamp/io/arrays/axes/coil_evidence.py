@@ -11,9 +11,14 @@ from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.plane_checks import is_peaked, normalised
 from napari_pvdamp.mri.acquisition import calibration_window, kspace_centre, sampled_points
 from napari_pvdamp.mri.fourier import to_image
-from napari_pvdamp.mri.sampling import central_window
+from napari_pvdamp.mri.sampling.density import central_window
 
-_MOST_IMAGES, _GRID, _PATCH, _WIDEST = 8, 64, 4, 40
+_MOST_IMAGES = 8  # along the axis, that are compared
+_WIDEST, _GRID = 40, 64  # the side of the centre that is read, and of the coarse images made of it
+_PATCH = 4  # pixels of those images, over which a coil's weight is all but constant
+_VARIETY_OF_COPIES, _VARIETY_OF_COILS = 0.002, 0.005  # at most and at least; between them is no evidence
+_ROUGHNESS_OF_COILS, _ROUGHNESS_OF_OTHERS = 0.06, 0.14  # likewise
+_LEAST_CLEAR_ROUGHNESS = 0.04  # coils reach this too, so twice as little means nothing
 
 
 @dataclass(frozen=True)
@@ -25,21 +30,21 @@ class CoilEvidence:
 
     @property
     def are_copies(self) -> bool:
-        return self.variety < 0.002
+        return self.variety < _VARIETY_OF_COPIES
 
     @property
     def are_coils(self) -> bool:
-        return self.variety > 0.005 and self.roughness < 0.06
+        return self.variety > _VARIETY_OF_COILS and self.roughness < _ROUGHNESS_OF_COILS
 
     @property
     def are_other_images(self) -> bool:
-        return not self.are_copies and self.roughness > 0.14
+        return not self.are_copies and self.roughness > _ROUGHNESS_OF_OTHERS
 
     def beats(self, other: "CoilEvidence") -> bool:
         """Whether, of two axes, this one is clearly the coils."""
-        if self.are_copies or not self.roughness < 0.14:
+        if self.are_copies or not self.roughness < _ROUGHNESS_OF_OTHERS:
             return False
-        return other.are_copies or other.roughness > max(2 * self.roughness, 0.04)
+        return other.are_copies or other.roughness > max(2 * self.roughness, _LEAST_CLEAR_ROUGHNESS)
 
 
 def _planes(array: StoredArray, axis: int, plane: list[int], pair: int | None) -> np.ndarray:

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import StoredArray, join_complex
@@ -57,8 +56,10 @@ def examine(array: StoredArray, axes: list[int], pair_axis: int | None) -> dict[
     def box(origin: Sequence[int], reach: int) -> list[slice]:
         return [_around(index, reach, size) for index, size in zip(origin, array.shape, strict=True)]
 
-    places = [(size // 2, 0) if axis in axes else (size // 2,) for axis, size in enumerate(array.shape)]
-    origin = max(itertools.product(*places), key=lambda place: np.nan_to_num(abs(read(box(place, 2)))).max())
+    candidates = [(size // 2, 0) if axis in axes else (size // 2,) for axis, size in enumerate(array.shape)]
+    origin = max(
+        itertools.product(*candidates), key=lambda position: np.nan_to_num(abs(read(box(position, 2)))).max()
+    )
     found = {}
     for axis in axes:
         lines, size = box(origin, PROBE_WIDTH), array.shape[axis]
@@ -82,7 +83,7 @@ def _affordable_length(array: StoredArray, axis: int) -> int:
 
 def _examine_axis(lines: np.ndarray, axis: int) -> AxisEvidence:
     profile = energy(lines, (axis,))
-    gain = width(energy(scipy.fft.ifft(lines, axis=axis), (axis,))) / width(profile)
+    gain = width(energy(np.fft.ifft(lines, axis=axis), (axis,))) / width(profile)
     if is_centred_on_edge(profile):
         profile = np.fft.fftshift(profile)
     size = profile.size

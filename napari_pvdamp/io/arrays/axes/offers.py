@@ -23,7 +23,9 @@ _OTHER_AXES: dict[int, list[tuple[str, ...]]] = {
 def _fourier_axes(array: StoredArray, free: list[int]) -> Iterator[Names]:
     """The widest plane, then volumes, then the other planes. Siemens' readers put the coils second."""
     widest, *others = sorted(pairwise(free), key=lambda axes: -min(array.shape[axis] for axis in axes))
-    triples = [free[at : at + 3] for at in range(len(free) - 2)] + [[free[0], *free[2:4]]] * (len(free) > 3)
+    triples = [free[at : at + 3] for at in range(len(free) - 2)]
+    if len(free) > 3:
+        triples.append([free[0], *free[2:4]])
     yield dict(zip(widest, ("ky", "kx"), strict=True))
     for names in (("readout", "ky", "kx"), ("ky", "kx", "readout")):
         yield from (dict(zip(axes, names, strict=True)) for axes in triples)
@@ -44,7 +46,7 @@ def _completed(known: Names, free: list[int], coil: int | None) -> list[Names]:
 def ask_for_axes(array: StoredArray, parts: Names, likely: Names, coil: int | None, why: str) -> InputError:
     """`likely` and `coil` are what the values show of the Fourier axes and of the coils, if anything."""
     free, choices = [axis for axis in array.long_axes if axis not in parts], dict[str, None]()
-    for known in (*[likely] * bool(likely), *_fourier_axes(array, free)):
+    for known in filter(None, (likely, *_fourier_axes(array, free))):
         for order in _completed(known, free, coil):
             sizes = {name: array.shape[axis] for axis, name in order.items()}
             with suppress(InputError):

@@ -131,7 +131,7 @@ class _Guess:
                 "its images are not one object seen by several coils, but slices, echoes or frames"
             )
         elif name == "coil" and found.are_copies and not has_maps:
-            self._notes.doubt(
+            self._notes.warn(
                 "The axis read as coils holds images of all but equal magnitude. "
                 "If they are echoes or frames, "
                 "name it with --axes."
@@ -164,7 +164,7 @@ class _Guess:
             if evidence.are_other_images or self.free.index(plane[1]) != self.free.index(plane[0]) + 1:
                 raise self._unclear()
             if self._coils(stack, *plane).are_coils or evidence.are_copies:
-                self._notes.doubt(
+                self._notes.warn(
                     "The values do not tell the coils from the slices. Check the axes, or give --axes."
                 )
         return {stack: "slice", coil: "coil"} | _named(plane, "ky,kx")

@@ -6,13 +6,15 @@ import numpy as np
 
 from napari_pvdamp.analysis.state_evolution import normalised_aliasing
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Scale, picture
-from napari_pvdamp.viewer.model.shown import score_text, shown_results
-from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.model.inputs import describe
+from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.shown import score_text, selected_result
+from napari_pvdamp.viewer.views.results import origin_of
 
 
-def state_evolution(workspace: Workspace) -> Columns:
-    run, frame = workspace.selected_run, workspace.aliased_frame
-    result = next((each for each in shown_results(workspace) if each.choice == workspace.selected), None)
+def state_evolution(results: Results) -> Columns:
+    run, frame = results.selected_run, results.aliased_frame
+    result = selected_result(results)
     if run is None or frame is None or frame.r is None or result is None:
         return []
     r, truth, sqrt_tau, pyramid = frame.r, run.truth, frame.sqrt_tau, run.wavelets.to_pyramid
@@ -20,9 +22,9 @@ def state_evolution(workspace: Workspace) -> Columns:
     top = 1.0 if sizes is None else 2 * float(np.percentile(sizes[::7], 95)) or 1.0
     scale = Scale("aliasing", (0.0, top), "inferno")
     when = "cross-fitted" if frame is run.cross_fitted else f"k = {frame.index}"
-    cell = partial(
-        Cell, domain="pyramid", colour=result.colour, score=when + ", first set" * (run.map_sets > 1)
-    )
+    if run.map_sets > 1:
+        when += ", first set"
+    cell = partial(Cell, domain="pyramid", colour=result.colour, score=when, caption=describe(run))
 
     def model() -> np.ndarray:
         assert sizes is not None
@@ -41,14 +43,7 @@ def state_evolution(workspace: Workspace) -> Columns:
         )
     if truth is not None:
         cells.append(cell("ratio", "True over model", (frame,), ratio, Scale("ratio", (0.0, 3.0), "viridis")))
-    cells.append(
-        picture(
-            workspace,
-            "estimate",
-            f"Estimate: {result.label}",
-            result.image,
-            colour=result.colour,
-            score=score_text(result),
-        )
-    )
+    options = {"colour": result.colour, "score": score_text(result), **origin_of(result.made_by)}
+    name, part = f"Estimate: {result.label}", results.display.part
+    cells.append(picture("estimate", name, result.image, part, results.brightness, **options))
     return [[each] for each in cells]

@@ -21,21 +21,21 @@ from napari_pvdamp.viewer.layer_metadata import KEY
 _EVERYWHERE = Box(-1e5, -1e5, 2e5, 2e5)
 
 
-class Placed(NamedTuple):
+class PlacedCell(NamedTuple):
     cell: Cell
     layer: Layer
     box: Box
     title: str
 
 
-class Stage:
+class CellPlacer:
     def __init__(self, viewer: Any, on_change: Callable[[], None]) -> None:
         self.viewer, self.viewport, self._on_change = viewer, Viewport(), on_change
-        self.placed: list[Placed] = []
+        self.placed: list[PlacedCell] = []
         self._matrix, self._pixel = np.ones(2), np.ones(2)
         self._clippers: WeakKeyDictionary[Any, Clipper] = WeakKeyDictionary()
-        self._aimed_for: object = None  # the canvas and axes that the camera was last set for
-        self._aiming = False
+        self._camera_set_for: object = None  # the canvas and axes that the camera was last set for
+        self._is_setting_camera = False
         self._connections = Connections()
         self._connections.connect(viewer.events.reset_view, self._on_reset_view)
         self._connections.connect(viewer.scene.camera.events.zoom, self._follow_camera)
@@ -45,7 +45,7 @@ class Stage:
         """Leave the layers whole and side by side, under a camera that is napari's again."""
         self._connections.disconnect()
         self.fit()
-        self.aim()
+        self.update_camera()
         for node, clipper in self._clippers.items():
             node.detach(clipper)
         self.placed = []
@@ -71,7 +71,7 @@ class Stage:
         """Of an image on the screen, in world units."""
         return (self._matrix * self._pixel)[[*self.viewport.axes]]
 
-    def at(self, spot: np.ndarray) -> Placed | None:
+    def at(self, spot: np.ndarray) -> PlacedCell | None:
         return next((each for each in self.placed if each.box.holds(spot)), None) if self.is_flat else None
 
     def set_image(self, matrix: tuple[int, ...], voxel_size: tuple[float, ...] | None) -> None:
@@ -86,7 +86,7 @@ class Stage:
         self.viewport.signs = (1 if down == "down" else -1, 1 if across == "right" else -1)
         boxes = lay_out([*map(len, columns)], [*self.shape], self.viewer.canvas.size) if columns else []
         self.placed = [
-            Placed(
+            PlacedCell(
                 *held,
                 box,
                 held[0].title if held[0].title and column[0] and not column[0][0].title else held[0].name,
@@ -95,7 +95,7 @@ class Stage:
             for held, box in zip(column, its_boxes, strict=True)
             if held
         ]
-        self.aim()
+        self.update_camera()
 
     def fit(self) -> None:
         self.viewport.zoom, self.viewport.centre = 1.0, np.full(2, 0.5)
@@ -103,10 +103,10 @@ class Stage:
 
     def _on_reset_view(self) -> None:
         """The home button fits the images. When napari resets as it turns the axes, the zoom stays."""
-        if self.placed and self._aimed_for == self._conditions:
+        if self.placed and self._camera_set_for == self._conditions:
             self.fit()
 
-    def aim(self) -> None:
+    def update_camera(self) -> None:
         """Bring the camera, the layers and their clipping in line with the viewport."""
         if not self.placed:
             return
@@ -122,7 +122,7 @@ class Stage:
                     setattr(layer, name, (*getattr(layer, name)[:-2], *value))
             self._clip(layer, box if is_flat else _EVERYWHERE)
         if is_flat:
-            self._aim_camera(zoom)
+            self._set_camera(zoom)
 
     def _clip(self, layer: Layer, box: Box) -> None:
         node = napari_private.vispy_node(self.viewer, layer)
@@ -137,19 +137,19 @@ class Stage:
         off_centre = self.placed[0].box.middle - np.array(self.viewer.canvas.size) / 2
         return off_centre * self.viewport.signs / zoom + self._pixel[[*self.viewport.axes]] / 2
 
-    def _aim_camera(self, zoom: float) -> None:
+    def _set_camera(self, zoom: float) -> None:
         camera, view = self.viewer.scene.camera, self.viewport
         centre = view.centre[[*view.axes]] * self.shape - self._camera_offset(zoom)
-        self._aiming = True
-        if self._aimed_for != self._conditions:  # vispy has rescaled, and napari may not know it yet
+        self._is_setting_camera = True
+        if self._camera_set_for != self._conditions:  # vispy has rescaled, and napari may not know it yet
             camera.zoom = zoom / 2
         if not np.allclose([camera.zoom, *camera.center[-2:]], [zoom, *centre], atol=1e-3):
             camera.zoom, camera.center = zoom, (0, *centre)
-        self._aiming, self._aimed_for = False, self._conditions
+        self._is_setting_camera, self._camera_set_for = False, self._conditions
 
     def _follow_camera(self) -> None:
         """A script, a key or a gesture has moved napari's camera."""
-        if self._aiming or not self.is_active or self._aimed_for != self._conditions:
+        if self._is_setting_camera or not self.is_active or self._camera_set_for != self._conditions:
             return
         camera, view = self.viewer.scene.camera, self.viewport
         zoom = camera.zoom * self.shape[1] / self.placed[0].box.width

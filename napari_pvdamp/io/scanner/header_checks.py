@@ -5,11 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from napari_pvdamp.io.findings import Findings
-from napari_pvdamp.io.plane_checks import energy, is_peaked, normalised, recentred_note, split_axes
+from napari_pvdamp.io.plane_checks import (
+    SLICE_AXIS,
+    energy,
+    is_peaked,
+    normalised,
+    recentred_note,
+    split_axes,
+)
 from napari_pvdamp.io.scanner.placement import Grid
 from napari_pvdamp.io.scanner.readouts import Readouts, distinct, matching
 from napari_pvdamp.mri.acquisition import calibration_window, kspace_centre
-from napari_pvdamp.mri.sampling import central_window
+from napari_pvdamp.mri.sampling.density import central_window
 
 _MOST_FRAMES = 32  # to average for coil maps
 
@@ -23,7 +30,7 @@ def middle_rows(grid: Grid, rows: np.ndarray, along: str = "line") -> np.ndarray
 
 
 def _planes(grid: Grid, image: np.ndarray) -> dict[str, np.ndarray]:
-    placed, axes = grid.placed(image, image), ("line", "partition")[: 1 + (grid.partitions > 1)]
+    placed, axes = grid.placed(image, image), ("line", "partition") if grid.partitions > 1 else ("line",)
     return {axis: normalised(grid.plane(middle_rows(grid, placed, axis), axis)) for axis in axes}
 
 
@@ -52,13 +59,17 @@ def centred(grid: Grid, image: np.ndarray, notes: Findings) -> Grid:
             )
     line, partition, sample = (old + move for old, move in zip(grid.shifts, moves, strict=True))
     grid = replace(grid, shifts=(line, partition, sample))
-    names = {"line": {-2: -2, -1: -4 if grid.partitions > 1 else -1}, "partition": {-2: -1, -1: -4}}
+    names = {
+        "line": {-2: -2, -1: SLICE_AXIS if grid.partitions > 1 else -1},
+        "partition": {-2: -1, -1: SLICE_AXIS},
+    }
     axes = tuple(sorted({names[name][axis] for name, plane in planes.items() for axis in split_axes(plane)}))
-    notes += [recentred_note(axes)] * bool(axes)
+    if axes:
+        notes.append(recentred_note(axes))
     return replace(grid, recentred=axes)
 
 
-def turns(rows: np.ndarray, fields: tuple[str, ...]) -> np.ndarray:
+def occurrences(rows: np.ndarray, fields: tuple[str, ...]) -> np.ndarray:
     """For each row, how many earlier ones have the same values of these fields."""
     order = np.lexsort([rows[field] for field in fields])
     is_first = np.r_[True, np.any([np.diff(rows[field][order]) != 0 for field in fields], axis=0)]
@@ -71,9 +82,9 @@ def repeats_disagree(grid: Grid, rows: np.ndarray, fields: tuple[str, ...]) -> b
     """Whether most of these placed rows come again, and the first and last time differ by more than noise."""
     if len(rows) < 1.8 * distinct(rows, fields):
         return False
-    turn = turns(rows, fields)
-    last = int(np.flatnonzero(np.bincount(turn) > 0.5 * np.sum(turn == 0))[-1])
-    first, later = normalised(np.stack([grid.plane(rows[turn == number]) for number in (0, last)]))
+    occurrence = occurrences(rows, fields)
+    last = int(np.flatnonzero(np.bincount(occurrence) > 0.5 * np.sum(occurrence == 0))[-1])
+    first, later = normalised(np.stack([grid.plane(rows[occurrence == number]) for number in (0, last)]))
     shared = first.any(axis=0) & later.any(axis=0)
     difference, centre = (
         energy(first - later, (1, 2)) * shared,

@@ -6,15 +6,15 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.progress import finish
+from napari_pvdamp.viewer.actions.files import saving_work
 from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.file_actions import saving_work
 
 _BUTTON = QMessageBox.StandardButton
 
 
 def may_drop_work(window: QWidget, controller: Controller) -> bool:
     """True if nothing is unsaved, or if the user has now saved it or given it up."""
-    if not (unsaved := controller.workspace.unsaved):
+    if not (unsaved := controller.workspace.unsaved_items):
         return True
     text = f"This scan has work that is not saved: {', '.join(unsaved)}. Save it first?"
     buttons = _BUTTON.Save | _BUTTON.Discard | _BUTTON.Cancel
@@ -27,4 +27,4 @@ def may_drop_work(window: QWidget, controller: Controller) -> bool:
             finish(saving_work(controller, Path(name if Path(name).suffix else f"{name}.h5")))
     except InputError as error:
         controller.fail(error)
-    return not controller.workspace.unsaved
+    return not controller.workspace.unsaved_items

@@ -16,7 +16,7 @@ from napari_pvdamp.viewer.layer_metadata import KEY, OPENING
 _TIME_SLICE = 0.04  # seconds of changing layers before the window gets a turn
 
 
-class Board:
+class CellLayers:
     """Layers are known by identity, so they can be renamed. Those that are not its own it leaves alone.
 
     What the user hides, shows or deletes stays so until `restore`.
@@ -25,39 +25,39 @@ class Board:
     def __init__(self, viewer: Any) -> None:
         self.viewer, self.updating = viewer, False
         self.shapes: Layer | None = None  # being drawn over the one cell in view
-        self._held: dict[str, CellLayer] = {}
-        self._overruled: dict[str, bool] = {}
+        self._layers: dict[str, CellLayer] = {}
+        self._user_visibility: dict[str, bool] = {}
         self._connections = Connections()
-        self._connections.connect(viewer.layers.events.removing, self._take_context)
+        self._connections.connect(viewer.layers.events.removing, self._make_context_current)
         self._connections.connect(viewer.layers.events.removed, self._on_removed)
 
     def close(self) -> list[Layer]:
         """Remove the hidden layers, and let go of those on show, which it returns."""
-        self.remove([held.layer for held in self._held.values() if not held.layer.visible])
+        self.remove([held.layer for held in self._layers.values() if not held.layer.visible])
         self._connections.disconnect()
-        for held in self._held.values():
+        for held in self._layers.values():
             held.connections.disconnect()
-        return [held.layer for held in self._held.values()]
+        return [held.layer for held in self._layers.values()]
 
     def layer(self, key: str) -> Layer | None:
-        return self._held[key].layer if key in self._held else None
+        return self._layers[key].layer if key in self._layers else None
 
     def cell_of(self, layer: Layer | None) -> Cell | None:
-        return next((held.cell for held in self._held.values() if held.layer is layer), None)
+        return next((held.cell for held in self._layers.values() if held.layer is layer), None)
 
     def restore(self) -> None:
-        self._overruled.clear()
+        self._user_visibility.clear()
 
-    def start_over(self) -> None:
+    def reset_for_scan(self) -> None:
         """Layers are slow to make, so a new scan takes over the last one's."""
         self.restore()
         self.present([])
-        with self.quietly():
-            for held in self._held.values():
+        with self.own_changes():
+            for held in self._layers.values():
                 held.reset()
 
     @contextmanager
-    def quietly(self) -> Iterator[None]:
+    def own_changes(self) -> Iterator[None]:
         """Changes made meanwhile are not the user's."""
         before, self.updating = self.updating, True
         try:
@@ -65,26 +65,26 @@ class Board:
         finally:
             self.updating = before
 
-    def _take_context(self) -> None:
+    def _make_context_current(self) -> None:
         """napari flushes OpenGL's queue after a batch or a removal, which is lost in another context."""
         napari_private.canvas_widget(self.viewer).makeCurrent()
 
     def _on_removed(self, event: Any) -> None:
         if cell := self.cell_of(event.value):
-            self._held.pop(cell.key).connections.disconnect()
+            self._layers.pop(cell.key).connections.disconnect()
             if not self.updating:
-                self._overruled[cell.key] = False
+                self._user_visibility[cell.key] = False
 
     def _on_visible(self, event: Any) -> None:
         if not self.updating and (cell := self.cell_of(event.source)):
-            self._overruled[cell.key] = event.source.visible
+            self._user_visibility[cell.key] = event.source.visible
 
     def _peers(self, cell: Cell) -> list[Layer]:
-        return [each.layer for each in self._held.values() if cell.scale and each.cell.scale == cell.scale]
+        return [each.layer for each in self._layers.values() if cell.scale and each.cell.scale == cell.scale]
 
     def _share_contrast(self, event: Any) -> None:
         if not self.updating and (cell := self.cell_of(event.source)):
-            with self.quietly():
+            with self.own_changes():
                 for layer in self._peers(cell):
                     layer.contrast_limits, layer.colormap = (
                         event.source.contrast_limits,
@@ -92,42 +92,44 @@ class Board:
                     )
                     layer.gamma = event.source.gamma
 
-    def as_overruled(self, columns: Columns, known: Mapping[str, Cell]) -> Columns:
+    def with_user_visibility(self, columns: Columns, known: Mapping[str, Cell]) -> Columns:
         """Without what the user hid or deleted, and with what they showed."""
         kept = [
-            [cell if cell and self._overruled.get(cell.key, True) else None for cell in column]
+            [cell if cell and self._user_visibility.get(cell.key, True) else None for cell in column]
             for column in columns
         ]
         there = {cell.key for cell in cells_in(kept)}
         added: Columns = [
-            [known[key]] for key, on in self._overruled.items() if on and key in known and key not in there
+            [known[key]]
+            for key, on in self._user_visibility.items()
+            if on and key in known and key not in there
         ]
         return [column for column in kept if any(column)] + added
 
     def prepare(self, known: Mapping[str, Cell], needed: Columns) -> bool:
         """Make the `needed` layers, hidden, and update the `known` ones. False if there is more to do."""
         deadline = time.perf_counter() + _TIME_SLICE
-        with self.quietly():
+        with self.own_changes():
             self._remove_all_but(known)
-            missing = [cell for cell in cells_in(needed) if cell.key not in self._held]
+            missing = [cell for cell in cells_in(needed) if cell.key not in self._layers]
             while missing and time.perf_counter() < deadline:
                 self._add(missing.pop(0))
-            for key, held in self._held.items() if not missing else ():
+            for key, held in self._layers.items() if not missing else ():
                 held.update(known[key])
         return not missing
 
     def _remove_all_but(self, known: Mapping[str, Cell]) -> None:
         layers = self.viewer.layers
-        unwanted = [held.layer for key, held in self._held.items() if key not in known]
+        unwanted = [held.layer for key, held in self._layers.items() if key not in known]
         unwanted += [layer for layer in layers if known and layer.metadata.get(KEY) == OPENING]
         self.remove(unwanted)
 
     def remove(self, unwanted: list[Layer]) -> None:
         if unwanted:
-            with self.quietly(), self.viewer.layers.batched_update():
+            with self.own_changes(), self.viewer.layers.batched_update():
                 for layer in unwanted:
                     self.viewer.layers.remove(layer)
-                self._take_context()
+                self._make_context_current()
 
     def _next_index(self) -> int:
         """Beside our other layers. The first goes over the user's images, and under what is drawn on them."""
@@ -145,16 +147,16 @@ class Board:
         held.connections.connect(held.layer.events.visible, self._on_visible)
         with napari_private.one_redraw(self.viewer):
             napari_private.insert_unselected(self.viewer, self._next_index(), held.layer)
-        self._held[cell.key] = held
+        self._layers[cell.key] = held
 
     def present(self, columns: Columns) -> list[list[tuple[Cell, Layer] | None]]:
         """Show these prepared cells and no others, in one step."""
         keys = {cell.key for cell in cells_in(columns)}
-        changed = [held.layer for key, held in self._held.items() if held.layer.visible != (key in keys)]
+        changed = [held.layer for key, held in self._layers.items() if held.layer.visible != (key in keys)]
         if changed:
-            with self.quietly(), napari_private.one_redraw(self.viewer):
+            with self.own_changes(), napari_private.one_redraw(self.viewer):
                 for layer in changed:
                     layer.visible = not layer.visible
         return [
-            [(cell, self._held[cell.key].layer) if cell else None for cell in column] for column in columns
+            [(cell, self._layers[cell.key].layer) if cell else None for cell in column] for column in columns
         ]

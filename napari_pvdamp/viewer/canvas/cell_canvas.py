@@ -4,27 +4,29 @@ from typing import Any
 
 from napari.layers import Layer
 
-from napari_pvdamp.viewer.canvas.board import Board
 from napari_pvdamp.viewer.canvas.captions import Captions
+from napari_pvdamp.viewer.canvas.cell_layers import CellLayers
+from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, cells_in
 from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.drawing import Drawing
 from napari_pvdamp.viewer.canvas.outlines import outlines
 from napari_pvdamp.viewer.canvas.pointer import Pointer
-from napari_pvdamp.viewer.canvas.stage import Stage
-from napari_pvdamp.viewer.canvas.views import VIEWS, result_cells
 from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.views.results import result_cells
+from napari_pvdamp.viewer.views.table import VIEWS
 
 _BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "sqrt tau")}
 
 
-class Scene:
+class CellCanvas:
     def __init__(self, viewer: Any, controller: Controller) -> None:
-        self._viewer, self._controller, self._workspace = viewer, controller, controller.workspace
-        self.board, self.stage = Board(viewer), Stage(viewer, self._on_change)
-        self.drawing = Drawing(controller, self.board)
-        self.pointer = Pointer(controller, self.stage)
-        self.captions = Captions(self.stage, self.pointer)
+        self._viewer, self._controller = viewer, controller
+        self.cell_layers, self.placer = CellLayers(viewer), CellPlacer(viewer, self._on_change)
+        self.drawing = Drawing(controller, self.cell_layers)
+        self.pointer = Pointer(controller, self.placer)
+        self.captions = Captions(self.placer, self.pointer)
         self.columns: Columns = []  # what is on show
         self.view_is_empty = False
         self._visited: set[str] = set()
@@ -41,24 +43,28 @@ class Scene:
         ):
             self._connections.connect(event, self._on_change)
 
+    @property
+    def _workspace(self) -> Workspace:
+        return self._controller.workspace
+
     def close(self) -> list[Layer]:
         """Give the canvas back to napari. What is on show stays as ordinary layers, which it returns."""
         self.collect()
         self._connections.disconnect()
         self.drawing.close()
-        self.stage.close()
+        self.placer.close()
         self.pointer.parent().removeEventFilter(self.pointer)
         self.captions.hide()
         for helper in (self.pointer, self.captions):
             helper.deleteLater()
-        return self.board.close()
+        return self.cell_layers.close()
 
     def _on_change(self) -> None:
-        if not self.board.updating:
-            self._controller.touch()
+        if not self.cell_layers.updating:
+            self._controller.redraw_now()
 
     def _on_removed(self, event: Any) -> None:
-        self.stage.placed = [each for each in self.stage.placed if each.layer is not event.value]
+        self.placer.placed = [each for each in self.placer.placed if each.layer is not event.value]
         self._on_change()
 
     def _on_layer_event(self, event: Any) -> None:
@@ -66,16 +72,16 @@ class Scene:
             self._on_change()
 
     def _on_layer_selected(self, event: Any) -> None:
-        cell = self.board.cell_of(event.value)
+        cell = self.cell_layers.cell_of(event.value)
         if (
-            not self.board.updating
+            not self.cell_layers.updating
             and cell
-            and cell.choice
-            and cell.choice[0].run
-            and cell.choice != self._workspace.selected
+            and cell.result
+            and cell.result.slot.run
+            and cell.result != self._workspace.results.selected
         ):
-            self._selected = cell.choice
-            self._workspace.pick(cell.choice)
+            self._selected = cell.result
+            self._workspace.results.pick(cell.result)
         self._on_change()
 
     @property
@@ -87,25 +93,20 @@ class Scene:
         """Take in strokes, and a move of napari's slider unless the 3-D button or a roll caused it."""
         self.drawing.collect()
         scan, dims = self._workspace.scan, self._viewer.dims
-        if scan and self._slider and self._slider[0] == self._axes and self.stage.is_flat:
-            place = min(max(round(dims.point[-3]), 0), len(scan.kspace) - 1)
-            if place != self._slider[1]:
-                self._slider = self._axes, place
-                self._controller.attempt(lambda: self._controller.change_data(place=place))
+        if scan and self._slider and self._slider[0] == self._axes and self.placer.is_flat:
+            index = min(max(round(dims.point[-3]), 0), len(scan.kspace) - 1)
+            if index != self._slider[1]:
+                self._slider = self._axes, index
+                self._controller.attempt(lambda: self._controller.set_slice(index))
 
-    def start_over(self) -> None:
-        self._visited, self.columns, self._slider, self.stage.placed = {"sampling"}, [], None, []
-        self.board.start_over()
-        with self.board.quietly():
+    def reset_for_scan(self) -> None:
+        self._visited, self.columns, self._slider, self.placer.placed = {"sampling"}, [], None, []
+        self.cell_layers.reset_for_scan()
+        with self.cell_layers.own_changes():
             self.drawing.follow_shapes()
         if scan := self._workspace.scan:
-            self.drawing.start_over(scan.kspace.shape[2:])
-        self.stage.fit()
-        self.captions.follow([])
-
-    def clear(self) -> None:
-        self.columns, self._slider = [], None
-        self.board.prepare({}, [])
+            self.drawing.reset_for_scan(scan.kspace.shape[2:])
+        self.placer.fit()
         self.captions.follow([])
 
     def _arrange(self) -> tuple[Columns, dict[str, Cell]]:
@@ -117,56 +118,60 @@ class Scene:
         columns = (
             views[display.view] or VIEWS["compare"].arrange(workspace) or VIEWS["sampling"].arrange(workspace)
         )
-        known = {cell.key: cell for cell in result_cells(workspace)}
+        known = {cell.key: cell for cell in result_cells(workspace.results)}
         known |= {cell.key: cell for each in (*views.values(), columns) for cell in cells_in(each)}
         cells = cells_in(columns)
-        if display.drawing:
+        if display.drawing and cells:
             backdrops = [
                 cell for key in _BACKDROPS.get(display.drawing, ()) for cell in cells if cell.key == key
             ]
             return [[(backdrops or cells)[0]]], known
         alone: Columns = [[cell] for cell in cells if cell.key == display.solo]
-        return self.board.as_overruled(alone or columns, known), known
+        return self.cell_layers.with_user_visibility(alone or columns, known), known
 
     def show(self) -> bool:
         """False while layers are still being made. The last view stays on screen until all are ready."""
-        workspace, board, stage = self._workspace, self.board, self.stage
-        assert workspace.scan is not None
-        with board.quietly():
+        workspace, cell_layers, placer = self._workspace, self.cell_layers, self.placer
+        if workspace.scan is None:
+            return self.cell_layers.prepare({}, [])
+        with cell_layers.own_changes():
             self.drawing.follow_shapes()
             columns, known = self._arrange()
-            if not board.prepare(known, columns):
+            if not cell_layers.prepare(known, columns):
                 return False
             self.columns = columns
-            stage.set_image(workspace.scan.kspace.shape[2:], workspace.scan.voxel_size)
-            stage.place(board.present(columns))
-            if board.shapes is not None and stage.placed and stage.placed[0].layer.ndim == 2:
+            placer.set_image(workspace.scan.kspace.shape[2:], workspace.scan.voxel_size)
+            placer.place(cell_layers.present(columns))
+            if cell_layers.shapes is not None and placer.placed and placer.placed[0].layer.ndim == 2:
                 for name in ("scale", "translate"):
-                    if (getattr(board.shapes, name) != (value := getattr(stage.placed[0].layer, name))).any():
-                        setattr(board.shapes, name, value)
+                    if (
+                        getattr(cell_layers.shapes, name) != (value := getattr(placer.placed[0].layer, name))
+                    ).any():
+                        setattr(cell_layers.shapes, name, value)
             self._follow_selection()
             self._follow_slice()
             self.drawing.attach()
-        self.captions.follow(outlines(workspace))
+        self.captions.follow(outlines(workspace.results, workspace.scan.kspace.shape[2:]))
         return True
 
     def _follow_selection(self) -> None:
         """napari's controls are for the selected result, or at least for a layer of ours that is in sight."""
-        selection, placed = self._viewer.layers.selection, self.stage.placed
-        is_lost = self.board.cell_of(selection.active) and not selection.active.visible
-        if self.board.shapes is not None or not placed:
+        selection, placed = self._viewer.layers.selection, self.placer.placed
+        is_lost = self.cell_layers.cell_of(selection.active) and not selection.active.visible
+        if self.cell_layers.shapes is not None or not placed:
             return
         if is_lost or (
-            self._workspace.selected != self._selected and self._workspace.display.view == "compare"
+            self._workspace.results.selected != self._selected and self._workspace.display.view == "compare"
         ):
-            self._selected = self._workspace.selected
-            chosen = (each for each in placed if each.cell.choice and each.cell.choice == self._selected)
+            self._selected = self._workspace.results.selected
+            chosen = (each for each in placed if each.cell.result and each.cell.result == self._selected)
             selection.active = next(chosen, placed[-1]).layer
 
     def _follow_slice(self) -> None:
         self._slider, dims = None, self._viewer.dims
-        if self.stage.is_flat and any(
-            self.board.layer(f"volume {method}") is not None for method in self._workspace.volumes
+        if self.placer.is_flat and any(
+            self.cell_layers.layer(f"volume {method}") is not None
+            for method in self._workspace.results.volumes
         ):
-            dims.set_point(dims.ndim - 3, self._workspace.place)
-            self._slider = self._axes, self._workspace.place
+            dims.set_point(dims.ndim - 3, self._workspace.slice_index)
+            self._slider = self._axes, self._workspace.slice_index

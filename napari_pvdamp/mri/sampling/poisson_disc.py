@@ -1,18 +1,27 @@
 """Random masks whose samples keep their distance."""
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from napari_pvdamp.mri.checks import checked_density
 from napari_pvdamp.mri.jit import kernel
-from napari_pvdamp.mri.sampling import random_field
+from napari_pvdamp.mri.sampling.density import random_field
+
+_PACKING = 0.75  # darts that keep a distance r land at a rate of about (0.75 / r)²
+_LARGEST_FIRST_RADIUS, _LARGEST_RADIUS = 24, 32  # samples; a dart's cost grows with the square
+# Distances on a grid come in steps, so radii vary by ± 20 % for the rate to follow them smoothly.
+_LEAST_JITTER, _JITTER_RANGE = 0.8, 0.4
+_UNUSED_DIGITS = 4096  # brings up digits of a random number that its rank does not depend on
+_RATE_SIGMA = 8  # samples, over which the achieved rate is measured
+_ROUNDS = 8  # of correcting the radii by that rate
+_CORRECTION_POWER = 0.4  # a little under the ½ that rate ∝ 1 / r² gives, so that it does not overshoot
 
 
 @kernel
 def _throw_darts(order: np.ndarray, radius: np.ndarray, mask: np.ndarray) -> None:
     height, width = mask.shape
-    for place in order:
-        y, x = place // width, place % width
+    for index in order:
+        y, x = index // width, index % width
         reach = int(radius[y, x])
         clear = True
         for v in range(max(0, y - reach), min(height, y + reach + 1)):
@@ -30,15 +39,16 @@ def poisson_disc_mask(density: np.ndarray, seed: int | None = 0) -> np.ndarray:
         return density > 0
     order = np.argsort(field, axis=None)
     order = order[uncertain.ravel()[order]]
-    # Distances on a grid come in steps, so a jitter lets the rate vary smoothly with the radius.
-    radius = np.minimum(0.75 / np.sqrt(np.maximum(density, 1e-6)), 24) * (0.8 + 0.4 * (field * 4096 % 1))
+    jitter = _LEAST_JITTER + _JITTER_RANGE * (field * _UNUSED_DIGITS % 1)
+    radius = np.minimum(_PACKING / np.sqrt(np.maximum(density, 1e-6)), _LARGEST_FIRST_RADIUS) * jitter
 
     def local_sum(values: np.ndarray) -> np.ndarray:
-        return scipy.ndimage.gaussian_filter(values * uncertain, 8, output=np.float32) + 1e-6
+        return scipy.ndimage.gaussian_filter(values * uncertain, _RATE_SIGMA, output=np.float32) + 1e-6
 
     wanted = local_sum(density)
-    for _ in range(8):
+    for _ in range(_ROUNDS):
         mask = np.zeros(density.shape, bool)
         _throw_darts(order, radius, mask)
-        radius = np.minimum(radius * np.clip(local_sum(mask) / wanted, 0.5, 2) ** 0.4, 32)
+        excess = np.clip(local_sum(mask) / wanted, 0.5, 2)
+        radius = np.minimum(radius * excess**_CORRECTION_POWER, _LARGEST_RADIUS)
     return mask | (density == 1)

@@ -1,0 +1,95 @@
+"""Names for runs that stand side by side. Each says what sets its run apart."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
+
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import METHODS
+
+_SETTING_WORDS = {
+    "damping": "ρ={:g}",
+    "damping_mode": "{} damping",
+    "wavelet": "{}",
+    "levels": "{} levels",
+    "denoiser": "{}",
+    "max_iterations": "≤{} iterations",
+    "tolerance": "tolerance {:g}",
+    "weight": "λ={:.2g}",
+}
+_DEFAULT_WORDS = {
+    "max_iterations": "default iterations",
+    "weight": "default λ",
+    "noise": "no added noise",
+    "coils": "default coils",
+    "sets": "default map sets",
+    "prewhiten": "not whitened",
+    "drawing": "no drawing",
+    "maps": "default maps",
+    "noise_covariance": "default covariance",
+}
+# Only these are worth a word where another run has nothing of the kind. The rest are details of one of them.
+_KINDS_OF_MASK = ("acceleration", "source", "mask", "density")
+
+
+class Labelled(Protocol):
+    @property
+    def settings(self) -> Settings: ...
+
+    @property
+    def conditions(self) -> Mapping[str, str]: ...
+
+    @property
+    def has_reference(self) -> bool: ...
+
+    @property
+    def weight(self) -> float | None: ...
+
+
+def settings_read(method: str, settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in METHODS[method].settings}
+
+
+def setting_word(name: str, value: object) -> str:
+    return _DEFAULT_WORDS[name] if value is None else _SETTING_WORDS[name].format(value)
+
+
+def _words(settings: Settings, conditions: Mapping[str, str]) -> dict[str, str]:
+    words = {
+        name: setting_word(name, value) for name, value in settings_read(settings.method, settings).items()
+    }
+    everyones = dict.fromkeys(("maps", "noise_covariance", "drawing"), "") if conditions else {}
+    return words | {
+        key: word or _DEFAULT_WORDS.get(key, "") for key, word in {**everyones, **conditions}.items()
+    }
+
+
+def _differing(own: Mapping[str, str], others: Sequence[Mapping[str, str]]) -> dict[str, str]:
+    def differs(key: str, other: Mapping[str, str]) -> bool:
+        return other[key] != own[key] if key in other else key in _KINDS_OF_MASK
+
+    return {key: word for key, word in own.items() if word and any(differs(key, other) for other in others)}
+
+
+def labels_of(runs: Sequence[Labelled], reword: Callable[[str], str] = str) -> list[str]:
+    all_words = [_words(run.settings, run.conditions) for run in runs]
+    labels = []
+    for run, words in zip(runs, all_words, strict=True):
+        differing = _differing(words, all_words)
+        differing.pop("weight", None)  # the λ that was used is always named
+        said = [] if run.weight is None else [setting_word("weight", run.weight)]
+        said += map(reword, differing.values())
+        title = METHODS[run.settings.method].title(run.has_reference)
+        labels.append(f"{title} · {', '.join(said)}" if said else title)
+    return labels
+
+
+def changes_between(run: Labelled, settings: Settings, conditions: Mapping[str, str]) -> list[str]:
+    """How a run with these settings and conditions would differ from `run`. Empty if in nothing."""
+    words = _words(settings, conditions)
+    changes = _differing(words, [_words(run.settings, run.conditions)])
+    # Two numbers can round to one word.
+    before, after = (settings_read(settings.method, each) for each in (run.settings, settings))
+    changes |= {name: words[name] for name in after if after[name] != before[name]}
+    if not changes and run.conditions != conditions:
+        return ["another mask"]
+    return [*changes.values()]

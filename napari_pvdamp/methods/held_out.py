@@ -1,0 +1,79 @@
+"""Samples that are set aside to judge what is made of the rest, in tuning and in validation."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT, Sampling
+
+_ONE_IN = 10  # is held out for tuning: enough to rank settings, and too few to change which is best
+
+
+def _unit_count(sampling: Sampling) -> int:
+    return int(sampling.units.max()) + 1
+
+
+def _are_single_points(sampling: Sampling) -> bool:
+    """Larger units are few, so they are taken evenly: two neighbours would leave a gap like no real one."""
+    return _unit_count(sampling) == np.count_nonzero(sampling.units != ALWAYS_KEPT)
+
+
+def deal_folds(sampling: Sampling, count: int, random: np.random.Generator) -> np.ndarray:
+    """Each point's fold, or ALWAYS_KEPT. The points of a unit share one."""
+    number = _unit_count(sampling)
+    if _are_single_points(sampling):
+        folds = random.permutation(number) % count
+    else:
+        folds = random.permuted(np.tile(np.arange(count), (number, 1)), axis=1).ravel()[:number]
+    return np.where(sampling.units == ALWAYS_KEPT, ALWAYS_KEPT, folds[sampling.units])
+
+
+class HeldOut:
+    """`held` marks the points, which are this `share` of the sampling's units."""
+
+    def __init__(self, problem: Problem, held: np.ndarray, share: float) -> None:
+        self.problem, self.held, self._share = problem, held, share
+        self.used = (~held).astype(np.float32)
+
+    @classmethod
+    def for_tuning(cls, problem: Problem) -> "HeldOut":
+        sampling, number = problem.sampling, _unit_count(problem.sampling)
+        if _are_single_points(sampling):
+            # Not a plain seed: a mask drawn from the same numbers would lose all its rarest samples.
+            chosen = np.random.default_rng([0, 2]).permutation(number)[: math.ceil(number / _ONE_IN)]
+        else:
+            chosen = np.arange((min(number, _ONE_IN) - 1) // 2, number, _ONE_IN)
+        return cls(problem, np.isin(sampling.units, chosen), 1 / _ONE_IN)
+
+    @cached_property
+    def rest(self) -> Problem:
+        """The same problem, in the same units, without them."""
+        problem = self.problem
+        return Problem(problem.coils, problem.sampling.without(self.held, self._share), None, problem.scale)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        missing = self.problem.sampling.missing_per_sample[self.held]
+        return missing if missing.all() else np.ones_like(missing)  # they were not taken by chance
+
+    def power(self, image: np.ndarray, consistent: bool = False) -> np.ndarray:
+        """|z|² at each held sample, once `image` is made consistent with the rest."""
+        encoding, y = self.problem.encoding, self.problem.samples
+        if not consistent:
+            image = image + encoding.step(image, y, self.used)[1]
+        return np.square(np.abs(encoding.residual(image, y)[:, self.held])).sum(axis=0)
+
+    def error(self, image: np.ndarray, consistent: bool = False) -> float:
+        """Each held sample counts for the missing points that it stands for."""
+        return float((self.power(image, consistent) * self._weights).sum())
+
+
+def parabola_minimum(errors: list[float]) -> float:
+    """The index, between whole ones, where a parabola through the least error and its neighbours is least."""
+    best = int(np.argmin(errors))
+    if not 0 < best < len(errors) - 1:
+        return best
+    before, here, after = errors[best - 1 : best + 2]
+    return best + 0.5 * (before - after) / (before - 2 * here + after)

@@ -1,0 +1,1 @@
+"""Where k-space was sampled, and how masks are drawn."""

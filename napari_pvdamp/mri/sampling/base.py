@@ -1,0 +1,141 @@
+"""The one thing that differs between kinds of acquisition. Methods and the pipeline see only this."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+ALWAYS_KEPT = -1  # the unit, and the fold, of a sample that is never held out
+
+
+@dataclass(frozen=True)
+class SamplingFault:
+    text: str
+    breaks_model: bool  # false if P-VDAMP still works on what was sampled
+
+
+class Encoding(ABC):
+    """The forward model A, from (set, ky, kx) images to (coil, point) samples.
+
+    Under maps that are orthonormal in each pixel its norm is at most 1, so a gradient step of length 1 is
+    safe. Any weights that it takes to make that so are the encoding's own.
+    """
+
+    @abstractmethod
+    def step(
+        self, image: np.ndarray | None, samples: np.ndarray, weights: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The residual z = y - A x, and A^H (weights z). None is x = 0."""
+
+    @abstractmethod
+    def residual(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """y - A x."""
+
+    def adjoint(self, samples: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        return self.step(None, samples, weights)[1]
+
+    def made_consistent(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """One unit gradient step without density compensation."""
+        return image + self.step(image, samples)[1]
+
+
+class Sampling(ABC):
+    """The points of k-space that are in use. An array with a value per point has them in `take`'s order.
+
+    `kspace` is always a slice's data as the scan stores it, coils first.
+    """
+
+    shape: tuple[int, int]  # of the image
+    notes: tuple[str, ...] = ()
+
+    @abstractmethod
+    def take(self, kspace: np.ndarray) -> np.ndarray:
+        """The (coil, point) samples, as the encoding models them."""
+
+    @abstractmethod
+    def encoding(self, maps: np.ndarray) -> Encoding:
+        """For (set, coil, ky, kx) maps."""
+
+    @property
+    @abstractmethod
+    def density_compensation(self) -> np.ndarray:
+        """Per point, the weight under which the adjoint is a fair image."""
+
+    def as_acquired(self) -> "Sampling":
+        """A scan's own sampling, checked for use as it is."""
+        return self
+
+    # Holding samples out
+
+    @property
+    @abstractmethod
+    def units(self) -> np.ndarray:
+        """Per point, the number from 0 of what is held out with it, such as its line; or ALWAYS_KEPT."""
+
+    @property
+    @abstractmethod
+    def missing_per_sample(self) -> np.ndarray:
+        """Per point, how many missing points a held-out sample stands for."""
+
+    @abstractmethod
+    def without(self, held: np.ndarray, share: float) -> "Sampling":
+        """Less the `held` points, which are this share of the units."""
+
+    # Calibrating the coils
+
+    @property
+    @abstractmethod
+    def outward_order(self) -> np.ndarray:
+        """Sorts the points by their distance from the centre of k-space."""
+
+    def centred_like(self, calibration: "Sampling") -> "Sampling":
+        """With the centre of k-space where the calibration data have it, if that is open to doubt."""
+        return self
+
+    @abstractmethod
+    def central_samples(self, kspace: np.ndarray) -> np.ndarray:
+        """(coil, point) values that hold nearly all of the signal."""
+
+    @abstractmethod
+    def calibration_block(self, kspace: np.ndarray, size: int) -> np.ndarray | None:
+        """A fully sampled (coil, ky, kx) centre of at most `size` a side, if there is one."""
+
+    @abstractmethod
+    def coil_images(self, kspace: np.ndarray) -> np.ndarray:
+        """(coil, ky, kx), with no prior and no maps."""
+
+    # What it is like
+
+    @property
+    @abstractmethod
+    def is_complete(self) -> bool:
+        """No point is missing, so there is nothing to fill in."""
+
+    @property
+    @abstractmethod
+    def gives_reference(self) -> bool:
+        """Its coil images can serve as the true image."""
+
+    @property
+    @abstractmethod
+    def unreachable_share(self) -> float:
+        """Of k-space, which had no chance of being sampled."""
+
+    @property
+    @abstractmethod
+    def faults(self) -> list[SamplingFault]: ...
+
+    @property
+    @abstractmethod
+    def picture(self) -> np.ndarray:
+        """A plane that is true where there are samples."""
+
+    @property
+    def breaks_model(self) -> bool:
+        """Whether P-VDAMP's model of the aliasing fails under it."""
+        return any(fault.breaks_model for fault in self.faults)
+
+
+def outermost(outward: np.ndarray) -> np.ndarray:
+    """Of values in outward order, the last quarter, where k-space holds mostly noise."""
+    return outward[3 * outward.size // 4 :]

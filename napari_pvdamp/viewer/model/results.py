@@ -1,0 +1,268 @@
+"""The results of one scan, and how they are being looked at. Nothing here knows the controls."""
+
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_pvdamp.analysis.history import Frame
+from napari_pvdamp.analysis.labels import labels_of
+from napari_pvdamp.analysis.metrics import score
+from napari_pvdamp.analysis.table import Entry
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.pipeline.held_out_error import predicted_nmse
+from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.viewer.model.inputs import Brightness, Inputs, Preview, ViewerRun
+from napari_pvdamp.viewer.model.volume_display import VolumeDisplay
+
+REFERENCE = "reference"  # as what a result is compared with
+
+
+class Running(NamedTuple):
+    preview: Preview
+    image: np.ndarray  # the latest
+
+
+@dataclass(eq=False)
+class ResultSlot:
+    """Holds one method's result on one slice. The method's next run replaces it, unless it is kept."""
+
+    method: str
+    slice_index: int
+    shown: set[str]  # the outputs that are ticked
+    run: ViewerRun | None = None
+    kept: bool = False
+    is_awaited: bool = False  # the running job will fill it
+    running: Running | None = None
+    scores: dict[tuple[str, int], dict[str, float]] = field(default_factory=dict)  # by output and iteration
+
+
+class ResultId(NamedTuple):
+    slot: ResultSlot
+    output: str
+
+
+@dataclass(eq=False)
+class VolumeWork:
+    volume: Volume
+    settings: Settings
+    inputs: Inputs
+    acceleration: float | None
+    has_reference: bool
+    metrics: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def conditions(self) -> dict[str, str]:
+        return self.inputs.conditions
+
+    @property
+    def weight(self) -> float | None:
+        return self.settings.weight if "weight" in METHODS[self.settings.method].settings else None
+
+    @cached_property
+    def display(self) -> VolumeDisplay:
+        return VolumeDisplay(self.volume)
+
+
+@dataclass
+class Display:
+    view: str = "sampling"
+    part: str = "magnitude"
+    drawing: str | None = None  # what shapes are being drawn for: density, mask, region or pyramid
+    layers: str = "both"  # in Compare: images, errors or both
+    solo: str | None = None  # the key of the one cell that fills the canvas
+    profile: list[list[float]] | None = None  # the ends of a line, in pixels (y, x)
+    profiling: bool = False  # a drag draws that line
+    predict: bool = False  # errors are predicted even where there is a reference
+    flicker_on_second: bool = False
+    iteration: int | None = None  # None is the result itself
+    band: int | None = None
+    use_pyramid_region: bool = False
+
+
+@dataclass(eq=False)
+class Results:
+    slice_index: int = 0  # in view
+    slots: list[ResultSlot] = field(default_factory=list)
+    volumes: dict[str, VolumeWork] = field(default_factory=dict)  # by method
+    selected: ResultId | None = None
+    picked: bool = False  # the user chose `selected`
+    second: ResultId | str | None = None  # what the selected result is compared with; None is the usual one
+    region: np.ndarray | None = None
+    pyramid_region: np.ndarray | None = None
+    checksums: list[str] = field(default_factory=list)  # of drawings and files, in the order of their numbers
+    last_shown: dict[str, set[str]] = field(default_factory=dict)  # ticks to carry over to the next slice
+    display: Display = field(default_factory=Display)
+
+    @property
+    def slots_in_view(self) -> list[ResultSlot]:
+        order = list(METHODS)
+        here = [slot for slot in self.slots if slot.slice_index == self.slice_index]
+        return sorted(here, key=lambda slot: order.index(slot.method))
+
+    @property
+    def runs_in_view(self) -> list[ViewerRun]:
+        return [slot.run for slot in self.slots_in_view if slot.run]
+
+    @property
+    def brightness(self) -> Brightness:
+        """One grey scale for all in view, which suits the brightest."""
+        inputs = [run.inputs for run in self.runs_in_view]
+        inputs += [slot.running.preview.inputs for slot in self.slots_in_view if slot.running]
+        return max((each.brightness for each in inputs), key=lambda each: each.white)
+
+    def numbered(self, word: str) -> str:
+        """A checksum means nothing to a reader, so drawings and files of one name are numbered."""
+        if not (match := re.fullmatch(r"(drawing |#)[0-9a-f]{4,5}", word)):
+            return word
+        if word not in self.checksums:
+            self.checksums.append(word)
+        number = [each for each in self.checksums if each.startswith(match[1])].index(word) + 1
+        return f"{'file' if match[1] == '#' else 'drawing'} {number}"
+
+    def labels(self) -> dict[ViewerRun | VolumeWork, str]:
+        """Each says what sets it apart from the others."""
+        made: list[ViewerRun | VolumeWork] = [*self.runs_in_view, *self.volumes.values()]
+        return dict(zip(made, labels_of(made, self.numbered), strict=True))
+
+    def entries(self) -> dict[ResultId, Entry]:
+        """The finished results in view, with their final images."""
+        labels = self.labels()
+        return {
+            ResultId(slot, entry.output): entry
+            for slot in self.slots_in_view
+            if slot.run
+            for entry in Entry.each_of(slot.run, labels[slot.run])
+        }
+
+    def as_shown(self, result: ResultId, entry: Entry) -> Entry:
+        """At the chosen iteration if it is the selected one, and scored over any drawn region."""
+        frame = self.selected_frame if result == self.selected else None
+        if frame is None or frame.index == entry.run.returned:
+            entry = replace(entry, region=self.region)
+        else:
+            entry = replace(entry, label=f"{entry.label}, k = {frame.index}", frame=frame, region=self.region)
+        key = entry.output, entry.run.returned if entry.frame is None else entry.frame.index
+        if key not in result.slot.scores:
+            result.slot.scores[key] = _scores(entry)
+        return replace(entry, scores=result.slot.scores[key])
+
+    def set_region(self, region: np.ndarray | None) -> None:
+        self.region = region
+        for slot in self.slots:
+            slot.scores = {}
+
+    def pick(self, result: ResultId) -> None:
+        self.selected, self.picked, self.display.iteration = result, True, None
+
+    def go_to_slice(self, index: int) -> None:
+        self.last_shown |= {slot.method: slot.shown for slot in self.slots if not slot.kept}
+        self.slice_index, self.slots = index, [slot for slot in self.slots if slot.kept]
+
+    def fill(self, slot: ResultSlot, run: ViewerRun) -> None:
+        slot.running, slot.is_awaited = None, False
+        if slot not in self.slots:  # removed while it ran
+            return
+        if slot.kept:  # kept while its successor ran
+            slot = ResultSlot(slot.method, slot.slice_index, {"image"})
+            self.slots.append(slot)
+        slot.run, slot.scores = run, {}
+        chosen = self.selected.slot if self.selected else None
+        if (
+            chosen is None
+            or chosen is slot
+            or chosen.method == "zero-filled"
+            or (slot.method == best_method(run) == "refined" and not self.picked)
+            or (chosen.kept and chosen.method == slot.method)
+        ):
+            output = (
+                self.selected.output if self.selected and self.selected.output in run.outputs else "image"
+            )
+            self.selected, self.display.iteration = ResultId(slot, output), None
+
+    def drop_unfinished(self) -> None:
+        for slot in self.slots:
+            slot.running, slot.is_awaited = None, False
+        self.slots = [slot for slot in self.slots if slot.run]
+
+    def keep_selection_in_view(self) -> None:
+        here = {slot: slot.run for slot in self.slots_in_view if slot.run}
+        if isinstance(self.second, ResultId) and self.second.slot not in here:
+            self.second = None
+        if not self.selected or self.selected.slot not in here:
+            best = min(
+                here,
+                key=lambda slot: (slot.method != best_method(here[slot]), slot.method == "zero-filled"),
+                default=None,
+            )
+            self.selected = ResultId(best, "image") if best else None
+            self.picked, self.display.iteration = False, None
+
+    @property
+    def selected_run(self) -> ViewerRun | None:
+        return self.selected.slot.run if self.selected else None
+
+    @property
+    def selected_frame(self) -> Frame | None:
+        run = self.selected_run
+        if run is None:
+            return None
+        wanted = run.returned if self.display.iteration is None else self.display.iteration
+        return min(run.frames, key=lambda frame: abs(frame.index - wanted))
+
+    @property
+    def aliased_frame(self) -> Frame | None:
+        """The selected frame, or the cross-fitted one for a method with no wavelet-domain estimate."""
+        run, frame = self.selected_run, self.selected_frame
+        return frame if run is None or frame is None or frame.r is not None else run.cross_fitted
+
+    @property
+    def next_to_validate(self) -> ResultSlot | None:
+        """The selected result first."""
+        selected = [self.selected.slot] if self.selected else []
+        needs_frame = self.display.view == "state" and not self.aliased_frame
+        for slot in (*selected, *self.slots_in_view):
+            if slot.run is None or slot.run.validator is None:
+                continue
+            if self.display.predict or slot.run.reference is None or (needs_frame and slot in selected):
+                return slot
+        return None
+
+    def selected_band(self) -> int | None:
+        run, band = self.selected_run, self.display.band
+        return band if run and band is not None and band < len(run.wavelets.bands) else None
+
+    @property
+    def coefficient_name(self) -> str:
+        run, band = self.selected_run, self.selected_band()
+        if self.display.use_pyramid_region and self.pyramid_region is not None:
+            return "the drawn region"
+        return "all coefficients" if run is None or band is None else run.wavelets.bands[band].name
+
+    def selected_coefficients(self) -> np.ndarray | slice:
+        run, band = self.selected_run, self.selected_band()
+        assert run is not None
+        if self.display.use_pyramid_region and self.pyramid_region is not None:
+            sides = zip(run.wavelets.padded, self.pyramid_region.shape, strict=True)
+            padding = [(0, max(0, need - has)) for need, has in sides]
+            return run.wavelets.from_pyramid(np.pad(self.pyramid_region, padding))
+        return slice(None) if band is None else run.wavelets.bands[band].span
+
+
+def best_method(made: Preview | ViewerRun) -> str:
+    """The one to select for a user who has not picked a result."""
+    return "refined" if made.sampling.breaks_model else "pvdamp"
+
+
+def _scores(entry: Entry) -> dict[str, float]:
+    run, image, region = entry.run, entry.image, entry.region
+    scores = dict(run.metrics[entry.output]) if entry.frame is None and region is None else {}
+    if not scores and run.reference is not None:
+        scores = score(image, run.reference, region)
+    if found := entry.validation:
+        predicted = found.nmse_db if region is None else predicted_nmse(image, found.error_std, region)
+        scores["predicted_nmse_db"] = predicted
+    return scores

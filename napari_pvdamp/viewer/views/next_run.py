@@ -1,0 +1,102 @@
+"""The views of what the next run will be given: its sampling and its coils."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from napari_pvdamp.viewer.canvas import paint_codes
+from napari_pvdamp.viewer.canvas.cells import PARTS, Cell, Columns, Scale, part_scale, picture
+from napari_pvdamp.viewer.model.inputs import Preview
+from napari_pvdamp.viewer.model.results import Results, best_method
+from napari_pvdamp.viewer.model.shown import shown_results
+from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.views.results import error_cells, image_cell, origin_of, reference_column
+
+_COIL_WHITE = 0.6  # of the combined image's, since no one coil sees all of the signal
+
+
+def _zero_filled(preview: Preview, part: str) -> Cell:
+    image, brightness = preview.zero_filled, preview.inputs.brightness
+    return picture("preview", "Zero-filled preview", image, part, brightness, **origin_of(preview))
+
+
+def before_any_result(workspace: Workspace) -> Columns:
+    """What Compare shows until there is something to compare."""
+    preview, part = workspace.preview, workspace.display.part
+    if preview is None:
+        return []
+    reference = reference_column(preview, "Reference", part, preview.inputs.brightness)
+    columns: Columns = [[*reference], [_zero_filled(preview, part)]]
+    return [column for column in columns if column]
+
+
+def _live_result(results: Results, preview: Preview) -> list[Cell]:
+    """The best method's image and its error."""
+    following = [each for each in shown_results(results) if each.ticked and not each.id.slot.kept]
+    if not following:
+        return []
+    best = min(
+        following, key=lambda each: (each.method != best_method(preview), each.method == "zero-filled")
+    )
+    cells = [image_cell(results, best), *error_cells(results, best)[:1]]
+    if best.made_by.inputs.conditions != preview.inputs.conditions:
+        return [replace(cell, remark="from an earlier mask") for cell in cells]
+    return cells
+
+
+def sampling(workspace: Workspace) -> Columns:
+    inputs, used, preview = workspace.inputs, workspace.sampling, workspace.preview
+    if inputs is None or workspace.loaded is None:
+        return []
+    draft, acceleration = inputs.draft, used.acceleration if used else None
+    density = used.density if used else draft.density
+    mask = used.mask if used else draft.mask & workspace.loaded.acquired.mask
+    painted = partial(Cell, sources=(draft, used), domain="k-space", caption=inputs.describe(acceleration))
+    cells = [
+        painted(
+            "density", "Density", make=partial(paint_codes.encode_density, draft, density), values=density
+        ),
+        painted(
+            "mask",
+            "Mask",
+            make=partial(paint_codes.encode_mask, draft, mask),
+            values=mask,
+            score=f"R = {acceleration:.2f}" if acceleration else "",
+        ),
+    ]
+    if preview:
+        scale = Scale("log₁₀ of |k| over its peak", (-4.0, 0.0), "magma")
+        kspace = Cell(
+            "kspace", "Sampled k-space (log)", (preview,), lambda: preview.log_kspace, scale, "k-space"
+        )
+        cells += [kspace, _zero_filled(preview, workspace.display.part)]
+        if workspace.live:
+            cells += _live_result(workspace.results, preview)
+    return [[cell] for cell in cells]
+
+
+def coils(workspace: Workspace) -> Columns:
+    inputs, loaded, part = workspace.inputs, workspace.loaded, workspace.display.part
+    if inputs is None or loaded is None:
+        return []
+    across = int(np.ceil(np.sqrt(len(loaded.coils.kspace))))
+
+    def tiled(key: str, name: str, stack: Callable[[], np.ndarray], scale: Scale) -> list[Cell | None]:
+        def make() -> np.ndarray:
+            tiles = PARTS[part](stack())
+            tiles = np.pad(tiles, ((0, across**2 - len(tiles)), (0, 0), (0, 0)))
+            return np.vstack([np.hstack(list(row)) for row in tiles.reshape(-1, across, *tiles.shape[1:])])
+
+        return [Cell(key, name, (loaded, PARTS[part]), make, scale, "mosaic", caption=inputs.describe(None))]
+
+    scale = part_scale(part, _COIL_WHITE * loaded.brightness.white, "coil")
+    images = partial(loaded.acquired.coil_images, loaded.coils.kspace)
+    columns = [tiled("coil images", "Coil images", images, scale)]
+    names = ["Coil maps"] if loaded.coils.sets == 1 else ["Coil maps, first set", "Coil maps, second set"]
+    for number, name in enumerate(names):
+        columns.append(
+            tiled(f"maps {number}", name, loaded.coils.maps[number].view, part_scale(part, 1, "map"))
+        )
+    return columns

@@ -1,0 +1,137 @@
+"""The views that set results side by side."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Scale, error_map, picture
+from napari_pvdamp.viewer.model.inputs import Brightness, Preview, ViewerRun, describe
+from napari_pvdamp.viewer.model.results import REFERENCE, Results
+from napari_pvdamp.viewer.model.shown import (
+    ShownResult,
+    decibel_text,
+    default_comparison,
+    reference_names,
+    score_text,
+    shown_results,
+)
+
+
+def origin_of(made: Preview | ViewerRun) -> dict[str, Any]:
+    """A cell's fields for where it came from."""
+    return {"inputs": made.inputs, "caption": describe(made)}
+
+
+def image_cell(results: Results, shown: ShownResult) -> Cell:
+    options = {
+        "result": shown.id,
+        "colour": shown.colour,
+        "score": score_text(shown),
+        **origin_of(shown.made_by),
+    }
+    part = results.display.part
+    return picture(f"result {shown.key}", shown.label, shown.image, part, results.brightness, **options)
+
+
+def error_cells(results: Results, shown: ShownResult) -> list[Cell]:
+    """The true error where it is known, then the predicted one."""
+    options = {"result": shown.id, "colour": shown.colour, **origin_of(shown.made_by)}
+    error, cells = partial(error_map, brightness=results.brightness), []
+    if shown.reference is not None:
+        key, name, score = f"error {shown.key}", f"Error: {shown.label}", shown.figures.get("nmse_db")
+        cells.append(
+            error(
+                key, name, shown.image, shown.reference, title="Error", score=decibel_text(score), **options
+            )
+        )
+    if shown.error_std is not None and (results.display.predict or shown.reference is None):
+        key, name = f"predicted {shown.key}", f"Predicted: {shown.label}"
+        predicted = decibel_text(shown.figures.get("predicted_nmse_db"), "≈ {}")
+        cells.append(
+            error(key, name, shown.error_std, None, title="Predicted error", score=predicted, **options)
+        )
+    return cells
+
+
+def reference_column(
+    made: Preview | ViewerRun, name: str, part: str, brightness: Brightness, whose: str = ""
+) -> list[Cell]:
+    """The reference over the samples that were taken of it; empty if there is none."""
+    if made.reference is None:
+        return []
+    mask = made.sampling.picture
+    samples = Cell(
+        "samples",
+        "Samples",
+        (mask,),
+        lambda: mask.astype(np.float32),
+        Scale("", (0.0, 1.0)),
+        "k-space",
+        score=f"R = {made.acceleration:.2f}",
+        remark=", ".join(filter(None, (whose and f"of {whose}", made.inputs.conditions["noise"]))),
+        values=mask,
+        **origin_of(made),
+    )
+    return [picture(REFERENCE, name, made.reference, part, brightness, **origin_of(made)), samples]
+
+
+def _selected_reference(results: Results, shown: list[ShownResult]) -> list[Cell]:
+    """That of the selected result, which is named if the others had other inputs."""
+    own = next((each for each in shown if each.id == results.selected), shown[0])
+    inputs = own.made_by.inputs
+    differ = any(each.made_by.inputs.conditions != inputs.conditions for each in shown if each.ticked)
+    name, whose = reference_names(shown)[inputs.reference_words], own.label if differ else ""
+    return reference_column(own.made_by, name, results.display.part, results.brightness, whose)
+
+
+def result_cells(results: Results) -> list[Cell]:
+    """All that the results could show. Their layers are kept while they are merely out of sight."""
+    shown = shown_results(results)
+    cells = _selected_reference(results, shown) if shown else []
+    for each in shown:
+        cells += [image_cell(results, each), *error_cells(results, each)]
+    return cells
+
+
+def compare(results: Results) -> Columns:
+    if not (shown := shown_results(results)):
+        return []
+    columns: Columns = [
+        [image_cell(results, each), *error_cells(results, each)] for each in shown if each.ticked
+    ]
+    if results.display.layers == "errors" and any(column[1:] for column in columns):
+        return [column[1:] for column in columns if column[1:]]
+    if reference := _selected_reference(results, shown):
+        columns.insert(0, [*reference])
+    return [column[:1] for column in columns] if results.display.layers == "images" else columns
+
+
+def pair(results: Results) -> list[Cell]:
+    """The selected result and what it is compared with."""
+    shown = shown_results(results)
+    by_id: dict[object, ShownResult] = {each.id: each for each in shown}
+    if (first := by_id.get(results.selected)) is None:
+        return []
+    second = by_id.get(results.second)
+    if results.second != REFERENCE and (second is None or second is first):
+        second = default_comparison(first, shown)
+    others = [image_cell(results, second)] if second else _selected_reference(results, shown)[:1]
+    return [image_cell(results, first), *others]
+
+
+def flicker(results: Results) -> Columns:
+    if len(two := pair(results)) < 2:
+        return []
+    front, back = two[::-1] if results.display.flicker_on_second else two
+    return [[replace(front, remark=f"F swaps to {back.name}")]]
+
+
+def difference(results: Results) -> Columns:
+    if len(two := pair(results)) < 2:
+        return []
+    first, second = two
+    assert first.values is not None
+    between = error_map("difference", "Difference", first.values, second.values, results.brightness)
+    return [[first], [second], [between]]

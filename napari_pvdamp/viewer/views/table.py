@@ -1,0 +1,53 @@
+"""The one table of views."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from napari_pvdamp.viewer.canvas.cells import Columns
+from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.views import next_run, results
+from napari_pvdamp.viewer.views.state_evolution import state_evolution
+from napari_pvdamp.viewer.views.volume import volume
+
+
+class View(NamedTuple):
+    title: str
+    arrange: Callable[[Workspace], Columns]
+    meaning: str
+    when_empty: str = ""
+
+
+def _of_results(arrange: Callable[[Results], Columns]) -> Callable[[Workspace], Columns]:
+    return lambda workspace: arrange(workspace.results)
+
+
+def _compare(workspace: Workspace) -> Columns:
+    return results.compare(workspace.results) or next_run.before_any_result(workspace)
+
+
+_TWO_NEEDED = "Run two methods first, or one on a scan with a reference."
+VIEWS = {
+    "sampling": View(
+        "Sampling", next_run.sampling, "The next run's density and mask, and their zero-filled image."
+    ),
+    "compare": View("Compare", _compare, "Each method on one grey scale, with its error beneath."),
+    "state": View(
+        "State evolution",
+        _of_results(state_evolution),
+        "The true aliasing beside the model √τ.",
+        "Run P-VDAMP or FISTA, and select its result.",
+    ),
+    "flicker": View(
+        "Flicker (F)", _of_results(results.flicker), "Swap between two results with the F key.", _TWO_NEEDED
+    ),
+    "difference": View(
+        "Difference", _of_results(results.difference), "Two results and their difference.", _TWO_NEEDED
+    ),
+    "coils": View(
+        "Coils and maps", next_run.coils, "Each coil's image and sensitivity, after any compression."
+    ),
+    "volume": View(
+        "Volume", _of_results(volume), "All slices and their projection.", "Press All slices first."
+    ),
+}
