@@ -24,7 +24,9 @@ from qtpy.QtWidgets import QWidget
 import napari_pvdamp as pv
 from napari_pvdamp.viewer.launch import open_window, wait_until_idle
 from napari_pvdamp.viewer.napari_private import canvas_widget
-from napari_pvdamp.viewer.plugin_window import MAIN_DOCK, PluginWindow
+from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK, PluginWindow
+
+RERUNS_TO_FILL_HISTORY = 20  # until then memory is meant to grow
 
 
 class Heartbeat:
@@ -81,6 +83,26 @@ def change_views(plugin: PluginWindow) -> None:
         print(f"Change to {view}, in seconds: {spread(times)}")
 
 
+def play(plugin: PluginWindow) -> None:
+    """Counts the iterations that reach the screen."""
+    plugin.show_view("state")
+    wait_until_idle(plugin)
+    inspect, rates = plugin.dock(EVOLUTION_DOCK).inspect, []
+    for _ in range(ROUNDS):
+        seen: set[str] = set()
+
+        def has_ended(seen: set[str] = seen) -> bool:
+            seen.add(plugin.canvas.placer.placed[0].cell.score)
+            return inspect.iteration.value() == inspect.iteration.maximum() and len(seen) > 1
+
+        inspect.iteration.setValue(0)
+        wait_until_idle(plugin)
+        QTimer.singleShot(0, inspect.play.click)
+        seconds = seconds_until_drawn(plugin, has_ended)
+        rates.append(len(seen - {"k = 0"}) / seconds)
+    print(f"Play, in iterations a second: {spread(rates)}")
+
+
 def keys(plugin: PluginWindow) -> list[str]:
     return [each.cell.key for each in plugin.canvas.placer.placed]
 
@@ -130,19 +152,20 @@ def main() -> None:
         )
 
     change_views(plugin)
+    play(plugin)
     dock.run_bar.live.click()
     paint_strokes(plugin)
     plugin.drawing.clear()  # or closing would ask about it
     plugin.workspace.methods = ("pvdamp",)
     resident, seconds = [], []
-    for _ in range(55):
+    for _ in range(RERUNS_TO_FILL_HISTORY + 50):
         started = time.perf_counter()
         dock.sampling.redraw.click()
         wait_until_idle(plugin)
         seconds.append(time.perf_counter() - started)
         gc.collect()
         resident.append(psutil.Process().memory_info().rss / 2**20)
-    early, late = np.median(resident[5:15]), np.median(resident[-10:])
+    early, late = np.median(resident[RERUNS_TO_FILL_HISTORY:][:10]), np.median(resident[-10:])
     print(
         f"50 live reruns of P-VDAMP, {np.median(seconds):.1f} s each: "
         f"{early:.0f} MiB to {late:.0f} MiB, ratio {late / early:.2f}"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from napari_pvdamp.viewer.actions.files import open_sample
 from napari_pvdamp.viewer.launch import open_window, save_screenshot, wait_until_idle
-from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK
+from napari_pvdamp.viewer.plugin_window import MAIN_DOCK
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "images"
 plugin = open_window()
@@ -30,7 +30,5 @@ dock.sampling.tools["density", "paint"].click()
 dock.run_bar.run.click()
 take("compare")
 dock.display.views["state"].click()
-wait_until_idle(plugin)
-plugin.dock(EVOLUTION_DOCK).inspect.iteration.setValue(1)
 take("state-evolution")
 plugin.viewer.close()

@@ -1,6 +1,7 @@
 """Works the real window as a user would: by clicks, keys and mouse drags."""
 
 from itertools import zip_longest
+from xml.etree import ElementTree
 
 import numpy as np
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
@@ -51,6 +52,9 @@ class Window:
         self.plugin.controller.cancel()
         self.plugin.controller.workspace = Workspace(methods=("pvdamp", "fista"))
         self.plugin.controller.give_up_opening()
+        for name, widget in self.viewer.window.dock_widgets.items():
+            if name.startswith(EVOLUTION_DOCK):
+                widget.parent().hide()
         self.viewer.window.resize(1024, 600)  # software OpenGL's cost is in the pixels
         self.viewer.theme, self.viewer.dims.ndisplay, self.viewer.canvas.grid.enabled = "dark", 2, False
         self.viewer.dims.order = tuple(range(self.viewer.dims.ndim))
@@ -81,6 +85,7 @@ class Window:
 
     def choose(self, menu_button, title, answer=None):
         self.next_answer = answer
+        menu_button.menu().aboutToShow.emit()
         next(action for action in menu_button.menu().actions() if action.text().startswith(title)).trigger()
         self.settle()
 
@@ -123,6 +128,29 @@ class Window:
         self.settle()
         top, left, height, width = np.array(self.placed(name).box).astype(int)
         return self.viewer.screenshot(flash=False)[top : top + height, left : left + width, :3].mean(axis=2)
+
+    def page(self, name):
+        """Bring a page of plots to the front."""
+        self.plots.tabs.setCurrentWidget(getattr(self.plots, name))
+        self.settle()
+        return getattr(self.plots, name)
+
+    def click_plot(self, page, x, y, place=(0, 0)):
+        spot = page.canvas.mapFromScene(page.items[place].vb.mapViewToScene(QPointF(x, y)))
+        self.qtbot.mouseClick(page.canvas.viewport(), LEFT, pos=spot)
+        self.settle()
+
+    def set(self, **values):
+        """Enter values into the controls of these settings."""
+        sampling, reconstruct = self.dock.sampling, self.dock.reconstruct
+        forms = sampling.common, sampling.rare, reconstruct.common, reconstruct.rare, self.dock.data.coils
+        for name, value in values.items():
+            self.enter(next(form.controls[name] for form in forms if name in form.controls), value)
+
+    def figure_text(self, folder):
+        """All the words of the view, once exported."""
+        self.choose(self.dock.results.export, "This view", folder / "view.svg")
+        return " ".join(" ".join(ElementTree.parse(folder / "view.svg").getroot().itertext()).split())
 
     def tick(self, name):
         item = self.dock.results.table.item([*self.table()].index(name), 0)
@@ -209,11 +237,11 @@ class Window:
         self._mouse(QEvent.Type.MouseMove, self.spot(name, point), NO_BUTTON, NO_BUTTON)
         return self.plugin.canvas.pointer.readouts()
 
-    def drag(self, name, *points, settle=True):
+    def drag(self, name, *points, settle=True, button=LEFT):
         spots = [self.spot(name, point) for point in points]
-        self._mouse(QEvent.Type.MouseButtonPress, spots[0], LEFT, LEFT)
+        self._mouse(QEvent.Type.MouseButtonPress, spots[0], button, button)
         for spot in spots[1:]:
-            self._mouse(QEvent.Type.MouseMove, spot, NO_BUTTON, LEFT)
-        self._mouse(QEvent.Type.MouseButtonRelease, spots[-1], LEFT, NO_BUTTON)
+            self._mouse(QEvent.Type.MouseMove, spot, NO_BUTTON, button)
+        self._mouse(QEvent.Type.MouseButtonRelease, spots[-1], button, NO_BUTTON)
         if settle:
             self.settle()

@@ -11,7 +11,8 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator
 
 from napari_pvdamp.analysis import state_evolution as evolution
-from napari_pvdamp.analysis.colours import ERROR_SCALE, colour_of
+from napari_pvdamp.analysis.colours import ERROR_SCALE, HIGHLIGHT, colour_of
+from napari_pvdamp.analysis.history import Frame
 from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.analysis.table import Entry
@@ -98,7 +99,7 @@ def images_and_errors(
         row, column = depth * (number // columns), number % columns
         _show(grid[row, column], np.abs(image) / peak, _wrapped(label), 0.9)
         if region is not None and not region.all():
-            grid[row, column].contour(region, [0.5], colors="#5fe3ff", linewidths=0.8)
+            grid[row, column].contour(region, [0.5], colors=HIGHLIGHT, linewidths=0.8)
         if reference is not None and number:
             error = _show(grid[row + 1, column], np.abs(image - reference) / peak, "", ERROR_SCALE, "inferno")
         if predicted and label in predicted:
@@ -144,9 +145,7 @@ def convergence(entries: Sequence[Entry]) -> Figure | None:
     return figure
 
 
-def state_evolution(run: Run, iterations: Sequence[int]) -> Figure:
-    nearest = (min(run.frames, key=lambda frame: abs(frame.index - wanted)) for wanted in iterations)
-    frames = [*dict.fromkeys([*nearest, run.frames[-1]])]
+def state_evolution(run: Run, frames: Sequence[Frame]) -> Figure:
     figure = _figure(11, 2.5 * len(frames) if run.truth is not None else 3)
     grid = figure.subplots(*((len(frames), 4) if run.truth is not None else (1, len(frames))), squeeze=False)
     pyramid, ratios = run.wavelets.to_pyramid, evolution.error_ratio(run)
@@ -158,17 +157,18 @@ def state_evolution(run: Run, iterations: Sequence[int]) -> Figure:
         if run.truth is None:
             continue
         true, _, ratio, histogram = grid[number]
-        normalised = evolution.normalised_aliasing(run, frame)
+        normalised = evolution.Aliasing.of(run, frame).normalised
         _show(true, pyramid(np.abs(frame.r - run.truth)), f"True aliasing, k = {frame.index}", top, "inferno")
         figure.colorbar(
             _show(ratio, pyramid(np.abs(normalised)), "True over model", 3, "viridis"), shrink=0.8
         )
-        for name, part in (("real", normalised.real), ("imaginary", normalised.imag)):
-            if found := evolution.distribution(np.where(np.isnan(normalised), np.nan, part)):
+        detail = normalised[evolution.details(run.wavelets)]
+        for name, part in (("real", detail.real), ("imaginary", detail.imag)):
+            if found := evolution.distribution(part[np.isfinite(detail)]):
                 histogram.stairs(found.heights, evolution.HISTOGRAM_EDGES, label=name)
         x = evolution.HISTOGRAM_EDGES
         histogram.plot(x, evolution.gaussian_density(x), "k--", linewidth=1, label="N(0, ½)")
-        histogram.set_title(f"Squared error over Σ τ: {ratios[frame.index]:.2f}", fontsize=9)
+        histogram.set_title(f"Details: error over τ {ratios[frame.index]:.2f}", fontsize=9)
         histogram.legend(fontsize=7, frameon=False, loc="upper right")
     note = calibration_note(run.settings)
     if run.map_sets > 1:

@@ -12,6 +12,7 @@ from napari_pvdamp.mri.wavelets import WaveletTransform
 
 EARLY = 4  # the first iterations are the ones that the paper shows, so they are thinned last
 _BYTES_PER_COEFFICIENT = 20  # of a frame: a complex image, a complex r and a real τ
+_WHOLLY_INSIDE = 0.999  # of an atom's energy. Even a tenth outside can make its error a hundred times τ.
 _KEPT_BITS = 13  # of the image's peak, in an earlier iteration
 
 
@@ -31,7 +32,10 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A row for every iteration, and a column per subband. NaN stands for what is not known."""
+    """A row for every iteration, and a column per subband, over its modelled coefficients.
+
+    NaN stands for what is not known.
+    """
 
     seconds: np.ndarray
     nmse_db: np.ndarray
@@ -75,14 +79,33 @@ def frame_of(problem: Problem, iterate: Iterate) -> Frame:
     return Frame(iterate.index, problem.restore(iterate.image), _first_set(problem, iterate.r), sqrt_tau)
 
 
+def modelled_coefficients(wavelets: WaveletTransform, reference: np.ndarray | None) -> np.ndarray:
+    """Those that τ describes. No sample bears on zero padding, or where the maps are cropped."""
+    inside = np.ones(wavelets.shape, bool) if reference is None else reference != 0
+    return wavelets.atom_averages(inside.astype(np.float32)) > _WHOLLY_INSIDE
+
+
+def band_sums(wavelets: WaveletTransform, values: np.ndarray) -> np.ndarray:
+    return np.add.reduceat(values, wavelets.edges[:-1], dtype=np.float64)
+
+
 def _band_rows(
-    wavelets: WaveletTransform, frame: Frame, thresholds: np.ndarray | None, truth: np.ndarray | None
+    wavelets: WaveletTransform,
+    frame: Frame,
+    thresholds: np.ndarray | None,
+    truth: np.ndarray | None,
+    modelled: np.ndarray,
 ) -> np.ndarray:
-    rows = np.full((3, len(wavelets.bands)), np.nan)
+    rows, counts = np.full((3, len(wavelets.bands)), np.nan), band_sums(wavelets, modelled)
+
+    def put_mean_square(row: int, values: np.ndarray) -> None:
+        sums = band_sums(wavelets, np.square(values * modelled, dtype=np.float64))
+        np.divide(sums, counts, out=rows[row], where=counts > 0)
+
     if frame.r is not None and truth is not None:
-        rows[0] = wavelets.band_means(np.square(np.abs(frame.r - truth), dtype=np.float64))
+        put_mean_square(0, np.abs(frame.r - truth))
     if frame.sqrt_tau is not None:
-        rows[1] = wavelets.band_means(np.square(frame.sqrt_tau, dtype=np.float64))
+        put_mean_square(1, frame.sqrt_tau)
     if thresholds is not None:
         rows[2] = thresholds
     return rows
@@ -103,6 +126,10 @@ class History:
         problem = self._problem
         return None if problem.truth is None else self._wavelets.forward(problem.truth[0]) * problem.scale
 
+    @cached_property
+    def _modelled(self) -> np.ndarray:
+        return modelled_coefficients(self._wavelets, self._problem.reference)
+
     @property
     def is_full(self) -> bool:
         return (
@@ -115,7 +142,7 @@ class History:
         self.frames = _thinned([*self.frames, frame := frame_of(problem, iterate)], self._budget)
         self._points.append((seconds, problem.nmse(iterate.image)))
         thresholds = _first_set(problem, iterate.thresholds)
-        self._bands.append(_band_rows(self._wavelets, frame, thresholds, self.truth))
+        self._bands.append(_band_rows(self._wavelets, frame, thresholds, self.truth, self._modelled))
 
     @property
     def trace(self) -> Trace:

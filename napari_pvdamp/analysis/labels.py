@@ -83,6 +83,11 @@ def labels_of(runs: Sequence[Labelled], reword: Callable[[str], str] = str) -> l
     return labels
 
 
+def distinguishing_words(run: Labelled, others: Sequence[Labelled]) -> list[str]:
+    all_words = [_words(other.settings, other.conditions) for other in others]
+    return [*_differing(_words(run.settings, run.conditions), all_words).values()]
+
+
 def changes_between(run: Labelled, settings: Settings, conditions: Mapping[str, str]) -> list[str]:
     """How a run with these settings and conditions would differ from `run`. Empty if in nothing."""
     words = _words(settings, conditions)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from napari_pvdamp.analysis import figures
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.analysis.table import Row
+from napari_pvdamp.analysis.verdict import verdict_on
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
@@ -106,10 +107,11 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     yield _picture("Convergence", figures.convergence(comparison.entries))
     for entry in comparison.entries:
         if entry.method == "pvdamp":
-            yield _picture(
-                f"State evolution: {entry.label}",
-                figures.state_evolution(entry.run, comparison.iterations_shown),
-            )
+            run = entry.run
+            frames = [*dict.fromkeys([*map(run.frame_nearest, comparison.iterations_shown), run.frames[-1]])]
+            yield _picture(f"State evolution: {entry.label}", figures.state_evolution(run, frames))
+            verdicts = (_tag("li", f"k = {each.index}: {verdict_on(run, each).text}") for each in frames)
+            yield f"<ul>{''.join(verdicts)}</ul>"
     if comparison.noise_curves:
         yield _picture("Simulated measurement noise", figures.noise_study(comparison.noise_curves))
         snrs = [*next(iter(comparison.noise_curves.values()))]

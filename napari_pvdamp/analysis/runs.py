@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
-from napari_pvdamp.analysis.history import EARLY, Frame, History, Trace, frame_of
+from napari_pvdamp.analysis.history import EARLY, Frame, History, Trace, frame_of, modelled_coefficients
 from napari_pvdamp.analysis.metrics import score
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
 from napari_pvdamp.methods.problem import Problem
@@ -56,6 +56,10 @@ class Run:
     def wavelets(self) -> WaveletTransform:
         return wavelet_transform(self.sampling.shape, self.settings.wavelet, int(self.settings.levels))
 
+    @cached_property
+    def modelled(self) -> np.ndarray:
+        return modelled_coefficients(self.wavelets, self.reference)
+
     @property
     def has_reference(self) -> bool:
         return self.reference is not None
@@ -67,6 +71,9 @@ class Run:
     @property
     def acceleration(self) -> float:
         return (self.acquired or self.sampling.mask.size) / int(self.sampling.mask.sum())
+
+    def frame_nearest(self, iteration: float) -> Frame:
+        return min(self.frames, key=lambda frame: abs(frame.index - iteration))
 
     def image_at(self, frame: Frame, output: str) -> np.ndarray:
         if frame.index == self.returned:

@@ -1,51 +1,131 @@
 """Whether the aliasing r_k - w_0 is the Gaussian that τ_k describes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.special
 
-from napari_pvdamp.analysis.history import Frame
+from napari_pvdamp.analysis.history import Frame, band_sums
 from napari_pvdamp.analysis.runs import Run
+from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
+from napari_pvdamp.mri.nmse import energy
+from napari_pvdamp.mri.wavelets import WaveletTransform
 from napari_pvdamp.pipeline.validation import NO_PREDICTION
 
 HISTOGRAM_EDGES = np.linspace(-4, 4, 81)
 _QUANTILES = scipy.special.ndtr(np.linspace(-3.7, 3.7, 75))
+_ZERO_TAU = 1e-6  # of the largest √τ; under it is round-off
+_LEAST_VALUES = 4
+
+Selection = slice | np.ndarray  # of flat coefficients: a span, or a mask
 
 
 def why_no_aliasing(run: Run) -> str | None:
     if not run.aliased_frames:
-        told = (note for note in run.result.notes if note.startswith(NO_PREDICTION))
-        return next(
-            told,
-            "This method's aliasing is that of its cross-fitted image, which is made once the images are up.",
-        )
-    return (
-        None
-        if run.truth is not None
-        else f"{NO_REFERENCE} The true aliasing, and so its histogram, is unknown."
-    )
+        reasons = (note for note in run.result.notes if note.startswith(NO_PREDICTION))
+        pending = "This method's aliasing is that of its cross-fitted image, made once the images are up."
+        return next(reasons, pending)
+    if run.truth is None:
+        return f"{NO_REFERENCE} The true aliasing, and so its histogram, is unknown."
+    return None
 
 
-def normalised_aliasing(run: Run, frame: Frame) -> np.ndarray:
-    """(r - w_0) / √τ, NaN where τ is 0. A method with no model gets the white one that fits it best."""
-    assert frame.r is not None and run.truth is not None
-    error = frame.r - run.truth
-    deviation = frame.sqrt_tau
-    if deviation is None:
-        deviation = np.full(
-            error.size, np.sqrt(np.square(np.abs(error), dtype=np.float64).mean()), np.float32
+def details(wavelets: WaveletTransform) -> slice:
+    """All but the coarsest band. It lies in the full centre, so its τ is nearly 0 and swamps the rest."""
+    return slice(wavelets.bands[0].span.stop, wavelets.size)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Of the real and imaginary parts of (r - w_0) / √τ together."""
+
+    count: int  # of complex coefficients
+    variance: float  # ½ if τ is right
+    kurtosis: float  # 3 for a Gaussian
+    kurtosis_within: float  # with each subband at its own variance, so that sizes do not pass for a shape
+    ratio: float  # the squared error over the sum of τ: 1 if τ is right
+
+
+def _kurtosis(values: np.ndarray) -> float:
+    squares = np.square(values - values.mean())
+    return float(np.square(squares).mean() / max(squares.mean() ** 2, 1e-300))
+
+
+@dataclass(frozen=True, eq=False)
+class Aliasing:
+    """One iteration's error r - w_0 beside its model, as flat coefficients."""
+
+    wavelets: WaveletTransform
+    error: np.ndarray
+    deviation: np.ndarray  # √τ
+    modelled: np.ndarray  # the coefficients that count
+    is_fitted: bool = False  # there is no τ, so one variance was taken from the error itself
+
+    @classmethod
+    def of(cls, run: Run, frame: Frame) -> "Aliasing":
+        assert frame.r is not None and run.truth is not None
+        error, deviation = frame.r - run.truth, frame.sqrt_tau
+        if deviation is None:
+            return cls.fitted(run.wavelets, error, run.modelled)
+        modelled = run.modelled & (deviation > _ZERO_TAU * deviation.max())
+        # SURE-IT takes its one variance from the true error.
+        is_fitted = METHODS[run.settings.method].reference == "if there is one"
+        return cls(run.wavelets, error, deviation, modelled, is_fitted)
+
+    @classmethod
+    def fitted(cls, wavelets: WaveletTransform, error: np.ndarray, modelled: np.ndarray) -> "Aliasing":
+        counted = error[details(wavelets)][modelled[details(wavelets)]]
+        deviation = np.sqrt(energy(counted) / max(counted.size, 1))
+        return cls(
+            wavelets, error, np.full(error.size, deviation, np.float32), modelled & (deviation > 0), True
         )
-    modelled = deviation > 1e-6 * deviation.max()
-    return np.divide(error, deviation, out=np.full(error.shape, np.nan, np.complex64), where=modelled)
+
+    @cached_property
+    def normalised(self) -> np.ndarray:
+        """(r - w_0) / √τ, and NaN where it does not count."""
+        out = np.full(self.error.shape, np.nan, np.complex64)
+        return np.divide(self.error, self.deviation, out=out, where=self.modelled)
+
+    def parts(self, selection: Selection) -> np.ndarray:
+        """The real and imaginary parts of the selected coefficients that count."""
+        return self.normalised[selection][self.modelled[selection]].view(np.float32)
+
+    def moments(self, selection: Selection) -> Moments | None:
+        """None if there are too few coefficients to say anything."""
+        chosen = np.zeros(self.error.size, bool)
+        chosen[selection] = self.modelled[selection]
+        bands = (self.normalised[band.span][chosen[band.span]] for band in self.wavelets.bands)
+        by_band = [values.view(np.float32).astype(np.float64) for values in bands if values.any()]
+        if sum(map(len, by_band)) < _LEAST_VALUES:
+            return None
+        values = np.concatenate(by_band)
+        rescaled = np.concatenate([each / np.sqrt(np.square(each).mean()) for each in by_band])
+        ratio = energy(self.error[chosen]) / energy(self.deviation[chosen])
+        return Moments(values.size // 2, float(values.var()), _kurtosis(values), _kurtosis(rescaled), ratio)
+
+
+def _over(true: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    return np.divide(true, predicted, out=np.full(true.shape, np.nan), where=predicted > 0)
+
+
+def _mean_over_details(run: Run, per_band: np.ndarray) -> np.ndarray:
+    counts = band_sums(run.wavelets, run.modelled)[1:]
+    return np.nan_to_num(per_band[:, 1:]) @ counts / max(counts.sum(), 1)
 
 
 def error_ratio(run: Run) -> np.ndarray:
-    """Per iteration, the true squared error over the sum of τ: 1 for a perfect model."""
-    sizes = np.diff(run.wavelets.edges)
-    true, predicted = run.trace.true_error @ sizes, run.trace.predicted_error @ sizes
-    return np.divide(true, predicted, out=np.full(true.shape, np.nan), where=predicted > 0)
+    """Per iteration, the detail subbands' true squared error over their sum of τ: 1 for a perfect model."""
+    trace = run.trace
+    ratio = _over(_mean_over_details(run, trace.true_error), _mean_over_details(run, trace.predicted_error))
+    return ratio if run.truth is not None else np.full_like(ratio, np.nan)
+
+
+def band_ratios(run: Run) -> np.ndarray:
+    """(iteration, subband): the true error over τ, or over the one fitted variance if there is no τ."""
+    true, predicted = run.trace.true_error, run.trace.predicted_error
+    return _over(true, _mean_over_details(run, true)[:, None] if np.isnan(predicted).all() else predicted)
 
 
 def gaussian_density(x: np.ndarray) -> np.ndarray:
@@ -67,7 +147,7 @@ class Distribution:
 def distribution(values: np.ndarray) -> Distribution | None:
     """Of the finite ones among real values; None if they are too few to say anything."""
     values = np.sort(values[np.isfinite(values)]).astype(np.float64)
-    if values.size < 4 or values[0] == values[-1]:
+    if values.size < _LEAST_VALUES or values[0] == values[-1]:
         return None
     squares = (values - values.mean()) ** 2
     levels = _QUANTILES[np.minimum(_QUANTILES, 1 - _QUANTILES) > 0.5 / values.size]

@@ -32,7 +32,7 @@ class Controller(QObject):
         self.workspace, self.status = Workspace(), Status()
         self.runner = Runner(self, self.redraw_later, self.redraw_now, self.fail)
         self.last_source: Source | None = None  # that was asked for, whether or not it could be read
-        self.may_drop_work: Callable[[], bool] = lambda: True
+        self.may_drop_work: Callable[..., bool] = lambda *_: True  # all of it, or some items
 
     @property
     def state(self) -> State:
@@ -128,13 +128,25 @@ class Controller(QObject):
         self.workspace.coil_options, self.workspace.noise = options, noise
         self._calibrate()
 
-    def set_slice(self, index: int) -> None:
-        """If there were results, the new slice is reconstructed at once."""
+    def set_slice(self, index: int, run_at_once: bool = True) -> None:
+        """By default the new slice is reconstructed if the last one was."""
         results = self.workspace.results
-        if (results.slots or results.volumes) and not self.status.waiting:
+        if run_at_once and (results.slots or results.volumes) and not self.status.waiting:
             self.status = replace(self.status, waiting=dict.fromkeys(self.workspace.methods, False))
         results.go_to_slice(index)
         self._calibrate()
+
+    def restore(self, inputs: Inputs, settings: Mapping[str, Any]) -> None:
+        """Set the controls as they were for a run."""
+        workspace = self.workspace
+        workspace.settings = replace(workspace.settings, **settings)
+        self.runner.cancel(State.DRAWING_MASK)
+        same_coils = (inputs.coil_options, inputs.noise) == (workspace.coil_options, workspace.noise)
+        if same_coils and workspace.data and inputs.data.labels == workspace.data.labels:
+            self.set_draft(inputs.draft)
+            return
+        workspace.data, workspace.draft, self.last_source = inputs.data, inputs.draft, inputs.data.source
+        self.set_coils(inputs.coil_options, inputs.noise)
 
     def _calibrate(self) -> None:
         workspace = self.workspace

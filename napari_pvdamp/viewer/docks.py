@@ -13,18 +13,20 @@ from napari_pvdamp.viewer.panels.inspect import InspectPanel
 from napari_pvdamp.viewer.panels.reconstruct import ReconstructPanel, RunBar
 from napari_pvdamp.viewer.panels.results import ResultsPanel
 from napari_pvdamp.viewer.panels.sampling import SamplingPanel
-from napari_pvdamp.viewer.plots.aliasing import AliasingPlots, GlancePlots
+from napari_pvdamp.viewer.plots.aliasing import GlancePlots, QuantilePlots, SubbandPlots
 from napari_pvdamp.viewer.plots.convergence import ConvergencePlots, WeightPlots
 from napari_pvdamp.viewer.plots.errors import ErrorPlots
 from napari_pvdamp.viewer.plots.profile import ProfilePlots
+from napari_pvdamp.viewer.plots.sweep import SweepPlots
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _STYLE = """
 QWidget { font-size: 9pt }
 QPushButton, QToolButton { padding: 3px 7px }
-QComboBox { padding: 2px 6px; min-width: 20px }
+QComboBox { padding: 2px 0 2px 4px; min-width: 20px }
+QComboBox::drop-down { width: 16px }
 QAbstractSpinBox { min-width: 30px; padding: 1px 14px }
-QTabBar::tab { padding: 3px 9px }
+QTabBar::tab { padding: 3px 4px }
 """
 
 
@@ -84,16 +86,19 @@ class EvolutionDock(_Dock):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
         plugin = self.plugin
-        self.aliasing, self.errors = AliasingPlots(plugin), ErrorPlots(plugin)
+        self.subbands, self.sweep = SubbandPlots(plugin), SweepPlots(plugin)
+        self.quantiles, self.errors = QuantilePlots(plugin), ErrorPlots(plugin)
         self.convergence, self.weight = ConvergencePlots(plugin), WeightPlots(plugin)
         self.glance, self.profile = GlancePlots(plugin), ProfilePlots(plugin)
         self.tabs = QTabWidget()
         for title, page in (
             ("At a glance", self.glance),
-            ("Aliasing", self.aliasing),
-            ("τ and thresholds", self.errors),
-            ("Convergence", self.convergence),
-            ("FISTA's λ", self.weight),
+            ("Subbands", self.subbands),
+            ("Q-Q", self.quantiles),
+            ("τ, thresholds", self.errors),
+            ("NMSE", self.convergence),
+            ("λ", self.weight),
+            ("Sweep", self.sweep),
             ("Profile", self.profile),
         ):
             self.tabs.setTabToolTip(self.tabs.addTab(page, title), page.__doc__)
@@ -109,16 +114,12 @@ class EvolutionDock(_Dock):
         self._mover = QTimer(self, singleShot=True, timeout=self._move_under_the_canvas)
 
     def show_page(self, subject: str) -> None:
-        """To the profile, or to a page about the state that has something to show."""
-        page = self.tabs.currentWidget()
-        if subject == "profile":
-            page = self.profile
-        elif page in (self.profile, self.glance):
-            page = (
-                self.errors
-                if self.plugin.workspace.loaded and self.plugin.workspace.reference is None
-                else self.glance
-            )
+        """The profile, the sweep, or a page about the state that has something to show."""
+        page, workspace = self.tabs.currentWidget(), self.plugin.workspace
+        if subject != "state":
+            page = {"profile": self.profile, "sweep": self.sweep}[subject]
+        elif page in (self.profile, self.glance, self.sweep):
+            page = self.errors if workspace.loaded and workspace.reference is None else self.glance
         self.tabs.setCurrentWidget(page)
 
     def showEvent(self, event: QShowEvent) -> None:

@@ -1,6 +1,7 @@
 """The plugin in one napari window: its controller and canvas, which all of its docks share."""
 
 import time
+from functools import partial
 from typing import Any
 
 from napari.layers import Layer
@@ -38,7 +39,7 @@ class PluginWindow(QObject):
         super().__init__(window := napari_private.main_window(viewer))
         self.viewer, self.qt_window = viewer, window
         self.controller = Controller(self)
-        self.controller.may_drop_work = lambda: may_drop_work(window, self.controller)
+        self.controller.may_drop_work = partial(may_drop_work, window, self.controller)
         self._docks: set[QWidget] = set()
         self._canvas: CellCanvas | None = None  # for as long as there is a dock
         self._left_behind: list[Layer] = []  # by the last canvas
@@ -161,14 +162,14 @@ class PluginWindow(QObject):
             was_opened_for_view = self._plots_close_with_view or plots is None
             self.dock(EVOLUTION_DOCK).show_page(page)
             self._plots_close_with_view = was_opened_for_view
-        elif plots and self._plots_close_with_view:
-            plots.parent().hide()
+        elif plots and self._plots_close_with_view and plots.tabs.currentWidget() is not plots.sweep:
+            plots.parent().hide()  # a sweep is looked through in every view
 
     def show_view(self, view: str) -> None:
         display = self.workspace.display
         if view != display.view or view == "state":
             self.show_plots_for("state" if view == "state" else "profile" if display.profiling else None)
-        display.view, display.drawing, display.solo = view, None, None
+        display.view, display.drawing, display.solo, display.playing = view, None, None, False
         self.cell_layers.restore()
         self.controller.redraw_now()
 

@@ -80,7 +80,7 @@ def test_zoom_and_pan_are_shared_and_survive_every_view(window):
     top_left = slice(0, 40), slice(0, 48)
     assert all(shows(name, *top_left) for name in ("Reference", "P-VDAMP", FISTA))
     window.view("state")
-    assert shows("Estimate: P-VDAMP", *top_left)
+    assert shows("Estimate: P-VDAMP, k = 0", *top_left)
     window.view("sampling")
     assert shows("Zero-filled preview", *top_left)
     window.press_f()
@@ -107,13 +107,13 @@ def test_f_flickers_wherever_the_focus_is(window):
     window.click(window.dock.sampling.tools["mask", "paint"])
     results, seed = window.dock.results, window.dock.sampling.common.controls["seed"].native
     for widget, name in zip(
-        (window.canvas, results.second, results.table, seed), ["P-VDAMP", FISTA] * 2, strict=True
+        (window.canvas, window.dock.display.second, results.table, seed), ["P-VDAMP", FISTA] * 2, strict=True
     ):
         window.press_f(widget)
         assert window.shown == [name]
-    window.enter(results.second, "Reference")
+    window.enter(window.dock.display.second, "Reference")
     assert window.shown == ["Reference"]
-    window.press_f(results.second)
+    window.press_f(window.dock.display.second)
     assert window.shown == ["P-VDAMP"]
 
 

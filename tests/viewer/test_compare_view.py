@@ -110,7 +110,7 @@ def test_flicker_difference_parts_coils_and_turning(window):
     window.run()
     bar, ours, fista = window.dock.display, window.library().image, window.library(method="fista").image
     window.choose(bar.more, "Difference")
-    window.enter(window.dock.results.second, FISTA)
+    window.enter(bar.second, FISTA)
     assert relative_error(window.layers["Difference"].data, np.abs(ours - fista)) < 2e-2
     window.enter(bar.part, "imaginary")
     for name, image in (("P-VDAMP", ours), (FISTA, fista)):
@@ -123,13 +123,13 @@ def test_flicker_difference_parts_coils_and_turning(window):
         return window.picture(FISTA)
 
     upright = picture()
-    for button, axis in ((bar.flip_vertical, 0), (bar.flip_horizontal, 1)):
-        window.click(button)
+    for axis, turn in enumerate(("Upside down", "Mirror")):
+        window.choose(bar.turn, turn)
         assert np.abs(picture() - np.flip(upright, axis)).mean() < 0.2 * np.abs(picture() - upright).mean()
-        window.click(button)
-    window.click(bar.transpose)
+        window.choose(bar.turn, turn)
+    window.choose(bar.turn, "Transpose")
     assert window.viewer.dims.order == (1, 0) and picture().shape[0] > picture().shape[1]
-    window.click(bar.transpose)
+    window.choose(bar.turn, "Transpose")
     window.choose(bar.more, "Coils")
     np.testing.assert_allclose(
         window.layers["Coil maps"].data[80:, 96:],
@@ -151,12 +151,12 @@ def test_one_click_sets_the_predicted_error_beside_the_true_one(window):
 def test_rows_and_labels_follow_the_iteration_and_the_settings(window):
     window.run()
     window.view("state")
-    window.plots.inspect.iteration.setValue(0)
+    window.plots.inspect.iteration.setValue(1)
     window.view("compare")
     window.settle()
-    first = window.library(max_iterations=1).metrics["nmse_db"]
-    assert float(window.table()["P-VDAMP, k = 0"][0]) == pytest.approx(first, abs=0.011)
-    assert window.placed("P-VDAMP, k = 0").cell.score == f"−{-first:.1f} dB"
+    first = window.library(max_iterations=2).metrics["nmse_db"]
+    assert float(window.table()["P-VDAMP, k = 1"][0]) == pytest.approx(first, abs=0.011)
+    assert window.placed("P-VDAMP, k = 1").cell.score == f"−{-first:.1f} dB"
     window.enter(window.dock.reconstruct.common.controls["wavelet"], "haar")
     assert FISTA in window.table() and "haar" in window.status
     for point in ((10, 10), (70, 10)):

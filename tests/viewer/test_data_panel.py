@@ -188,6 +188,14 @@ def test_work_of_format_2_opens(window):
     np.testing.assert_array_equal(run.frames[-1].image, run.result.image)
 
 
+def test_work_of_format_3_opens_with_its_selection_and_its_sweep(window):
+    window.open(WORK_V1.with_name("work_v3.h5"))
+    run, points = window.results.selected_run, window.results.sweep.points
+    assert run.settings.method == "fista" and window.table()[FISTA][0] == "-23.42"
+    assert pv.nmse(run.result.image, run.reference) == pytest.approx(-23.42, abs=0.01)
+    assert [(value, run.settings.damping) for value, run in points] == [(0.5, 0.5), (1, 1)]
+
+
 def test_nothing_that_took_work_is_dropped_without_asking(window, scan_file, tmp_path):
     buttons, other = QMessageBox.StandardButton, SAMPLE_DATA / "simulated_phantom.mat"
     window.layers["Mask"].paint((10, 10), 1)

@@ -1,5 +1,6 @@
 """Whatever a user does in whatever order, nothing breaks and the numbers stay true."""
 
+import csv
 import os
 import random
 
@@ -8,6 +9,8 @@ import pytest
 from truth import SAMPLE_DATA
 
 import napari_pvdamp as pv
+from napari_pvdamp.progress import finish
+from napari_pvdamp.viewer.export.results import saving_image, saving_table
 from napari_pvdamp.viewer.layer_metadata import KEY
 
 
@@ -30,14 +33,39 @@ def actions(window, chance, scan_file):
     def set_one(control, *values):
         return lambda: control.isEnabled() and window.enter(control, pick(values), settle=False)
 
+    def from_menu(button):
+        def act():
+            button.menu().aboutToShow.emit()
+            pick(button.menu().actions()).trigger()
+
+        return act
+
+    def start_a_sweep():
+        page, (setting, values) = window.plots.sweep, pick([("Levels", "2 3"), ("Acceleration R", "2 4")])
+        page.setting.setCurrentText(setting)
+        page.values.setText(values)
+        page.start.click()
+
+    def click_a_plot():
+        page = window.page(pick(["glance", "sweep"]))
+        if page.chart.rows:
+            window.click_plot(page, *(chance.uniform(*span) for span in page.items[0, 0].viewRange()))
+
     results, sampling, bar = dock.results, dock.sampling, dock.display
     return [
         *[press(dock.run_bar.run), press(*bar.views.values())] * 2,
         press(dock.run_bar.cancel, dock.run_bar.live, dock.data.all_slices),
         press(results.keep, results.remove, results.predict, results.region, results.whole),
         press(*sampling.tools.values(), sampling.shapes, sampling.undo, sampling.clear, sampling.redraw),
-        press(bar.profile, bar.flip_vertical, bar.transpose, bar.layer_list),
-        lambda: pick(bar.more.menu().actions()).trigger(),
+        press(bar.profile, bar.window_level, bar.reset_contrast, bar.layer_list),
+        from_menu(bar.turn),
+        from_menu(dock.run_bar.history),
+        lambda: window.plots.inspect.play.click(),
+        lambda: bar.second.setCurrentIndex(chance.randrange(bar.second.count())),
+        start_a_sweep,
+        click_a_plot,
+        set_one(dock.data.coils.controls["kind"].native, "none", "white"),
+        from_menu(bar.more),
         lambda: window.table() and results.table.selectRow(chance.randrange(len(window.table()))),
         lambda: window.plots.inspect.iteration.setValue(chance.randrange(6)),
         lambda: window.plots.tabs.setCurrentIndex(chance.randrange(window.plots.tabs.count())),
@@ -93,7 +121,45 @@ def check_the_table(window):
             yield cell.name
 
 
-def test_200_random_actions(window, scan_file):
+def check_the_captions(window):
+    """Against the masks and names of the runs themselves."""
+    results, selected = window.results, window.results.selected_run
+    for cell, layer, *_ in window.plugin.canvas.placer.placed:
+        if cell.result or (selected and cell.key in ("samples", "reference", "estimate")):
+            run = cell.result.slot.run if cell.result else selected
+            taken = run.sampling.mask
+            assert f"R = {run.sampling.region.sum() / taken.sum():.2f}" in cell.caption
+            assert run.inputs.data.scan.name in cell.caption
+            assert ("noise" in cell.caption) == bool(run.conditions["noise"])
+            if cell.key == "samples":
+                np.testing.assert_array_equal(layer.data, taken)
+            if cell.key == "reference":
+                np.testing.assert_array_equal(cell.values, run.reference)
+            if cell.key.startswith("result") and run.reference is not None and cell.score:
+                wanted = pv.nmse(cell.values, run.reference, results.region)
+                assert float(cell.score.replace("−", "-").split()[0]) == pytest.approx(wanted, abs=0.06)
+
+
+def check_the_exports(window, folder):
+    results, table = window.results, window.table()
+    if results.selected_run is None or results.display.view == "volume":
+        return
+    finish(saving_table(results, folder / "table.csv"))
+    finish(saving_image(results, folder / "image.npz"))
+    rows = [*csv.DictReader((folder / "table.csv").read_text(encoding="utf-8-sig").splitlines())]
+    assert [row["label"] for row in rows] == [name.removesuffix(" (kept)") for name in table]
+    for row, cells in zip(rows, table.values(), strict=True):
+        wanted = float(cells[0].replace("–", "nan"))
+        assert float(row["nmse_db"] or "nan") == pytest.approx(wanted, abs=0.011, nan_ok=True)
+    run, row = results.selected_run, rows[window.dock.results.table.currentRow()]
+    with np.load(folder / "image.npz") as saved:
+        np.testing.assert_array_equal(saved["mask"], run.sampling.mask)
+        if row["nmse_db"]:
+            found = pv.nmse(saved["image"], run.reference, results.region)
+            assert found == pytest.approx(float(row["nmse_db"]), abs=0.011)
+
+
+def test_200_random_actions(window, scan_file, tmp_path):
     chance = random.Random(int(os.environ.get("PVDAMP_WALK_SEED", 0)))
     choices, checked = actions(window, chance, scan_file), []
     for _ in range(200):
@@ -103,9 +169,12 @@ def test_200_random_actions(window, scan_file):
             window.settle()
             assert "unexpectedly" not in window.status
             checked += check_the_table(window)
+            check_the_captions(window)
+            check_the_exports(window, tmp_path)
         assert all(not layer.translate.any() for layer in window.viewer.layers if KEY not in layer.metadata)
     assert len(checked) > 20
     window.open(scan_file)
+    window.set(kind="none")
     window.run()
     window.view("compare")
     wanted = window.library(levels=window.workspace.settings.levels).metrics

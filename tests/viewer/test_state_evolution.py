@@ -9,50 +9,49 @@ from qtpy.QtCore import Qt
 from truth import SAMPLE_DATA, pyramid, relative_error
 from window import FISTA
 
+DETAILS = np.ones((80, 96), bool)
+DETAILS[:5, :6] = False
+
 
 def aliasing(window, **options):
     result = window.library(**options)
     return pyramid(result.unbiased - window.workspace.reference), np.sqrt(result.tau)
 
 
-def shows_histogram_of(window, values):
-    page = window.plots.aliasing
+def shows_histogram_of(window, values, mark=""):
+    page = window.plots.quantiles
     for name, part in (("real", values.real), ("imaginary", values.imag)):
         counts = np.histogram(part, np.linspace(-4, 4, 81))[0]
         np.testing.assert_allclose(page.chart.curves[name].y[::2] * 0.1 * part.size, counts, atol=3.1)
         kurtosis = scipy.stats.kurtosis(part, None, fisher=False)
-        assert f"variance {part.var():.2f}, kurtosis {kurtosis:.2f}" in page.caption.text()
+        assert f"variance {part.var():.2f}{mark}, kurtosis {kurtosis:.2f}" in page.caption.text()
     return True
 
 
 @pytest.fixture
 def page(window):
-    def show(name):
-        window.plots.tabs.setCurrentWidget(getattr(window.plots, name))
-        window.settle()
-        return getattr(window.plots, name)
-
-    show("aliasing")
-    return show
+    window.page("quantiles")
+    return window.page
 
 
 def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(window, page):
     window.run()
     window.view("state")
     assert window.shown[:3] == ["True aliasing", "Model √τ", "True over model"]
-    assert "drifts under the paper's damping" in window.plots.aliasing.caption.text()
+    assert window.plots.quantiles.verdict.text().startswith("P-VDAMP, k = 0. ")
     for key in (Qt.Key.Key_Home, Qt.Key.Key_Right, Qt.Key.Key_Right):
         window.qtbot.keyClick(window.plots.inspect.iteration, key)
     window.settle()
     error, model = aliasing(window, max_iterations=3)
     for name, wanted in zip(window.shown, (np.abs(error), model, np.abs(error / model)), strict=False):
         assert relative_error(window.layers[name].data, wanted) < 1e-2
-    assert window.shown[3] == "Estimate: P-VDAMP, k = 2" and shows_histogram_of(window, error / model)
-    curves = window.plots.aliasing.chart.curves
+    assert window.shown[3] == "Estimate: P-VDAMP, k = 2"
+    assert shows_histogram_of(window, (error / model)[DETAILS])
+    curves = window.plots.quantiles.chart.curves
     np.testing.assert_allclose(curves["gaussian"].y, scipy.stats.norm.pdf(curves["gaussian"].x, 0, 0.5**0.5))
     levels = scipy.stats.norm.cdf(curves["real quantiles"].x, 0, 0.5**0.5)
     np.testing.assert_allclose(
-        curves["real quantiles"].y[8:-8], np.quantile((error / model).real, levels)[8:-8], atol=0.05
+        curves["real quantiles"].y[8:-8], np.quantile((error / model)[DETAILS].real, levels)[8:-8], atol=0.05
     )
 
     trace = window.workspace.results.selected_run.trace
@@ -72,7 +71,7 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
     )
     np.testing.assert_array_equal(curves["threshold 12"].y, trace.thresholds[:, 12])
 
-    page("aliasing")
+    page("quantiles")
     window.enter(window.plots.inspect.coefficients, "level 2 horizontal")
     assert shows_histogram_of(window, (error / model)[20:40, :24])
     window.click(window.plots.inspect.draw)
@@ -80,9 +79,9 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
     window.click(window.plots.inspect.draw)
     assert window.workspace.results.pyramid_region[47:74, 7:59].all()
     assert shows_histogram_of(window, (error / model)[window.workspace.results.pyramid_region])
-    window.click(window.plots.aliasing.log)
-    assert window.plots.aliasing._items[0, 0, 0].getAxis("left").logMode
-    window.click(window.plots.aliasing.log)
+    window.click(window.plots.quantiles.log)
+    assert window.plots.quantiles.items[0, 0].getAxis("left").logMode
+    window.click(window.plots.quantiles.log)
 
 
 def test_plots_follow_the_selected_layer_and_the_theme_and_export(window, page, tmp_path):
@@ -91,8 +90,9 @@ def test_plots_follow_the_selected_layer_and_the_theme_and_export(window, page, 
     window.settle()
     run = window.workspace.results.selected_run
     error = run.wavelets.to_pyramid(run.frames[-1].r) - pyramid(window.workspace.reference)
-    assert window.plots.aliasing.chart.rows[0][0].title == f"{FISTA}, k = {run.returned}, all coefficients"
-    assert shows_histogram_of(window, error / np.sqrt(np.mean(np.abs(error) ** 2)))
+    assert window.plots.quantiles.verdict.text().startswith(f"{FISTA}, k = {run.returned}. Not Gaussian")
+    error = error[DETAILS]
+    assert shows_histogram_of(window, error / np.sqrt(np.mean(np.abs(error) ** 2)), " (fitted)")
     curves = page("convergence").chart.curves
     assert curves["P-VDAMP by iteration"].y[1] == pytest.approx(
         window.library(max_iterations=2).metrics["nmse_db"], abs=0.01
@@ -142,8 +142,13 @@ def test_without_a_reference_there_are_predictions_tau_and_a_reason(window, page
     assert window.table()["P-VDAMP"][3] == f"{window.library(validate=True).validation.nmse_db:.1f}"
     assert window.table()["P-VDAMP"][:3] == ["–"] * 3 and "no true image" in window.dock.results.notes.text()
     window.view("state")
-    assert relative_error(window.layers["Model √τ"].data, np.sqrt(window.library().tau)) < 1e-2
-    assert "no true image" in window.plots.aliasing.caption.text() and not window.plots.aliasing.chart.curves
+    assert (
+        relative_error(window.layers["Model √τ"].data, np.sqrt(window.library(max_iterations=1).tau)) < 1e-2
+    )
+    assert (
+        "τ is expected to hold" in window.plots.quantiles.verdict.text()
+        and not window.plots.quantiles.chart.curves
+    )
     assert {"predicted 12", "threshold 12"} <= set(page("errors").chart.curves)
     own = window.workspace.sampling
     window.enter(window.dock.sampling.common.controls["acceleration"], 1.5)
@@ -152,16 +157,60 @@ def test_without_a_reference_there_are_predictions_tau_and_a_reason(window, page
     np.testing.assert_allclose(window.workspace.sampling.density, own.density * added.density)
 
 
-def test_at_a_glance_sets_pvdamps_histograms_over_fistas(window, page):
+def test_at_a_glance_sets_pvdamp_beside_fista_and_a_click_on_the_map_chooses(window, page):
     window.run()
-    chart = page("glance").chart
-    assert [(row[0].y, len(row)) for row in chart.rows] == [("P-VDAMP", 3), ("FISTA", 3)]
-    assert sum(map(len, chart.small)) == 13
+    window.view("state")
+    glance = page("glance")
+    heat_map, ours, fista = glance.chart.rows[0]
+    assert all(plot.x and plot.y for plot in (heat_map, ours, fista)) and "Gaussian" in glance.legend.text()
+    assert "(fitted)" in fista.title and "(fitted)" not in ours.title
+    assert all(curve.y.max() < plot.y_range[1] for plot in (ours, fista) for curve in plot.curves)
     error, model = aliasing(window, max_iterations=1)
-    values = np.r_[(error / model).real.ravel(), (error / model).imag.ravel()]
+    values = np.r_[(error / model)[DETAILS].real, (error / model)[DETAILS].imag]
     counts = np.histogram(values, np.linspace(-4, 4, 81))[0]
-    np.testing.assert_allclose(chart.curves["P-VDAMP, k = 0"].y[::2] * 0.1 * values.size, counts, atol=3.1)
-    assert chart.curves["FISTA, k = 0"].colour == window.placed(FISTA).cell.colour
+    np.testing.assert_allclose(ours.curves[0].y[::2] * 0.1 * values.size, counts, atol=3.1)
+
+    window.click_plot(glance, 2, 0)  # the finest band lies at the bottom
+    error, model = (each[40:, 48:] for each in aliasing(window, max_iterations=3))
+    ratio = np.sum(np.abs(error) ** 2) / np.sum(model**2)
+    assert heat_map.ratios[2, 0] == pytest.approx(ratio, rel=0.01)
+    assert glance.verdict.text().startswith("P-VDAMP, k = 2, level 1 diagonal. ")
+    assert window.shown[3] == "Estimate: P-VDAMP, k = 2"
+    assert f"over τ: {ratio:.2f}." in page("quantiles").caption.text()
+    assert page("errors").chart.curves["ratio"].y[2] == pytest.approx(ratio, rel=0.01)
+    subbands = page("subbands")
+    window.click_plot(subbands, 0, 0.2, (1, 2))
+    assert window.plots.inspect.coefficients.currentText() == "level 2 horizontal"
+
+
+def test_fistas_histogram_is_of_its_own_subband_and_says_how_its_run_differs(window, page):
+    window.run()
+    window.click(window.dock.reconstruct.methods["pvdamp"])
+    window.set(wavelet="haar", acceleration=3)
+    window.run()
+    window.select(next(name for name in window.table() if name.startswith("P-VDAMP")))
+    window.enter(window.plots.inspect.coefficients, "level 1 diagonal")
+    _, ours, fista = page("glance").chart.rows[0]
+    assert "R=5" in ours.title and "R=3" in fista.title and "haar" in fista.title
+    run = window.results.runs_in_view[-1]
+    error = run.wavelets.to_pyramid(run.frames[-1].r) - pyramid(window.workspace.reference, "haar")
+    values = np.r_[error[40:, 48:].real, error[40:, 48:].imag]
+    assert fista.title.endswith(f"{scipy.stats.kurtosis(values, None, fisher=False):.1f}")
+
+
+def test_play_shows_every_iteration_with_images_and_plots_in_step(window, page):
+    window.set(max_iterations=5)
+    window.run()
+    window.view("state")
+    glance, play, seen = page("glance"), window.plots.inspect.play, []
+
+    def has_stopped():
+        seen.append((window.placed("Model √τ").cell.score, glance.verdict.text().split(".")[0]))
+        return not play.isChecked()
+
+    window.click(play, settle=False)
+    window.wait(has_stopped)
+    assert [*dict.fromkeys(seen)] == [(f"k = {k}", f"P-VDAMP, k = {k}") for k in range(5)]
 
 
 def test_refined_is_examined_through_its_cross_fitted_image(window, page):

@@ -12,11 +12,11 @@ from napari_pvdamp.viewer.controller import Controller
 _BUTTON = QMessageBox.StandardButton
 
 
-def may_drop_work(window: QWidget, controller: Controller) -> bool:
-    """True if nothing is unsaved, or if the user has now saved it or given it up."""
-    if not (unsaved := controller.workspace.unsaved_items):
+def may_drop_work(window: QWidget, controller: Controller, items: dict[object, str] | None = None) -> bool:
+    """Of all the work, or of these items. True if nothing is unsaved, or if it is now saved or given up."""
+    if not (unsaved := controller.workspace.unsaved_items(items)):
         return True
-    text = f"This scan has work that is not saved: {', '.join(unsaved)}. Save it first?"
+    text = f"This will drop work that is not saved: {', '.join(unsaved)}. Save it first?"
     buttons = _BUTTON.Save | _BUTTON.Discard | _BUTTON.Cancel
     answer = QMessageBox.question(window, "Unsaved work", text, buttons, _BUTTON.Save)
     if answer != _BUTTON.Save:
@@ -27,4 +27,4 @@ def may_drop_work(window: QWidget, controller: Controller) -> bool:
             finish(saving_work(controller, Path(name if Path(name).suffix else f"{name}.h5")))
     except InputError as error:
         controller.fail(error)
-    return not controller.workspace.unsaved_items
+    return not controller.workspace.unsaved_items(items)

@@ -47,6 +47,8 @@ def run_volume(controller: Controller) -> None:
     )
     work = results.volumes.get(settings.method)
     if work is None or workspace.changes_since(work):
+        if work and work.volume.done.any() and not controller.may_drop_work({work.progress_key: "volume"}):
+            return
         has_reference = workspace.reference is not None
         work = VolumeWork(Volume.of(plan), settings, inputs, workspace.sampling.acceleration, has_reference)
     results.volumes[settings.method], workspace.display.view = work, "volume"

@@ -6,6 +6,7 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QFont, QFontMetricsF, QLinearGradient, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
+from napari_pvdamp.analysis.colours import HIGHLIGHT
 from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
 from napari_pvdamp.viewer.canvas.cells import Scale
@@ -76,12 +77,39 @@ class Captions(QWidget):
         for placed in self._placer.placed:
             self._outline(painter, placed, placed.cell.key in readouts)
             self._title(painter, placed)
-            self._tag(painter, placed.box, readouts.get(placed.cell.key, ""), Qt.AlignmentFlag.AlignBottom)
+            self._tag(
+                painter,
+                self._own_half(placed),
+                readouts.get(placed.cell.key, ""),
+                Qt.AlignmentFlag.AlignBottom,
+            )
+        self._wipe_line(painter)
         self._colour_bars(painter)
         painter.end()
 
+    def _own_half(self, placed: PlacedCell) -> Box:
+        """Where its texts go. In a wipe they stay put while the line moves."""
+        if self._placer.wipe_line is None:
+            return placed.box
+        left, right = placed.box.split(0.5)
+        return left if placed.cell.wipe_side == "left" else right
+
+    def _wipe_line(self, painter: QPainter) -> None:
+        if (x := self._placer.wipe_line) is None:
+            return
+        box = self._placer.placed[0].box
+        painter.save()
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(QPen(QColor(HIGHLIGHT), 1))
+        painter.drawLine(QPointF(x, box.top), QPointF(x, box.top + box.height))
+        painter.setBrush(QColor(0, 0, 0, 170))
+        handle = QRectF(x - 11, box.middle[0] - 11, 22, 22)
+        painter.drawEllipse(handle)
+        painter.drawText(handle, int(Qt.AlignmentFlag.AlignCenter), "↔")
+        painter.restore()
+
     def _title(self, painter: QPainter, placed: PlacedCell) -> None:
-        cell, box, metrics = placed.cell, placed.box, QFontMetricsF(self.title_font)
+        cell, box, metrics = placed.cell, self._own_half(placed), QFontMetricsF(self.title_font)
         strip = QRectF(box.left, box.top - TITLE, box.width, TITLE)
         painter.fillRect(strip, self._background)
         if cell.colour:
@@ -117,7 +145,7 @@ class Captions(QWidget):
             )
         if is_pointed_at and (under := self._pointer.under()):
             y, x = viewport.to_screen(under[1], box)
-            painter.setPen(QPen(QColor("#5fe3ff"), 1))
+            painter.setPen(QPen(QColor(HIGHLIGHT), 1))
             painter.drawEllipse(QPointF(x, y), 4, 4)
         painter.restore()
 

@@ -137,11 +137,11 @@ class CellCanvas:
         with cell_layers.own_changes():
             self.drawing.follow_shapes()
             columns, known = self._arrange()
-            if not cell_layers.prepare(known, columns):
+            if not cell_layers.prepare(known, columns, hidden_too=not workspace.display.playing):
                 return False
             self.columns = columns
             placer.set_image(workspace.scan.kspace.shape[2:], workspace.scan.voxel_size)
-            placer.place(cell_layers.present(columns))
+            placer.place(cell_layers.present(columns), workspace.display.wipe)
             if cell_layers.shapes is not None and placer.placed and placer.placed[0].layer.ndim == 2:
                 for name in ("scale", "translate"):
                     if (

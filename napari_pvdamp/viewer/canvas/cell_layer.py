@@ -44,6 +44,17 @@ class CellLayer:
         self.layer.contrast_limits_range = (2 * scale.limits[0], 2 * scale.limits[1] or 1)
         self.layer.contrast_limits, self.layer.colormap = scale.limits, scale.colormap
 
+    @property
+    def has_changed_contrast(self) -> bool:
+        scale = self.cell.scale
+        return scale is not None and (
+            tuple(self.layer.contrast_limits) != scale.limits or self.layer.gamma != 1
+        )
+
+    def reset_contrast(self) -> None:
+        if self.cell.scale and self.has_changed_contrast:
+            self.layer.contrast_limits, self.layer.gamma = self.cell.scale.limits, 1
+
     def reset(self) -> None:
         """Forget what the user did to it."""
         self.layer.name = self.cell.name

@@ -92,6 +92,15 @@ class CellLayers:
                     )
                     layer.gamma = event.source.gamma
 
+    @property
+    def has_changed_contrast(self) -> bool:
+        return any(held.has_changed_contrast for held in self._layers.values())
+
+    def reset_contrast(self) -> None:
+        with self.own_changes():
+            for held in self._layers.values():
+                held.reset_contrast()
+
     def with_user_visibility(self, columns: Columns, known: Mapping[str, Cell]) -> Columns:
         """Without what the user hid or deleted, and with what they showed."""
         kept = [
@@ -106,7 +115,7 @@ class CellLayers:
         ]
         return [column for column in kept if any(column)] + added
 
-    def prepare(self, known: Mapping[str, Cell], needed: Columns) -> bool:
+    def prepare(self, known: Mapping[str, Cell], needed: Columns, hidden_too: bool = True) -> bool:
         """Make the `needed` layers, hidden, and update the `known` ones. False if there is more to do."""
         deadline = time.perf_counter() + _TIME_SLICE
         with self.own_changes():
@@ -114,8 +123,9 @@ class CellLayers:
             missing = [cell for cell in cells_in(needed) if cell.key not in self._layers]
             while missing and time.perf_counter() < deadline:
                 self._add(missing.pop(0))
-            for key, held in self._layers.items() if not missing else ():
-                held.update(known[key])
+            keys = [*self._layers] if hidden_too else [cell.key for cell in cells_in(needed)]
+            for key in () if missing else keys:
+                self._layers[key].update(known[key])
         return not missing
 
     def _remove_all_but(self, known: Mapping[str, Cell]) -> None:

@@ -18,6 +18,7 @@ from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.layout import Box, Viewport, lay_out
 from napari_pvdamp.viewer.layer_metadata import KEY
 
+_MOST_OBLONG = 20  # a voxel's sides in the plane; beyond that the header is taken to be wrong
 _EVERYWHERE = Box(-1e5, -1e5, 2e5, 2e5)
 
 
@@ -26,6 +27,12 @@ class PlacedCell(NamedTuple):
     layer: Layer
     box: Box
     title: str
+    visible: Box  # all of `box`, but in a wipe
+
+
+def _title(cell: Cell, column: list[tuple[Cell, Layer] | None]) -> str:
+    """The short one, if the image that it belongs to stands above it."""
+    return cell.title if cell.title and column[0] and not column[0][0].title else cell.name
 
 
 class CellPlacer:
@@ -71,30 +78,43 @@ class CellPlacer:
         """Of an image on the screen, in world units."""
         return (self._matrix * self._pixel)[[*self.viewport.axes]]
 
+    @property
+    def wipe_line(self) -> float | None:
+        """Its x on the screen, if there is one."""
+        is_wipe = len(self.placed) == 2 and self.placed[0].box == self.placed[1].box
+        return self.placed[1].visible.left if is_wipe else None
+
     def at(self, spot: np.ndarray) -> PlacedCell | None:
-        return next((each for each in self.placed if each.box.holds(spot)), None) if self.is_flat else None
+        return (
+            next((each for each in self.placed if each.visible.holds(spot)), None) if self.is_flat else None
+        )
 
     def set_image(self, matrix: tuple[int, ...], voxel_size: tuple[float, ...] | None) -> None:
         sides = np.array(voxel_size[-2:] if voxel_size else (1, 1), float)
-        is_usable = np.isfinite(sides).all() and 0 < sides.max() < 20 * sides.min()
+        is_usable = np.isfinite(sides).all() and 0 < sides.max() < _MOST_OBLONG * sides.min()
         self._matrix, self._pixel = np.array(matrix, float), sides / sides.min() if is_usable else np.ones(2)
 
-    def place(self, columns: list[list[tuple[Cell, Layer] | None]]) -> None:
+    def place(self, columns: list[list[tuple[Cell, Layer] | None]], wipe: float) -> None:
+        """`wipe` is the share of the width that the left of two cells in one box has."""
         displayed = self.viewer.dims.displayed
         self.viewport.axes = (1, 0) if displayed[-1] < displayed[-2] else (0, 1)
         down, across = (str(way) for way in self.viewer.scene.camera.orientation2d)
         self.viewport.signs = (1 if down == "down" else -1, 1 if across == "right" else -1)
-        boxes = lay_out([*map(len, columns)], [*self.shape], self.viewer.canvas.size) if columns else []
-        self.placed = [
-            PlacedCell(
-                *held,
-                box,
-                held[0].title if held[0].title and column[0] and not column[0][0].title else held[0].name,
-            )
-            for column, its_boxes in zip(columns, boxes, strict=True)
-            for held, box in zip(column, its_boxes, strict=True)
-            if held
-        ]
+        cells = [each for column in columns for each in column if each]
+        if len(cells) == 2 and all(cell.wipe_side for cell, _ in cells):
+            ((box,),) = lay_out([1], [*self.shape], self.viewer.canvas.size)
+            self.placed = [
+                PlacedCell(cell, layer, box, cell.name, part)
+                for (cell, layer), part in zip(cells, box.split(wipe), strict=True)
+            ]
+        else:
+            boxes = lay_out([*map(len, columns)], [*self.shape], self.viewer.canvas.size) if columns else []
+            self.placed = [
+                PlacedCell(*each, box, _title(each[0], column), box)
+                for column, its_boxes in zip(columns, boxes, strict=True)
+                for each, box in zip(column, its_boxes, strict=True)
+                if each
+            ]
         self.update_camera()
 
     def fit(self) -> None:
@@ -114,13 +134,13 @@ class CellPlacer:
         if not any(layer.visible and KEY not in layer.metadata for layer in self.viewer.layers):
             view.keep_inside()  # a user's layer may be larger than ours
         zoom = (view.zoom if is_flat else 1) * first.width / self.shape[1]
-        for _, layer, box, _ in self.placed:
+        for _, layer, box, _, visible in self.placed:
             scale = self._pixel * self._matrix / layer.data.shape[-2:]
             offset = ((box.middle - first.middle) * view.signs / zoom)[[*view.axes]]
             for name, value in (("scale", scale), ("translate", offset + (scale - self._pixel) / 2)):
                 if not np.allclose(getattr(layer, name)[-2:], value):
                     setattr(layer, name, (*getattr(layer, name)[:-2], *value))
-            self._clip(layer, box if is_flat else _EVERYWHERE)
+            self._clip(layer, visible if is_flat else _EVERYWHERE)
         if is_flat:
             self._set_camera(zoom)
 

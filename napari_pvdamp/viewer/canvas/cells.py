@@ -41,6 +41,7 @@ class Cell:
     colour: str | None = None  # its method's
     result: ResultId | None = None  # that selecting it selects
     values: np.ndarray | None = None  # what saving this layer writes, if not its data
+    wipe_side: str = ""  # left or right, for two cells that share one box
     inputs: Inputs | None = None  # that it was made from
     caption: str = ""  # those in words, for an exported figure
 

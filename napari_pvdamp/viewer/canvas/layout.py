@@ -28,6 +28,11 @@ class Box(NamedTuple):
     def middle(self) -> np.ndarray:
         return np.array([self.top, self.left]) + self.size / 2
 
+    def split(self, share: float) -> tuple["Box", "Box"]:
+        """Into a left part, with this share of the width, and a right one."""
+        left = self._replace(width=round(share * self.width))
+        return left, self._replace(left=self.left + left.width, width=self.width - left.width)
+
     def holds(self, spot: np.ndarray) -> bool:
         return bool((np.abs(spot - self.middle) <= self.size / 2).all())
 

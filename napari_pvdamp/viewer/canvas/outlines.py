@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import skimage.measure
 
+from napari_pvdamp.analysis.colours import HIGHLIGHT
 from napari_pvdamp.viewer.model.results import Results
 
 
@@ -17,7 +18,7 @@ class Outline(NamedTuple):
 
 def _around(domain: str, inside: np.ndarray) -> list[Outline]:
     contours = skimage.measure.find_contours(np.pad(inside, 1).astype(np.float32), 0.5)
-    return [Outline(domain, (contour - 0.5) / inside.shape, "#5fe3ff") for contour in contours]
+    return [Outline(domain, (contour - 0.5) / inside.shape, HIGHLIGHT) for contour in contours]
 
 
 def outlines(results: Results, shape: tuple[int, ...]) -> list[Outline]:
@@ -30,7 +31,7 @@ def outlines(results: Results, shape: tuple[int, ...]) -> list[Outline]:
         for index, band in enumerate(run.wavelets.bands):
             (top, bottom), (left, right) = ((side.start, side.stop) for side in band.window)
             corners = np.array([(top, left), (top, right), (bottom, right), (bottom, left), (top, left)])
-            style = ("#5fe3ff", 2.0) if index == results.selected_band() else ("#7f8c99", 0.6)
+            style = (HIGHLIGHT, 2.0) if index == results.selected_band() else ("#7f8c99", 0.6)
             found.append(Outline("pyramid", corners / run.wavelets.padded, *style))
         if display.use_pyramid_region and results.pyramid_region is not None:
             found += _around("pyramid", results.pyramid_region)

@@ -1,4 +1,8 @@
-"""The mouse on the canvas: zoom, pan, clicks, the profile's line, and the values that it points at."""
+"""The mouse on the canvas: zoom, clicks, drags, and the values that it points at."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from qtpy.QtCore import QEvent, QObject, Qt, Signal
@@ -14,6 +18,15 @@ from napari_pvdamp.viewer.model.results import Results
 _NO_MODIFIER = Qt.KeyboardModifier.NoModifier
 _ZOOM_PER_NOTCH, _NOTCH = 1.25, 120  # Qt counts a wheel's notch as 120
 _LEAST_DRAG = 4  # pixels; a shorter one is a click
+_WIPE_REACH = 12  # pixels from the line, within which a press takes hold of it
+_WINDOW_DRAG = 250  # pixels that double the window, or move the level by one window
+
+
+class _Press(NamedTuple):
+    placed: PlacedCell
+    position: np.ndarray  # in the image
+    spot: np.ndarray  # on the screen
+    drag: Callable[["_Press", np.ndarray], None]
 
 
 def _spot(event: QMouseEvent | QWheelEvent) -> np.ndarray:
@@ -50,9 +63,7 @@ class Pointer(QObject):
         super().__init__(canvas := napari_private.canvas_widget(placer.viewer))
         self._controller, self._placer = controller, placer
         self._spot: np.ndarray | None = None
-        self._press: tuple[PlacedCell, np.ndarray, np.ndarray] | None = (
-            None  # the cell, position and spot of a press
-        )
+        self._press: _Press | None = None
         self._band_before: int | None = None
         canvas.installEventFilter(self)
 
@@ -137,44 +148,73 @@ class Pointer(QObject):
         return True
 
     def _on_press(self, event: QMouseEvent) -> bool:
-        if event.button() != Qt.MouseButton.LeftButton or self._is_for_a_tool(event):
+        is_right = event.button() == Qt.MouseButton.RightButton
+        if not (is_right or event.button() == Qt.MouseButton.LeftButton) or self._is_for_a_tool(event):
             return False
-        placed = self._nearest(event)
-        self._press = placed, self._placer.viewport.to_image(_spot(event), placed.box), _spot(event)
+        placed, spot = self._nearest(event), _spot(event)
+        display, line = self._results.display, self._placer.wipe_line
+        if is_right and placed.cell.bar is None:
+            return False
+        drag: Callable[[_Press, np.ndarray], None]
+        if not is_right and line is not None and abs(spot[1] - line) <= _WIPE_REACH:
+            drag = self._drag_wipe
+        elif (is_right or display.windowing) and placed.cell.scale:
+            drag = partial(self._drag_window, limits=tuple(placed.layer.contrast_limits))
+        elif display.profiling and placed.cell.domain == "image":
+            drag = self._drag_profile
+        else:
+            drag = self._drag_pan
+        self._press = _Press(placed, self._placer.viewport.to_image(spot, placed.box), spot, drag)
         self.parent().setFocus()
         return True
 
+    def _drag_pan(self, press: _Press, spot: np.ndarray) -> None:
+        self._placer.viewport.pan_to(press.position, spot, press.placed.box)
+        self._placer.update_camera()
+
+    def _drag_profile(self, press: _Press, spot: np.ndarray) -> None:
+        ends = press.position, self._placer.viewport.to_image(spot, press.placed.box)
+        self._results.display.profile = [
+            [*map(float, _pixel(end, press.placed.layer.data.shape))] for end in ends
+        ]
+        self._controller.redraw_now()
+
+    def _drag_wipe(self, press: _Press, spot: np.ndarray) -> None:
+        box = press.placed.box
+        self._results.display.wipe = float(np.clip((spot[1] - box.left) / box.width, 0, 1))
+        self._controller.redraw_now()
+
+    def _drag_window(self, press: _Press, spot: np.ndarray, limits: tuple[float, float]) -> None:
+        """As on a scanner's console: right widens the window, and up brightens. Cells on one scale follow."""
+        down, right = (spot - press.spot) / _WINDOW_DRAG
+        width = limits[1] - limits[0]
+        level, width = np.mean(limits) + down * width, width * 2 ** np.clip(right, -8, 8)
+        press.placed.layer.contrast_limits = (level - width / 2, level + width / 2)
+
     def _on_move(self, event: QMouseEvent) -> bool:
-        if self._press is None:
-            return False
-        (placed, start, _), viewport, display = self._press, self._placer.viewport, self._results.display
-        if display.profiling and placed.cell.domain == "image":
-            ends = (start, viewport.to_image(_spot(event), placed.box))
-            display.profile = [[*map(float, _pixel(end, placed.layer.data.shape))] for end in ends]
-            self._controller.redraw_now()
-        else:
-            viewport.pan_to(start, _spot(event), placed.box)
-            self._placer.update_camera()
-        return True
+        if self._press is not None:
+            self._press.drag(self._press, _spot(event))
+        return self._press is not None
 
     def _on_release(self, event: QMouseEvent) -> bool:
         if self._press is None:
             return False
-        (placed, position, start), self._press, results = self._press, None, self._results
-        display, self._band_before = results.display, results.display.band
-        if np.abs(_spot(event) - start).max() < _LEAST_DRAG and placed.box.holds(start):
-            if placed.cell.domain == "pyramid":
-                band = _band_at(results, position)
-                display.band, display.use_pyramid_region = None if band == display.band else band, False
-            elif (
-                (result := placed.cell.result)
-                and result != results.selected
-                and display.view == "compare"
-                and result.slot.run
-            ):
-                results.pick(result)
-            self._controller.redraw_now()
+        press, self._press, self._band_before = self._press, None, self._results.display.band
+        is_click = np.abs(_spot(event) - press.spot).max() < _LEAST_DRAG and press.placed.box.holds(
+            press.spot
+        )
+        if is_click and event.button() == Qt.MouseButton.LeftButton:
+            self._click(press)
         return True
+
+    def _click(self, press: _Press) -> None:
+        results, display, result = self._results, self._results.display, press.placed.cell.result
+        if press.placed.cell.domain == "pyramid":
+            band = _band_at(results, press.position)
+            display.band, display.use_pyramid_region = None if band == display.band else band, False
+        elif result and result != results.selected and display.view == "compare" and result.slot.run:
+            results.pick(result)
+        self._controller.redraw_now()
 
     def _on_double_click(self, event: QMouseEvent) -> bool:
         if self._is_for_a_tool(event):

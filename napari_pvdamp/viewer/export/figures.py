@@ -1,11 +1,11 @@
-"""The view or the plots as a captioned figure on white, drawn off the window's thread."""
+"""The view as a captioned figure on white, drawn off the window's thread."""
 
 import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -13,8 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter
 
+from napari_pvdamp.analysis.colours import HIGHLIGHT
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.viewer.actions.files import check_target, write
@@ -24,22 +26,21 @@ from napari_pvdamp.viewer.canvas.cells import Cell, Scale
 from napari_pvdamp.viewer.canvas.layout import Viewport
 from napari_pvdamp.viewer.canvas.outlines import Outline
 from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.model.inputs import describe
-from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.viewer.runner import call
 
 SUFFIXES = (".png", ".pdf", ".svg")
 # Text stays text, and a $ in a file's name is no formula.
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "text.parse_math": False, "font.size": 8}
 _PANEL = 2.4  # inches, along an image's longer side
+_TITLE_LETTERS = 36  # that fit across that
 
 
-def _caption(origins: Iterable[str]) -> str:
+def origins_text(origins: Iterable[str]) -> str:
     """What the pictures were made from. Where they differ, their titles say which is which."""
     return "; ".join(dict.fromkeys(filter(None, origins))) + "."
 
 
-def _export(controller: Controller, path: Path, draw: Callable[[], Figure], caption: str) -> None:
+def save_figure(controller: Controller, path: Path, draw: Callable[[], Figure], caption: str) -> None:
     def save() -> None:
         with matplotlib.rc_context(_STYLE), atomic_write(path) as temporary:
             figure = draw()
@@ -58,119 +59,82 @@ def _colours(placed: PlacedCell) -> ScalarMappable:
     return ScalarMappable(PowerNorm(placed.layer.gamma, *placed.layer.contrast_limits), ramp)
 
 
-def _draw_cell(
-    axes: Axes,
-    cell: Cell,
-    plane: np.ndarray,
-    colours: ScalarMappable,
-    view: Viewport,
-    outlines: list[Outline],
-) -> None:
-    style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
-    plane = plane.transpose(view.axes)
-    axes.imshow(plane, **style, aspect="auto", extent=(0, 1, 1, 0), interpolation="antialiased")
+class _Picture(NamedTuple):
+    """A copy of what a cell shows, which the window may go on changing."""
+
+    placed: PlacedCell
+    plane: np.ndarray
+    colours: ScalarMappable
+
+    @classmethod
+    def of(cls, placed: PlacedCell, slice_index: int) -> "_Picture":
+        data: Any = placed.layer.data if placed.cell.scale else placed.cell.values
+        return cls(
+            placed, np.array(data[slice_index] if data.ndim == 3 else data, np.float32), _colours(placed)
+        )
+
+
+def _draw_cell(axes: Axes, picture: _Picture, view: Viewport, outlines: list[Outline]) -> None:
+    (cell, _, box, title, visible), colours = picture.placed, picture.colours
+    style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "interpolation": "antialiased"}
+    image = axes.imshow(picture.plane.transpose(view.axes), **style, aspect="auto", extent=(0, 1, 1, 0))
     for outline in (each for each in outlines if each.domain == cell.domain):
         axes.plot(*outline.points[:, view.axes[::-1]].T, color=outline.colour, linewidth=0.6 * outline.width)
     (y, x), (down, right) = view.centre[[*view.axes]], np.array(view.signs) * 0.5 / view.zoom
     axes.set(xlim=(x - right, x + right), ylim=(y + down, y - down), xticks=[], yticks=[])
-    axes.set_title("\n".join(filter(None, (textwrap.fill(cell.name, 36), cell.score))), fontsize=8, pad=3)
+    lines = (textwrap.fill(text, _TITLE_LETTERS) for text in (title, cell.score, cell.remark) if text)
+    side: Any = "center" if visible == box else cell.wipe_side
+    axes.set_title("\n".join(lines), fontsize=8, pad=3, loc=side)
+    if visible != box:
+        left, width = (visible.left - box.left) / box.width, visible.width / box.width
+        image.set_clip_path(Rectangle((left, 0), width, 1, transform=axes.transAxes))
+        if cell.wipe_side == "right":
+            axes.plot([left, left], [0, 1], color=HIGHLIGHT, linewidth=0.6, transform=axes.transAxes)
+        return
     for spine in axes.spines.values():
         spine.set(color=cell.colour or "black", linewidth=1.5 if cell.colour else 0.5)
 
 
-def export_view(canvas: CellCanvas, controller: Controller, path: Path) -> None:
-    results, placed = controller.workspace.results, canvas.placer.placed
-    if not placed:
-        raise InputError("There is nothing on show to export.")
-    rows, columns = (sorted({each.box[axis] for each in placed}) for axis in (0, 1))
-    height, width = _PANEL * canvas.placer.shape / canvas.placer.shape.max() * (2 if len(placed) == 1 else 1)
-    view, outlines, colours = (
-        replace(canvas.placer.viewport),
-        canvas.captions.outlines,
-        [*map(_colours, placed)],
+def _view_figure(
+    pictures: list[_Picture], shape: np.ndarray, view: Viewport, outlines: list[Outline]
+) -> Figure:
+    boxes = dict.fromkeys(each.placed.box for each in pictures)
+    tops, lefts = sorted({box.top for box in boxes}), sorted({box.left for box in boxes})
+    height, width = _PANEL * shape / shape.max() * (2 if len(boxes) == 1 else 1)
+    figure = Figure(
+        (max(width * len(lefts) + 1.1, 4), (height + 0.55) * len(tops) + 0.6), layout="compressed"
     )
-    data: list[Any] = [each.layer.data if each.cell.scale else each.cell.values for each in placed]
-    planes = [np.array(each[results.slice_index] if each.ndim == 3 else each, np.float32) for each in data]
-
-    def draw() -> Figure:
-        figure = Figure(
-            (max(width * len(columns) + 1.1, 4), (height + 0.42) * len(rows) + 0.6), layout="compressed"
-        )
-        grid, bars = figure.add_gridspec(len(rows), len(columns)), dict[Scale, tuple[Any, list[Axes]]]()
-        for (cell, _, box, title), plane, its_colours in zip(placed, planes, colours, strict=True):
-            axes = figure.add_subplot(
-                grid[rows.index(box.top), columns.index(box.left)], box_aspect=height / width
-            )
-            _draw_cell(axes, replace(cell, name=title), plane, its_colours, view, outlines)
-            if cell.bar:
-                bars.setdefault(cell.bar, (its_colours, []))[1].append(axes)
-        for scale, (its_colours, all_axes) in bars.items():
-            ticks = FuncFormatter(lambda value, _, unit=scale.unit: f"{value / unit:.3g}")
-            steps = np.linspace(its_colours.norm.vmin, its_colours.norm.vmax, 5)
-            figure.colorbar(
-                its_colours, ax=all_axes, label=scale.name, format=ticks, ticks=steps, pad=0.02, aspect=25
-            )
-        return figure
-
-    caption, scores = (
-        _caption(each.cell.caption for each in placed),
-        "".join(each.cell.score for each in placed),
-    )
-    if "dB" in scores:
-        caption += f" Scores are NMSE over the {'object' if results.region is None else 'outlined region'}."
-    if "≈" in scores:
-        caption += " ≈ marks a prediction from held-out samples."
-    _export(controller, path, draw, caption)
-
-
-def _draw_plot(axes: Axes, plot: Plot) -> None:
-    for curve in plot.curves:
-        style: dict[str, Any] = {
-            "linestyle": "--" if curve.dashed else "-",
-            "marker": "o" if curve.dots or len(curve.x) == 1 else "",
-        }
-        colour = "black" if curve.colour == TEXT_COLOUR else curve.colour
-        axes.plot(curve.x, curve.y, color=colour, label=curve.name, linewidth=1, markersize=2.5, **style)
-    axes.set(
-        xlabel=plot.x,
-        ylabel=plot.y,
-        xscale="log" if plot.log_x else "linear",
-        yscale="log" if plot.log_y else "linear",
-    )
-    axes.set_title(plot.title, fontsize=8)
-    axes.set(**{name: limits for name, limits in (("xlim", plot.x_range), ("ylim", plot.y_range)) if limits})
-    for axis in (axis for axis, is_log in ((axes.xaxis, plot.log_x), (axes.yaxis, plot.log_y)) if is_log):
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("")
-    if plot.mark is not None:
-        axes.axvline(plot.mark, color="gray", linewidth=0.6)
-    if any(curve.name for curve in plot.curves):
-        axes.legend(fontsize=7, frameon=False)
-
-
-def _chart_figure(chart: Chart) -> Figure:
-    heights = [2.6 * len(chart.rows)]
-    if chart.small:
-        heights.append(1.1 * len(chart.small))
-    figure = Figure((9, sum(heights) + 0.5), layout="constrained")
-    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-    for part, rows in zip(parts, (chart.rows, chart.small), strict=False):
-        grid = part.add_gridspec(len(rows), max(map(len, rows)))
-        for row, column, plot in (
-            (r, c, plot) for r, plots in enumerate(rows) for c, plot in enumerate(plots)
-        ):
-            _draw_plot(axes := part.add_subplot(grid[row, column]), plot)
-            if rows is chart.small:
-                axes.set(xticks=[], yticks=[])
+    grid, bars = figure.add_gridspec(len(tops), len(lefts)), dict[Scale, tuple[Any, list[Axes]]]()
+    axes_of = {
+        box: figure.add_subplot(grid[tops.index(box.top), lefts.index(box.left)], box_aspect=height / width)
+        for box in boxes
+    }
+    for picture in pictures:
+        axes, bar = axes_of[picture.placed.box], picture.placed.cell.bar
+        _draw_cell(axes, picture, view, outlines)
+        if bar:
+            bars.setdefault(bar, (picture.colours, []))[1].append(axes)
+    for scale, (colours, all_axes) in bars.items():
+        ticks = FuncFormatter(lambda value, _, unit=scale.unit: f"{value / unit:.3g}")
+        steps, beside = np.linspace(colours.norm.vmin, colours.norm.vmax, 5), [*dict.fromkeys(all_axes)]
+        figure.colorbar(colours, ax=beside, label=scale.name, format=ticks, ticks=steps, pad=0.02, aspect=25)
     return figure
 
 
-def export_chart(chart: Chart, controller: Controller, path: Path) -> None:
-    if not chart.rows:
-        raise InputError("There is no plot to export yet.")
-    _export(
-        controller,
-        path,
-        partial(_chart_figure, chart),
-        f"{_caption(map(describe, chart.runs))} {chart.caption}",
-    )
+def view_caption(cells: list[Cell], has_region: bool) -> str:
+    caption, scores = origins_text(cell.caption for cell in cells), "".join(cell.score for cell in cells)
+    if "dB" in scores:
+        caption += f" Scores are NMSE over the {'outlined region' if has_region else 'object'}."
+    if "≈" in scores:
+        caption += " ≈ marks a prediction from held-out samples."
+    return caption
+
+
+def export_view(canvas: CellCanvas, controller: Controller, path: Path) -> None:
+    results, placer = controller.workspace.results, canvas.placer
+    if not placer.placed:
+        raise InputError("There is nothing on show to export.")
+    pictures = [_Picture.of(each, results.slice_index) for each in placer.placed]
+    draw = partial(_view_figure, pictures, placer.shape, replace(placer.viewport), canvas.captions.outlines)
+    caption = view_caption([each.cell for each in placer.placed], results.region is not None)
+    save_figure(controller, path, draw, caption)

@@ -1,18 +1,20 @@
 """Results as files. Each holds what the screen shows: that iteration, scored over that region."""
 
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from napari_pvdamp import io
-from napari_pvdamp.analysis.table import Entry, row_of, write_csv
+from napari_pvdamp.analysis.labels import labels_of
+from napari_pvdamp.analysis.table import COLUMNS, Entry, row_of, write_csv
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.pipeline.result import arrays_of
 from napari_pvdamp.viewer.model.inputs import Inputs
-from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.results import Results, scores_of
 from napari_pvdamp.viewer.model.shown import selected_result, shown_results
 from napari_pvdamp.viewer.runner import Work, call
 
@@ -86,3 +88,25 @@ def saving_report(results: Results, path: Path) -> Work:
         yield from write_report(path, parts, facts)
 
     return work()
+
+
+def saving_sweep(results: Results, path: Path) -> Work:
+    """A row for each value and method."""
+    if results.sweep is None:
+        raise InputError("There is no sweep to export yet.")
+    setting, points, region = results.sweep.setting, [*results.sweep.points], results.region
+
+    def save() -> None:
+        runs = [point.run for point in points]
+        entries = (
+            Entry(run, "image", label, region=region)
+            for run, label in zip(runs, labels_of(runs), strict=True)
+        )
+        rows = [
+            row_of(replace(entry, scores=scores_of(entry)), point.run.inputs.data.scan.name)
+            | {"swept": setting, "value": point.value}
+            for entry, point in zip(entries, points, strict=True)
+        ]
+        write_csv(path, rows, ("swept", "value", *COLUMNS))
+
+    return call("Saving", save)

@@ -118,6 +118,13 @@ class MaskDraft:
     def is_generated(self) -> bool:
         return "acceleration" in self.words
 
+    def redrawn(self, settings: MaskSettings) -> "MaskDraft":
+        """Another mask from a loaded density, by the seed of `settings`."""
+        words = {key: word for key, word in self.words.items() if key != "mask"}
+        if "mask" in self.words and "density" not in words:
+            words["density"] = f"density of {self.words['mask']}"
+        return self.of(self.base, words | {"seed": f"seed {settings.seed}"}, settings).with_paint_of(self)
+
     def with_paint_of(self, other: "MaskDraft") -> "MaskDraft":
         return replace(
             self,

@@ -3,19 +3,22 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_pvdamp.analysis.history import Frame
 from napari_pvdamp.analysis.labels import labels_of
 from napari_pvdamp.analysis.metrics import score
+from napari_pvdamp.analysis.state_evolution import Selection, details
 from napari_pvdamp.analysis.table import Entry
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.pipeline.held_out_error import predicted_nmse
 from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.viewer.model.display import LAST, Display
 from napari_pvdamp.viewer.model.inputs import Brightness, Inputs, Preview, ViewerRun
+from napari_pvdamp.viewer.model.recent_runs import RecentRuns
 from napari_pvdamp.viewer.model.volume_display import VolumeDisplay
 
 REFERENCE = "reference"  # as what a result is compared with
@@ -62,25 +65,26 @@ class VolumeWork:
     def weight(self) -> float | None:
         return self.settings.weight if "weight" in METHODS[self.settings.method].settings else None
 
+    @property
+    def progress_key(self) -> object:
+        """It changes with each slice that finishes."""
+        return self, int(self.volume.done.sum())
+
     @cached_property
     def display(self) -> VolumeDisplay:
         return VolumeDisplay(self.volume)
 
 
-@dataclass
-class Display:
-    view: str = "sampling"
-    part: str = "magnitude"
-    drawing: str | None = None  # what shapes are being drawn for: density, mask, region or pyramid
-    layers: str = "both"  # in Compare: images, errors or both
-    solo: str | None = None  # the key of the one cell that fills the canvas
-    profile: list[list[float]] | None = None  # the ends of a line, in pixels (y, x)
-    profiling: bool = False  # a drag draws that line
-    predict: bool = False  # errors are predicted even where there is a reference
-    flicker_on_second: bool = False
-    iteration: int | None = None  # None is the result itself
-    band: int | None = None
-    use_pyramid_region: bool = False
+class SweepPoint(NamedTuple):
+    value: Any
+    run: ViewerRun
+
+
+@dataclass(eq=False)
+class Sweep:
+    setting: str
+    values: list[Any]
+    points: list[SweepPoint] = field(default_factory=list)  # so far
 
 
 @dataclass(eq=False)
@@ -95,6 +99,8 @@ class Results:
     pyramid_region: np.ndarray | None = None
     checksums: list[str] = field(default_factory=list)  # of drawings and files, in the order of their numbers
     last_shown: dict[str, set[str]] = field(default_factory=dict)  # ticks to carry over to the next slice
+    recent: RecentRuns = field(default_factory=RecentRuns)
+    sweep: Sweep | None = None
     display: Display = field(default_factory=Display)
 
     @property
@@ -147,7 +153,7 @@ class Results:
             entry = replace(entry, label=f"{entry.label}, k = {frame.index}", frame=frame, region=self.region)
         key = entry.output, entry.run.returned if entry.frame is None else entry.frame.index
         if key not in result.slot.scores:
-            result.slot.scores[key] = _scores(entry)
+            result.slot.scores[key] = scores_of(entry)
         return replace(entry, scores=result.slot.scores[key])
 
     def set_region(self, region: np.ndarray | None) -> None:
@@ -156,11 +162,50 @@ class Results:
             slot.scores = {}
 
     def pick(self, result: ResultId) -> None:
-        self.selected, self.picked, self.display.iteration = result, True, None
+        self._select(result)
+        self.picked = True
+
+    def _select(self, result: ResultId | None) -> None:
+        self.selected, self.display.playing = result, False
+        if self.display.iteration != LAST:
+            self.display.iteration = None
+
+    def go_to_iteration(self, iteration: float) -> None:
+        if run := self.selected_run:
+            frame = run.frame_nearest(iteration)
+            self.display.iteration = LAST if frame.index == run.returned else frame.index
+
+    def remove(self, slot: ResultSlot) -> None:
+        self.slots.remove(slot)
+        if slot.run:
+            self.recent.add(slot.run)
+
+    def bring_back(self, runs: list[ViewerRun], selected: ViewerRun | None = None) -> None:
+        """Earlier runs of the slice in view replace their methods' results, unless those are kept."""
+        for run in runs:
+            self.recent.discard(run)
+        for run in runs:
+            slots = [slot for slot in self.slots_in_view if slot.method == run.settings.method]
+            slot = next((slot for slot in slots if slot.run and slot.run.trace is run.trace), None)
+            if slot is None:
+                slot = next((slot for slot in slots if not slot.kept), None) or self.new_slot(
+                    run.settings.method
+                )
+                self.fill(slot, run)
+            if run is selected:
+                slot.shown = slot.shown | {"image"}
+                self.pick(ResultId(slot, "image"))
+
+    def new_slot(self, method: str, is_ticked: bool = True) -> ResultSlot:
+        shown = self.last_shown.pop(method, {"image"} if is_ticked else set())
+        self.slots.append(ResultSlot(method, self.slice_index, shown))
+        return self.slots[-1]
 
     def go_to_slice(self, index: int) -> None:
         self.last_shown |= {slot.method: slot.shown for slot in self.slots if not slot.kept}
-        self.slice_index, self.slots = index, [slot for slot in self.slots if slot.kept]
+        for slot in [slot for slot in self.slots if not slot.kept]:
+            self.remove(slot)
+        self.slice_index = index
 
     def fill(self, slot: ResultSlot, run: ViewerRun) -> None:
         slot.running, slot.is_awaited = None, False
@@ -169,6 +214,8 @@ class Results:
         if slot.kept:  # kept while its successor ran
             slot = ResultSlot(slot.method, slot.slice_index, {"image"})
             self.slots.append(slot)
+        if slot.run:
+            self.recent.add(slot.run)
         slot.run, slot.scores = run, {}
         chosen = self.selected.slot if self.selected else None
         if (
@@ -181,7 +228,7 @@ class Results:
             output = (
                 self.selected.output if self.selected and self.selected.output in run.outputs else "image"
             )
-            self.selected, self.display.iteration = ResultId(slot, output), None
+            self._select(ResultId(slot, output))
 
     def drop_unfinished(self) -> None:
         for slot in self.slots:
@@ -198,8 +245,8 @@ class Results:
                 key=lambda slot: (slot.method != best_method(here[slot]), slot.method == "zero-filled"),
                 default=None,
             )
-            self.selected = ResultId(best, "image") if best else None
-            self.picked, self.display.iteration = False, None
+            self._select(ResultId(best, "image") if best else None)
+            self.picked = False
 
     @property
     def selected_run(self) -> ViewerRun | None:
@@ -210,8 +257,10 @@ class Results:
         run = self.selected_run
         if run is None:
             return None
-        wanted = run.returned if self.display.iteration is None else self.display.iteration
-        return min(run.frames, key=lambda frame: abs(frame.index - wanted))
+        wanted = self.display.iteration
+        if wanted is None and self.display.view == "state" and run.frames[0].r is not None:
+            return run.frames[0]
+        return run.frame_nearest(run.returned if wanted is None or wanted == LAST else wanted)
 
     @property
     def aliased_frame(self) -> Frame | None:
@@ -238,18 +287,29 @@ class Results:
     @property
     def coefficient_name(self) -> str:
         run, band = self.selected_run, self.selected_band()
-        if self.display.use_pyramid_region and self.pyramid_region is not None:
+        if self.has_pyramid_region:
             return "the drawn region"
-        return "all coefficients" if run is None or band is None else run.wavelets.bands[band].name
+        return "the detail subbands" if run is None or band is None else run.wavelets.bands[band].name
 
-    def selected_coefficients(self) -> np.ndarray | slice:
-        run, band = self.selected_run, self.selected_band()
-        assert run is not None
-        if self.display.use_pyramid_region and self.pyramid_region is not None:
+    def selected_coefficients(self, run: ViewerRun) -> Selection | None:
+        """The chosen subband or region, in this run's coefficients. None if it has no such part."""
+        chosen, index = self.selected_run, self.selected_band()
+        assert chosen is not None
+        if self.has_pyramid_region:
+            assert self.pyramid_region is not None
+            if (run.wavelets.padded, run.wavelets.levels) != (chosen.wavelets.padded, chosen.wavelets.levels):
+                return None
             sides = zip(run.wavelets.padded, self.pyramid_region.shape, strict=True)
             padding = [(0, max(0, need - has)) for need, has in sides]
             return run.wavelets.from_pyramid(np.pad(self.pyramid_region, padding))
-        return slice(None) if band is None else run.wavelets.bands[band].span
+        if index is None:
+            return details(run.wavelets)
+        name = chosen.wavelets.bands[index].name
+        return next((band.span for band in run.wavelets.bands if band.name == name), None)
+
+    @property
+    def has_pyramid_region(self) -> bool:
+        return self.display.use_pyramid_region and self.pyramid_region is not None
 
 
 def best_method(made: Preview | ViewerRun) -> str:
@@ -257,7 +317,7 @@ def best_method(made: Preview | ViewerRun) -> str:
     return "refined" if made.sampling.breaks_model else "pvdamp"
 
 
-def _scores(entry: Entry) -> dict[str, float]:
+def scores_of(entry: Entry) -> dict[str, float]:
     run, image, region = entry.run, entry.image, entry.region
     scores = dict(run.metrics[entry.output]) if entry.frame is None and region is None else {}
     if not scores and run.reference is not None:

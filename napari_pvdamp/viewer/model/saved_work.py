@@ -16,9 +16,10 @@ from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.pipeline.result import Result, Validation
 from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.viewer.model.display import Display
 from napari_pvdamp.viewer.model.inputs import Brightness, ScanData, Source, ViewerRun
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
-from napari_pvdamp.viewer.model.results import Display, ResultId, Results, ResultSlot, VolumeWork
+from napari_pvdamp.viewer.model.results import ResultId, Results, ResultSlot, Sweep, SweepPoint, VolumeWork
 from napari_pvdamp.viewer.model.saved_inputs import inputs_from_conditions
 from napari_pvdamp.viewer.model.workspace import Workspace
 
@@ -123,6 +124,22 @@ def _unpack_volume(tree: dict[str, Any], data: ScanData) -> VolumeWork:
     return VolumeWork(volume, settings, inputs, acceleration, "reference" in arrays, tree["metrics"])
 
 
+def _pack_sweep(sweep: Sweep) -> dict[str, Any]:
+    runs = [*dict.fromkeys(point.run for point in sweep.points)]
+    return {
+        "setting": sweep.setting,
+        "values": sweep.values,
+        "runs": [*map(_pack_run, runs)],
+        "points": [(value, runs.index(run)) for value, run in sweep.points],
+    }
+
+
+def _unpack_sweep(tree: dict[str, Any], data: ScanData) -> Sweep:
+    runs = [_unpack_run(each, data) for each in tree["runs"]]
+    points = [SweepPoint(value, runs[number]) for value, number in tree["points"]]
+    return Sweep(tree["setting"], tree["values"], points)
+
+
 def pack(workspace: Workspace) -> dict[str, Any]:
     sampling, display, results = workspace.sampling, workspace.display, workspace.results
     assert workspace.data is not None
@@ -157,6 +174,7 @@ def pack(workspace: Workspace) -> dict[str, Any]:
             if slot.run
         ],
         "volumes": [_pack_volume(work) for work in results.volumes.values()],
+        "sweep": results.sweep and _pack_sweep(results.sweep),
         # For other programs to read. They follow from the rest, and are computed again on opening.
         "in_use": sampling and {"mask": sampling.mask, "density": sampling.density},
     }
@@ -193,6 +211,7 @@ def _unpack_results(tree: dict[str, Any], data: ScanData) -> Results:
         region=tree["region"],
         pyramid_region=tree["pyramid_region"],
         checksums=tree["marks"],
+        sweep=_unpack_sweep(tree["sweep"], data) if tree.get("sweep") else None,
         display=Display(**tree["display"], predict=tree["predict"]),
     )
 

@@ -14,6 +14,7 @@ class State(Enum):
     DRAWING_MASK = auto()
     RUNNING = auto()
     RUNNING_VOLUME = auto()
+    SWEEPING = auto()
     SCORING = auto()
     SAVING = auto()
     PREDICTING = auto()

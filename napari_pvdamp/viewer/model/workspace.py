@@ -12,9 +12,10 @@ from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.viewer.model.display import Display
 from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, Preview, ScanData, ViewerRun
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
-from napari_pvdamp.viewer.model.results import Display, Results, ResultSlot, VolumeWork
+from napari_pvdamp.viewer.model.results import Results, ResultSlot, VolumeWork
 
 DEFAULT_METHODS = ("zero-filled", "pvdamp", "refined", "fista-tuned")
 _MOST_UNCROWDED = 3  # methods; with more, zero filling starts unticked to leave the images their size
@@ -84,12 +85,14 @@ class Workspace:
         if self.draft and self.draft.painted.any():
             items[self.draft.label["drawing"]] = "painted mask"
         items |= {slot.run.trace: "kept result" for slot in self.results.slots if slot.kept and slot.run}
+        if (sweep := self.results.sweep) and sweep.points:
+            items[sweep, len(sweep.points)] = "sweep"
         volumes = (work for work in self.results.volumes.values() if work.volume.done.any())
-        return items | {(work, int(work.volume.done.sum())): "volume" for work in volumes}
+        return items | {work.progress_key: "volume" for work in volumes}
 
-    @property
-    def unsaved_items(self) -> list[str]:
-        items = self.items_worth_saving
+    def unsaved_items(self, items: dict[object, str] | None = None) -> list[str]:
+        """In words, those of all or of some `items_worth_saving` that have changed since the last save."""
+        items = self.items_worth_saving if items is None else items
         counts = Counter(kind for item, kind in items.items() if item not in self.saved_items)
         return [f"{count} {kind}s" if count > 1 else f"a {kind}" for kind, count in counts.items()]
 
@@ -116,9 +119,7 @@ class Workspace:
             if not slot.kept:
                 return slot
         is_crowded = self.reference is not None and len(self.methods) > _MOST_UNCROWDED
-        shown = set() if method == "zero-filled" and is_crowded else {"image"}
-        results.slots.append(ResultSlot(method, self.slice_index, results.last_shown.pop(method, shown)))
-        return results.slots[-1]
+        return results.new_slot(method, is_ticked=not (method == "zero-filled" and is_crowded))
 
     def add_run(self, slot: ResultSlot, run: ViewerRun) -> None:
         self.results.fill(slot, run)

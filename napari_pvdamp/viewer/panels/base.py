@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qtpy.QtCore import QEvent, QObject, Qt, Slot
 from qtpy.QtWidgets import (
@@ -31,6 +31,11 @@ from napari_pvdamp.viewer.runner import without_flags
 
 Action = Callable[[], object]
 _TONES = {"warning": ("#f0b429", "#8a5a00"), "error": ("#ff7b72", "#b3261e")}  # on dark, on light
+
+
+class Fold(NamedTuple):
+    button: QPushButton
+    body: QWidget
 
 
 class _PassOn(QObject):
@@ -128,14 +133,12 @@ class Panel(QWidget):
         for widget in widgets:
             self.column.addWidget(widget)
 
-    def fold(self, title: str, *widgets: QWidget, heading: bool = False) -> QPushButton:
-        """Add a title that shows and hides `widgets`. Sections start open, and rare settings closed."""
-        body, button = (
-            QWidget(),
-            QPushButton(checkable=True, checked=heading, toolTip="Show or hide these controls."),
-        )
+    def fold(self, title: str, *widgets: QWidget, heading: bool = False) -> Fold:
+        """A title that shows and hides `widgets`. Sections start open, and rare settings closed."""
+        body = QWidget()
+        button = QPushButton(checkable=True, checked=heading, toolTip="Show or hide these controls.")
         layout = QVBoxLayout(body)
-        layout.setContentsMargins(0, 0, 0, 2)
+        layout.setContentsMargins(0, 0, 0, 2 if heading else 0)
         layout.setSpacing(3)
         for widget in widgets:
             layout.addWidget(widget)
@@ -146,20 +149,13 @@ class Panel(QWidget):
             button.setText(f"{'▾' if opened else '▸'} {title}")
             body.setVisible(opened)
 
-        self.add(button, body)
         button.toggled.connect(toggle)
+        body.setParent(self)  # or it would show as a window of its own
         toggle(heading)
-        return button
+        return Fold(button, body)
 
-    def group(self, title: str, *widgets: QWidget) -> QWidget:
-        """A closed fold, to be put inside a section."""
-        outer, holder = self.column, QWidget()
-        self.column = QVBoxLayout(holder)
-        self.column.setContentsMargins(0, 0, 0, 0)
-        self.column.setSpacing(0)
-        holder.toggle = self.fold(title, *widgets)
-        self.column = outer
-        return holder
+    def add_section(self, title: str, *widgets: QWidget) -> None:
+        self.add(*self.fold(title, *widgets, heading=True))
 
     def button(self, text: str, tip: str, action: Action, checkable: bool = False) -> QPushButton:
         button = QPushButton(text, toolTip=tip, checkable=checkable)

@@ -15,7 +15,7 @@ from napari_pvdamp.viewer.actions import files
 from napari_pvdamp.viewer.actions.volumes import run_volume
 from napari_pvdamp.viewer.model.inputs import Source
 from napari_pvdamp.viewer.model.state import State
-from napari_pvdamp.viewer.panels.base import Panel, Text, row, set_choices, set_quietly
+from napari_pvdamp.viewer.panels.base import Fold, Panel, Text, row, set_choices, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
@@ -71,7 +71,8 @@ class DataPanel(Panel):
         self.answer = self.combo([], "The file can be read in several ways. Choose one.", self._answer)
         self.counters: dict[str, QComboBox] = {}
         self._counters, self._slices = row(), self._slice_row()
-        self.fold(
+        reading, coils = self._reading_fold(), self._coil_fold()
+        self.add_section(
             "Data",
             self._file_buttons(),
             self.summary,
@@ -79,9 +80,9 @@ class DataPanel(Panel):
             self.answer,
             self._counters,
             self._slices,
-            self._reading_group(),
-            self._coil_group(),
-            heading=True,
+            row(reading.button, coils.button),
+            reading.body,
+            coils.body,
         )
 
     def _file_buttons(self) -> QWidget:
@@ -118,7 +119,7 @@ class DataPanel(Panel):
         self.all_slices = self.button("All slices", tip, partial(run_volume, controller))
         return row("Slice", self.slice, self._slice_number, self.all_slices)
 
-    def _reading_group(self) -> QWidget:
+    def _reading_fold(self) -> Fold:
         self.notes = Text()
         self.overrides = {
             name: QLineEdit(placeholderText=name, toolTip=tip) for name, tip in _OVERRIDES.items()
@@ -126,14 +127,14 @@ class DataPanel(Panel):
         self.domain = self.combo(_DOMAINS, "Whether the array is k-space or coil images.", lambda _: None)
         self.reread = self.button("Read again", "Read the file with these choices.", self._reread)
         rows = row(*self.overrides.values()), row(self.domain, self.reread)
-        return self.group("What was found and assumed", self.notes, *rows)
+        return self.fold("What was found and assumed", self.notes, *rows)
 
-    def _coil_group(self) -> QWidget:
+    def _coil_fold(self) -> Fold:
         self.coils = Form(self, _Coils, ("kind", "snr_db", "virtual_coils", "map_sets"), self._change_coils)
         tip = "Decorrelate the coils' noise. Needs a noise covariance."
         self.prewhiten = self.check_box("Pre-whiten", tip, self._set_prewhiten)
         self.coils.layout().addWidget(self.prewhiten, 2, 0, 1, 2)
-        return self.group("Coils and noise", self.coils)
+        return self.fold("Coils and noise", self.coils)
 
     def _answer(self, index: int) -> None:
         source = self.controller.last_source

@@ -3,6 +3,7 @@
 from functools import partial
 
 import pywt
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from napari_pvdamp.analysis.state_evolution import why_no_aliasing
@@ -13,10 +14,12 @@ from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import DEFAULT_METHODS
 from napari_pvdamp.viewer.panels.base import Panel, Text, row, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
+from napari_pvdamp.viewer.panels.history import HistoryButton
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 from napari_pvdamp.viewer.views.table import VIEWS
 
 _WAVELETS = [name for family in ("haar", "db", "sym", "coif") for name in pywt.wavelist(family)]
+_STATUS_HEIGHT = 30  # pixels: two lines, so that a longer message does not move the buttons above it
 
 
 class ReconstructPanel(Panel):
@@ -37,13 +40,8 @@ class ReconstructPanel(Panel):
         )
         self.rare = Form(self, Settings, ("denoiser", "weight", "max_iterations", "tolerance"), change)
         usual = row(*(self.methods[key] for key in METHODS if key in DEFAULT_METHODS))
-        self.fold(
-            "Reconstruct",
-            usual,
-            self.common,
-            self.group("More methods and settings", baselines, self.rare),
-            heading=True,
-        )
+        more = self.fold("More methods and settings", baselines, self.rare)
+        self.add_section("Reconstruct", usual, self.common, *more)
 
     def _tick(self, key: str, on: bool) -> None:
         self.workspace.methods = tuple(
@@ -74,8 +72,10 @@ class RunBar(Panel):
         self.progress = QProgressBar(
             maximum=100, textVisible=False, toolTip="Progress of the background work."
         )
-        self.status = Text()
-        self.add(self.status, row(self.run, self.cancel, self.live, self.progress))
+        self.status, self.history = Text(), HistoryButton(self)
+        self.status.setAlignment(Qt.AlignmentFlag.AlignVCenter)
+        self.status.setMinimumHeight(_STATUS_HEIGHT)
+        self.add(self.status, row(self.run, self.cancel, self.live, self.progress, self.history))
 
     def _run(self) -> None:
         if not self.workspace.methods:
@@ -96,6 +96,7 @@ class RunBar(Panel):
         controller, progress = self.controller, self.controller.runner.progress
         self.run.setEnabled(self.workspace.scan is not None or controller.busy)
         self.cancel.setEnabled(controller.busy)
+        self.history.setEnabled(bool(self.results.slots or self.results.recent.runs))
         set_quietly(self.live, "setChecked", self.workspace.live)
         self._show_progress(int(100 * progress.fraction) if progress else 0)
         if controller.state is State.FAILED:

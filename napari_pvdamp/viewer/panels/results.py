@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from qtpy.QtWidgets import QApplication, QWidget
 
@@ -14,9 +13,9 @@ from napari_pvdamp.pipeline.validation import NO_PREDICTION
 from napari_pvdamp.viewer.actions.files import check_target, write
 from napari_pvdamp.viewer.actions.volumes import set_region
 from napari_pvdamp.viewer.export.results import saving_image, saving_report, saving_table
-from napari_pvdamp.viewer.model.results import REFERENCE, Results
+from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import selected_result
-from napari_pvdamp.viewer.panels.base import Action, Panel, Text, row, set_choices
+from napari_pvdamp.viewer.panels.base import Action, Panel, Text, row
 from napari_pvdamp.viewer.panels.table import ResultsTable
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 from napari_pvdamp.viewer.runner import Work
@@ -49,18 +48,16 @@ class ResultsPanel(Panel):
     def __init__(self, plugin: PluginWindow) -> None:
         super().__init__(plugin)
         self.table, self._buttons = ResultsTable(self.controller), self._button_row()
-        tip = "What the selected result is set against, in Flicker and Difference."
-        self.second = self.combo([], tip, self._set_second)
-        self._against = row("Set against", self.second)
         self.notes, self.warnings = Text(), Text()
-        self.fold(
-            "Results", self.table, self._buttons, self._against, self.notes, self.warnings, heading=True
-        )
+        # The panel grows upwards, so what changes in height comes first and the buttons never move.
+        self.add(self.warnings, self.notes, self.table, self._buttons)
 
     def _button_row(self) -> QWidget:
         tip = "Hold the selected result, so that the next run appears beside it."
         self.keep = self.button("Keep", tip, self._keep, checkable=True)
-        self.remove = self.button("Remove", "Remove the selected result and its layers.", self._remove)
+        self.remove = self.button(
+            "Remove", "Remove the selected result. History can bring it back.", self._remove
+        )
         tip = "Predict each error from held-out samples alone, beside the true one."
         self.predict = self.button("Predict", tip, self._predict, checkable=True)
         tip = "Draw shapes to score only what is inside them. Press again when done."
@@ -92,7 +89,7 @@ class ResultsPanel(Panel):
 
     def _remove(self) -> None:
         if self.results.selected:
-            self.results.slots.remove(self.results.selected.slot)
+            self.results.remove(self.results.selected.slot)
 
     def _draw_region(self) -> None:
         self.plugin.draw_shapes("region" if self.region.isChecked() else None)
@@ -100,16 +97,6 @@ class ResultsPanel(Panel):
     def _forget_region(self) -> None:
         self.plugin.draw_shapes(None)
         set_region(self.controller, None)
-
-    @property
-    def _seconds(self) -> dict[Any, str]:
-        choices: dict[Any, str] = {None: "FISTA or P-VDAMP"}
-        if (run := self.results.selected_run) and run.has_reference:
-            choices[REFERENCE] = "Reference"
-        return choices | {result: entry.label for result, entry in self.results.entries().items()}
-
-    def _set_second(self, index: int) -> None:
-        self.results.second = [*self._seconds][index]
 
     @property
     def _lacks_reference(self) -> bool:
@@ -145,9 +132,5 @@ class ResultsPanel(Panel):
         self.region.setChecked(display.drawing == "region")
         self.whole.setEnabled(results.region is not None)
         self.predict.setChecked(display.predict or self._lacks_reference)
-        self._against.setVisible(display.view in ("flicker", "difference"))
-        seconds = self._seconds
-        index = [*seconds].index(results.second) if results.second in seconds else 0
-        set_choices(self.second, seconds.values(), index)
         self.notes.set_text(" ".join(result_notes(results)))
         self.warnings.set_text("\n".join(run.result.warnings) if run else "", self.tone("warning"))

@@ -1,12 +1,13 @@
 """Sampling: generate, draw, load and save the mask and its density."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
-from qtpy.QtWidgets import QInputDialog, QSpinBox
+from qtpy.QtWidgets import QInputDialog, QSpinBox, QWidget
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
@@ -28,6 +29,17 @@ _TOOLS = {
 }
 
 
+_NOT_GENERATED = "This mask was not generated here. Set the acceleration to generate one."
+
+
+def _small_spin_box(least: int, most: int, tip: str, on_change: Callable[[int], None]) -> QSpinBox:
+    box = QSpinBox(minimum=least, maximum=most, toolTip=tip)
+    box.valueChanged.connect(on_change)
+    box.setStyleSheet("QAbstractSpinBox { min-width: 52px; padding: 1px 6px }")
+    pass_on_keys_and_wheel(box)
+    return box
+
+
 def _facts(draft: MaskDraft, sampling: GridSampling) -> str:
     if draft.is_generated:
         text = f"R asked {draft.settings.acceleration:g}, achieved {sampling.acceleration:.2f}"
@@ -46,8 +58,32 @@ class SamplingPanel(Panel):
         self.rare = Form(
             self, MaskSettings, ("calibration", "pattern", "profile", "steepness"), self._generate
         )
+        self.not_generated, self.facts, self.warnings = Text(), Text(), Text()
+        shape = self.fold("Centre, pattern and shape", self.rare, self.not_generated)
+        tools, buttons = self._tool_row(), self._button_row()
+        self.body = (self.common, tools, buttons, row(shape.button, None, "Brush", self.brush), shape.body)
+        self.add_section("Sampling", *self.body, self.facts, self.warnings)
+
+    def _tool_row(self) -> QWidget:
+        self.tools = {
+            tool: self.button(*texts, partial(self._pick, tool), checkable=True)
+            for tool, texts in _TOOLS.items()
+        }
+        tip = "The probability, in per cent, that the brush paints."
+        self.probability = _small_spin_box(
+            0, 100, tip, lambda value: self.plugin.drawing.set_probability(value)
+        )
+        tip = "The width of the brush, in samples."
+        self.brush = _small_spin_box(1, 512, tip, lambda size: self.plugin.drawing.set_brush(size))
+        tip = "Fill napari's shapes with the chosen tool, in place of the brush."
+        self.shapes = self.button("Shapes", tip, self._shapes, checkable=True)
+        first, *others = self.tools.values()
+        return row("Draw", first, self.probability, "%", *others, self.shapes)
+
+    def _button_row(self) -> QWidget:
+        tip = "Another mask from the same density, with the next seed."
         self.redraw = self.button(
-            "Redraw", "Another mask from the same density, with the next seed.", self._redraw
+            "Redraw", tip, lambda: self._generate(seed=self.workspace.mask_settings.seed + 1)
         )
         actions = {}
         for role in ("mask", "density"):
@@ -55,55 +91,31 @@ class SamplingPanel(Panel):
             actions[f"Take {role} from a layer…"] = partial(self._take, role)
             actions[f"Save {role}…"] = partial(self._save, role)
         self.file = self.menu_button("File", "Load or save the mask and the density.", actions)
-        self.tools = {
-            tool: self.button(*texts, partial(self._pick, tool), checkable=True)
-            for tool, texts in _TOOLS.items()
-        }
-        self.probability = QSpinBox(
-            minimum=0, maximum=100, toolTip="The probability, in per cent, that the brush paints."
-        )
-        self.probability.valueChanged.connect(lambda value: plugin.drawing.set_probability(value))
-        self.probability.setStyleSheet("QAbstractSpinBox { min-width: 52px; padding: 1px 6px }")
-        pass_on_keys_and_wheel(self.probability)
-        self.brush = QSpinBox(minimum=1, maximum=512, toolTip="The width of the brush, in samples.")
-        self.brush.valueChanged.connect(lambda size: plugin.drawing.set_brush(size))
-        self.brush.setStyleSheet(self.probability.styleSheet())
-        pass_on_keys_and_wheel(self.brush)
-        self._brush_row = row("Brush width", self.brush, None)
-        self.shapes = self.button(
-            "Shapes",
-            "Fill napari's shapes with the chosen tool, in place of the brush.",
-            self._shapes,
-            checkable=True,
-        )
-        self.undo = self.button("Undo", "Take back the last stroke.", lambda: plugin.drawing.undo())
-        self.clear = self.button("Clear", "Remove all that was drawn.", lambda: plugin.drawing.clear())
-        self.keep = self.check_box(
-            "Keep R", "Rescale the unpainted density so that drawing keeps the acceleration.", self._keep
-        )
-        self.facts, self.warnings = Text(), Text()
-        first, *others = self.tools.values()
-        self.body = (
-            self.common,
-            row("Draw", first, self.probability, "%", *others, self.shapes),
-            self._brush_row,
-            row(self.redraw, self.file, self.undo, self.clear, self.keep),
-            self.group("Centre, pattern and shape", self.rare),
-        )
-        self.fold("Sampling", *self.body, self.facts, self.warnings, heading=True)
+        self.undo = self.button("Undo", "Take back the last stroke.", lambda: self.plugin.drawing.undo())
+        self.clear = self.button("Clear", "Remove all that was drawn.", lambda: self.plugin.drawing.clear())
+        tip = "Rescale the unpainted density so that drawing keeps the acceleration."
+        self.keep = self.check_box("Keep R", tip, self._keep)
+        return row(self.redraw, self.file, self.undo, self.clear, self.keep)
 
     def _generate(self, **change: Any) -> None:
-        self.controller.generate(replace(self.workspace.mask_settings, **change))
-
-    def _redraw(self) -> None:
-        draft, settings = self.workspace.draft, self.workspace.mask_settings
-        settings = replace(settings, seed=settings.seed + 1)
-        if draft is None or draft.is_generated:
+        """A new seed alone keeps a loaded density."""
+        draft, settings = self.workspace.draft, replace(self.workspace.mask_settings, **change)
+        if draft and not draft.is_generated and change.keys() == {"seed"}:
+            self.controller.set_draft(draft.redrawn(settings))
+        else:
             self.controller.generate(settings)
-        else:  # a loaded density is kept
-            words = {key: word for key, word in draft.words.items() if key != "mask"}
-            words["seed"] = f"seed {settings.seed}"
-            self.controller.set_draft(draft.of(draft.base, words, settings).with_paint_of(draft))
+
+    def _show_settings(self) -> None:
+        """The generator's settings say nothing of a mask that came from elsewhere."""
+        workspace, settings = self.workspace, self.workspace.mask_settings
+        draft, loaded = workspace.draft, workspace.loaded
+        is_generated = draft is None or draft.is_generated or settings != draft.settings
+        if not is_generated and draft and loaded and (taken := (draft.mask & loaded.acquired.region).sum()):
+            settings = replace(settings, acceleration=round(loaded.acquired.region.sum() / taken, 2))
+        for form in (self.common, self.rare):
+            form.show_values(settings)
+        self.rare.setVisible(is_generated)
+        self.not_generated.set_text("" if is_generated else _NOT_GENERATED)
 
     def _keep(self, on: bool) -> None:
         if self.workspace.draft:
@@ -156,13 +168,11 @@ class SamplingPanel(Panel):
         draft, sampling, preview = workspace.draft, workspace.sampling, workspace.preview
         for widget in self.body:
             widget.setEnabled(draft is not None)
-        for form in (self.common, self.rare):
-            form.show_values(self.workspace.mask_settings)
+        self._show_settings()
         for tool, button in self.tools.items():
             button.setChecked(tool == drawing.tool)
         self.shapes.setChecked(workspace.display.drawing in ("density", "mask"))
         set_quietly(self.probability, "setValue", drawing.probability)
-        self._brush_row.setVisible(drawing.tool in _TOOLS)
         set_quietly(self.brush, "setValue", drawing.brush)
         set_quietly(self.keep, "setChecked", bool(draft and draft.keep_acceleration))
         self.undo.setEnabled(drawing.can_undo)

@@ -69,6 +69,7 @@ class ResultsTable(QTableWidget):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setStyleSheet(
             "* { font-size: 8pt } QHeaderView::section { padding: 1px 0 } QTableView::item { padding: 0 }"
+            "QTableView::indicator:unchecked { border: 1px solid #8f8f8f; border-radius: 2px }"
         )
         self.itemChanged.connect(self._on_tick)
         self.itemSelectionChanged.connect(self._on_select)

@@ -1,5 +1,6 @@
 """A page of plots. It owns the theme and the redrawing; its subclasses only say what to draw."""
 
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -9,80 +10,54 @@ import qtpy  # noqa: F401  # first, so that pyqtgraph takes the binding that nap
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QColor, QFont, QShowEvent
+from qtpy.QtGui import QColor, QShowEvent
+from qtpy.QtWidgets import QLabel
 
-from napari_pvdamp.viewer.model.inputs import ViewerRun
 from napari_pvdamp.viewer.panels.base import Panel, Text
-from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
+from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart
+from napari_pvdamp.viewer.plots.plot_item import PlotItem
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
-
-class _Axis(pg.AxisItem):
-    """Plain numbers with no hidden multiplier, and on a log scale only the labels that have room."""
-
-    def updateAutoSIPrefix(self) -> None:
-        self.autoSIPrefixScale = 1.0
-
-    def logTickStrings(self, values: list[float], scale: float, spacing: float | None) -> list[str]:
-        digits = "125" if abs(self.range[1] - self.range[0]) < 3 else "1"
-        return [f"{10**value:.1g}" if f"{10**value:.0e}"[0] in digits else "" for value in values]
+_TITLE_MARGIN = 10  # pixels between neighbouring titles
 
 
-class _Title(pg.LabelItem):
-    def updateMin(self) -> None:
-        """A long title must not widen its plot."""
-
-
-class _PlotItem(pg.PlotItem):
-    titleLabel: pg.LabelItem
-
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options)
-        self.layout.removeItem(self.titleLabel)
-        self.titleLabel = _Title("", parent=self)
-        self.layout.addItem(self.titleLabel, 0, 1)
+def _legend(chart: Chart, text_colour: str) -> str:
+    entries = []
+    for curve in chart.legend:
+        colour = text_colour if curve.colour == TEXT_COLOUR else curve.colour
+        line = "●" if len(curve.x) == 1 else "╍╍" if curve.dashed else "━━"
+        name = escape(str(curve.name)).replace(" ", "&nbsp;")
+        entries.append(f'<span style="color: {colour}">{line}</span>&nbsp;{name}')
+    return " &nbsp;".join(entries)
 
 
 class PlotPage(Panel):
     def __init__(self, plugin: PluginWindow) -> None:
         super().__init__(plugin)
         self.canvas = pg.GraphicsLayoutWidget()
-        self.canvas.setMinimumSize(300, 120)
-        self.canvas.ci.setContentsMargins(2, 2, 6, 0)
-        self._grids = [self.canvas.addLayout(), self.canvas.addLayout()]  # the plots, and the small ones
-        self._items: dict[tuple[int, int, int], Any] = {}
-        self.caption, self.chart = Text(), Chart("")
+        self.canvas.setMinimumSize(300, 110)
+        self.canvas.ci.setContentsMargins(2, 2, 6, 4)
+        self.canvas.ci.setSpacing(2)
+        self.canvas.scene().sigMouseClicked.connect(self._on_click)
+        self.canvas.sigDeviceRangeChanged.connect(self._fit_titles)
+        self.items: dict[tuple[int, int], PlotItem] = {}  # by row and column; spare ones are hidden
+        self.legend = QLabel(textFormat=Qt.TextFormat.RichText, wordWrap=True)
+        self.verdict, self.caption, self.chart = Text(), Text(), Chart("")
         self._drawn: object = None
-        self._font = QFont()
-        self._font.setPointSize(8)
-        for grid in self._grids:
-            grid.setContentsMargins(0, 0, 0, 4)
-            grid.setSpacing(2)
         self.setStyleSheet("QLabel { font-size: 8pt }")
+        self.column.setSpacing(1)
+        self.add(self.verdict)
         self.column.addWidget(self.canvas, stretch=1)
-        self.add(self.caption)
+        self.add(self.legend, self.caption)
 
     def depends_on(self) -> object:
         """Whatever must change for the page to need drawing again."""
         results, display = self.results, self.results.display
-        runs = [(entry.run, entry.label) for entry in results.entries().values()]
-        return (
-            runs,
-            results.selected_frame,
-            display.band,
-            display.use_pyramid_region and id(results.pyramid_region),
-        )
+        region = id(results.pyramid_region) if display.use_pyramid_region else None
+        return results.labels(), results.selected_frame, display.iteration, display.band, region
 
     def draw(self) -> Chart:
         raise NotImplementedError
-
-    def runs_drawn(self) -> list[ViewerRun]:
-        return self.results.runs_in_view
-
-    @property
-    def selected_label(self) -> str:
-        assert self.results.selected is not None and self.results.selected.slot.run is not None
-        return self.results.labels()[self.results.selected.slot.run]
 
     def showEvent(self, event: QShowEvent) -> None:
         self.controller.redraw_now()
@@ -91,73 +66,46 @@ class PlotPage(Panel):
         if not self.isVisible() or (state := (self.plugin.viewer.theme, self.depends_on())) == self._drawn:
             return
         self._drawn, self.chart, theme = state, self.draw(), get_theme(self.plugin.viewer.theme)
-        self.chart.runs = self.runs_drawn()
-        self.canvas.setBackground(theme.background.as_hex())
-        self.caption.set_text(self.chart.caption)
-        plots = {
-            (grid, row, column): plot
-            for grid, rows in enumerate((self.chart.rows, self.chart.small))
-            for row, its_plots in enumerate(rows)
-            for column, plot in enumerate(its_plots)
-        }
-        for index, item in self._items.items():
+        text, background = (QColor(colour.as_hex()).name() for colour in (theme.text, theme.background))
+        self.canvas.setBackground(background)
+        self.verdict.set_text(self.chart.verdict)
+        self.caption.set_text(f"{self.chart.caption} {self.chart.hint}".strip())
+        self.legend.setText(_legend(self.chart, text))
+        self.legend.setVisible(bool(self.legend.text()))
+        plots = {(y, x): plot for y, row in enumerate(self.chart.rows) for x, plot in enumerate(row)}
+        for index, item in self.items.items():
             if index not in plots and item.isVisible():
-                self._grids[index[0]].layout.removeItem(item)
+                self.canvas.ci.layout.removeItem(item)
                 item.hide()
         for index, plot in plots.items():
-            self._fill(self._item(*index), plot, theme.text.as_hex(), theme.background.as_hex())
-        for column, stretch in enumerate((3, 2) if self.chart.small else (1, 0)):
-            self.canvas.ci.layout.setColumnStretchFactor(column, stretch)
-        self._grids[1].setMaximumWidth(10_000 if self.chart.small else 0)
+            self._item(index).show_plot(plot, text)
+        self._fit_titles()
 
-    def _item(self, grid: int, row: int, column: int) -> Any:
-        """Plots are slow to make, so one that is not needed is only hidden."""
-        if (item := self._items.get((grid, row, column))) is None:
-            axes = {side: _Axis(side) for side in ("left", "bottom")}
-            item = self._items[grid, row, column] = _PlotItem(enableMenu=False, axisItems=axes)
-            item.hideButtons()
-            item.addLegend(offset=(-1, 1), labelTextSize="7pt", verSpacing=-9)
-            item.hide()
-            for side in axes if grid else ():
-                item.hideAxis(side)
-        if not item.isVisible():
-            self._grids[grid].layout.addItem(item, row, column)
-            item.show()
-        return item
+    def _item(self, index: tuple[int, int]) -> PlotItem:
+        if index not in self.items:
+            self.items[index] = PlotItem()
+            self.items[index].hide()
+        if not self.items[index].isVisible():
+            self.canvas.ci.layout.addItem(self.items[index], *index)
+            self.items[index].show()
+        return self.items[index]
 
-    def _fill(self, item: Any, plot: Plot, ink: str, paper: str) -> None:
-        item.clear()
-        item.setTitle(escape(plot.title), color=ink, size="8pt")
-        item.titleLabel.setMaximumHeight(16)
-        item.layout.setRowFixedHeight(0, 16)
-        item.legend.setLabelTextColor(ink)
-        item.legend.setBrush(
-            pg.mkBrush(f"{QColor(paper).name()}c0") if any(c.name for c in plot.curves) else None
-        )
-        item.setLogMode(plot.log_x, plot.log_y)
-        for side, label in (("bottom", plot.x), ("left", plot.y)):
-            axis = item.getAxis(side)
-            axis.setPen(ink)
-            axis.setTextPen(ink)
-            axis.setTickFont(self._font)
-            axis.setLabel(label, **{"color": ink, "font-size": "8pt"})
-            axis.showLabel(bool(label))
-        for curve in plot.curves:
-            colour = ink if curve.colour == TEXT_COLOUR else curve.colour
-            pen = pg.mkPen(
-                colour, width=1.5, style=Qt.PenStyle.DashLine if curve.dashed else Qt.PenStyle.SolidLine
-            )
-            size = 10 if len(curve.x) == 1 else 4 * curve.dots
-            marks = (
-                {"symbol": "o", "symbolSize": size, "symbolPen": None, "symbolBrush": colour} if size else {}
-            )
-            item.plot(
-                curve.x, curve.y, pen=pen, name=curve.name and escape(curve.name), antialias=True, **marks
-            )
-        if plot.mark is not None:
-            item.addItem(pg.InfiniteLine(plot.mark, pen=pg.mkPen("#808080")), ignoreBounds=True)
-        item.enableAutoRange()
-        if plot.x_range:
-            item.setXRange(*plot.x_range, padding=0)
-        if plot.y_range:
-            item.setYRange(*plot.y_range, padding=0)
+    def _fit_titles(self, *_: object) -> None:
+        """Each wraps within its own column, and those of a row share one height."""
+        columns = max(map(len, self.chart.rows), default=1)
+        for y, row in enumerate(self.chart.rows):
+            items = [self.items[y, x] for x in range(len(row)) if (y, x) in self.items]
+            heights = [item.title_height(self.canvas.width() / columns - _TITLE_MARGIN) for item in items]
+            for item in items:
+                item.set_title_height(max(heights))
+
+    def _on_click(self, event: Any) -> None:
+        for item in self.items.values():
+            if (
+                item.isVisible()
+                and item.drawn.on_click
+                and item.vb.sceneBoundingRect().contains(event.scenePos())
+            ):
+                point = item.vb.mapSceneToView(event.scenePos())
+                self.controller.attempt(partial(item.drawn.on_click, point.x(), point.y()))
+                return

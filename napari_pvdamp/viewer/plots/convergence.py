@@ -36,7 +36,7 @@ class ConvergencePlots(PlotPage):
         if not by_time.curves:
             return Chart(NO_REFERENCE if entries else "Press Run.")
         caption = "Over the whole image. Time leaves out drawing, scoring and any search for λ."
-        return Chart(caption, [by_iteration, by_time])
+        return Chart(caption, [by_iteration, by_time], runs=self.results.runs_in_view)
 
 
 class WeightPlots(PlotPage):
@@ -70,24 +70,21 @@ class WeightPlots(PlotPage):
         super().refresh()
 
     def draw(self) -> Chart:
-        plot = Plot("FISTA against its λ", "λ", "NMSE (dB)", log_x=True)
+        plot = Plot("FISTA against its λ, over the whole image", "λ", "NMSE (dB)", log_x=True)
         entries = [entry for entry in self.results.entries().values() if entry.output == "image"]
         weights = [w for entry in entries for w in (*entry.run.search, entry.run.result.weight) if w]
-        span = (
-            min(weights, default=DEFAULT_WEIGHT) / 2,
-            max(weights, default=DEFAULT_WEIGHT) * 8,
-        )  # room for the legend
+        span = min(weights, default=DEFAULT_WEIGHT) / 2, max(weights, default=DEFAULT_WEIGHT) * 2
         for entry in (entry for entry in entries if entry.metrics):
-            run, colour, name, nmse = (
-                entry.run,
-                colour_of(entry.method),
-                entry.label,
-                entry.metrics["nmse_db"],
-            )
+            run, name, nmse = entry.run, entry.label, entry.metrics["nmse_db"]
+            colour = colour_of(entry.method)
             if run.search:
                 plot.line("search", [*run.search], [*run.search.values()], colour, name, dots=True)
             elif run.result.weight:
                 plot.line(name, [run.result.weight], [nmse], colour, name)
             elif entry.method in ("pvdamp", "refined"):
                 plot.line(name, span, [nmse] * 2, colour, name, dashed=True)
-        return Chart(NO_REFERENCE if entries and not plot.curves and not entries[0].metrics else "", [plot])
+        return Chart(
+            NO_REFERENCE if entries and not plot.curves and not entries[0].metrics else "",
+            [plot],
+            runs=self.results.runs_in_view,
+        )

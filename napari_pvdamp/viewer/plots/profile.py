@@ -42,4 +42,4 @@ class ProfilePlots(PlotPage):
             again = any(colour == other for *_, other in images[number + 1 :])
             plot.line(name, np.linspace(0, length, len(points)), values, colour, name, dashed=again)
         plot.x_range = (0, 1.25 * length + 1)  # room for the legend
-        return Chart("", [plot])
+        return Chart("", [plot], runs=[each.id.slot.run for each in ticked if each.id.slot.run])

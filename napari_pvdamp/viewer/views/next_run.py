@@ -67,7 +67,7 @@ def sampling(workspace: Workspace) -> Columns:
         ),
     ]
     if preview:
-        scale = Scale("log₁₀ of |k| over its peak", (-4.0, 0.0), "magma")
+        scale = Scale("log₁₀ |k| / peak", (-4.0, 0.0), "magma")
         kspace = Cell(
             "kspace", "Sampled k-space (log)", (preview,), lambda: preview.log_kspace, scale, "k-space"
         )

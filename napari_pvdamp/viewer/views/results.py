@@ -128,6 +128,12 @@ def flicker(results: Results) -> Columns:
     return [[replace(front, remark=f"F swaps to {back.name}")]]
 
 
+def wipe(results: Results) -> Columns:
+    if len(two := pair(results)) < 2:
+        return []
+    return [[replace(two[0], wipe_side="left")], [replace(two[1], wipe_side="right")]]
+
+
 def difference(results: Results) -> Columns:
     if len(two := pair(results)) < 2:
         return []

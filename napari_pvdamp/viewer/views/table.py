@@ -41,6 +41,9 @@ VIEWS = {
     "flicker": View(
         "Flicker (F)", _of_results(results.flicker), "Swap between two results with the F key.", _TWO_NEEDED
     ),
+    "wipe": View(
+        "Wipe", _of_results(results.wipe), "Two results either side of a line that you drag.", _TWO_NEEDED
+    ),
     "difference": View(
         "Difference", _of_results(results.difference), "Two results and their difference.", _TWO_NEEDED
     ),

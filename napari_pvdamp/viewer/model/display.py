@@ -1,0 +1,24 @@
+"""How the results are being looked at."""
+
+from dataclasses import dataclass
+
+LAST = 10**9  # as an iteration: the last of whichever run is selected
+
+
+@dataclass
+class Display:
+    view: str = "sampling"
+    part: str = "magnitude"
+    drawing: str | None = None  # what shapes are being drawn for: density, mask, region or pyramid
+    layers: str = "both"  # in Compare: images, errors or both
+    solo: str | None = None  # the key of the one cell that fills the canvas
+    profile: list[list[float]] | None = None  # the ends of a line, in pixels (y, x)
+    profiling: bool = False  # a drag draws that line
+    predict: bool = False  # errors are predicted even where there is a reference
+    flicker_on_second: bool = False
+    wipe: float = 0.5  # the share of the width that the first of two results has
+    windowing: bool = False  # a drag sets window and level
+    iteration: int | None = None  # None is the first in State evolution, and the result itself elsewhere
+    playing: bool = False
+    band: int | None = None
+    use_pyramid_region: bool = False
