@@ -34,6 +34,7 @@ def compare(folder, *words):
         return status, [*csv.DictReader(stream)], Page(folder / "report.html")
 
 
+@pytest.mark.slow
 def test_a_study_survives_a_bad_scan_and_keeps_names_as_text(tmp_path, capsys):
     shutil.copy(PHANTOM, tmp_path / AWKWARD)
     (tmp_path / "broken.mat").write_bytes(PHANTOM.read_bytes()[:999])
@@ -65,6 +66,7 @@ def test_a_study_survives_a_bad_scan_and_keeps_names_as_text(tmp_path, capsys):
     assert all(words in page.text for words in ("Mask seeds", "wavelet = db4", f"numpy {np.__version__}"))
 
 
+@pytest.mark.slow
 def test_seeds_the_noise_study_and_a_scan_without_a_reference(tmp_path):
     flags = ["--methods", "pvdamp", "fista-optimal", "--acceleration", 3, "--seeds", 2, "--snr", 30, 10]
     status, rows, page = compare(tmp_path, PHANTOM, SAMPLE_DATA / "simulated_undersampled.npz", *flags)

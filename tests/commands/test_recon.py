@@ -134,6 +134,7 @@ def test_ctrl_c_keeps_finished_slices_and_a_rerun_resumes(tmp_path, capsys):
     assert np.load(tmp_path / "x.npy").any(axis=(1, 2)).all() and not (tmp_path / "x.npy.slices").exists()
 
 
+@pytest.mark.slow
 def test_every_real_scan_gives_an_image_by_a_method_that_suits_its_mask(real_data, tmp_path, capsys):
     outside_the_model = ("espirit_und2x2", "mrutils_trufi_VB", "sirf_simulated_r2")
     scans = [

@@ -97,6 +97,7 @@ def test_with_no_orientation_none_is_claimed(tmp_path, capsys):
     )
 
 
+@pytest.mark.slow
 def test_a_series_shares_its_maps_so_that_phase_compares(tmp_path):
     stack, lines = files.slice_stack(2, 4), [n for n in range(40) if n % 2 == 0 or abs(n - 20) < 7]
     turn = np.exp(1j * np.linspace(-1, 1, 32))

@@ -164,6 +164,7 @@ def test_a_broken_heap_is_found_before_hdf5_loops_on_it(tmp_path):
         io.load(tmp_path / "k.h5")
 
 
+@pytest.mark.slow
 def test_damaged_files_raise_only_input_errors(tmp_path):
     """In a process of its own, so that a crash or a hang inside a C library fails this test alone."""
     paths = [files.SAVED_FORMS[name](tmp_path / name, KSPACE) for name in ONE_OF_EACH]

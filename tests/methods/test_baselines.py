@@ -66,6 +66,7 @@ def test_a_fista_thresholds_at_the_end_of_the_histograms_peak(small):
 
 
 @pytest.mark.parametrize(("mask", "optimal", "sure_it"), [("r5", -30.8, -21.44), ("r10", -26.6, -18.60)])
+@pytest.mark.slow
 def test_baselines_meet_the_authors_on_the_papers_brain(real_case, mask, optimal, sure_it):
     case = real_case("brain_256", mask)
     assert case.nmse(method="fista-optimal", reference=case.reference) <= optimal

@@ -49,6 +49,7 @@ def test_it_keeps_to_an_iteration_limit(case, limit):
     assert limit // 2 <= case.run(method="refined", max_iterations=limit).iterations <= limit
 
 
+@pytest.mark.slow
 def test_it_beats_hand_tuned_bart_on_real_scans(real_case, expected):
     gains = [
         float(row["best_bart_db"]) - real_case(*key).nmse(method="refined") for key, row in expected.items()

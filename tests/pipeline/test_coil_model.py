@@ -151,6 +151,7 @@ def test_wrong_maps_and_motion_are_warned_of_but_noise_is_not(method):
     assert not pv.reconstruct(pv.add_noise(WHOLE, 0)[0], **options).warnings
 
 
+@pytest.mark.slow
 def test_it_beats_hand_tuned_bart_from_the_samples_alone(real_data):
     gains = {}
     with (real_data / "acquired" / "expected.csv").open() as stream:

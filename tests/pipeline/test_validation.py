@@ -34,6 +34,7 @@ def test_a_real_brains_error_is_predicted_without_its_reference(real_case, metho
     assert scipy.stats.spearmanr(found.error_std[inside], smooth[inside])[0] > 0.6
 
 
+@pytest.mark.slow
 def test_a_poisson_discs_samples_are_not_taken_for_typical_points(real_case):
     """Each is far from the others, and so harder to predict. Taken as typical, they are 3 dB too gloomy."""
     case = real_case("brain_256", "r5")

@@ -65,6 +65,7 @@ def test_maps_and_a_noise_covariance_load_from_another_file(window, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_wrapped_line_scan_gets_two_sets_and_refined_unless_overruled(window, tmp_path):
     measured = folded(simulated_case((96, 96), 6).kspace, 52) * lines_mask((96, 52), 2)
     np.savez(tmp_path / "wrapped.npz", kspace=measured, maps=pv.espirit(measured, map_sets=2))

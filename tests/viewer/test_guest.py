@@ -6,6 +6,7 @@ from pathlib import Path
 
 import napari
 import numpy as np
+import pytest
 from qtpy.QtCore import Qt
 from truth import SAMPLE_DATA
 from window import FISTA, Window
@@ -29,6 +30,7 @@ def listeners(viewer):
     return [len(event.callbacks) if hasattr(event, "callbacks") else len(event) for event in events]
 
 
+@pytest.mark.slow
 def test_closing_the_docks_gives_napari_back_and_reopening_loses_nothing(qtbot):
     viewer = napari.Viewer()
     qt_window, corner = napari_private.main_window(viewer), Qt.Corner.BottomRightCorner

@@ -99,6 +99,7 @@ def test_closing_and_reopening_the_docks_during_a_run(running):
     assert works_again(running)
 
 
+@pytest.mark.slow
 def test_two_viewers_keep_apart(running, qtbot):
     other = Window(new_viewer(), qtbot)
     other.plugin.controller.open(SAMPLE_DATA / "simulated_undersampled.npz")
@@ -131,6 +132,7 @@ print("closed")
 """
 
 
+@pytest.mark.slow
 def test_closing_napari_during_a_run_exits_cleanly(scan_file):
     done = subprocess.run(
         [sys.executable, "-c", QUIT_DURING_A_RUN, scan_file], capture_output=True, text=True, timeout=240
@@ -138,6 +140,7 @@ def test_closing_napari_during_a_run_exits_cleanly(scan_file):
     assert done.returncode == 0 and done.stdout.endswith("closed\n") and "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_the_launcher_saves_a_finished_comparison(scan_file, tmp_path):
     command = [
         sys.executable,

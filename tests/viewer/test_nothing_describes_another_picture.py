@@ -37,6 +37,7 @@ def test_the_mask_beside_a_result_is_its_own(window, how, tmp_path):
     assert window.placed("Mask").cell.values.mean() == pytest.approx(0.1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_results_of_two_echoes_each_meet_their_own_reference(window, small, tmp_path):
     np.save(tmp_path / "echoes.npy", np.stack([small.kspace, 0.5j * small.kspace[:, ::-1]]))
     window.plugin.controller.open(tmp_path / "echoes.npy", {"axes": "echo,coil,ky,kx", "domain": "kspace"})
@@ -55,6 +56,7 @@ def test_results_of_two_echoes_each_meet_their_own_reference(window, small, tmp_
     assert "echoes.npy, echo 0" in report and "echoes.npy, echo 1" in report
 
 
+@pytest.mark.slow
 def test_exports_hold_the_iteration_and_the_region_on_screen(window, tmp_path):
     window.run()
     window.view("state")

@@ -159,6 +159,7 @@ def check_the_exports(window, folder):
             assert found == pytest.approx(float(row["nmse_db"]), abs=0.011)
 
 
+@pytest.mark.slow
 def test_200_random_actions(window, scan_file, tmp_path):
     chance = random.Random(int(os.environ.get("PVDAMP_WALK_SEED", 0)))
     choices, checked = actions(window, chance, scan_file), []

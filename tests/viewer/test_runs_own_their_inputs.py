@@ -79,6 +79,7 @@ def slow_exports(window, tmp_path):
     return [(tmp_path / name).read_bytes() for name in ("report.html", "view.png")]
 
 
+@pytest.mark.slow
 def test_no_control_changes_a_caption_a_row_or_an_export(window, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     window.open(SAMPLE_DATA / "simulated_vessels.npy")

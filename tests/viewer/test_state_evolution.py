@@ -110,6 +110,7 @@ def test_plots_follow_the_selected_layer_and_the_theme_and_export(window, page, 
     assert "NMSE" in "".join(ElementTree.parse(tmp_path / "plots.svg").getroot().itertext())
 
 
+@pytest.mark.slow
 def test_the_weight_search_is_plotted_and_its_slider_reruns_fista(window, page):
     window.run()
     plots = page("weight")
@@ -213,6 +214,7 @@ def test_play_shows_every_iteration_with_images_and_plots_in_step(window, page):
     assert [*dict.fromkeys(seen)] == [(f"k = {k}", f"P-VDAMP, k = {k}") for k in range(5)]
 
 
+@pytest.mark.slow
 def test_refined_is_examined_through_its_cross_fitted_image(window, page):
     window.click(window.dock.reconstruct.methods["refined"])
     window.run()
@@ -228,6 +230,7 @@ def test_refined_is_examined_through_its_cross_fitted_image(window, page):
     )
 
 
+@pytest.mark.slow
 def test_closing_the_plots_after_a_search_leaves_nothing_behind(window, page):
     window.run()
     window.click(page("weight").search)

@@ -34,6 +34,7 @@ def copied(window):
     return script
 
 
+@pytest.mark.slow
 def test_the_copied_script_gives_the_same_image(window, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     window.enter(window.dock.reconstruct.common.controls["wavelet"], "sym4")
@@ -52,6 +53,7 @@ def test_the_copied_script_gives_the_same_image(window, tmp_path, monkeypatch):
         copied(window)
 
 
+@pytest.mark.slow
 def test_view_opens_an_array_a_scan_or_a_path(small, scan_file, qtbot):
     for data, coils in ((small.kspace[:3], 3), (pv.Scan(small.kspace[None, :2]), 2), (str(scan_file), 4)):
         window = Window(pv.view(data, run=coils == 3), qtbot)
