@@ -29,11 +29,11 @@ def vispy_node(viewer: Any, layer: Layer) -> Any:
 
 
 @contextmanager
-def one_redraw(viewer: Any) -> Iterator[None]:
+def one_redraw(viewer: Any, only_visibility: bool = False) -> Iterator[None]:
     """Rebuild the scene once for many added, shown or hidden layers.
 
     The public `batched_update` ends in a full garbage collection, which only removed layers need. It would
-    add 0.3 s to every change of view.
+    add 0.3 s to every change of view. Outside napari's grid, showing or hiding changes only the blending.
     """
     canvas = viewer.window._qt_viewer.canvas
     canvas._pause_scene_graph = True
@@ -41,7 +41,10 @@ def one_redraw(viewer: Any) -> Iterator[None]:
         yield
     finally:
         canvas._pause_scene_graph = False
-        canvas._update_scenegraph()
+        if only_visibility and not viewer.canvas.grid.enabled:
+            canvas._reorder_layers()
+        else:
+            canvas._update_scenegraph()
 
 
 def insert_unselected(viewer: Any, index: int, layer: Layer) -> None:

@@ -105,6 +105,8 @@ def actions(window, chance, scan_file):
 def check_the_table(window):
     """Yields the name of each cell that it checks."""
     workspace, table = window.workspace, window.table()
+    if workspace.display.view == "state" and workspace.display.iteration is None:
+        return  # the selected row is then of the first iteration, and says so
     for cell, layer, *_ in window.plugin.canvas.placer.placed:
         if cell.key.startswith("result") and (reference := cell.result.slot.run.reference) is not None:
             row = table[cell.name + " (kept)" * cell.result.slot.kept]

@@ -118,7 +118,7 @@ class CellCanvas:
         columns = (
             views[display.view] or VIEWS["compare"].arrange(workspace) or VIEWS["sampling"].arrange(workspace)
         )
-        known = {cell.key: cell for cell in result_cells(workspace.results)}
+        known = {cell.key: cell for cell in result_cells(workspace.results.seen_in("compare"))}
         known |= {cell.key: cell for each in (*views.values(), columns) for cell in cells_in(each)}
         cells = cells_in(columns)
         if display.drawing and cells:

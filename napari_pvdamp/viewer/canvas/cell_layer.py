@@ -42,7 +42,9 @@ class CellLayer:
 
     def _set_scale(self, scale: Scale) -> None:
         self.layer.contrast_limits_range = (2 * scale.limits[0], 2 * scale.limits[1] or 1)
-        self.layer.contrast_limits, self.layer.colormap = scale.limits, scale.colormap
+        self.layer.contrast_limits = scale.limits
+        if self.layer.colormap.name != scale.colormap:  # setting it builds the shaders again
+            self.layer.colormap = scale.colormap
 
     @property
     def has_changed_contrast(self) -> bool:

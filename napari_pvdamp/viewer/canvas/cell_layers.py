@@ -164,7 +164,7 @@ class CellLayers:
         keys = {cell.key for cell in cells_in(columns)}
         changed = [held.layer for key, held in self._layers.items() if held.layer.visible != (key in keys)]
         if changed:
-            with self.own_changes(), napari_private.one_redraw(self.viewer):
+            with self.own_changes(), napari_private.one_redraw(self.viewer, only_visibility=True):
                 for layer in changed:
                     layer.visible = not layer.visible
         return [

@@ -262,6 +262,10 @@ class Results:
             return run.frames[0]
         return run.frame_nearest(run.returned if wanted is None or wanted == LAST else wanted)
 
+    def seen_in(self, view: str) -> "Results":
+        """Whichever view is on show, so that a change of view leaves every layer's picture as it is."""
+        return replace(self, display=replace(self.display, view=view))
+
     @property
     def aliased_frame(self) -> Frame | None:
         """The selected frame, or the cross-fitted one for a method with no wavelet-domain estimate."""

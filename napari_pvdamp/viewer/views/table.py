@@ -18,12 +18,14 @@ class View(NamedTuple):
     when_empty: str = ""
 
 
-def _of_results(arrange: Callable[[Results], Columns]) -> Callable[[Workspace], Columns]:
-    return lambda workspace: arrange(workspace.results)
+def _of_results(
+    arrange: Callable[[Results], Columns], view: str = "compare"
+) -> Callable[[Workspace], Columns]:
+    return lambda workspace: arrange(workspace.results.seen_in(view))
 
 
 def _compare(workspace: Workspace) -> Columns:
-    return results.compare(workspace.results) or next_run.before_any_result(workspace)
+    return _of_results(results.compare)(workspace) or next_run.before_any_result(workspace)
 
 
 _TWO_NEEDED = "Run two methods first, or one on a scan with a reference."
@@ -34,7 +36,7 @@ VIEWS = {
     "compare": View("Compare", _compare, "Each method on one grey scale, with its error beneath."),
     "state": View(
         "State evolution",
-        _of_results(state_evolution),
+        _of_results(state_evolution, "state"),
         "The true aliasing beside the model √τ.",
         "Run P-VDAMP or FISTA, and select its result.",
     ),
