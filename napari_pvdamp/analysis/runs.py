@@ -72,6 +72,9 @@ class Run:
     def acceleration(self) -> float:
         return (self.acquired or self.sampling.mask.size) / int(self.sampling.mask.sum())
 
+    def name_of(self, frame: Frame) -> str:
+        return "cross-fitted" if frame is self.cross_fitted else f"k = {frame.index}"
+
     def frame_nearest(self, iteration: float) -> Frame:
         return min(self.frames, key=lambda frame: abs(frame.index - iteration))
 

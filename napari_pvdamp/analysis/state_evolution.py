@@ -149,13 +149,12 @@ def distribution(values: np.ndarray) -> Distribution | None:
     values = np.sort(values[np.isfinite(values)]).astype(np.float64)
     if values.size < _LEAST_VALUES or values[0] == values[-1]:
         return None
-    squares = (values - values.mean()) ** 2
     levels = _QUANTILES[np.minimum(_QUANTILES, 1 - _QUANTILES) > 0.5 / values.size]
     return Distribution(
         values.size,
         float(values.mean()),
-        float(squares.mean()),
-        float((squares * squares).mean() / squares.mean() ** 2),
+        float(values.var()),
+        _kurtosis(values),
         np.diff(np.searchsorted(values, HISTOGRAM_EDGES)) / values.size / np.diff(HISTOGRAM_EDGES),
         scipy.special.ndtri(levels) / np.sqrt(2),
         values[(levels * values.size).astype(int)],

@@ -173,6 +173,11 @@ class PluginWindow(QObject):
         self.cell_layers.restore()
         self.controller.redraw_now()
 
+    def show_results(self) -> None:
+        """Leave a view that has none of this slice's results."""
+        if self.workspace.display.view in ("sampling", "coils", "volume"):
+            self.show_view("compare")
+
     def run(self) -> None:
         """The Run button."""
         view = self.workspace.display.view

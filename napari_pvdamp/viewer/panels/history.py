@@ -47,8 +47,7 @@ class HistoryButton(QPushButton):
         results = self._panel.results
         if runs := [run for run in results.recent.runs if run.inputs is inputs]:
             show_runs(self._panel.controller, runs)
-        if results.display.view in ("sampling", "coils", "volume"):
-            self._panel.plugin.show_view("compare")
+        self._panel.plugin.show_results()
 
     def _fill(self) -> None:
         results, controller = self._panel.results, self._panel.controller

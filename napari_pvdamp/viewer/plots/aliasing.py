@@ -28,16 +28,12 @@ _VALUES_PER_BIN = 25  # on average, at least; a small subband gets wider bins
 _OUTLINE = "#101010"  # on a heat map, whose colours are the same in every theme
 
 
-def when(run: ViewerRun, frame: Frame) -> str:
-    return "cross-fitted" if frame is run.cross_fitted else f"k = {frame.index}"
-
-
 def verdict_text(results: Results, run: ViewerRun, frame: Frame) -> str:
     """On the selected result, at the iteration and in the coefficients that are chosen."""
     is_whole = results.selected_band() is None and not results.has_pyramid_region
     verdict = verdict_on(run, frame, None if is_whole else results.selected_coefficients(run))
     where = "" if is_whole or run.truth is None else f", {results.coefficient_name}"
-    return f"{results.labels()[run]}, {when(run, frame)}{where}. {verdict.text}"
+    return f"{results.labels()[run]}, {run.name_of(frame)}{where}. {verdict.text}"
 
 
 def _add_gaussian(plot: Plot, name: str | None = None) -> None:
@@ -127,10 +123,10 @@ class GlancePlots(_AliasingPage):
         figures = _figures(moments, aliasing.is_fitted) if moments else "no aliasing"
         x = _FITTED if aliasing.is_fitted else _NORMALISED
         plot = Plot(f"{label}\n{figures}", x, "density", x_range=(-_SPAN, _SPAN))
-        curves = (frame, colour_of(run.settings.method), when(run, frame)), (frames[-1], GREY, "last k")
+        curves = (frame, colour_of(run.settings.method), run.name_of(frame)), (frames[-1], GREY, "last k")
         for each, colour, name in curves:
             values = (aliasing if each is frame else Aliasing.of(run, each)).parts(selection)
-            _add_histogram(plot, f"{label}, {when(run, each)}", values, colour, name)
+            _add_histogram(plot, f"{label}, {run.name_of(each)}", values, colour, name)
             if frame is frames[-1]:
                 break
         _add_gaussian(plot, "Gaussian: variance 0.50, kurtosis 3")

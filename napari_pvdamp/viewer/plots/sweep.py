@@ -82,8 +82,7 @@ class SweepPlots(PlotPage):
         runs = [point.run for point in sweep.points if point.value == value]
         distances = [abs(_score(run, self.results.region) - y) for run in runs]
         show_runs(self.controller, runs, runs[np.argmin(np.nan_to_num(distances, nan=np.inf))])
-        if self.results.display.view in ("sampling", "coils", "volume"):
-            self.plugin.show_view("compare")
+        self.plugin.show_results()
 
     def depends_on(self) -> object:
         sweep = self.results.sweep

@@ -23,7 +23,7 @@ def state_evolution(results: Results) -> Columns:
     deviation = frame.sqrt_tau if aliasing is None else aliasing.deviation
     top = 1.0 if deviation is None else _TOP_OVER_TYPICAL * float(np.percentile(deviation[::7], 95)) or 1.0
     scale = Scale("aliasing", (0.0, top), "inferno")
-    when = "cross-fitted" if frame is run.cross_fitted else f"k = {frame.index}"
+    when = run.name_of(frame)
     if run.map_sets > 1:
         when += ", first set"
     cell = partial(Cell, domain="pyramid", colour=result.colour, score=when, caption=describe(run))
