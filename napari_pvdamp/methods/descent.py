@@ -19,6 +19,7 @@ _STEPS_PER_ADAPTATION = 8  # what a prior takes from the estimate, such as its p
 
 # Tuning is a continuation: the strength falls stage by stage, and each stage starts from the last.
 STAGE_RATIO = 2**-0.5  # the error is near enough a parabola over three such stages
+_STAGES_PER_HALVING = 2
 _FIRST_STRENGTH = 0.7  # of the held-out residual's RMS, which is safely too strong
 _LEAST_STRENGTH = 1e-6  # for samples that are fitted from the start
 _LEAST_STAGES, _MOST_STAGES = 5, 30  # the first few can rise by chance; thirty span 90 dB
@@ -67,20 +68,21 @@ class Descent:
 
     def tune(self, held: HeldOut, most_steps: int = NO_LIMIT) -> Generator[Iterate, None, Tuned]:
         """Weaken the shrinkage stage by stage until the held-out error rises."""
-        strongest = max(_FIRST_STRENGTH * float(np.sqrt(held.power(self.image).mean())), _LEAST_STRENGTH)
+        level, skipped = held.search_start(self.image)
+        strongest, first = max(_FIRST_STRENGTH * level, _LEAST_STRENGTH), _STAGES_PER_HALVING * skipped
         errors: list[float] = []
-        best_image, best_stage, from_zero_filling = self.image, 0, not self.steps
-        for stage in range(_MOST_STAGES):
+        best_image, best_stage, from_zero_filling = self.image, first, not self.steps
+        for stage in range(first, _MOST_STAGES):
             count = stage_steps(stage, from_zero_filling)
             if self.steps + count > most_steps:
                 break
             yield from self.advance(count, strongest * STAGE_RATIO**stage, held.used)
             errors.append(held.error(self.image))
-            if errors[stage] <= errors[best_stage]:
+            if errors[-1] <= min(errors):
                 best_image, best_stage = self.image, stage
             elif len(errors) >= _LEAST_STAGES:
                 break
-        strength = strongest * STAGE_RATIO ** (parabola_minimum(errors) if errors else 0)
+        strength = strongest * STAGE_RATIO ** (first + (parabola_minimum(errors) if errors else 0))
         return Tuned(best_image, strength, best_stage)
 
 

@@ -18,6 +18,7 @@ _USUAL_TRIALS = 8  # for the progress bar, and as a limit on doubling λ
 _MOST_TRIALS = 16  # halvings of λ
 _STEPS_PER_TRIAL = 20  # enough, as each trial starts from the last
 _MANY_HALVINGS = 8  # past these, that warm start flatters a small λ
+_NO_REAL_GAIN = 0.99  # of the last error. Held-out lines are few, so a smaller fall is chance.
 _FIRST_WEIGHT = 2  # times the held-out residual's RMS, which is safely too large
 
 
@@ -66,7 +67,8 @@ def tuned_fista(problem: Problem, settings: Settings) -> Steps:
     held, errors, image = HeldOut.for_tuning(problem), list[float](), None
     if problem.sampling.is_complete or not held.rest.samples.size:
         return (yield from fista(problem, replace(settings, weight=DEFAULT_WEIGHT)))
-    largest = _FIRST_WEIGHT * float(np.sqrt(held.power(held.rest.zero_filled).mean())) + 1e-9
+    level, skipped = held.search_start(held.rest.zero_filled)
+    largest = _FIRST_WEIGHT * level / 2**skipped + 1e-9
     trial = replace(
         settings, max_iterations=min(settings.max_iterations or _STEPS_PER_TRIAL, _STEPS_PER_TRIAL)
     )
@@ -76,6 +78,8 @@ def tuned_fista(problem: Problem, settings: Settings) -> Steps:
         outcome = yield from staged(f"Trying λ = {weight:.2g}", run, min(len(errors) / _USUAL_TRIALS, 0.95))
         image = outcome.iterate.image
         errors.append(held.error(image, consistent=True))
+        if skipped and len(errors) > 2 and _NO_REAL_GAIN * errors[-2] < errors[-1] < errors[-2]:
+            break
     weight = largest / 2 ** parabola_minimum(errors)
     if np.argmin(errors) >= _MANY_HALVINGS:
         weight = yield from _checked_from_zero(held, replace(settings, weight=weight))

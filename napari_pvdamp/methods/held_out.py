@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT, Sampling
+from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT, Sampling, outermost
 
 _ONE_IN = 10  # is held out for tuning: enough to rank settings, and too few to change which is best
+_MOST_SKIPPED_HALVINGS = 2  # with more, the first strength tried was at times too weak
 
 
 def _unit_count(sampling: Sampling) -> int:
@@ -64,6 +65,22 @@ class HeldOut:
         if not consistent:
             image = image + encoding.step(image, y, self.used)[1]
         return np.square(np.abs(encoding.residual(image, y)[:, self.held])).sum(axis=0)
+
+    def search_start(self, image: np.ndarray) -> tuple[float, int]:
+        """The RMS of the held-out residual, and how many halvings of it a search may skip.
+
+        No neighbour tells of a whole line, so its residual overstates the error, as far as it is not noise.
+        """
+        sampling, power = self.problem.sampling, np.zeros(self.held.size)
+        power[self.held] = self.power(image)
+        level = math.sqrt(power[self.held].mean())
+        if _are_single_points(sampling):
+            return level, 0
+        outward = sampling.outward_order
+        noise = math.sqrt(outermost(power[outward[self.held[outward]]]).mean())
+        return level, int(
+            np.clip(np.log2((level + 1e-30) / (noise + 1e-30)).round(), 0, _MOST_SKIPPED_HALVINGS)
+        )
 
     def error(self, image: np.ndarray, consistent: bool = False) -> float:
         """Each held sample counts for the missing points that it stands for."""
