@@ -1,4 +1,4 @@
-"""What reading a file cycles up besides its data."""
+"""What reading a file turns up besides its data."""
 
 from collections.abc import Iterable
 

@@ -161,7 +161,11 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
     assert relative_error(window.layers["Volume: P-VDAMP"].data, np.abs(wanted)) < 1e-3
     assert relative_error(window.layers["Projection: P-VDAMP"].data, np.abs(wanted).max(axis=0)) < 1e-3
     scores = score_angiogram(wanted, pv.reconstruct(scan).image)
-    assert f"6 of 6 slices; projection NMSE {scores['nmse_db']:.2f} dB" in window.dock.results.notes.text()
+    projection = window.placed("Projection: P-VDAMP").cell
+    assert (
+        projection.score == f"−{-scores['nmse_db']:.1f} dB"
+        and f"SSIM {scores['ssim']:.3f}" in projection.remark
+    )
     window.viewer.dims.set_current_step(0, 4)
     window.settle()
     assert panel.slice.value() == 4
@@ -176,7 +180,7 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
     window.select(FISTA)
     window.click(panel.all_slices)
     assert window.shown[:3] == ["Reference slice", "Volume: P-VDAMP", "Volume: FISTA"]
-    assert "FISTA: 6 of 6 slices" in window.dock.results.notes.text()
+    assert window.results.volumes["fista"].volume.done.all()
 
 
 def test_work_of_format_2_opens(window):

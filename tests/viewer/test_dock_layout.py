@@ -3,6 +3,9 @@
 import pytest
 from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import QPushButton
+from truth import SAMPLE_DATA
+
+from napari_pvdamp.viewer.model.workspace import DEFAULT_METHODS
 
 
 @pytest.fixture
@@ -12,7 +15,13 @@ def laptop(window):
     return window
 
 
-def test_wavelet_and_levels_need_no_scrolling(laptop):
+@pytest.mark.parametrize("is_volume", [False, True])
+def test_wavelet_and_levels_need_no_scrolling(laptop, is_volume):
+    if is_volume:
+        laptop.open(SAMPLE_DATA / "simulated_vessels.npy")
+        laptop.workspace.methods = DEFAULT_METHODS
+        laptop.run()
+        laptop.click(laptop.dock.data.all_slices)
     for name in ("wavelet", "levels"):
         control = laptop.dock.reconstruct.common.controls[name].native
         assert control.visibleRegion().boundingRect() == control.rect()

@@ -3,6 +3,7 @@
 import csv
 import os
 import random
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from truth import SAMPLE_DATA
 
 import napari_pvdamp as pv
 from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.export.results import saving_image, saving_table
+from napari_pvdamp.viewer.export.figures import view_caption
+from napari_pvdamp.viewer.export.results import saving_image, saving_report, saving_table
 from napari_pvdamp.viewer.layer_metadata import KEY
 
 
@@ -105,11 +107,13 @@ def actions(window, chance, scan_file):
 def check_the_table(window):
     """Yields the name of each cell that it checks."""
     workspace, table = window.workspace, window.table()
-    if workspace.display.view == "state" and workspace.display.iteration is None:
-        return  # the selected row is then of the first iteration, and says so
     for cell, layer, *_ in window.plugin.canvas.placer.placed:
-        if cell.key.startswith("result") and (reference := cell.result.slot.run.reference) is not None:
-            row = table[cell.name + " (kept)" * cell.result.slot.kept]
+        result = workspace.results.selected if cell.key == "estimate" else cell.result
+        if (
+            cell.key.startswith(("result", "estimate"))
+            and (reference := result.slot.run.reference) is not None
+        ):
+            row = table[cell.name.removeprefix("Estimate: ") + " (kept)" * result.slot.kept]
             wanted = [
                 score(cell.values, reference, workspace.results.region)
                 for score in (pv.nmse, pv.ssim, pv.hfen)
@@ -142,17 +146,56 @@ def check_the_captions(window):
                 assert float(cell.score.replace("−", "-").split()[0]) == pytest.approx(wanted, abs=0.06)
 
 
+def check_the_volumes(window, folder):
+    results = window.results
+    for cell, *_ in window.plugin.canvas.placer.placed:
+        if cell.key.startswith("volume"):
+            work = results.volumes[cell.key.removeprefix("volume ")]
+            taken = work.inputs.draft.mask & work.inputs.data.scan.kspace[0].any(axis=0)
+            assert (
+                f"R = {taken.size / taken.sum():.2f}" in cell.remark
+                and cell.values is work.volume.arrays["image"]
+            )
+    if (
+        results.display.view == "volume"
+        and results.selected
+        and results.selected.slot.method in results.volumes
+    ):
+        finish(saving_image(results, folder / "volume.npy"))
+        arrays = results.volumes[results.selected.slot.method].volume.arrays
+        np.testing.assert_array_equal(np.load(folder / "volume.npy"), arrays[results.selected.output])
+
+
+def check_the_figure_and_the_report(window, rows):
+    """What they are drawn from. Drawing them takes seconds, and other tests do so."""
+    results, placed = window.results, window.plugin.canvas.placer.placed
+    caption = view_caption([each.cell for each in placed], results.region is not None)
+    assert all(each.cell.caption in caption for each in placed if each.cell.result)
+    with patch("napari_pvdamp.analysis.report.write_report", return_value=()) as write_report:
+        finish(saving_report(results, None))
+    reported = {}
+    for section in write_report.call_args.args[1]:
+        for entry in section.entries:
+            np.testing.assert_array_equal(entry.run.reference, section.entries[0].run.reference)
+            reported[entry.label] = entry.metrics.get("nmse_db", np.nan)
+    wanted = {row["label"]: float(row["nmse_db"] or "nan") for row in rows}
+    assert reported == pytest.approx(wanted, abs=0.011, nan_ok=True)
+
+
 def check_the_exports(window, folder):
     results, table = window.results, window.table()
-    if results.selected_run is None or results.display.view == "volume":
+    if results.selected_run is None:
         return
     finish(saving_table(results, folder / "table.csv"))
-    finish(saving_image(results, folder / "image.npz"))
     rows = [*csv.DictReader((folder / "table.csv").read_text(encoding="utf-8-sig").splitlines())]
     assert [row["label"] for row in rows] == [name.removesuffix(" (kept)") for name in table]
     for row, cells in zip(rows, table.values(), strict=True):
         wanted = float(cells[0].replace("–", "nan"))
         assert float(row["nmse_db"] or "nan") == pytest.approx(wanted, abs=0.011, nan_ok=True)
+    check_the_figure_and_the_report(window, rows)
+    if results.display.view == "volume" and results.volumes:
+        return
+    finish(saving_image(results, folder / "image.npz"))
     run, row = results.selected_run, rows[window.dock.results.table.currentRow()]
     with np.load(folder / "image.npz") as saved:
         np.testing.assert_array_equal(saved["mask"], run.sampling.mask)
@@ -162,20 +205,27 @@ def check_the_exports(window, folder):
 
 
 @pytest.mark.slow
-def test_200_random_actions(window, scan_file, tmp_path):
-    chance = random.Random(int(os.environ.get("PVDAMP_WALK_SEED", 0)))
+@pytest.mark.parametrize(
+    ("count", "hurried"), [(140, 0), (60, 0.7)], ids=["checked after each", "in a hurry"]
+)
+def test_random_actions(window, scan_file, tmp_path, count, hurried):
+    """A hurried action comes before the last one's work is done, so there is nothing yet to check."""
+    chance = random.Random(int(os.environ.get("PVDAMP_WALK_SEED", 0)) + count)
+    window.run()
     choices, checked = actions(window, chance, scan_file), []
-    for _ in range(200):
+    for _ in range(count):
         chance.choice(choices)()
         window.qtbot.wait(1)
-        if chance.random() < 0.6:
-            window.settle()
-            assert "unexpectedly" not in window.status
-            checked += check_the_table(window)
-            check_the_captions(window)
-            check_the_exports(window, tmp_path)
+        if chance.random() < hurried:
+            continue
+        window.settle()
+        assert "unexpectedly" not in window.status
+        checked += check_the_table(window)
+        check_the_captions(window)
+        check_the_volumes(window, tmp_path)
+        check_the_exports(window, tmp_path)
         assert all(not layer.translate.any() for layer in window.viewer.layers if KEY not in layer.metadata)
-    assert len(checked) > 20
+    assert len(checked) > count * (1 - hurried) / 10
     window.open(scan_file)
     window.set(kind="none")
     window.run()

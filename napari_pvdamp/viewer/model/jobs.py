@@ -1,4 +1,4 @@
-"""The viewer's long work, as generators that redraw_now neither the window nor the workspace."""
+"""The viewer's long work, as generators that touch neither the window nor the workspace."""
 
 import time
 from collections.abc import Callable, Generator, Sequence

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
     QFileDialog,
+    QFrame,
     QHBoxLayout,
     QInputDialog,
     QLabel,
@@ -142,7 +143,7 @@ class Panel(QWidget):
         layout.setSpacing(3)
         for widget in widgets:
             layout.addWidget(widget)
-        weight = "font-weight: bold; border-top: 1px solid gray; border-radius: 0" if heading else ""
+        weight = "font-weight: bold" if heading else ""
         button.setStyleSheet(f"text-align: left; background: transparent; padding: 2px 0; {weight}")
 
         def toggle(opened: bool) -> None:
@@ -154,8 +155,16 @@ class Panel(QWidget):
         toggle(heading)
         return Fold(button, body)
 
-    def add_section(self, title: str, *widgets: QWidget) -> None:
-        self.add(*self.fold(title, *widgets, heading=True))
+    def add_section(self, title: str, *widgets: QWidget, summary: Text | None = None) -> None:
+        """The `summary` stands beside the title, which saves a small screen a row."""
+        button, body = self.fold(title, *widgets, heading=True)
+        rule = QFrame(minimumHeight=1, maximumHeight=1, styleSheet="background: gray")
+        heading = row(button)
+        if summary is not None:
+            button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+            heading.layout().addWidget(summary, stretch=1)
+            heading.layout().addStretch()
+        self.add(rule, heading, body)
 
     def button(self, text: str, tip: str, action: Action, checkable: bool = False) -> QPushButton:
         button = QPushButton(text, toolTip=tip, checkable=checkable)

@@ -75,7 +75,6 @@ class DataPanel(Panel):
         self.add_section(
             "Data",
             self._file_buttons(),
-            self.summary,
             self.warnings,
             self.answer,
             self._counters,
@@ -83,6 +82,7 @@ class DataPanel(Panel):
             row(reading.button, coils.button),
             reading.body,
             coils.body,
+            summary=self.summary,
         )
 
     def _file_buttons(self) -> QWidget:

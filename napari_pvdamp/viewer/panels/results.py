@@ -24,7 +24,7 @@ _Saving = Callable[[Results, Path], Work]
 
 
 def result_notes(results: Results) -> list[str]:
-    """On the selected result, and on the volumes."""
+    """On the selected result."""
     run, notes = results.selected_run, list[str]()
     if run and run.reference is None:
         notes.append("There is no true image.")
@@ -36,11 +36,6 @@ def result_notes(results: Results) -> list[str]:
             notes.append("Run this saved result again to predict its error.")
     if run and METHODS[run.settings.method].reference != "never":  # how it used the reference
         notes += [note for note in run.result.notes if any(word in note for word in ("λ", "white variance"))]
-    labels = results.labels()
-    for work in results.volumes.values():
-        form = "; projection NMSE {nmse_db:.2f} dB, vessel SSIM {ssim:.3f}, HFEN {hfen:.4f}"
-        done, scores = work.volume.done, form.format(**work.metrics) if work.metrics else ""
-        notes.append(f"{labels[work]}: {done.sum()} of {done.size} slices{scores}.")
     return notes
 
 

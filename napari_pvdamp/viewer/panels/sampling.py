@@ -48,7 +48,7 @@ def _facts(draft: MaskDraft, sampling: GridSampling) -> str:
         text = f"{source}, achieved R {sampling.acceleration:.2f}"
     if (share := f"{sampling.region.mean():.0%}") != "100%":
         text += f" over the {share} of the matrix that was acquired"
-    return f"{text}; least probability {sampling.density[sampling.density > 0].min():.3f}"
+    return f"{text}; least p {sampling.density[sampling.density > 0].min():.3f}"
 
 
 class SamplingPanel(Panel):
@@ -62,7 +62,7 @@ class SamplingPanel(Panel):
         shape = self.fold("Centre, pattern and shape", self.rare, self.not_generated)
         tools, buttons = self._tool_row(), self._button_row()
         self.body = (self.common, tools, buttons, row(shape.button, None, "Brush", self.brush), shape.body)
-        self.add_section("Sampling", *self.body, self.facts, self.warnings)
+        self.add_section("Sampling", *self.body, self.warnings, summary=self.facts)
 
     def _tool_row(self) -> QWidget:
         self.tools = {

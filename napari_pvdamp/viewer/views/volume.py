@@ -53,6 +53,7 @@ def _method_column(results: Results, work: VolumeWork, label: str, scale: Scale)
             f"Projection: {label}",
             make=display.projections["image"].copy,
             score=decibel_text(work.metrics.get("nmse_db")),
+            remark="vessel SSIM {ssim:.3f}, HFEN {hfen:.4f}".format(**work.metrics) if work.metrics else "",
         ),
     ]
 
