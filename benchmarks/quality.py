@@ -1,8 +1,9 @@
-"""Image quality on the real scans. Usage: python benchmarks/quality.py [acquired | unseen | priors]
+"""Image quality on the real scans. Usage: python benchmarks/quality.py [TABLE]
 
 acquired  from undersampled data alone, against BART with its own maps (the default)
 unseen    the same on other masks, folds, sizes and noise, with BART tuned anew
 priors    with the same maps given to both
+imperfect scans with faults, with and without their remedies
 """
 
 import sys
@@ -16,15 +17,19 @@ from common import Bart, data_folder, expected_rows, load_case
 import napari_pvdamp as pv
 from napari_pvdamp.analysis.metrics import score
 from napari_pvdamp.mri.fourier import to_image, to_kspace
-from napari_pvdamp.mri.nmse import object_mask
+from napari_pvdamp.mri.nmse import masked_nmse, object_mask
 
 
 def magnitude_nmse(image: np.ndarray, full_kspace: np.ndarray) -> float:
     """Against the root sum of squares, which owes nothing to anyone's maps, after the best overall gain."""
-    truth = np.linalg.norm(to_image(full_kspace).astype(complex), axis=0)
+    return against(image, np.linalg.norm(to_image(full_kspace).astype(complex), axis=0))
+
+
+def against(image: np.ndarray, truth: np.ndarray) -> float:
     inside = object_mask(truth)
     magnitude = np.abs(image).astype(float)
-    return pv.nmse(magnitude * (magnitude[inside] @ truth[inside]) / np.sum(magnitude[inside] ** 2), truth)
+    magnitude *= (magnitude[inside] @ truth[inside]) / np.sum(magnitude[inside] ** 2)
+    return masked_nmse(magnitude, truth, inside)
 
 
 def calibrated_bart(measured: np.ndarray) -> Bart:
@@ -131,6 +136,16 @@ def unseen() -> Iterator[float]:
         yield compared(title, measured, kspace, *best_bart(calibrated_bart(measured), kspace))
 
 
+def imperfect() -> Iterator[float]:
+    print("scan | mended | with every remedy off")
+    for path in sorted((data_folder() / "imperfect").glob("*.[nh][p5]*")):
+        scan, truth = pv.load(path, select="echo=all"), np.load(path.parent / "right" / f"{path.stem}.npy")
+        results = pv.reconstruct(scan), pv.reconstruct(scan, repair=False, prewhiten=False)
+        mended, unmended = (against(result.image, truth) for result in results)
+        print(f"| {path.stem} | {mended:.1f} | {unmended:.1f} |", *results[0].warnings, flush=True)
+        yield unmended - mended
+
+
 def priors() -> Iterator[float]:
     print("case | NMSE, SSIM and HFEN of refined / BART | gain | P-VDAMP | neighbourhood")
     for row in expected_rows():
@@ -157,8 +172,8 @@ def priors() -> Iterator[float]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pv.ModelWarning)
-    tables = {table.__name__: table for table in (acquired, unseen, priors)}
+    tables = {table.__name__: table for table in (acquired, unseen, priors, imperfect)}
     if (wanted := (sys.argv[1:] or ["acquired"])[0]) not in tables:
         sys.exit(__doc__)
     gains = [*tables[wanted]()]
-    print(f"Gain over the best BART: mean {np.mean(gains):.2f} dB, least {min(gains):.2f} dB")
+    print(f"Gain: mean {np.mean(gains):.2f} dB, least {min(gains):.2f} dB")

@@ -27,6 +27,7 @@ from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prio
 from napari_pvdamp.methods.descent import Descent
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.mri.faults.repair import inspect
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.threads import thread_count
 from napari_pvdamp.pipeline.plan import Plan
@@ -92,6 +93,8 @@ def commands() -> None:
         recon = partial(run, [*program, "recon", "--method", "refined", f"{scan}.cfl", "-o", "image.npy"])
         for sets in (1, 2):
             compare(f"recon / bart ecalib -m{sets} and pics -i100", recon, partial(bart, sets), 15)
+        checks = partial(inspect, pv.load(scan).kspace[0], repair=True)
+        compare("the checks for faults / that recon", checks, recon)
         compare(
             "--help / import numpy",
             partial(run, [*program, "--help"]),

@@ -57,7 +57,14 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--map-sets", type=int, metavar="N", help="1 or 2 sets of coil maps; by default 2 if the object wraps"
     )
-    group.add_argument("--prewhiten", action="store_true", help="decorrelate the coils' noise first")
+    group.add_argument(
+        "--prewhiten",
+        action=argparse.BooleanOptionalAction,
+        help="decorrelate the coils' noise first; default: where the scan has a noise measurement",
+    )
+    group.add_argument(
+        "--no-repair", dest="repair", action="store_false", help="leave spikes and a receiver's offset in"
+    )
     group.add_argument(
         "--calibration",
         type=int,

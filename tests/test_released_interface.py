@@ -16,6 +16,13 @@ from napari_pvdamp.cli import _parser, main
 
 RELEASED = json.loads((Path(__file__).parent / "data" / "interface_8838d6d.json").read_text())
 
+# These defaults now follow the scan. They are the old ones wherever those gave the right image.
+ADAPTIVE = {
+    "*method='pvdamp'": "*method=None",
+    "*levels=4": "*levels=None",
+    "*prewhiten=False": "*prewhiten=None",
+}
+
 
 def spelled(parameter):
     star = "*" * (parameter.kind == parameter.KEYWORD_ONLY)
@@ -29,8 +36,7 @@ def test_every_name_is_still_public():
 
 @pytest.mark.parametrize("name", RELEASED["parameters"])
 def test_keywords_and_fields_keep_their_place_and_default(name):
-    # Leaving the method out still gives P-VDAMP wherever its model holds.
-    then = [each.replace("*method='pvdamp'", "*method=None") for each in RELEASED["parameters"][name]]
+    then = [ADAPTIVE.get(each, each) for each in RELEASED["parameters"][name]]
     now = [spelled(each) for each in inspect.signature(getattr(pv, name)).parameters.values()]
     by_position = [each for each in then if not each.startswith("*")]
     assert now[: len(by_position)] == by_position

@@ -54,7 +54,9 @@ class Run:
 
     @property
     def wavelets(self) -> WaveletTransform:
-        return wavelet_transform(self.sampling.shape, self.settings.wavelet, int(self.settings.levels))
+        return wavelet_transform(
+            self.sampling.shape, self.settings.wavelet, self.settings.levels_for(self.sampling.shape)
+        )
 
     @cached_property
     def modelled(self) -> np.ndarray:
@@ -144,6 +146,7 @@ def record(
 ) -> Generator[Iterate | Progress, None, Run]:
     """Run a method, and yield its iterates."""
     method, grid = method_named(settings.method), on_grid(problem.sampling, "A run's history")
+    settings = replace(settings, levels=settings.levels_for(problem.shape))
     budget = budget if method.models_aliasing else budget // 4
     history = History(problem, problem.wavelets(settings).plane, budget)
     yield Progress("preparing", 0)

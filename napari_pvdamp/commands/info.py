@@ -7,14 +7,17 @@ import numpy as np
 from napari_pvdamp.commands.common import reading_options, warn
 from napari_pvdamp.io import describe, load
 from napari_pvdamp.mri.acquisition import describe_sampling
+from napari_pvdamp.mri.faults.repair import inspect
 
 
 def run(arguments: Namespace) -> int:
     scan = load(arguments.file, **reading_options(arguments))
-    lines = describe(scan)
+    lines, warnings = describe(scan), [*scan.warnings]
     if isinstance(scan.kspace, np.ndarray):  # a slice of a large 3-D scan would cost a pass over the file
-        lines += describe_sampling(scan.kspace[len(scan.kspace) // 2])
+        kspace, repairs, faults = inspect(scan.kspace[len(scan.kspace) // 2], repair=True)
+        lines += [*describe_sampling(kspace), *(f"Repair: {text}" for text in repairs)]
+        warnings += faults
     print(scan.name, *lines, sep="\n")
-    for warning in scan.warnings:
+    for warning in warnings:
         warn(warning)
     return 0

@@ -21,6 +21,7 @@ from napari_pvdamp.io.series import slices_per_image, take_slices
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
+from napari_pvdamp.mri.faults.spikes import without_spikes
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.density import bernoulli_mask, central_window, variable_density
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
@@ -56,7 +57,7 @@ def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
     kspace = _a_readable_slice(scan, chosen_slice(arguments, scan))
     mask, density = scan.mask, scan.density if scan.mask is not None or arguments.density else None
     if arguments.acceleration is not None:
-        centre = kspace_centre(kspace)
+        centre = kspace_centre(without_spikes(kspace, thorough=False)[0])
         density = variable_density(
             kspace.shape[1:],
             arguments.acceleration,

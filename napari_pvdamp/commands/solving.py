@@ -27,7 +27,9 @@ def settings_of(arguments: Namespace) -> tuple[Settings, CoilOptions]:
         for each in fields(Settings)
         if (value := getattr(arguments, each.name, None)) is not None
     }
-    return Settings(**given), CoilOptions(arguments.virtual_coils, arguments.prewhiten, arguments.map_sets)
+    return Settings(**given), CoilOptions(
+        arguments.virtual_coils, arguments.prewhiten, arguments.map_sets, arguments.repair
+    )
 
 
 @cache

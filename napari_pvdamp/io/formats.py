@@ -14,7 +14,9 @@ SCANNER_FORMATS = ("mrd", "mrd_stream", "siemens", "philips")  # each is a modul
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
+_MRD_TEXTS = (b"\x02\0", b"\x03\0", b"\x05\0")  # a stream's configuration, header and free text
 _CONVERT = "convert the scan to ISMRMRD with {}_to_ismrmrd"
+_MRD_2 = "in version 2 of MRD (MRD 2); convert it with mrd_to_ismrmrd"
 # What users mistake for raw data, by (offset, signature).
 OTHER_CONTENT = {
     (128, b"DICM"): "a DICOM file, which holds finished images and no k-space",
@@ -23,7 +25,8 @@ OTHER_CONTENT = {
     (0, b"version https://git-lfs"): "a Git LFS pointer; fetch the data with `git lfs pull`",
     (0, b"<!DOCTYPE html"): "a web page; download the data again",
     (0, b"# Created by Octave"): "in Octave's text format; save it again with -v7",
-    (0, b"yardl"): "in version 2 of MRD; convert it with mrd_to_ismrmrd",
+    (0, b"yardl"): _MRD_2,
+    (0, b'{"yardl"'): _MRD_2,
     (34, b"GE_MED_NMR"): f"a GE P-file; {_CONVERT.format('ge')}",
     (0, b"##TITLE="): f"a Bruker parameter file; {_CONVERT.format('bruker')}",
 }
@@ -89,10 +92,14 @@ def open_file(path: Path) -> ArrayFile:
 
 
 def _is_mrd_stream(start: bytes) -> bool:
-    """It opens with a configuration's name or text, or with the header."""
+    """It opens with a configuration's name or text, with a text, or with the header."""
     if start[:2] == b"\x01\0":
-        return start[1026:1028] in (b"\x03\0", b"\x05\0")
-    return start[:2] in (b"\x02\0", b"\x03\0") and start[6:].lstrip()[:1] in (b"<", b"{")
+        return start[1026:1028] in _MRD_TEXTS
+    length = int.from_bytes(start[2:6], "little")
+    text, following = start[6 : 6 + length], start[6 + length : 8 + length]
+    if start[:2] not in _MRD_TEXTS or b"\0" in text.rstrip(b"\0"):
+        return False
+    return text.lstrip()[:1] in (b"<", b"{") or following in (b"\x01\0", *_MRD_TEXTS) or len(text) > 64
 
 
 def _is_siemens(start: bytes) -> bool:

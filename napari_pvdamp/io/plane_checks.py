@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_pvdamp.io.guard import non_cartesian
 from napari_pvdamp.mri.acquisition import calibration_window, kspace_centre, sampled_points
+from napari_pvdamp.mri.faults.spikes import without_spikes
 from napari_pvdamp.mri.fourier import PLANE, to_image
 
 GAP = 0.08  # of the energy at an image's edges; a middle as dark as that is empty
@@ -18,6 +19,11 @@ def normalised(values: np.ndarray) -> np.ndarray:
     values = np.where(np.isfinite(values), values, 0).astype(np.complex64)
     peak = max(np.abs(values.real).max(), np.abs(values.imag).max())
     return values / peak if peak > np.finfo(np.float32).tiny else values
+
+
+def despiked(plane: np.ndarray) -> np.ndarray:
+    """For guesses that a spike would mislead. The scan itself keeps it, until it is repaired."""
+    return without_spikes(plane, thorough=False)[0]
 
 
 def energy(values: np.ndarray, keep: tuple[int, ...]) -> np.ndarray:

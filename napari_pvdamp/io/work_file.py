@@ -17,7 +17,7 @@ from napari_pvdamp.io.scan import STACKS, Scan, SliceStack
 from napari_pvdamp.io.writing.atomic import atomic_write
 from napari_pvdamp.progress import Progress
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SESSION_SUFFIXES = (".h5", ".hdf5")
 _SOURCE = ("name", "notes", "warnings", "voxel_size", "affine", "field_of_view")
 _DESCRIPTION = "work/description"

@@ -46,7 +46,7 @@ class Problem:
 
     def wavelets(self, settings: Settings) -> Basis:
         return basis_of(
-            wavelet_transform(self.shape, settings.wavelet, int(settings.levels)), self.coils.sets
+            wavelet_transform(self.shape, settings.wavelet, settings.levels_for(self.shape)), self.coils.sets
         )
 
     def restore(self, images: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from napari_pvdamp.mri.checks import orthogonal_filters, real_number, whole_numb
 DAMPING_MODES = ("denoiser", "estimate")
 DENOISERS = ("soft", "neighbourhood")
 DEFAULT_WEIGHT = 1e-3
+_DEFAULT_LEVELS = 4  # the paper's
 
 UserDenoiser = Callable[[np.ndarray, np.ndarray], Any]
 
@@ -46,10 +47,10 @@ class Settings:
         "Wavelet",
         "The orthogonal basis in which the image is taken to be sparse. Longer ones are smoother.",
     )
-    levels: int = setting(
-        4,
+    levels: int | None = setting(
+        None,
         "Levels",
-        "Wavelet scales. Each adds three subbands with thresholds of their own.",
+        "Wavelet scales, each with three subbands. By default 4, or as many as a small image has room for.",
         type=int,
         min=1,
         max=8,
@@ -83,7 +84,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         orthogonal_filters(self.wavelet)
-        whole_number(self.levels, "The number of wavelet levels", 1)
+        if self.levels is not None:
+            whole_number(self.levels, "The number of wavelet levels", 1)
         if not 0 < real_number(self.damping, "The damping") <= 1:
             raise InputError(f"The damping must be above 0 and at most 1, not {self.damping!r}.")
         if self.damping_mode not in DAMPING_MODES:
@@ -95,3 +97,6 @@ class Settings:
             whole_number(self.max_iterations, "max_iterations", 1)
         if self.weight is not None:
             real_number(self.weight, "The weight", 0)
+
+    def levels_for(self, shape: tuple[int, ...]) -> int:
+        return int(self.levels or min(_DEFAULT_LEVELS, min(shape).bit_length() - 1))

@@ -13,6 +13,7 @@ _FARTHEST_CENTRE = 0.4  # of a side from the middle. A peak beyond is a spike, o
 _POINTS_PER_STRAY_ZERO = 200  # quantised data hold the odd exact zero
 _FULLY_SAMPLED = 0.99  # of a region, which allows for those zeros
 _LEAST_WHOLE_SCAN = 0.25  # of the matrix; less is a calibration scan or a lone centre
+_ONE_SIDED = 0.08  # of the acquired width; partial Fourier of 7/8 leaves 0.14
 _SMALLEST_FULL_PATCH = 5  # samples a side; chance seldom fills one so large
 _LEAST_DENSITY = 1e-3  # bounds 1 / p for an estimate
 # What chance may leave unsampled at the edge: three times the usual 20 samples, or a few whole lines.
@@ -39,7 +40,7 @@ def calibration_window(
 ) -> tuple[slice, slice] | None:
     """The largest fully sampled rectangle, of at most `size` a side, that holds `centre`."""
     counts = np.pad(mask.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
-    heights, widths = (range(SMALLEST_CALIBRATION, min(size, n) + 1) for n in mask.shape)
+    heights, widths = (range(min(SMALLEST_CALIBRATION, n), min(size, n) + 1) for n in mask.shape)
     for _, height, width in sorted(
         ((h * w * min(h, w), h, w) for h in heights for w in widths), reverse=True
     ):
@@ -108,8 +109,22 @@ def is_fully_sampled(mask: np.ndarray, region: np.ndarray) -> bool:
     return bool(mask.sum() >= _FULLY_SAMPLED * region.sum())
 
 
+def is_partial_fourier(region: np.ndarray) -> bool:
+    """Whether what was acquired reaches much farther to one side of the centre than to the other."""
+    for taken in (
+        np.flatnonzero(region.any(axis=1 - axis)) - side // 2 for axis, side in enumerate(region.shape)
+    ):
+        # A side that stops two lines short is round-off in a small matrix.
+        if taken.size and abs(taken[0] + taken[-1] + 0.5) > max(_ONE_SIDED * np.ptp(taken), 2):
+            return True
+    return False
+
+
 def gives_reference(mask: np.ndarray) -> bool:
-    return bool(mask.mean() > _LEAST_WHOLE_SCAN) and is_fully_sampled(mask, acquired_region(mask))
+    if mask.mean() <= _LEAST_WHOLE_SCAN:
+        return False
+    region = acquired_region(mask)
+    return is_fully_sampled(mask, region) and not is_partial_fourier(region)
 
 
 def estimate_density(mask: np.ndarray, region: np.ndarray | None = None) -> np.ndarray:

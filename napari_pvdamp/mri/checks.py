@@ -72,7 +72,9 @@ def checked_kspace(value: Any) -> np.ndarray:
             f"The k-space has shape {shape_text(kspace.shape)}, but one slice must be (coil, ky, kx). "
             "For one coil, pass kspace[None]."
         )
-    if len(kspace) > max(128, *kspace.shape[1:]) or len(kspace) > 4 * kspace.shape[2]:
+    coils, height, width = kspace.shape
+    # A thin slab is narrow too, but has far more lines than coils.
+    if coils > max(128, height, width) or (coils > 4 * width and coils > min(64, 0.6 * height)):
         raise InputError(
             f"The k-space has shape {shape_text(kspace.shape)}, which would mean {len(kspace)} coils. "
             "Move the coil axis first: (coil, ky, kx)."

@@ -16,11 +16,18 @@ from napari_pvdamp.mri.coils.mixing import (
     mix_coils,
     mix_covariance,
     needed_coils,
-    whitening_matrix,
 )
+from napari_pvdamp.mri.coils.whitening import shading
+from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.sampling.base import Sampling, outermost
+from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.pipeline.map_trials import best_maps
 from napari_pvdamp.progress import Progress, staged
+
+WHITENED = "The coils' noise was pre-whitened."
+WIDE_ECHO = "The echo is spread widely, so a wider centre gave the coil maps."
+_WIDE_CALIBRATION = 2 * CALIBRATION
+_ENOUGH_OF_THE_ECHO = 0.8  # of the wide centre's energy in the usual one; clean real scans have 0.88 or more
 
 
 class CalibrationData(NamedTuple):
@@ -46,6 +53,22 @@ def _mixing(data: CalibrationData, whitening: np.ndarray | None, count: int | No
         return whitening
     compression = compression_matrix(central, count)
     return compression if whitening is None else compression @ whitening
+
+
+def _calibration_size(data: CalibrationData, notes: list[str]) -> int:
+    """After a long echo time, parts of the object have their echo outside the usual centre."""
+    usual, wide = (
+        data.sampling.calibration_block(data.kspace, size) for size in (CALIBRATION, _WIDE_CALIBRATION)
+    )
+    if (
+        len(data.kspace) == 1
+        or usual is None
+        or wide is None
+        or energy(usual) > _ENOUGH_OF_THE_ECHO * energy(wide)
+    ):
+        return CALIBRATION
+    notes.append(WIDE_ECHO)
+    return _WIDE_CALIBRATION
 
 
 def _estimated_maps(
@@ -88,14 +111,13 @@ def calibrate(
     maps: np.ndarray | None = None,
     reference_lines: CalibrationData | None = None,
     covariance: np.ndarray | None = None,
+    whitening: np.ndarray | None = None,
 ) -> Generator[Progress, None, Calibrated]:
     """Any `maps` are (set, coil, ky, kx)."""
     coils, maps_given, notes = len(kspace), maps is not None, list[str]()
     data = reference_lines or CalibrationData(kspace, acquired)
-    whitening = None
-    if options.prewhiten:
-        whitening = whitening_matrix(covariance)
-        notes.append("The coils' noise was pre-whitened.")
+    if whitening is not None:
+        notes.append(WHITENED)
     mixing = _mixing(data, whitening, options.virtual_coils or (coils if maps_given else None))
     if mixing is not None:
         if len(mixing) < coils:
@@ -105,8 +127,10 @@ def calibrate(
         maps = None if maps is None else np.stack([mix_coils(mixing, each) for each in maps])
         covariance = None if covariance is None else mix_covariance(mixing, covariance)
     if maps is None:
-        first = Espirit.of(data.kspace, data.sampling)
+        first = Espirit.of(*data, _calibration_size(data, notes))
         maps, gain = (yield from _estimated_maps(kspace, acquired, first, options.map_sets, notes)), None
+        if mixing is not None and whitening is not None:
+            gain = shading(maps[0], first.coarse_images(first.shape), mixing, whitening)
     else:
         maps, gain = _given_maps(maps, options.map_sets, notes)
     return Calibrated(kspace, maps, gain, mixing, covariance, acquired, tuple(notes), maps_given)

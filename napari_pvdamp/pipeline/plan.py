@@ -80,7 +80,7 @@ class Plan:
 
     def solve(self) -> Generator[Iterate | Progress, None, Solved]:
         problem = yield from self.build_problem()
-        if not (self.any_method and problem.sampling.breaks_model):
+        if not (self.any_method and problem.sampling.needs_refined):
             return Solved((yield from _run(problem, self.settings, self.validate)), problem.reference)
         paper = yield from _run(problem, self.settings, False)
         better = yield from _run(problem, replace(self.settings, method="refined"), self.validate)

@@ -11,6 +11,7 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.map_sets import shares
+from napari_pvdamp.mri.faults.repair import UNMENDED
 from napari_pvdamp.mri.nmse import decibels, energy, object_mask
 from napari_pvdamp.pipeline.misfit import misfit_warnings
 
@@ -51,10 +52,14 @@ class Result:
     @property
     def predicted_nmse_db(self) -> float | None:
         """The model's own estimate of the unbiased image's NMSE over the object."""
-        if self.error_std is None:
+        if self.error_std is None or has_unmended_fault(self):
             return None
         region = object_mask(self.image)
         return decibels(energy(self.error_std[region]), energy(self.image[region]))
+
+
+def has_unmended_fault(result: Result) -> bool:
+    return any(text.endswith(UNMENDED) for text in result.warnings)
 
 
 def arrays_of(result: Result) -> dict[str, np.ndarray]:
@@ -109,8 +114,8 @@ def unbiased_image(
 
 def build_result(problem: Problem, settings: Settings, outcome: Outcome) -> Result:
     iterate, image = outcome.iterate, problem.restore(outcome.iterate.image)
-    notes = (*problem.coils.notes, *problem.sampling.notes, *outcome.notes)
-    misfit = misfit_warnings(problem, iterate.image)
+    notes = (*problem.coils.repairs, *problem.coils.notes, *problem.sampling.notes, *outcome.notes)
+    misfit = problem.coils.warnings or misfit_warnings(problem, iterate.image)  # the first names the cause
     if not METHODS[settings.method].models_aliasing:
         return Result(
             settings.method, image, outcome.iterations, weight=outcome.weight, notes=notes, warnings=misfit

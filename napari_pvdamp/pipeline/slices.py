@@ -12,8 +12,10 @@ from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.checks import checked_covariance, checked_kspace, shaped_array
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
+from napari_pvdamp.mri.coils.whitening import MeasuredNoise, judged_noise, whitening_matrix
+from napari_pvdamp.mri.faults.repair import inspect
 from napari_pvdamp.mri.noise import Noise, with_noise
-from napari_pvdamp.mri.sampling.base import Sampling
+from napari_pvdamp.mri.sampling.base import Sampling, outermost
 from napari_pvdamp.mri.sampling.grid import EMPTY_MASK, GridSampling, on_grid
 from napari_pvdamp.pipeline.calibration import CalibrationData, calibrate
 from napari_pvdamp.progress import Progress, relay
@@ -48,11 +50,23 @@ def _given_maps(scan: Scan, index: int, shape: tuple[int, ...]) -> np.ndarray | 
     return np.stack([shaped_array(each, "coil maps", shape, "coil, ky, kx") for each in sets])
 
 
-def _reference_lines(scan: Scan, index: int) -> CalibrationData | None:
+def _reference_lines(scan: Scan, index: int, repair: bool) -> CalibrationData | None:
     if scan.calibration is None:
         return None
     lines = checked_kspace(scan.calibration[index])
+    lines = inspect(lines, repair).kspace
     return CalibrationData(lines, GridSampling.of(lines))
+
+
+def _measured_noise(
+    scan: Scan, kspace: np.ndarray, sampling: Sampling, prewhiten: bool | None
+) -> MeasuredNoise:
+    if scan.noise_covariance is None:
+        return MeasuredNoise()
+    covariance = checked_covariance(scan.noise_covariance, len(kspace))
+    if prewhiten is not None:
+        return MeasuredNoise(covariance)
+    return judged_noise(covariance, sampling.take(kspace)[:, outermost(sampling.outward_order)])
 
 
 def calibrate_slice(
@@ -63,12 +77,12 @@ def calibrate_slice(
     Simulated noise enters neither the maps nor the reference, so results at different SNRs compare. Every
     image of a series gets the first one's model, so that their phases compare.
     """
-    kspace = checked_kspace(scan.kspace[index])
+    kspace, repairs, warnings = inspect(checked_kspace(scan.kspace[index]), options.repair)
     acquired = _sampling_of(scan, kspace)
     maps = _given_maps(scan, index, (len(kspace), *acquired.shape))
     source, first = kspace, index % slices_per_image(scan)  # what the coil model is found from
     if maps is None and first != index:
-        source = checked_kspace(scan.kspace[first])
+        source = inspect(checked_kspace(scan.kspace[first]), options.repair).kspace
     if maps is None and seen is not None:
         if not (seen & on_grid(acquired, "A mask").mask).any():
             raise InputError(EMPTY_MASK)
@@ -77,18 +91,25 @@ def calibrate_slice(
     is_unchanged = maps is not None or (first == index and seen is None)
     source_sampling = acquired if is_unchanged else _sampling_of(scan, source)
 
-    lines, covariance = _reference_lines(scan, index), None
-    if scan.noise_covariance is not None:
-        covariance = checked_covariance(scan.noise_covariance, len(kspace))
+    lines = _reference_lines(scan, index, options.repair)
+    covariance, whitening, noise_notes = _measured_noise(scan, source, source_sampling, options.prewhiten)
     if noise is not None:
         noisy, added = with_noise(kspace, noise)
         covariance = added if covariance is None else added + covariance
-    coils = yield from calibrate(source, source_sampling, options, maps, lines, covariance)
+    if options.prewhiten:
+        whitening = whitening_matrix(covariance)
+    coils = yield from calibrate(source, source_sampling, options, maps, lines, covariance, whitening)
     if source is not kspace:
         coils = replace(coils, kspace=coils.mixed(kspace))
     if noise is not None:
         coils = replace(coils, kspace=coils.mixed(noisy), clean=coils.kspace)
-    return replace(coils, acquired=acquired.centred_like(lines.sampling if lines else source_sampling))
+    return replace(
+        coils,
+        acquired=acquired.centred_like(lines.sampling if lines else source_sampling),
+        notes=(*noise_notes, *coils.notes),
+        repairs=repairs,
+        warnings=warnings,
+    )
 
 
 def under_mask(

@@ -20,7 +20,7 @@ from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.pipeline.folds import Folds, draw_folds, run_folds
 from napari_pvdamp.pipeline.held_out_error import error_std, predicted_nmse, total_error, zero_filling_error
 from napari_pvdamp.pipeline.misfit import MISFIT
-from napari_pvdamp.pipeline.result import Result, Validation, unbiased_image
+from napari_pvdamp.pipeline.result import Result, Validation, has_unmended_fault, unbiased_image
 from napari_pvdamp.progress import Progress
 
 NO_PREDICTION = "No error is predicted:"
@@ -35,6 +35,8 @@ class Validated(NamedTuple):
 
 
 def _why_no_prediction(grid: GridSampling, result: Result) -> str | None:
+    if has_unmended_fault(result):
+        return "the samples have a fault, and held-out ones cannot show an error that they share"
     if any(text.startswith(MISFIT) for text in result.warnings):
         return (
             "the coil model does not fit, and held-out samples cannot show an error that it shares with them"

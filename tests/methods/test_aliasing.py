@@ -25,7 +25,7 @@ def test_tau_is_line_5_of_the_algorithm():
         (np.einsum("cyx,dyx->cdyx", y, y.conj()) * (1 - p) / p + covariance[..., None, None]) * case.mask / p
     )
     tau = np.einsum("jc,jyx,cdyx,jd->j", xi.conj(), np.abs(fft(rows)) ** 2, inner, xi, optimize=True).real
-    result = case.run(wavelet="db2", levels=2, max_iterations=1, noise_covariance=covariance)
+    result = case.run(wavelet="db2", levels=2, max_iterations=1, noise_covariance=covariance, prewhiten=False)
     np.testing.assert_allclose(result.tau.ravel(), tau, rtol=1e-3)
 
 
@@ -43,6 +43,7 @@ def test_tau_matches_a_monte_carlo_over_masks(noisy):
         options = {
             "wavelet": "db2",
             "levels": 2,
+            "prewhiten": False,
             "max_iterations": 1,
             "noise_covariance": mixing @ mixing.conj().T,
         }

@@ -7,6 +7,7 @@ from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.coils.espirit import _fourier_basis, _operator_lags
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.pipeline.calibration import calibrate
+from napari_pvdamp.pipeline.slices import calibrate_slice
 from napari_pvdamp.progress import finish
 
 
@@ -66,13 +67,13 @@ def test_simulated_noise_has_its_snr_and_covariance(small, kind):
     assert not pv.add_noise(small.kspace * small.mask, 12)[0][:, ~small.mask].any()
 
 
-@pytest.mark.parametrize("options", [CoilOptions(3), CoilOptions(None, True), CoilOptions(3, True)])
+@pytest.mark.parametrize("options", [CoilOptions(3, False), CoilOptions(None, True), CoilOptions(3, True)])
 def test_covariance_is_carried_through_compression_and_whitening(options):
     case, random = simulated_case((64, 64), 6), np.random.default_rng(0)
     mixing = 0.01 * (np.eye(6) + 0.3 * complex_noise(random, 6, 6))
     noise = mixing @ complex_noise(random, 6, 50_000)
     coils = finish(
-        calibrate(case.kspace, GridSampling.of(case.kspace), options, covariance=mixing @ mixing.conj().T)
+        calibrate_slice(pv.Scan(case.kspace[None], noise_covariance=mixing @ mixing.conj().T), 0, options)
     )
     mixed, scale = coils.mixing @ noise, np.abs(coils.noise_covariance).max()
     np.testing.assert_allclose(mixed @ mixed.conj().T / 50_000, coils.noise_covariance, atol=0.02 * scale)

@@ -81,8 +81,9 @@ def test_the_density_is_recovered_from_a_mask(seed):
     [(X > 20) & (X < 140), Y < 96, np.hypot((Y - 64) / 64, (X - 80) / 80) < 1],
     ids=["padding", "partial Fourier", "elliptical"],
 )
-def test_what_was_never_acquired_is_not_undersampling(acquired):
-    assert gives_reference(acquired)
+def test_what_was_never_acquired_has_no_probability(acquired):
+    is_one_sided = acquired[0].all()
+    assert gives_reference(acquired) != is_one_sided
     np.testing.assert_array_equal(estimate_density(acquired), acquired)
     mask = pv.bernoulli_mask(pv.variable_density(SHAPE, 4)) & acquired
     assert not gives_reference(mask)

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from qtpy.QtWidgets import QMessageBox, QWidget
+from qtpy.QtWidgets import QApplication, QMessageBox, QWidget
 from truth import SAMPLE_DATA, folded, lines_mask, relative_error, simulated_case
 from window import FISTA
 
@@ -251,3 +251,24 @@ def test_an_undersampled_scans_contrast_suits_its_reconstruction(window, small, 
     window.open(tmp_path / "sparse.npy")
     layer = window.layers["Zero-filled preview"]
     assert 0 < np.mean(layer.data > layer.contrast_limits[1]) < 0.01
+
+
+def test_the_window_repairs_and_whitens_says_so_and_saves_the_switches(window, small, tmp_path):
+    kspace, data = small.kspace.copy(), window.dock.data
+    kspace[:, 9, 50] += 3 * np.abs(kspace).max() * np.array([1, 1j, -1, 1])
+    np.savez(tmp_path / "spike.npz", kspace=kspace, noise_cov=1e-9 * np.diag([1.0, 2, 3, 9]))
+    window.open(tmp_path / "spike.npz")
+    window.run()
+    assert "1 spike, at ky 9, kx 50" in data.warnings.text() and data.prewhiten.isChecked()
+    assert pv.nmse(np.abs(window.workspace.reference), np.abs(small.reference)) < -30
+    for box in (data.repair, data.prewhiten):
+        box.click()
+        window.settle()
+    window.run()
+    window.next_answer = tmp_path / "work.h5"
+    window.click(data.save)
+    window.open(tmp_path / "work.h5")
+    assert not data.repair.isChecked() and not data.prewhiten.isChecked()
+    assert "Repair is off" in window.dock.results.warnings.text()
+    window.choose(window.dock.results.export, "Copy as Python")
+    assert "repair=False" in (script := QApplication.clipboard().text()) and "prewhiten=False" in script

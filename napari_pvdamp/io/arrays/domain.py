@@ -8,6 +8,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.arrays.axes.fourier_evidence import is_centred_on_edge
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.plane_checks import (
+    despiked,
     energy,
     normalised,
     recentred,
@@ -63,7 +64,7 @@ def find_correction(
     sample = normalised(sample[:: -(-len(sample) // 8)] if sample.size > 2**21 else sample)
     if not sample.any():
         return Correction(is_image=domain == "image")
-    refuse = refuse and not domain
+    refuse, sample = refuse and not domain, despiked(sample)
     if refuse:
         refuse_spokes(sample)
     is_image = domain == "image" if domain else _is_image(sample)

@@ -7,6 +7,7 @@ import numpy as np
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.plane_checks import (
     SLICE_AXIS,
+    despiked,
     energy,
     is_peaked,
     normalised,
@@ -31,7 +32,7 @@ def middle_rows(grid: Grid, rows: np.ndarray, along: str = "line") -> np.ndarray
 
 def _planes(grid: Grid, image: np.ndarray) -> dict[str, np.ndarray]:
     placed, axes = grid.placed(image, image), ("line", "partition") if grid.partitions > 1 else ("line",)
-    return {axis: normalised(grid.plane(middle_rows(grid, placed, axis), axis)) for axis in axes}
+    return {axis: despiked(normalised(grid.plane(middle_rows(grid, placed, axis), axis))) for axis in axes}
 
 
 def _shift_to_centre(plane: np.ndarray, axis: int) -> int:

@@ -1,5 +1,6 @@
 """ISMRMRD's streaming form: one message after another, each behind a two-byte number."""
 
+import math
 import struct
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -16,6 +17,7 @@ from napari_pvdamp.io.scanner.mrd_acquisitions import TRAJECTORY, fill_rows, raw
 from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT, RawData
 
 CONFIG_FILE, CONFIG_TEXT, HEADER, CLOSE, TEXT, ACQUISITION, IMAGE, WAVEFORM = 1, 2, 3, 4, 5, 1008, 1022, 1026
+NDARRAY = 1030
 _COUNTERS = (
     "kspace_encode_step_1",
     "kspace_encode_step_2",
@@ -44,7 +46,10 @@ _HEAD = np.dtype(
 )
 _WAVEFORM_HEAD = struct.Struct("<28xHH8x")  # samples and channels
 _IMAGE_HEAD = struct.Struct("<2xH12x3H12xH162xQ")  # type, size, channels, and the attributes' length
+_ARRAY_HEAD = struct.Struct("<H2xH")  # type, and the number of axes
 _PIXEL_BYTES = {1: 2, 2: 2, 3: 4, 4: 4, 5: 4, 6: 8, 7: 8, 8: 16}
+_INTEGER = 4
+_KINDS = (CONFIG_FILE, CONFIG_TEXT, HEADER, CLOSE, TEXT, ACQUISITION, IMAGE, WAVEFORM, NDARRAY)
 _MAX_TEXT_BYTES = 16 * limits.MIB
 
 
@@ -70,6 +75,13 @@ class _Messages:
             raise damaged("a text of impossible length")
         return self.take(length)
 
+    def _skip_array(self, count: int, number: int) -> None:
+        start = self.skip(count * _PIXEL_BYTES.get(number, 0))
+        if number == _INTEGER and start + 8 * count + 2 <= self._size:  # Python writes these in eight bytes
+            self._file.seek(start + 8 * count)
+            is_wide = int.from_bytes(self._file.read(2), "little") in _KINDS
+            self._file.seek(start + (8 if is_wide else 4) * count)
+
     def skip_other(self, kind: int) -> None:
         if kind == CONFIG_FILE:
             self.skip(1024)
@@ -81,6 +93,9 @@ class _Messages:
         elif kind == IMAGE:
             pixel, x, y, z, channels, attributes = _IMAGE_HEAD.unpack(self.take(_IMAGE_HEAD.size))
             self.skip(attributes + x * y * z * channels * _PIXEL_BYTES.get(pixel, 0))
+        elif kind == NDARRAY:
+            number, axes = _ARRAY_HEAD.unpack(self.take(_ARRAY_HEAD.size))
+            self._skip_array(math.prod(struct.unpack(f"<{axes}Q", self.take(8 * axes))), number)
         else:
             raise damaged(f"a message of unknown kind {kind}")
 

@@ -16,6 +16,7 @@ from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import cut_off, damaged
 from napari_pvdamp.io.scanner.geometry import Geometry
 from napari_pvdamp.io.scanner.header_checks import occurrences
+from napari_pvdamp.io.scanner.philips_ranges import ImageRanges
 from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT, RawData, Readouts
 
 _COLUMNS = [
@@ -46,10 +47,10 @@ _COUNTERS = {
     **{"user0": "extr1", "user1": "extr2", "average": "aver", "line": "ky", "partition": "kz"},
 }
 _KINDS = ("STD", "NOI", "REJ", "PHX", "FRX", "NAV", "DNA")
-_SETTING = re.compile(r"\.\s+(\d+)\s+(\d+)\s+\d+\s+(\S[^:]*?)\s*:\s*(.*)")
+_SETTING = re.compile(r"\.\s+(\d+)\s+(\d+)\s+(\d+)\s+(\S[^:]*?)\s*:\s*(.*)")
 _MAX_LIST_BYTES = 512 * limits.MIB
 
-Settings = dict[tuple[str, int, int], str]  # by name, mix and echo
+Settings = dict[tuple[str, int, int, int], str]  # by name, mix, echo and location
 
 
 def _lines(path: Path) -> Iterator[str]:
@@ -74,7 +75,7 @@ def _parse(path: Path, notes: Findings) -> tuple[Settings, np.ndarray]:
             except (ValueError, OverflowError):
                 raise damaged(f"line {number} of {path.name} is not {len(_COLUMNS)} whole numbers") from None
         elif match := _SETTING.fullmatch(line):
-            settings[match[3], int(match[1]), int(match[2])] = match[4].replace(",", ".")
+            settings[match[4], int(match[1]), int(match[2]), int(match[3])] = match[5].replace(",", ".")
         elif "OF DATA VECTOR INDEX" in line:
             is_open = "START" in line
         others += kind in _KINDS[2:]
@@ -89,8 +90,9 @@ def _parse(path: Path, notes: Findings) -> tuple[Settings, np.ndarray]:
     return settings, np.frombuffer(numbers, _VECTOR)
 
 
-def _numbers(settings: Settings, name: str, mix: int = 0, echo: int = 0) -> list[float]:
-    text = settings.get((name, mix, echo)) or settings.get((name, mix, 0)) or settings.get((name, 0, 0), "")
+def _numbers(settings: Settings, name: str, mix: int = 0, echo: int = 0, location: int = 0) -> list[float]:
+    keys = (mix, echo, location), (mix, echo, 0), (mix, 0, location), (mix, 0, 0), (0, 0, 0)
+    text = next((settings[name, *key] for key in keys if settings.get((name, *key))), "")
     try:
         values = [float(word) for word in text.split()]
     except ValueError:
@@ -138,8 +140,8 @@ def _readouts(settings: Settings, vectors: np.ndarray) -> tuple[np.ndarray, np.n
     )
     for field, name in _COUNTERS.items():
         values = first[name] * is_image
-        # Lines are numbered about 0. One is added so that a centre is never 0, which means unknown.
-        centre = 1 - values.min() if field in ("line", "partition") else 0
+        # Lines are numbered about 0, and may be mirrored. A centre of 0 would mean unknown.
+        centre = 1 + np.abs(values).max() if field in ("line", "partition") else 0
         if not 0 <= (values + centre).min() <= (values + centre).max() < 2**16:
             raise damaged(f"its list has an impossible {name}")
         table[field] = values + centre
@@ -174,6 +176,7 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
             "with no phase correction."
         )
     table, offsets = _readouts(settings, vectors)
+    ranges = ImageRanges(partial(_numbers, settings), table, notes)
 
     def read(rows: np.ndarray) -> Iterator[np.ndarray]:
         check_unchanged(data, version)
@@ -183,6 +186,6 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
                 for channel, offset in zip(values, offsets[source : source + coils].tolist(), strict=True):
                     file.seek(offset)
                     file.readinto(channel.view(np.uint8).data)
-                yield values
+                yield ranges.applied(values, source)
 
-    return RawData(path, table, read, partial(_geometry, settings), notes)
+    return RawData(path, ranges.table, read, partial(_geometry, settings), notes)

@@ -38,7 +38,7 @@ class ScannerReader:
         self._raw, self._table, self._notes, self._check = raw, raw.table, Findings(raw.notes), check
         self._lines: int | None = None  # of one echo, where several were stacked as lines
         self._hidden = ""  # how echoes with no counter were found
-        self._centred: Grid | None = None
+        self._centred: dict[tuple[int, ...], Grid] = {}  # for each kind of readout
         if check and not raw.table["echo"].any():
             self._find_hidden_echoes(
                 {name: value for name, value in select.items() if name != "echo"} | {ANY: ALL}
@@ -82,6 +82,16 @@ class ScannerReader:
                 f"{self._hidden}, so they were counted as echoes. --domain kspace leaves them."
             )
 
+    def _checked_grid(self, grid: Grid, image: np.ndarray, notes: Findings) -> Grid:
+        """A bipolar scan's echoes run opposite ways, so each way has its own centre along the readout."""
+        kind = image[["is_reversed", "samples", "centre_sample"]][0].tolist()
+        if kind not in self._centred:
+            self._centred[kind] = centred(grid, image, notes)
+        first = next(iter(self._centred.values()))
+        return replace(
+            grid, shifts=(*first.shifts[:2], self._centred[kind].shifts[2]), recentred=first.recentred
+        )
+
     def read(self, select: Mapping[str, int]) -> Scan:
         notes = Findings(self._notes)
         try:
@@ -92,8 +102,7 @@ class ScannerReader:
             raise
         image = readouts.image
         if self._check:
-            self._centred = self._centred or centred(grid, image, notes)
-            grid = replace(grid, shifts=self._centred.shifts, recentred=self._centred.recentred)
+            grid = self._checked_grid(grid, image, notes)
         placed, (slices, spacing) = grid.placed(image, image), slice_order(image, notes)
         if grid.kept < grid.samples:
             notes.append(

@@ -63,9 +63,11 @@ def sort_readouts(table: np.ndarray, select: Mapping[str, int], notes: Findings)
         raise InputError("it holds no image lines, only noise, calibration or other adjustment scans")
     coils = int(np.bincount(image["coils"], weights=image["coils"]).argmax())
     is_wanted = table["is_image"] | table["is_reference"] | table["is_noise"]
+    is_other = table["coils"] != coils
     for left_out, what in (
         (~is_wanted, "navigator, dummy or correction scans"),
-        (is_wanted & (table["coils"] != coils), f"lines with other than {coils} channels"),
+        (is_wanted & ~table["is_noise"] & is_other, f"lines with other than {coils} channels"),
+        (table["is_noise"] & is_other, f"noise scans of other channels than the image's {coils}"),
     ):
         if left_out.any():
             notes.append(f"Left out {np.count_nonzero(left_out)} {what}.")

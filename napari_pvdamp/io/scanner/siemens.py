@@ -144,6 +144,7 @@ def _read_measurement(
     for field, theirs in COUNTER_FIELDS.items():
         table[field] = heads["Counter"][theirs]
     table["position"] = np.stack([heads["SliceData"]["SlicePos"][axis] for axis in ("Sag", "Cor", "Tra")], -1)
+    table["position"] += protocol.table_offset
     is_scan = ~flagged("NOISEADJSCAN", *NOT_IMAGE)
     table["is_noise"], table["is_reversed"] = flagged("NOISEADJSCAN"), flagged("REFLECT")
     table["is_reference"] = is_scan & flagged("PATREFSCAN", "PATREFANDIMASCAN")

@@ -22,7 +22,8 @@ class Protocol:
     def setting(self, name: str) -> float:
         """A number from the "name = value" list, which leaves out zeros."""
         match = re.search(
-            re.escape(name.encode()) + rb"[ \t]*=[ \t]*(0x[0-9a-fA-F]{1,8}|\d{1,9}\.?\d*)", self._text
+            re.escape(name.encode()) + rb"[ \t]*=[ \t]*(0x[0-9a-fA-F]{1,8}|-?\d{1,9}\.?\d*(?:[eE]-\d{1,2})?)",
+            self._text,
         )
         if not match:
             return 0.0
@@ -33,6 +34,11 @@ class Protocol:
             raise non_cartesian(f"its protocol says {trajectory}")
         if (factor := int(self.setting("sSliceAcceleration.lMultiBandFactor"))) > 1:
             raise multiband(factor)
+
+    @property
+    def table_offset(self) -> list[float]:
+        """In mm: left, posterior, superior."""
+        return [self.setting(f"lScanRegionPos{axis}") for axis in ("Sag", "Cor", "Tra")]
 
     @property
     def dwell(self) -> float:

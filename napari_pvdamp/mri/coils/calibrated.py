@@ -19,8 +19,9 @@ NO_REFERENCE = "The scan is already undersampled, so there is no true image to c
 @dataclass(frozen=True)
 class CoilOptions:
     virtual_coils: int | None = None  # None: as many as the scan needs, or all if maps are given
-    prewhiten: bool = False
+    prewhiten: bool | None = None  # None: where the scan has a noise measurement that can be trusted
     map_sets: int | None = None  # None: two where the object wraps, or as many as are given
+    repair: bool = True  # spikes and a receiver's offset
 
     def __post_init__(self) -> None:
         if self.virtual_coils is not None:
@@ -33,13 +34,17 @@ class CoilOptions:
 class Calibrated:
     kspace: np.ndarray  # in the data's scale, after any mixing of coils
     maps: np.ndarray  # (set, coil, ky, kx): orthonormal in each pixel, or zero
-    gain: np.ndarray | None  # turns an image under `maps` into one under the maps that were given
+    gain: (
+        np.ndarray | None
+    )  # gives an image under `maps` the shading of the given maps, or of unwhitened coils
     mixing: np.ndarray | None  # (virtual coil, coil)
     noise_covariance: np.ndarray | None
     acquired: Sampling  # the scan's own
     notes: tuple[str, ...]
     maps_given: bool = False
     clean: np.ndarray | None = None  # `kspace` without simulated noise
+    repairs: tuple[str, ...] = ()  # what was done to the samples
+    warnings: tuple[str, ...] = ()  # of the faults that are left in them
     _xi: dict[WaveletTransform, np.ndarray] = field(default_factory=dict)
 
     @property

@@ -96,13 +96,13 @@ class Espirit:
             return None
         grid = tuple(map(max, _COARSE_GRID, self.block.shape[1:]))
         second = finish(self._eigenvectors(2, grid))[1].min(axis=0)
-        power = np.square(np.abs(self._coarse_images(grid))).sum(axis=0)
+        power = np.square(np.abs(self.coarse_images(grid))).sum(axis=0)
         if power[second > _SURE_WRAP_EIGENVALUE].sum() > _SURE_WRAP_SHARE * power.sum():
             return True
         may_wrap = power[second > _POSSIBLE_WRAP_EIGENVALUE].sum() > _POSSIBLE_WRAP_SHARE * power.sum()
         return None if may_wrap else False
 
-    def _coarse_images(self, shape: tuple[int, ...]) -> np.ndarray:
+    def coarse_images(self, shape: tuple[int, ...]) -> np.ndarray:
         sides = self.block.shape[1:]
         kspace = np.zeros((len(self.block), *shape), np.complex64)
         window = (
@@ -117,7 +117,7 @@ class Espirit:
         maps = np.empty((sets, len(self.block), *shape), np.complex64)
         maps[:] = self._components[:sets, :, None, None]
         if sets == 2:  # so that the first set takes most of the signal, and its phase is the image's
-            maps[0] = self._coarse_images(shape) + 1e-9 * maps[0]
+            maps[0] = self.coarse_images(shape) + 1e-9 * maps[0]
         along_y, along_x = map(_fourier_basis, shape, self._lags.shape)
         parts_x = np.ascontiguousarray([along_x.real.T, along_x.imag.T])
         eigenvalues = np.empty((sets, *shape), np.float32)

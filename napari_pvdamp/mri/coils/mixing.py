@@ -1,14 +1,12 @@
-"""Linear mixtures of coils: PCA compression and pre-whitening."""
+"""Linear mixtures of coils: applying one, and PCA compression."""
 
 import numpy as np
 
-from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.threads import single_threaded_blas
 
 VIRTUAL_COILS = 8  # the paper's number, and the least that is chosen from the data
 _NEGLIGIBLE_SHARE = 1e-5  # of the signal: -50 dB, far under any reconstruction's error
 _LEAST_SNR = 0.2  # per pixel, in power
-_LEAST_NOISE_SHARE = 1e-3  # of the noisiest direction, so that whitening does not blow up a dead coil
 
 
 def mix_coils(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
@@ -43,12 +41,3 @@ def needed_coils(central: np.ndarray, outer: np.ndarray, pixels: int) -> int:
         (_LEAST_SNR * pixels + central.shape[1]) * noise, _NEGLIGIBLE_SHARE * signal.sum()
     )
     return max(VIRTUAL_COILS, int(is_needed.sum()))
-
-
-def whitening_matrix(covariance: np.ndarray | None) -> np.ndarray:
-    """Decorrelates the coils' noise and keeps its mean power."""
-    if covariance is None or not covariance.any():
-        raise InputError("Pre-whitening needs a noise covariance. Give one, or turn pre-whitening off.")
-    power, directions = np.linalg.eigh(covariance)
-    gains = np.sqrt(power.mean() / np.maximum(power, _LEAST_NOISE_SHARE * power[-1]))
-    return (directions * gains) @ directions.conj().T

@@ -12,6 +12,7 @@ ALWAYS_KEPT = -1  # the unit, and the fold, of a sample that is never held out
 class SamplingFault:
     text: str
     breaks_model: bool  # false if P-VDAMP still works on what was sampled
+    is_one_sided: bool = False  # partial Fourier, which only a prior with a smooth phase can fill
 
 
 class Encoding(ABC):
@@ -134,6 +135,10 @@ class Sampling(ABC):
     def breaks_model(self) -> bool:
         """Whether P-VDAMP's model of the aliasing fails under it."""
         return any(fault.breaks_model for fault in self.faults)
+
+    @property
+    def needs_refined(self) -> bool:
+        return self.breaks_model or any(fault.is_one_sided for fault in self.faults)
 
 
 def outermost(outward: np.ndarray) -> np.ndarray:

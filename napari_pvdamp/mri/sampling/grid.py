@@ -165,8 +165,11 @@ class GridSampling(Sampling):
 
     def calibration_block(self, kspace: np.ndarray, size: int) -> np.ndarray | None:
         # From the data and not the mask: coils may have been mixed, or masked, since.
-        window = calibration_window(sampled_points(kspace), kspace_centre(kspace), size)
-        return None if window is None else kspace[:, *window]
+        mask = sampled_points(kspace)
+        for centre in (kspace_centre(kspace), (self.shape[0] // 2, self.shape[1] // 2)):
+            if window := calibration_window(mask, centre, size):
+                return kspace[:, *window]
+        return None
 
     def coil_images(self, kspace: np.ndarray) -> np.ndarray:
         return to_image(kspace)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_pvdamp.mri.acquisition import calibration_window
+from napari_pvdamp.mri.acquisition import calibration_window, is_partial_fourier
 from napari_pvdamp.mri.sampling.base import SamplingFault
 
 _USE_REFINED = "Expect leftover aliasing and a wrong τ. The refined method takes any mask."
@@ -12,12 +12,24 @@ _STANDARD_ERRORS = 6  # so that no random mask is named by chance, at any of its
 _STRONG_CORRELATION = 0.6  # lines and grids come near 1, and random points near 0
 _CERTAIN_CORRELATION = 0.8  # a grid, however few its points
 _STROKE_CORRELATION = 0.15  # the mean over the nearest neighbours; a Poisson disc's is negative
+_SPOKE_LAG = 3  # samples, past the reach of a Poisson disc
 _LONGEST_PERIOD = 8  # rows of a regular grid that are searched for its repeat
 _COUNT_TOLERANCE = 0.15  # of the expected number of samples, for densities that are rounded or estimated
 _SMALLEST_CENTRE = 8  # samples a side that fix the image's contrast
 _WHOLE_LINE = 0.9  # of the longest one, which allows for stray zeros
 _LEAST_RANDOM_LINES = 8  # fewer cannot be told from even spacing
 _EVEN_GAPS = 0.7  # the share of gaps that match the last one, above which lines are evenly spaced
+
+
+def _along_spokes_or_rings(deviation: np.ndarray) -> float:
+    """The correlation towards the centre, or around it. It turns with the place, so no one lag shows it."""
+    y, x = np.nonzero(deviation)
+    outward = np.exp(1j * np.arctan2(y - len(deviation) // 2, x - deviation.shape[1] // 2))
+    padded, own = np.pad(deviation, _SPOKE_LAG), deviation[y, x]
+    steps = (np.rint(_SPOKE_LAG * (outward * turn + 1 + 1j)) for turn in (1, 1j))
+    return max(own @ padded[y + step.imag.astype(int), x + step.real.astype(int)] for step in steps) / (
+        own @ own
+    )
 
 
 def _pattern(mask: np.ndarray, density: np.ndarray) -> str | None:
@@ -36,6 +48,8 @@ def _pattern(mask: np.ndarray, density: np.ndarray) -> str | None:
         return "is a regular grid"
     if correlation[np.ix_([0, 1], [-1, 0, 1])].sum() / 5 > max(_STROKE_CORRELATION, chance):
         return "follows strokes or trajectories"
+    if _along_spokes_or_rings(deviation) > max(_STROKE_CORRELATION, chance):
+        return "follows spokes or spirals"
     return None
 
 
@@ -63,6 +77,9 @@ def mask_faults(
     elif abs(mask.sum() - expected) > _COUNT_TOLERANCE * expected + _STANDARD_ERRORS * spread:
         text = f"The mask has {mask.sum()} samples, but its density predicts {expected:.0f}. {_USE_REFINED}"
         faults.append(SamplingFault(text, breaks_model=True))
+    elif unreachable and is_partial_fourier(density > 0):
+        text = "One side of k-space is missing (partial Fourier), which P-VDAMP cannot fill. Use refined."
+        faults.append(SamplingFault(text, breaks_model=False, is_one_sided=True))
     if calibration_window(mask, centre, size=_SMALLEST_CENTRE) is None:
         text = "The centre of k-space is not fully sampled, so the image's contrast is unreliable."
         faults.append(SamplingFault(text, breaks_model=False))

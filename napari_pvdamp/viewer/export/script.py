@@ -15,6 +15,7 @@ from napari_pvdamp.io import atomic_write
 from napari_pvdamp.io.work_file import SESSION_FORMAT
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import Calibrated
+from napari_pvdamp.pipeline.calibration import WIDE_ECHO
 from napari_pvdamp.progress import finish
 from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, ViewerRun
 from napari_pvdamp.viewer.model.jobs import load_slice
@@ -30,9 +31,19 @@ def _from_the_file(inputs: Inputs, coils: Calibrated) -> tuple[list[str], list[s
     scan, source, index = inputs.data.scan, inputs.data.source, inputs.slice_index
     if source is None or scan.format == SESSION_FORMAT:
         return None
-    if inputs.data.side_files or inputs.noise or coils.mixing is not None or scan.origin.series > 1:
+    if (
+        inputs.data.side_files
+        or inputs.noise
+        or coils.mixing is not None
+        or coils.repairs
+        or scan.origin.series > 1
+    ):
         return None
-    if scan.second_maps is not None or (scan.calibration is not None and scan.maps is None):
+    if (
+        WIDE_ECHO in coils.notes
+        or scan.second_maps is not None
+        or (scan.calibration is not None and scan.maps is None)
+    ):
         return None
     options = dict[str, Any](source.options)
     if counters := scan.origin.counters:
@@ -53,6 +64,12 @@ def _coil_arrays(run: ViewerRun, coils: Calibrated) -> dict[str, np.ndarray]:
     if coils.clean is not None and run.reference is not None:
         arrays["reference"] = run.reference
     return arrays
+
+
+def _coil_keywords(inputs: Inputs, coils: Calibrated) -> list[str]:
+    """The script's k-space is whitened and repaired already, as far as the run's was."""
+    keywords = [] if coils.noise_covariance is None else ["prewhiten=False"]
+    return keywords if inputs.coil_options.repair else [*keywords, "repair=False"]
 
 
 def _generated_mask(run: ViewerRun, loaded: LoadedSlice) -> list[str] | None:
@@ -116,10 +133,11 @@ def script_of(run: ViewerRun, output: str, frame: Frame | None) -> str:
         keywords = [f"{name}={name}" for name in arrays if name != "kspace"]
     if (masking := _generated_mask(run, loaded)) is None:
         arrays |= {"mask": run.sampling.mask, "density": run.sampling.density}
-    keywords += ["mask=mask", "density=density"]
+    keywords += ["mask=mask", "density=density", *_coil_keywords(run.inputs, loaded.coils)]
     keywords += [_keywords({name: value}) for name, value in settings.items() if value is not None]
 
     lines = [f"# {METHODS[run.settings.method].label}, as run in napari-pvdamp. Research use only."]
+    lines += [f"# {note}" for note in (*loaded.coils.repairs, *loaded.coils.notes)]
     if arrays:
         lines.append("import numpy as np")
     lines += ["import napari_pvdamp as pv", "", *reading]

@@ -82,14 +82,18 @@ class Inputs:
             "noise": f"{noise.kind} noise {noise.snr_db:g} dB" if noise else "",
             "coils": f"{coils.virtual_coils} coils" if coils.virtual_coils else "",
             "sets": {1: "1 set of maps", 2: "2 sets of maps"}.get(coils.map_sets or 0, ""),
-            "prewhiten": "whitened" if coils.prewhiten else "",
+            "prewhiten": {True: "whitened", False: "not whitened", None: ""}[coils.prewhiten],
+            "repair": "" if coils.repair else "not repaired",
         }
 
     @property
     def reference_words(self) -> tuple[str, ...]:
         """Runs of one slice that agree in these have one reference. Simulated noise does not enter it."""
         conditions = self.conditions
-        words = (*self.data.labels.values(), conditions["coils"], conditions["sets"], conditions["prewhiten"])
+        words = (
+            *self.data.labels.values(),
+            *(conditions[key] for key in ("coils", "sets", "prewhiten", "repair")),
+        )
         return tuple(filter(None, words))
 
     def describe(self, acceleration: float | None, is_volume: bool = False) -> str:

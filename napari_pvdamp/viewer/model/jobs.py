@@ -95,7 +95,9 @@ def load_slice(
     if image is None:  # plain zero filling is too dim to set the contrast by
         problem = under_mask(coils, None, None, None)
         image = problem.restore(problem.density_compensated)
-    loaded = LoadedSlice(coils, (*describe_sampling(coils.kspace), *coils.notes), Brightness.of(image))
+    loaded = LoadedSlice(
+        coils, (*describe_sampling(coils.kspace), *coils.repairs, *coils.notes), Brightness.of(image)
+    )
     _ = loaded.acquired.density, loaded.acquired.region  # cached now, so that a stroke never waits for them
     return loaded
 

@@ -318,7 +318,7 @@ class Results:
 
 def best_method(made: Preview | ViewerRun) -> str:
     """The one to select for a user who has not picked a result."""
-    return "refined" if made.sampling.breaks_model else "pvdamp"
+    return "refined" if made.sampling.needs_refined else "pvdamp"
 
 
 def scores_of(entry: Entry) -> dict[str, float]:

@@ -21,7 +21,7 @@ _OF_THE_MASK = (
     "content",
     "drawing",
 )
-_OF_THE_COILS = ("noise", "coils", "sets", "prewhiten")
+_OF_THE_COILS = ("noise", "coils", "sets", "prewhiten", "repair")
 
 
 def _number(word: str) -> float:
@@ -49,12 +49,17 @@ def inputs_from_conditions(
     """Paint comes back as part of the density. A volume's mask is not saved, so it has only the words."""
     words = {key: word for key, word in conditions.items() if key in _OF_THE_MASK}
     labels = {key: word for key, word in conditions.items() if key not in (*_OF_THE_MASK, *_OF_THE_COILS)}
-    noise, coils, sets, prewhiten = (conditions.get(key, "") for key in _OF_THE_COILS)
+    noise, coils, sets, prewhiten, repair = (conditions.get(key, "") for key in _OF_THE_COILS)
     density, mask = (sampling.density, sampling.mask) if sampling else (np.ones((1, 1), np.float32), None)
     return Inputs(
         replace(saved, labels=labels),
         slice_index,
-        CoilOptions(int(_number(coils)) or None, bool(prewhiten), int(_number(sets)) or None),
+        CoilOptions(
+            int(_number(coils)) or None,
+            prewhiten == "whitened" if prewhiten else None,
+            int(_number(sets)) or None,
+            not repair,
+        ),
         Noise(_number(noise), noise.split()[0]) if noise else None,
         MaskDraft.of(density, words, _mask_settings(words), mask),
         brightness,

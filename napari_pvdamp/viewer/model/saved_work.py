@@ -194,6 +194,20 @@ def _upgrade_from_1(scan: Scan, tree: dict[str, Any]) -> None:
         conditions["coils"] = conditions.get("coils") or (f"{unsaid} coils" if unsaid else "")
 
 
+def _upgrade_from_3(scan: Scan, tree: dict[str, Any]) -> None:
+    """Until format 4 nothing was repaired, and the coils were whitened only on request."""
+    has_noise, options = scan.noise_covariance is not None, tree["coil_options"]
+    options |= {"repair": False, "prewhiten": options["prewhiten"] or (False if has_noise else None)}
+    runs = (
+        [saved["run"] for saved in tree["results"]]
+        + tree["volumes"]
+        + (tree.get("sweep") or {}).get("runs", [])
+    )
+    for conditions in (run["conditions"] for run in runs):
+        conditions["repair"] = "not repaired"
+        conditions["prewhiten"] = conditions.get("prewhiten") or ("not whitened" if has_noise else "")
+
+
 def _unpack_results(tree: dict[str, Any], data: ScanData) -> Results:
     slots, selected = [], None
     for saved in tree["results"]:
@@ -220,6 +234,8 @@ def unpack(scan: Scan, tree: dict[str, Any], source: Source) -> Workspace:
     with reading(source.path):
         if tree["version"] == 1:
             _upgrade_from_1(scan, tree)
+        if tree["version"] <= 3:
+            _upgrade_from_3(scan, tree)
         data, mask_settings = ScanData(scan, source, tree["companions"]), MaskSettings(**tree["recipe"])
         return Workspace(
             data,

@@ -67,7 +67,8 @@ def _cases(
             cases.append((value, replace(inputs, draft=_draft_at(inputs, setting, value)), methods))
             continue
         changed = [replace(settings, **{setting: value}) for settings in methods]
-        wavelet_transform(inputs.draft.base.shape, changed[0].wavelet, changed[0].levels)
+        shape = inputs.draft.base.shape
+        wavelet_transform(shape, changed[0].wavelet, changed[0].levels_for(shape))
         cases.append((value, replace(inputs), changed))  # inputs of its own group its runs among the recent
     return cases
 

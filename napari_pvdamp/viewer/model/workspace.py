@@ -18,6 +18,7 @@ from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
 from napari_pvdamp.viewer.model.results import Results, ResultSlot, VolumeWork
 
 DEFAULT_METHODS = ("zero-filled", "pvdamp", "refined", "fista-tuned")
+_USUAL_SHAPE = (256, 256)  # for the defaults that show before a scan is open
 _MOST_UNCROWDED = 3  # methods; with more, zero filling starts unticked to leave the images their size
 
 
@@ -55,6 +56,10 @@ class Workspace:
     @property
     def scan(self) -> Scan | None:
         return self.data.scan if self.data else None
+
+    @property
+    def image_shape(self) -> tuple[int, ...]:
+        return self.scan.kspace.shape[2:] if self.scan else _USUAL_SHAPE
 
     @property
     def slice_index(self) -> int:
@@ -98,6 +103,7 @@ class Workspace:
 
     def settings_for(self, method: str) -> Settings:
         settings = replace(self.settings, method=method)
+        settings = replace(settings, levels=settings.levels_for(self.image_shape))
         if method != "fista-shared":
             return settings
         weights = [*self.optimal_weights.values()]

@@ -11,6 +11,7 @@ from napari_pvdamp import io
 from napari_pvdamp.methods.settings import setting
 from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.noise import NOISE_KINDS, Noise
+from napari_pvdamp.pipeline.calibration import WHITENED
 from napari_pvdamp.viewer.actions import files
 from napari_pvdamp.viewer.actions.volumes import run_volume
 from napari_pvdamp.viewer.model.inputs import Source
@@ -131,9 +132,12 @@ class DataPanel(Panel):
 
     def _coil_fold(self) -> Fold:
         self.coils = Form(self, _Coils, ("kind", "snr_db", "virtual_coils", "map_sets"), self._change_coils)
-        tip = "Decorrelate the coils' noise. Needs a noise covariance."
+        tip = "Decorrelate the coils' noise. It is on wherever the scan has a noise measurement."
         self.prewhiten = self.check_box("Pre-whiten", tip, self._set_prewhiten)
         self.coils.layout().addWidget(self.prewhiten, 2, 0, 1, 2)
+        tip = "Leave out spikes, and take off a receiver's offset."
+        self.repair = self.check_box("Repair", tip, lambda on: self._set_options(repair=on))
+        self.coils.layout().addWidget(self.repair, 2, 2, 1, 2)
         return self.fold("Coils and noise", self.coils)
 
     def _answer(self, index: int) -> None:
@@ -167,8 +171,12 @@ class DataPanel(Panel):
         if (noise, options) != (self.workspace.noise, self.workspace.coil_options):
             self.controller.set_coils(options, noise)
 
+    def _set_options(self, **changes: Any) -> None:
+        self.controller.set_coils(replace(self.workspace.coil_options, **changes), self.workspace.noise)
+
     def _set_prewhiten(self, on: bool) -> None:
-        self.controller.set_coils(replace(self.workspace.coil_options, prewhiten=on), self.workspace.noise)
+        """A second click goes back to the default."""
+        self._set_options(prewhiten=on if self.workspace.coil_options.prewhiten is None else None)
 
     def _choose_image(self, name: str, index: int) -> None:
         assert self.workspace.scan is not None
@@ -210,7 +218,15 @@ class DataPanel(Panel):
         self.notes.set_text(
             "\n".join([*io.describe(scan), *(loaded.notes if loaded else ())]) if scan else ""
         )
-        self.warnings.set_text("\n".join(scan.warnings) if scan else "", self.tone("warning"))
+        found = [*scan.warnings] if scan else []
+        if loaded:
+            run = self.results.selected_run
+            under_the_table = run.result.warnings if run else ()
+            found += [
+                *loaded.coils.repairs,
+                *(text for text in loaded.coils.warnings if text not in under_the_table),
+            ]
+        self.warnings.set_text("\n".join(found), self.tone("warning"))
         self._slices.setVisible(scan is not None and len(scan.kspace) > 1)
         set_quietly(self.slice, "setMaximum", len(scan.kspace) - 1 if scan else 0)
         set_quietly(self.slice, "setValue", self.workspace.slice_index)
@@ -240,8 +256,10 @@ class DataPanel(Panel):
         has_covariance = workspace.noise is not None or (
             scan is not None and scan.noise_covariance is not None
         )
-        self.prewhiten.setEnabled(has_covariance or workspace.coil_options.prewhiten)
-        set_quietly(self.prewhiten, "setChecked", workspace.coil_options.prewhiten)
+        self.prewhiten.setEnabled(has_covariance or bool(workspace.coil_options.prewhiten))
+        if workspace.loaded:
+            set_quietly(self.prewhiten, "setChecked", WHITENED in workspace.loaded.coils.notes)
+        set_quietly(self.repair, "setChecked", workspace.coil_options.repair)
 
     def refresh(self) -> None:
         self._show_scan()

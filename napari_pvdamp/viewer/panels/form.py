@@ -53,7 +53,7 @@ class Form(QWidget):
             else:
                 control.changed.connect(lambda _, name=name: self._edited(name))
                 pass_on_keys_and_wheel(control.native)
-            if isinstance(control, SpinBox) and self._fields[name].default is None:
+            if isinstance(control, SpinBox) and self._fields[name].default is None and not form["min"]:
                 control.native.setSpecialValueText("default")
             grid.addWidget(
                 QLabel(form["label"], toolTip=form["help"], minimumWidth=76), index // 2, 2 * (index % 2)

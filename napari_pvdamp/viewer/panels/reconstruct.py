@@ -55,7 +55,7 @@ class ReconstructPanel(Panel):
             set_quietly(box, "setChecked", key in self.workspace.methods)
             box.setText("Refined" if key == "refined" else METHODS[key].title(has_reference))
         for form in (self.common, self.rare):
-            form.show_values(self.workspace.settings)
+            form.show_values(self.workspace.settings_for(Settings.method))
 
 
 class RunBar(Panel):

@@ -87,7 +87,11 @@ def test_a_separate_reference_scan_is_not_mixed_with_the_image(load_siemens):
 
 
 def test_averages_are_averaged_and_lower_the_noise(load_mrd):
-    rows = [acquisition(JUNK, flags=[19]), *acquisitions(KSPACE), *acquisitions(3 * KSPACE, average=1)]
+    rows = [
+        acquisition(np.tile(JUNK, 4), flags=[19]),
+        *acquisitions(KSPACE),
+        *acquisitions(3 * KSPACE, average=1),
+    ]
     both, second = load_mrd(rows), load_mrd(rows, select="average=1")
     assert_same(both.kspace, 2 * KSPACE)
     assert_same(second.kspace, 3 * KSPACE)

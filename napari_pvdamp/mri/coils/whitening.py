@@ -1,0 +1,102 @@
+"""Pre-whitening: mixes the coils so that their noise is independent and equal."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.coils.mixing import mix_coils, mix_covariance
+from napari_pvdamp.mri.filters import gaussian_blur
+
+_LEAST_NOISE_SHARE = 1e-3  # of the median coil's noise, so that whitening does not blow up a dead coil
+_SINGULAR = 1e-4  # the least eigenvalue of the coils' correlations. Real arrays stay above 0.01.
+_SHADING_SIGMA, _LEAST_POWER = 1 / 32, 1e-3  # of the field of view; of the peak, under which a fit is noise
+_ALREADY_WHITE = 1.02  # the largest eigenvalue over the least
+_LESS_THAN_NOISE = 0.3  # no mixture of the samples can be this much weaker than its own noise
+
+
+def whitening_matrix(covariance: np.ndarray | None) -> np.ndarray:
+    """It keeps the noise's mean power."""
+    if covariance is None or not covariance.any():
+        raise InputError("Pre-whitening needs a noise covariance. Give one, or turn pre-whitening off.")
+    power, directions = np.linalg.eigh(covariance)
+    typical = np.median(covariance.diagonal().real) or power[-1]
+    gains = np.sqrt(power.mean() / np.maximum(power, _LEAST_NOISE_SHARE * typical))
+    return (directions * gains) @ directions.conj().T
+
+
+def _live(covariance: np.ndarray) -> np.ndarray:
+    variances = covariance.diagonal().real
+    return np.flatnonzero(variances > _LEAST_NOISE_SHARE * np.median(variances))
+
+
+def _is_white(covariance: np.ndarray) -> bool:
+    power = np.linalg.eigvalsh(covariance)
+    return bool(power[-1] <= _ALREADY_WHITE * power[0])
+
+
+def _is_singular(covariance: np.ndarray, outer: np.ndarray) -> bool:
+    """Whether it calls some mixture of coils free of noise. `outer` samples tell which coils are dead."""
+    live = _live(covariance)
+    if np.setdiff1d(_live(_covariance_of(outer)), live).size:
+        return True
+    deviations = np.sqrt(covariance.diagonal().real[live])
+    return bool(
+        np.linalg.eigvalsh(covariance[np.ix_(live, live)] / np.outer(deviations, deviations))[0] < _SINGULAR
+    )
+
+
+def _covariance_of(samples: np.ndarray) -> np.ndarray:
+    samples = samples.astype(np.complex128)
+    return samples @ samples.conj().T / samples.shape[1]
+
+
+def _is_of_other_channels(covariance: np.ndarray, outer: np.ndarray) -> bool:
+    """Whether the (coil, point) samples at the edge of k-space contradict it, and by more than a factor."""
+    live = _live(covariance)
+    covariance, own = covariance[np.ix_(live, live)], _covariance_of(outer[live])
+    before = np.linalg.eigvalsh(own)
+    after = (
+        np.linalg.eigvalsh(mix_covariance(whitening_matrix(covariance), own))
+        / covariance.diagonal().real.mean()
+    )
+    return bool(
+        after[0] < _LESS_THAN_NOISE
+        and after[0] / np.median(after) < _LESS_THAN_NOISE * before[0] / np.median(before)
+    )
+
+
+class MeasuredNoise(NamedTuple):
+    covariance: np.ndarray | None = None
+    whitening: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+
+
+def judged_noise(covariance: np.ndarray, outer: np.ndarray) -> MeasuredNoise:
+    """How far to trust a covariance, by the (coil, point) samples at the edge of k-space."""
+    if _is_white(covariance):
+        return MeasuredNoise(covariance)
+    if _is_singular(covariance, outer):
+        return MeasuredNoise(
+            covariance, None, ("The noise covariance is singular, so the coils were not whitened.",)
+        )
+    if _is_of_other_channels(covariance, outer):
+        return MeasuredNoise(notes=("The noise measurement seems to be of other channels, and is not used.",))
+    return MeasuredNoise(covariance, whitening_matrix(covariance))
+
+
+def shading(maps: np.ndarray, coarse: np.ndarray, mixing: np.ndarray, whitening: np.ndarray) -> np.ndarray:
+    """|L S|, which turns an image of whitened coils back into the root sum of squares of the real ones.
+
+    Whitening makes a noisy coil so faint that ESPIRiT all but drops it, and L magnifies that error. So the
+    (coil, ky, kx) maps are first fitted to the `coarse` coil images.
+    """
+    blur = partial(gaussian_blur, sigmas=_SHADING_SIGMA * np.array(maps.shape[1:]))
+    image = (maps.conj() * coarse).sum(axis=0)
+    power, misfit = blur(np.square(np.abs(image))), (coarse - maps * image) * image.conj()
+    correction = np.array([blur(each.real) + 1j * blur(each.imag) for each in misfit])
+    fitted = maps + correction / (power + _LEAST_POWER * power.max())
+    unwhitening = np.linalg.inv(whitening)
+    compression = mixing @ unwhitening
+    return np.linalg.norm(mix_coils(unwhitening @ compression.conj().T, fitted), axis=0)

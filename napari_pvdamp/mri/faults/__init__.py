@@ -1,0 +1,1 @@
+"""Faults of real scans: those that can be repaired, and those that can only be named."""

@@ -1,0 +1,70 @@
+"""A receiver's offset: one constant in each coil's samples, and so one bright pixel in the middle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_pvdamp.mri.acquisition import kspace_centre, sampled_points
+from napari_pvdamp.mri.threads import single_threaded_blas
+
+_REACH = 6  # pixels about the middle that it is compared with
+_OUTER = 0.2  # of a side from the centre of k-space; beyond it the object is weak
+_LEAST_EXCESS = 20  # over those pixels' median, which chance passes once in a million
+_LEAST_SHARE = 1e-5  # of the scan's energy. A weaker offset changes no image.
+_COARSE_SIGMA = 4  # samples: the image that tells the coils' weights
+_LEAST_BACKGROUND = 1e-3  # of that image's mean power; a darker middle tells nothing
+_LEAST_UNLIKE = 0.05  # of a point's power; less is the error of those weights
+
+
+class MiddlePoint(NamedTuple):
+    """What the outer samples have in common."""
+
+    offset: np.ndarray | None = None  # (coil,), if it is no part of the object
+    is_doubtful: bool = False  # there is a bright point, and nothing tells what it is
+
+
+def _middle_pixels(kspace: np.ndarray) -> np.ndarray:
+    """(coil, y, x) sums that are the image's pixels about its middle, but for their scale."""
+    down, across = (
+        np.exp(
+            2j * np.pi * np.outer(np.arange(-_REACH, _REACH + 1), np.arange(side) - side // 2) / side
+        ).astype(np.complex64)
+        for side in kspace.shape[1:]
+    )
+    return down @ (kspace @ across.T)
+
+
+def _stands_out(pixels: np.ndarray) -> bool:
+    power = np.square(np.abs(pixels)).sum(axis=0)
+    # Under whole lines, aliasing lies along one axis alone.
+    level = max(np.median(power), np.median(power[_REACH]), np.median(power[:, _REACH]))
+    return bool(power[_REACH, _REACH] > _LEAST_EXCESS * level)
+
+
+def find_offset(kspace: np.ndarray) -> MiddlePoint:
+    """A real point at the middle looks the same, but has the coils' own weights."""
+    peak, sampled = float(np.abs(kspace).max()), sampled_points(kspace)
+    kspace = kspace / np.float32(peak)
+    y, x = (np.arange(side) - at for side, at in zip(sampled.shape, kspace_centre(kspace), strict=True))
+    outer = sampled & (np.hypot(y[:, None] / y.size, x / x.size) > _OUTER)
+    if outer.sum() < (2 * _REACH + 1) ** 2:
+        return MiddlePoint()
+    with single_threaded_blas():
+        fine = _middle_pixels(kspace * outer) / outer.sum()
+        mean = fine[:, _REACH, _REACH]
+        size = np.vdot(mean, mean).real
+        if size * sampled.sum() < _LEAST_SHARE * np.vdot(kspace, kspace).real:
+            return MiddlePoint()
+        window = (np.exp(-(y[:, None] ** 2 + x**2) / (2 * _COARSE_SIGMA**2)) * sampled).astype(np.float32)
+        coarse = (kspace - mean[:, None, None]) * window
+        weights = coarse.sum(axis=(1, 2))
+        background = np.vdot(weights, weights).real
+        if background < _LEAST_BACKGROUND * np.vdot(coarse, coarse).real:
+            return MiddlePoint(is_doubtful=_stands_out(fine))
+    if len(kspace) == 1:  # only its phase can tell
+        is_in_phase = np.vdot(weights, mean).real > 0.9 * np.sqrt(size * background)
+        return MiddlePoint(is_doubtful=_stands_out(fine) and not is_in_phase)
+    unlike = fine - np.multiply.outer(weights, np.tensordot(weights.conj(), fine, 1)) / background
+    if np.linalg.norm(unlike[:, _REACH, _REACH]) ** 2 > _LEAST_UNLIKE * size and _stands_out(unlike):
+        return MiddlePoint(mean * np.float32(peak))
+    return MiddlePoint()

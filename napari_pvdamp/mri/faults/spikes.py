@@ -1,0 +1,196 @@
+"""Spikes: samples that neither their neighbours nor the coils explain. Each puts stripes over the image."""
+
+import numpy as np
+
+from napari_pvdamp.mri.acquisition import sampled_points
+from napari_pvdamp.mri.coils.mixing import mix_coils
+from napari_pvdamp.mri.faults.prediction import NeighbourPrediction
+from napari_pvdamp.mri.filters import box_sum
+from napari_pvdamp.mri.fourier import to_kspace
+from napari_pvdamp.mri.sampling.density import central_window
+from napari_pvdamp.mri.threads import single_threaded_blas
+
+Point = tuple[int, int]
+
+_SIDE, _LEAST_NEIGHBOURS = 7, 12  # of the neighbourhood, which grows where samples are sparse
+# Over the neighbourhood's median. Chance reaches 30 in one coil, and less where several are summed.
+_LEAST_EXCESS, _LEAST_EXCESS_IN_ONE_COIL = 40, 100
+_LEAST_SURPRISE = 20  # the same for the error of prediction, which clean real scans take to 10
+_LEAST_UNPREDICTED = 0.05  # of the power around it. The peak is predicted least well, but better than this.
+_BROAD = 0.03  # of its power in the next samples both ways: the object's own peaks are wider than a sample
+_PEAK_REACH = 2  # samples from the centre, within which strength tells nothing
+_OPPOSITE = 0.2  # of its power at -k, since a pattern in the object has a peak on both sides
+_ALIKE = 0.9  # squared cosine with the centre's coil weights, which the peaks of a tag or a grid share
+_LEAST_SHARE = 5e-6  # of the scan's energy. A weaker spike changes no image.
+_MOST_SPIKES = 64  # more are a pattern of the object, or another fault
+_COVARIANCE_SAMPLES, _LEAST_DIRECTION = 4000, 1e-3  # enough for the coils' covariance, and a floor to it
+_MOST_UNPREDICTED = 4  # if there are more, it is the prediction that fails
+_MAIN_LOBE = 0.3  # of a ringing spike's amplitude; the samples above it are lost
+_PREDICTED_SIDE, _PREDICTED_COILS = 48, 8  # the centre, where a spike can do harm and not stand out
+_SHIFTS = np.linspace(-1, 1, 129)  # samples; a spike in an oversampled readout lies between ours
+
+
+def _power(kspace: np.ndarray) -> np.ndarray:
+    return (np.square(kspace.real) + np.square(kspace.imag)).sum(axis=0)
+
+
+def _local_level(values: np.ndarray, sampled: np.ndarray) -> np.ndarray:
+    """The geometric mean of the samples nearby, which a few spikes hardly move."""
+    logs = np.log(values + 1e-30, out=np.zeros(values.shape, np.float32), where=sampled)
+    return np.exp((box_sum(logs, _SIDE) - logs) / np.maximum(box_sum(sampled, _SIDE) - sampled, 1))
+
+
+def _median_around(values: np.ndarray, sampled: np.ndarray, point: Point) -> float:
+    for reach in range(_SIDE // 2, 3 * _SIDE):
+        window = tuple(slice(max(at - reach, 0), at + reach + 1) for at in point)
+        if np.count_nonzero(sampled[window]) > _LEAST_NEIGHBOURS:
+            break
+    return float(np.median(values[window][sampled[window]]))
+
+
+def _outliers(values: np.ndarray, sampled: np.ndarray, excess: float) -> list[Point]:
+    """Largest first."""
+    is_alone = box_sum(sampled, _SIDE) < 4
+    suspects = np.argwhere(sampled & ((values > excess / 3 * _local_level(values, sampled)) | is_alone))
+    suspects = suspects[np.argsort(-values[*suspects.T])][: 4 * _MOST_SPIKES]
+    return [
+        (y, x)
+        for y, x in suspects.tolist()
+        if values[y, x] > excess * _median_around(values, sampled, (y, x))
+    ]
+
+
+def _true_centre(power: np.ndarray, sampled: np.ndarray) -> Point:
+    """The peak of the object's k-space, however strong a spike is."""
+    amplitude = np.sqrt(power)
+    limited = np.minimum(amplitude, np.sort(amplitude[sampled])[-min(_LEAST_NEIGHBOURS, sampled.sum())])
+    y, x = np.unravel_index(box_sum(limited, 5).argmax(), power.shape)
+    rows, columns = central_window(power.shape, 5, (int(y), int(x)))
+    dy, dx = np.unravel_index(power[rows, columns].argmax(), power[rows, columns].shape)
+    return rows.start + int(dy), columns.start + int(dx)
+
+
+def _belongs_to_the_object(kspace: np.ndarray, power: np.ndarray, point: Point, centre: Point) -> bool:
+    y, x = point
+    next_to = np.pad(power, 1)[[y, y + 2, y + 1, y + 1], [x + 1, x + 1, x, x + 2]].reshape(2, 2).max(axis=1)
+    if max(abs(y - centre[0]), abs(x - centre[1])) <= _PEAK_REACH or next_to.min() > _BROAD * power[point]:
+        return True
+    opposite = central_window(power.shape, 3, (2 * centre[0] - y, 2 * centre[1] - x))
+    if power[opposite].max() > _OPPOSITE * power[point]:
+        return True
+    likeness = abs(np.vdot(kspace[:, y, x], kspace[:, *centre])) ** 2 / power[point] / power[centre]
+    is_credible = power[point] < power[centre] and (len(kspace) > 2 or next_to.max() > _BROAD * power[point])
+    return bool(likeness > _ALIKE and is_credible)
+
+
+def _less_ringing(line: np.ndarray, at: int) -> np.ndarray:
+    """A (coil, sample) readout less a spike that lies between two samples, if the spike does."""
+    size, sampled = line.shape[1], sampled_points(line)
+    cycles = np.outer(at - size // 2 + _SHIFTS, np.arange(size) - size // 2) / size
+    kernels = to_kspace(np.exp(2j * np.pi * cycles), axes=(1,)) * sampled
+    kernels /= np.linalg.norm(kernels, axis=1, keepdims=True) + 1e-30
+    amplitudes = line @ kernels.conj().T
+    best = int(_power(amplitudes).argmax())
+    rest = (line - np.outer(amplitudes[:, best], kernels[best])) * (np.abs(kernels[best]) < _MAIN_LOBE)
+    nearby = np.isin(np.abs(np.arange(size) - at), (2, 3, 4))
+    return rest if _power(rest)[nearby].sum() < 0.25 * _power(line)[nearby].sum() else line
+
+
+def _level_along(line: np.ndarray, at: int) -> float:
+    power = _power(line[:, max(at - _SIDE, 0) : at + _SIDE + 1])
+    return float(np.median(power[power > 0])) if np.count_nonzero(power) >= _SIDE // 2 else 0.0
+
+
+def _equalising(kspace: np.ndarray, sampled: np.ndarray) -> np.ndarray:
+    """A mixing of coils under which the object's samples point every way alike, and a spike stands out."""
+    samples = kspace[:, sampled][:, :: 1 + sampled.sum() // _COVARIANCE_SAMPLES]
+    samples = samples / np.sqrt(_power(samples) + 1e-30)
+    power, directions = np.linalg.eigh(samples @ samples.conj().T)
+    return (directions / np.sqrt(np.maximum(power, _LEAST_DIRECTION * power[-1]))).conj().T
+
+
+def _remove_outstanding(kspace: np.ndarray, centre: Point) -> list[Point]:
+    """Those that are far stronger than their neighbours are set to zero, in place."""
+    power, sampled, spikes = _power(kspace), sampled_points(kspace), list[Point]()
+    mixing = _equalising(kspace, sampled)
+    strength = _power(mix_coils(mixing, kspace))
+    excess = _LEAST_EXCESS if len(kspace) > 2 else _LEAST_EXCESS_IN_ONE_COIL
+    floor = _LEAST_SHARE * np.minimum(power, power[centre]).sum()
+    for y, x in _outliers(strength, sampled, excess):
+        if power[y, x] < floor or strength[y, x] <= excess * _median_around(strength, sampled, (y, x)):
+            continue  # too weak, or it was another's ringing
+        if _belongs_to_the_object(kspace, power, (y, x), centre):
+            continue
+        row, column = _less_ringing(kspace[:, y], x), _less_ringing(kspace[:, :, x], y)
+        # An object with straight edges has a ridge in k-space, one sample wide.
+        if strength[y, x] <= excess * max(_level_along(mixing @ row, x), _level_along(mixing @ column, y)):
+            continue
+        kspace[:, y], kspace[:, :, x] = row, column
+        kspace[:, y, x] = 0
+        strength[y], strength[:, x] = _power(mixing @ kspace[:, y]), _power(mixing @ kspace[:, :, x])
+        spikes.append((y, x))
+    return spikes
+
+
+def _least_predictable(kspace: np.ndarray) -> Point | None:
+    sampled, power = sampled_points(kspace), _power(kspace)
+    prediction = NeighbourPrediction(kspace, sampled)
+    if not prediction.is_learnt:
+        return None
+    errors, surprise = prediction.errors()
+    surprises, sizes = np.zeros(sampled.shape), np.zeros(sampled.shape)
+    surprises[sampled], sizes[sampled] = surprise, _power(errors.T)
+    matters = sizes > np.maximum(_LEAST_SHARE * power.sum(), _LEAST_UNPREDICTED * box_sum(power, 3) / 9)
+    return next((point for point in _outliers(surprises, sampled, _LEAST_SURPRISE) if matters[point]), None)
+
+
+def _remove_unpredicted(kspace: np.ndarray, centre: Point) -> list[Point]:
+    """Those near the centre that the coils' redundancy shows up are set to zero, in place."""
+    rows, columns = central_window(kspace.shape[1:], _PREDICTED_SIDE, centre)
+    middle, spikes = _some_coils(kspace[:, rows, columns]).copy(), list[Point]()
+    while point := _least_predictable(middle):
+        spikes.append((rows.start + point[0], columns.start + point[1]))
+        if len(spikes) > _MOST_UNPREDICTED:
+            return []
+        middle[:, *point] = 0
+    for spike in spikes:
+        kspace[:, *spike] = 0
+    return spikes
+
+
+def _some_coils(kspace: np.ndarray) -> np.ndarray:
+    return kspace[:: -(-len(kspace) // _PREDICTED_COILS)]
+
+
+def _fill_holes(kspace: np.ndarray, holes: np.ndarray, centre: Point) -> None:
+    """In the full centre, where a hole would spoil the coil maps, neighbours stand in for a lost sample."""
+    window = central_window(holes.shape, _PREDICTED_SIDE, centre)
+    middle = kspace[:, *window]
+    for y, x in np.argwhere(holes[window]).tolist():
+        sampled = sampled_points(middle)
+        if not (sampled | holes[window])[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2].all():
+            continue
+        for coils in np.array_split(np.arange(len(kspace)), -(-len(kspace) // _PREDICTED_COILS)):
+            prediction = NeighbourPrediction(middle[coils], sampled)
+            if prediction.is_learnt:
+                middle[coils, y, x] = prediction.at((y, x))
+
+
+def without_spikes(kspace: np.ndarray, thorough: bool = True) -> tuple[np.ndarray, list[Point]]:
+    """(coil, ky, kx) k-space less its spikes, and where they were. With none, it is the same array.
+
+    Unless `thorough`, only those that stand out by their strength are found.
+    """
+    peak, sampled = float(np.abs(kspace).max()), sampled_points(kspace)
+    if sampled.sum() <= _SIDE**2:
+        return kspace, []
+    mended = kspace / np.float32(peak)
+    centre = _true_centre(_power(mended), sampled)
+    with single_threaded_blas():
+        spikes = _remove_outstanding(mended, centre)
+        if thorough and len(kspace) > 2:
+            spikes += _remove_unpredicted(mended, centre)
+        if not 0 < len(spikes) < _MOST_SPIKES:
+            return kspace, []
+        _fill_holes(mended, sampled & ~sampled_points(mended), centre)
+    return mended * np.float32(peak), spikes
