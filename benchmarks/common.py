@@ -7,14 +7,17 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_pvdamp import ModelWarning
 from napari_pvdamp.mri.coils.map_sets import joined
 from napari_pvdamp.mri.fourier import to_image
+from napari_pvdamp.mri.threads import thread_count
 
 ROUNDS = 9
 
@@ -70,6 +73,23 @@ def spread(values: Sequence[float] | np.ndarray) -> str:
     return f"{np.median(values):.2f} ({np.min(values):.2f} to {np.max(values):.2f})"
 
 
+def run_tables(usage: str, *tables: Callable[[], None]) -> None:
+    """Those that the command line names, or else all."""
+    print(time.strftime("%Y-%m-%d"), f"on {thread_count()} threads")
+    warnings.simplefilter("ignore", ModelWarning)
+    named = {table.__name__: table for table in tables}
+    if not {*sys.argv[1:]} <= {*named}:
+        sys.exit(usage)
+    for wanted in sys.argv[1:] or named:
+        named[wanted]()
+
+
+def write_cfl(stem: Path, array: np.ndarray) -> None:
+    """`array` has its axes in BART's order."""
+    stem.with_suffix(".hdr").write_text(f"# Dimensions\n{' '.join(map(str, array.shape))}\n")
+    array.T.astype(np.complex64).tofile(stem.with_suffix(".cfl"))
+
+
 class Bart:
     """Arrays written out once, so that timing a command leaves out the writing."""
 
@@ -79,11 +99,7 @@ class Bart:
         self._folder, self._shape = tempfile.TemporaryDirectory(), kspace.shape[1:]
         for name, array in (("kspace", kspace), ("maps", maps)):
             if array is not None:
-                coils, height, width = array.shape
-                Path(self._folder.name, f"{name}.hdr").write_text(
-                    f"# Dimensions\n{height} {width} 1 {coils}\n"
-                )
-                array.transpose(0, 2, 1).astype(np.complex64).tofile(Path(self._folder.name, f"{name}.cfl"))
+                write_cfl(Path(self._folder.name, name), array.transpose(1, 2, 0)[:, :, None])
         # BART 0.8's pics negates or shifts its image at sizes that 4 does not divide, unless given this.
         self("fftmod -i 3 kspace once")
         self("fftmod -i 3 once for_pics")

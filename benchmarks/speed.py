@@ -8,9 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
-import warnings
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -19,7 +17,7 @@ from unittest.mock import patch
 import numpy as np
 import scipy.fft
 import scipy.ndimage
-from common import ROUNDS, Bart, Case, combined_image, data_folder, in_turn, load_case, spread
+from common import ROUNDS, Bart, Case, combined_image, data_folder, in_turn, load_case, run_tables, spread
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
@@ -131,9 +129,9 @@ def others() -> None:
     compare("espirit / SigPy EspiritCalib", espirit, lambda: EspiritCalib(measured, show_pbar=False).run())
 
 
-def peak_memory(case: Case, method: str) -> int:
+def peak_memory(work: Callable[[], object]) -> int:
     tracemalloc.start()
-    pv.reconstruct(case.kspace, **case.given, method=method, max_iterations=12)
+    work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
@@ -145,7 +143,13 @@ def growth() -> None:
         for method in ("pvdamp", "refined"):
             name = f"{method}, {sets} of maps: ten times the pixels"
             compare(name, iterations(large, method), iterations(small, method))
-            print(f"  and {peak_memory(large, method) / peak_memory(small, method):.1f} times the memory")
+            most, least = (
+                peak_memory(
+                    partial(pv.reconstruct, case.kspace, **case.given, method=method, max_iterations=12)
+                )
+                for case in (large, small)
+            )
+            print(f"  and {most / least:.1f} times the memory")
 
 
 def first_run() -> None:
@@ -156,10 +160,4 @@ def first_run() -> None:
 
 
 if __name__ == "__main__":
-    print(time.strftime("%Y-%m-%d"), f"on {thread_count()} threads")
-    warnings.simplefilter("ignore", pv.ModelWarning)
-    tables = {table.__name__: table for table in (commands, others, growth, first_run)}
-    if not {*sys.argv[1:]} <= {*tables}:
-        sys.exit(__doc__)
-    for wanted in sys.argv[1:] or tables:
-        tables[wanted]()
+    run_tables(__doc__, commands, others, growth, first_run)

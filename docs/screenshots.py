@@ -31,4 +31,11 @@ dock.run_bar.run.click()
 take("compare")
 dock.display.views["state"].click()
 take("state-evolution")
+dock.sampling.rare.controls["pattern"].value = "spiral"
+dock.display.views["compare"].click()
+wait_until_idle(plugin)
+dock.results.table.selectRow(1)
+dock.results.remove.click()  # P-VDAMP has no result off the grid
+dock.run_bar.run.click()
+take("spiral")
 plugin.viewer.close()

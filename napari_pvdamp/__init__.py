@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from napari_pvdamp.mri.noise import add_noise
     from napari_pvdamp.mri.sampling.density import bernoulli_mask, variable_density
     from napari_pvdamp.mri.sampling.poisson_disc import poisson_disc_mask
+    from napari_pvdamp.mri.trajectories.designs import radial_trajectory, spiral_trajectory
     from napari_pvdamp.pipeline.result import Result
-    from napari_pvdamp.reconstruction import reconstruct
+    from napari_pvdamp.reconstruction import reconstruct, resample
     from napari_pvdamp.viewing import view
 
 __version__ = "0.2.0"
@@ -34,7 +35,10 @@ __all__ = [
     "load",
     "nmse",
     "poisson_disc_mask",
+    "radial_trajectory",
     "reconstruct",
+    "resample",
+    "spiral_trajectory",
     "ssim",
     "variable_density",
     "view",
@@ -49,8 +53,9 @@ _MODULES = {
     "mri.noise": ("add_noise",),
     "mri.sampling.poisson_disc": ("poisson_disc_mask",),
     "mri.sampling.density": ("bernoulli_mask", "variable_density"),
+    "mri.trajectories.designs": ("radial_trajectory", "spiral_trajectory"),
     "pipeline.result": ("Result",),
-    "reconstruction": ("reconstruct",),
+    "reconstruction": ("reconstruct", "resample"),
     "viewing": ("view",),
 }
 

@@ -32,7 +32,16 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--domain", choices=("kspace", "image"), help="whether the array is k-space or coil images"
     )
-    group.add_argument("--select", help="one of several images, such as echo=1; echo=all takes each in turn")
+    group.add_argument("--select", help="one of several images, such as echo=1; echo=all is a series")
+    group.add_argument(
+        "--trajectory", metavar="T", help="a file or FILE:VARIABLE; for spokes without one, golden or radial"
+    )
+    group.add_argument(
+        "--matrix", type=int, nargs=2, metavar=("NY", "NX"), help="of a radial or spiral scan's image"
+    )
+    group.add_argument(
+        "--spokes-per-frame", type=int, metavar="N", help="cut a golden-angle scan into a series"
+    )
 
 
 def _add_settings(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +73,11 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--no-repair", dest="repair", action="store_false", help="leave spikes and a receiver's offset in"
+    )
+    group.add_argument(
+        "--correct-delays",
+        action=argparse.BooleanOptionalAction,
+        help="a radial scan's gradient delays; default: where the fit shows a gain",
     )
     group.add_argument(
         "--calibration",

@@ -25,6 +25,9 @@ contributions:
     - id: napari-pvdamp.vessels
       title: Open the vessel sample
       python_name: napari_pvdamp.viewer.contributions:vessels
+    - id: napari-pvdamp.radial
+      title: Open the radial sample
+      python_name: napari_pvdamp.viewer.contributions:radial
     - id: napari-pvdamp.brain
       title: Download the paper's brain
       python_name: napari_pvdamp.viewer.contributions:brain
@@ -52,6 +55,9 @@ contributions:
     - command: napari-pvdamp.vessels
       key: vessels
       display_name: Vessels (simulated 3-D angiogram)
+    - command: napari-pvdamp.radial
+      key: radial
+      display_name: Radial head (simulated)
     - command: napari-pvdamp.brain
       key: brain
       display_name: The paper's brain (4 MB download)

@@ -13,15 +13,19 @@ from napari_pvdamp.errors import InputError, ModelWarning
 from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.settings import Settings, UserDenoiser
 from napari_pvdamp.methods.table import method_named
+from napari_pvdamp.mri.acquisition import gives_reference, sampled_points
 from napari_pvdamp.mri.checks import (
     checked_covariance,
     checked_density,
+    checked_kspace,
     checked_mask,
     finite_array,
     shape_text,
     whole_number,
 )
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
+from napari_pvdamp.mri.trajectories.checks import checked_matrix, checked_trajectory
+from napari_pvdamp.mri.trajectories.nufft import sampled_along
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result, arrays_of, as_series, with_arrays
@@ -67,7 +71,7 @@ def _slices_in_turn(images: np.ndarray) -> np.ndarray:
 def _with_maps(scan: Scan, maps: Any) -> Scan:
     """Two sets lie on an axis before the coils. For a scan of two slices, four axes are one set for each."""
     shape, maps = (
-        tuple(scan.kspace.shape),
+        (*scan.kspace.shape[:2], *scan.image_shape),
         maps if hasattr(maps, "shape") else finite_array(maps, "coil maps"),
     )
     sets = [maps]
@@ -75,6 +79,37 @@ def _with_maps(scan: Scan, maps: Any) -> Scan:
         sets = [maps[..., which, :, :, :] for which in range(maps.shape[-4])]
     first, *second = (_per_slice(each, "coil maps", shape, "coil, ky, kx") for each in sets)
     return replace(scan, maps=first, second_maps=second[0] if second else None)
+
+
+def _with_trajectory(scan: Scan, trajectory: Any, shape: Any) -> Scan:
+    if trajectory is None and scan.trajectory is None:
+        if shape is not None:
+            raise InputError("shape is the matrix that a trajectory is solved for. Give the trajectory too.")
+        return scan
+    if trajectory is None:
+        trajectory, shape = scan.trajectory, shape or scan.matrix
+    slices, _, *readouts = scan.kspace.shape
+    trajectory = checked_trajectory(trajectory, (slices, *readouts))
+    return replace(scan, trajectory=trajectory, matrix=checked_matrix(shape, trajectory))
+
+
+def resample(scan: Scan | np.ndarray, trajectory: np.ndarray) -> Scan:
+    """A fully sampled Cartesian scan, as if it had been acquired along a (shot, sample, 2) trajectory.
+
+    It may also have a trajectory for each slice.
+    """
+    scan, stated = as_scan(scan), finite_array(trajectory, "trajectory")
+    if scan.trajectory is not None:
+        raise InputError("This scan has a trajectory already. Only a Cartesian one can be resampled.")
+    trajectory = checked_trajectory(stated, (len(scan.kspace), *stated.shape[-3:-1]))
+    result = replace(scan, trajectory=trajectory, matrix=checked_matrix(scan.image_shape, trajectory))
+    slices = []
+    for index, each in enumerate(np.broadcast_to(trajectory, (len(scan.kspace), *trajectory.shape[-3:]))):
+        if not gives_reference(sampled_points(kspace := checked_kspace(scan.kspace[index]))):
+            raise InputError("This scan is undersampled. Only a fully sampled one can be resampled.")
+        slices.append(sampled_along(each, kspace))
+    notes = [*scan.notes, "The samples are simulated, from a Cartesian scan."]
+    return replace(result, kspace=np.stack(slices), notes=notes, mask=None, density=None, calibration=None)
 
 
 def reconstruct(
@@ -102,8 +137,13 @@ def reconstruct(
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoints: str | PathLike[str] | None = None,
+    trajectory: np.ndarray | None = None,
+    shape: tuple[int, int] | None = None,
+    correct_delays: bool | None = None,
 ) -> Result:
     """Reconstruct a `Scan`, a (coil, ky, kx) array or a (slice, coil, ky, kx) array.
+
+    With a `trajectory`, the last two axes are (shot, sample).
 
     What is not given is taken from the scan, or else read or estimated from the data. Inputs are never
     changed. Bad input raises `InputError`; data outside a model warn with `ModelWarning`.
@@ -114,31 +154,31 @@ def reconstruct(
     settings = Settings(
         named, damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight
     )
-    scan = as_scan(kspace)
-    shape = tuple(scan.kspace.shape)
+    scan = _with_trajectory(as_scan(kspace), trajectory, shape)
+    (slices, coils), plane = scan.kspace.shape[:2], scan.image_shape
     if workers is not None:
         whole_number(workers, "The number of workers", 1)
     if maps is not None:
         scan = _with_maps(scan, maps)
     if noise_covariance is not None:
-        scan = replace(scan, noise_covariance=checked_covariance(noise_covariance, shape[1]))
+        scan = replace(scan, noise_covariance=checked_covariance(noise_covariance, coils))
     if reference is not None:
         reference = _per_slice(
             _slices_in_turn(finite_array(reference, "reference")),
             "reference",
-            (shape[0], *shape[2:]),
+            (slices, *plane),
             "ky, kx",
         )
         if not reference.any():
             raise InputError("The reference is all zeros. Give the true image, or none.")
     if mask is None and scan.mask is not None:
         mask, density = scan.mask, scan.density if density is None else density
-    mask = None if mask is None else checked_mask(mask, shape[2:])
-    density = None if density is None else checked_density(density, shape[2:])
+    mask = None if mask is None else checked_mask(mask, plane)
+    density = None if density is None else checked_density(density, plane)
     plan = Plan(
         scan,
         settings,
-        CoilOptions(virtual_coils, prewhiten, map_sets, bool(repair)),
+        CoilOptions(virtual_coils, prewhiten, map_sets, bool(repair), correct_delays),
         mask,
         density,
         reference,
@@ -146,7 +186,7 @@ def reconstruct(
         validate=bool(validate),
     )
 
-    if shape[0] == 1 and (isinstance(kspace, Scan) or np.ndim(kspace) == 3):
+    if slices == 1 and (isinstance(kspace, Scan) or np.ndim(kspace) == 3):
         solved = finish(plan.only(0).solve())
         result, truth = solved.result, solved.reference
     else:

@@ -1,4 +1,4 @@
-"""Built-in scans: two simulated ones that work offline, and the paper's brain."""
+"""Built-in scans: simulated ones that work offline, and the paper's brain."""
 
 import gzip
 import threading
@@ -13,8 +13,12 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan
 from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.noise import add_noise
+from napari_pvdamp.mri.trajectories.centre_fit import spoke_directions
+from napari_pvdamp.mri.trajectories.designs import radial_trajectory
+from napari_pvdamp.mri.trajectories.nufft import sampled_along
 from napari_pvdamp.progress import Progress
 
+_SIMULATED_DELAYS = (0.3, 0.15)  # cycles along ky and kx, as a scanner might have
 BRAIN_URL = (
     "https://raw.githubusercontent.com/charlesmillard/P-VDAMP/"
     "97a648ac2870bd551786735baf1487cac29134d1/demo_data_etc/demo_brain_data.mat"
@@ -50,6 +54,18 @@ def head(side: int = 256, coils: int = 8) -> Scan:
     kspace, _ = add_noise(simulated_kspace(anatomy / anatomy.max(), coils), 30)
     note = "Real anatomy (the MRI slice that ships with Matplotlib) with simulated coils, phase and noise."
     return Scan(kspace[None], [note], name="head sample", format="simulated")
+
+
+def radial(side: int = 160, coils: int = 6, spokes: int = 34) -> Scan:
+    """The head along golden-angle spokes, which gradient delays have moved off their stated trajectory."""
+    stated = radial_trajectory((side, side), spokes)
+    directions = spoke_directions(stated)
+    assert directions is not None
+    kspace = sampled_along(stated + (directions * _SIMULATED_DELAYS)[:, None], head(side, coils).kspace[0])
+    note = "The head sample along simulated spokes, with simulated gradient delays."
+    return Scan(
+        kspace[None], [note], name="radial sample", format="simulated", trajectory=stated, matrix=(side, side)
+    )
 
 
 def vessel_tree(shape: tuple[int, int, int], seed: int = 0) -> np.ndarray:

@@ -9,7 +9,7 @@ from skimage.data import shepp_logan_phantom
 from skimage.transform import resize
 
 import napari_pvdamp as pv
-from napari_pvdamp.samples import simulated_kspace, vessels
+from napari_pvdamp.samples import radial, simulated_kspace, vessels
 
 
 def main(folder: Path) -> None:
@@ -21,6 +21,8 @@ def main(folder: Path) -> None:
     np.savez_compressed(folder / "simulated_undersampled.npz", kspace=kspace * mask)
     np.savez_compressed(folder / "simulated_sampling.npz", mask=mask, density=density)
     np.save(folder / "simulated_vessels.npy", vessels((6, 48, 48), coils=3).kspace)
+    spokes = radial(64, coils=4, spokes=26)
+    np.savez(folder / "simulated_radial.npz", kspace=spokes.kspace[0], trajectory=spokes.trajectory)
 
 
 if __name__ == "__main__":

@@ -133,3 +133,14 @@ def simulated_case(shape, coils, acceleration=3, seed=0):
     density = pv.variable_density(shape, acceleration, calibration=16)
     maps = samples.simulated_maps(shape, coils)
     return Case(pv.add_noise(clean, 35)[0], maps, pv.bernoulli_mask(density, seed), density)
+
+
+def direct_sum(images, trajectory, matrix=None):
+    """(coil, shot, sample) of (coil, y, x) images, by the model's own formula."""
+    k, matrix = trajectory.reshape(-1, 2), matrix or images.shape[1:]
+    down, across = (
+        np.exp(-2j * np.pi * np.outer(k[:, axis], np.arange(side) - side // 2) / matrix[axis])
+        for axis, side in enumerate(images.shape[1:])
+    )
+    samples = ((down @ images) * across).sum(axis=-1) / np.sqrt(np.prod(matrix))
+    return samples.reshape(len(images), *trajectory.shape[:2]).astype(np.complex64)

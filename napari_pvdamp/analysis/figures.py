@@ -42,8 +42,11 @@ def _show(axes: Axes, image: np.ndarray, title: str, top: float, colours: str = 
 
 def sampling(run: Run) -> Figure:
     figure = _figure(7, 3.2)
+    if not run.is_on_grid:
+        _show(figure.subplots(), run.sampling.picture, f"Trajectory, R = {run.acceleration:.2f}", 1)
+        return figure
     left, right = figure.subplots(1, 2)
-    figure.colorbar(_show(left, run.sampling.density, "Density", 1, "viridis"), shrink=0.8)
+    figure.colorbar(_show(left, run.sampling.arrays["density"], "Density", 1, "viridis"), shrink=0.8)
     _show(right, run.sampling.picture, f"Mask, R = {run.acceleration:.2f}", 1)
     return figure
 

@@ -24,6 +24,7 @@ _DEFAULT_WORDS = {
     "sets": "default map sets",
     "prewhiten": "default whitening",
     "repair": "repaired",
+    "delays": "default delays",
     "levels": "default levels",
     "drawing": "no drawing",
     "maps": "default maps",
@@ -42,6 +43,9 @@ class Labelled(Protocol):
 
     @property
     def has_reference(self) -> bool: ...
+
+    @property
+    def is_on_grid(self) -> bool: ...
 
     @property
     def weight(self) -> float | None: ...
@@ -80,7 +84,7 @@ def labels_of(runs: Sequence[Labelled], reword: Callable[[str], str] = str) -> l
         differing.pop("weight", None)  # the λ that was used is always named
         said = [] if run.weight is None else [setting_word("weight", run.weight)]
         said += map(reword, differing.values())
-        title = METHODS[run.settings.method].title(run.has_reference)
+        title = METHODS[run.settings.method].title(run.has_reference, run.is_on_grid)
         labels.append(f"{title} · {', '.join(said)}" if said else title)
     return labels
 

@@ -99,7 +99,7 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
         ]
         notes += [f"{entry.label}: {' '.join(own)}"] if own and entry.output == "image" else []
     yield "<ul>" + "".join(_tag("li", note) for note in notes) + "</ul>"
-    for run in {run.sampling.mask.tobytes(): run for run in runs}.values():
+    for run in {run.sampling.picture.tobytes(): run for run in runs}.values():
         yield _picture("Sampling", figures.sampling(run))
     images = [(entry.label, entry.image) for entry in comparison.entries]
     predicted = {entry.label: entry.validation.error_std for entry in comparison.entries if entry.validation}

@@ -14,7 +14,8 @@ from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import method_named
-from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
+from napari_pvdamp.mri.sampling.base import Sampling
+from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.wavelets import WaveletTransform, wavelet_transform
 from napari_pvdamp.pipeline.result import Result, build_result
 from napari_pvdamp.pipeline.validation import validate
@@ -38,7 +39,7 @@ class Run:
     seconds: float  # of the method alone, with any search for λ
     trace: Trace
     frames: tuple[Frame, ...]
-    sampling: GridSampling
+    sampling: Sampling
     metrics: dict[str, dict[str, float]]  # by output
     reference: np.ndarray | None = None
     truth: np.ndarray | None = None  # w_0
@@ -72,7 +73,20 @@ class Run:
 
     @property
     def acceleration(self) -> float:
+        if not isinstance(self.sampling, GridSampling):
+            return self.sampling.acceleration
         return (self.acquired or self.sampling.mask.size) / int(self.sampling.mask.sum())
+
+    @property
+    def is_on_grid(self) -> bool:
+        return isinstance(self.sampling, GridSampling)
+
+    @property
+    def asked_acceleration(self) -> float:
+        """That of the density, from which a mask strays by chance."""
+        if not isinstance(self.sampling, GridSampling):
+            return self.acceleration
+        return (self.acquired or self.sampling.mask.size) / float(self.sampling.density.sum())
 
     def name_of(self, frame: Frame) -> str:
         return "cross-fitted" if frame is self.cross_fitted else f"k = {frame.index}"
@@ -145,7 +159,7 @@ def record(
     budget: int = HISTORY_BYTES,
 ) -> Generator[Iterate | Progress, None, Run]:
     """Run a method, and yield its iterates."""
-    method, grid = method_named(settings.method), on_grid(problem.sampling, "A run's history")
+    method, sampling = method_named(settings.method), problem.sampling
     settings = replace(settings, levels=settings.levels_for(problem.shape))
     budget = budget if method.models_aliasing else budget // 4
     history = History(problem, problem.wavelets(settings).plane, budget)
@@ -167,7 +181,7 @@ def record(
         seconds=seconds,
         trace=history.trace,
         frames=history.ending_in(returned, EARLY if method.models_aliasing else 0),
-        sampling=grid,
+        sampling=sampling,
         metrics={
             name: {} if reference is None else score(image, reference)
             for name, image in _outputs(result).items()
@@ -179,6 +193,8 @@ def record(
         slice_index=slice_index,
         returned=outcome.iterate.index,
         map_sets=problem.coils.sets,
-        acquired=max(int(grid.region.sum()), int(grid.mask.sum())),
+        acquired=int(max(sampling.region.sum(), sampling.mask.sum()))
+        if isinstance(sampling, GridSampling)
+        else 0,
         validator=partial(_validation, problem, settings, outcome, result),
     )

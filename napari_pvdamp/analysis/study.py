@@ -118,7 +118,9 @@ class Study:
         if reference is None and design.accelerations is None:
             masks = [(None, None)]
         methods = [
-            key for key in design.methods if reference is not None or METHODS[key].reference != "always"
+            key
+            for key in design.methods
+            if METHODS[key].can_run(reference is not None, scan.trajectory is None)
         ]
         for acceleration, seed in masks:
             problem = _under_design(coils, design, acceleration, seed)

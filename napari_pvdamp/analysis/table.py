@@ -108,9 +108,7 @@ def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
     return {
         "scan": scan,
         "slice": run.slice_index,
-        "acceleration": round(
-            (run.acquired or run.sampling.mask.size) / float(run.sampling.density.sum()), 2
-        ),
+        "acceleration": round(run.asked_acceleration, 2),
         "achieved_acceleration": run.acceleration,
         "seed": int(seed) if seed.isdigit() else None,
         **settings_read(run.settings.method, run.settings),

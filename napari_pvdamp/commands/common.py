@@ -2,31 +2,20 @@
 
 import sys
 from argparse import Namespace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, load_side_file
+from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.io.side_files import load_volume_mask
 
 
-def reading_options(arguments: Namespace) -> dict[str, str]:
-    return {
-        name: value
-        for name in ("variable", "axes", "domain", "select")
-        if (value := getattr(arguments, name))
-    }
-
-
-def file_and_variable(text: str) -> tuple[Path, str | None]:
-    name, colon, variable = text.rpartition(":")
-    return (
-        (Path(name), variable)
-        if colon and Path(name).is_file() and not Path(text).exists()
-        else (Path(text), None)
-    )
+def reading_options(arguments: Namespace) -> dict[str, Any]:
+    names = ("variable", "axes", "domain", "select", "trajectory", "matrix", "spokes_per_frame")
+    return {name: value for name in names if (value := getattr(arguments, name)) not in (None, "")}
 
 
 def chosen_slice(arguments: Namespace, scan: Scan) -> int:
@@ -41,7 +30,7 @@ def region_of(arguments: Namespace, scan: Scan) -> np.ndarray | None:
     if arguments.region is None:
         return None
     path, variable = file_and_variable(arguments.region)
-    volume = load_volume_mask(path, (slices_per_image(scan), *scan.kspace.shape[2:]), variable)
+    volume = load_volume_mask(path, (slices_per_image(scan), *scan.image_shape), variable)
     return load_side_file(scan, "mask", path, variable).mask if volume is None else volume
 
 

@@ -13,7 +13,8 @@ from napari_pvdamp.mri.faults.repair import inspect
 def run(arguments: Namespace) -> int:
     scan = load(arguments.file, **reading_options(arguments))
     lines, warnings = describe(scan), [*scan.warnings]
-    if isinstance(scan.kspace, np.ndarray):  # a slice of a large 3-D scan would cost a pass over the file
+    # A slice of a large 3-D scan would cost a pass over the file.
+    if isinstance(scan.kspace, np.ndarray) and scan.trajectory is None:
         kspace, repairs, faults = inspect(scan.kspace[len(scan.kspace) // 2], repair=True)
         lines += [*describe_sampling(kspace), *(f"Repair: {text}" for text in repairs)]
         warnings += faults

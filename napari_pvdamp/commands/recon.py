@@ -10,13 +10,13 @@ from napari_pvdamp import io
 from napari_pvdamp.analysis.metrics import score, score_angiogram
 from napari_pvdamp.commands.common import (
     chosen_slice,
-    file_and_variable,
     reading_options,
     region_of,
     warn,
 )
 from napari_pvdamp.commands.solving import settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import slices_per_image, take_slices
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
@@ -57,6 +57,10 @@ def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
     kspace = _a_readable_slice(scan, chosen_slice(arguments, scan))
     mask, density = scan.mask, scan.density if scan.mask is not None or arguments.density else None
     if arguments.acceleration is not None:
+        if scan.trajectory is not None:
+            raise InputError(
+                "--acceleration draws a mask on a Cartesian grid, and this scan has a trajectory."
+            )
         centre = kspace_centre(without_spikes(kspace, thorough=False)[0])
         density = variable_density(
             kspace.shape[1:],
@@ -90,9 +94,11 @@ def _summarise(plan: Plan, result: Result, reference: np.ndarray | None, region:
         print(f"Note: {note}")
     for warning in result.warnings:
         warn(warning)
-    title = METHODS[result.method].title(reference is not None)
+    title = METHODS[result.method].title(reference is not None, plan.scan.trajectory is None)
     if reference is None:
-        hint = "" if plan.validate else " --validate can predict the error."
+        hint = (
+            "" if plan.validate or plan.scan.trajectory is not None else " --validate can predict the error."
+        )
         print(f"{title}: no metrics. {NO_REFERENCE}{hint}")
     elif plan.mask is None and plan.noise is None:
         print(f"{title}: the scan is fully sampled. Give --acceleration or --mask to undersample it.")
@@ -160,7 +166,9 @@ def _read(arguments: Namespace) -> io.Scan:
         )
     settings_of(arguments)
     others = [
-        file_and_variable(text)[0] for name in (*_SIDE_FILES, "region") if (text := getattr(arguments, name))
+        file_and_variable(text)[0]
+        for name in (*_SIDE_FILES, "region", "trajectory")
+        if (text := getattr(arguments, name))
     ]
     io.check_output(arguments.output, [arguments.file, *others])
     scan = _with_side_files(arguments, io.load(arguments.file, **reading_options(arguments)))

@@ -28,7 +28,11 @@ def settings_of(arguments: Namespace) -> tuple[Settings, CoilOptions]:
         if (value := getattr(arguments, each.name, None)) is not None
     }
     return Settings(**given), CoilOptions(
-        arguments.virtual_coils, arguments.prewhiten, arguments.map_sets, arguments.repair
+        arguments.virtual_coils,
+        arguments.prewhiten,
+        arguments.map_sets,
+        arguments.repair,
+        arguments.correct_delays,
     )
 
 

@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_pvdamp.errors import InputError
+from napari_pvdamp.errors import AmbiguousInputError, InputError
+
+NAMED_TRAJECTORIES = ("golden", "radial")
 
 
 @contextmanager
@@ -65,7 +67,12 @@ def damaged(cause: str) -> InputError:
 
 
 def non_cartesian(evidence: str) -> InputError:
-    return InputError(f"the data is non-Cartesian ({evidence}); only Cartesian k-space can be read")
+    return AmbiguousInputError(
+        f"the data is non-Cartesian ({evidence}), and its trajectory is missing. Choose with --trajectory "
+        "(trajectory= in Python): its file; or for spokes golden, or radial if they turn evenly",
+        "trajectory",
+        NAMED_TRAJECTORIES,
+    )
 
 
 def multiband(factor: int) -> InputError:

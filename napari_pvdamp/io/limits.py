@@ -35,15 +35,15 @@ def is_small(shape: Sequence[int]) -> bool:
     return math.prod(shape) * SAMPLE_BYTES <= EAGER_BYTES
 
 
-def check_scan_shape(shape: Sequence[int]) -> None:
-    """Refuse a (slice, coil, ky, kx) shape outside the limits."""
+def check_scan_shape(shape: Sequence[int], is_plane: bool = True) -> None:
+    """Refuse a (slice, coil, ky, kx) shape outside the limits. Shots and samples may be of any number."""
     slices, coils, *plane = (int(size) for size in shape)
-    if max(plane) > MAX_SIDE:
+    if is_plane and max(plane) > MAX_SIDE:
         raise InputError(
             f"the plane is {shape_text(plane)}, too large for the limit of {MAX_SIDE} per side. "
-            "Crop it; non-Cartesian data cannot be read"
+            "Crop it, or give the --trajectory of non-Cartesian data"
         )
-    if min(plane) < MIN_SIDE:
+    if is_plane and min(plane) < MIN_SIDE:
         raise InputError(f"the plane is {shape_text(plane)}; k-space needs at least {MIN_SIDE} per side")
     slice_bytes = coils * math.prod(plane) * SAMPLE_BYTES
     for what, value, limit, text in (

@@ -2,16 +2,16 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.domain import DOMAINS
 from napari_pvdamp.io.arrays.reading import ArrayReader
 from napari_pvdamp.io.arrays.which_array import can_be_complex
 from napari_pvdamp.io.containers.array_file import ArrayFile
@@ -19,28 +19,38 @@ from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.formats import SCANNER_FORMATS, find_file, open_file
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.io.lazy import LazyStack
+from napari_pvdamp.io.non_cartesian.arrays import sample_reader
+from napari_pvdamp.io.non_cartesian.shots import ShotReader
+from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.plane_checks import is_peaked, normalised
 from napari_pvdamp.io.scan import Scan
 from napari_pvdamp.io.scanner.geometry import plane_name
 from napari_pvdamp.io.scanner.reading import ScannerReader
 from napari_pvdamp.io.selection import ALL, ANY, Selection, parse_select
-from napari_pvdamp.io.series import joined_series
+from napari_pvdamp.io.series import cut_into_frames, joined_series
 from napari_pvdamp.mri.checks import counted, shape_text
 
-_EXAMPLES = {"variable": "kspace", "axes": "ky,kx,coil", "domain": "kspace"}
 
-Reader = Callable[[Mapping[str, int]], Scan]  # of one image; its guesses are the same for every image
+class Reader(Protocol):
+    series: str | None  # the counter whose values make a series, unless one is chosen
+
+    def read(self, select: Mapping[str, int]) -> Scan:
+        """One image. Its guesses are the same for every image."""
 
 
-def _reader(
-    file: ArrayFile, variable: str | None, axes: str | None, domain: str | None, select: Mapping[str, int]
-) -> Reader:
+def _reader(file: ArrayFile, options: ReadingOptions, select: Mapping[str, int]) -> Reader:
     if file.convention not in SCANNER_FORMATS:
-        return ArrayReader(file, variable, axes, domain).read
-    if axes or domain == "image":
+        return sample_reader(file, options) or ArrayReader(
+            file, options.variable, options.axes, options.domain
+        )
+    if options.axes or options.domain == "image":
         raise InputError(f"{file.format} data is k-space with known axes; leave out --axes and --domain")
-    raw = import_module(f"napari_pvdamp.io.scanner.{file.convention}").open_raw(file.path, variable, select)
-    return ScannerReader(raw, select, check=not domain).read
+    raw = import_module(f"napari_pvdamp.io.scanner.{file.convention}").open_raw(
+        file.path, options.variable, select
+    )
+    if raw.off_grid or options.trajectory is not None:
+        return ShotReader(raw, options)
+    return ScannerReader(raw, select, check=not options.domain)
 
 
 def load(
@@ -50,6 +60,9 @@ def load(
     axes: str | None = None,
     domain: str | None = None,
     select: Selection | None = None,
+    trajectory: str | os.PathLike[str] | np.ndarray | None = None,
+    matrix: tuple[int, int] | None = None,
+    spokes_per_frame: int | None = None,
 ) -> Scan:
     """Read k-space as (slice, coil, ky, kx). The scan's `notes` say what was assumed, and its `warnings`
     what stays doubtful.
@@ -58,43 +71,44 @@ def load(
     axes: the names of the stored axes, such as "ky,kx,coil".
     domain: "kspace" or "image".
     select: one of several echoes or the like, as "echo=1,repetition=0" or a dict; "echo=all" is a series.
+    trajectory: a file, an array, "golden" or "radial", unless it is in the file or beside it.
+    matrix: the (ky, kx) size of the image that a trajectory is solved for.
+    spokes_per_frame: cuts a golden-angle scan into a series.
 
     Raises AmbiguousInputError where one of these is needed, and InputError for any other fault.
     """
-    for name, value in (("variable", variable), ("axes", axes), ("domain", domain)):
-        if not isinstance(value, str | None):
-            raise InputError(f"{name} must be text, such as {_EXAMPLES[name]!r}, not {value!r}.")
-    if domain and domain not in DOMAINS:
-        raise InputError(f"--domain must be kspace or image, not '{domain}'.")
-    return read_scan(find_file(path), variable, axes, domain, parse_select(select))
+    options = ReadingOptions(variable, axes, domain, trajectory, matrix, spokes_per_frame)
+    return read_scan(find_file(path), options, parse_select(select))
 
 
-def read_scan(
-    source: Path, variable: str | None, axes: str | None, domain: str | None, select: Mapping[str, int]
-) -> Scan:
+def _read_images(source: Path, reader: Reader, select: Mapping[str, int]) -> Scan:
     series = [name for name, value in select.items() if value == ALL and name != ANY]
     if len(series) > 1 or "measurement" in series:
-        raise InputError(
-            f"--select can take all of one echo or frame counter, not of {' and '.join(series)}."
-        )
+        raise InputError(f"--select can take all of one echo or frame counter, not of {' and '.join(series)}")
+    if not series and reader.series and reader.series not in select:
+        series, select = [reader.series], {**select, reader.series: ALL}
+    scan = reader.read(select)
+    assert isinstance(scan.notes, Findings)
+    if not series or (name := series[0]) not in scan.notes.counters:
+        return scan
+    values = scan.notes.counters[name][1]
+    return joined_series(source, scan, name, values, lambda value: reader.read({**select, name: value}))
+
+
+def read_scan(source: Path, options: ReadingOptions, select: Mapping[str, int]) -> Scan:
     with reading(source):
         file = open_file(source)
-        read = _reader(file, variable, axes, domain, select)
-        scan = read(select)
-        found = scan.notes
-        assert isinstance(found, Findings)
-        if series and series[0] in found.counters:
-            name = series[0]
-            scan = joined_series(
-                source, scan, name, found.counters[name][1], lambda n: read({**select, name: n})
-            )
+        scan = replace(
+            _read_images(source, _reader(file, options, select), select), name=source.name, path=source
+        )
+        if options.spokes_per_frame is not None:
+            scan = cut_into_frames(scan, options.spokes_per_frame)
+        if options.matrix and scan.trajectory is None:
+            raise InputError("--matrix is for a scan with a trajectory, and this one is Cartesian")
+    found = scan.notes
+    assert isinstance(found, Findings)
     return replace(
-        scan.with_origin(counters=found.counters),
-        notes=[*found],
-        warnings=found.warnings,
-        name=source.name,
-        path=source,
-        format=file.format,
+        scan.with_origin(counters=found.counters), notes=[*found], warnings=found.warnings, format=file.format
     )
 
 
@@ -112,7 +126,9 @@ def may_hold_kspace(path: Path) -> bool:
 
 
 def _reads_as_kspace(path: Path) -> bool:
-    scan = read_scan(path, None, None, None, {ANY: ALL})
+    scan = read_scan(path, ReadingOptions(), {ANY: ALL})
+    if scan.trajectory is not None:
+        return True
     if not isinstance(scan.kspace, np.ndarray):
         return scan.origin.convention == "hdf5"
     return not scan.origin.is_image and is_peaked(normalised(scan.kspace[len(scan.kspace) // 2]))
@@ -121,10 +137,13 @@ def _reads_as_kspace(path: Path) -> bool:
 def describe(scan: Scan) -> list[str]:
     """Lines that tell a user what a scan holds. No slice is read."""
     slices, coils, rows, columns = shape = scan.kspace.shape
+    plane = f"{rows} x {columns}"
+    if scan.matrix:
+        plane = f"{counted(rows, 'shot')} of {columns} samples, for an image of {shape_text(scan.matrix)}"
     size = limits.size_text(math.prod(shape) * limits.SAMPLE_BYTES)
     lines = [
         f"Format: {scan.format}",
-        f"k-space: {counted(slices, 'slice')}, {counted(coils, 'coil')}, {rows} x {columns}",
+        f"k-space: {counted(slices, 'slice')}, {counted(coils, 'coil')}, {plane}",
         f"Size: {size}" + (", read slice by slice" if isinstance(scan.kspace, LazyStack) else ""),
     ]
     if scan.voxel_size:

@@ -115,9 +115,9 @@ def refuse_spokes(sample: np.ndarray) -> None:
     profiles = {axis: energy(sample, (sample.ndim + axis,)) for axis in PLANE}
     narrow, wide = sorted(PLANE, key=lambda axis: width(profiles[axis]) / profiles[axis].size)
     lines, samples = profiles[wide], profiles[narrow]
-    if lines.size >= 16 and width(lines) > 0.9 * lines.size and width(samples) < max(samples.size / 12, 4):
+    if lines.size >= 16 and width(lines) > 0.7 * lines.size and width(samples) < max(samples.size / 12, 4):
         centre = np.take(sample, samples.argmax(), axis=narrow)
-        if np.linalg.norm(centre.mean(axis=-1)) ** 2 > 0.8 * np.linalg.norm(centre) ** 2 / lines.size:
+        if np.linalg.norm(centre.mean(axis=-1)) ** 2 > 0.2 * np.linalg.norm(centre) ** 2 / lines.size:
             raise non_cartesian("every line passes the centre, as spokes do; --domain kspace overrides this")
 
 

@@ -39,7 +39,8 @@ class Origin:
 class Scan:
     """k-space as complex64 (slice, coil, ky, kx), centre at n // 2, unsampled entries zero.
 
-    Every other array is present only where the file held it, and has the same orientation.
+    With a `trajectory` it is (slice, coil, shot, sample). Every other array is present only where the file
+    held it, and has the same orientation.
     """
 
     kspace: SliceStack
@@ -58,11 +59,25 @@ class Scan:
     affine: np.ndarray | None = None  # (4, 4): from (slice, ky, kx) indices to RAS mm
     field_of_view: tuple[int, int, int] | None = None  # the header's, in (slice, ky, kx) voxels
     _origin: Origin = field(default_factory=Origin, repr=False)
+    # (shot, sample, 2) as (ky, kx) in cycles per field of view, or one such for each slice
+    trajectory: np.ndarray | None = None
+    matrix: tuple[int, int] | None = None  # of the image that a trajectory is solved for
 
     @property
     def origin(self) -> Origin:
         """For the package's own use: `Origin` is no part of the public interface."""
         return self._origin
+
+    @property
+    def image_shape(self) -> tuple[int, ...]:
+        return self.matrix or tuple(self.kspace.shape[2:])
+
+    def trajectory_of(self, index: int) -> np.ndarray | None:
+        return (
+            self.trajectory[index]
+            if self.trajectory is not None and self.trajectory.ndim == 4
+            else self.trajectory
+        )
 
     def with_origin(self, **changes: Any) -> "Scan":
         return replace(self, _origin=replace(self._origin, **changes))

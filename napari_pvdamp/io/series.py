@@ -12,6 +12,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.lazy import LazyStack
 from napari_pvdamp.io.scan import STACKS, Scan
+from napari_pvdamp.mri.checks import whole_number
 
 
 def _stack(path: Path, shape: tuple[int, ...], read_slice: Callable[[int], np.ndarray]) -> Any:
@@ -25,7 +26,7 @@ def joined_series(
     """Maps, calibration and noise are the first image's."""
     count, *plane = first.kspace.shape
     shape, image = (len(values) * count, *plane), lru_cache(maxsize=2)(read)
-    limits.check_scan_shape(shape)
+    limits.check_scan_shape(shape, is_plane=first.trajectory is None)
 
     def kspace(index: int) -> np.ndarray:
         stack = (image(values[index // count]) if index >= count else first).kspace
@@ -38,10 +39,13 @@ def joined_series(
     def repeated(stack: Any) -> Any:
         return None if stack is None else LazyStack(path, shape, lambda index: stack[index % count])
 
-    first.notes.append(f"Read all {len(values)} values of {name}. Their coil maps are those of the first.")
+    first.notes.append(f"Read all {len(values)} values of {name}.")
     stacks = {field: repeated(getattr(first, field)) for field in STACKS} | {
         "kspace": _stack(path, shape, kspace)
     }
+    if first.trajectory is not None:
+        trajectories = [np.broadcast_to(image(value).trajectory, (count, *plane[1:], 2)) for value in values]  # type: ignore[arg-type]
+        stacks["trajectory"] = np.concatenate(trajectories)
     return replace(first, **stacks).with_origin(series_name=name, series=len(values))
 
 
@@ -62,4 +66,31 @@ def take_slices(scan: Scan, indices: Sequence[int], series: int) -> Scan:
         )
 
     stacks = {name: taken(getattr(scan, name)) for name in STACKS}
+    if scan.trajectory is not None and scan.trajectory.ndim == 4:
+        stacks["trajectory"] = taken(scan.trajectory)
     return replace(scan, **stacks).with_origin(series=series)
+
+
+def cut_into_frames(scan: Scan, shots: int) -> Scan:
+    """A series of one scan's shots, so many at a time."""
+    if scan.trajectory is None or scan.origin.series > 1:
+        raise InputError("--spokes-per-frame needs one radial or spiral scan, which is not a series already")
+    count, coils, total, samples = scan.kspace.shape
+    if (frames := total // whole_number(shots, "The number of spokes per frame", 1)) < 2:
+        raise InputError(f"it has {total} spokes, too few for two frames of {shots}")
+    shape = (frames * count, coils, shots, samples)
+    limits.check_scan_shape(shape, is_plane=False)
+    whole = lru_cache(maxsize=2)(scan.kspace.__getitem__)
+
+    def kspace(index: int) -> np.ndarray:
+        frame, slice_index = divmod(index, count)
+        return whole(slice_index)[:, frame * shots : (frame + 1) * shots]
+
+    trajectory = np.broadcast_to(scan.trajectory, (count, total, samples, 2))[:, : frames * shots]
+    trajectory = (
+        trajectory.reshape(count, frames, shots, samples, 2).swapaxes(0, 1).reshape(-1, shots, samples, 2)
+    )
+    left_out = f" The last {total % shots} are left out." if total % shots else ""
+    scan.notes.append(f"The spokes were cut into {frames} frames of {shots}.{left_out}")
+    cut = replace(scan, kspace=_stack(scan.path or Path(scan.name), shape, kspace), trajectory=trajectory)
+    return cut.with_origin(series_name="frame", series=frames)

@@ -32,6 +32,8 @@ def load_side_file(scan: Scan, role: str, path: PathLike, variable: str | None =
             return read_maps(file, array, scan, notes)
         if role == "noise_covariance":
             return {role: read_covariance(array, file.convention, scan, notes)}
+        if scan.trajectory is not None:
+            raise InputError(f"a {role} needs a Cartesian scan, and this one has a trajectory")
         convert = as_mask if role == "mask" else as_density
         return {role: follow_shift(convert(read_plane(array, origin), scan.kspace.shape, notes), origin)}
 

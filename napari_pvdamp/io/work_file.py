@@ -58,10 +58,13 @@ def write_session(path: Path, scan: Scan, work: Mapping[str, Any]) -> Generator[
         for name in STACKS:
             if (stack := getattr(scan, name)) is not None:
                 yield from _copy_slices(file, name, stack)
-        for name in ("mask", "density", "noise_covariance"):
+        for name in ("mask", "density", "noise_covariance", "trajectory", "matrix"):
             if (array := getattr(scan, name)) is not None:
                 file[name] = array
-        source = {name: getattr(scan, name) for name in _SOURCE} | {"series": scan.origin.series}
+        source = {name: getattr(scan, name) for name in _SOURCE} | {
+            "series": scan.origin.series,
+            "series_name": scan.origin.series_name,
+        }
         text = json.dumps(_store(file, "work", {"source": source, **work}, {}))
         file.create_dataset(_DESCRIPTION, data=np.frombuffer(text.encode(), np.uint8), fletcher32=True)
 
@@ -87,5 +90,5 @@ def read_session(scan: Scan) -> tuple[Scan, dict[str, Any]]:
         work = json.loads(stored[_DESCRIPTION].read_all().tobytes(), object_hook=restore)
         source = work.pop("source")
         sizes = {name: tuple(source[name]) for name in ("voxel_size", "field_of_view") if source.get(name)}
-        scan = scan.with_origin(series=source.pop("series", 1))
+        scan = scan.with_origin(series=source.pop("series", 1), series_name=source.pop("series_name", None))
         return replace(scan, **source | sizes), work | {"version": version}

@@ -14,7 +14,7 @@ from napari_pvdamp.methods.problem import Problem
 Shrinkage = Callable[[np.ndarray, float], np.ndarray]  # from an estimate and a strength, a cleaner estimate
 Prior = Callable[[np.ndarray], Shrinkage]  # adapted to the estimate so far
 
-_STEP, _MOMENTUM = 1.2, 0.9  # stable for steps under (2 + 2 momentum) / (1 + 2 momentum)
+_STEP = 1.2  # stable while under (2 + 2 momentum) / (1 + 2 momentum)
 _STEPS_PER_ADAPTATION = 8  # what a prior takes from the estimate, such as its phase, changes slowly
 
 # Tuning is a continuation: the strength falls stage by stage, and each stage starts from the last.
@@ -47,18 +47,25 @@ class Descent:
     def __init__(self, problem: Problem, prior: Prior, image: np.ndarray, steps: int = 0) -> None:
         self._problem, self._prior, self.steps = problem, prior, steps
         self.image = self._extrapolated = image
+        self._gradient: Callable[[np.ndarray], np.ndarray] | None = None
+        self._used: np.ndarray | None = None  # the weights of that gradient
 
     def advance(self, count: int, strength: float, used: np.ndarray | None) -> Generator[Iterate, None, None]:
-        """`used` is 1 for each sample to fit and 0 for each that is held out. None fits all."""
-        encoding, y = self._problem.encoding, self._problem.samples
-        weights = _STEP * (np.ones(y.shape[1], np.float32) if used is None else used)
+        """`used` weights each sample, and is 0 for those that are held out. None fits all."""
+        if self._gradient is None or used is not self._used:
+            samples = self._problem.samples
+            weights = _STEP * (np.ones(samples.shape[1], np.float32) if used is None else used)
+            self._gradient, self._used = self._problem.encoding.gradient(samples, weights), used
         for step in range(count):
             if step % _STEPS_PER_ADAPTATION == 0:
                 shrink = self._prior(self.image)
-            stepped = encoding.step(self._extrapolated, y, weights)[1]
+            stepped = self._gradient(self._extrapolated)
             stepped += self._extrapolated
             image = shrink(stepped, strength)
-            self.image, self._extrapolated = image, blend(image, self.image, 1 + _MOMENTUM)
+            self.image, self._extrapolated = (
+                image,
+                blend(image, self.image, 1 + self._problem.encoding.momentum),
+            )
             self.steps += 1
             yield self.iterate
 
@@ -91,5 +98,5 @@ def _output(problem: Problem, image: np.ndarray) -> np.ndarray:
     residual, step = problem.encoding.step(image, problem.samples)
     if problem.noise_covariance is None:
         return image + step
-    noise = np.trace(problem.noise_covariance).real * residual.shape[1]
+    noise = np.trace(problem.noise_covariance).real * residual.shape[1] * problem.sampling.noise_gain
     return image + step * float(max(0, 1 - noise / (np.square(np.abs(residual)).sum() + 1e-30)))

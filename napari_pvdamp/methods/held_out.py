@@ -36,7 +36,10 @@ class HeldOut:
 
     def __init__(self, problem: Problem, held: np.ndarray, share: float) -> None:
         self.problem, self.held, self._share = problem, held, share
-        self.used = (~held).astype(np.float32)
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        return self.problem.sampling.weights_without(self.held)
 
     @classmethod
     def for_tuning(cls, problem: Problem) -> "HeldOut":

@@ -56,7 +56,7 @@ class Problem:
     @cached_property
     def truth(self) -> np.ndarray | None:
         """The reference as the methods see it: in their units, and split between the sets of maps."""
-        if self.reference is None:
+        if self.reference is None or self.reference.shape != self.shape:
             return None
         gain = 1 if self.coils.gain is None else np.where(self.coils.gain > 0, self.coils.gain, np.inf)
         split = shares(self.coils.images if self.coils.sets > 1 else self.zero_filled)

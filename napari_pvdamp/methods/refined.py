@@ -27,7 +27,7 @@ def _start(
 ) -> Generator[Iterate, None, tuple[Descent, str]]:
     """A descent on `problem`, from what the samples of `rest` give."""
     if problem.sampling.breaks_model or not rest.samples.size:
-        note = "P-VDAMP's model does not hold for this mask: started from zero filling."
+        note = "P-VDAMP's model does not hold for this sampling: started from zero filling."
         return Descent(problem, local_shrinkage_prior, rest.zero_filled), note
     outcome = yield from relay(pvdamp(rest, settings), lambda step: Iterate(step.index, step.make_image))
     descent = Descent(problem, local_shrinkage_prior, outcome.iterate.image, outcome.iterations)

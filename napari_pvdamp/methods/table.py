@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from napari_pvdamp.methods.iterates import Steps
     from napari_pvdamp.methods.problem import Problem
 
+NEEDS_GRID = "Its model of the aliasing needs random points on a Cartesian grid."
 _BASIS = ("wavelet", "levels", "max_iterations")
 _FISTA = (*_BASIS, "tolerance")
 _PVDAMP = (*_FISTA, "damping", "damping_mode", "denoiser")
@@ -25,6 +26,7 @@ class Method:
     reference: Literal["never", "if there is one", "always"] = "never"
     models_aliasing: bool = False
     needs_grid: bool = False
+    off_grid_label: str = ""
     folds: int = 4  # in validation; more are closer to the whole run, and take longer
 
     def run(self, problem: "Problem", settings: Settings) -> "Steps":
@@ -34,15 +36,23 @@ class Method:
             on_grid(problem.sampling, self.label)
         return resolve_name(f"{__package__}.{self.function}")(problem, settings)
 
-    def title(self, has_reference: bool) -> str:
+    def can_run(self, has_reference: bool, is_on_grid: bool) -> bool:
+        return (has_reference or self.reference != "always") and (is_on_grid or not self.needs_grid)
+
+    def title(self, has_reference: bool, is_on_grid: bool = True) -> str:
         """The label, with a mark on any result that the true image helped to make."""
         uses_it = self.reference == "always" or (self.reference == "if there is one" and has_reference)
-        return f"{self.label} (uses reference)" if uses_it else self.label
+        label = self.label if is_on_grid else self.off_grid_label or self.label
+        return f"{label} (uses reference)" if uses_it else label
 
 
 METHODS = {
     "zero-filled": Method(
-        "Zero-filled", "fista:zero_filled", (), "The density-compensated samples, with no iteration."
+        "Zero-filled",
+        "fista:zero_filled",
+        (),
+        "The density-compensated samples, with no iteration.",
+        off_grid_label="Gridding",
     ),
     "pvdamp": Method(
         "P-VDAMP",
@@ -56,7 +66,7 @@ METHODS = {
         "P-VDAMP refined",
         "refined:refined",
         _PVDAMP,
-        "P-VDAMP, then self-tuned shrinkage. Takes any mask.",
+        "P-VDAMP, then self-tuned shrinkage. Takes any mask or trajectory.",
         folds=5,
     ),
     "fista": Method("FISTA", "fista:fista", (*_FISTA, "weight"), "Wavelet ℓ1 with the λ that you give."),

@@ -31,6 +31,13 @@ def real_number(value: Any, name: str, least: float = -np.inf) -> float:
     return float(value)
 
 
+def checked_shape(shape: Any) -> tuple[int, int]:
+    if not isinstance(shape, (tuple, list)) or len(shape) != 2:
+        raise InputError(f"The shape must be (ky, kx), not {shape!r}.")
+    height, width = (whole_number(side, "Each side of the shape", 1) for side in shape)
+    return height, width
+
+
 def checked_sets(value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or value not in (1, 2):
         raise InputError(f"The number of sets of maps must be 1 or 2, not {value!r}.")
@@ -65,9 +72,10 @@ def shaped_array(value: Any, name: str, shape: tuple[int, ...], axes: str) -> np
     return array
 
 
-def checked_kspace(value: Any) -> np.ndarray:
+def checked_kspace(value: Any, is_plane: bool = True) -> np.ndarray:
+    """(coil, ky, kx), or else (coil, shot, sample), which may be a single shot."""
     kspace = finite_array(value, "k-space")
-    if kspace.ndim != 3 or min(kspace.shape[1:]) < 2 or not len(kspace):
+    if kspace.ndim != 3 or min(kspace.shape[1:]) < 1 + is_plane or not len(kspace):
         raise InputError(
             f"The k-space has shape {shape_text(kspace.shape)}, but one slice must be (coil, ky, kx). "
             "For one coil, pass kspace[None]."

@@ -47,7 +47,7 @@ def _mixing(data: CalibrationData, whitening: np.ndarray | None, count: int | No
 
     central = whitened(sampling.central_samples(lines))
     if count is None:
-        outer = sampling.take(lines)[:, outermost(sampling.outward_order)]
+        outer = sampling.unweighted(lines)[:, outermost(sampling.outward_order)]
         count = needed_coils(central, whitened(outer), math.prod(sampling.shape))
     if count == len(lines):
         return whitening
@@ -57,9 +57,8 @@ def _mixing(data: CalibrationData, whitening: np.ndarray | None, count: int | No
 
 def _calibration_size(data: CalibrationData, notes: list[str]) -> int:
     """After a long echo time, parts of the object have their echo outside the usual centre."""
-    usual, wide = (
-        data.sampling.calibration_block(data.kspace, size) for size in (CALIBRATION, _WIDE_CALIBRATION)
-    )
+    wide = data.sampling.calibration_block(data.kspace, _WIDE_CALIBRATION)
+    usual = None if wide is None else data.sampling.calibration_block(data.kspace, CALIBRATION)
     if (
         len(data.kspace) == 1
         or usual is None
@@ -75,10 +74,10 @@ def _estimated_maps(
     kspace: np.ndarray, acquired: Sampling, first: Espirit, sets: int | None, notes: list[str]
 ) -> Generator[Progress, None, np.ndarray]:
     best = first
-    wraps = first.wraps() if sets is None else sets == 2
+    wraps = acquired.can_wrap and first.wraps() if sets is None else sets == 2
     choices = (1, 2) if wraps is None else (2 if wraps else 1,)
     count = choices[0]
-    if wraps is None or first.is_small:
+    if wraps is None or (first.is_small and acquired.can_wrap):
         best, count = yield from staged("Trying coil maps", best_maps(kspace, acquired, first, choices))
     if len(kspace) > 1:
         notes.append("Coil maps were estimated by ESPIRiT from the centre of k-space.")

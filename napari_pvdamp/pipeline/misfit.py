@@ -36,14 +36,14 @@ def unexplained_share(problem: Problem, image: np.ndarray) -> float:
         z = encoding.residual(image, y)
         excess = np.cumsum(np.square(np.abs(z)).sum(axis=0)[order] - noise, dtype=np.float64)
         share = max(excess.max() / total, _RING_WEIGHT * (excess[peak:].max() - excess[peak]) / ring)
-        if share < _SUSPECT:
+        if share < _SUSPECT * problem.sampling.usual_misfit:
             break
         gradient = encoding.adjoint(z)
         if (size := energy(gradient)) < _CONVERGED * share * total:
             break
         direction, previous = gradient + size / previous * direction, size
         image = image + size / energy(encoding.residual(direction, np.zeros_like(y))) * direction
-    return float(share)
+    return float(share) / problem.sampling.usual_misfit
 
 
 def _wraps(problem: Problem) -> bool:
@@ -56,7 +56,7 @@ def misfit_warnings(problem: Problem, image: np.ndarray) -> tuple[str, ...]:
     coils = problem.coils
     if len(coils.kspace) == 1 or (share := unexplained_share(problem, image)) < _SUSPECT:
         return ()
-    if coils.sets == 1 and _wraps(problem):
+    if coils.sets == 1 and problem.sampling.can_wrap and _wraps(problem):
         remedy = (
             "Give two sets, or none to have them estimated." if coils.maps_given else "Use two sets of maps."
         )
@@ -65,6 +65,11 @@ def misfit_warnings(problem: Problem, image: np.ndarray) -> tuple[str, ...]:
         return ()
     elif coils.maps_given:
         cause = "The maps may be of another scan or slice, flipped, or cropped too tightly. Try without them."
+    elif not problem.sampling.can_wrap:
+        cause = (
+            "Likely causes are motion, off-resonance, or a trajectory that is not the one "
+            "that was played out."
+        )
     else:
         cause = "Likely causes are motion, spikes, EPI ghosts, or calibration lines unlike the image's."
     return (f"{MISFIT}, so the image may show false structure. {cause}",)

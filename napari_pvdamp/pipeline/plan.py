@@ -14,8 +14,16 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import method_named
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
 from napari_pvdamp.pipeline.result import Result, arrays_of, build_result, with_arrays
-from napari_pvdamp.pipeline.slices import calibrate_slice, in_phase_of, slice_noise, under_mask
+from napari_pvdamp.pipeline.slices import (
+    along_trajectory,
+    calibrate_slice,
+    in_phase_of,
+    slice_noise,
+    under_mask,
+)
 from napari_pvdamp.pipeline.validation import validate
 from napari_pvdamp.progress import Progress
 
@@ -44,6 +52,7 @@ class Plan:
     noise: Noise | None = None  # simulated, and so only for retrospective plans
     any_method: bool = False  # none was named, so refined may stand in for P-VDAMP
     validate: bool = False
+    trajectory: np.ndarray | None = None  # simulated like a mask, and in its place
 
     def only(self, index: int) -> "Plan":
         """The plan of one slice, read into memory. In a series, the first image's comes with it."""
@@ -61,6 +70,9 @@ class Plan:
             *stacks,
             self.scan.noise_covariance,
             self.scan.density,
+            self.scan.trajectory,
+            self.scan.matrix,
+            self.trajectory,
             self.mask,
             self.density,
             self.reference,
@@ -70,18 +82,23 @@ class Plan:
         """Of the last slice."""
         scan, seen = self.scan, None if self.retrospective else self.mask
         coils = yield from calibrate_slice(scan, len(scan.kspace) - 1, self.coils, self.noise, seen)
+        if self.trajectory is not None:
+            return along_trajectory(coils, TrajectorySampling.whole(self.trajectory, coils.acquired.shape))
         if self.reference is None:
             return under_mask(coils, self.mask, self.density, coils.reference if self.retrospective else None)
         reference = self.reference[0].astype(np.complex64)
         problem = under_mask(coils, self.mask, self.density, reference)
         if scan.maps is None and (scan.kspace.shape[1] > 1 or not reference.imag.any()):
-            problem.reference = in_phase_of(problem.zero_filled[0], reference)
+            problem.reference = in_phase_of(problem.restore(problem.zero_filled), reference)
         return problem
 
     def solve(self) -> Generator[Iterate | Progress, None, Solved]:
         problem = yield from self.build_problem()
         if not (self.any_method and problem.sampling.needs_refined):
             return Solved((yield from _run(problem, self.settings, self.validate)), problem.reference)
+        if not isinstance(problem.sampling, GridSampling):
+            refined = replace(self.settings, method="refined")
+            return Solved((yield from _run(problem, refined, self.validate)), problem.reference)
         paper = yield from _run(problem, self.settings, False)
         better = yield from _run(problem, replace(self.settings, method="refined"), self.validate)
         result = with_arrays(better, arrays_of(paper) | arrays_of(better))

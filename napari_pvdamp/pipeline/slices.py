@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -17,6 +18,9 @@ from napari_pvdamp.mri.faults.repair import inspect
 from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.mri.sampling.base import Sampling, outermost
 from napari_pvdamp.mri.sampling.grid import EMPTY_MASK, GridSampling, on_grid
+from napari_pvdamp.mri.trajectories.correction import Correction, find_correction, trajectory_warnings
+from napari_pvdamp.mri.trajectories.nufft import sampled_along
+from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
 from napari_pvdamp.pipeline.calibration import CalibrationData, calibrate
 from napari_pvdamp.progress import Progress, relay
 
@@ -34,13 +38,42 @@ def slice_noise(noise: Noise | None, index: int) -> Noise | None:
     return noise and noise._replace(seed=noise.seed + _SEEDS_PER_SLICE * index)
 
 
-def _sampling_of(scan: Scan, kspace: np.ndarray) -> Sampling:
-    """The one place that decides which kind of sampling a scan has."""
+class Slice(NamedTuple):
+    """One slice, checked and repaired."""
+
+    kspace: np.ndarray
+    sampling: Sampling
+    repairs: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    correction: Correction | None = None  # of its trajectory
+
+    def within(self, scan: Scan, mask: np.ndarray) -> "Slice":
+        if not (mask & on_grid(self.sampling, "A mask").mask).any():
+            raise InputError(EMPTY_MASK)
+        kspace = self.kspace * mask
+        return self._replace(kspace=kspace, sampling=_grid_of(scan, kspace))
+
+
+def _grid_of(scan: Scan, kspace: np.ndarray) -> GridSampling:
     grid = GridSampling.of(kspace)
     # A density that lies beside fully sampled data is one to draw masks from, not the data's own.
     if scan.density is not None and grid.mask.sum() < _MOST_SAMPLES_PER_EXPECTED * scan.density.sum():
         return replace(grid, known_density=scan.density)
     return grid
+
+
+def read_slice(scan: Scan, index: int, options: CoilOptions, correction: Correction | None = None) -> Slice:
+    """The one place that decides which kind of sampling a scan has. A series shares one `correction`."""
+    if (trajectory := scan.trajectory_of(index)) is None:
+        kspace, repairs, warnings = inspect(checked_kspace(scan.kspace[index]), options.repair)
+        return Slice(kspace, _grid_of(scan, kspace), repairs, warnings)
+    assert scan.matrix is not None
+    kspace = checked_kspace(scan.kspace[index], is_plane=False)
+    correction = correction or find_correction(trajectory, kspace, options.correct_delays)
+    if scan.maps is not None:  # they end at the edge of the field of view
+        correction = correction._replace(extent=1.0)
+    sampling = correction.applied(trajectory, kspace, scan.matrix)
+    return Slice(kspace, sampling, (), trajectory_warnings(sampling, kspace, scan.maps is None), correction)
 
 
 def _given_maps(scan: Scan, index: int, shape: tuple[int, ...]) -> np.ndarray | None:
@@ -66,7 +99,38 @@ def _measured_noise(
     covariance = checked_covariance(scan.noise_covariance, len(kspace))
     if prewhiten is not None:
         return MeasuredNoise(covariance)
-    return judged_noise(covariance, sampling.take(kspace)[:, outermost(sampling.outward_order)])
+    return judged_noise(covariance, sampling.unweighted(kspace)[:, outermost(sampling.outward_order)])
+
+
+def find_coil_model(
+    scan: Scan, index: int, options: CoilOptions, source: Slice, added: np.ndarray | None
+) -> Generator[Progress, None, Calibrated]:
+    """From `source`, and the scan's maps, lines and noise. `added` is a simulated noise covariance."""
+    kspace, sampling = source.kspace, source.sampling
+    maps, lines = (
+        _given_maps(scan, index, (len(kspace), *sampling.shape)),
+        _reference_lines(scan, index, options.repair),
+    )
+    covariance, whitening, notes = _measured_noise(scan, kspace, sampling, options.prewhiten)
+    if added is not None:
+        covariance = added if covariance is None else added + covariance
+    if options.prewhiten:
+        whitening = whitening_matrix(covariance)
+    coils = yield from calibrate(kspace, sampling, options, maps, lines, covariance, whitening)
+    return replace(coils, acquired=lines.sampling if lines else sampling, notes=(*notes, *coils.notes))
+
+
+def with_slice(model: Calibrated, own: Slice, noisy: np.ndarray | None) -> Calibrated:
+    """A coil model on the samples of a slice, which may have `noisy` ones that stand in for them."""
+    kspace = model.mixed(own.kspace)
+    return replace(
+        model,
+        kspace=kspace if noisy is None else model.mixed(noisy),
+        clean=None if noisy is None else kspace,
+        acquired=own.sampling.centred_like(model.acquired),
+        repairs=own.repairs,
+        warnings=own.warnings,
+    )
 
 
 def calibrate_slice(
@@ -77,39 +141,21 @@ def calibrate_slice(
     Simulated noise enters neither the maps nor the reference, so results at different SNRs compare. Every
     image of a series gets the first one's model, so that their phases compare.
     """
-    kspace, repairs, warnings = inspect(checked_kspace(scan.kspace[index]), options.repair)
-    acquired = _sampling_of(scan, kspace)
-    maps = _given_maps(scan, index, (len(kspace), *acquired.shape))
-    source, first = kspace, index % slices_per_image(scan)  # what the coil model is found from
-    if maps is None and first != index:
-        source = inspect(checked_kspace(scan.kspace[first]), options.repair).kspace
-    if maps is None and seen is not None:
-        if not (seen & on_grid(acquired, "A mask").mask).any():
-            raise InputError(EMPTY_MASK)
-        source = source * seen
-        kspace = source if first == index else kspace * seen
-    is_unchanged = maps is not None or (first == index and seen is None)
-    source_sampling = acquired if is_unchanged else _sampling_of(scan, source)
+    first = index % slices_per_image(scan) if scan.maps is None else index
+    source = read_slice(scan, first, options)
+    own = source if first == index else read_slice(scan, index, options, source.correction)
+    if scan.maps is None and seen is not None:
+        source, own = source.within(scan, seen), own._replace(kspace=own.kspace * seen)
+    noisy, added = (None, None) if noise is None else with_noise(own.kspace, noise)
+    return with_slice((yield from find_coil_model(scan, index, options, source, added)), own, noisy)
 
-    lines = _reference_lines(scan, index, options.repair)
-    covariance, whitening, noise_notes = _measured_noise(scan, source, source_sampling, options.prewhiten)
-    if noise is not None:
-        noisy, added = with_noise(kspace, noise)
-        covariance = added if covariance is None else added + covariance
-    if options.prewhiten:
-        whitening = whitening_matrix(covariance)
-    coils = yield from calibrate(source, source_sampling, options, maps, lines, covariance, whitening)
-    if source is not kspace:
-        coils = replace(coils, kspace=coils.mixed(kspace))
-    if noise is not None:
-        coils = replace(coils, kspace=coils.mixed(noisy), clean=coils.kspace)
-    return replace(
-        coils,
-        acquired=acquired.centred_like(lines.sampling if lines else source_sampling),
-        notes=(*noise_notes, *coils.notes),
-        repairs=repairs,
-        warnings=warnings,
-    )
+
+def along_trajectory(coils: Calibrated, sampling: TrajectorySampling) -> Problem:
+    """A fully sampled slice as if it had been acquired so, with its own maps and reference."""
+    if coils.reference is None:
+        raise InputError("Only a fully sampled Cartesian scan can be sampled again along a trajectory.")
+    kspace = sampled_along(sampling.trajectory, coils.kspace)
+    return Problem(replace(coils, kspace=kspace, clean=None, acquired=sampling), sampling, coils.reference)
 
 
 def under_mask(

@@ -16,6 +16,7 @@ from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.coils.map_sets import set_images
 from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.nmse import energy
+from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.pipeline.folds import Folds, draw_folds, run_folds
 from napari_pvdamp.pipeline.held_out_error import error_std, predicted_nmse, total_error, zero_filling_error
@@ -34,7 +35,9 @@ class Validated(NamedTuple):
     tau: np.ndarray | None = None
 
 
-def _why_no_prediction(grid: GridSampling, result: Result) -> str | None:
+def _why_no_prediction(grid: Sampling, result: Result) -> str | None:
+    if not isinstance(grid, GridSampling):
+        return "the prediction is known to hold only on a Cartesian grid"
     if has_unmended_fault(result):
         return "the samples have a fault, and held-out ones cannot show an error that they share"
     if any(text.startswith(MISFIT) for text in result.warnings):
@@ -127,9 +130,9 @@ def validate(
     problem: Problem, settings: Settings, outcome: Outcome, result: Result
 ) -> Generator[Progress, None, Validated]:
     """The steps of docs/validation.md."""
-    grid, whole = on_grid(problem.sampling, "Predicting the error"), outcome.iterate.image
-    if reason := _why_no_prediction(grid, result):
+    if reason := _why_no_prediction(problem.sampling, result):
         return Validated(replace(result, notes=(*result.notes, f"{NO_PREDICTION} {reason}.")))
+    grid, whole = on_grid(problem.sampling, "Predicting the error"), outcome.iterate.image
     folds = draw_folds(grid, METHODS[settings.method].folds)
     images = yield from _rerun_folds(problem, settings, outcome, folds)
     fitted = _cross_fit(problem, folds, whole, images)

@@ -58,7 +58,7 @@ class Volume:
 
     @classmethod
     def of(cls, plan: Plan) -> "Volume":
-        return cls(plan.settings.method, (len(plan.scan.kspace), *plan.scan.kspace.shape[2:]))
+        return cls(plan.settings.method, (len(plan.scan.kspace), *plan.scan.image_shape))
 
     @property
     def done(self) -> np.ndarray:

@@ -11,7 +11,8 @@ from napari_pvdamp import io, samples
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.loading import may_hold_kspace
 from napari_pvdamp.io.writing.plain import save_plain
-from napari_pvdamp.mri.fourier import to_image
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
+from napari_pvdamp.pipeline.slices import read_slice
 from napari_pvdamp.progress import finish
 from napari_pvdamp.viewer.layer_metadata import GEOMETRY, KEY, OPENING, VALUES
 
@@ -32,7 +33,8 @@ def _plugin() -> Any:
 
 
 def _first_picture(scan: io.Scan) -> list[Any]:
-    images = to_image(scan.kspace[len(scan.kspace) // 2])
+    middle = read_slice(scan, len(scan.kspace) // 2, CoilOptions())
+    images = middle.sampling.cropped(middle.sampling.coil_images(middle.kspace))
     peak = float(np.abs(images).max()) or 1.0
     options = {"name": scan.name, "rgb": False, "metadata": {KEY: OPENING}}
     return [(np.linalg.norm(images / peak, axis=0) * peak, options, "image")]
@@ -70,6 +72,10 @@ def head() -> list[Any]:
 
 def vessels() -> list[Any]:
     return [] if _open_sample("vessels") else _first_picture(samples.vessels())
+
+
+def radial() -> list[Any]:
+    return [] if _open_sample("radial") else _first_picture(samples.radial())
 
 
 def brain() -> list[Any]:

@@ -9,12 +9,12 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from napari_pvdamp.errors import AmbiguousInputError, InputError
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.table import METHODS, NEEDS_GRID
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE, CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.viewer.model import jobs
 from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, Preview, ScanData, Source, ViewerRun
-from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
+from napari_pvdamp.viewer.model.mask_draft import TRAJECTORIES, MaskDraft, MaskSettings
 from napari_pvdamp.viewer.model.results import Running, best_method
 from napari_pvdamp.viewer.model.state import PREPARING_INPUTS, State, Status
 from napari_pvdamp.viewer.model.workspace import Workspace
@@ -90,7 +90,7 @@ class Controller(QObject):
 
     # The scan
 
-    def open(self, path: Path, options: Mapping[str, str] | None = None) -> None:
+    def open(self, path: Path, options: Mapping[str, Any] | None = None) -> None:
         source = Source(path, dict(options or {}))
         self.open_with(jobs.open_file(source), source)
 
@@ -174,6 +174,8 @@ class Controller(QObject):
             workspace.mask_settings, workspace.draft = settings, None
             return
         acquired = workspace.loaded.acquired
+        if settings.pattern in TRAJECTORIES and workspace.reference is None:
+            raise InputError("Only a fully sampled scan can be sampled again along a trajectory.")
         self._draw_mask(partial(MaskDraft.generate, acquired.region, acquired.centre, settings))
         workspace.mask_settings = settings
 
@@ -191,7 +193,7 @@ class Controller(QObject):
         if workspace.loaded:
             if not draft.mask.any():
                 workspace.preview = None
-            workspace.sampling = workspace.loaded.acquired.under(draft.mask, draft.density)
+            workspace.sampling = workspace.loaded.under(draft)
             self.run(workspace.methods if workspace.live else (), again=False)
 
     # Running
@@ -225,10 +227,10 @@ class Controller(QObject):
         workspace, waiting = self.workspace, self.status.waiting
         methods = [key for key in METHODS if key in waiting and workspace.runnable(key)]
         if waiting:
-            skipped = " and ".join(METHODS[key].label for key in waiting if key not in methods)
-            self.status = Status(
-                message=f"Skipped {skipped}. {NO_REFERENCE}" if skipped else self.status.message
-            )
+            skipped = [METHODS[key] for key in waiting if key not in methods]
+            reasons = dict.fromkeys(NEEDS_GRID if method.needs_grid else NO_REFERENCE for method in skipped)
+            message = f"Skipped {' and '.join(method.label for method in skipped)}. {' '.join(reasons)}"
+            self.status = Status(message=message if skipped else self.status.message)
         first = best_method(workspace.preview) if workspace.preview else "pvdamp"
         methods.sort(key=lambda key: (key != first, key == "refined"))  # the slowest comes last
         workspace.results.drop_unfinished()

@@ -5,6 +5,7 @@ import gc
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import napari
 from napari.qt import get_qapp
@@ -42,7 +43,7 @@ def open_window() -> PluginWindow:
     return plugin
 
 
-def open_on(data: Scan | Path | None, options: Mapping[str, str], run: bool) -> PluginWindow:
+def open_on(data: Scan | Path | None, options: Mapping[str, Any], run: bool) -> PluginWindow:
     plugin = open_window()
     if data is None:
         open_sample(plugin.controller, "head")
@@ -62,7 +63,7 @@ def save_screenshot(plugin: PluginWindow, path: Path) -> None:
             raise OSError("the picture could not be encoded")
 
 
-def launch(path: Path | None, options: Mapping[str, str], run: bool, screenshot: Path | None) -> None:
+def launch(path: Path | None, options: Mapping[str, Any], run: bool, screenshot: Path | None) -> None:
     """The command's window. The process is ours alone, which that of `view` is not."""
     # Both are napari's notices about PyQt5, which the README gives once.
     warnings.filterwarnings("ignore", "System theme detection requires")

@@ -59,9 +59,26 @@ def test_edited_siemens_files_give_the_original(real_data, name):
     )
 
 
-def test_a_real_spiral_is_refused(real_data):
-    with pytest.raises(InputError, match="non-Cartesian"):
-        io.load(real_data / "more_scans" / "spirit_spiral.mat")
+@pytest.mark.parametrize(
+    ("name", "shape", "side"),
+    [
+        ("more_scans/spirit_spiral.mat", (1, 8, 60, 1182), 410),
+        ("non_cartesian/cardiac_spiral.npy", (1, 8, 3, 3996), 320),
+        ("non_cartesian/cardiac_radial_frames.mat", (7, 3, 30, 288), 288),
+        ("hard/radial_called_cartesian.h5", (1, 4, 48, 96), 48),
+    ],
+)
+def test_real_trajectories_load_with_no_flags(real_data, name, shape, side):
+    scan = io.load(real_data / name)
+    assert (scan.kspace.shape, scan.matrix) == (shape, (side, side))
+
+
+@pytest.mark.parametrize(
+    ("name", "lack"), [("acr_spiral.mat", "--matrix"), ("abdomen_golden.mat", "--trajectory")]
+)
+def test_real_files_that_lack_something_name_it(real_data, name, lack):
+    with pytest.raises(InputError, match=lack):
+        io.load(real_data / "non_cartesian" / name)
 
 
 def test_a_real_scans_spine_coils_lie_behind_its_body_coils(real_data):

@@ -5,13 +5,15 @@ import pytest
 from dense_sampling import DenseSampling
 from hypothesis import given
 from hypothesis import strategies as st
-from truth import complex_noise, fft, ifft
+from truth import complex_noise, fft, ifft, relative_error
 
+import napari_pvdamp as pv
 from napari_pvdamp.mri import fourier
 from napari_pvdamp.mri.coils.map_sets import orthonormal
 from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.threads import limit_threads
+from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
 
 
 @pytest.fixture(params=["as installed", "scipy"], scope="module")
@@ -28,6 +30,13 @@ def every_kind_of_sampling(random):
         for each in (mask, mask | True, rows % 3 == 0, columns % 2 == 1):
             yield GridSampling(each, (shape[0] // 2, shape[1] // 2))
     yield DenseSampling((8, 10))
+    for shape in ((32, 32), (25, 38)):
+        for trajectory in (
+            pv.radial_trajectory(shape, 9),
+            pv.radial_trajectory(shape, 90),
+            pv.spiral_trajectory(shape, 3, 2),
+        ):
+            yield TrajectorySampling.whole(trajectory, shape)
 
 
 def test_the_list_holds_every_kind():
@@ -52,6 +61,9 @@ def test_every_encoding_has_its_adjoint_and_a_norm_of_at_most_1(sampling, sets):
     assert np.vdot(forward(image), samples) == pytest.approx(
         np.vdot(image, encoding.adjoint(samples)), abs=1e-3
     )
+    weights = random.random(sampling.units.size, np.float32)
+    quick, plain = encoding.gradient(samples, weights)(image), encoding.step(image, samples, weights)[1]
+    assert relative_error(quick, plain) < 2e-3
     for _ in range(40):
         image = encoding.adjoint(forward(image / np.linalg.norm(image)))
     assert 0.5 < np.linalg.norm(image) <= 1 + 1e-4

@@ -64,7 +64,7 @@ def test_an_offset_costs_under_1_5_db(clean, mask, seed, log_strength):
 @faults
 @given(masks, seeds, st.floats(0.5, 2))
 def test_a_noisy_coil_costs_under_1_5_db(mask, seed, log_strength):
-    """Beside the scan without that coil. Estimating its shading from its noisy samples costs up to 1 dB more."""
+    """Beside the scan without that coil. Estimating its shading from noisy samples costs 1 dB more."""
     random = np.random.default_rng(seed)
     deviations = np.full(COILS, 2e-4 * PEAK)
     deviations[bad := random.integers(COILS)] *= 10**log_strength

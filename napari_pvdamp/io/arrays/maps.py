@@ -130,7 +130,7 @@ def read_maps(
     file: ArrayFile, array: StoredArray, scan: Scan, notes: Findings
 ) -> dict[str, SliceStack | None]:
     """The scan's `maps` and `second_maps`."""
-    whole = tuple(scan.kspace.shape)
+    whole = (*scan.kspace.shape[:2], *scan.image_shape)
     view = _view(array, file.convention, scan, (slices_per_image(scan), *whole[1:]), notes)
     count = array.shape[view.axes.index("map")] if "map" in view.axes and "map" not in view.chosen else 1
     sets = [

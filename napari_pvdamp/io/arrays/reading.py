@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.errors import InputError
+from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays import which_array
 from napari_pvdamp.io.arrays.axes.fourier_evidence import is_centred_on_edge
@@ -19,7 +19,6 @@ from napari_pvdamp.io.arrays.domain import Correction, find_correction, is_split
 from napari_pvdamp.io.arrays.fastmri import read_header, without_padding
 from napari_pvdamp.io.containers.array_file import ArrayFile
 from napari_pvdamp.io.findings import Findings
-from napari_pvdamp.io.guard import non_cartesian
 from napari_pvdamp.io.lazy import NOT_FINITE, checked
 from napari_pvdamp.io.plane_checks import (
     GAP,
@@ -29,6 +28,7 @@ from napari_pvdamp.io.plane_checks import (
     normalised,
     recentred,
     recentred_note,
+    refuse_spokes,
 )
 from napari_pvdamp.io.scan import Origin, Scan, SliceStack
 from napari_pvdamp.io.selection import choose
@@ -51,13 +51,10 @@ class ArrayReader:
     def __init__(self, file: ArrayFile, variable: str | None, axes: str | None, domain: str | None) -> None:
         if file.format == "PNG" and not domain:
             raise not_complex("a PNG picture")
-        if not domain and file.convention not in ("session", "fastmri"):
-            which_array.refuse_trajectories(file)
         self._file, self._domain, self._notes = file, domain, Findings()
         self._array = array = which_array.find_kspace(file, variable)
         self._beside = arrays_beside(file, array)
-        if "trajectory" in self._beside and not domain:
-            raise non_cartesian(f"it comes with the trajectory {self._beside['trajectory'][0].label}")
+        self.series: str | None = None  # no counter is read whole unless that is asked for
         self._names = self._name_axes(axes)
         self._steps: _Steps | None = None
 
@@ -67,17 +64,22 @@ class ArrayReader:
             raise InputError(f"{array} is empty")
         if not (self._domain or axes or which_array.can_be_complex(array, convention)):
             raise not_complex(str(array))
-        names = (
-            parse_axes(axes, array)
-            if axes
-            else infer_axes(array, convention, self._notes, "maps" in self._beside)
-        )
+        names = parse_axes(axes, array) if axes else self._inferred_axes()
         if not (self._domain or array.is_complex or PAIR in names or COIL_PAIRS in names):
             raise not_complex(str(array))
         used = [name for name in names if name != UNUSED]
         hint = "" if axes or len(used) == 2 or convention == "session" else " Use --axes for another order."
         self._notes.append(f"Read {array} with axes {','.join(used)}.{hint}")
         return names
+
+    def _inferred_axes(self) -> list[str]:
+        try:
+            return infer_axes(self._array, self._file.convention, self._notes, "maps" in self._beside)
+        except AmbiguousInputError as question:
+            if question.choices and not self._domain and limits.is_small(self._array.shape):
+                names = parse_axes(question.choices[0], self._array)  # spokes make no image in any order
+                refuse_spokes(normalised(View(self._array, names, dict.fromkeys(names, 0)).read_plane(0)))
+            raise
 
     def _view(self, select: Mapping[str, int], notes: Findings) -> View:
         sizes = {
@@ -89,7 +91,7 @@ class ArrayReader:
         elif "average" in sizes:
             notes.append(f"{sizes['average']} averages were averaged.")
         view = View(self._array, self._names, choose(counters, select, notes))
-        limits.check_scan_shape(view.shape)
+        limits.check_scan_shape(view.shape, is_plane=self._file.convention != "session")
         return view
 
     def _find_steps(self, view: View, notes: Findings) -> _Steps:
@@ -140,6 +142,11 @@ class ArrayReader:
                 correction.is_image,
             ),
         )
+        if file.convention == "session" and "trajectory" in self._beside:
+            trajectory, (rows, columns) = (
+                which_array.named(file, name).read_all() for name in ("trajectory", "matrix")
+            )
+            scan = replace(scan, trajectory=trajectory, matrix=(int(rows), int(columns)))
         scan = replace(scan, **attachments(file, self._beside, scan, notes))
         if steps.frames is None or scan.calibration is not None:
             return scan

@@ -5,9 +5,7 @@ import re
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays.axes.names import has_coil_pairs, pair_axis
-from napari_pvdamp.io.arrays.trajectories import find_trajectory
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
-from napari_pvdamp.io.guard import non_cartesian
 from napari_pvdamp.io.selection import ambiguous
 
 KSPACE_NAME = re.compile(r"k_?sp|k_?dat|^k$")
@@ -63,11 +61,6 @@ def named(file: ArrayFile, variable: str) -> StoredArray:
 
 def can_be_complex(array: StoredArray, convention: str) -> bool:
     return array.is_complex or pair_axis(array) is not None or has_coil_pairs(array, convention)
-
-
-def refuse_trajectories(file: ArrayFile) -> None:
-    if array := find_trajectory([array for array in file.arrays if role(array) is None], file.arrays):
-        raise non_cartesian(f"it comes with the trajectory {array.label}")
 
 
 def find_kspace(file: ArrayFile, variable: str | None) -> StoredArray:

@@ -21,6 +21,7 @@ class Geometry:
     thickness: float = 0  # mm, of a 2-D slice
     # Siemens' signal is the conjugate of the usual one, so images run against the stated directions.
     is_mirrored: bool = False
+    image_matrix: tuple[int, int] | None = None  # (ky, kx), for a scan that is off the grid
 
 
 def voxels_within(

@@ -17,7 +17,13 @@ from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
 from napari_pvdamp.io.containers.hdf5_checks import check_dataset, check_heaps
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import damaged
-from napari_pvdamp.io.scanner.mrd_acquisitions import TRAJECTORY, fill_rows, raw_data, readout_trajectory
+from napari_pvdamp.io.scanner.mrd_acquisitions import (
+    TRAJECTORY,
+    as_places,
+    fill_rows,
+    raw_data,
+    readout_trajectory,
+)
 from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT, RawData
 from napari_pvdamp.io.selection import ambiguous
 
@@ -39,7 +45,13 @@ def open_raw(path: Path, group: str | None, select: Mapping[str, int]) -> RawDat
         with hdf5.open_file(path) as file:
             yield from _read_samples(file[name], rows)
 
-    return raw_data(path, xml, table, trajectories, read, Findings())
+    def read_trajectories(rows: np.ndarray) -> Iterator[np.ndarray]:
+        check_unchanged(path, version)
+        with hdf5.open_file(path) as file:
+            for row, values in _stored(file[name], rows, "traj"):
+                yield as_places(np.asarray(values), int(row["samples"]))
+
+    return raw_data(path, xml, table, trajectories, read, read_trajectories, Findings())
 
 
 def _table_name(found: Mapping[str, h5py.Dataset], group: str | None) -> str:
@@ -75,13 +87,17 @@ def _read_table(acquisitions: h5py.Dataset) -> tuple[np.ndarray, np.ndarray]:
     return table, trajectories
 
 
-def _read_samples(acquisitions: h5py.Dataset, rows: np.ndarray) -> Iterator[np.ndarray]:
+def _stored(acquisitions: h5py.Dataset, rows: np.ndarray, field: str) -> Iterator[tuple[np.void, np.ndarray]]:
     largest = int((rows["coils"].astype(np.int64) * rows["samples"]).max(initial=1)) * limits.SAMPLE_BYTES
     step = max(limits.TILE_BYTES // largest, 1)
     for start in range(0, len(rows), step):
         batch = rows[start : start + step]
         sources, where = np.unique(batch["source"], return_inverse=True)  # HDF5 reads in rising order
-        for row, values in zip(batch, acquisitions[sources]["data"][where], strict=True):
-            if values.size != 2 * int(row["coils"]) * int(row["samples"]):
-                raise damaged(f"acquisition {row['source']} has not the size that its header declares")
-            yield np.asarray(values, np.float32).view(np.complex64).reshape(row["coils"], -1)
+        yield from zip(batch, acquisitions[sources][field][where], strict=True)
+
+
+def _read_samples(acquisitions: h5py.Dataset, rows: np.ndarray) -> Iterator[np.ndarray]:
+    for row, values in _stored(acquisitions, rows, "data"):
+        if values.size != 2 * int(row["coils"]) * int(row["samples"]):
+            raise damaged(f"acquisition {row['source']} has not the size that its header declares")
+        yield np.asarray(values, np.float32).view(np.complex64).reshape(row["coils"], -1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.findings import Findings
-from napari_pvdamp.io.guard import damaged, multiband, non_cartesian
+from napari_pvdamp.io.guard import damaged, multiband
 from napari_pvdamp.io.scanner.geometry import Geometry
 from napari_pvdamp.io.scanner.mrd_header import Encoding, parse_encodings, vendor
 from napari_pvdamp.io.scanner.readouts import (
@@ -39,7 +39,12 @@ INDEX_FIELDS = {
 }
 # The path of one readout through k-space. `bend` is NaN if its acquisition has no trajectory.
 TRAJECTORY = np.dtype([("bend", np.float32), ("ky", np.float32), ("kz", np.float32), ("step", np.float32)])
+_PLACED_BY_COUNTERS = ("cartesian", "epi", "other")  # a header's kinds of trajectory
 _MOST_BEND = 0.25  # steps; a Cartesian readout strays by round-off alone
+
+
+class _OffGridError(Exception):
+    """The acquisitions' own trajectories are not even steps along evenly spaced lines."""
 
 
 def fill_rows(rows: np.ndarray, heads: np.ndarray) -> None:
@@ -90,7 +95,7 @@ def _counters(coordinates: np.ndarray, counters: np.ndarray, step: float) -> np.
             return None
     indices = (coordinates - coordinates.min()) / gaps.min()
     if np.abs(indices - indices.round()).max() > 0.2 or indices.max() > 2**15:
-        raise non_cartesian("its acquisitions' lines are unevenly spaced")
+        raise _OffGridError
     return indices.round().astype(np.int32)
 
 
@@ -104,7 +109,7 @@ def _follow_trajectories(table: np.ndarray, trajectories: np.ndarray, notes: Fin
             & ~np.isnan(trajectories["bend"])
         )
         if trajectories["bend"][at].max() > _MOST_BEND:
-            raise non_cartesian("its acquisitions' trajectories are not even steps along parallel lines")
+            raise _OffGridError
         cartesian.add(int(number))
         table["is_reversed"][at] |= (trajectories["step"][at] < 0) & (trajectories["step"][at] > 0).any()
         for field, name in (("line", "ky"), ("partition", "kz")):
@@ -149,9 +154,7 @@ def _geometry(
     encoding = encodings[number]
     if encoding.multiband > 1:
         raise multiband(encoding.multiband)
-    if encoding.trajectory not in ("cartesian", "epi", "other") and number not in cartesian:
-        raise non_cartesian(f"its header says {encoding.trajectory}")
-    if encoding.trajectory != "cartesian" and number not in cartesian:
+    if encoding.trajectory in _PLACED_BY_COUNTERS[1:] and number not in cartesian:
         notes.warn(
             f"The header's trajectory is '{encoding.trajectory}' and the acquisitions give none. "
             "They were placed "
@@ -170,11 +173,27 @@ def _geometry(
         shares[1:],
         encoding.thickness,
         is_siemens,
+        (encoding.recon_matrix[1], encoding.recon_matrix[0]) if min(encoding.recon_matrix[:2]) > 1 else None,
     )
 
 
+def as_places(stored: np.ndarray, samples: int) -> np.ndarray:
+    """(component, sample) as (ky, kx[, kz]). A density weight, which Gadgetron keeps as kz, is dropped."""
+    if stored.size < 2 * samples or stored.size % samples:
+        raise InputError("one of its acquisitions has no trajectory of two components or more")
+    kx, ky, *others = stored.reshape(samples, -1).T
+    is_weight = others and others[0].min() >= 0 and np.ptp(others[0]) > 0
+    return np.array([ky, kx] if not others else [ky, kx, 0 * ky if is_weight else others[0]])
+
+
 def raw_data(
-    path: Path, xml: bytes, table: np.ndarray, trajectories: np.ndarray, read: ReadSamples, notes: Findings
+    path: Path,
+    xml: bytes,
+    table: np.ndarray,
+    trajectories: np.ndarray,
+    read: ReadSamples,
+    read_trajectories: ReadSamples | None,
+    notes: Findings,
 ) -> RawData:
     encodings = parse_encodings(xml) if xml else []
     if not encodings:
@@ -197,7 +216,12 @@ def raw_data(
             if embedded.any():
                 notes.append(f"{embedded.sum()} embedded reference lines are image data too.")
     _sort_out_surface_coil_lines(table, notes)
-    cartesian = _follow_trajectories(table, trajectories, notes)
-    return RawData(
-        path, table, read, partial(_geometry, encodings, cartesian, "siemens" in vendor(xml)), notes
-    )
+    used, off_grid = {*np.unique(table["encoding"][table["is_image"]]).tolist()}, ""
+    try:
+        placed = _follow_trajectories(table, trajectories, notes)
+    except _OffGridError:
+        placed, off_grid = used, "its acquisitions' trajectories say so"
+    for kind in {encodings[number].trajectory for number in used - placed} - {*_PLACED_BY_COUNTERS}:
+        off_grid, read_trajectories = f"its header says {kind}", None
+    geometry = partial(_geometry, encodings, placed, "siemens" in vendor(xml))
+    return RawData(path, table, read, geometry, notes, off_grid, read_trajectories)

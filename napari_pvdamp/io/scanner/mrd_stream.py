@@ -13,7 +13,13 @@ from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import cut_off, damaged
-from napari_pvdamp.io.scanner.mrd_acquisitions import TRAJECTORY, fill_rows, raw_data, readout_trajectory
+from napari_pvdamp.io.scanner.mrd_acquisitions import (
+    TRAJECTORY,
+    as_places,
+    fill_rows,
+    raw_data,
+    readout_trajectory,
+)
 from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT, RawData
 
 CONFIG_FILE, CONFIG_TEXT, HEADER, CLOSE, TEXT, ACQUISITION, IMAGE, WAVEFORM = 1, 2, 3, 4, 5, 1008, 1022, 1026
@@ -139,4 +145,14 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
                     coils, -1
                 )
 
-    return raw_data(path, xml, table, np.array(trajectories, TRAJECTORY), read, notes)
+    components = dict(
+        zip(sources, np.frombuffer(heads, _HEAD)["trajectory_dimensions"].tolist(), strict=True)
+    )
+
+    def read_trajectories(rows: np.ndarray) -> Iterator[np.ndarray]:
+        check_unchanged(path, version)
+        for source, samples in rows[["source", "samples"]].tolist():
+            count = samples * components[source]
+            yield as_places(np.fromfile(path, "<f4", count, offset=source - 4 * count), samples)
+
+    return raw_data(path, xml, table, np.array(trajectories, TRAJECTORY), read, read_trajectories, notes)

@@ -37,6 +37,7 @@ class ScannerReader:
     def __init__(self, raw: RawData, select: Mapping[str, int], check: bool) -> None:
         self._raw, self._table, self._notes, self._check = raw, raw.table, Findings(raw.notes), check
         self._lines: int | None = None  # of one echo, where several were stacked as lines
+        self.series: str | None = None  # no counter is read whole unless that is asked for
         self._hidden = ""  # how echoes with no counter were found
         self._centred: dict[tuple[int, ...], Grid] = {}  # for each kind of readout
         if check and not raw.table["echo"].any():

@@ -54,6 +54,8 @@ class RawData:
     read: ReadSamples
     geometry: Callable[[Readouts, Findings], Geometry]
     notes: Findings
+    off_grid: str = ""  # the evidence, if it is not Cartesian
+    read_trajectories: ReadSamples | None = None  # (component, sample) for each row, as (ky, kx[, kz])
 
 
 def sort_readouts(table: np.ndarray, select: Mapping[str, int], notes: Findings) -> Readouts:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from napari_pvdamp.io.guard import multiband, non_cartesian
+from napari_pvdamp.io.guard import multiband
 from napari_pvdamp.io.scanner.geometry import Geometry
 
 TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
@@ -29,9 +29,12 @@ class Protocol:
             return 0.0
         return float(int(match[1], 16)) if match[1].startswith(b"0x") else float(match[1])
 
-    def refuse_other_encodings(self) -> None:
-        if trajectory := TRAJECTORIES.get(int(self.setting("sKSpace.ucTrajectory"))):
-            raise non_cartesian(f"its protocol says {trajectory}")
+    @property
+    def off_grid(self) -> str:
+        trajectory = TRAJECTORIES.get(int(self.setting("sKSpace.ucTrajectory")))
+        return f"its protocol says {trajectory}" if trajectory else ""
+
+    def refuse_multiband(self) -> None:
         if (factor := int(self.setting("sSliceAcceleration.lMultiBandFactor"))) > 1:
             raise multiband(factor)
 
@@ -92,4 +95,7 @@ class Protocol:
             for name in ("dReadoutFOV", "dPhaseFOV", "dThickness")
         ]
         field_of_view, kept = np.multiply(lengths, scales).tolist(), [1 / scale for scale in scales[1:]]
-        return Geometry(matrix, field_of_view, oversampling, kept, lengths[2], is_mirrored=True)
+        side = int(self.setting("sKSpace.lBaseResolution"))
+        return Geometry(
+            matrix, field_of_view, oversampling, kept, lengths[2], True, (side, side) if side else None
+        )

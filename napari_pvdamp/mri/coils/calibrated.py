@@ -22,6 +22,7 @@ class CoilOptions:
     prewhiten: bool | None = None  # None: where the scan has a noise measurement that can be trusted
     map_sets: int | None = None  # None: two where the object wraps, or as many as are given
     repair: bool = True  # spikes and a receiver's offset
+    correct_delays: bool | None = None  # None: those of a radial scan, where the fit shows a gain
 
     def __post_init__(self) -> None:
         if self.virtual_coils is not None:
@@ -64,7 +65,7 @@ class Calibrated:
     def combined(self, images: np.ndarray) -> np.ndarray:
         """The one image of a (set, ky, kx) estimate."""
         image = joined(images * self.support) if self.sets > 1 else images[0]
-        return image if self.gain is None else image * self.gain
+        return self.acquired.cropped(image if self.gain is None else image * self.gain)
 
     @cached_property
     def images(self) -> np.ndarray:

@@ -1,11 +1,14 @@
 """The one thing that differs between kinds of acquisition. Methods and the pipeline see only this."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 ALWAYS_KEPT = -1  # the unit, and the fold, of a sample that is never held out
+_COILS_PER_GROUP = 4  # at most
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class Encoding(ABC):
     safe. Any weights that it takes to make that so are the encoding's own.
     """
 
+    momentum = 0.9  # of a descent, to suit how evenly its singular values lie
+
     @abstractmethod
     def step(
         self, image: np.ndarray | None, samples: np.ndarray, weights: np.ndarray | None = None
@@ -35,6 +40,10 @@ class Encoding(ABC):
     def adjoint(self, samples: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         return self.step(None, samples, weights)[1]
 
+    def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
+        """`step` as a function of the image alone. Without the residual it may have a quicker way."""
+        return lambda image: self.step(image, samples, weights)[1]
+
     def made_consistent(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """One unit gradient step without density compensation."""
         return image + self.step(image, samples)[1]
@@ -46,7 +55,9 @@ class Sampling(ABC):
     `kspace` is always a slice's data as the scan stores it, coils first.
     """
 
-    shape: tuple[int, int]  # of the image
+    shape: tuple[int, int]  # of the image that is solved for
+    can_wrap = True  # an object beyond the field of view folds into it, and a second set of maps can tell
+    usual_misfit = 1.0  # what the model leaves unexplained of a sound scan, over what it leaves on a grid
     notes: tuple[str, ...] = ()
 
     @abstractmethod
@@ -62,9 +73,22 @@ class Sampling(ABC):
     def density_compensation(self) -> np.ndarray:
         """Per point, the weight under which the adjoint is a fair image."""
 
+    def unweighted(self, kspace: np.ndarray) -> np.ndarray:
+        """The same samples, each with the noise that it was measured with."""
+        return self.take(kspace)
+
     def as_acquired(self) -> "Sampling":
         """A scan's own sampling, checked for use as it is."""
         return self
+
+    def cropped(self, image: np.ndarray) -> np.ndarray:
+        """The part of the solver's image that was asked for."""
+        return image
+
+    @property
+    def noise_gain(self) -> float:
+        """The mean power that `take` gives noise of unit variance."""
+        return 1.0
 
     # Holding samples out
 
@@ -81,6 +105,10 @@ class Sampling(ABC):
     @abstractmethod
     def without(self, held: np.ndarray, share: float) -> "Sampling":
         """Less the `held` points, which are this share of the units."""
+
+    def weights_without(self, held: np.ndarray) -> np.ndarray:
+        """Per point, the weights under which a step of this encoding is one without the `held` points."""
+        return (~held).astype(np.float32)
 
     # Calibrating the coils
 
@@ -126,10 +154,23 @@ class Sampling(ABC):
     @abstractmethod
     def faults(self) -> list[SamplingFault]: ...
 
+    @abstractmethod
+    def on_picture(self, values: np.ndarray) -> np.ndarray:
+        """A plane of k-space with these values at the points, and zeros elsewhere."""
+
+    @cached_property
+    def picture(self) -> np.ndarray:
+        """That plane, true where there are samples."""
+        return self.on_picture(np.ones(self.outward_order.size, bool))
+
     @property
     @abstractmethod
-    def picture(self) -> np.ndarray:
-        """A plane that is true where there are samples."""
+    def acceleration(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What describes it in a file."""
 
     @property
     def breaks_model(self) -> bool:
@@ -144,3 +185,8 @@ class Sampling(ABC):
 def outermost(outward: np.ndarray) -> np.ndarray:
     """Of values in outward order, the last quarter, where k-space holds mostly noise."""
     return outward[3 * outward.size // 4 :]
+
+
+def coil_groups(coils: int) -> list[np.ndarray]:
+    """Each is summed by one thread. They are fixed, so that no sum depends on the number of threads."""
+    return np.array_split(np.arange(coils), min(coils, 2 * -(-coils // (2 * _COILS_PER_GROUP))))

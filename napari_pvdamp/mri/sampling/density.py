@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.mri.checks import checked_density, real_number, whole_number
+from napari_pvdamp.mri.checks import checked_density, checked_shape, real_number, whole_number
 
 PROFILES = ("polynomial", "gaussian", "uniform")
 CALIBRATION = 24
@@ -38,9 +38,7 @@ def variable_density(
     With r the distance from the centre, 1 at the corners, they are a floor plus a multiple of
     (1 - r)^steepness or exp(-2 steepness r²), cut off at 1.
     """
-    if not isinstance(shape, (tuple, list)) or len(shape) != 2:
-        raise InputError(f"The shape must be (ky, kx), not {shape!r}.")
-    height, width = (whole_number(side, "Each side of the shape", 1) for side in shape)
+    height, width = checked_shape(shape)
     acceleration = real_number(acceleration, "The acceleration", 1)
     steepness = real_number(steepness, "The steepness", 0)
     if profile not in PROFILES:

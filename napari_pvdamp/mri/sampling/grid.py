@@ -30,7 +30,7 @@ _NEGLIGIBLE_SHARE = 1e-3  # of k-space, too small to warn of
 def on_grid(sampling: Sampling, what: str) -> "GridSampling":
     """The one way to a mask, for `what` cannot do without one."""
     if not isinstance(sampling, GridSampling):
-        raise InputError(f"{what} needs samples on a Cartesian grid, which this scan does not have.")
+        raise InputError(f"{what} needs samples on a Cartesian grid, and these are off the grid.")
     return sampling
 
 
@@ -197,6 +197,15 @@ class GridSampling(Sampling):
         return mask_faults(self.mask, self.density, self.centre, self.unreachable_share)
 
     @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"mask": self.mask, "density": self.density}
+
+    def on_picture(self, values: np.ndarray) -> np.ndarray:
+        picture = np.zeros(self.shape, values.dtype)
+        picture[self.mask] = values
+        return picture
+
+    @cached_property
     def picture(self) -> np.ndarray:
         return self.mask
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from napari_pvdamp.mri.fourier import overwrite_with_fft
 from napari_pvdamp.mri.jit import kernel
-from napari_pvdamp.mri.sampling.base import Encoding
+from napari_pvdamp.mri.sampling.base import Encoding, coil_groups
 from napari_pvdamp.mri.threads import share_work, thread_count
 
-_COILS_PER_GROUP = 4  # at most, summed by one thread. Fixed, so that no sum depends on the number of threads.
 _WORTH_SKIPPING = 0.8  # the share of lines with samples, under which the rest are left out
 
 
@@ -120,8 +119,7 @@ class GridEncoding(Encoding):
         ky, kx = points[0] - height // 2, points[1] - width // 2
         self._transform = _Transform(ky % height, kx % width, (height, width))
         self._unit_weights = np.ones(ky.size, np.float32)
-        coils = maps.shape[1]
-        self._groups = np.array_split(np.arange(coils), min(coils, 2 * -(-coils // (2 * _COILS_PER_GROUP))))
+        self._groups = coil_groups(maps.shape[1])
 
     def step(
         self, image: np.ndarray | None, samples: np.ndarray, weights: np.ndarray | None = None

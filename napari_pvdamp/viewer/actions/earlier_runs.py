@@ -24,7 +24,7 @@ def restore_settings(controller: Controller) -> None:
         raise InputError("There is no result to take settings from yet. Press Run.")
     if not run.inputs.has_data:
         raise InputError("This result came from another echo, or other maps, than the saved work holds.")
-    drawing = workspace.draft.label["drawing"] if workspace.draft and workspace.draft.painted.any() else None
+    drawing = workspace.draft.drawing if workspace.draft and workspace.draft.painted.any() else None
     runs = (*workspace.results.runs_in_view, *workspace.results.recent.runs)
     was_run = any(each.conditions["drawing"] == drawing for each in runs)
     if drawing and not was_run and not controller.may_drop_work({drawing: "painted mask"}):

@@ -25,6 +25,7 @@ _COUNT_TOLERANCE = 0.15  # of the expected number of samples, as for the warning
 SAMPLES = {
     "head": "Head (simulated coils)",
     "vessels": "Vessels (simulated 3-D)",
+    "radial": "Radial head (simulated)",
     "brain": "The paper's brain (download)",
 }
 
@@ -33,7 +34,7 @@ def open_sample(controller: Controller, key: str) -> None:
     def work() -> Work:
         if key == "brain":
             return (yield from jobs.open_file(Source((yield from samples.fetch_brain()))))
-        scan = yield from call("Simulating the sample", samples.head if key == "head" else samples.vessels)
+        scan = yield from call("Simulating the sample", getattr(samples, key))
         return ScanData(scan)
 
     controller.open_with(work())
@@ -140,7 +141,7 @@ def write(controller: Controller, path: Path, work: Work) -> None:
 
 
 def save_plane(controller: Controller, role: str, path: Path) -> None:
-    if controller.workspace.sampling is None:
+    if controller.workspace.sampling is None or not controller.workspace.is_on_grid:
         raise InputError(f"There is no {role} to save yet.")
     check_target(controller, path, tuple(io.PLANE_SUFFIXES))
     plane = getattr(controller.workspace.sampling, role)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.volume import Volume
 from napari_pvdamp.viewer.controller import NO_SCAN, Controller
 from napari_pvdamp.viewer.model import jobs
@@ -35,16 +34,9 @@ def run_volume(controller: Controller) -> None:
     inputs, region = workspace.inputs, results.region
     if inputs is None or workspace.sampling is None:
         raise InputError(NO_SCAN if workspace.scan is None else "The slice and its mask are not ready yet.")
-    settings = workspace.settings_for(results.selected.slot.method if results.selected else "pvdamp")
-    plan = Plan(
-        inputs.data.scan,
-        settings,
-        inputs.coil_options,
-        inputs.draft.mask,
-        inputs.draft.density,
-        retrospective=True,
-        noise=inputs.noise,
-    )
+    method = results.selected.slot.method if results.selected else "pvdamp"
+    settings = workspace.settings_for(method if workspace.runnable(method) else "refined")
+    plan = jobs.plan_of(inputs, settings)
     work = results.volumes.get(settings.method)
     if work is None or workspace.changes_since(work):
         if work and work.volume.done.any() and not controller.may_drop_work({work.progress_key: "volume"}):

@@ -105,7 +105,7 @@ class CellCanvas:
         with self.cell_layers.own_changes():
             self.drawing.follow_shapes()
         if scan := self._workspace.scan:
-            self.drawing.reset_for_scan(scan.kspace.shape[2:])
+            self.drawing.reset_for_scan(scan.image_shape)
         self.placer.fit()
         self.captions.follow([])
 
@@ -140,7 +140,7 @@ class CellCanvas:
             if not cell_layers.prepare(known, columns, hidden_too=not workspace.display.playing):
                 return False
             self.columns = columns
-            placer.set_image(workspace.scan.kspace.shape[2:], workspace.scan.voxel_size)
+            placer.set_image(workspace.scan.image_shape, workspace.scan.voxel_size)
             placer.place(cell_layers.present(columns), workspace.display.wipe)
             if cell_layers.shapes is not None and placer.placed and placer.placed[0].layer.ndim == 2:
                 for name in ("scale", "translate"):
@@ -151,7 +151,7 @@ class CellCanvas:
             self._follow_selection()
             self._follow_slice()
             self.drawing.attach()
-        self.captions.follow(outlines(workspace.results, workspace.scan.kspace.shape[2:]))
+        self.captions.follow(outlines(workspace.results, workspace.scan.image_shape))
         return True
 
     def _follow_selection(self) -> None:

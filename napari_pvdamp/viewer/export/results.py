@@ -23,7 +23,7 @@ _REPORTED_ITERATIONS = (0, 3)  # the paper's, beside the one on screen
 
 def _arrays_of_entry(entry: Entry) -> dict[str, np.ndarray]:
     run, frame = entry.run, entry.frame
-    arrays = {"mask": run.sampling.mask, "density": run.sampling.density}
+    arrays = run.sampling.arrays
     if frame is None:
         arrays |= arrays_of(run.result)
         if run.result.validation:

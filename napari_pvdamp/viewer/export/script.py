@@ -2,8 +2,9 @@
 
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pooch
@@ -15,10 +16,13 @@ from napari_pvdamp.io import atomic_write
 from napari_pvdamp.io.work_file import SESSION_FORMAT
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import Calibrated
+from napari_pvdamp.mri.sampling.density import central_window
+from napari_pvdamp.mri.sampling.grid import on_grid
+from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
 from napari_pvdamp.pipeline.calibration import WIDE_ECHO
 from napari_pvdamp.progress import finish
 from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, ViewerRun
-from napari_pvdamp.viewer.model.jobs import load_slice
+from napari_pvdamp.viewer.model.jobs import load_slice, problem_of
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 
 
@@ -73,7 +77,7 @@ def _coil_keywords(inputs: Inputs, coils: Calibrated) -> list[str]:
 
 
 def _generated_mask(run: ViewerRun, loaded: LoadedSlice) -> list[str] | None:
-    settings, acquired, used = run.inputs.draft.settings, loaded.acquired, run.sampling
+    settings, acquired, used = run.inputs.draft.settings, loaded.acquired, on_grid(run.sampling, "A mask")
     if not run.inputs.draft.is_generated or not acquired.is_complete:
         return None
     draft = MaskDraft.generate(acquired.region, acquired.centre, settings)
@@ -124,25 +128,57 @@ def _settings(run: ViewerRun, frame: Frame | None) -> dict[str, Any]:
     return settings | {"max_iterations": frame.index + 1}
 
 
-def script_of(run: ViewerRun, output: str, frame: Frame | None) -> str:
-    """`frame` is an iteration before the last, if one is on show."""
-    settings, loaded, arrays = _settings(run, frame), _loaded_slice(run.inputs), dict[str, np.ndarray]()
+class _Recipe(NamedTuple):
+    """How a script comes by its k-space and the other keywords."""
+
+    lines: list[str]
+    arrays: dict[str, np.ndarray]  # that no call can make again
+    keywords: list[str]
+
+
+def _under_a_mask(run: ViewerRun, loaded: LoadedSlice) -> _Recipe:
+    arrays: dict[str, np.ndarray] = {}
     reading, keywords = _from_the_file(run.inputs, loaded.coils) or ([], [])
     if not reading:
         arrays = _coil_arrays(run, loaded.coils)
         keywords = [f"{name}={name}" for name in arrays if name != "kspace"]
     if (masking := _generated_mask(run, loaded)) is None:
-        arrays |= {"mask": run.sampling.mask, "density": run.sampling.density}
+        arrays |= run.sampling.arrays
     keywords += ["mask=mask", "density=density", *_coil_keywords(run.inputs, loaded.coils)]
+    return _Recipe(reading + (masking or []), arrays, keywords)
+
+
+def _along_a_trajectory(run: ViewerRun, loaded: LoadedSlice) -> _Recipe:
+    """The slice as the method was given it: its coils mixed, and its trajectory corrected."""
+    coils, sampling = problem_of(replace(run.inputs, loaded=loaded)).coils, run.sampling
+    assert isinstance(sampling, TrajectorySampling)
+    widening = np.divide(sampling.shape, sampling.matrix, dtype=np.float32)
+    arrays = _coil_arrays(run, coils) | {"trajectory": sampling.trajectory * widening}
+    keywords = [f"{name}={name}" for name in arrays if name != "kspace"]
+    keywords += [f"shape={sampling.shape}", "correct_delays=False", *_coil_keywords(run.inputs, coils)]
+    return _Recipe([], arrays, keywords)
+
+
+def _cropping(run: ViewerRun) -> str:
+    """What takes the image that was solved for to the one on screen."""
+    if (shape := run.result.image.shape) == run.sampling.shape:
+        return ""
+    rows, columns = central_window(run.sampling.shape, shape)
+    return (
+        f"[{rows.start}:{rows.stop}, {columns.start}:{columns.stop}] * {shape[0] / run.sampling.shape[0]!r}"
+    )
+
+
+def script_of(run: ViewerRun, output: str, frame: Frame | None) -> str:
+    """`frame` is an iteration before the last, if one is on show."""
+    settings, loaded = _settings(run, frame), _loaded_slice(run.inputs)
+    making, arrays, keywords = (_under_a_mask if run.is_on_grid else _along_a_trajectory)(run, loaded)
     keywords += [_keywords({name: value}) for name, value in settings.items() if value is not None]
 
     lines = [f"# {METHODS[run.settings.method].label}, as run in napari-pvdamp. Research use only."]
     lines += [f"# {note}" for note in (*loaded.coils.repairs, *loaded.coils.notes)]
     if arrays:
         lines.append("import numpy as np")
-    lines += ["import napari_pvdamp as pv", "", *reading]
-    if arrays:
-        lines += _stored(arrays)
-    lines += masking or []
+    lines += ["import napari_pvdamp as pv", "", *(_stored(arrays) if arrays else ()), *making]
     lines += ["result = pv.reconstruct(", "    kspace,", *(f"    {keyword}," for keyword in keywords), ")"]
-    return "\n".join([*lines, f"image = result.{output}", ""])
+    return "\n".join([*lines, f"image = result.{output}{_cropping(run)}", ""])

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.io import Scan
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
-from napari_pvdamp.viewer.model.mask_draft import MaskDraft
+from napari_pvdamp.viewer.model.mask_draft import TRAJECTORIES, MaskDraft
 
 _WHITE_PERCENTILE = 99.8  # a few bright pixels, such as fat or a vessel, may saturate
 
@@ -22,7 +24,7 @@ class Source:
     """A file, and how it is read."""
 
     path: Path
-    options: Mapping[str, str] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)  # the keywords of `load`
     question: AmbiguousInputError | None = None  # that the options leave open
 
 
@@ -58,7 +60,12 @@ class LoadedSlice:
 
     @property
     def acquired(self) -> GridSampling:
-        return on_grid(self.coils.acquired, "The viewer")
+        return on_grid(self.coils.acquired, "A mask")
+
+    def under(self, draft: MaskDraft) -> Sampling:
+        if not isinstance(self.coils.acquired, GridSampling):
+            return self.coils.acquired
+        return draft.off_grid or self.acquired.under(draft.mask, draft.density)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +91,12 @@ class Inputs:
             "sets": {1: "1 set of maps", 2: "2 sets of maps"}.get(coils.map_sets or 0, ""),
             "prewhiten": {True: "whitened", False: "not whitened", None: ""}[coils.prewhiten],
             "repair": "" if coils.repair else "not repaired",
+            "delays": {True: "delays corrected", False: "delays left in", None: ""}[coils.correct_delays],
         }
+
+    @property
+    def is_on_grid(self) -> bool:
+        return self.data.scan.trajectory is None and self.draft.words.get("pattern") not in TRAJECTORIES
 
     @property
     def reference_words(self) -> tuple[str, ...]:
@@ -102,6 +114,8 @@ class Inputs:
         if len(self.data.scan.kspace) > 1 and not is_volume:
             facts.append(f"slice {self.slice_index}")
         facts += self.reference_words
+        if self.draft.words.get("pattern") in TRAJECTORIES:
+            facts.append(self.draft.words["pattern"])
         if acceleration:
             facts.append(f"R = {acceleration:.2f}")
         if self.noise:
@@ -122,7 +136,7 @@ class Preview:
     """What the inputs give before any method has run."""
 
     inputs: Inputs
-    sampling: GridSampling
+    sampling: Sampling
     reference: np.ndarray | None
     zero_filled: np.ndarray
     log_kspace: np.ndarray

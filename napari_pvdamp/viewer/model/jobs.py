@@ -13,6 +13,7 @@ from napari_pvdamp.analysis.runs import Run, Scoring, record, validated
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.formats import find_file
 from napari_pvdamp.io.loading import read_scan
+from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.selection import ALL, ANY, parse_select
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.problem import Problem
@@ -21,10 +22,15 @@ from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import density_of, describe_sampling
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.slices import calibrate_slice, slice_noise, split_readout, under_mask
+from napari_pvdamp.pipeline.slices import (
+    along_trajectory,
+    calibrate_slice,
+    slice_noise,
+    split_readout,
+    under_mask,
+)
 from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.viewer.model.inputs import (
     Brightness,
@@ -35,7 +41,7 @@ from napari_pvdamp.viewer.model.inputs import (
     Source,
     ViewerRun,
 )
-from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
+from napari_pvdamp.viewer.model.mask_draft import TRAJECTORIES, MaskDraft, MaskSettings
 from napari_pvdamp.viewer.model.results import ResultSlot, VolumeWork
 from napari_pvdamp.viewer.model.workspace import Workspace
 
@@ -72,9 +78,9 @@ def open_file(source: Source) -> Generator[Progress, None, ScanData | Workspace]
     from napari_pvdamp.viewer.model.saved_work import unpack
 
     yield Progress(f"Reading {source.path.name}", 0)
-    variable, axes, domain = (source.options.get(name) for name in ("variable", "axes", "domain"))
+    options = ReadingOptions(**{name: value for name, value in source.options.items() if name != "select"})
     select = parse_select(source.options.get("select")) | {ANY: ALL}
-    scan = read_scan(find_file(source.path), variable, axes, domain, select)
+    scan = read_scan(find_file(source.path), options, select)
     if scan.format != SESSION_FORMAT:
         return (yield from open_scan(scan, source))
     yield from split_readout(scan)
@@ -95,6 +101,9 @@ def load_slice(
     if image is None:  # plain zero filling is too dim to set the contrast by
         problem = under_mask(coils, None, None, None)
         image = problem.restore(problem.density_compensated)
+    if scan.trajectory is not None:
+        _ = coils.acquired.picture  # cached now, so that the window never waits for it
+        return LoadedSlice(coils, (*coils.acquired.notes, *coils.notes), Brightness.of(image))
     loaded = LoadedSlice(
         coils, (*describe_sampling(coils.kspace), *coils.repairs, *coils.notes), Brightness.of(image)
     )
@@ -104,6 +113,10 @@ def load_slice(
 
 def first_draft(scan: io.Scan, loaded: LoadedSlice, settings: MaskSettings) -> MaskDraft:
     """The file's own sampling, or else a generated mask with a centre that the matrix has room for."""
+    if loaded.coils.reference is None and settings.pattern in TRAJECTORIES:
+        settings = replace(settings, pattern=MaskSettings.pattern)
+    if scan.trajectory is not None:
+        return MaskDraft.of(np.ones(scan.image_shape, np.float32), {"source": "its own trajectory"}, settings)
     acquired = loaded.acquired
     if scan.mask is not None and (scan.mask != acquired.mask).any():
         density = density_of(scan.mask) if scan.density is None else scan.density
@@ -123,16 +136,33 @@ def first_draft(scan: io.Scan, loaded: LoadedSlice, settings: MaskSettings) -> M
 def problem_of(inputs: Inputs) -> Problem:
     assert inputs.loaded is not None
     coils = inputs.loaded.coils
+    if inputs.draft.off_grid:
+        return along_trajectory(coils, inputs.draft.off_grid)
+    if not inputs.is_on_grid:
+        return under_mask(coils, None, None, None)
     return under_mask(coils, inputs.draft.mask, inputs.draft.density, coils.reference)
 
 
+def plan_of(inputs: Inputs, settings: Settings) -> Plan:
+    plan, draft = (
+        Plan(inputs.data.scan, settings, inputs.coil_options, retrospective=True, noise=inputs.noise),
+        inputs.draft,
+    )
+    if inputs.is_on_grid:
+        return replace(plan, mask=draft.mask, density=draft.density)
+    return replace(plan, trajectory=draft.off_grid.trajectory if draft.off_grid else None)
+
+
 def _preview(inputs: Inputs, problem: Problem) -> Preview:
-    grid = on_grid(problem.sampling, "The viewer")
-    strength = np.zeros(grid.shape, np.float32)
-    strength[grid.mask] = np.linalg.norm(problem.samples, axis=0)
+    sampling = problem.sampling
+    strength = sampling.on_picture(
+        np.linalg.norm(sampling.unweighted(problem.coils.kspace) / problem.scale, axis=0)
+    )
     log_kspace = np.log10(np.maximum(strength / strength.max(), _LEAST_LOG_KSPACE))
-    _ = grid.faults  # found here, off the window's thread
-    return Preview(inputs, grid, problem.reference, problem.restore(problem.density_compensated), log_kspace)
+    _ = sampling.faults  # found here, off the window's thread
+    return Preview(
+        inputs, sampling, problem.reference, problem.restore(problem.density_compensated), log_kspace
+    )
 
 
 def progress_of(step: Iterate | Progress, label: str, done: int, count: int) -> Progress:

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -17,8 +17,12 @@ from napari_pvdamp.mri.sampling.density import (
     variable_density,
 )
 from napari_pvdamp.mri.sampling.poisson_disc import poisson_disc_mask
+from napari_pvdamp.mri.trajectories.designs import GOLDEN_ANGLE, radial_trajectory, spiral_trajectory, turned
+from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
 
 UNPAINTED = -1
+TRAJECTORIES = ("radial", "spiral")
+_INTERLEAVES = 12
 _LEAST_LEFT = 0.05  # of its probability stays in the unpainted part, however much is painted: τ needs some
 
 
@@ -45,8 +49,9 @@ class MaskSettings:
     pattern: str = setting(
         "Bernoulli",
         "Pattern",
-        "Bernoulli points are independent, as τ assumes; Poisson disc spreads them evenly.",
-        choices=("Bernoulli", "Poisson disc"),
+        "Bernoulli points are independent, as τ assumes; Poisson disc spreads them evenly. Radial and "
+        "spiral sample a full scan again, off the grid.",
+        choices=("Bernoulli", "Poisson disc", *TRAJECTORIES),
     )
     profile: str = setting(
         PROFILES[0], "Shape", "How probability falls away from the centre.", choices=PROFILES
@@ -62,14 +67,32 @@ class MaskSettings:
     )
 
     def words(self) -> dict[str, str]:
-        return {
+        words = {
             "acceleration": f"R={self.acceleration:g}",
             "seed": f"seed {self.seed}",
-            "calibration": f"centre {self.calibration}",
             "pattern": self.pattern,
+        }
+        if self.pattern in TRAJECTORIES:
+            return words
+        return words | {
+            "calibration": f"centre {self.calibration}",
             "profile": self.profile,
             "steepness": f"steepness {self.steepness:g}",
         }
+
+    def trajectory(self, shape: tuple[int, int]) -> np.ndarray:
+        """The seed turns it, as the next frame of a golden-angle scan would be."""
+        if self.pattern == "radial":  # each spoke determines a side's worth of the disc
+            shots = max(round(np.pi / 4 * max(shape) / self.acceleration), 2)
+            trajectory = radial_trajectory(shape, shots)
+        else:
+            shots, trajectory = 1, spiral_trajectory(shape, _INTERLEAVES, self.acceleration)
+        return turned(trajectory, shape, self.seed * shots * GOLDEN_ANGLE)
+
+
+@lru_cache(maxsize=4)
+def _trajectory_sampling(settings: MaskSettings, shape: tuple[int, int]) -> TrajectorySampling:
+    return TrajectorySampling.whole(settings.trajectory(shape), shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +125,10 @@ class MaskDraft:
 
     @classmethod
     def generate(cls, region: np.ndarray, centre: tuple[int, int], settings: MaskSettings) -> "MaskDraft":
+        if settings.pattern in TRAJECTORIES:
+            draft = cls.of(np.ones(region.shape, np.float32), settings.words(), settings)
+            _ = draft.off_grid and draft.off_grid.acceleration  # cached now, off the window's thread
+            return draft
         density = variable_density(
             region.shape,
             settings.acceleration,
@@ -117,6 +144,13 @@ class MaskDraft:
     @property
     def is_generated(self) -> bool:
         return "acceleration" in self.words
+
+    @cached_property
+    def off_grid(self) -> TrajectorySampling | None:
+        """What takes the mask's place under a radial or spiral pattern. Any paint waits for the next mask."""
+        if self.words.get("pattern") not in TRAJECTORIES:
+            return None
+        return _trajectory_sampling(self.settings, self.base.shape)
 
     def redrawn(self, settings: MaskSettings) -> "MaskDraft":
         """Another mask from a loaded density, by the seed of `settings`."""
@@ -150,9 +184,13 @@ class MaskDraft:
     @cached_property
     def label(self) -> dict[str, str]:
         """A drawing is named by its content, so undoing a stroke makes the earlier results current again."""
-        if not self.painted.any():
+        if not self.painted.any() or self.off_grid:
             return {"drawing": "", **self.words}
-        return {**self.words, "drawing": f"drawing {zlib.crc32(self.density.tobytes()) % 16**5:05x}"}
+        return {**self.words, "drawing": self.drawing}
+
+    @cached_property
+    def drawing(self) -> str:
+        return f"drawing {zlib.crc32(self.density.tobytes()) % 16**5:05x}"
 
     @cached_property
     def mask(self) -> np.ndarray:

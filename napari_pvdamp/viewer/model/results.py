@@ -62,6 +62,10 @@ class VolumeWork:
         return self.inputs.conditions
 
     @property
+    def is_on_grid(self) -> bool:
+        return self.inputs.is_on_grid
+
+    @property
     def weight(self) -> float | None:
         return self.settings.weight if "weight" in METHODS[self.settings.method].settings else None
 

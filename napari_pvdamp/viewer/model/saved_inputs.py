@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.viewer.model.inputs import Brightness, Inputs, ScanData
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
@@ -21,7 +22,7 @@ _OF_THE_MASK = (
     "content",
     "drawing",
 )
-_OF_THE_COILS = ("noise", "coils", "sets", "prewhiten", "repair")
+_OF_THE_COILS = ("noise", "coils", "sets", "prewhiten", "repair", "delays")
 
 
 def _number(word: str) -> float:
@@ -44,13 +45,15 @@ def inputs_from_conditions(
     saved: ScanData,
     slice_index: int,
     brightness: Brightness,
-    sampling: GridSampling | None,
+    sampling: Sampling | None,
 ) -> Inputs:
     """Paint comes back as part of the density. A volume's mask is not saved, so it has only the words."""
     words = {key: word for key, word in conditions.items() if key in _OF_THE_MASK}
     labels = {key: word for key, word in conditions.items() if key not in (*_OF_THE_MASK, *_OF_THE_COILS)}
-    noise, coils, sets, prewhiten, repair = (conditions.get(key, "") for key in _OF_THE_COILS)
-    density, mask = (sampling.density, sampling.mask) if sampling else (np.ones((1, 1), np.float32), None)
+    noise, coils, sets, prewhiten, repair, delays = (conditions.get(key, "") for key in _OF_THE_COILS)
+    density, mask = np.ones(saved.scan.image_shape, np.float32), None
+    if isinstance(sampling, GridSampling):
+        density, mask = sampling.density, sampling.mask
     return Inputs(
         replace(saved, labels=labels),
         slice_index,
@@ -59,6 +62,7 @@ def inputs_from_conditions(
             prewhiten == "whitened" if prewhiten else None,
             int(_number(sets)) or None,
             not repair,
+            delays == "delays corrected" if delays else None,
         ),
         Noise(_number(noise), noise.split()[0]) if noise else None,
         MaskDraft.of(density, words, _mask_settings(words), mask),

@@ -13,7 +13,9 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
 from napari_pvdamp.pipeline.result import Result, Validation
 from napari_pvdamp.pipeline.volume import Volume
 from napari_pvdamp.viewer.model.display import Display
@@ -47,6 +49,19 @@ def _from_changes(stored: dict[str, Any] | np.ndarray) -> np.ndarray:
     return (counts.astype(np.float32) * np.float32(stored["step"]) + stored["rest"]).view(np.complex64)
 
 
+def _pack_sampling(sampling: Sampling) -> dict[str, Any]:
+    if isinstance(sampling, TrajectorySampling):
+        return {name: getattr(sampling, name) for name in ("trajectory", "sampled", "matrix", "extent")}
+    return dict(sampling.arrays)
+
+
+def _unpack_sampling(tree: dict[str, Any]) -> Sampling:
+    if "trajectory" in tree:
+        return TrajectorySampling(tree["trajectory"], tree["sampled"], tuple(tree["matrix"]), tree["extent"])
+    height, width = tree["mask"].shape
+    return GridSampling(tree["mask"], (height // 2, width // 2), tree["density"])
+
+
 def _pack_run(run: Run) -> dict[str, Any]:
     arrays = {name: [getattr(frame, name) for frame in run.frames] for name in _FRAME_ARRAYS}
     frames = {
@@ -59,8 +74,7 @@ def _pack_run(run: Run) -> dict[str, Any]:
         "settings": asdict(run.settings),
         "result": _shallow(run.result) | {"validation": validation},
         "place": run.slice_index,
-        "mask": run.sampling.mask,
-        "density": run.sampling.density,
+        **_pack_sampling(run.sampling),
         "cross_fitted": run.cross_fitted and _shallow(run.cross_fitted),
         "trace": _shallow(run.trace),
         "frames": {"index": [frame.index for frame in run.frames], **frames},
@@ -83,9 +97,7 @@ def _unpack_frames(stored: dict[str, Any]) -> tuple[Frame, ...]:
 
 
 def _unpack_run(tree: dict[str, Any], data: ScanData) -> ViewerRun:
-    height, width = tree["mask"].shape
-    sampling = GridSampling(tree["mask"], (height // 2, width // 2), tree["density"])
-    result = _unpack_result(tree["result"])
+    sampling, result = _unpack_sampling(tree), _unpack_result(tree["result"])
     brightness = Brightness.of(result.image if tree["reference"] is None else tree["reference"])
     return ViewerRun(
         **{name: tree[name] for name in _PLAIN_IN_RUN if name in tree},
@@ -176,7 +188,7 @@ def pack(workspace: Workspace) -> dict[str, Any]:
         "volumes": [_pack_volume(work) for work in results.volumes.values()],
         "sweep": results.sweep and _pack_sweep(results.sweep),
         # For other programs to read. They follow from the rest, and are computed again on opening.
-        "in_use": sampling and {"mask": sampling.mask, "density": sampling.density},
+        "in_use": sampling and sampling.arrays,
     }
 
 
@@ -204,7 +216,7 @@ def _upgrade_from_3(scan: Scan, tree: dict[str, Any]) -> None:
         + (tree.get("sweep") or {}).get("runs", [])
     )
     for conditions in (run["conditions"] for run in runs):
-        conditions["repair"] = "not repaired"
+        conditions |= {"repair": "not repaired", "delays": ""}
         conditions["prewhiten"] = conditions.get("prewhiten") or ("not whitened" if has_noise else "")
 
 

@@ -63,7 +63,7 @@ def shown_results(results: Results) -> list[ShownResult]:
             key, result = f"{slot.method} {counts[slot.method]} {output}", ResultId(slot, output)
             if slot.running and (output == "image" or slot.run is None):
                 preview, image = slot.running
-                title = method.title(preview.reference is not None)
+                title = method.title(preview.reference is not None, preview.inputs.is_on_grid)
                 if output == "unbiased":
                     title, image = f"Unbiased {title}", preview.zero_filled
                 shown.append(ShownResult(key, result, f"{title} (running)", image, preview))

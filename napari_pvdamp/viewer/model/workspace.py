@@ -11,7 +11,7 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.viewer.model.display import Display
 from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, Preview, ScanData, ViewerRun
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
@@ -35,7 +35,7 @@ class Workspace:
     optimal_weights: dict[str, float] = field(default_factory=dict)  # per scan and slice, for Shared FISTA
     # These follow from the controls, once their jobs are done.
     loaded: LoadedSlice | None = None
-    sampling: GridSampling | None = None
+    sampling: Sampling | None = None
     preview: Preview | None = None
     results: Results = field(default_factory=Results)
     saved_items: tuple[object, ...] = ()  # what `items_worth_saving` was at the last save
@@ -59,7 +59,13 @@ class Workspace:
 
     @property
     def image_shape(self) -> tuple[int, ...]:
-        return self.scan.kspace.shape[2:] if self.scan else _USUAL_SHAPE
+        return self.scan.image_shape if self.scan else _USUAL_SHAPE
+
+    @property
+    def is_on_grid(self) -> bool:
+        return not (self.scan and self.scan.trajectory is not None) and not (
+            self.draft and self.draft.off_grid
+        )
 
     @property
     def slice_index(self) -> int:
@@ -88,7 +94,7 @@ class Workspace:
         """What took work, and would be lost with the scan. Each key changes when its item does."""
         items: dict[object, str] = {}
         if self.draft and self.draft.painted.any():
-            items[self.draft.label["drawing"]] = "painted mask"
+            items[self.draft.drawing] = "painted mask"
         items |= {slot.run.trace: "kept result" for slot in self.results.slots if slot.kept and slot.run}
         if (sweep := self.results.sweep) and sweep.points:
             items[sweep, len(sweep.points)] = "sweep"
@@ -133,4 +139,4 @@ class Workspace:
             self.optimal_weights[f"{run.inputs.data.scan.name} {run.slice_index}"] = run.result.weight
 
     def runnable(self, method: str) -> bool:
-        return self.reference is not None or METHODS[method].reference != "always"
+        return METHODS[method].can_run(self.reference is not None, self.is_on_grid)

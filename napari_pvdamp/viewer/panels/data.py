@@ -1,13 +1,16 @@
 """Data: the scan, how it was read, and what is done to its coils."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QLineEdit, QSlider, QWidget
 
 from napari_pvdamp import io
+from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.settings import setting
 from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.noise import NOISE_KINDS, Noise
@@ -16,14 +19,17 @@ from napari_pvdamp.viewer.actions import files
 from napari_pvdamp.viewer.actions.volumes import run_volume
 from napari_pvdamp.viewer.model.inputs import Source
 from napari_pvdamp.viewer.model.state import State
-from napari_pvdamp.viewer.panels.base import Fold, Panel, Text, row, set_choices, set_quietly
+from napari_pvdamp.viewer.panels.base import Action, Fold, Panel, Text, row, set_choices, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _OVERRIDES = {
     "variable": "The array that holds the k-space.",
     "axes": "The stored axes in order, such as ky,kx,coil.",
-    "select": "One of several images, such as echo=1.",
+    "select": "One of several images, such as echo=1. echo=all is a series.",
+    "trajectory": "A file, or for spokes that have none: golden or radial.",
+    "matrix": "The size of a radial or spiral scan's image, such as 192 192.",
+    "spokes_per_frame": "Cuts a golden-angle scan into a series.",
 }
 _DOMAINS = {"domain: detect": "", "k-space": "kspace", "coil images": "image"}
 
@@ -63,6 +69,20 @@ class _Coils:
     )
 
 
+def _option(name: str, text: str) -> Any:
+    count = {"matrix": 2, "spokes_per_frame": 1}.get(name)
+    if not text or count is None:
+        return text
+    if not re.fullmatch(r"\d{1,6}" + r"(?:[\s,x×]+\d{1,6})?" * (count - 1), text):
+        raise InputError(f"{name.replace('_', ' ').capitalize()} takes whole numbers, not {text!r}.")
+    numbers = [int(each) for each in re.findall(r"\d+", text)]
+    return numbers[0] if count == 1 else (numbers[0], numbers[-1])
+
+
+def _option_text(value: Any) -> str:
+    return " ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
 class DataPanel(Panel):
     def __init__(self, plugin: PluginWindow) -> None:
         super().__init__(plugin)
@@ -95,11 +115,16 @@ class DataPanel(Panel):
         )
         samples = {title: partial(files.open_sample, controller, key) for key, title in files.SAMPLES.items()}
         self.samples = self.menu_button("Sample", "Built-in scans.", samples)
-        side_files = {
+        side_files: dict[str, Action] = {
             "Coil maps…": partial(self.load_file, "maps"),
             "Noise covariance…": partial(self.load_file, "noise_covariance"),
         }
-        self.load = self.menu_button("Load", "Use coil maps or a noise covariance from a file.", side_files)
+        side_files["Trajectory…"] = lambda: self.choose_input(
+            "Load the trajectory", io.READABLE_SUFFIXES, self._use_trajectory
+        )
+        self.load = self.menu_button(
+            "Load", "Use coil maps, a noise covariance or a trajectory from a file.", side_files
+        )
         self.save = self.button(
             "Save work…",
             "The scan, mask, settings and results in one file.",
@@ -123,11 +148,13 @@ class DataPanel(Panel):
     def _reading_fold(self) -> Fold:
         self.notes = Text()
         self.overrides = {
-            name: QLineEdit(placeholderText=name, toolTip=tip) for name, tip in _OVERRIDES.items()
+            name: QLineEdit(placeholderText=name.replace("_", " "), toolTip=tip)
+            for name, tip in _OVERRIDES.items()
         }
         self.domain = self.combo(_DOMAINS, "Whether the array is k-space or coil images.", lambda _: None)
         self.reread = self.button("Read again", "Read the file with these choices.", self._reread)
-        rows = row(*self.overrides.values()), row(self.domain, self.reread)
+        boxes = [*self.overrides.values()]
+        rows = row(*boxes[:3]), row(*boxes[3:]), row(self.domain, self.reread)
         return self.fold("What was found and assumed", self.notes, *rows)
 
     def _coil_fold(self) -> Fold:
@@ -138,6 +165,11 @@ class DataPanel(Panel):
         tip = "Leave out spikes, and take off a receiver's offset."
         self.repair = self.check_box("Repair", tip, lambda on: self._set_options(repair=on))
         self.coils.layout().addWidget(self.repair, 2, 2, 1, 2)
+        tip = "Correct a radial scan's gradient delays, where the fit shows a gain."
+        self.delays = self.check_box(
+            "Correct delays", tip, lambda on: self._set_options(correct_delays=None if on else False)
+        )
+        self.coils.layout().addWidget(self.delays, 3, 0, 1, 2)
         return self.fold("Coils and noise", self.coils)
 
     def _answer(self, index: int) -> None:
@@ -151,8 +183,13 @@ class DataPanel(Panel):
         earlier = f"{source.options[option]}," if option == "select" and option in source.options else ""
         self.controller.open(source.path, {**source.options, option: earlier + choices[index - 1]})
 
+    def _use_trajectory(self, path: Path) -> None:
+        if (source := self.controller.last_source) is None:
+            raise InputError("Open the file of samples first.")
+        self.controller.open(source.path, {**source.options, "trajectory": str(path)})
+
     def _reread(self) -> None:
-        options = {name: box.text().strip() for name, box in self.overrides.items()}
+        options = {name: _option(name, box.text().strip()) for name, box in self.overrides.items()}
         options["domain"] = _DOMAINS[self.domain.currentText()]
         if source := self.controller.last_source:
             self.controller.open(source.path, {name: value for name, value in options.items() if value})
@@ -204,9 +241,11 @@ class DataPanel(Panel):
         scan, loaded = self.workspace.scan, self.workspace.loaded
         if scan is None:
             return "Open a scan, or choose a sample. Research use only; not for clinical use."
-        _, coils, height, width = scan.kspace.shape
+        coils, (height, width) = scan.kspace.shape[1], scan.image_shape
         facts = [counted(coils, "coil"), f"{height} × {width}"]
-        if loaded:
+        if scan.trajectory is not None:
+            facts.append("non-Cartesian")
+        elif loaded:
             facts.append("undersampled" if loaded.coils.reference is None else "fully sampled")
         if loaded and loaded.coils.sets == 2:
             facts.append("two sets of maps")
@@ -231,8 +270,8 @@ class DataPanel(Panel):
         set_quietly(self.slice, "setMaximum", len(scan.kspace) - 1 if scan else 0)
         set_quietly(self.slice, "setValue", self.workspace.slice_index)
         self._slice_number.setText(str(self.workspace.slice_index))
-        for button in (self.load, self.save):
-            button.setEnabled(scan is not None)
+        self.load.setEnabled(scan is not None or self.controller.last_source is not None)
+        self.save.setEnabled(scan is not None)
 
     def _show_reading(self) -> None:
         source = self.controller.last_source
@@ -244,7 +283,7 @@ class DataPanel(Panel):
         if source is not self._source_in_fields:
             self._source_in_fields, options = source, source.options if source else {}
             for name, box in self.overrides.items():
-                box.setText(options.get(name, ""))
+                box.setText(_option_text(options.get(name, "")))
             set_quietly(self.domain, "setCurrentIndex", [*_DOMAINS.values()].index(options.get("domain", "")))
         for control in (self.reread, self.domain, *self.overrides.values()):
             control.setEnabled(source is not None)
@@ -260,6 +299,9 @@ class DataPanel(Panel):
         if workspace.loaded:
             set_quietly(self.prewhiten, "setChecked", WHITENED in workspace.loaded.coils.notes)
         set_quietly(self.repair, "setChecked", workspace.coil_options.repair)
+        set_quietly(self.delays, "setChecked", workspace.coil_options.correct_delays is not False)
+        self.repair.setEnabled(scan is not None and scan.trajectory is None)
+        self.delays.setEnabled(scan is not None and scan.trajectory is not None)
 
     def refresh(self) -> None:
         self._show_scan()

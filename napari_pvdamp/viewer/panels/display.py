@@ -93,7 +93,7 @@ class DisplayBar(Panel):
     def _profile(self) -> None:
         display, scan = self.workspace.display, self.workspace.scan
         assert scan is not None
-        height, width = scan.kspace.shape[2:]
+        height, width = scan.image_shape
         display.profiling, display.windowing = self.profile.isChecked(), False
         display.profile = [[height // 2, 0], [height // 2, width - 1]] if display.profiling else None
         if display.profiling and display.view in ("sampling", "state", "coils"):

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
 from napari_pvdamp.analysis.state_evolution import why_no_aliasing
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.table import METHODS, NEEDS_GRID
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import DEFAULT_METHODS
 from napari_pvdamp.viewer.panels.base import Panel, Text, row, set_quietly
@@ -50,10 +50,14 @@ class ReconstructPanel(Panel):
         self.controller.run_if_live()
 
     def refresh(self) -> None:
-        has_reference = self.workspace.reference is not None
+        has_reference, is_on_grid = self.workspace.reference is not None, self.workspace.is_on_grid
         for key, box in self.methods.items():
-            set_quietly(box, "setChecked", key in self.workspace.methods)
-            box.setText("Refined" if key == "refined" else METHODS[key].title(has_reference))
+            set_quietly(
+                box, "setChecked", key in self.workspace.methods and METHODS[key].can_run(True, is_on_grid)
+            )
+            box.setText("Refined" if key == "refined" else METHODS[key].title(has_reference, is_on_grid))
+            box.setEnabled(is_on_grid or not METHODS[key].needs_grid)
+            box.setToolTip(METHODS[key].summary if box.isEnabled() else NEEDS_GRID)
         for form in (self.common, self.rare):
             form.show_values(self.workspace.settings_for(Settings.method))
 
@@ -117,7 +121,8 @@ class RunBar(Panel):
             return VIEWS[view].when_empty
         is_under_the_table = run.reference is None and not run.validator
         reason = "" if is_under_the_table else why_no_aliasing(run)
-        return f"{reason} Select P-VDAMP to see its τ.".lstrip()
+        remedy = "Select P-VDAMP to see its τ." if run.is_on_grid else "There is no τ off the grid."
+        return f"{reason} {remedy}".lstrip()
 
     def _next_run(self) -> str:
         """Results never change with the controls, so this is where the two are told apart."""

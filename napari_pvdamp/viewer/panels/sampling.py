@@ -11,6 +11,8 @@ from qtpy.QtWidgets import QInputDialog, QSpinBox, QWidget
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.checks import counted
+from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.viewer.actions import files
 from napari_pvdamp.viewer.layer_metadata import KEY
@@ -29,6 +31,7 @@ _TOOLS = {
 }
 
 
+_OFF_GRID = "Drawing, masks and P-VDAMP need a Cartesian grid."
 _NOT_GENERATED = "This mask was not generated here. Set the acceleration to generate one."
 
 
@@ -40,7 +43,10 @@ def _small_spin_box(least: int, most: int, tip: str, on_change: Callable[[int], 
     return box
 
 
-def _facts(draft: MaskDraft, sampling: GridSampling) -> str:
+def _facts(draft: MaskDraft, sampling: Sampling) -> str:
+    if not isinstance(sampling, GridSampling):
+        shots, samples, _ = sampling.arrays["trajectory"].shape
+        return f"{counted(shots, 'shot')} of {samples} samples, R {sampling.acceleration:.2f}"
     if draft.is_generated:
         text = f"R asked {draft.settings.acceleration:g}, achieved {sampling.acceleration:.2f}"
     else:
@@ -110,12 +116,38 @@ class SamplingPanel(Panel):
         workspace, settings = self.workspace, self.workspace.mask_settings
         draft, loaded = workspace.draft, workspace.loaded
         is_generated = draft is None or draft.is_generated or settings != draft.settings
-        if not is_generated and draft and loaded and (taken := (draft.mask & loaded.acquired.region).sum()):
+        if not is_generated and not workspace.is_on_grid and workspace.sampling:
+            settings = replace(settings, acceleration=round(workspace.sampling.acceleration, 2))
+        elif (
+            not is_generated
+            and workspace.is_on_grid
+            and draft
+            and loaded
+            and (taken := (draft.mask & loaded.acquired.region).sum())
+        ):
             settings = replace(settings, acceleration=round(loaded.acquired.region.sum() / taken, 2))
         for form in (self.common, self.rare):
             form.show_values(settings)
         self.rare.setVisible(is_generated)
-        self.not_generated.set_text("" if is_generated else _NOT_GENERATED)
+        self.not_generated.set_text("" if is_generated or not workspace.is_on_grid else _NOT_GENERATED)
+
+    def _enable_controls(self) -> None:
+        draft, scan, is_on_grid = self.workspace.draft, self.workspace.scan, self.workspace.is_on_grid
+        for widget in self.body:
+            widget.setEnabled(draft is not None and scan is not None and scan.trajectory is None)
+        of_a_mask = [self.rare.controls[name].native for name in ("calibration", "profile", "steepness")]
+        for widget in (
+            *self.tools.values(),
+            self.probability,
+            self.shapes,
+            self.file,
+            self.keep,
+            self.brush,
+            *of_a_mask,
+        ):
+            widget.setEnabled(is_on_grid)
+        self.undo.setEnabled(is_on_grid and self.plugin.drawing.can_undo)
+        self.clear.setEnabled(bool(is_on_grid and draft and draft.painted.any()))
 
     def _keep(self, on: bool) -> None:
         if self.workspace.draft:
@@ -166,8 +198,7 @@ class SamplingPanel(Panel):
     def refresh(self) -> None:
         workspace, drawing = self.workspace, self.plugin.drawing
         draft, sampling, preview = workspace.draft, workspace.sampling, workspace.preview
-        for widget in self.body:
-            widget.setEnabled(draft is not None)
+        self._enable_controls()
         self._show_settings()
         for tool, button in self.tools.items():
             button.setChecked(tool == drawing.tool)
@@ -175,13 +206,13 @@ class SamplingPanel(Panel):
         set_quietly(self.probability, "setValue", drawing.probability)
         set_quietly(self.brush, "setValue", drawing.brush)
         set_quietly(self.keep, "setChecked", bool(draft and draft.keep_acceleration))
-        self.undo.setEnabled(drawing.can_undo)
-        self.clear.setEnabled(bool(draft and draft.painted.any()))
         if draft and sampling:
             self.facts.set_text(_facts(draft, sampling))
         elif not self.controller.busy:
             self.facts.set_text("")
-        if preview or not self.controller.busy:
+        if not workspace.is_on_grid:
+            self.warnings.set_text(_OFF_GRID)
+        elif preview or not self.controller.busy:
             run, faults = self.results.selected_run, preview.sampling.faults if preview else []
             under_the_table = run.result.warnings if run else ()
             texts = (fault.text for fault in faults if fault.text not in under_the_table)

@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.viewer.canvas import paint_codes
 from napari_pvdamp.viewer.canvas.cells import PARTS, Cell, Columns, Scale, part_scale, picture
-from napari_pvdamp.viewer.model.inputs import Preview
+from napari_pvdamp.viewer.model.inputs import Inputs, Preview
 from napari_pvdamp.viewer.model.results import Results, best_method
 from napari_pvdamp.viewer.model.shown import shown_results
 from napari_pvdamp.viewer.model.workspace import Workspace
@@ -19,7 +20,8 @@ _COIL_WHITE = 0.6  # of the combined image's, since no one coil sees all of the 
 
 def _zero_filled(preview: Preview, part: str) -> Cell:
     image, brightness = preview.zero_filled, preview.inputs.brightness
-    return picture("preview", "Zero-filled preview", image, part, brightness, **origin_of(preview))
+    name = "Zero-filled preview" if preview.inputs.is_on_grid else "Gridding preview"
+    return picture("preview", name, image, part, brightness, **origin_of(preview))
 
 
 def before_any_result(workspace: Workspace) -> Columns:
@@ -46,15 +48,13 @@ def _live_result(results: Results, preview: Preview) -> list[Cell]:
     return cells
 
 
-def sampling(workspace: Workspace) -> Columns:
-    inputs, used, preview = workspace.inputs, workspace.sampling, workspace.preview
-    if inputs is None or workspace.loaded is None:
-        return []
+def _mask_cells(inputs: Inputs, used: Sampling | None) -> list[Cell]:
+    assert inputs.loaded is not None
     draft, acceleration = inputs.draft, used.acceleration if used else None
-    density = used.density if used else draft.density
-    mask = used.mask if used else draft.mask & workspace.loaded.acquired.mask
+    density = used.arrays["density"] if used else draft.density
+    mask = used.picture if used else draft.mask & inputs.loaded.acquired.mask
     painted = partial(Cell, sources=(draft, used), domain="k-space", caption=inputs.describe(acceleration))
-    cells = [
+    return [
         painted(
             "density", "Density", make=partial(paint_codes.encode_density, draft, density), values=density
         ),
@@ -66,6 +66,29 @@ def sampling(workspace: Workspace) -> Columns:
             score=f"R = {acceleration:.2f}" if acceleration else "",
         ),
     ]
+
+
+def _trajectory_cell(inputs: Inputs, used: Sampling) -> Cell:
+    return Cell(
+        "trajectory",
+        "Trajectory",
+        (used,),
+        lambda: used.picture.astype(np.float32),
+        Scale("", (0.0, 1.0)),
+        "k-space",
+        score=f"R = {used.acceleration:.2f}",
+        caption=inputs.describe(used.acceleration),
+    )
+
+
+def sampling(workspace: Workspace) -> Columns:
+    inputs, used, preview = workspace.inputs, workspace.sampling, workspace.preview
+    if inputs is None:
+        return []
+    if inputs.is_on_grid:
+        cells = _mask_cells(inputs, used)
+    else:
+        cells = [_trajectory_cell(inputs, used)] if used else []
     if preview:
         scale = Scale("log₁₀ |k| / peak", (-4.0, 0.0), "magma")
         kspace = Cell(
@@ -92,7 +115,7 @@ def coils(workspace: Workspace) -> Columns:
         return [Cell(key, name, (loaded, PARTS[part]), make, scale, "mosaic", caption=inputs.describe(None))]
 
     scale = part_scale(part, _COIL_WHITE * loaded.brightness.white, "coil")
-    images = partial(loaded.acquired.coil_images, loaded.coils.kspace)
+    images = partial(loaded.coils.acquired.coil_images, loaded.coils.kspace)
     columns = [tiled("coil images", "Coil images", images, scale)]
     names = ["Coil maps"] if loaded.coils.sets == 1 else ["Coil maps, first set", "Coil maps, second set"]
     for number, name in enumerate(names):

@@ -58,9 +58,7 @@ def error_cells(results: Results, shown: ShownResult) -> list[Cell]:
 def reference_column(
     made: Preview | ViewerRun, name: str, part: str, brightness: Brightness, whose: str = ""
 ) -> list[Cell]:
-    """The reference over the samples that were taken of it; empty if there is none."""
-    if made.reference is None:
-        return []
+    """The reference over the samples that were taken of it. With none, it is empty but for a trajectory."""
     mask = made.sampling.picture
     samples = Cell(
         "samples",
@@ -74,6 +72,8 @@ def reference_column(
         values=mask,
         **origin_of(made),
     )
+    if made.reference is None:
+        return [] if made.inputs.is_on_grid else [samples]
     return [picture(REFERENCE, name, made.reference, part, brightness, **origin_of(made)), samples]
 
 
@@ -117,7 +117,8 @@ def pair(results: Results) -> list[Cell]:
     second = by_id.get(results.second)
     if results.second != REFERENCE and (second is None or second is first):
         second = default_comparison(first, shown)
-    others = [image_cell(results, second)] if second else _selected_reference(results, shown)[:1]
+    reference = (cell for cell in _selected_reference(results, shown) if cell.key == REFERENCE)
+    others = [image_cell(results, second)] if second else reference
     return [image_cell(results, first), *others]
 
 

@@ -178,5 +178,5 @@ def test_radial_spokes_are_refused(tmp_path):
     spokes = np.tensordot(np.exp(-2j * np.pi * phases), coil_last(to_image(KSPACE)), 2)
     with pytest.raises(InputError, match="non-Cartesian"):
         io.load(files.write_cfl(tmp_path / "k.cfl", spokes.swapaxes(0, 1)[None]))
-    with pytest.raises(InputError, match="non-Cartesian"):
+    with pytest.raises(InputError, match="trajectory"):
         io.load(files.write_npz(tmp_path / "k.npz", kspace=KSPACE, traj=np.ones((48, 40, 2))))

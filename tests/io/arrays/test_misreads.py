@@ -9,7 +9,7 @@ from scan_files import assert_same, coil_last, has_note
 from truth import folded, magnitude_nmse, root_sum_of_squares
 
 from napari_pvdamp import io, samples
-from napari_pvdamp.errors import AmbiguousInputError, InputError
+from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.mri.fourier import to_image, to_kspace
 
 STACK = files.slice_stack(3, 6)
@@ -147,8 +147,8 @@ def test_a_trajectory_of_any_name_is_known(tmp_path, turns, store):
     course = radius * np.exp(
         1j * (4 * np.pi * turns * radius + np.linspace(0, 2 * np.pi, 12, endpoint=False))
     )
-    with pytest.raises(InputError, match="non-Cartesian"):
-        io.load(files.write_mat(tmp_path / "k.mat", data=files.white_noise((200, 12, 4)), **store(course)))
+    scan = io.load(files.write_mat(tmp_path / "k.mat", data=files.white_noise((200, 12, 4)), **store(course)))
+    assert scan.trajectory.shape == (12, 200, 2)
 
 
 def test_a_cartesian_grid_a_window_or_an_image_is_no_trajectory(tmp_path):

@@ -56,17 +56,17 @@ def test_cartesian_trajectories_place_the_lines_whatever_the_header_calls_them(l
     assert not scan.warnings
 
 
-def test_spokes_are_refused_with_or_without_their_trajectory(load_mrd):
+def test_spokes_are_never_taken_for_lines(load_mrd):
     angles, radius = np.linspace(0, np.pi, 48, endpoint=False), np.linspace(-0.25, 0.25, 32, endpoint=False)
     courses = np.stack([np.outer(np.cos(angles), radius), np.outer(np.sin(angles), radius)], axis=-1)
     y, x = np.mgrid[-24:24, -16:16]
     spokes = np.tensordot(
         to_image(KSPACE), np.exp(-2j * np.pi * np.stack([x, y], -1) @ courses.reshape(-1, 2).T), 2
     )
-    for given in (courses, [None] * 48):
-        rows = [acquisition(spokes.reshape(4, 48, 32)[:, n], n, trajectory=given[n]) for n in range(48)]
-        with pytest.raises(InputError, match="non-Cartesian"):
-            load_mrd(rows, XML)
+    spokes = spokes.reshape(4, 48, 32)
+    assert load_mrd([acquisition(spokes[:, n], n, trajectory=courses[n]) for n in range(48)], XML).matrix
+    with pytest.raises(InputError, match="non-Cartesian"):
+        load_mrd(acquisitions(spokes), XML)
 
 
 def test_epi_is_read_with_a_warning(load_mrd):

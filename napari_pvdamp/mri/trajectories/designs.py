@@ -1,0 +1,50 @@
+"""Radial and spiral trajectories."""
+
+import numpy as np
+
+from napari_pvdamp.mri.checks import checked_shape, real_number, whole_number
+
+GOLDEN_ANGLE = np.pi * (np.sqrt(5) - 1) / 2  # 111.246... degrees; a rounded one drifts
+READOUT_OVERSAMPLING = 2  # as on a scanner
+_DENSE_RADIUS = 0.1  # of a spiral's reach, within which it keeps to the Nyquist rate, for the coil maps' sake
+
+
+def spokes_at(angles: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """An angle of 0 runs along kx."""
+    return (np.c_[np.sin(angles), np.cos(angles)][:, None] * radii[:, None]).astype(np.float32)
+
+
+def radial_trajectory(shape: tuple[int, int], spokes: int, golden: bool = True) -> np.ndarray:
+    """(spoke, sample, 2) as (ky, kx), in cycles per field of view, oversampled twofold along each spoke.
+
+    Each spoke is a golden angle on from the last, or else they are spread evenly over a half turn.
+    """
+    shape, count = checked_shape(shape), whole_number(spokes, "The number of spokes", 1)
+    samples = READOUT_OVERSAMPLING * max(shape)
+    angles = np.arange(count) * (GOLDEN_ANGLE if golden else np.pi / count)
+    return spokes_at(angles, np.arange(samples) / samples - 0.5) * np.array(shape, np.float32)
+
+
+def spiral_trajectory(shape: tuple[int, int], interleaves: int, acceleration: float = 1) -> np.ndarray:
+    """(interleaf, sample, 2) as (ky, kx), in cycles per field of view, from the centre outwards.
+
+    The turns lie one cycle apart at the centre, and farther out widen to give that acceleration overall.
+    """
+    shape, count = checked_shape(shape), whole_number(interleaves, "The number of interleaves", 1)
+    acceleration, reach = real_number(acceleration, "The acceleration", 1), max(shape) / 2
+    radii = np.linspace(0, reach, 64 * max(shape))
+    widening = np.maximum(radii / reach - _DENSE_RADIUS, 0)
+    rates = np.r_[0, np.geomspace(1e-2, 1e4, 200)]
+    reached = [radii.sum() / (radii / (1 + rate * widening)).sum() for rate in rates]
+    gaps = 1 + np.interp(acceleration, reached, rates) * widening
+    angles = np.cumsum(2 * np.pi * radii[1] / (count * gaps))
+    lengths = np.r_[0, np.abs(np.diff(radii * np.exp(1j * angles))).cumsum()]
+    even = np.arange(0, lengths[-1], 1 / READOUT_OVERSAMPLING)
+    first = np.interp(even, lengths, radii) * np.exp(1j * np.interp(even, lengths, angles))
+    points = np.outer(np.exp(2j * np.pi * np.arange(count) / count), first)
+    return (np.stack([points.imag, points.real], axis=-1) * np.array(shape) / max(shape)).astype(np.float32)
+
+
+def turned(trajectory: np.ndarray, shape: tuple[int, int], angle: float) -> np.ndarray:
+    rotation = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    return (trajectory / shape @ rotation * shape).astype(np.float32)

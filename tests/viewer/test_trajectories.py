@@ -1,0 +1,64 @@
+"""Radial and spiral sampling in the window."""
+
+import numpy as np
+import pytest
+from qtpy.QtWidgets import QApplication
+from truth import SAMPLE_DATA, relative_error
+from window import FISTA
+
+import napari_pvdamp as pv
+
+
+def copied_image(window):
+    window.choose(window.dock.results.export, "Copy as Python")
+    exec(QApplication.clipboard().text(), names := {})
+    return names["image"]
+
+
+def saved_and_reopened(window, folder):
+    window.next_answer = folder / "work.h5"
+    window.click(window.dock.data.save)
+    window.open(folder / "work.h5")
+
+
+@pytest.fixture(autouse=True)
+def cache(monkeypatch, tmp_path):
+    monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path)
+
+
+def test_a_full_scan_is_resampled_beside_its_mask(window, tmp_path):
+    window.set(max_iterations=20)
+    window.run()
+    window.select(FISTA)
+    window.click(window.dock.results.keep)
+    window.set(pattern="radial")
+    window.view("sampling")
+    assert window.shown[0] == "Trajectory" and not window.dock.sampling.tools["mask", "paint"].isEnabled()
+    assert not (box := window.dock.reconstruct.methods["pvdamp"]).isEnabled() and "grid" in box.toolTip()
+    window.run()
+    window.select(name := next(name for name in window.table() if "radial" in name))
+    run = window.results.selected_run
+    assert "radial" in window.placed("Samples").cell.caption and 4 < run.acceleration < 6.5
+    assert relative_error(copied_image(window), run.result.image) < 1e-3
+    table = window.table()
+    saved_and_reopened(window, tmp_path)
+    assert window.table() == table and window.workspace.draft.off_grid
+    np.testing.assert_array_equal(window.layers["Samples"].data, run.sampling.picture)
+    window.set(pattern="Bernoulli")
+    assert box.isEnabled() and box.isChecked() and name in window.table()
+
+
+def test_a_radial_file_runs_and_is_saved_with_its_trajectory(window, tmp_path):
+    window.open(path := SAMPLE_DATA / "simulated_radial.npz")
+    window.workspace.methods = ("zero-filled", "pvdamp", "refined")
+    window.run()
+    assert [*window.table()] == ["Gridding", "P-VDAMP refined"] and "Skipped P-VDAMP" in window.status
+    assert "Samples" in window.shown and not window.dock.sampling.common.isEnabled()
+    image = window.results.selected_run.result.image
+    assert relative_error(image, pv.reconstruct(pv.load(path)).image) < 1e-4
+    saved_and_reopened(window, tmp_path)
+    np.testing.assert_array_equal(pv.load(tmp_path / "work.h5").trajectory, pv.load(path).trajectory)
+    assert relative_error(copied_image(window), image) < 1e-3
+    for view in ("State", "Coils", "Wipe"):
+        window.choose(window.dock.display.more, view) if view != "State" else window.view("state")
+        assert "unexpectedly" not in window.status
