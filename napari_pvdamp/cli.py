@@ -137,6 +137,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     for name in ("mask", "density", "maps", "noise-covariance"):
         recon.add_argument(f"--{name}", metavar="F", help="a file, or FILE:VARIABLE")
+    recon.add_argument(
+        "--mask-per-frame", action="store_true", help="draw another mask for each frame of a series"
+    )
+    recon.add_argument(
+        "--joint",
+        action=argparse.BooleanOptionalAction,
+        help="solve a series' frames together (the default); --joint also takes a file's slices for frames",
+    )
     recon.add_argument("--crop", action="store_true", help="cut the image to the header's field of view")
     recon.add_argument("--snr", type=float, metavar="DB", help="add simulated noise")
     recon.add_argument("--noise", choices=NOISE_KINDS, default="white", help="its covariance between coils")

@@ -28,6 +28,9 @@ contributions:
     - id: napari-pvdamp.radial
       title: Open the radial sample
       python_name: napari_pvdamp.viewer.contributions:radial
+    - id: napari-pvdamp.series
+      title: Open the series sample
+      python_name: napari_pvdamp.viewer.contributions:series
     - id: napari-pvdamp.brain
       title: Download the paper's brain
       python_name: napari_pvdamp.viewer.contributions:brain
@@ -58,6 +61,9 @@ contributions:
     - command: napari-pvdamp.radial
       key: radial
       display_name: Radial head (simulated)
+    - command: napari-pvdamp.series
+      key: series
+      display_name: Series (simulated motion and uptake)
     - command: napari-pvdamp.brain
       key: brain
       display_name: The paper's brain (4 MB download)

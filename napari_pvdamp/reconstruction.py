@@ -11,6 +11,7 @@ import numpy as np
 from napari_pvdamp.analysis.metrics import score
 from napari_pvdamp.errors import InputError, ModelWarning
 from napari_pvdamp.io import Scan
+from napari_pvdamp.io.series import as_frames
 from napari_pvdamp.methods.settings import Settings, UserDenoiser
 from napari_pvdamp.methods.table import method_named
 from napari_pvdamp.mri.acquisition import gives_reference, sampled_points
@@ -27,7 +28,7 @@ from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.trajectories.checks import checked_matrix, checked_trajectory
 from napari_pvdamp.mri.trajectories.nufft import sampled_along
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
-from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.plan import Plan, is_joint
 from napari_pvdamp.pipeline.result import Result, arrays_of, as_series, with_arrays
 from napari_pvdamp.pipeline.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.volume import Volume
@@ -93,6 +94,13 @@ def _with_trajectory(scan: Scan, trajectory: Any, shape: Any) -> Scan:
     return replace(scan, trajectory=trajectory, matrix=checked_matrix(shape, trajectory))
 
 
+def _checked_masks(mask: Any, scan: Scan) -> np.ndarray:
+    """A series may have one for each frame."""
+    if scan.origin.series > 1 and np.shape(mask) == (scan.origin.series, *scan.image_shape):
+        return np.stack([checked_mask(each, scan.image_shape) for each in mask])
+    return checked_mask(mask, scan.image_shape)
+
+
 def resample(scan: Scan | np.ndarray, trajectory: np.ndarray) -> Scan:
     """A fully sampled Cartesian scan, as if it had been acquired along a (shot, sample, 2) trajectory.
 
@@ -140,6 +148,7 @@ def reconstruct(
     trajectory: np.ndarray | None = None,
     shape: tuple[int, int] | None = None,
     correct_delays: bool | None = None,
+    joint: bool | None = None,
 ) -> Result:
     """Reconstruct a `Scan`, a (coil, ky, kx) array or a (slice, coil, ky, kx) array.
 
@@ -155,6 +164,7 @@ def reconstruct(
         named, damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight
     )
     scan = _with_trajectory(as_scan(kspace), trajectory, shape)
+    scan = as_frames(scan) if joint else scan
     (slices, coils), plane = scan.kspace.shape[:2], scan.image_shape
     if workers is not None:
         whole_number(workers, "The number of workers", 1)
@@ -173,7 +183,7 @@ def reconstruct(
             raise InputError("The reference is all zeros. Give the true image, or none.")
     if mask is None and scan.mask is not None:
         mask, density = scan.mask, scan.density if density is None else density
-    mask = None if mask is None else checked_mask(mask, plane)
+    mask = None if mask is None else _checked_masks(mask, scan)
     density = None if density is None else checked_density(density, plane)
     plan = Plan(
         scan,
@@ -184,6 +194,7 @@ def reconstruct(
         reference,
         any_method=method is None,
         validate=bool(validate),
+        joint=is_joint(scan, joint, bool(validate)),
     )
 
     if slices == 1 and (isinstance(kspace, Scan) or np.ndim(kspace) == 3):

@@ -11,7 +11,8 @@ import scipy
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan
-from napari_pvdamp.mri.fourier import to_kspace
+from napari_pvdamp.io.series import as_frames
+from napari_pvdamp.mri.fourier import to_image, to_kspace
 from napari_pvdamp.mri.noise import add_noise
 from napari_pvdamp.mri.trajectories.centre_fit import spoke_directions
 from napari_pvdamp.mri.trajectories.designs import radial_trajectory
@@ -66,6 +67,24 @@ def radial(side: int = 160, coils: int = 6, spokes: int = 34) -> Scan:
     return Scan(
         kspace[None], [note], name="radial sample", format="simulated", trajectory=stated, matrix=(side, side)
     )
+
+
+def series(side: int = 96, coils: int = 4, frames: int = 12) -> Scan:
+    """The head, in which a round chamber beats and a small lesion takes up contrast."""
+    anatomy = np.abs(to_image(head(side, 1).kspace[0, 0]))
+    y, x = np.mgrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
+    time = np.arange(frames)[:, None, None] / frames
+
+    def disc(centre_y: float, centre_x: float, radius: np.ndarray | float) -> np.ndarray:
+        return np.clip((radius - np.hypot(y - centre_y, x - centre_x)) * side / 2 + 0.5, 0, 1)
+
+    images = anatomy * (1 - 0.7 * disc(-0.15, -0.1, 0.14 + 0.05 * np.cos(2 * np.pi * time)))
+    images += 0.5 * disc(-0.35, 0.2, 0.05) * np.exp(-(((time - 0.4) / 0.15) ** 2))
+    kspace = simulated_kspace(images, coils)
+    noisy, _ = add_noise(kspace.reshape(1, -1, side), 35)  # one noise level for all frames
+    note = "The head sample as a simulated series, with a beating chamber and a lesion that brightens."
+    scan = Scan(noisy.reshape(kspace.shape), [note], name="series sample", format="simulated")
+    return as_frames(scan)
 
 
 def vessel_tree(shape: tuple[int, int, int], seed: int = 0) -> np.ndarray:

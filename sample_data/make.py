@@ -9,7 +9,7 @@ from skimage.data import shepp_logan_phantom
 from skimage.transform import resize
 
 import napari_pvdamp as pv
-from napari_pvdamp.samples import radial, simulated_kspace, vessels
+from napari_pvdamp.samples import radial, series, simulated_kspace, vessels
 
 
 def main(folder: Path) -> None:
@@ -23,6 +23,7 @@ def main(folder: Path) -> None:
     np.save(folder / "simulated_vessels.npy", vessels((6, 48, 48), coils=3).kspace)
     spokes = radial(64, coils=4, spokes=26)
     np.savez(folder / "simulated_radial.npz", kspace=spokes.kspace[0], trajectory=spokes.trajectory)
+    np.save(folder / "simulated_series.npy", series(48, coils=3, frames=6).kspace)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ from napari_pvdamp.methods.table import method_named
 from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.wavelets import WaveletTransform, wavelet_transform
+from napari_pvdamp.pipeline.prediction.validation import validate
 from napari_pvdamp.pipeline.result import Result, build_result
-from napari_pvdamp.pipeline.validation import validate
 from napari_pvdamp.pipeline.warm_up import warm_up
 from napari_pvdamp.progress import Progress
 

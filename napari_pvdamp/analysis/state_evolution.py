@@ -12,7 +12,7 @@ from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.wavelets import WaveletTransform
-from napari_pvdamp.pipeline.validation import NO_PREDICTION
+from napari_pvdamp.pipeline.prediction.validation import NO_PREDICTION
 
 HISTOGRAM_EDGES = np.linspace(-4, 4, 81)
 _QUANTILES = scipy.special.ndtr(np.linspace(-3.7, 3.7, 75))

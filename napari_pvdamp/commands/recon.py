@@ -17,7 +17,7 @@ from napari_pvdamp.commands.common import (
 from napari_pvdamp.commands.solving import settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.options import file_and_variable
-from napari_pvdamp.io.series import slices_per_image, take_slices
+from napari_pvdamp.io.series import as_frames, slices_per_image, take_slices
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
@@ -25,7 +25,7 @@ from napari_pvdamp.mri.faults.spikes import without_spikes
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.density import bernoulli_mask, central_window, variable_density
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
-from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.plan import Plan, is_joint
 from napari_pvdamp.pipeline.result import Result, arrays_of, as_series
 from napari_pvdamp.pipeline.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.slices import split_readout
@@ -53,6 +53,12 @@ def _a_readable_slice(scan: io.Scan, first: int) -> np.ndarray:
     return scan.kspace[first]
 
 
+def _drawn_mask(arguments: Namespace, scan: io.Scan, density: np.ndarray) -> np.ndarray:
+    if not arguments.mask_per_frame or scan.origin.series == 1:
+        return bernoulli_mask(density, arguments.seed)
+    return np.stack([bernoulli_mask(density, arguments.seed + frame) for frame in range(scan.origin.series)])
+
+
 def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
     kspace = _a_readable_slice(scan, chosen_slice(arguments, scan))
     mask, density = scan.mask, scan.density if scan.mask is not None or arguments.density else None
@@ -69,9 +75,9 @@ def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
             centre=centre,
             region=acquired_region(sampled_points(kspace)),
         )
-        mask = bernoulli_mask(density, arguments.seed)
+        mask = _drawn_mask(arguments, scan, density)
     elif mask is None and density is not None and gives_reference(sampled_points(kspace)):
-        mask = bernoulli_mask(density, arguments.seed)
+        mask = _drawn_mask(arguments, scan, density)
     noise = None if arguments.snr is None else Noise(arguments.snr, arguments.noise, arguments.seed)
     return Plan(
         scan,
@@ -82,6 +88,7 @@ def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
         noise=noise,
         any_method=arguments.method is None,
         validate=arguments.validate,
+        joint=is_joint(scan, arguments.joint, arguments.validate),
     )
 
 
@@ -128,7 +135,7 @@ def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, fold
     finally:
         checkpoints.discard_if_empty()
     if checkpoints.resumed:
-        print(f"Resumed: {len(checkpoints.resumed)} of {len(volume.done)} slices were already done.")
+        print(f"Resumed: {len(checkpoints.resumed)} of {plan.task_count} slices were already done.")
     return volume
 
 
@@ -173,7 +180,7 @@ def _read(arguments: Namespace) -> io.Scan:
     io.check_output(arguments.output, [arguments.file, *others])
     scan = _with_side_files(arguments, io.load(arguments.file, **reading_options(arguments)))
     io.check_output(arguments.output, [scan.path or arguments.file])
-    return scan
+    return as_frames(scan) if arguments.joint else scan
 
 
 def run(arguments: Namespace) -> int:

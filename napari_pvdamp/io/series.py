@@ -53,6 +53,15 @@ def slices_per_image(scan: Scan) -> int:
     return len(scan.kspace) // scan.origin.series
 
 
+def as_frames(scan: Scan) -> Scan:
+    """A scan that is no series yet, with its slices taken for frames."""
+    return (
+        scan
+        if scan.origin.series > 1
+        else scan.with_origin(series=len(scan.kspace), series_name="frame" if len(scan.kspace) > 1 else None)
+    )
+
+
 def take_slices(scan: Scan, indices: Sequence[int], series: int) -> Scan:
     """These slices, in memory, as so many images of a series."""
 

@@ -51,6 +51,10 @@ class HeldOut:
             chosen = np.arange((min(number, _ONE_IN) - 1) // 2, number, _ONE_IN)
         return cls(problem, np.isin(sampling.units, chosen), 1 / _ONE_IN)
 
+    def within(self, part: Problem, held: np.ndarray) -> "HeldOut":
+        """Those of them that lie in a part of the problem."""
+        return HeldOut(part, held, self._share)
+
     @cached_property
     def rest(self) -> Problem:
         """The same problem, in the same units, without them."""

@@ -59,8 +59,9 @@ class Problem:
         if self.reference is None or self.reference.shape != self.shape:
             return None
         gain = 1 if self.coils.gain is None else np.where(self.coils.gain > 0, self.coils.gain, np.inf)
+        reference = self.reference if self.coils.phase is None else self.reference * self.coils.phase.conj()
         split = shares(self.coils.images if self.coils.sets > 1 else self.zero_filled)
-        return (split * (self.reference / self.scale / gain)).astype(np.complex64)
+        return (split * (reference / self.scale / gain)).astype(np.complex64)
 
     @cached_property
     def _object(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.progress import relay
 
 _START_ITERATIONS = 12  # of P-VDAMP; more end at the same image
-_START_SHARE, _TUNING_SHARE = 0.25, 0.75  # of an iteration limit, by which each must end
+_START_SHARE, TUNING_SHARE = 0.25, 0.75  # of an iteration limit, by which each must end
 _LEAST_FINAL_STEPS = 16  # to take in the held-out samples
 _FINAL_STEPS_PER_SQUARED_STAGE = 0.25
 # At a known strength there is nothing to compare on the way, and a shorter way ends at the same image.
@@ -35,7 +35,7 @@ def _start(
 
 
 def _at_known_strength(
-    problem: Problem, settings: Settings, strength: float, stages: int, final_steps: int
+    problem: Problem, settings: Settings, strength: float, stages: int, last_steps: int
 ) -> Steps:
     descent, _ = yield from _start(
         problem, problem, replace(settings, max_iterations=_QUICK_START_ITERATIONS)
@@ -43,11 +43,11 @@ def _at_known_strength(
     for stage in range(stages):
         count = stage_steps(stage, problem.sampling.breaks_model) - _QUICK_STEPS_SAVED
         yield from descent.advance(count, strength / STAGE_RATIO ** (stages - stage), None)
-    yield from descent.advance(final_steps, strength, None)
+    yield from descent.advance(last_steps, strength, None)
     return Outcome(descent.iterate, descent.steps)
 
 
-def _final_steps(stages: int) -> int:
+def final_steps(stages: int) -> int:
     """A problem that needed many stages is ill-conditioned, and slow to take in the held-out samples too."""
     return max(_LEAST_FINAL_STEPS, int(_FINAL_STEPS_PER_SQUARED_STAGE * stages**2))
 
@@ -59,17 +59,17 @@ def refined(problem: Problem, settings: Settings) -> Steps:
     limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
     start = replace(settings, max_iterations=min(_START_ITERATIONS, math.ceil(_START_SHARE * limit)))
     search, start_note = yield from _start(problem, held.rest, start)
-    image, strength, stages = yield from search.tune(held, int(_TUNING_SHARE * limit))
+    image, strength, stages = yield from search.tune(held, int(TUNING_SHARE * limit))
 
-    final_steps = min(_final_steps(stages), limit - search.steps)
+    steps = min(final_steps(stages), limit - search.steps)
     final = Descent(problem, local_shrinkage_prior, image, search.steps)
-    yield from final.advance(final_steps, strength, None)
-    note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {final_steps} final steps."
+    yield from final.advance(steps, strength, None)
+    note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
     rerun = partial(
         _at_known_strength,
         settings=settings,
         strength=strength,
         stages=max(stages, _QUICK_LEAST_STAGES),
-        final_steps=final_steps,
+        last_steps=steps,
     )
     return Outcome(final.iterate, final.steps, (start_note, note), rerun=rerun)

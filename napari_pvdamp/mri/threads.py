@@ -6,8 +6,11 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
 
 _WORTH_A_THREAD = 50_000  # numbers; with fewer, waking it costs more than it gains
 _MOST_THREADS = 8  # one slice has too little work per step to feed more
@@ -56,6 +59,18 @@ def share_work(work: Callable[[int, int], object], count: int, size: int | None 
         wait(others)
     for other in others:
         other.result()
+
+
+def each_in_parallel(work: Callable[[int], T], count: int) -> list[T]:
+    """`work` of each number under `count`. Each has one thread, which keeps the cores busier than sharing."""
+    results: dict[int, T] = {}
+
+    def alone(start: int, stop: int) -> None:
+        with limit_threads(1):
+            results.update((number, work(number)) for number in range(start, stop))
+
+    share_work(alone, count)
+    return [results[number] for number in range(count)]
 
 
 @cache

@@ -26,6 +26,10 @@ from napari_pvdamp.progress import Progress, staged
 
 WHITENED = "The coils' noise was pre-whitened."
 WIDE_ECHO = "The echo is spread widely, so a wider centre gave the coil maps."
+_WHY_TWO_SETS = {
+    3: ", since the object wraps.",
+    4: ", as they predict held-out samples better.",
+}  # by k-space's axes
 _WIDE_CALIBRATION = 2 * CALIBRATION
 _ENOUGH_OF_THE_ECHO = 0.8  # of the wide centre's energy in the usual one; clean real scans have 0.88 or more
 
@@ -84,7 +88,7 @@ def _estimated_maps(
     if best is not first:
         notes.append("That centre is small, so they were estimated again from the filled-in k-space.")
     if count == 2:
-        notes.append("Two sets of maps were used" + ("." if sets else ", since the object wraps."))
+        notes.append("Two sets of maps were used" + ("." if sets else _WHY_TWO_SETS[kspace.ndim]))
     return (yield from best.maps(count))
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
-from napari_pvdamp.pipeline.plan import Plan, Solved
+from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
+from napari_pvdamp.pipeline.solving import Solved
 
 FORMAT_VERSION = 1
 _PATTERN = "slice-*-*.npz"
@@ -39,6 +40,7 @@ def _fingerprint(task: Plan) -> str:
         task.noise,
         task.any_method,
         task.validate,
+        task.joint,
     )
     digest = hashlib.sha256(repr((_code_digest(), choices, task.scan.kspace.shape)).encode())
     for part in task.input_arrays:

@@ -108,7 +108,7 @@ def unbiased_image(
     for power, own in zip(np.abs(weights) ** 2, basis.by_set(tau), strict=True):
         pyramid += own if (power == 1).all() else own * wavelets.atom_averages(power)
         variance += power * wavelets.pixel_variance(own)
-    image = (weights * basis.inverse(r)).sum(axis=0) * scale
+    image = (weights * basis.inverse(r)).sum(axis=0) * scale * (1 if coils.phase is None else coils.phase)
     return image, wavelets.to_pyramid(pyramid * scale**2), np.sqrt(variance) * scale
 
 

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.threads import limit_threads, single_threaded_blas
-from napari_pvdamp.pipeline.plan import Plan, Solved
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.solving import Solved
 from napari_pvdamp.progress import finish, relay
 
 _POLL_INTERVAL = 0.1  # seconds between the chances that a caller gets to stop
@@ -34,14 +35,14 @@ def _reason(error: BaseException) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-def _solve_alone(task: Plan | Solved, stop: threading.Event | None = None) -> Solved:
+def _solve_alone(task: Plan | Solved, stop: threading.Event | None = None, threads: int = 1) -> Solved:
     def raise_if_stopped(_: object) -> None:
         if stop and stop.is_set():
             raise CancelledError
 
     if isinstance(task, Solved):
         return task
-    with limit_threads(1), single_threaded_blas():
+    with limit_threads(threads), single_threaded_blas():
         return finish(relay(task.solve(), raise_if_stopped))
 
 
@@ -53,13 +54,14 @@ def run_locally(
 
     finished: queue.SimpleQueue[Finished | BaseException] = queue.SimpleQueue()
     stop, waiting = threading.Event(), iter(indices)
+    threads = max(1, workers // max(len(indices), 1))  # one slice's series has the cores to itself
 
     def next_slice() -> None:
         # Dask orders independent tasks as it likes; the caller's order is the useful one.
         index = next(waiting)
         if not stop.is_set():
             try:
-                finished.put(Finished(index, _solve_alone(source(index), stop)))
+                finished.put(Finished(index, _solve_alone(source(index), stop, threads)))
             except Exception as error:
                 finished.put(Finished(index, _reason(error)))
 

@@ -24,6 +24,10 @@ from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
 from napari_pvdamp.pipeline.calibration import CalibrationData, calibrate
 from napari_pvdamp.progress import Progress, relay
 
+_SPARSE_CENTRE = (
+    "The centre of k-space is sampled too sparsely to trust the coil maps, so the image may show false "
+    "structure. Give maps, or more shots."
+)
 _SEEDS_PER_SLICE = 1000  # so that no two slices share noise in a study of fewer seeds
 _MOST_SAMPLES_PER_EXPECTED = 1.3  # a mask that was drawn from a density has about as many as it expects
 _MAP_PHASE_SIGMA = 1 / 16  # of the field of view: maps from a 24 x 24 centre hold nothing finer
@@ -73,7 +77,7 @@ def read_slice(scan: Scan, index: int, options: CoilOptions, correction: Correct
     if scan.maps is not None:  # they end at the edge of the field of view
         correction = correction._replace(extent=1.0)
     sampling = correction.applied(trajectory, kspace, scan.matrix)
-    return Slice(kspace, sampling, (), trajectory_warnings(sampling, kspace, scan.maps is None), correction)
+    return Slice(kspace, sampling, (), trajectory_warnings(sampling, kspace), correction)
 
 
 def _given_maps(scan: Scan, index: int, shape: tuple[int, ...]) -> np.ndarray | None:
@@ -117,7 +121,18 @@ def find_coil_model(
     if options.prewhiten:
         whitening = whitening_matrix(covariance)
     coils = yield from calibrate(kspace, sampling, options, maps, lines, covariance, whitening)
-    return replace(coils, acquired=lines.sampling if lines else sampling, notes=(*notes, *coils.notes))
+    is_in_doubt = (
+        maps is None
+        and len(kspace) > 1
+        and isinstance(sampling, TrajectorySampling)
+        and sampling.has_sparse_centre
+    )
+    return replace(
+        coils,
+        acquired=lines.sampling if lines else sampling,
+        notes=(*notes, *coils.notes),
+        warnings=(_SPARSE_CENTRE,) if is_in_doubt else (),
+    )
 
 
 def with_slice(model: Calibrated, own: Slice, noisy: np.ndarray | None) -> Calibrated:
@@ -129,7 +144,7 @@ def with_slice(model: Calibrated, own: Slice, noisy: np.ndarray | None) -> Calib
         clean=None if noisy is None else kspace,
         acquired=own.sampling.centred_like(model.acquired),
         repairs=own.repairs,
-        warnings=own.warnings,
+        warnings=(*own.warnings, *model.warnings),
     )
 
 

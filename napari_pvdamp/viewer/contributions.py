@@ -78,6 +78,10 @@ def radial() -> list[Any]:
     return [] if _open_sample("radial") else _first_picture(samples.radial())
 
 
+def series() -> list[Any]:
+    return [] if _open_sample("series") else _first_picture(samples.series())
+
+
 def brain() -> list[Any]:
     return [] if _open_sample("brain") else _first_picture(io.load(finish(samples.fetch_brain())))
 

@@ -17,6 +17,7 @@ from napari_pvdamp.viewer.plots.aliasing import GlancePlots, QuantilePlots, Subb
 from napari_pvdamp.viewer.plots.convergence import ConvergencePlots, WeightPlots
 from napari_pvdamp.viewer.plots.errors import ErrorPlots
 from napari_pvdamp.viewer.plots.profile import ProfilePlots
+from napari_pvdamp.viewer.plots.series import SeriesPlots
 from napari_pvdamp.viewer.plots.sweep import SweepPlots
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
@@ -90,7 +91,7 @@ class EvolutionDock(_Dock):
         self.quantiles, self.errors = QuantilePlots(plugin), ErrorPlots(plugin)
         self.convergence, self.weight = ConvergencePlots(plugin), WeightPlots(plugin)
         self.glance, self.profile = GlancePlots(plugin), ProfilePlots(plugin)
-        self.tabs = QTabWidget()
+        self.series, self.tabs = SeriesPlots(plugin), QTabWidget()
         for title, page in (
             ("At a glance", self.glance),
             ("Subbands", self.subbands),
@@ -100,9 +101,12 @@ class EvolutionDock(_Dock):
             ("λ", self.weight),
             ("Sweep", self.sweep),
             ("Profile", self.profile),
+            ("Series", self.series),
         ):
             self.tabs.setTabToolTip(self.tabs.addTab(page, title), page.__doc__)
         self.inspect = InspectPanel(plugin, self.tabs)
+        plugin.changed.connect(self._offer_series)
+        self._offer_series()
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)
         layout.setSpacing(2)
@@ -113,12 +117,17 @@ class EvolutionDock(_Dock):
         self._placed = False
         self._mover = QTimer(self, singleShot=True, timeout=self._move_under_the_canvas)
 
+    def _offer_series(self) -> None:
+        index, is_series = self.tabs.indexOf(self.series), self.plugin.workspace.is_series
+        if self.tabs.isTabVisible(index) != is_series:
+            self.tabs.setTabVisible(index, is_series)
+
     def show_page(self, subject: str) -> None:
-        """The profile, the sweep, or a page about the state that has something to show."""
+        """The profile, the sweep, the series, or a page about the state that has something to show."""
         page, workspace = self.tabs.currentWidget(), self.plugin.workspace
         if subject != "state":
-            page = {"profile": self.profile, "sweep": self.sweep}[subject]
-        elif page in (self.profile, self.glance, self.sweep):
+            page = {"profile": self.profile, "sweep": self.sweep, "series": self.series}[subject]
+        elif page in (self.profile, self.glance, self.sweep, self.series):
             page = self.errors if workspace.loaded and workspace.reference is None else self.glance
         self.tabs.setCurrentWidget(page)
 

@@ -165,10 +165,18 @@ class PluginWindow(QObject):
         elif plots and self._plots_close_with_view and plots.tabs.currentWidget() is not plots.sweep:
             plots.parent().hide()  # a sweep is looked through in every view
 
+    def page_for(self, view: str) -> str | None:
+        """The plots that go with a view."""
+        if view == "state":
+            return "state"
+        if view == "volume" and self.workspace.is_series:
+            return "series"
+        return "profile" if self.workspace.display.profiling else None
+
     def show_view(self, view: str) -> None:
         display = self.workspace.display
         if view != display.view or view == "state":
-            self.show_plots_for("state" if view == "state" else "profile" if display.profiling else None)
+            self.show_plots_for(self.page_for(view))
         display.view, display.drawing, display.solo, display.playing = view, None, None, False
         self.cell_layers.restore()
         self.controller.redraw_now()
@@ -196,8 +204,9 @@ class PluginWindow(QObject):
 
     def draw_shapes(self, target: str | None) -> None:
         display = self.workspace.display
+        for_region = "volume" if self.page_for(display.view) == "series" else "compare"
         self.show_view(
-            {"region": "compare", "pyramid": "state"}.get(target, "sampling") if target else display.view
+            {"region": for_region, "pyramid": "state"}.get(target, "sampling") if target else display.view
         )
         display.drawing = target
 

@@ -13,7 +13,7 @@ import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.cli import main
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.pipeline import validation
+from napari_pvdamp.pipeline.prediction import validation
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_pvdamp.ModelWarning")
 

@@ -29,19 +29,25 @@ def scan():
 
 @pytest.fixture(scope="module")
 def serial(scan):
-    return [pv.reconstruct(kspace, **SAMPLING) for kspace in scan.kspace]
+    return pv.reconstruct(scan, **SAMPLING, workers=1)
 
 
-@pytest.mark.parametrize("workers", [1, 3])
-def test_a_volume_is_its_slices(scan, serial, workers):
-    volume = pv.reconstruct(scan, **SAMPLING, workers=workers)
+def assert_equal_but_for_phase(found, expected):
+    """A volume's slices are turned to one phase."""
+    np.testing.assert_allclose(np.abs(found), np.abs(expected), rtol=1e-5, atol=1e-7)
+
+
+def test_a_volume_is_its_slices_on_any_number_of_workers(scan, serial):
+    volume = pv.reconstruct(scan, **SAMPLING, workers=3)
+    slices = [pv.reconstruct(kspace, **SAMPLING) for kspace in scan.kspace]
     for name in ("image", "unbiased", "tau", "error_std"):
-        np.testing.assert_array_equal(getattr(volume, name), [getattr(one, name) for one in serial])
+        np.testing.assert_array_equal(getattr(volume, name), getattr(serial, name))
+        assert_equal_but_for_phase(getattr(volume, name), [getattr(one, name) for one in slices])
 
 
 def test_maps_found_by_trial_do_not_depend_on_the_workers(scan):
     slices = [pv.reconstruct(kspace, **SMALL_CENTRE).image for kspace in scan.kspace[4:7]]
-    np.testing.assert_array_equal(pv.reconstruct(scan.kspace[4:7], **SMALL_CENTRE, workers=3).image, slices)
+    assert_equal_but_for_phase(pv.reconstruct(scan.kspace[4:7], **SMALL_CENTRE, workers=3).image, slices)
 
 
 @pytest.mark.parametrize("method", ["pvdamp", "refined"])
@@ -53,7 +59,7 @@ def test_bad_slices_do_not_sink_the_rest(scan, method):
     told = " ".join(str(warning.message) for warning in caught)
     assert "Slice 0 left at zero" in told and "Slice 1 left at zero: Found 1 NaN" in told
     assert np.isfinite(volume.image).all() and volume.image[2].any()
-    np.testing.assert_array_equal(
+    assert_equal_but_for_phase(
         volume.image[4], pv.reconstruct(kspace[4], **SMALL_CENTRE, method=method).image
     )
 
@@ -67,9 +73,9 @@ def test_an_interrupted_volume_resumes_and_ignores_stale_slices(scan, serial, tm
     kept = Checkpoints(tmp_path)
     [*(volume := Volume.of(plan)).fill(plan, 2, None, kept)]
     assert kept.resumed == {0, 1, 2}
-    np.testing.assert_array_equal(volume.result().image, [one.image for one in serial])
+    np.testing.assert_array_equal(volume.result().image, serial.image)
     other = pv.reconstruct(scan, **SAMPLING, wavelet="haar", checkpoints=tmp_path)
-    np.testing.assert_array_equal(
+    assert_equal_but_for_phase(
         other.image[0], pv.reconstruct(scan.kspace[0], **SAMPLING, wavelet="haar").image
     )
 
@@ -127,7 +133,7 @@ def test_a_cluster_gives_the_serial_result_and_outlives_its_workers(
     scan, serial, cluster, monkeypatch, caplog
 ):
     address, workers = cluster
-    wanted = [one.image for one in serial]
+    wanted = serial.image
     assert relative_error(pv.reconstruct(scan, **SAMPLING, scheduler=address).image, wanted) < 1e-6
     plan = Plan(scan, Settings(), **SAMPLING)
     volume, left_when_killed = Volume.of(plan), 0

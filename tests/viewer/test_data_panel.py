@@ -231,10 +231,10 @@ def test_a_file_of_echoes_opens_on_its_first_and_keeps_a_selector(window, small,
     np.testing.assert_array_equal(window.workspace.scan.kspace[0], echoes[0])
     window.run()
     window.click(window.dock.results.keep)
-    window.enter(window.dock.data.counters["echo"], "echo 1")
+    window.enter(window.dock.data.position.counters["echo"], "echo 1")
     np.testing.assert_array_equal(window.workspace.scan.kspace[0], echoes[1])
     assert window.shown[1:3] == ["P-VDAMP · echo 0", "P-VDAMP · echo 1"] and not window.questions
-    assert window.dock.data.counters["echo"].isVisible() and "select" not in window.status
+    assert window.dock.data.position.counters["echo"].isVisible() and "select" not in window.status
 
 
 def test_acceleration_is_counted_over_what_was_acquired(window, small, tmp_path):

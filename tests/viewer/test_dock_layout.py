@@ -21,7 +21,7 @@ def test_wavelet_and_levels_need_no_scrolling(laptop, is_volume):
         laptop.open(SAMPLE_DATA / "simulated_vessels.npy")
         laptop.workspace.methods = DEFAULT_METHODS
         laptop.run()
-        laptop.click(laptop.dock.data.all_slices)
+        laptop.click(laptop.dock.data.position.all_slices)
     for name in ("wavelet", "levels"):
         control = laptop.dock.reconstruct.common.controls[name].native
         assert control.visibleRegion().boundingRect() == control.rect()

@@ -45,7 +45,7 @@ def test_results_of_two_echoes_each_meet_their_own_reference(window, small, tmp_
     window.run()
     first = window.workspace.reference
     window.click(window.dock.results.keep)
-    window.enter(window.dock.data.counters["echo"], "echo 1")
+    window.enter(window.dock.data.position.counters["echo"], "echo 1")
     window.select("P-VDAMP · echo 0 (kept)")
     window.choose(window.dock.display.more, "Difference")
     window.enter(window.dock.display.second, "Reference")
@@ -82,7 +82,7 @@ def test_a_volume_is_saved_only_as_itself_is_marked_when_stale_and_is_replaced_b
     window.open(SAMPLE_DATA / "simulated_vessels.npy")
     window.set(max_iterations=3)
     window.run()
-    window.click(window.dock.data.all_slices)
+    window.click(window.dock.data.position.all_slices)
     window.select(FISTA)
     window.choose(window.dock.results.export, "Selected image", tmp_path / "fista.npy")
     assert "FISTA is selected, and has no volume" in window.status and not (tmp_path / "fista.npy").exists()
@@ -92,7 +92,7 @@ def test_a_volume_is_saved_only_as_itself_is_marked_when_stale_and_is_replaced_b
     assert any("P-VDAMP" in name and "db4" in name for name in window.shown)
     window.select("P-VDAMP · haar")
     before, window.next_button = window.results.volumes["pvdamp"], QMessageBox.StandardButton.Cancel
-    window.click(window.dock.data.all_slices)
+    window.click(window.dock.data.position.all_slices)
     assert "volume" in window.questions[-1] and window.results.volumes["pvdamp"] is before
 
 

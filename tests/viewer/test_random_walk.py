@@ -56,7 +56,7 @@ def actions(window, chance, scan_file):
     results, sampling, bar = dock.results, dock.sampling, dock.display
     return [
         *[press(dock.run_bar.run), press(*bar.views.values())] * 2,
-        press(dock.run_bar.cancel, dock.run_bar.live, dock.data.all_slices),
+        press(dock.run_bar.cancel, dock.run_bar.live, dock.data.position.all_slices),
         press(results.keep, results.remove, results.predict, results.region, results.whole),
         press(*sampling.tools.values(), sampling.shapes, sampling.undo, sampling.clear, sampling.redraw),
         press(bar.profile, bar.window_level, bar.reset_contrast, bar.layer_list),
@@ -84,7 +84,7 @@ def actions(window, chance, scan_file):
                 settle=False,
             )
         ),
-        lambda: dock.data.slice.setValue(chance.randrange(6)),
+        lambda: dock.data.position.slice.setValue(chance.randrange(6)),
         window.press_f,
         set_one(bar.layers, "images", "errors", "images + errors"),
         set_one(bar.part, "magnitude", "phase"),

@@ -84,7 +84,7 @@ def test_no_control_changes_a_caption_a_row_or_an_export(window, tmp_path, monke
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     window.open(SAMPLE_DATA / "simulated_vessels.npy")
     window.run()
-    window.click(window.dock.data.all_slices)
+    window.click(window.dock.data.position.all_slices)
     window.click(window.dock.results.keep)
     window.enter(window.dock.sampling.common.controls["acceleration"], 3)
     window.run()

@@ -126,10 +126,11 @@ def shrink(image: np.ndarray, phase: np.ndarray, strength: float) -> np.ndarray:
 
 
 def local_shrinkage_prior(estimate: np.ndarray) -> Callable[[np.ndarray, float], np.ndarray]:
-    """Shrinks (set, ky, kx) images about the smooth phase of `estimate`."""
-    phases = [smooth_phase(image) for image in estimate]
+    """Shrinks each of (..., ky, kx) images by itself, about the smooth phase of `estimate`."""
+    phases = [smooth_phase(image) for image in estimate.reshape(-1, *estimate.shape[-2:])]
 
     def shrink_each(images: np.ndarray, strength: float) -> np.ndarray:
-        return np.stack([shrink(image, phase, strength) for image, phase in zip(images, phases, strict=True)])
+        planes = zip(images.reshape(-1, *images.shape[-2:]), phases, strict=True)
+        return np.stack([shrink(image, phase, strength) for image, phase in planes]).reshape(images.shape)
 
     return shrink_each

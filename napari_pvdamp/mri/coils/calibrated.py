@@ -46,6 +46,7 @@ class Calibrated:
     clean: np.ndarray | None = None  # `kspace` without simulated noise
     repairs: tuple[str, ...] = ()  # what was done to the samples
     warnings: tuple[str, ...] = ()  # of the faults that are left in them
+    phase: np.ndarray | None = None  # turns the phase of these maps to the one that a volume's slices share
     _xi: dict[WaveletTransform, np.ndarray] = field(default_factory=dict)
 
     @property
@@ -63,9 +64,13 @@ class Calibrated:
         return kspace if self.mixing is None else mix_coils(self.mixing, kspace)
 
     def combined(self, images: np.ndarray) -> np.ndarray:
-        """The one image of a (set, ky, kx) estimate."""
+        """The one image of a (set, ky, kx) estimate, or of each frame's."""
+        if images.ndim > 3:
+            return np.stack([self.combined(frame) for frame in images])
         image = joined(images * self.support) if self.sets > 1 else images[0]
-        return self.acquired.cropped(image if self.gain is None else image * self.gain)
+        for factor in (self.gain, self.phase):
+            image = image if factor is None else image * factor
+        return self.acquired.cropped(image)
 
     @cached_property
     def images(self) -> np.ndarray:

@@ -47,13 +47,17 @@ def espirit(
 
 
 class Espirit:
-    """What a fully sampled (coil, ky, kx) block tells of the coils, on an image of `shape`."""
+    """What a fully sampled (coil, ky, kx) block tells of the coils, on an image of `shape`.
+
+    A series has a (coil, frame, ky, kx) block, in which every frame adds its rows to one calibration matrix.
+    """
 
     def __init__(self, block: np.ndarray, shape: tuple[int, ...]) -> None:
-        self.block, self.shape = block / np.abs(block).max(), shape
+        frames = block.reshape(len(block), -1, *block.shape[-2:]) / np.abs(block).max()
+        self.block, self.shape = frames[:, np.linalg.norm(frames, axis=(2, 3)).sum(axis=0).argmax()], shape
         with single_threaded_blas():
-            self._lags = _operator_lags(self.block)
-            self._components = compression_matrix(self.block.reshape(len(block), -1), 2).conj()
+            self._lags = _operator_lags(frames)
+            self._components = compression_matrix(frames.reshape(len(block), -1), 2).conj()
 
     @classmethod
     def of(cls, kspace: np.ndarray, sampling: Sampling, size: int = CALIBRATION) -> "Espirit":
@@ -144,9 +148,9 @@ def _operator_lags(block: np.ndarray) -> np.ndarray:
     """(lag y, lag x, coil, coil): the Fourier series of the matrix whose leading eigenvector is the map."""
     coils = len(block)
     # A kernel that has few places in the block cannot learn the whole of the signal's space.
-    rows, columns = (min(_KERNEL_SIDE, max((side + 2) // 3, min(side, 3))) for side in block.shape[1:])
-    patches = sliding_window_view(block, (rows, columns), axis=(1, 2))
-    patches = patches.transpose(3, 4, 0, 1, 2).reshape(rows * columns * coils, -1)
+    rows, columns = (min(_KERNEL_SIDE, max((side + 2) // 3, min(side, 3))) for side in block.shape[2:])
+    patches = sliding_window_view(block, (rows, columns), axis=(2, 3))
+    patches = patches.transpose(4, 5, 0, 1, 2, 3).reshape(rows * columns * coils, -1)
     # The smaller of the two Gram matrices has the same singular values and is quicker to take apart.
     tall = patches.shape[0] > patches.shape[1]
     gram = patches.conj().T @ patches if tall else patches @ patches.conj().T

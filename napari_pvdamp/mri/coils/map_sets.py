@@ -8,8 +8,13 @@ _NORM_TOLERANCE = 1e-3  # maps as near as this to a norm of 1, or of 0, are take
 
 
 def set_images(coil_images: np.ndarray, maps: np.ndarray) -> np.ndarray:
-    """Σ_c S_sc^H x_c, as (set, ky, kx): the true images, if the coil images are."""
-    return (maps.conj() * coil_images).sum(axis=1)
+    """Σ_c S_sc^H x_c, as ([frame,] set, ky, kx): the true images, if the coil images are."""
+    return (maps.conj() * np.moveaxis(coil_images, 0, -3)[..., None, :, :, :]).sum(axis=-3)
+
+
+def coil_images_of(images: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    """Σ_s S_sc x_s, as (coil, [frame,] ky, kx)."""
+    return np.moveaxis((maps * images[..., None, :, :]).sum(axis=-4), -3, 0)
 
 
 def joined(images: np.ndarray) -> np.ndarray:

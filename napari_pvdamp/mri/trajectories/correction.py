@@ -13,7 +13,6 @@ from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
 _MIDDLE_RADIUS, _PEAK_RADIUS = 0.1, 2  # cycles
 _LEAST_OVER_OUTER = 5  # the peak's mean power over that of the outer half of k-space
 _LEAST_IN_THE_MIDDLE = 0.03  # of the peak's mean power; density weights leave next to none there
-_SPARSE_CENTRE = 0.3  # of the calibration region; under that even a joint estimate of the maps fails
 
 
 class Correction(NamedTuple):
@@ -60,7 +59,7 @@ def find_correction(trajectory: np.ndarray, kspace: np.ndarray, correct_delays: 
 def _has_a_peak(sampling: TrajectorySampling, kspace: np.ndarray) -> bool:
     power = np.square(np.abs(kspace / np.abs(kspace).max())).sum(axis=0)
     radii = np.where(
-        sampling.sampled.any(axis=1)[:, None], np.linalg.norm(sampling.trajectory, axis=-1), np.nan
+        sampling.sampled.any(axis=1, keepdims=True), np.linalg.norm(sampling.trajectory, axis=-1), np.nan
     )
     inner, middle = power[radii < _PEAK_RADIUS], power[radii < _MIDDLE_RADIUS]
     if not inner.size or (middle.size and middle.mean() < _LEAST_IN_THE_MIDDLE * inner.mean()):
@@ -68,17 +67,10 @@ def _has_a_peak(sampling: TrajectorySampling, kspace: np.ndarray) -> bool:
     return bool(inner.mean() > _LEAST_OVER_OUTER * power[radii > np.nanmax(radii) / 2].mean())
 
 
-def trajectory_warnings(
-    sampling: TrajectorySampling, kspace: np.ndarray, needs_maps: bool
-) -> tuple[str, ...]:
+def trajectory_warnings(sampling: TrajectorySampling, kspace: np.ndarray) -> tuple[str, ...]:
     if not _has_a_peak(sampling, kspace):
         return (
             "The samples do not peak where the trajectory passes the centre. It may be of another scan, or "
             f"the samples may be multiplied by density weights already. {UNMENDED}",
-        )
-    if needs_maps and len(kspace) > 1 and sampling.centre_coverage < _SPARSE_CENTRE:
-        return (
-            "The centre of k-space is sampled too sparsely to trust the coil maps, so the image may show "
-            "false structure. Give maps, or more shots.",
         )
     return ()

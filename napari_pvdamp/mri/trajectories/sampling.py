@@ -19,6 +19,7 @@ _LEAST_SHOTS = 20  # to hold out whole ones. Of fewer, stretches are held out.
 _STRETCH = 8  # cycles along a shot, since closer samples tell of each other
 _LEAST_MISSING = 0.05  # what a sample stands for where nothing is missing: it still tells of the noise
 _DENSE_CENTRE = 0.95  # the coverage of the calibration region under which maps are estimated jointly
+_SPARSE_CENTRE = 0.3  # and under which even that fails
 _OFF_GRID = "P-VDAMP's model of the aliasing needs random points on a Cartesian grid, so it does not apply."
 
 
@@ -136,6 +137,10 @@ class TrajectorySampling(Sampling):
         """The share of the calibration region that the samples determine."""
         radius = min(CALIBRATION / 2, 0.8 * float(self.radii.max()))
         return float(self._averaging[self.radii <= radius].sum() / (np.pi * radius**2))
+
+    @property
+    def has_sparse_centre(self) -> bool:
+        return self.centre_coverage < _SPARSE_CENTRE
 
     def calibration_block(self, kspace: np.ndarray, size: int) -> np.ndarray | None:
         if size > coarse.SIDE:

@@ -26,6 +26,7 @@ SAMPLES = {
     "head": "Head (simulated coils)",
     "vessels": "Vessels (simulated 3-D)",
     "radial": "Radial head (simulated)",
+    "series": "Series (simulated)",
     "brain": "The paper's brain (download)",
 }
 
@@ -40,11 +41,15 @@ def open_sample(controller: Controller, key: str) -> None:
     controller.open_with(work())
 
 
-def choose_image(controller: Controller, counter: str, value: int) -> None:
-    """Another echo or frame of the same file. The mask, the settings and kept results stay."""
+def choose_image(controller: Controller, counter: str, value: int | str) -> None:
+    """Another echo or frame of the same file, under which the mask and kept results stay. Or all of them."""
     old = controller.workspace.data
     assert old is not None and old.source is not None
-    chosen = {name: now for name, (now, _) in old.scan.origin.counters.items()} | {counter: value}
+    origin = old.scan.origin
+    chosen: dict[str, int | str] = {name: now for name, (now, _) in origin.counters.items()}
+    if origin.series_name in chosen and value != "all":
+        chosen[origin.series_name] = "all"
+    chosen[counter] = value
     select = ",".join(f"{name}={number}" for name, number in chosen.items())
     source = Source(old.source.path, {**old.source.options, "select": select})
 

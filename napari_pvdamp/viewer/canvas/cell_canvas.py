@@ -3,6 +3,7 @@
 from typing import Any
 
 from napari.layers import Layer
+from qtpy.QtCore import QTimer
 
 from napari_pvdamp.viewer.canvas.captions import Captions
 from napari_pvdamp.viewer.canvas.cell_layers import CellLayers
@@ -17,6 +18,7 @@ from napari_pvdamp.viewer.model.workspace import Workspace
 from napari_pvdamp.viewer.views.results import result_cells
 from napari_pvdamp.viewer.views.table import VIEWS
 
+_REST_MILLISECONDS = 600  # longer than a step of napari's player at two frames a second
 _BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "sqrt tau")}
 
 
@@ -32,6 +34,7 @@ class CellCanvas:
         self._visited: set[str] = set()
         self._selected: object = None
         self._slider: tuple[object, int] | None = None  # napari's axes and slice, as they were last set
+        self._rest = QTimer(singleShot=True, interval=_REST_MILLISECONDS, timeout=self._load_resting_frame)
         self._connections = Connections()
         self._connections.connect(viewer.layers.selection.events.active, self._on_layer_selected)
         self._connections.connect(viewer.layers.events.removed, self._on_removed)
@@ -50,6 +53,8 @@ class CellCanvas:
     def close(self) -> list[Layer]:
         """Give the canvas back to napari. What is on show stays as ordinary layers, which it returns."""
         self.collect()
+        self._rest.stop()
+        self._workspace.results.playing_frame = None
         self._connections.disconnect()
         self.drawing.close()
         self.placer.close()
@@ -93,11 +98,26 @@ class CellCanvas:
         """Take in strokes, and a move of napari's slider unless the 3-D button or a roll caused it."""
         self.drawing.collect()
         scan, dims = self._workspace.scan, self._viewer.dims
-        if scan and self._slider and self._slider[0] == self._axes and self.placer.is_flat:
-            index = min(max(round(dims.point[-3]), 0), len(scan.kspace) - 1)
-            if index != self._slider[1]:
-                self._slider = self._axes, index
-                self._controller.attempt(lambda: self._controller.set_slice(index))
+        if not (scan and self._slider and self._slider[0] == self._axes and self.placer.is_flat):
+            return
+        frames = scan.origin.series
+        plane = min(max(round(dims.point[-3]), 0), (len(scan.kspace) if frames == 1 else frames) - 1)
+        if plane == self._slider[1]:
+            return
+        self._slider = self._axes, plane
+        if frames == 1:
+            self._controller.attempt(lambda: self._controller.set_slice(plane))
+        else:
+            self._workspace.results.playing_frame = plane
+            self._rest.start()
+
+    def _load_resting_frame(self) -> None:
+        """Only now, since loading each frame would make a series stutter as it plays."""
+        results = self._workspace.results
+        if results.playing_frame is not None:
+            slices = results.slices_per_frame
+            index = results.playing_frame * slices + results.slice_index % slices
+            self._controller.attempt(lambda: self._controller.set_slice(index, run_at_once=False))
 
     def reset_for_scan(self) -> None:
         self._visited, self.columns, self._slider, self.placer.placed = {"sampling"}, [], None, []
@@ -142,11 +162,10 @@ class CellCanvas:
             self.columns = columns
             placer.set_image(workspace.scan.image_shape, workspace.scan.voxel_size)
             placer.place(cell_layers.present(columns), workspace.display.wipe)
-            if cell_layers.shapes is not None and placer.placed and placer.placed[0].layer.ndim == 2:
+            if cell_layers.shapes is not None and placer.placed:
                 for name in ("scale", "translate"):
-                    if (
-                        getattr(cell_layers.shapes, name) != (value := getattr(placer.placed[0].layer, name))
-                    ).any():
+                    value = getattr(placer.placed[0].layer, name)[-2:]
+                    if (getattr(cell_layers.shapes, name) != value).any():
                         setattr(cell_layers.shapes, name, value)
             self._follow_selection()
             self._follow_slice()
@@ -169,9 +188,11 @@ class CellCanvas:
 
     def _follow_slice(self) -> None:
         self._slider, dims = None, self._viewer.dims
+        kind = "series" if self._workspace.is_series else "volume"
         if self.placer.is_flat and any(
-            self.cell_layers.layer(f"volume {method}") is not None
+            self.cell_layers.layer(f"{kind} {method}") is not None
             for method in self._workspace.results.volumes
         ):
-            dims.set_point(dims.ndim - 3, self._workspace.slice_index)
-            self._slider = self._axes, self._workspace.slice_index
+            plane = self._workspace.results.plane_in_view
+            dims.set_point(dims.ndim - 3, plane)
+            self._slider = self._axes, plane

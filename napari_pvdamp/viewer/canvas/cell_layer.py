@@ -34,6 +34,8 @@ class CellLayer:
         self.cell, self.connections = cell, Connections()
         options = {"name": cell.name, "visible": False, "metadata": _metadata(cell)}
         data = np.array(cell.make())  # a copy, since it is later written in place
+        if data.ndim == 3:  # for napari's slider
+            options["axis_labels"] = (cell.first_axis, "-2", "-1")
         if cell.scale is None:
             self.layer: Layer = Labels(data, colormap=_label_colours(cell.key), opacity=1, **options)
         else:

@@ -43,6 +43,7 @@ class Cell:
     values: np.ndarray | None = None  # what saving this layer writes, if not its data
     wipe_side: str = ""  # left or right, for two cells that share one box
     inputs: Inputs | None = None  # that it was made from
+    first_axis: str = "slice"  # of 3-D data
     caption: str = ""  # those in words, for an exported figure
 
     @property
@@ -71,7 +72,8 @@ def picture(
 ) -> Cell:
     """One part of a complex image."""
     scale = part_scale(part, brightness.white)
-    return Cell(key, name, (image, PARTS[part]), lambda: PARTS[part](image), scale, values=image, **options)
+    sources = options.pop("sources", (image, PARTS[part]))
+    return Cell(key, name, sources, lambda: PARTS[part](image), scale, values=image, **options)
 
 
 def error_map(
@@ -80,6 +82,7 @@ def error_map(
     """|image - other|."""
     peak = brightness.peak
     scale = Scale("error, % of peak", (0.0, ERROR_SCALE * peak), "inferno", peak / 100)
+    sources = options.pop("sources", (image, other))
     return Cell(
-        key, name, (image, other), lambda: np.abs(image if other is None else image - other), scale, **options
+        key, name, sources, lambda: np.abs(image if other is None else image - other), scale, **options
     )

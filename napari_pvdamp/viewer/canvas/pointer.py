@@ -87,7 +87,7 @@ class Pointer(QObject):
         ):
             plane = layer.data if cell.scale else cell.values
             assert plane is not None
-            plane = plane[self._results.slice_index] if plane.ndim == 3 else plane
+            plane = plane[self._results.plane_in_view] if plane.ndim == 3 else plane
             value = plane[_pixel(position, plane.shape)]
             words = {"density": f"p = {value:.3f}", "mask": "sampled" if value else "not sampled"}
             in_per_cent = cell.scale and cell.scale.unit != 1 and f" ({value / cell.scale.unit:.1f} %)"

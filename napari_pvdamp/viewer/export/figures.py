@@ -67,11 +67,9 @@ class _Picture(NamedTuple):
     colours: ScalarMappable
 
     @classmethod
-    def of(cls, placed: PlacedCell, slice_index: int) -> "_Picture":
+    def of(cls, placed: PlacedCell, plane: int) -> "_Picture":
         data: Any = placed.layer.data if placed.cell.scale else placed.cell.values
-        return cls(
-            placed, np.array(data[slice_index] if data.ndim == 3 else data, np.float32), _colours(placed)
-        )
+        return cls(placed, np.array(data[plane] if data.ndim == 3 else data, np.float32), _colours(placed))
 
 
 def _draw_cell(axes: Axes, picture: _Picture, view: Viewport, outlines: list[Outline]) -> None:
@@ -134,7 +132,7 @@ def export_view(canvas: CellCanvas, controller: Controller, path: Path) -> None:
     results, placer = controller.workspace.results, canvas.placer
     if not placer.placed:
         raise InputError("There is nothing on show to export.")
-    pictures = [_Picture.of(each, results.slice_index) for each in placer.placed]
+    pictures = [_Picture.of(each, results.plane_in_view) for each in placer.placed]
     draw = partial(_view_figure, pictures, placer.shape, replace(placer.viewport), canvas.captions.outlines)
     caption = view_caption([each.cell for each in placer.placed], results.region is not None)
     save_figure(controller, path, draw, caption)

@@ -1,6 +1,7 @@
 """Results as files. Each holds what the screen shows: that iteration, scored over that region."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,15 +10,29 @@ import numpy as np
 
 from napari_pvdamp import io
 from napari_pvdamp.analysis.labels import labels_of
-from napari_pvdamp.analysis.table import COLUMNS, Entry, row_of, write_csv
+from napari_pvdamp.analysis.metrics import score
+from napari_pvdamp.analysis.table import COLUMNS, Entry, Row, row_of, write_csv
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.pipeline.result import arrays_of
+from napari_pvdamp.pipeline.result import arrays_of, as_series
 from napari_pvdamp.viewer.model.inputs import Inputs
 from napari_pvdamp.viewer.model.results import Results, scores_of
 from napari_pvdamp.viewer.model.shown import selected_result, shown_results
+from napari_pvdamp.viewer.model.volume_work import VolumeWork
 from napari_pvdamp.viewer.runner import Work, call
 
+_SERIES_COLUMNS = (
+    "scan",
+    "label",
+    "joint",
+    "slice",
+    "frame",
+    "nmse_db",
+    "ssim",
+    "hfen",
+    "scored_over",
+    "conditions",
+)
 _REPORTED_ITERATIONS = (0, 3)  # the paper's, beside the one on screen
 
 
@@ -36,13 +51,13 @@ def _arrays_of_entry(entry: Entry) -> dict[str, np.ndarray]:
 def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], Inputs]:
     selected = selected_result(results)
     if results.display.view == "volume" and results.volumes:
-        method = selected.method if selected else [*results.volumes][-1]
+        method = selected.method if selected else max(results.volumes, key=lambda key: key == "refined")
         if (work := results.volumes.get(method)) is None:
             raise InputError(
                 f"{METHODS[method].label} is selected, and has no volume. Press All slices, select another "
                 "result, or save its one slice from Compare."
             )
-        arrays = dict(work.volume.arrays)
+        arrays = {name: as_series(each, results.frame_count) for name, each in work.volume.arrays.items()}
         return arrays | {"image": arrays[selected.id.output if selected else "image"]}, work.inputs
     if selected is None or selected.entry is None:
         raise InputError("There is no finished result to save yet.")
@@ -53,8 +68,12 @@ def saving_image(results: Results, path: Path) -> Work:
     arrays, inputs = _selected_arrays(results)
     image = arrays.pop("image")
     voxel_size, affine = inputs.data.scan.voxel_size, inputs.affine_of(image)
+    series = inputs.data.scan.origin.series_name if image.ndim > 2 else None
     return call(
-        "Saving", partial(io.save_image, path, image, voxel_size=voxel_size, affine=affine, extras=arrays)
+        "Saving",
+        partial(
+            io.save_image, path, image, voxel_size=voxel_size, affine=affine, series=series, extras=arrays
+        ),
     )
 
 
@@ -65,7 +84,36 @@ def _finished(results: Results) -> list[tuple[Entry, Inputs]]:
     return finished
 
 
+def _series_rows(work: VolumeWork, label: str, slices: int, region: np.ndarray | None) -> Iterator[Row]:
+    """One for each frame of each slice, and one for all."""
+    arrays = work.volume.arrays
+    facts: Row = {
+        "scan": work.inputs.data.scan.name,
+        "label": label,
+        "joint": "yes" if work.was_joined else "no",
+        "conditions": "; ".join(filter(None, work.conditions.values())),
+        "scored_over": "image" if region is None else "drawn region",
+    }
+    for index in np.flatnonzero(work.volume.done).tolist():
+        scores = (
+            score(arrays["image"][index], arrays["reference"][index], region) if work.has_reference else {}
+        )
+        yield {**facts, "slice": index % slices, "frame": index // slices, **scores}
+    yield {**facts, "slice": "all", "frame": "all", **work.metrics}
+
+
+def _saving_series_table(results: Results, path: Path) -> Work:
+    labels = results.labels()
+    each = [
+        _series_rows(work, labels[work], results.slices_per_frame, results.region)
+        for work in results.volumes.values()
+    ]
+    return call("Saving", lambda: write_csv(path, [row for rows in each for row in rows], _SERIES_COLUMNS))
+
+
 def saving_table(results: Results, path: Path) -> Work:
+    if results.display.view == "volume" and results.frame_count > 1:
+        return _saving_series_table(results, path)
     rows = [row_of(entry, inputs.data.scan.name) for entry, inputs in _finished(results)]
     return call("Saving", partial(write_csv, path, rows))
 

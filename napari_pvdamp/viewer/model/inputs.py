@@ -10,6 +10,7 @@ import numpy as np
 from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.io import Scan
+from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.base import Sampling
@@ -111,8 +112,12 @@ class Inputs:
     def describe(self, acceleration: float | None, is_volume: bool = False) -> str:
         """For a caption."""
         facts = [self.data.scan.name]
-        if len(self.data.scan.kspace) > 1 and not is_volume:
-            facts.append(f"slice {self.slice_index}")
+        scan = self.data.scan
+        frame, slice_index = divmod(self.slice_index, slices_per_image(scan))
+        if slices_per_image(scan) > 1 and not is_volume:
+            facts.append(f"slice {slice_index}")
+        if scan.origin.series > 1 and not is_volume:
+            facts.append(f"{scan.origin.series_name or 'frame'} {frame}")
         facts += self.reference_words
         if self.draft.words.get("pattern") in TRAJECTORIES:
             facts.append(self.draft.words["pattern"])

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from napari_pvdamp import io
-from napari_pvdamp.analysis.metrics import score_angiogram
+from napari_pvdamp.analysis.metrics import score, score_angiogram
 from napari_pvdamp.analysis.runs import Run, Scoring, record, validated
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.formats import find_file
@@ -42,7 +42,8 @@ from napari_pvdamp.viewer.model.inputs import (
     ViewerRun,
 )
 from napari_pvdamp.viewer.model.mask_draft import TRAJECTORIES, MaskDraft, MaskSettings
-from napari_pvdamp.viewer.model.results import ResultSlot, VolumeWork
+from napari_pvdamp.viewer.model.results import ResultSlot
+from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
 from napari_pvdamp.viewer.model.workspace import Workspace
 
 LIVE_INTERVAL = 0.4  # seconds between pictures of a run, each of which slows it
@@ -143,14 +144,27 @@ def problem_of(inputs: Inputs) -> Problem:
     return under_mask(coils, inputs.draft.mask, inputs.draft.density, coils.reference)
 
 
-def plan_of(inputs: Inputs, settings: Settings) -> Plan:
-    plan, draft = (
-        Plan(inputs.data.scan, settings, inputs.coil_options, retrospective=True, noise=inputs.noise),
-        inputs.draft,
-    )
+def _sampling_per_frame(inputs: Inputs) -> np.ndarray:
+    """The masks or the trajectories of successive seeds."""
+    assert inputs.loaded is not None
+    draft, acquired = inputs.draft, inputs.loaded.acquired
+    seeds = range(draft.settings.seed, draft.settings.seed + inputs.data.scan.origin.series)
+    each = [replace(draft.settings, seed=seed) for seed in seeds]
+    if draft.off_grid:
+        return np.stack([settings.trajectory(acquired.shape) for settings in each])
+    drafts = (MaskDraft.generate(acquired.region, acquired.centre, settings) for settings in each)
+    return np.stack([own.with_paint_of(draft).mask for own in drafts])
+
+
+def plan_of(inputs: Inputs, settings: Settings, series: SeriesOptions | None = None) -> Plan:
+    scan, draft, joint = inputs.data.scan, inputs.draft, series is not None and series.joint
+    plan = Plan(scan, settings, inputs.coil_options, retrospective=True, noise=inputs.noise, joint=joint)
+    varied = _sampling_per_frame(inputs) if series and series.mask_per_frame else None
     if inputs.is_on_grid:
-        return replace(plan, mask=draft.mask, density=draft.density)
-    return replace(plan, trajectory=draft.off_grid.trajectory if draft.off_grid else None)
+        return replace(plan, mask=draft.mask if varied is None else varied, density=draft.density)
+    if draft.off_grid:
+        return replace(plan, trajectory=draft.off_grid.trajectory if varied is None else varied)
+    return plan
 
 
 def _preview(inputs: Inputs, problem: Problem) -> Preview:
@@ -171,6 +185,10 @@ def progress_of(step: Iterate | Progress, label: str, done: int, count: int) -> 
         return Progress(f"{label}: {step.stage}", (done + step.fraction) / count)
     share = step.index / (step.index + _TYPICAL_ITERATIONS)
     return Progress(f"{label}: iteration {step.index}", (done + share) / count)
+
+
+def reporter(label: str, done: int, count: int) -> Callable[[Iterate | Progress], Progress]:
+    return partial(progress_of, label=label, done=done, count=count)
 
 
 def _with_pictures(
@@ -207,8 +225,7 @@ def reconstruct(
         label = METHODS[slot.method].label
         yield Progress(label, done / len(wanted))
         steps = record(problem, settings, inputs.conditions, inputs.slice_index)
-        progress = partial(progress_of, label=label, done=done, count=len(wanted))
-        run = yield from _with_pictures(steps, slot, preview, problem, progress)
+        run = yield from _with_pictures(steps, slot, preview, problem, reporter(label, done, len(wanted)))
         optimal = run.weight if run.search else optimal
         yield Done(slot, ViewerRun.of(run, inputs))
 
@@ -222,8 +239,9 @@ def score_volume(work: VolumeWork, region: np.ndarray | None) -> dict[str, float
     arrays = work.volume.arrays
     if "reference" not in arrays:
         return {}
+    scoring = score if work.inputs.data.scan.origin.series > 1 else score_angiogram
     try:
-        return score_angiogram(arrays["image"], arrays["reference"], region)
+        return scoring(arrays["image"], arrays["reference"], region)
     except InputError:  # the region holds no signal
         return {}
 

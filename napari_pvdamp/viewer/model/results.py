@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +11,12 @@ from napari_pvdamp.analysis.labels import labels_of
 from napari_pvdamp.analysis.metrics import score
 from napari_pvdamp.analysis.state_evolution import Selection, details
 from napari_pvdamp.analysis.table import Entry
-from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.pipeline.held_out_error import predicted_nmse
-from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.pipeline.prediction.held_out_error import predicted_nmse
 from napari_pvdamp.viewer.model.display import LAST, Display
-from napari_pvdamp.viewer.model.inputs import Brightness, Inputs, Preview, ViewerRun
+from napari_pvdamp.viewer.model.inputs import Brightness, Preview, ViewerRun
 from napari_pvdamp.viewer.model.recent_runs import RecentRuns
-from napari_pvdamp.viewer.model.volume_display import VolumeDisplay
+from napari_pvdamp.viewer.model.volume_work import VolumeWork
 
 REFERENCE = "reference"  # as what a result is compared with
 
@@ -46,37 +43,6 @@ class ResultSlot:
 class ResultId(NamedTuple):
     slot: ResultSlot
     output: str
-
-
-@dataclass(eq=False)
-class VolumeWork:
-    volume: Volume
-    settings: Settings
-    inputs: Inputs
-    acceleration: float | None
-    has_reference: bool
-    metrics: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def conditions(self) -> dict[str, str]:
-        return self.inputs.conditions
-
-    @property
-    def is_on_grid(self) -> bool:
-        return self.inputs.is_on_grid
-
-    @property
-    def weight(self) -> float | None:
-        return self.settings.weight if "weight" in METHODS[self.settings.method].settings else None
-
-    @property
-    def progress_key(self) -> object:
-        """It changes with each slice that finishes."""
-        return self, int(self.volume.done.sum())
-
-    @cached_property
-    def display(self) -> VolumeDisplay:
-        return VolumeDisplay(self.volume)
 
 
 class SweepPoint(NamedTuple):
@@ -106,6 +72,23 @@ class Results:
     recent: RecentRuns = field(default_factory=RecentRuns)
     sweep: Sweep | None = None
     display: Display = field(default_factory=Display)
+    playing_frame: int | None = None  # on napari's slider, until it rests and `slice_index` follows
+
+    @property
+    def frame_count(self) -> int:
+        """Of the volumes: 1 unless they are a series."""
+        return next((work.inputs.data.scan.origin.series for work in self.volumes.values()), 1)
+
+    @property
+    def slices_per_frame(self) -> int:
+        return next((len(work.volume.done) for work in self.volumes.values()), 1) // self.frame_count
+
+    @property
+    def plane_in_view(self) -> int:
+        """Along the first axis of a 3-D layer: the slice of a volume, or the frame of a series."""
+        if self.frame_count == 1:
+            return self.slice_index
+        return self.slice_index // self.slices_per_frame if self.playing_frame is None else self.playing_frame
 
     @property
     def slots_in_view(self) -> list[ResultSlot]:
@@ -209,7 +192,7 @@ class Results:
         self.last_shown |= {slot.method: slot.shown for slot in self.slots if not slot.kept}
         for slot in [slot for slot in self.slots if not slot.kept]:
             self.remove(slot)
-        self.slice_index = index
+        self.slice_index, self.playing_frame = index, None
 
     def fill(self, slot: ResultSlot, run: ViewerRun) -> None:
         slot.running, slot.is_awaited = None, False

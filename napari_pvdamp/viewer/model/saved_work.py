@@ -21,8 +21,9 @@ from napari_pvdamp.pipeline.volume import Volume
 from napari_pvdamp.viewer.model.display import Display
 from napari_pvdamp.viewer.model.inputs import Brightness, ScanData, Source, ViewerRun
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
-from napari_pvdamp.viewer.model.results import ResultId, Results, ResultSlot, Sweep, SweepPoint, VolumeWork
+from napari_pvdamp.viewer.model.results import ResultId, Results, ResultSlot, Sweep, SweepPoint
 from napari_pvdamp.viewer.model.saved_inputs import inputs_from_conditions
+from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
 from napari_pvdamp.viewer.model.workspace import Workspace
 
 _FRAME_ARRAYS = ("image", "r", "sqrt_tau")
@@ -122,6 +123,8 @@ def _pack_volume(work: VolumeWork) -> dict[str, Any]:
         "conditions": work.conditions,
         "metrics": work.metrics,
         "acceleration": work.acceleration,
+        "series": work.series and asdict(work.series),
+        "was_joined": work.was_joined,
     }
 
 
@@ -133,7 +136,11 @@ def _unpack_volume(tree: dict[str, Any], data: ScanData) -> VolumeWork:
         tree["conditions"], data, 0, Brightness.of(arrays.get("reference", arrays["image"])), None
     )
     settings, acceleration = Settings(**tree["settings"]), tree.get("acceleration")
-    return VolumeWork(volume, settings, inputs, acceleration, "reference" in arrays, tree["metrics"])
+    work = VolumeWork(volume, settings, inputs, acceleration, "reference" in arrays, tree["metrics"])
+    if data.scan.origin.series > 1:  # until format 4, one by one under one mask
+        work.series = SeriesOptions(**tree.get("series") or {"joint": False, "mask_per_frame": False})
+        work.was_joined = tree.get("was_joined", False)
+    return work
 
 
 def _pack_sweep(sweep: Sweep) -> dict[str, Any]:
@@ -167,6 +174,7 @@ def pack(workspace: Workspace) -> dict[str, Any]:
         "draft": draft,
         "settings": asdict(workspace.settings),
         "methods": workspace.methods,
+        "series_options": asdict(workspace.series_options),
         "optimal_weights": workspace.optimal_weights,
         "predict": display.predict,
         "display": {name: getattr(display, name) for name in ("view", "part", "layers", "profile")},
@@ -257,6 +265,7 @@ def unpack(scan: Scan, tree: dict[str, Any], source: Source) -> Workspace:
             draft=tree["draft"] and MaskDraft(**tree["draft"], settings=mask_settings),
             settings=Settings(**tree["settings"]),
             methods=tuple(tree["methods"]),
+            series_options=SeriesOptions(**tree.get("series_options", {})),
             optimal_weights=tree["optimal_weights"],
             results=_unpack_results(tree, data),
         )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 from napari_pvdamp.analysis.runs import record, validated
@@ -12,7 +11,7 @@ from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.wavelets import wavelet_transform
 from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.viewer.model.inputs import Inputs, ViewerRun
-from napari_pvdamp.viewer.model.jobs import problem_of, progress_of
+from napari_pvdamp.viewer.model.jobs import problem_of, reporter
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.model.results import SweepPoint
 
@@ -97,12 +96,7 @@ def sweep(
         for number, settings in enumerate(its_methods):
             if (run := unchanging.get(settings.method)) is None:
                 label = f"Sweep {done + 1} of {len(cases)}, {METHODS[settings.method].label}"
-                report = partial(
-                    progress_of,
-                    label=label,
-                    done=done * len(methods) + number,
-                    count=len(cases) * len(methods),
-                )
+                report = reporter(label, done * len(methods) + number, len(cases) * len(methods))
                 steps = record(problem, settings, its_inputs.conditions, inputs.slice_index, _FRAME_BYTES)
                 run = ViewerRun.of((yield from relay(steps, report)), its_inputs)
                 if not run.has_reference:

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_pvdamp.analysis.labels import changes_between
 from napari_pvdamp.io import Scan
+from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
@@ -15,7 +16,8 @@ from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.viewer.model.display import Display
 from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, Preview, ScanData, ViewerRun
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
-from napari_pvdamp.viewer.model.results import Results, ResultSlot, VolumeWork
+from napari_pvdamp.viewer.model.results import Results, ResultSlot
+from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
 
 DEFAULT_METHODS = ("zero-filled", "pvdamp", "refined", "fista-tuned")
 _USUAL_SHAPE = (256, 256)  # for the defaults that show before a scan is open
@@ -32,6 +34,7 @@ class Workspace:
     settings: Settings = field(default_factory=Settings)
     methods: tuple[str, ...] = DEFAULT_METHODS
     live: bool = False
+    series_options: SeriesOptions = field(default_factory=SeriesOptions)
     optimal_weights: dict[str, float] = field(default_factory=dict)  # per scan and slice, for Shared FISTA
     # These follow from the controls, once their jobs are done.
     loaded: LoadedSlice | None = None
@@ -49,8 +52,9 @@ class Workspace:
             settings=self.settings,
             methods=self.methods,
             live=self.live,
+            series_options=self.series_options,
             optimal_weights=self.optimal_weights,
-            results=Results(len(data.scan.kspace) // 2, display=display),
+            results=Results(slices_per_image(data.scan) // 2, display=display),
         )
 
     @property
@@ -66,6 +70,24 @@ class Workspace:
         return not (self.scan and self.scan.trajectory is not None) and not (
             self.draft and self.draft.off_grid
         )
+
+    @property
+    def is_series(self) -> bool:
+        return self.scan is not None and self.scan.origin.series > 1
+
+    @property
+    def is_crowded(self) -> bool:
+        return self.reference is not None and len(self.methods) > _MOST_UNCROWDED
+
+    @property
+    def can_vary_mask(self) -> bool:
+        return self.is_series and self.draft is not None and self.draft.is_generated
+
+    @property
+    def next_series_options(self) -> SeriesOptions | None:
+        options = self.series_options
+        varies = options.mask_per_frame and self.can_vary_mask
+        return replace(options, mask_per_frame=varies) if self.is_series else None
 
     @property
     def slice_index(self) -> int:
@@ -99,13 +121,16 @@ class Workspace:
         if (sweep := self.results.sweep) and sweep.points:
             items[sweep, len(sweep.points)] = "sweep"
         volumes = (work for work in self.results.volumes.values() if work.volume.done.any())
-        return items | {work.progress_key: "volume" for work in volumes}
+        return items | {work.progress_key: work.noun for work in volumes}
 
     def unsaved_items(self, items: dict[object, str] | None = None) -> list[str]:
         """In words, those of all or of some `items_worth_saving` that have changed since the last save."""
         items = self.items_worth_saving if items is None else items
         counts = Counter(kind for item, kind in items.items() if item not in self.saved_items)
-        return [f"{count} {kind}s" if count > 1 else f"a {kind}" for kind, count in counts.items()]
+        return [
+            f"{count} {kind.removesuffix('s')}s" if count > 1 else f"a {kind}"
+            for kind, count in counts.items()
+        ]
 
     def settings_for(self, method: str) -> Settings:
         settings = replace(self.settings, method=method)
@@ -119,7 +144,10 @@ class Workspace:
         """In words, how its method's next run would differ from it."""
         if (inputs := self.inputs) is None:
             return []
-        return changes_between(made, self.settings_for(made.settings.method), inputs.conditions)
+        changes = changes_between(made, self.settings_for(made.settings.method), inputs.conditions)
+        if isinstance(made, VolumeWork) and made.series and (options := self.next_series_options):
+            changes += options.changes_since(made.series)
+        return changes
 
     def slot_for_run(self, method: str, again: bool) -> ResultSlot | None:
         """None if its result is already there, and is kept or not wanted `again`."""
@@ -130,8 +158,7 @@ class Workspace:
         for slot in slots:
             if not slot.kept:
                 return slot
-        is_crowded = self.reference is not None and len(self.methods) > _MOST_UNCROWDED
-        return results.new_slot(method, is_ticked=not (method == "zero-filled" and is_crowded))
+        return results.new_slot(method, is_ticked=not (method == "zero-filled" and self.is_crowded))
 
     def add_run(self, slot: ResultSlot, run: ViewerRun) -> None:
         self.results.fill(slot, run)

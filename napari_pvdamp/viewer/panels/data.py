@@ -6,8 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QLabel, QLineEdit, QSlider, QWidget
+from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
@@ -16,11 +15,10 @@ from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.noise import NOISE_KINDS, Noise
 from napari_pvdamp.pipeline.calibration import WHITENED
 from napari_pvdamp.viewer.actions import files
-from napari_pvdamp.viewer.actions.volumes import run_volume
 from napari_pvdamp.viewer.model.inputs import Source
-from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.panels.base import Action, Fold, Panel, Text, row, set_choices, set_quietly
 from napari_pvdamp.viewer.panels.form import Form
+from napari_pvdamp.viewer.panels.position import PositionPanel
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _OVERRIDES = {
@@ -90,16 +88,14 @@ class DataPanel(Panel):
         self._source_in_fields: Source | None = None
         self.summary, self.warnings = Text(), Text()
         self.answer = self.combo([], "The file can be read in several ways. Choose one.", self._answer)
-        self.counters: dict[str, QComboBox] = {}
-        self._counters, self._slices = row(), self._slice_row()
+        self.position = PositionPanel(plugin)
         reading, coils = self._reading_fold(), self._coil_fold()
         self.add_section(
             "Data",
             self._file_buttons(),
             self.warnings,
             self.answer,
-            self._counters,
-            self._slices,
+            self.position,
             row(reading.button, coils.button),
             reading.body,
             coils.body,
@@ -133,17 +129,6 @@ class DataPanel(Panel):
             ),
         )
         return row(self.open, self.samples, self.load, self.save)
-
-    def _slice_row(self) -> QWidget:
-        controller = self.controller
-        self.slice = QSlider(Qt.Orientation.Horizontal, toolTip="The slice in view.")
-        self.slice.valueChanged.connect(
-            lambda index: controller.attempt(partial(controller.set_slice, index))
-        )
-        self._slice_number = QLabel()
-        tip = "Reconstruct the whole volume by the selected result's method."
-        self.all_slices = self.button("All slices", tip, partial(run_volume, controller))
-        return row("Slice", self.slice, self._slice_number, self.all_slices)
 
     def _reading_fold(self) -> Fold:
         self.notes = Text()
@@ -215,28 +200,6 @@ class DataPanel(Panel):
         """A second click goes back to the default."""
         self._set_options(prewhiten=on if self.workspace.coil_options.prewhiten is None else None)
 
-    def _choose_image(self, name: str, index: int) -> None:
-        assert self.workspace.scan is not None
-        _, values = self.workspace.scan.origin.counters[name]
-        files.choose_image(self.controller, name, values[index])
-
-    def _show_counters(self) -> None:
-        """A selector for each of the file's echoes, repetitions and the like."""
-        data, counters = self.workspace.data, {}
-        if data and data.source:
-            origin = data.scan.origin
-            counters = {name: each for name, each in origin.counters.items() if name != origin.series_name}
-        for name, (value, values) in counters.items():
-            if name not in self.counters:
-                choose = partial(self._choose_image, name)
-                self.counters[name] = self.combo([], f"The {name} in view.", choose)
-                self._counters.layout().addWidget(self.counters[name])
-            if not self.controller.runner.is_doing(State.OPENING):
-                set_choices(self.counters[name], (f"{name} {each}" for each in values), values.index(value))
-        for name, box in self.counters.items():
-            box.setVisible(name in counters)
-        self._counters.setVisible(bool(counters))
-
     def _summary(self) -> str:
         scan, loaded = self.workspace.scan, self.workspace.loaded
         if scan is None:
@@ -266,10 +229,6 @@ class DataPanel(Panel):
                 *(text for text in loaded.coils.warnings if text not in under_the_table),
             ]
         self.warnings.set_text("\n".join(found), self.tone("warning"))
-        self._slices.setVisible(scan is not None and len(scan.kspace) > 1)
-        set_quietly(self.slice, "setMaximum", len(scan.kspace) - 1 if scan else 0)
-        set_quietly(self.slice, "setValue", self.workspace.slice_index)
-        self._slice_number.setText(str(self.workspace.slice_index))
         self.load.setEnabled(scan is not None or self.controller.last_source is not None)
         self.save.setEnabled(scan is not None)
 
@@ -305,6 +264,5 @@ class DataPanel(Panel):
 
     def refresh(self) -> None:
         self._show_scan()
-        self._show_counters()
         self._show_reading()
         self._show_coils()

@@ -98,9 +98,7 @@ class DisplayBar(Panel):
         display.profile = [[height // 2, 0], [height // 2, width - 1]] if display.profiling else None
         if display.profiling and display.view in ("sampling", "state", "coils"):
             self.plugin.show_view("compare")
-        self.plugin.show_plots_for(
-            "profile" if display.profiling else "state" if display.view == "state" else None
-        )
+        self.plugin.show_plots_for(self.plugin.page_for(display.view))
 
     def _set_part(self, index: int) -> None:
         self.workspace.display.part = [*PARTS][index]

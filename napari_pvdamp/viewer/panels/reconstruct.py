@@ -134,4 +134,5 @@ class RunBar(Panel):
         made = self.results.volumes.values() if is_volume else latest.values()
         changes = dict.fromkeys(word for each in made for word in self.workspace.changes_since(each))
         words = ", ".join(map(self.results.numbered, changes))
-        return words and f"Changed since {'this volume' if is_volume else 'these results'}: {words}."
+        what = "this volume" if is_volume and not self.workspace.is_series else "these results"
+        return words and f"Changed since {what}: {words}."

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QApplication, QWidget
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.pipeline.validation import NO_PREDICTION
+from napari_pvdamp.pipeline.prediction.validation import NO_PREDICTION
 from napari_pvdamp.viewer.actions.files import check_target, write
 from napari_pvdamp.viewer.actions.volumes import set_region
 from napari_pvdamp.viewer.export.results import saving_image, saving_report, saving_table
@@ -26,6 +26,8 @@ _Saving = Callable[[Results, Path], Work]
 def result_notes(results: Results) -> list[str]:
     """On the selected result."""
     run, notes = results.selected_run, list[str]()
+    if run and (origin := run.inputs.data.scan.origin).series > 1:
+        notes.append(f"The table is of one {origin.series_name}, solved alone.")
     if run and run.reference is None:
         notes.append("There is no true image.")
         if run.result.validation:
@@ -123,6 +125,7 @@ class ResultsPanel(Panel):
         self._buttons.setEnabled(self.workspace.scan is not None)
         for button in (self.keep, self.remove, self.predict, self.region):
             button.setEnabled(run is not None or button.isChecked())
+        self.region.setEnabled(self.region.isEnabled() or results.frame_count > 1)
         self.keep.setChecked(bool(results.selected and results.selected.slot.kept))
         self.region.setChecked(display.drawing == "region")
         self.whole.setEnabled(results.region is not None)

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QLineEdit
 from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.analysis.metrics import nmse
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.pipeline.held_out_error import predicted_nmse
+from napari_pvdamp.pipeline.prediction.held_out_error import predicted_nmse
 from napari_pvdamp.viewer.actions.earlier_runs import show_runs
 from napari_pvdamp.viewer.actions.files import check_target, write
 from napari_pvdamp.viewer.actions.sweeps import start_sweep

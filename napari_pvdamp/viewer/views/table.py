@@ -7,6 +7,7 @@ from napari_pvdamp.viewer.canvas.cells import Columns
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.workspace import Workspace
 from napari_pvdamp.viewer.views import next_run, results
+from napari_pvdamp.viewer.views.series import series
 from napari_pvdamp.viewer.views.state_evolution import state_evolution
 from napari_pvdamp.viewer.views.volume import volume
 
@@ -26,6 +27,10 @@ def _of_results(
 
 def _compare(workspace: Workspace) -> Columns:
     return _of_results(results.compare)(workspace) or next_run.before_any_result(workspace)
+
+
+def _all_slices(shown: Results) -> Columns:
+    return series(shown) if shown.frame_count > 1 else volume(shown)
 
 
 _TWO_NEEDED = "Run two methods first, or one on a scan with a reference."
@@ -53,6 +58,9 @@ VIEWS = {
         "Coils and maps", next_run.coils, "Each coil's image and sensitivity, after any compression."
     ),
     "volume": View(
-        "Volume", _of_results(volume), "All slices and their projection.", "Press All slices first."
+        "Volume or series",
+        _of_results(_all_slices),
+        "All slices and their projection, or all frames.",
+        "Press All slices or All frames first.",
     ),
 }

@@ -6,15 +6,18 @@ from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.analysis.labels import setting_word
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Scale
-from napari_pvdamp.viewer.model.results import Results, VolumeWork
+from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import decibel_text
+from napari_pvdamp.viewer.model.volume_work import VolumeWork
 
 
-def _made_with(work: VolumeWork) -> str:
+def made_with(work: VolumeWork) -> str:
     """A volume outlives many changes of the controls, so it always says what made it."""
     words = [f"R = {work.acceleration:.2f}"] if work.acceleration else []
     if "wavelet" in METHODS[work.settings.method].settings:
         words.append(setting_word("wavelet", work.settings.wavelet))
+    if work.series and work.series.mask_per_frame:
+        words.append("masks vary")
     return ", ".join(filter(None, (*words, work.conditions["noise"])))
 
 
@@ -46,7 +49,7 @@ def _method_column(results: Results, work: VolumeWork, label: str, scale: Scale)
             make=display.magnitude.view,
             values=work.volume.arrays["image"],
             score=f"slice {results.slice_index}" if done.all() else f"{done.sum()} of {done.size} done",
-            remark=_made_with(work),
+            remark=made_with(work),
         ),
         cell(
             f"projection {method}",

@@ -10,7 +10,7 @@ from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT
 from napari_pvdamp.mri.sampling.grid import GridSampling
-from napari_pvdamp.mri.threads import limit_threads, share_work, single_threaded_blas, thread_count
+from napari_pvdamp.mri.threads import each_in_parallel, single_threaded_blas, thread_count
 from napari_pvdamp.progress import Progress
 
 
@@ -53,12 +53,9 @@ def run_folds(
         except StopIteration as end:
             images[fold] = end.value.iterate.image
 
-    def advance_alone(start: int, stop: int) -> None:
-        with limit_threads(1):
-            for fold in active[start:stop]:
-                advance(fold)
+    def advance_nth(number: int) -> None:
+        advance(active[number])
 
-    # A fold to a thread keeps the cores busier than all threads on each fold in turn.
     while len(images) < folds.count:
         while waiting and len(running) < width:
             fold = waiting.pop(0)
@@ -68,7 +65,7 @@ def run_folds(
             advance(active[0])
         else:
             with single_threaded_blas():
-                share_work(advance_alone, len(active))
+                each_in_parallel(advance_nth, len(active))
         running = {fold: run for fold, run in running.items() if fold not in images}
         taken += len(active)
         yield Progress("Validating on held-out samples", min(taken / max(steps, 1) / folds.count, 0.99))

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT
-from napari_pvdamp.pipeline.folds import Folds
+from napari_pvdamp.pipeline.prediction.folds import Folds
 
 _REACH = 3  # samples; coil maps are too smooth to tell of points farther off
 _OFFSETS = np.mgrid[-_REACH : _REACH + 1, -_REACH : _REACH + 1]

@@ -18,9 +18,14 @@ from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
-from napari_pvdamp.pipeline.folds import Folds, draw_folds, run_folds
-from napari_pvdamp.pipeline.held_out_error import error_std, predicted_nmse, total_error, zero_filling_error
 from napari_pvdamp.pipeline.misfit import MISFIT
+from napari_pvdamp.pipeline.prediction.folds import Folds, draw_folds, run_folds
+from napari_pvdamp.pipeline.prediction.held_out_error import (
+    error_std,
+    predicted_nmse,
+    total_error,
+    zero_filling_error,
+)
 from napari_pvdamp.pipeline.result import Result, Validation, has_unmended_fault, unbiased_image
 from napari_pvdamp.progress import Progress
 

@@ -6,8 +6,8 @@ import scipy
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.nmse import OBJECT_THRESHOLD, decibels, energy, object_mask
 from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT
-from napari_pvdamp.pipeline.folds import Folds
-from napari_pvdamp.pipeline.missing_point_weights import missing_point_weights
+from napari_pvdamp.pipeline.prediction.folds import Folds
+from napari_pvdamp.pipeline.prediction.missing_point_weights import missing_point_weights
 
 _WIDENING = 0.15  # of the mean variance over the object, added everywhere: the map is an estimate too
 _SPREAD_SIGMA = 3  # pixels; a few folds give too noisy a variance for one

@@ -1,0 +1,65 @@
+"""Refined on a whole series: the same descent and tuning, under a prior across frames."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior
+from napari_pvdamp.methods.denoisers.temporal import TemporalPrior
+from napari_pvdamp.methods.descent import NO_LIMIT, Descent
+from napari_pvdamp.methods.held_out import HeldOut
+from napari_pvdamp.methods.iterates import Iterate, Outcome
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.methods.refined import TUNING_SHARE, final_steps
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.mri.sampling.series import SeriesSampling, spread_over
+from napari_pvdamp.progress import Progress, staged
+
+_AVERAGING_STEPS, _AVERAGING_STEP = 6, 1.5  # toward the one image that fits all frames; under 2 is stable
+_TRIAL_FRAMES = 3  # are also solved alone, to see whether joining helps
+_WORTH_JOINING = 0.97  # of their held-out error is left, at most
+
+
+def joint_descent(held: HeldOut) -> Descent:
+    """It starts from the average over frames, made consistent with each."""
+    problem = held.problem
+    gradient, image = (
+        problem.encoding.gradient(problem.samples, held.used),
+        np.zeros_like(problem.zero_filled),
+    )
+    for _ in range(_AVERAGING_STEPS):
+        image += _AVERAGING_STEP * gradient(image).mean(axis=0)
+    return Descent(problem, TemporalPrior(), image + gradient(image))
+
+
+def _joining_helps(held: HeldOut, joint: np.ndarray, limit: int) -> Generator[Progress, None, bool]:
+    problem, series = held.problem, held.problem.sampling
+    assert isinstance(series, SeriesSampling)
+    frames = spread_over(len(series.frames), _TRIAL_FRAMES)
+    coils = replace(problem.coils, kspace=problem.coils.kspace[:, frames])
+    some = Problem(
+        coils, SeriesSampling(tuple(series.frames[frame] for frame in frames)), None, problem.scale
+    )
+    theirs = held.within(some, np.hstack([held.held[series.parts[frame]] for frame in frames]))
+    if not theirs.held.any():
+        return True
+    search = Descent(some, local_shrinkage_prior, theirs.rest.zero_filled).tune(theirs, limit)
+    alone = yield from staged("Trying some frames alone", search, 0.5)
+    return theirs.error(joint[frames]) < _WORTH_JOINING * theirs.error(alone.image)
+
+
+def joint_refined(
+    problem: Problem, settings: Settings
+) -> Generator[Iterate | Progress, None, Outcome | None]:
+    """None if the held-out samples show that the frames are better solved alone."""
+    limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
+    search, tuning_limit = joint_descent(held), int(TUNING_SHARE * limit)
+    image, strength, stages = yield from search.tune(held, tuning_limit)
+    if not (yield from _joining_helps(held, image, tuning_limit)):
+        return None
+    steps = min(final_steps(stages), limit - search.steps)
+    final = Descent(problem, TemporalPrior(), image, search.steps)
+    yield from final.advance(steps, strength, None)
+    note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
+    return Outcome(final.iterate, final.steps, (note,))

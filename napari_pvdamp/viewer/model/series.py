@@ -1,0 +1,66 @@
+"""Each method's frames of the slice in view, with the curves and scores that follow from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from napari_pvdamp.analysis.colours import colour_of
+from napari_pvdamp.mri.nmse import masked_nmse, object_mask
+from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.volume_work import VolumeWork
+
+
+@dataclass(frozen=True, eq=False)
+class ShownSeries:
+    work: VolumeWork
+    label: str
+    frames: slice  # among the scan's slices
+
+    @property
+    def method(self) -> str:
+        return self.work.settings.method
+
+    @property
+    def colour(self) -> str:
+        return colour_of(self.method)
+
+    @property
+    def done(self) -> np.ndarray:
+        return self.work.volume.done[self.frames]
+
+    @property
+    def images(self) -> np.ndarray:
+        return self.work.volume.arrays["image"][self.frames]
+
+    @property
+    def reference(self) -> np.ndarray | None:
+        """Black where a frame is not done."""
+        if not self.work.has_reference:
+            return None
+        known = self.work.volume.arrays.get("reference")
+        return np.zeros_like(self.images) if known is None else known[self.frames]
+
+    def nmse_of(self, frame: int, region: np.ndarray | None) -> float:
+        """In dB. NaN while there is nothing to score."""
+        if (reference := self.reference) is None or not self.done[frame]:
+            return np.nan
+        truth = reference[frame]
+        scored = object_mask(truth) & (True if region is None else region)
+        return masked_nmse(self.images[frame], truth, scored)
+
+
+def shown_series(results: Results) -> list[ShownSeries]:
+    if results.frame_count == 1:
+        return []
+    labels, slices = results.labels(), results.slices_per_frame
+    frames = slice(results.slice_index % slices, None, slices)
+    return [ShownSeries(work, labels[work], frames) for work in results.volumes.values()]
+
+
+def space_time_profile(images: np.ndarray, ends: list[list[float]]) -> np.ndarray:
+    """The magnitude along a line, across, against time, downward. It is stretched to an image's shape."""
+    count, height, width = images.shape
+    points = np.linspace(ends[0], ends[1], width).T
+    rows = np.stack([scipy.ndimage.map_coordinates(np.abs(image), points, order=1) for image in images])
+    return rows[np.arange(max(height, count)) * count // max(height, count)]

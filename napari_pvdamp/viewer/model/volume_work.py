@@ -1,0 +1,89 @@
+"""A volume or a series as it fills, with what it was made from."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.viewer.model.inputs import Inputs
+
+
+class VolumeDisplay:
+    """Magnitudes and projections, updated by the slice so that the window never waits."""
+
+    def __init__(self, volume: Volume) -> None:
+        shape = volume.arrays["image"].shape
+        self._volume, self._seen, self._version = volume, np.zeros(shape[0], bool), object()
+        self.magnitude = np.zeros(shape, np.float32)
+        self.projections = {name: np.zeros(shape[1:], np.float32) for name in ("image", "reference")}
+
+    def refresh(self) -> object:
+        """Take in the slices that have finished. The token is a new object whenever there were any."""
+        for index in np.flatnonzero(self._volume.done & ~self._seen):
+            self.magnitude[index] = np.abs(self._volume.arrays["image"][index])
+            for name, projection in self.projections.items():
+                if name in self._volume.arrays:
+                    np.maximum(projection, np.abs(self._volume.arrays[name][index]), out=projection)
+            self._seen[index], self._version = True, object()
+        return self._version
+
+    def reference_slice(self, index: int) -> np.ndarray:
+        """Black until that slice is done."""
+        reference = self._volume.arrays.get("reference")
+        return np.zeros_like(self.magnitude[index]) if reference is None else np.abs(reference[index])
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    joint: bool = True
+    mask_per_frame: bool = True  # a generated mask takes the next seed in each frame
+
+    def changes_since(self, before: "SeriesOptions") -> list[str]:
+        words = []
+        if self.joint != before.joint:
+            words.append("jointly" if self.joint else "one by one")
+        if self.mask_per_frame != before.mask_per_frame:
+            words.append("masks vary" if self.mask_per_frame else "one mask")
+        return words
+
+
+@dataclass(eq=False)
+class VolumeWork:
+    """All slices of a scan by one method. Those of a series are its frames' slices in turn."""
+
+    volume: Volume
+    settings: Settings
+    inputs: Inputs
+    acceleration: float | None
+    has_reference: bool
+    metrics: dict[str, float] = field(default_factory=dict)
+    series: SeriesOptions | None = None
+    was_joined: bool = False
+
+    @property
+    def noun(self) -> str:
+        return "volume" if self.inputs.data.scan.origin.series == 1 else "reconstructed series"
+
+    @property
+    def conditions(self) -> dict[str, str]:
+        return self.inputs.conditions
+
+    @property
+    def is_on_grid(self) -> bool:
+        return self.inputs.is_on_grid
+
+    @property
+    def weight(self) -> float | None:
+        return self.settings.weight if "weight" in METHODS[self.settings.method].settings else None
+
+    @property
+    def progress_key(self) -> object:
+        """It changes with each slice that finishes."""
+        return self, int(self.volume.done.sum())
+
+    @cached_property
+    def display(self) -> VolumeDisplay:
+        return VolumeDisplay(self.volume)

@@ -1,0 +1,84 @@
+"""A series in the window."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from truth import relative_error
+
+import napari_pvdamp as pv
+from napari_pvdamp import samples
+
+REFINED = "Series: P-VDAMP refined"
+
+
+@pytest.fixture
+def series(window, tmp_path):
+    """Four echoes of two slices, all run."""
+    frames = samples.series(48, 3, 4).kspace
+    np.save(path := tmp_path / "echoes.npy", np.stack([frames, 0.5 * frames], axis=1))
+    window.plugin.controller.open(path, {"axes": "echo,slice,coil,ky,kx", "select": "echo=1"})
+    window.settle()
+    window.enter(window.dock.data.position.counters["echo"], "echo all")
+    window.workspace.methods = ("pvdamp", "refined")
+    window.set(acceleration=3, max_iterations=30)
+    window.click(window.dock.data.position.all_frames)
+    return window
+
+
+def test_it_plays_in_step_and_is_scored_by_the_frame(series):
+    work, position = series.results.volumes["refined"], series.dock.data.position
+    images, references = (work.volume.arrays[name][1::2] for name in ("image", "reference"))
+    assert "jointly" in series.placed(REFINED).cell.remark and position.slice.value() == 1
+    assert work.metrics["nmse_db"] < series.results.volumes["pvdamp"].metrics["nmse_db"] - 3
+    series.viewer.dims.set_point(series.viewer.dims.ndim - 3, 2)
+    series.settle()
+    error = series.placed("Series error: P-VDAMP refined")
+    np.testing.assert_allclose(error.layer.data, np.abs(images - references))
+    assert error.cell.score == f"−{-pv.nmse(images[2], references[2]):.1f} dB" and position.frame.value() == 2
+    series.wait(lambda: series.workspace.slice_index == 2 * 2 + 1)
+
+    series.click(series.dock.results.region)
+    series.drag("Series: Reference", (14, 26), (18, 31))
+    series.click(series.dock.results.region)
+    curves, region = series.plots.series.chart.curves, series.results.region
+    assert region[16, 28] and region.sum() < 60
+    np.testing.assert_allclose(curves["P-VDAMP refined"].y, np.abs(images)[:, region].mean(axis=1), 1e-5)
+    assert curves["error P-VDAMP refined"].y[1] == pytest.approx(
+        pv.nmse(images[1], references[1], region), 1e-4
+    )
+
+    series.click(series.dock.display.profile)
+    np.testing.assert_allclose(
+        series.layers["Space-time: P-VDAMP refined"].data[::12], np.abs(images[:, 24]), 1e-5
+    )
+    series.click(position.vary)
+    assert series.status == "Changed since these results: one mask."
+
+
+def test_exports_and_saved_work_hold_the_whole_series(series, tmp_path):
+    image, metrics = (
+        series.results.volumes["refined"].volume.arrays["image"],
+        series.results.volumes["refined"].metrics,
+    )
+    series.choose(series.dock.results.export, "Selected image", tmp_path / "all.npy")
+    np.testing.assert_array_equal(np.load(tmp_path / "all.npy"), image.reshape(4, 2, 48, 48))
+    series.choose(series.dock.results.export, "Table", tmp_path / "all.csv")
+    with (tmp_path / "all.csv").open(encoding="utf-8-sig") as stream:
+        rows = [row for row in csv.DictReader(stream) if row["joint"] == "yes"]
+    assert len(rows) == 9 and float(rows[-1]["nmse_db"]) == pytest.approx(metrics["nmse_db"], 1e-4)
+    assert "echo 0" in series.figure_text(tmp_path)
+    series.next_answer = tmp_path / "work.h5"
+    series.click(series.dock.data.save)
+    series.open(tmp_path / "work.h5")
+    assert relative_error(series.layers[REFINED].data, np.abs(image[1::2])) == 0
+    assert "jointly" in series.placed(REFINED).cell.remark and "Changed" not in series.status
+
+
+def test_work_of_format_4_opens_with_its_series_along_spokes(window):
+    window.open(Path(__file__).parents[1] / "data" / "work_v4.h5")
+    work, run = window.results.volumes["refined"], window.results.selected_run
+    assert work.was_joined and window.layers[REFINED].data.shape == (2, 24, 24)
+    assert pv.nmse(work.volume.arrays["image"], work.volume.arrays["reference"]) == work.metrics["nmse_db"]
+    assert run.sampling.trajectory.shape[-1] == 2 and window.workspace.draft.off_grid
