@@ -51,7 +51,7 @@ def speed() -> None:
                 f"{row['case']} / bart pics, locally low rank",
                 partial(joint, case["kspace"], maps=case["maps"]),
                 bart,
-                1,
+                3,
             )
         used = peak_memory(partial(joint, case["kspace"], max_iterations=30)) / case["kspace"].nbytes
         print(f"  peak memory: {used:.1f} times the k-space of {case['kspace'].shape[1]} coils")

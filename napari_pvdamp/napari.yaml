@@ -41,7 +41,9 @@ contributions:
       display_name: State evolution
   readers:
     - command: napari-pvdamp.read
-      filename_patterns: ["*.mat", "*.npy", "*.npz", "*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.dat", "*.list", "*.data"]
+      filename_patterns: ["*.mat", "*.npy", "*.npz", "*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.dat", "*.list", "*.data",
+                          "*fid", "*.job0", "*acqp", "*method"]
+      accepts_directories: true  # a Bruker scan or study
   writers:
     - command: napari-pvdamp.write_image
       display_name: Complex MRI image

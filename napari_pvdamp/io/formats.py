@@ -10,12 +10,15 @@ from napari_pvdamp.io.containers import cfl
 from napari_pvdamp.io.containers.array_file import ArrayFile
 
 READABLE_SUFFIXES = (".mat", ".npy", ".npz", ".cfl", ".hdr", ".h5", ".hdf5", ".mrd", ".dat", ".list", ".data")
-SCANNER_FORMATS = ("mrd", "mrd_stream", "siemens", "philips")  # each is a module of io.scanner
+SCANNER_FORMATS = ("mrd", "mrd_stream", "siemens", "philips", "bruker")  # each is a module of io.scanner
+BRUKER_FILES = ("fid", "rawdata.job0", "ser", "acqp", "method")
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
 _MRD_TEXTS = (b"\x02\0", b"\x03\0", b"\x05\0")  # a stream's configuration, header and free text
 _CONVERT = "convert the scan to ISMRMRD with {}_to_ismrmrd"
+_GE = f"a GE P-file; {_CONVERT.format('ge')}"
+_GE_REVISION = r"([5-9]|[1-3]\d)\.00\d00|1[45]\.[1-3]0000"
 _MRD_2 = "in version 2 of MRD (MRD 2); convert it with mrd_to_ismrmrd"
 # What users mistake for raw data, by (offset, signature).
 OTHER_CONTENT = {
@@ -27,13 +30,14 @@ OTHER_CONTENT = {
     (0, b"# Created by Octave"): "in Octave's text format; save it again with -v7",
     (0, b"yardl"): _MRD_2,
     (0, b'{"yardl"'): _MRD_2,
-    (34, b"GE_MED_NMR"): f"a GE P-file; {_CONVERT.format('ge')}",
-    (0, b"##TITLE="): f"a Bruker parameter file; {_CONVERT.format('bruker')}",
+    (34, b"GE_MED_NMR"): _GE,
+    (0, b"##TITLE="): "a Bruker parameter file; open its scan's folder",
+    (0, b"# Pulseq"): "a Pulseq sequence, which holds no samples; open the scan's .dat file",
 }
 # And by name, for those with no signature.
 OTHER_NAMES = {
-    r"p\d+\.7.*": f"a GE P-file; {_CONVERT.format('ge')}",
-    r"fid|ser|rawdata\.job\d+": f"Bruker raw data; {_CONVERT.format('bruker')}",
+    r"p\d+\.7.*": _GE,
+    r"2dseq|rawdata\.job\d+": "part of a Bruker scan; open the scan's folder",
     r".*\.(raw|lab|sin)": f"Philips .raw/.lab/.sin data; {_CONVERT.format('philips')}",
 }
 
@@ -49,12 +53,19 @@ def find_file(path: str | os.PathLike[str]) -> Path:
     return found
 
 
+def is_bruker(path: Path) -> bool:
+    """One of a scan's files, its folder, or a study's folder of such."""
+    if not path.is_dir():
+        return path.name in BRUKER_FILES and path.is_file()
+    return any((path / name).is_file() for name in ("acqp", "method")) or any(path.glob("*/acqp"))
+
+
 def open_file(path: Path) -> ArrayFile:
     """List a file's arrays. Scanner formats have none, and are known by their `convention`."""
-    if (path / "acqp").is_file():
-        raise InputError(f"it is a Bruker scan's folder; {_CONVERT.format('bruker')}")
+    if is_bruker(path):
+        return ArrayFile(path, "Bruker ParaVision", [], "bruker")
     if path.is_dir():
-        raise InputError("this is a folder. Choose a file inside it")
+        raise InputError("this is a folder, and no Bruker scan or study. Choose a file inside it")
     if not path.stat().st_size or not path.is_file():
         raise InputError("the file is empty. Copy or export it again")
     with path.open("rb") as file:
@@ -86,8 +97,8 @@ def open_file(path: Path) -> ArrayFile:
         return ArrayFile(path, "Siemens .dat", [], "siemens")
     raise InputError(
         _other_format(path, start)
-        or "its content is not recognised as MATLAB (v5 to v7.3), NumPy, BART, HDF5, ISMRMRD, Siemens or "
-        "Philips raw data. It is in another format, damaged or cut off"
+        or "its content is not recognised as MATLAB (v5 to v7.3), NumPy, BART, HDF5, ISMRMRD, Siemens, "
+        "Philips or Bruker raw data. It is in another format, damaged or cut off"
     )
 
 
@@ -110,10 +121,18 @@ def _is_siemens(start: bytes) -> bool:
     return 1 <= count <= 64 and (has_table or start[8:12].isalpha())  # VB starts with a named buffer
 
 
+def _is_ge(start: bytes) -> bool:
+    """A P-file opens with its revision, such as 9, 14.3 or 20.006, in either order of bytes."""
+    revisions = (struct.unpack_from(f"{order}f", start.ljust(4))[0] for order in "<>")
+    return any(re.fullmatch(_GE_REVISION, f"{revision:.5f}") for revision in revisions)
+
+
 def _other_format(path: Path, start: bytes) -> str | None:
     for (offset, signature), meaning in OTHER_CONTENT.items():
         if start.startswith(signature, offset):
             return f"it is {meaning}"
+    if _is_ge(start):
+        return f"it is {_GE}"
     for pattern, meaning in OTHER_NAMES.items():
         if re.fullmatch(pattern, path.name.lower()):
             return f"it seems to be {meaning}"

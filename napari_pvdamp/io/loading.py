@@ -16,7 +16,7 @@ from napari_pvdamp.io.arrays.reading import ArrayReader
 from napari_pvdamp.io.arrays.which_array import can_be_complex
 from napari_pvdamp.io.containers.array_file import ArrayFile
 from napari_pvdamp.io.findings import Findings
-from napari_pvdamp.io.formats import SCANNER_FORMATS, find_file, open_file
+from napari_pvdamp.io.formats import BRUKER_FILES, SCANNER_FORMATS, find_file, open_file
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.io.lazy import LazyStack
 from napari_pvdamp.io.non_cartesian.arrays import sample_reader
@@ -48,6 +48,14 @@ def _reader(file: ArrayFile, options: ReadingOptions, select: Mapping[str, int])
     raw = import_module(f"napari_pvdamp.io.scanner.{file.convention}").open_raw(
         file.path, options.variable, select
     )
+    if raw.sequence_file is not None or options.sequence_file:
+        from napari_pvdamp.io.scanner import pulseq
+
+        raw, options = pulseq.placed(raw, options)
+    if raw.doubt and not options.domain:
+        raise InputError(f"{raw.doubt}. --domain kspace reads its lines as they are numbered")
+    if raw.doubt:
+        raw.notes.warn(f"The image may be garbled: {raw.doubt}.")
     if raw.off_grid or options.trajectory is not None:
         return ShotReader(raw, options)
     return ScannerReader(raw, select, check=not options.domain)
@@ -71,7 +79,7 @@ def load(
     axes: the names of the stored axes, such as "ky,kx,coil".
     domain: "kspace" or "image".
     select: one of several echoes or the like, as "echo=1,repetition=0" or a dict; "echo=all" is a series.
-    trajectory: a file, an array, "golden" or "radial", unless it is in the file or beside it.
+    trajectory: a file, a Pulseq .seq, an array, "golden" or "radial", unless it is in or beside the file.
     matrix: the (ky, kx) size of the image that a trajectory is solved for.
     spokes_per_frame: cuts a golden-angle scan into a series.
 
@@ -95,11 +103,17 @@ def _read_images(source: Path, reader: Reader, select: Mapping[str, int]) -> Sca
     return joined_series(source, scan, name, values, lambda value: reader.read({**select, name: value}))
 
 
+def _name_of(source: Path) -> str:
+    """Every Bruker scan's files have the same names, and its folder is a number."""
+    folder = source.parent if source.name in BRUKER_FILES else source
+    return f"{folder.parent.name}/{folder.name}" if folder.name.isdigit() and folder.is_dir() else folder.name
+
+
 def read_scan(source: Path, options: ReadingOptions, select: Mapping[str, int]) -> Scan:
     with reading(source):
         file = open_file(source)
         scan = replace(
-            _read_images(source, _reader(file, options, select), select), name=source.name, path=source
+            _read_images(source, _reader(file, options, select), select), name=_name_of(source), path=source
         )
         if options.spokes_per_frame is not None:
             scan = cut_into_frames(scan, options.spokes_per_frame)

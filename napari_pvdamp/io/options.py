@@ -46,6 +46,13 @@ class ReadingOptions:
             object.__setattr__(self, "matrix", checked_shape(self.matrix))
 
     @property
+    def sequence_file(self) -> Path | None:
+        """A Pulseq sequence, if that is what the trajectory is."""
+        is_path = isinstance(self.trajectory, str | PathLike)
+        path = Path(str(self.trajectory)) if is_path else Path()
+        return path if path.suffix.lower() == ".seq" else None
+
+    @property
     def named_trajectory(self) -> str | None:
         return (
             self.trajectory

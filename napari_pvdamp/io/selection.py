@@ -9,7 +9,7 @@ from napari_pvdamp.io.findings import Findings
 
 MAX_CHOICES = 256
 CHOICES_IN_MESSAGE = 8
-SYNONYMS = {"contrast": "echo", "rep": "repetition"}
+SYNONYMS = {"contrast": "echo", "rep": "repetition", "scan": "measurement"}
 ALL = -1  # as a counter's value: each in turn
 ANY = "*"  # as a counter: all that are left undecided take their first value
 
@@ -32,7 +32,7 @@ def parse_select(select: Selection | None) -> dict[str, int]:
         raise InputError(f"select must be text such as 'echo=1', or a dict, not {select!r}.")
     wanted = {}
     for item in filter(str.strip, items.split(",") if isinstance(items, str) else items):
-        match = re.fullmatch(r"\s*(\w+)\s*=\s*([0-9]{1,9}|all)\s*", str(item).lower())
+        match = re.fullmatch(r"\s*(\w+)\s*=\s*([0-9]{1,9}|all)\s*(\([^()]*\)\s*)?", str(item).lower())
         if not match:
             raise InputError(f"--select takes text such as echo=1,repetition=0 or echo=all, not '{item}'.")
         wanted[SYNONYMS.get(match[1], match[1])] = ALL if match[2] == "all" else int(match[2])

@@ -17,8 +17,10 @@ from napari_pvdamp.mri.sampling.series import SeriesSampling, spread_over
 from napari_pvdamp.progress import Progress, staged
 
 _AVERAGING_STEPS, _AVERAGING_STEP = 6, 1.5  # toward the one image that fits all frames; under 2 is stable
-_TRIAL_FRAMES = 3  # are also solved alone, to see whether joining helps
+_TRIAL_FRAMES = 2  # are also solved alone, to see whether joining helps
 _WORTH_JOINING = 0.97  # of their held-out error is left, at most
+_SHORT_TRIAL, _BEYOND_DOUBT = 36, 0.15  # steps, and a share of their error that more steps never reached
+_MOST_FINAL_STEPS = 40  # twice as many gain under 0.1 dB
 
 
 def joint_descent(held: HeldOut) -> Descent:
@@ -44,9 +46,12 @@ def _joining_helps(held: HeldOut, joint: np.ndarray, limit: int) -> Generator[Pr
     theirs = held.within(some, np.hstack([held.held[series.parts[frame]] for frame in frames]))
     if not theirs.held.any():
         return True
-    search = Descent(some, local_shrinkage_prior, theirs.rest.zero_filled).tune(theirs, limit)
-    alone = yield from staged("Trying some frames alone", search, 0.5)
-    return theirs.error(joint[frames]) < _WORTH_JOINING * theirs.error(alone.image)
+    for steps, share in ((min(_SHORT_TRIAL, limit), _BEYOND_DOUBT), (limit, _WORTH_JOINING)):
+        search = Descent(some, local_shrinkage_prior, theirs.rest.zero_filled).tune(theirs, steps)
+        alone = yield from staged("Trying some frames alone", search, 0.5)
+        if theirs.error(joint[frames]) < share * theirs.error(alone.image):
+            return True
+    return False
 
 
 def joint_refined(
@@ -58,7 +63,7 @@ def joint_refined(
     image, strength, stages = yield from search.tune(held, tuning_limit)
     if not (yield from _joining_helps(held, image, tuning_limit)):
         return None
-    steps = min(final_steps(stages), limit - search.steps)
+    steps = min(final_steps(stages), _MOST_FINAL_STEPS, limit - search.steps)
     final = Descent(problem, TemporalPrior(), image, search.steps)
     yield from final.advance(steps, strength, None)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."

@@ -9,8 +9,8 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.limits import SAMPLE_BYTES, size_text
 from napari_pvdamp.pipeline.plan import Plan
 
-# At the peak, as benchmarks/series.py measures it: copies of the k-space, and of the image.
-_KSPACE_COPIES, _IMAGE_COPIES = 5, 24
+# Copies of the k-space and of the image. They bound the peaks that benchmarks/series.py measures.
+_KSPACE_COPIES, _IMAGE_COPIES = 5, 20
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
@@ -31,10 +31,8 @@ def memory_limit() -> float:
 
 def series_bytes(plan: Plan) -> int:
     scan = plan.scan
-    per_frame = _KSPACE_COPIES * math.prod(scan.kspace.shape[1:]) + _IMAGE_COPIES * math.prod(
-        scan.image_shape
-    )
-    return scan.origin.series * per_frame * SAMPLE_BYTES
+    samples, pixels = math.prod(scan.kspace.shape[1:]), math.prod(scan.image_shape)
+    return scan.origin.series * (_KSPACE_COPIES * samples + _IMAGE_COPIES * pixels) * SAMPLE_BYTES
 
 
 def workers_that_fit(plan: Plan, wanted: int) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_pvdamp import io, samples
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.formats import is_bruker
 from napari_pvdamp.io.loading import may_hold_kspace
 from napari_pvdamp.io.writing.plain import save_plain
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
@@ -44,7 +45,11 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
     paths = [path] if isinstance(path, str) else path
     suffix = Path(paths[0]).suffix.lower() if len(paths) == 1 else ""
     # Where no other reader is likely, ours can at least say what is wrong with the file.
-    if suffix in _OURS_ALONE or (suffix in io.READABLE_SUFFIXES and may_hold_kspace(Path(paths[0]))):
+    if (
+        suffix in _OURS_ALONE
+        or (len(paths) == 1 and is_bruker(Path(paths[0])))
+        or (suffix in io.READABLE_SUFFIXES and may_hold_kspace(Path(paths[0])))
+    ):
         return _read
     return None
 

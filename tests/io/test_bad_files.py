@@ -75,8 +75,9 @@ def test_mislabelled_files(tmp_path, content, message):
     [
         ("scan", bytes(34) + b"GE_MED_NMR" + bytes(99), "ge"),
         ("P12345.7", bytes(99), "ge"),
-        ("rawdata.job0", bytes(99), "bruker"),
-        ("method", b"##TITLE=Parameter List", "bruker"),
+        ("brain.dat", np.float32(9).tobytes() + bytes(999), "ge"),
+        ("raw", np.float32(20.006).tobytes() + bytes(999), "ge"),
+        ("old.bin", np.array(14.3, ">f4").tobytes() + bytes(999), "ge"),
         ("scan.raw", bytes(99), "philips"),
     ],
 )

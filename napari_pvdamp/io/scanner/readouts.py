@@ -56,6 +56,10 @@ class RawData:
     notes: Findings
     off_grid: str = ""  # the evidence, if it is not Cartesian
     read_trajectories: ReadSamples | None = None  # (component, sample) for each row, as (ky, kx[, kz])
+    doubt: str = ""  # why its lines may be in another order, for which it is refused unless the user insists
+    sequence_file: str | None = (
+        None  # for a Pulseq scan: the name that its protocol gives, which may be empty
+    )
 
 
 def sort_readouts(table: np.ndarray, select: Mapping[str, int], notes: Findings) -> Readouts:
@@ -85,8 +89,8 @@ def sort_readouts(table: np.ndarray, select: Mapping[str, int], notes: Findings)
         notes.append("The readouts are reversed, and were flipped.")
     elif image["is_reversed"].any():
         notes.warn(
-            "Some readouts are reversed, as in EPI. They were flipped with no phase correction: "
-            "expect ghosts."
+            "Some readouts are reversed, as in EPI. They were flipped with no phase correction, "
+            "which can leave ghosts."
         )
     grid = {field: value for field, value in chosen.items() if field in ("encoding", "slice")}
     return Readouts(image, reference, table[table["is_noise"]], matching(table[table["is_image"]], grid))

@@ -67,7 +67,8 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
         wanted = {"measurement": select.get("measurement", len(spans) - 1)}
         number = choose({"measurement": range(len(spans))}, wanted, notes)["measurement"]
         protocol, table = _read_measurement(file, layout, *spans[number])
-        protocol.refuse_multiband()
+        if protocol.sequence_file is None:
+            protocol.refuse_multiband()
         for span in reversed(spans[:number]):  # newer scanners measure noise in an adjustment beforehand
             if not table["is_noise"].any():
                 earlier = _read_measurement(file, layout, *span, is_adjustment=True)[1]
@@ -86,7 +87,13 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
                 yield values * factors[coils][:, None] if is_uncorrected and coils in factors else values
 
     return RawData(
-        path, table, read, lambda readouts, _: protocol.geometry(readouts.image), notes, protocol.off_grid
+        path,
+        table,
+        read,
+        lambda readouts, _: protocol.geometry(readouts.image),
+        notes,
+        protocol.off_grid,
+        sequence_file=protocol.sequence_file,
     )
 
 

@@ -34,6 +34,14 @@ class Protocol:
         trajectory = TRAJECTORIES.get(int(self.setting("sKSpace.ucTrajectory")))
         return f"its protocol says {trajectory}" if trajectory else ""
 
+    @property
+    def sequence_file(self) -> str | None:
+        """None unless it is a Pulseq scan."""
+        if not re.search(rb'(?i)tSequenceFileName[ \t]*=[ \t]*"+[^"\n]{0,200}pulseq', self._text):
+            return None
+        name = re.search(rb'(?i)sWipMemBlock\.tFree[ \t]*=[ \t]*"+([^"\n]{0,200})"', self._text)
+        return name[1].decode(errors="replace") if name else ""
+
     def refuse_multiband(self) -> None:
         if (factor := int(self.setting("sSliceAcceleration.lMultiBandFactor"))) > 1:
             raise multiband(factor)

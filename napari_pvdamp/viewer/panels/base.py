@@ -198,7 +198,8 @@ class Panel(QWidget):
         return self.controller.last_source.path.parent if self.controller.last_source else Path.cwd()
 
     def choose_input(self, title: str, suffixes: Iterable[str], action: Callable[[Path], object]) -> None:
-        patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in suffixes)
+        """A suffix with no dot is a whole name."""
+        patterns = " ".join(f"*{each} *{each.upper()}" if each[0] == "." else each for each in suffixes)
         name, _ = QFileDialog.getOpenFileName(
             self, title, str(self._folder()), f"Readable files ({patterns});;All files (*)"
         )

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QLineEdit, QWidget
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.formats import BRUKER_FILES
 from napari_pvdamp.methods.settings import setting
 from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.noise import NOISE_KINDS, Noise
@@ -25,7 +26,7 @@ _OVERRIDES = {
     "variable": "The array that holds the k-space.",
     "axes": "The stored axes in order, such as ky,kx,coil.",
     "select": "One of several images, such as echo=1. echo=all is a series.",
-    "trajectory": "A file, or for spokes that have none: golden or radial.",
+    "trajectory": "A file, a Pulseq .seq, or for spokes that have none: golden or radial.",
     "matrix": "The size of a radial or spiral scan's image, such as 192 192.",
     "spokes_per_frame": "Cuts a golden-angle scan into a series.",
 }
@@ -106,8 +107,9 @@ class DataPanel(Panel):
         controller = self.controller
         self.open = self.button(
             "Open…",
-            "A scan or saved work. You can also drop one on the window.",
-            lambda: self.choose_input("Open a scan", io.READABLE_SUFFIXES, controller.open),
+            "A scan or saved work; of a Bruker scan, its acqp. You can also drop a file or a "
+            "folder on the window.",
+            lambda: self.choose_input("Open a scan", (*io.READABLE_SUFFIXES, *BRUKER_FILES), controller.open),
         )
         samples = {title: partial(files.open_sample, controller, key) for key, title in files.SAMPLES.items()}
         self.samples = self.menu_button("Sample", "Built-in scans.", samples)
@@ -116,7 +118,7 @@ class DataPanel(Panel):
             "Noise covariance…": partial(self.load_file, "noise_covariance"),
         }
         side_files["Trajectory…"] = lambda: self.choose_input(
-            "Load the trajectory", io.READABLE_SUFFIXES, self._use_trajectory
+            "Load the trajectory", (*io.READABLE_SUFFIXES, ".seq"), self._use_trajectory
         )
         self.load = self.menu_button(
             "Load", "Use coil maps, a noise covariance or a trajectory from a file.", side_files

@@ -1,0 +1,42 @@
+"""Bruker ParaVision 5, 6 and 360: a folder with the samples, and their parameters in `acqp` and `method`."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
+from napari_pvdamp.io.findings import Findings
+from napari_pvdamp.io.scanner.bruker.folders import scan_folder
+from napari_pvdamp.io.scanner.bruker.parameters import Parameters
+from napari_pvdamp.io.scanner.bruker.protocol import Protocol
+from napari_pvdamp.io.scanner.bruker.samples import SampleFile
+from napari_pvdamp.io.scanner.readouts import RawData
+
+
+def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> RawData:
+    if variable:
+        raise InputError("a Bruker scan has no variables; choose a part of it with --select")
+    folder = scan_folder(path, select, notes := Findings())
+    parameters = Parameters.read(folder / "acqp", folder / "method")
+    protocol = Protocol(parameters)
+    protocol.refuse_other_sequences()
+    stored = SampleFile.of(folder, parameters)
+    stored.check_holds(protocol.readout_count)
+    table, version = protocol.table(stored.coils, stored.samples), file_version(stored.path)
+    notes.append(f"The sequence is {protocol.name}.")
+    # The scanner shifts the readout as it acquires it, and leaves the phase directions to the reconstruction.
+    offsets = np.stack([protocol.offsets("Phase1"), protocol.offsets("Phase2")], axis=-1)
+    turns_per_step = offsets / np.where(protocol.field_of_view[1:] > 0, protocol.field_of_view[1:], np.inf)
+
+    def read(rows: np.ndarray) -> Iterator[np.ndarray]:
+        check_unchanged(stored.path, version)
+        own = table[rows["source"]]  # as `rows` may have been placed on a grid
+        steps = np.stack([own[name] - own[f"centre_{name}"] for name in ("line", "partition")], axis=-1)
+        phases = np.exp(-2j * np.pi * (steps * turns_per_step[own["slice"]]).sum(axis=1)).astype(np.complex64)
+        with stored.path.open("rb") as file:
+            for source, phase in zip(rows["source"].tolist(), phases, strict=True):
+                yield stored.readout(file, source) * phase
+
+    return RawData(stored.path, table, read, lambda *_: protocol.geometry, notes, doubt=protocol.doubt)

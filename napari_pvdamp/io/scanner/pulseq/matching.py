@@ -1,0 +1,58 @@
+"""Finds the sequence that made a scan, and refuses one that did not."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.scanner.pulseq.sequence import Sequence
+from napari_pvdamp.io.scanner.readouts import RawData
+
+_TRIED_READOUTS, _CENTRAL_READOUTS, _STRONGEST_SAMPLES = 64, 4, 7
+_CENTRE = 0.25  # of k-space's reach: the strongest samples lie within it
+_MOST_TRIED = 8  # sequences in a folder, since reading one takes up to a second
+
+
+def measured_rows(raw: RawData, sequence: Sequence) -> np.ndarray:
+    """The indices of the rows that the sequence took. The scanner may add noise scans of its own."""
+    table = raw.table
+    own = table["source"] >= table["source"][0]  # an earlier measurement's noise comes last
+    for rows in (own, ~table["is_noise"]):
+        if table["samples"][rows].sum() == sum(sequence.lengths):  # it may also cut long readouts in pieces
+            return np.flatnonzero(rows)
+    raise InputError(
+        f"{sequence.path.name} does not match it: the sequence takes {len(sequence.lengths):,} readouts with "
+        f"{sum(sequence.lengths):,} samples, and the data has {own.sum():,} with "
+        f"{table['samples'][own].sum():,}"
+    )
+
+
+def check_centre(raw: RawData, rows: np.ndarray, k: np.ndarray, name: str) -> None:
+    """Two sequences can agree in their counts. `k` is (readout, sample, axis)."""
+    radii = np.linalg.norm(k, axis=-1)
+    spread = np.linspace(0, len(rows) - 1, _TRIED_READOUTS).astype(int)
+    tried = np.union1d(spread, radii.min(axis=1).argsort()[:_CENTRAL_READOUTS])
+    strength = np.stack([np.abs(values).max(axis=0) for values in raw.read(rows[tried])])
+    strongest = radii[tried].ravel()[strength.argsort(axis=None)[-_STRONGEST_SAMPLES:]]
+    if np.median(strongest) > _CENTRE * radii.max():
+        raise InputError(
+            f"{name} does not match it: both have {len(rows):,} readouts, but the strongest samples are not "
+            "where the sequence puts the centre of k-space"
+        )
+
+
+def sequence_beside(raw: RawData) -> Path | None:
+    """Of the scan's own name or the one in its protocol; or else the one in its folder whose counts match."""
+    found = []
+    with suppress(OSError):
+        found = sorted(each for each in raw.path.parent.iterdir() if each.suffix.lower() == ".seq")
+    for name in (f"{raw.path.stem}.seq", raw.sequence_file or ""):
+        if named := [each for each in found if each.name.lower() == name.lower()]:
+            return named[0]
+    matching = []
+    for path in found[:_MOST_TRIED]:
+        with suppress(InputError):
+            measured_rows(raw, Sequence(path))
+            matching.append(path)
+    return matching[0] if len(matching) == 1 and len(found) <= _MOST_TRIED else None

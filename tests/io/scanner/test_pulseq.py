@@ -1,0 +1,138 @@
+"""Pulseq scans: real ones, and simulated ones along sequences that PyPulseq writes."""
+
+import shutil
+import sys
+
+import numpy as np
+import pypulseq as pp
+import pytest
+from scan_files import coil_images, siemens_block, siemens_measurement, write_siemens
+from truth import direct_sum, fft, ifft, relative_error
+
+import napari_pvdamp as pv
+
+SIDE, METRES = 24, 0.24
+IMAGES = coil_images((SIDE, SIDE), 2)
+DUMMY = {
+    "tSequenceFileName": '"%CustomerSeq%\\pulseq"',
+    "sKSpace.lBaseResolution": 64,
+    "sKSpace.ucTrajectory": 1,
+}
+
+
+def write_sequence(path, trains, frequencies=(0,)):
+    """Each train is one excitation's readouts, as (start, end) in cycles along (y, x). Gives the places."""
+    sequence, places = pp.Sequence(system=pp.Opts(max_slew=1e12, max_grad=1e8)), []
+    for train in trains:
+        for frequency in frequencies:
+            sequence.add_block(
+                pp.make_block_pulse(0.2, duration=1e-4, freq_offset=frequency, use="excitation")
+            )
+            now = np.zeros(2)
+            for start, end in np.array(train, float):
+                reading = {"flat_time": SIDE * 1e-4, "rise_time": 1e-4, "system": sequence.system}
+                step = (end - start) / (SIDE - 1)
+                ways = [*zip("yx", (start - step - now) / METRES, SIDE * step / METRES, strict=True)]
+                moves = [
+                    pp.make_trapezoid(axis, area=area, duration=1e-3, system=sequence.system)
+                    for axis, area, _ in ways
+                    if area
+                ]
+                sequence.add_block(pp.make_delay(1e-3), *moves)
+                reads = [pp.make_trapezoid(axis, flat_area=area, **reading) for axis, _, area in ways if area]
+                sequence.add_block(pp.make_adc(SIDE, dwell=1e-4, delay=1e-4), *reads)
+                now = end + step
+                places.append(np.linspace(start, end, SIDE))
+    sequence.set_definition("FOV", [METRES, METRES, 0.005])
+    sequence.write(str(path), check_timing=False)
+    return np.array(places)
+
+
+def write_data(path, places, gains=1, lines=None):
+    samples = direct_sum(IMAGES, places) * np.reshape(gains, (-1, 1))
+    blocks = [siemens_block(samples[:, n], n if lines is None else lines[n]) for n in range(len(places))]
+    return write_siemens(path, siemens_measurement(blocks, DUMMY))
+
+
+def line(ky, backwards=False, shift=0.0):
+    ends = [(ky, -SIDE / 2 + shift), (ky, SIDE / 2 - 1 + shift)]
+    return ends[::-1] if backwards else ends
+
+
+SEGMENTS = [[line(ky + 8 * n, n == 1) for n in range(3)] for ky in range(-12, -4)]
+SPOKES = [
+    [(-11.5 * way, 11.5 * way)] for way in (np.array([np.sin(a), np.cos(a)]) for a in np.arange(24) * 1.94)
+]
+
+
+@pytest.fixture
+def segmented(tmp_path):
+    return write_data(tmp_path / "a.dat", write_sequence(tmp_path / "a.seq", SEGMENTS))
+
+
+def test_segments_and_reversed_lines_are_put_on_their_grid(segmented):
+    scan = pv.load(segmented)
+    assert scan.trajectory is None and relative_error(scan.kspace[0], fft(IMAGES)) < 1e-4
+    assert scan.voxel_size == pytest.approx((5, 10, 10), 1e-3) and scan.affine is None
+
+
+def test_slices_echoes_and_repetitions_need_no_labels(tmp_path):
+    trains = 2 * [[line(ky, shift=0.5), line(ky, True, 0.5)] for ky in range(-12, 12)]
+    places = write_sequence(tmp_path / "a.seq", trains, frequencies=(500, -500))
+    gains = np.broadcast_to(np.arange(1, 9).reshape(2, 1, 2, 2), (2, SIDE, 2, 2))
+    scan = pv.load(write_data(tmp_path / "a.dat", places, gains), select="echo=1,repetition=1")
+    assert relative_error(np.abs(ifft(scan.kspace)), np.abs([8 * IMAGES, 6 * IMAGES])) < 1e-3
+
+
+def test_spokes_become_a_trajectory(tmp_path):
+    places = write_sequence(tmp_path / "spokes.seq", SPOKES)
+    scan = pv.load(write_data(tmp_path / "meas.dat", places))
+    np.testing.assert_allclose(scan.trajectory, places, atol=0.01)
+    assert scan.matrix == (SIDE, SIDE) and "spokes.seq" in scan.notes[0]
+
+
+def test_without_its_sequence_only_real_counters_are_believed(segmented, tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    sequence = shutil.move(tmp_path / "a.seq", tmp_path / "elsewhere")
+    with pytest.raises(pv.InputError, match=r"Pulseq scan whose counters .* \.seq"):
+        pv.load(segmented)
+    assert relative_error(pv.load(segmented, trajectory=sequence).kspace[0], fft(IMAGES)) < 1e-4
+    order = np.random.default_rng(0).permutation(SIDE)
+    places = np.array([np.linspace(*line(ky - 12), SIDE) for ky in order])
+    scan = pv.load(write_data(segmented, places, lines=order))
+    assert ".seq" in scan.warnings[0] and relative_error(scan.kspace[0], fft(IMAGES)) < 1e-4
+
+
+def test_another_sequence_is_refused(segmented, tmp_path):
+    write_sequence(tmp_path / "a.seq", SEGMENTS[:-1])
+    with pytest.raises(pv.InputError, match=r"takes 21 readouts .* the data has 24"):
+        pv.load(segmented)
+    write_sequence(tmp_path / "a.seq", [[line(ky)] for ky in np.fft.ifftshift(range(-12, 12))])
+    with pytest.raises(pv.InputError, match="both have 24 readouts, but the strongest"):
+        pv.load(segmented)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # PyPulseq leaves a file open when it fails
+def test_a_sequence_that_is_cut_off_is_refused(segmented, tmp_path):
+    text = (tmp_path / "a.seq").read_text()
+    for length in np.linspace(0, text.rindex("shape_id") + 20, 12).astype(int):
+        (tmp_path / "a.seq").write_text(text[:length])
+        with pytest.raises(pv.InputError, match=r"a\.seq: .*cut off"):
+            pv.load(segmented)
+
+
+def test_a_missing_pypulseq_says_how_to_install_it(segmented, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pypulseq", None)
+    with pytest.raises(pv.InputError, match=r"pip install .*\[pulseq\]"):
+        pv.load(segmented)
+
+
+def test_real_scans_need_no_flag_and_are_never_garbled_in_silence(real_data, tmp_path):
+    image = np.abs(ifft(pv.load(real_data / "pulseq" / "segmented.dat").kspace[0, 0]))
+    outside = np.hypot(*np.ogrid[-128:128, -128:128]) > 112
+    assert np.square(image[outside]).sum() < 0.03 * np.square(image).sum()
+    radii = np.linalg.norm(pv.load(real_data / "pulseq" / "radial.dat").trajectory, axis=-1)
+    assert radii.shape == (256, 256) and radii[:, 128].max() < 0.6 and 127 < radii.max() < 129
+    for name in ("segmented.dat", "radial.dat"):
+        with pytest.raises(pv.InputError, match=r"\.seq"):
+            pv.load(shutil.copy(real_data / "pulseq" / name, tmp_path))
