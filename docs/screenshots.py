@@ -38,4 +38,21 @@ dock.results.table.selectRow(1)
 dock.results.remove.click()  # P-VDAMP has no result off the grid
 dock.run_bar.run.click()
 take("spiral")
+
+plugin.controller.may_drop_work = lambda *_: True
+dock.sampling.rare.controls["pattern"].value = "Bernoulli"
+wait_until_idle(plugin)
+open_sample(plugin.controller, "series")
+wait_until_idle(plugin)
+dock.data.position.all_frames.click()
+wait_until_idle(plugin)
+dock.data.position.frame.setValue(5)
+take("series")
+
+plugin.show_layer_docks(True)  # as in plain napari
+plugin.controller.open(Path(__file__).parents[1] / "sample_data" / "simulated_undersampled.npz")
+take("tutorial-open")
+dock.display.layer_list.click()
+dock.run_bar.run.click()
+take("tutorial-result")
 plugin.viewer.close()

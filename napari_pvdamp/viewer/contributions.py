@@ -12,8 +12,6 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.formats import is_bruker
 from napari_pvdamp.io.loading import may_hold_kspace
 from napari_pvdamp.io.writing.plain import save_plain
-from napari_pvdamp.mri.coils.calibrated import CoilOptions
-from napari_pvdamp.pipeline.slices import read_slice
 from napari_pvdamp.progress import finish
 from napari_pvdamp.viewer.layer_metadata import GEOMETRY, KEY, OPENING, VALUES
 
@@ -34,6 +32,10 @@ def _plugin() -> Any:
 
 
 def _first_picture(scan: io.Scan) -> list[Any]:
+    # These load the solvers, which declining a file need not.
+    from napari_pvdamp.mri.coils.calibrated import CoilOptions
+    from napari_pvdamp.pipeline.slices import read_slice
+
     middle = read_slice(scan, len(scan.kspace) // 2, CoilOptions())
     images = middle.sampling.cropped(middle.sampling.coil_images(middle.kspace))
     peak = float(np.abs(images).max()) or 1.0

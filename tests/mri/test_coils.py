@@ -26,7 +26,7 @@ def test_espirit_finds_simulated_maps(shape, coils):
 
 def test_power_iteration_matches_a_plain_eigendecomposition(small):
     block = small.kspace[:, 20:44, 20:44]
-    lags = _operator_lags(block / np.abs(block).max())
+    lags = _operator_lags(block[:, None] / np.abs(block).max())
     values, vectors = np.linalg.eigh(
         np.einsum("vucd,yv,xu->yxcd", lags, _fourier_basis(64, 11), _fourier_basis(64, 11))
     )

@@ -12,6 +12,7 @@ from napari_pvdamp.mri import fourier
 from napari_pvdamp.mri.coils.map_sets import orthonormal
 from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.mri.sampling.series import SeriesSampling
 from napari_pvdamp.mri.threads import limit_threads
 from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
 
@@ -37,6 +38,7 @@ def every_kind_of_sampling(random):
             pv.spiral_trajectory(shape, 3, 2),
         ):
             yield TrajectorySampling.whole(trajectory, shape)
+    yield SeriesSampling(tuple(GridSampling(random.random((12, 14)) < share, (6, 7)) for share in (0.3, 0.6)))
 
 
 def test_the_list_holds_every_kind():
@@ -50,10 +52,8 @@ def test_the_list_holds_every_kind():
 def test_every_encoding_has_its_adjoint_and_a_norm_of_at_most_1(sampling, sets):
     random = np.random.default_rng(1)
     encoding = sampling.encoding(orthonormal(complex_noise(random, sets, 3, *sampling.shape))[0])
-    image, samples = (
-        complex_noise(random, sets, *sampling.shape),
-        complex_noise(random, 3, sampling.units.size),
-    )
+    samples = complex_noise(random, 3, sampling.units.size)
+    image = complex_noise(random, *encoding.adjoint(samples).shape)
 
     def forward(image):
         return -encoding.residual(image, np.zeros_like(samples))

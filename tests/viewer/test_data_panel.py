@@ -148,7 +148,7 @@ def test_work_of_format_1_opens_and_a_later_format_is_refused(window, tmp_path):
 
 
 def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
-    panel = window.dock.data
+    panel = window.dock.data.position
     window.open(SAMPLE_DATA / "simulated_vessels.npy")
     window.run()
     panel.slice.setValue(1)
@@ -170,7 +170,9 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
     window.settle()
     assert panel.slice.value() == 4
     window.choose(window.dock.results.export, "Selected image", tmp_path / "volume.npy")
-    assert relative_error(np.load(tmp_path / "volume.npy"), wanted) < 1e-3
+    saved = np.load(tmp_path / "volume.npy")
+    np.testing.assert_array_equal(saved, window.results.volumes["pvdamp"].volume.arrays["image"])
+    assert np.iscomplexobj(saved) and relative_error(np.abs(saved), np.abs(wanted)) < 1e-3
     dims = window.viewer.dims
     for change in (*(partial(setattr, dims, "ndisplay", n) for n in (3, 2)), *[dims.roll] * 3):
         change()

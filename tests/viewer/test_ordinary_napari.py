@@ -82,3 +82,13 @@ def test_a_save_writes_or_says_why_not(model, tmp_path):
     np.testing.assert_array_equal(model.open(tmp_path / "labels.png", plugin=None)[0].data, labels.data)
     with pytest.raises(OSError, match="one plane"):
         model.add_labels(np.ones((2, 4, 4), int)).save(str(tmp_path / "volume.png"))
+
+
+def test_a_bruker_study_is_opened_by_napari_and_asks_which_scan(window, real_data):
+    window.viewer.open(real_data / "bruker", plugin="napari-pvdamp")
+    window.settle()
+    window.enter(window.dock.data.answer, "scan=5 (pv6_rare)")
+    assert window.workspace.scan.kspace.shape == (4, 1, 64, 64)
+    window.viewer.open(real_data / "bruker" / "pv5_flash" / "fid", plugin="napari-pvdamp")
+    window.settle()
+    assert window.dock.data.summary.text().startswith("pv5_flash: 1 coil, 128 × 128")

@@ -10,7 +10,7 @@ from truth import relative_error
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 
-REFINED = "Series: P-VDAMP refined"
+REFINED = "P-VDAMP refined series"
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def test_it_plays_in_step_and_is_scored_by_the_frame(series):
     series.wait(lambda: series.workspace.slice_index == 2 * 2 + 1)
 
     series.click(series.dock.results.region)
-    series.drag("Series: Reference", (14, 26), (18, 31))
+    series.drag("Reference series", (14, 26), (18, 31))
     series.click(series.dock.results.region)
     curves, region = series.plots.series.chart.curves, series.results.region
     assert region[16, 28] and region.sum() < 60

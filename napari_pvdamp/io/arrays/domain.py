@@ -95,9 +95,8 @@ def find_correction(
     for lines in () if domain else (centred, centred.swapaxes(1, 2)):
         if stacking := stacked_echoes(lines):
             notes.warn(
-                f"The lines seem to be those of {stacking.echoes} echoes or frames, "
-                "stacked along one axis, so the "
-                "image will be wrong. Save them on an axis of their own."
+                f"The lines seem to be those of {stacking.echoes} echoes or frames, stacked along one axis, "
+                "so the image will be wrong. Save them on an axis of their own."
             )
     return Correction(is_image, shifted, wrapped, has_round_off)
 

@@ -77,9 +77,8 @@ def _by_trajectory(array: StoredArray, points: Points, free: list[int]) -> Names
                 {first: "sample", second: "shot"} if array.column_major else {first: "shot", second: "sample"}
             )
     raise InputError(
-        f"the trajectory has {shape_text([*wanted.values()][::-1])} points, but {array} has no "
-        "axes of those sizes. "
-        "Their counts must match"
+        f"the trajectory has {shape_text([*wanted.values()][::-1])} points, but {array} has no axes of "
+        "those sizes. Their counts must match"
     )
 
 

@@ -56,8 +56,7 @@ def named_trajectory(
         misfits = {turn: _misfit(each, kspace) for turn, each in candidates.items()}
     best = min(misfits, key=lambda turn: misfits[turn] * (_CLEARLY_BETTER if turn == usual else 1))
     notes.append(
-        f"Each spoke was taken to turn by {np.degrees(best):.6g} degrees, from the first along "
-        "kx, in a matrix of "
-        f"{shape_text(matrix)}. The image may be turned or mirrored."
+        f"Each spoke was taken to turn by {np.degrees(best):.6g} degrees, from the first along kx, in a "
+        f"matrix of {shape_text(matrix)}. The image may be turned or mirrored."
     )
     return candidates[best], checked_matrix(matrix, candidates[best])

@@ -100,10 +100,9 @@ def in_cycles(
         points = _fitted_to(matrix, points, notes)
     elif _has_long_steps(first):
         raise InputError(
-            f"the trajectory reaches {reach:.4g} in steps of {_step(first):.2g}, so it is in 1/m or "
-            "other units than cycles "
-            "per field of view, and the image's matrix is missing. Give it with --matrix NY NX "
-            "(matrix= in Python)"
+            f"the trajectory reaches {reach:.4g} in steps of {_step(first):.2g}, so it is in 1/m or other "
+            "units than cycles per field of view, and the image's matrix is missing. Give it with --matrix "
+            "NY NX (matrix= in Python)"
         )
     else:
         if _step(first) > 0.75 and _holds_twice_the_object(first, kspace):

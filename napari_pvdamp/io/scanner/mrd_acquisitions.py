@@ -141,9 +141,8 @@ def _sort_out_surface_coil_lines(table: np.ndarray, notes: Findings) -> None:
         table["is_image"] &= ~table["is_uncorrected"]
     else:
         notes.warn(
-            f"{flagged.sum()} image lines need Siemens' raw-data correction, "
-            "whose factors ISMRMRD does not keep, "
-            "so the contrast may be wrong. Read the .dat file itself."
+            f"{flagged.sum()} image lines need Siemens' raw-data correction, whose factors ISMRMRD does not "
+            "keep, so the contrast may be wrong. Read the .dat file itself."
         )
 
 
@@ -156,9 +155,8 @@ def _geometry(
         raise multiband(encoding.multiband)
     if encoding.trajectory in _PLACED_BY_COUNTERS[1:] and number not in cartesian:
         notes.warn(
-            f"The header's trajectory is '{encoding.trajectory}' and the acquisitions give none. "
-            "They were placed "
-            "by their counters, with no regridding or EPI correction."
+            f"The header's trajectory is '{encoding.trajectory}' and the acquisitions give none. They were "
+            "placed by their counters, with no regridding or EPI correction."
         )
     if encoding.matrix[2] > 1 and not readouts.is_volume and np.ptp(readouts.image["slice"]):
         notes.append("The third axis is stored as slices, and was taken to be in image space already.")

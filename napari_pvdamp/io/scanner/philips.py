@@ -111,9 +111,8 @@ def _geometry(settings: Settings, readouts: Readouts, notes: Findings) -> Geomet
     for axis in "YZ":
         if (factor := max([*numbers(f"{axis}-direction SENSE factor"), 1])) > 1.05:
             notes.warn(
-                f"The scan used SENSE of {factor:g} along {axis.lower()}. "
-                "Its lines are numbered without gaps and it has "
-                "no calibration, so the image is folded."
+                f"The scan used SENSE of {factor:g} along {axis.lower()}. Its lines are numbered without "
+                "gaps and it has no calibration, so the image is folded."
             )
     matrix = [int(max(-2 * low, 2 * high + 1, 0)) for low, high in ranges]
     return Geometry(matrix, (0, 0, 0), factors[0], [1 / factor for factor in factors[1:]])

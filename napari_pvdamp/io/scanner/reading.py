@@ -116,9 +116,8 @@ class ScannerReader:
             notes.append(f"Lines acquired more than once ({repeats:.3g} times on average) were averaged.")
             if repeats_disagree(grid, middle_rows(grid, placed), POSITION_COUNTERS):
                 notes.warn(
-                    "The averaged lines disagree by far more than noise, as echoes, "
-                    "frames or motion would make them. "
-                    "--select average=0 takes one."
+                    "The averaged lines disagree by far more than noise, as echoes, frames or motion would "
+                    "make them. --select average=0 takes one."
                 )
         kspace = stack(self._raw.path, grid, placed, slices)
         lines = _calibration_rows(grid, readouts, placed, notes)

@@ -40,12 +40,11 @@ def _reference_column(results: Results, shown: ShownSeries, brightness: Brightne
     assert reference is not None
     cell = picture(
         "series reference",
-        "Series: Reference",
+        "Reference series",
         reference,
         results.display.part,
         brightness,
         sources=_version(results, shown),
-        title="Reference",
         first_axis=name,
         score=f"{name} {results.plane_in_view}",
     )
@@ -67,11 +66,10 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
     column = [
         picture(
             f"series {shown.method}",
-            f"Series: {shown.label}",
+            f"{shown.label} series",
             shown.images,
             results.display.part,
             brightness,
-            title=shown.label,
             score=overall if shown.done.all() else "not done",
             remark="jointly" if work.was_joined else "one by one",
             **options,

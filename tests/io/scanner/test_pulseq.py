@@ -1,7 +1,6 @@
 """Pulseq scans: real ones, and simulated ones along sequences that PyPulseq writes."""
 
 import shutil
-import sys
 
 import numpy as np
 import pypulseq as pp
@@ -115,16 +114,11 @@ def test_another_sequence_is_refused(segmented, tmp_path):
 @pytest.mark.filterwarnings("ignore::ResourceWarning")  # PyPulseq leaves a file open when it fails
 def test_a_sequence_that_is_cut_off_is_refused(segmented, tmp_path):
     text = (tmp_path / "a.seq").read_text()
-    for length in np.linspace(0, text.rindex("shape_id") + 20, 12).astype(int):
+    last_shape = range(text.rindex("shape_id"), text.index("\n\n", text.rindex("shape_id")) + 2)
+    for length in (*range(0, last_shape.start, 200), *last_shape):
         (tmp_path / "a.seq").write_text(text[:length])
         with pytest.raises(pv.InputError, match=r"a\.seq: .*cut off"):
             pv.load(segmented)
-
-
-def test_a_missing_pypulseq_says_how_to_install_it(segmented, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pypulseq", None)
-    with pytest.raises(pv.InputError, match=r"pip install .*\[pulseq\]"):
-        pv.load(segmented)
 
 
 def test_real_scans_need_no_flag_and_are_never_garbled_in_silence(real_data, tmp_path):

@@ -70,9 +70,8 @@ class SampleFile:
                 else "has loops that are not known here, or belongs"
             )
             raise InputError(
-                f"its parameters describe {readouts:,} readouts in {needed:,} bytes, but "
-                f"{self.path.name} has "
-                f"{present:,} bytes. It {cause} to another scan"
+                f"its parameters describe {readouts:,} readouts in {needed:,} bytes, but {self.path.name} "
+                f"has {present:,} bytes. It {cause} to another scan"
             )
 
     def readout(self, file: BinaryIO, number: int) -> np.ndarray:

@@ -28,12 +28,8 @@ class Samples(NamedTuple):
 
 class Sequence:
     def __init__(self, path: Path) -> None:
-        try:
-            import pypulseq
-        except ImportError:
-            raise InputError(
-                'reading a Pulseq sequence needs PyPulseq. Run: python -m pip install "napari-pvdamp[pulseq]"'
-            ) from None
+        import pypulseq  # late, as it loads Matplotlib
+
         self.path = path
         self._sequence: Any = pypulseq.Sequence()
         with reading(path), warnings.catch_warnings():
@@ -77,6 +73,10 @@ def _check_text(path: Path) -> None:
         raise InputError("it is not a Pulseq sequence, or is cut off: it has no [BLOCKS]")
     if "[SHAPES]" not in text:
         raise damaged("it stops before its shapes")
+    # PyPulseq never returns from a shape that the file ends in.
+    last_shape = re.sub(r"(?m)^[ \t]*#.*\n", "", text.rpartition("shape_id")[2])
+    if not re.search(r"\S[ \t]*\n[ \t]*\n", "".join(last_shape.splitlines(keepends=True)[2:])):
+        raise damaged("it stops within its shapes")
     sizes = re.findall(r"^num_samples\s+(\d+)", text, re.MULTILINE | re.IGNORECASE)
     if sum(int(size[:12]) for size in sizes) > _MAX_SHAPE_SAMPLES:
         raise InputError(f"its shapes are too large for the limit of {_MAX_SHAPE_SAMPLES:,} samples")
