@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 
@@ -47,6 +48,33 @@ class Encoding(ABC):
     def made_consistent(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """One unit gradient step without density compensation."""
         return image + self.step(image, samples)[1]
+
+
+class CoilwiseEncoding(Encoding):
+    """Takes each coil to its samples and back in one pass, while it is in the cache."""
+
+    def __init__(self, maps: np.ndarray) -> None:
+        self.maps, self._groups = np.ascontiguousarray(maps, np.complex64), coil_groups(maps.shape[1])
+
+    @abstractmethod
+    def _forward_and_adjoint(
+        self,
+        image: np.ndarray | None,
+        samples: np.ndarray,
+        weights: np.ndarray | None,
+        back: np.ndarray | None,
+    ) -> np.ndarray:
+        """The residual. Each group of coils leaves its part of the adjoint in `back`, which is zeros."""
+
+    def step(
+        self, image: np.ndarray | None, samples: np.ndarray, weights: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        back = np.zeros((len(self._groups), len(self.maps), *self.maps.shape[2:]), np.complex64)
+        residual = self._forward_and_adjoint(image, samples, weights, back)
+        return residual, reduce(iadd, back)
+
+    def residual(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        return self._forward_and_adjoint(image, samples, None, None)
 
 
 class Sampling(ABC):

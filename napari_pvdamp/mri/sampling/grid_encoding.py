@@ -1,13 +1,10 @@
 """The forward model y_c = M F Σ_s S_sc x_s, on the sampled points alone."""
 
-from functools import reduce
-from operator import iadd
-
 import numpy as np
 
 from napari_pvdamp.mri.fourier import overwrite_with_fft
 from napari_pvdamp.mri.jit import kernel
-from napari_pvdamp.mri.sampling.base import Encoding, coil_groups
+from napari_pvdamp.mri.sampling.base import CoilwiseEncoding
 from napari_pvdamp.mri.threads import share_work, thread_count
 
 _WORTH_SKIPPING = 0.8  # the share of lines with samples, under which the rest are left out
@@ -110,26 +107,15 @@ class _Transform:
         overwrite_with_fft(plane[:, : self._width], self._axes, False, workers)
 
 
-class GridEncoding(Encoding):
+class GridEncoding(CoilwiseEncoding):
     """(set, coil, ky, kx) maps, and the indices of the sampled points. Its FFT is not centred."""
 
     def __init__(self, maps: np.ndarray, points: tuple[np.ndarray, ...]) -> None:
-        self.maps = np.ascontiguousarray(maps, np.complex64)
+        super().__init__(maps)
         height, width = maps.shape[2:]
         ky, kx = points[0] - height // 2, points[1] - width // 2
         self._transform = _Transform(ky % height, kx % width, (height, width))
         self._unit_weights = np.ones(ky.size, np.float32)
-        self._groups = coil_groups(maps.shape[1])
-
-    def step(
-        self, image: np.ndarray | None, samples: np.ndarray, weights: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        back = np.empty((len(self._groups), len(self.maps), *self.maps.shape[2:]), np.complex64)
-        residual = self._forward_and_adjoint(image, samples, weights, back)
-        return residual, reduce(iadd, back)
-
-    def residual(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        return self._forward_and_adjoint(image, samples, None, None)
 
     def _forward_and_adjoint(
         self,

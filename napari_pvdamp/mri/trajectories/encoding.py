@@ -6,29 +6,18 @@ from operator import iadd
 
 import numpy as np
 
-from napari_pvdamp.mri.sampling.base import Encoding, coil_groups
+from napari_pvdamp.mri.sampling.base import CoilwiseEncoding
 from napari_pvdamp.mri.threads import share_work
 from napari_pvdamp.mri.trajectories.nufft import Nufft, Toeplitz
 
 
-class TrajectoryEncoding(Encoding):
+class TrajectoryEncoding(CoilwiseEncoding):
     momentum = 0.96  # shots that cross leave many small singular values, which are slow to fit
 
     def __init__(self, maps: np.ndarray, points: np.ndarray, weights: np.ndarray) -> None:
-        self._maps, self._roots = np.asarray(maps, np.complex64), np.sqrt(weights)
-        self._points = points
-        self._groups = coil_groups(maps.shape[1])
+        super().__init__(maps)
+        self._points, self._roots = points, np.sqrt(weights)
         self._transforms = [Nufft(points, maps.shape[2:]) for _ in self._groups]
-
-    def step(
-        self, image: np.ndarray | None, samples: np.ndarray, weights: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        back = np.zeros((len(self._groups), len(self._maps), *self._maps.shape[2:]), np.complex64)
-        residual = self._forward_and_adjoint(image, samples, weights, back)
-        return residual, reduce(iadd, back)
-
-    def residual(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        return self._forward_and_adjoint(image, samples, None, None)
 
     def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
         target = self.adjoint(samples, weights)
@@ -42,10 +31,10 @@ class TrajectoryEncoding(Encoding):
             def work(start: int, stop: int) -> None:
                 for group in range(start, stop):
                     for coil in self._groups[group]:
-                        maps = self._maps[:, coil]
+                        maps = self.maps[:, coil]
                         back[group] -= maps.conj() * normal(reduce(iadd, maps * image))
 
-            share_work(work, len(self._groups), 4 * self._maps.size)
+            share_work(work, len(self._groups), 4 * self.maps.size)
             return reduce(iadd, back) + target
 
         return at
@@ -64,11 +53,11 @@ class TrajectoryEncoding(Encoding):
             for group in range(start, stop):
                 transform = self._transforms[group]
                 for coil in self._groups[group]:
-                    maps = self._maps[:, coil]
+                    maps = self.maps[:, coil]
                     if image is not None:
                         residual[coil] -= self._roots * transform.forward(reduce(iadd, maps * image))
                     if back is not None:
                         back[group] += maps.conj() * transform.adjoint(back_weights * residual[coil])
 
-        share_work(work, len(self._groups), self._maps.size + residual.size)
+        share_work(work, len(self._groups), self.maps.size + residual.size)
         return residual

@@ -26,7 +26,8 @@ class SeriesPlots(PlotPage):
             return Chart("Press All frames, under Data.")
         inputs, reference = shown[0].work.inputs, shown[0].reference
         name, frames = inputs.data.scan.origin.series_name or "frame", np.arange(len(shown[0].images))
-        inside = object_mask(np.abs(shown[0].images).mean(axis=0)) if region is None else region
+        cleanest = max(shown, key=lambda each: (each.method == "refined", each.method != "zero-filled"))
+        inside = object_mask(np.abs(cleanest.images).mean(axis=0)) if region is None else region
         where = "the object" if region is None else "the drawn region"
         means, errors = (
             Plot(f"Mean over {where}", name, "magnitude"),

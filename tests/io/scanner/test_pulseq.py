@@ -9,6 +9,7 @@ from scan_files import coil_images, siemens_block, siemens_measurement, write_si
 from truth import direct_sum, fft, ifft, relative_error
 
 import napari_pvdamp as pv
+from napari_pvdamp.io.scanner.pulseq.grid import grid_places
 
 SIDE, METRES = 24, 0.24
 IMAGES = coil_images((SIDE, SIDE), 2)
@@ -130,3 +131,19 @@ def test_real_scans_need_no_flag_and_are_never_garbled_in_silence(real_data, tmp
     for name in ("segmented.dat", "radial.dat"):
         with pytest.raises(pv.InputError, match=r"\.seq"):
             pv.load(shutil.copy(real_data / "pulseq" / name, tmp_path))
+
+
+@pytest.mark.parametrize("shift", [0, 0.5, -0.5])
+@pytest.mark.parametrize("stated", [METRES, 0])
+def test_an_undersampled_volume_with_an_oversampled_partial_echo_is_a_grid(shift, stated):
+    ky, kz = np.array([(y, z) for y in (-12, -7, -1, 0, 1, 4, 11) for z in range(-4, 4)]).T
+    k = (
+        np.stack(np.broadcast_arrays(np.arange(-10, 24) / 2, ky[:, None] + shift, kz[:, None]), axis=-1)
+        / METRES
+    )
+    columns, geometry = grid_places(k, np.full(3, stated))
+    assert np.ptp(columns["line"] - ky) == 0 and abs(columns["centre_line"] - (columns["line"] - ky)[0]) <= 1
+    np.testing.assert_array_equal(columns["partition"] - columns["centre_partition"], kz)
+    assert (columns["centre_sample"] == 10).all() and geometry.matrix == [48, 24 + 2 * (shift < 0), 8]
+    assert geometry.field_of_view == pytest.approx([480, 240, 240])
+    assert geometry.oversampling == pytest.approx(2 if stated else 1)
