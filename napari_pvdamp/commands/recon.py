@@ -195,9 +195,8 @@ def run(arguments: Namespace) -> int:
         solved = with_progress_bar(plan.only(slice_index).solve())
         result, reference = solved.result, solved.reference
     else:
-        plan = (
-            plan if arguments.slice is None else replace(plan, scan=_one_slice_of_a_series(scan, slice_index))
-        )
+        if arguments.slice is not None:
+            plan = replace(plan.in_one_phase(), scan=_one_slice_of_a_series(scan, slice_index))
         checkpoints = Checkpoints(folder := output.with_name(output.name + ".slices"))
         volume = _run_slices(arguments, plan, checkpoints, folder)
         result, reference = volume.result(), volume.arrays.get("reference")

@@ -26,10 +26,6 @@ from napari_pvdamp.progress import Progress, staged
 
 WHITENED = "The coils' noise was pre-whitened."
 WIDE_ECHO = "The echo is spread widely, so a wider centre gave the coil maps."
-_WHY_TWO_SETS = {
-    3: ", since the object wraps.",
-    4: ", as they predict held-out samples better.",
-}  # by k-space's axes
 _WIDE_CALIBRATION = 2 * CALIBRATION
 _ENOUGH_OF_THE_ECHO = 0.8  # of the wide centre's energy in the usual one; clean real scans have 0.88 or more
 
@@ -88,7 +84,9 @@ def _estimated_maps(
     if best is not first:
         notes.append("That centre is small, so they were estimated again from the filled-in k-space.")
     if count == 2:
-        notes.append("Two sets of maps were used" + ("." if sets else _WHY_TWO_SETS[kspace.ndim]))
+        is_series = kspace.ndim == 4
+        why = ", as they predict held-out samples better." if is_series else ", since the object wraps."
+        notes.append("Two sets of maps were used" + ("." if sets else why))
     return (yield from best.maps(count))
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,8 @@ from napari_pvdamp.pipeline.scheduling import run_locally, run_on_cluster
 from napari_pvdamp.pipeline.slices import split_readout
 from napari_pvdamp.pipeline.solving import Solved
 from napari_pvdamp.progress import Progress
+
+_SOLVED_ALONE = "The frames could not be solved jointly, so each was solved alone."
 
 
 class Volume:
@@ -78,7 +81,7 @@ class Volume:
             partial(run_on_cluster, address=scheduler) if scheduler else partial(run_locally, workers=workers)
         )
         self.failures.clear()
-        tasks = np.flatnonzero(~self.done[: plan.task_count]).tolist()
+        tasks = np.flatnonzero(~self.done.reshape(-1, plan.task_count).all(axis=0)).tolist()
         with closing(run(source, tasks)) as slices:
             for finished in slices:
                 if finished is not None:
@@ -87,6 +90,11 @@ class Volume:
                         checkpoints.save(finished.slice_index, finished.outcome)
                 stage = "Reconstructing the series" if plan.joint else "Reconstructing slices"
                 yield Progress(stage, (self.done.sum() + len(self.failures)) / len(self.done))
+        if plan.joint and self.failures:  # one bad frame need not sink the others
+            failed = [*self.failures]
+            yield from self.fill(replace(plan, joint=False), workers, scheduler, checkpoints)
+            if rescued := [index for index in failed if self.done[index]]:
+                self._warnings[_SOLVED_ALONE] = rescued
         return self
 
     def result(self) -> Result:

@@ -123,6 +123,16 @@ def test_slices_of_a_series_are_tasks_that_resume_and_ignore_the_workers(tmp_pat
     assert np.array_equal(pv.reconstruct(slices[1::2], joint=True, workers=2, **options).image, first[:, 1])
 
 
+def test_a_bad_frame_does_not_sink_the_others():
+    kspace = acquired(truth := uptake(3))
+    kspace[1, 0, 24, 24] = np.nan
+    with pytest.warns(pv.ModelWarning) as caught:
+        image = pv.reconstruct(kspace, maps=MAPS, joint=True, method="refined").image
+    told = " ".join(str(warning.message) for warning in caught)
+    assert "each was solved alone" in told and "1 left at zero: Found 1 NaN" in told
+    assert magnitude_nmse(image[::2], truth[::2]) < -20 and not image[1].any()
+
+
 def test_a_series_that_cannot_fit_is_refused_before_any_work(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 1e6)
     with pytest.raises(pv.InputError, match=r"needs about .* --no-joint"):

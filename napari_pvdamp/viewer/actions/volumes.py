@@ -74,14 +74,10 @@ def run_volume(controller: Controller) -> None:
     workspace.display.view = "volume"
 
     def fill() -> Generator[Progress | tuple[VolumeWork, dict[str, float]], None, None]:
-        for done, work in enumerate(
-            sorted(works.values(), key=lambda work: work.settings.method != "refined")
-        ):
-            label, plan = (
-                METHODS[work.settings.method].label,
-                jobs.plan_of(inputs, work.settings, work.series),
-            )
-            steps = jobs.fill_volume(plan, work, region)
+        best_first = sorted(works.values(), key=lambda work: work.settings.method != "refined")
+        for done, work in enumerate(best_first):
+            label = METHODS[work.settings.method].label
+            steps = jobs.fill_volume(jobs.plan_of(inputs, work.settings, work.series), work, region)
             yield work, (yield from relay(steps, jobs.reporter(label, done, len(works))))
 
     def keep_scores(event: Progress | tuple[VolumeWork, dict[str, float]]) -> None:

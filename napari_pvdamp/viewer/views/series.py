@@ -46,6 +46,7 @@ def _reference_column(results: Results, shown: ShownSeries, brightness: Brightne
         brightness,
         sources=_version(results, shown),
         first_axis=name,
+        remark=", ".join(shown.work.inputs.reference_words),
         score=f"{name} {results.plane_in_view}",
     )
     if results.display.profile is None:
@@ -63,6 +64,7 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
         "caption": f"{work.inputs.describe(work.acceleration, is_volume=True)}, {name} {frame}",
     }
     overall = decibel_text(work.metrics.get("nmse_db"), "all: {}") or f"{name} {frame}"
+    how = "jointly" if work.was_joined else "one by one"
     column = [
         picture(
             f"series {shown.method}",
@@ -71,7 +73,7 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
             results.display.part,
             brightness,
             score=overall if shown.done.all() else "not done",
-            remark="jointly" if work.was_joined else "one by one",
+            remark=how if work.volume.done.all() else "",
             **options,
         )
     ]

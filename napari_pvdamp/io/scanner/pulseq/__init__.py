@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -119,7 +118,6 @@ def placed(raw: RawData, options: ReadingOptions) -> tuple[RawData, ReadingOptio
     raw = _without_protocol(raw)
     if options.trajectory is not None and options.sequence_file is None:
         return raw, options
-    path: Path | None = options.sequence_file or sequence_beside(raw)
-    return _by_counters(raw) if path is None else _by_sequence(raw, Sequence(path)), replace(
-        options, trajectory=None
-    )
+    path = options.sequence_file or sequence_beside(raw)
+    raw = _by_counters(raw) if path is None else _by_sequence(raw, Sequence(path))
+    return raw, replace(options, trajectory=None)

@@ -44,6 +44,21 @@ def varying_axes(k: np.ndarray, field_of_view: np.ndarray) -> list[int]:
     return np.flatnonzero(is_wide).tolist()
 
 
+def _centre_samples(forward: np.ndarray) -> np.ndarray | None:
+    """Where each readout passes 0, of (readout, sample) places in steps. None if they are uneven."""
+    count = forward.shape[1]
+    if np.abs(forward - forward[:, :1] - np.arange(count)).max() > _OFF_GRID:
+        return None
+    starts = _on_steps(forward[:, 0], 1)
+    return None if starts is None or starts.min() <= -count or starts.max() > 0 else -starts
+
+
+def _side_for(steps: np.ndarray) -> int:
+    """The least that has step 0 in its middle. It is odd only if every line of it is there."""
+    side = int(max(-2 * steps.min(), 2 * steps.max() + 1))
+    return side + 1 if side % 2 and np.ptp(steps) + 1 < side else side
+
+
 def grid_places(k: np.ndarray, field_of_view: np.ndarray) -> GridPlaces | None:
     """Of (readout, sample, axis) places in 1/m. None unless they are evenly sampled, parallel lines."""
     samples, travel = k.shape[1], k[:, -1] - k[:, 0]
@@ -52,34 +67,21 @@ def grid_places(k: np.ndarray, field_of_view: np.ndarray) -> GridPlaces | None:
     step, is_reversed = float(np.abs(travel[:, read]).mean()) / max(samples - 1, 1), travel[:, read] < 0
     if not step or not others or np.ptp(k[..., others], axis=1).max() > _OFF_GRID * step:
         return None
-    forward = np.where(is_reversed[:, None], k[:, ::-1, read], k[..., read])
-    starts = forward[:, 0] / step
-    if np.abs((forward - forward[:, :1]) / step - np.arange(samples)).max() > _OFF_GRID:
+    centres = _centre_samples(np.where(is_reversed[:, None], k[:, ::-1, read], k[..., read]) / step)
+    if centres is None:
         return None
-    if (
-        (first_samples := _on_steps(starts, 1)) is None
-        or not (-samples < first_samples).all()
-        or first_samples.max() > 0
-    ):
-        return None
-    centres = -first_samples
-    columns: dict[str, np.ndarray | int] = {
-        "is_reversed": is_reversed,
-        "centre_sample": centres,
-        "partition": 0,
-    }
-    matrix, sides = [2 * int(np.maximum(centres, samples - centres).max()), 0, 0], [1 / step, 0.0, 0.0]
-    matrix[0] = samples if matrix[0] <= samples + 2 else matrix[0]
+    columns: dict[str, np.ndarray | int] = {"is_reversed": is_reversed, "centre_sample": centres}
+    columns["partition"] = 0
+    full_echo = 2 * int(np.maximum(centres, samples - centres).max())
+    is_partial = full_echo > samples + 2
+    matrix, metres = [full_echo if is_partial else samples, 0, 0], [1 / step, 0.0, 0.0]
     for number, (name, axis) in enumerate(zip(("line", "partition"), others, strict=False), 1):
         if (found := _phase_steps(k[:, samples // 2, axis], field_of_view[axis])) is None:
             return None
-        steps, sides[number] = found[0], 1 / found[1]
-        matrix[number] = int(max(-2 * steps.min(), 2 * steps.max() + 1))
-        matrix[number] += matrix[number] % 2 == 1 and np.ptp(steps) + 1 < matrix[number]
+        steps, spacing = found
+        matrix[number], metres[number] = _side_for(steps), float(1 / spacing)
         columns |= {name: steps + matrix[number] // 2, f"centre_{name}": matrix[number] // 2}
-    oversampling = max(sides[0] / field_of_view[read], 1) if field_of_view[read] else 1
+    oversampling = float(max(metres[0] / field_of_view[read], 1)) if field_of_view[read] else 1.0
     thickness = 0 if others[1:] else 1000 * float(np.delete(field_of_view, [read, *others])[0])
-    return GridPlaces(
-        columns,
-        Geometry(matrix, [1000 * float(side) for side in sides], float(oversampling), thickness=thickness),
-    )
+    geometry = Geometry(matrix, [1000 * side for side in metres], oversampling, thickness=thickness)
+    return GridPlaces(columns, geometry)
