@@ -17,7 +17,7 @@ from napari_pvdamp.mri.coils.mixing import (
     mix_covariance,
     needed_coils,
 )
-from napari_pvdamp.mri.coils.whitening import shading
+from napari_pvdamp.mri.coils.whitening import makes_a_coil_faint, shading
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.sampling.base import Sampling, outermost
 from napari_pvdamp.mri.sampling.density import CALIBRATION
@@ -128,10 +128,10 @@ def calibrate(
         maps = None if maps is None else np.stack([mix_coils(mixing, each) for each in maps])
         covariance = None if covariance is None else mix_covariance(mixing, covariance)
     if maps is None:
-        first = Espirit.of(*data, _calibration_size(data, notes))
+        first = Espirit.of(*data, _calibration_size(data, notes), makes_a_coil_faint(whitening))
         maps, gain = (yield from _estimated_maps(kspace, acquired, first, options.map_sets, notes)), None
         if mixing is not None and whitening is not None:
-            gain = shading(maps[0], first.coarse_images(first.shape), mixing, whitening)
+            gain = shading(maps[0], mixing, whitening)
     else:
         maps, gain = _given_maps(maps, options.map_sets, notes)
     return Calibrated(kspace, maps, gain, mixing, covariance, acquired, tuple(notes), maps_given)

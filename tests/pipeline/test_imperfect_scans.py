@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scan_files import acquisition, acquisitions, mrd_xml, oversampled, write_mrd, write_npy
 from truth import complex_noise, fft, ifft, lines_mask, magnitude_nmse, root_sum_of_squares, simulated_case
@@ -62,9 +62,22 @@ def test_an_offset_costs_under_1_5_db(clean, mask, seed, log_strength):
 
 
 @faults
+@example("lines", 2, 2, 30)
+@given(masks, seeds, st.integers(0, 7), st.floats(2, 40))
+def test_a_noisy_coil_of_eight_costs_under_1_5_db(mask, seed, bad, strength):
+    full = simulated_case((SIDE, SIDE), 8).kspace
+    truth, noise = root_sum_of_squares(full), complex_noise(np.random.default_rng(seed), *full.shape)
+    deviations = np.full(8, 2e-4 * np.abs(full).max())
+    clean = error((full + deviations[:, None, None] * noise) * MASKS[mask], truth)
+    deviations[bad] *= strength
+    kspace = (full + deviations[:, None, None] * noise) * MASKS[mask]
+    assert error(kspace, truth, noise_covariance=np.diag(deviations**2)) < clean + 1.5
+
+
+@faults
 @given(masks, seeds, st.floats(0.5, 2))
-def test_a_noisy_coil_costs_under_1_5_db(mask, seed, log_strength):
-    """Beside the scan without that coil. Estimating its shading from noisy samples costs 1 dB more."""
+def test_a_coil_lost_in_noise_costs_little_more_than_its_absence(mask, seed, log_strength):
+    """Estimating its shading from samples that are mostly noise costs 1 dB."""
     random = np.random.default_rng(seed)
     deviations = np.full(COILS, 2e-4 * PEAK)
     deviations[bad := random.integers(COILS)] *= 10**log_strength

@@ -35,9 +35,7 @@ class CoilOptions:
 class Calibrated:
     kspace: np.ndarray  # in the data's scale, after any mixing of coils
     maps: np.ndarray  # (set, coil, ky, kx): orthonormal in each pixel, or zero
-    gain: (
-        np.ndarray | None
-    )  # gives an image under `maps` the shading of the given maps, or of unwhitened coils
+    gain: np.ndarray | None  # restores the shading of the given maps, or of unwhitened coils
     mixing: np.ndarray | None  # (virtual coil, coil)
     noise_covariance: np.ndarray | None
     acquired: Sampling  # the scan's own

@@ -20,6 +20,8 @@ from napari_pvdamp.progress import Progress, finish
 
 _KERNEL_SIDE = 6  # the ESPIRiT paper's, and BART's
 _SIGNAL_SHARE = 1e-3  # of the largest squared singular value; what lies below is the null space
+# A coil that whitening made faint has its map in weaker values, so those count too while clear of the noise.
+_FAINT_SIGNAL_SHARE, _CLEAR_OF_NOISE = 1e-5, 300  # of the largest; times the median, which is noise
 _MOST_SETS_OF_SIGNAL = 3  # noise can pass that threshold, but the signal never needs three whole sets of maps
 _SECOND_SET_CROP = 0.5  # generous: a second set that stops short of the wrap costs far more than a wide one
 _FULL_CENTRE = 20  # samples a side, past which the maps improve no further
@@ -52,15 +54,17 @@ class Espirit:
     A series has a (coil, frame, ky, kx) block, in which every frame adds its rows to one calibration matrix.
     """
 
-    def __init__(self, block: np.ndarray, shape: tuple[int, ...]) -> None:
+    def __init__(self, block: np.ndarray, shape: tuple[int, ...], has_faint_coil: bool = False) -> None:
         frames = block.reshape(len(block), -1, *block.shape[-2:]) / np.abs(block).max()
         self.block, self.shape = frames[:, np.linalg.norm(frames, axis=(2, 3)).sum(axis=0).argmax()], shape
         with single_threaded_blas():
-            self._lags = _operator_lags(frames)
+            self._lags = _operator_lags(frames, has_faint_coil)
             self._components = compression_matrix(frames.reshape(len(block), -1), 2).conj()
 
     @classmethod
-    def of(cls, kspace: np.ndarray, sampling: Sampling, size: int = CALIBRATION) -> "Espirit":
+    def of(
+        cls, kspace: np.ndarray, sampling: Sampling, size: int = CALIBRATION, has_faint_coil: bool = False
+    ) -> "Espirit":
         if len(kspace) == 1:  # its map is 1, whatever was sampled
             return cls(np.ones((1, 1, 1), np.complex64), sampling.shape)
         if (block := sampling.calibration_block(kspace, size)) is None:
@@ -69,7 +73,7 @@ class Espirit:
                 f"{SMALLEST_CALIBRATION} a side), so coil maps cannot be estimated. "
                 "Load maps instead (maps=, --maps)."
             )
-        return cls(block, sampling.shape)
+        return cls(block, sampling.shape, has_faint_coil)
 
     @property
     def is_small(self) -> bool:
@@ -100,13 +104,13 @@ class Espirit:
             return None
         grid = tuple(map(max, _COARSE_GRID, self.block.shape[1:]))
         second = finish(self._eigenvectors(2, grid))[1].min(axis=0)
-        power = np.square(np.abs(self.coarse_images(grid))).sum(axis=0)
+        power = np.square(np.abs(self._coarse_images(grid))).sum(axis=0)
         if power[second > _SURE_WRAP_EIGENVALUE].sum() > _SURE_WRAP_SHARE * power.sum():
             return True
         may_wrap = power[second > _POSSIBLE_WRAP_EIGENVALUE].sum() > _POSSIBLE_WRAP_SHARE * power.sum()
         return None if may_wrap else False
 
-    def coarse_images(self, shape: tuple[int, ...]) -> np.ndarray:
+    def _coarse_images(self, shape: tuple[int, ...]) -> np.ndarray:
         sides = self.block.shape[1:]
         kspace = np.zeros((len(self.block), *shape), np.complex64)
         window = (
@@ -121,7 +125,7 @@ class Espirit:
         maps = np.empty((sets, len(self.block), *shape), np.complex64)
         maps[:] = self._components[:sets, :, None, None]
         if sets == 2:  # so that the first set takes most of the signal, and its phase is the image's
-            maps[0] = self.coarse_images(shape) + 1e-9 * maps[0]
+            maps[0] = self._coarse_images(shape) + 1e-9 * maps[0]
         along_y, along_x = map(_fourier_basis, shape, self._lags.shape)
         parts_x = np.ascontiguousarray([along_x.real.T, along_x.imag.T])
         eigenvalues = np.empty((sets, *shape), np.float32)
@@ -144,7 +148,15 @@ def _fourier_basis(size: int, lags: int) -> np.ndarray:
     return np.exp(2j * np.pi * cycles).astype(np.complex64)
 
 
-def _operator_lags(block: np.ndarray) -> np.ndarray:
+def _least_signal(power: np.ndarray, has_faint_coil: bool) -> float:
+    """Where the null space ends, among the calibration matrix's ascending squared singular values."""
+    usual = float(_SIGNAL_SHARE * power[-1])
+    if not has_faint_coil:
+        return usual
+    return float(np.clip(_CLEAR_OF_NOISE * np.median(power), _FAINT_SIGNAL_SHARE * power[-1], usual))
+
+
+def _operator_lags(block: np.ndarray, has_faint_coil: bool = False) -> np.ndarray:
     """(lag y, lag x, coil, coil): the Fourier series of the matrix whose leading eigenvector is the map."""
     coils = len(block)
     # A kernel that has few places in the block cannot learn the whole of the signal's space.
@@ -157,7 +169,7 @@ def _operator_lags(block: np.ndarray) -> np.ndarray:
     with_a_null_space = len(gram) * (coils * 4 - 1) // (coils * 4)  # of a quarter of one coil's share
     most = min(_MOST_SETS_OF_SIGNAL * rows * columns, with_a_null_space)
     power, vectors = np.linalg.eigh(gram)  # NumPy's releases the GIL, and SciPy's does not
-    kept = np.flatnonzero(power > _SIGNAL_SHARE * power[-1])[-most:]
+    kept = np.flatnonzero(power > _least_signal(power, has_faint_coil))[-most:]
     signal = patches @ vectors[:, kept] / np.sqrt(power[kept]) if tall else vectors[:, kept]
     lags = np.zeros((2 * rows - 1, 2 * columns - 1, coils, coils), np.complex64)
     for index, taps in enumerate(signal.reshape(rows * columns, coils, -1)):

@@ -1,18 +1,16 @@
 """Pre-whitening: mixes the coils so that their noise is independent and equal."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.coils.mixing import mix_coils, mix_covariance
-from napari_pvdamp.mri.filters import gaussian_blur
 
 _LEAST_NOISE_SHARE = 1e-3  # of the median coil's noise, so that whitening does not blow up a dead coil
 _SINGULAR = 1e-4  # the least eigenvalue of the coils' correlations. Real arrays stay above 0.01.
-_SHADING_SIGMA, _LEAST_POWER = 1 / 32, 1e-3  # of the field of view; of the peak, under which a fit is noise
 _ALREADY_WHITE = 1.02  # the largest eigenvalue over the least
+_FAINT = 0.5  # of the median gain in whitening
 _LESS_THAN_NOISE = 0.3  # no mixture of the samples can be this much weaker than its own noise
 
 
@@ -24,6 +22,13 @@ def whitening_matrix(covariance: np.ndarray | None) -> np.ndarray:
     typical = np.median(covariance.diagonal().real) or power[-1]
     gains = np.sqrt(power.mean() / np.maximum(power, _LEAST_NOISE_SHARE * typical))
     return (directions * gains) @ directions.conj().T
+
+
+def makes_a_coil_faint(whitening: np.ndarray | None) -> bool:
+    if whitening is None:
+        return False
+    gains = np.linalg.eigvalsh(whitening)
+    return bool(gains[0] < _FAINT * np.median(gains))
 
 
 def _live(covariance: np.ndarray) -> np.ndarray:
@@ -86,17 +91,11 @@ def judged_noise(covariance: np.ndarray, outer: np.ndarray) -> MeasuredNoise:
     return MeasuredNoise(covariance, whitening_matrix(covariance))
 
 
-def shading(maps: np.ndarray, coarse: np.ndarray, mixing: np.ndarray, whitening: np.ndarray) -> np.ndarray:
+def shading(maps: np.ndarray, mixing: np.ndarray, whitening: np.ndarray) -> np.ndarray:
     """|L S|, which turns an image of whitened coils back into the root sum of squares of the real ones.
 
-    Whitening makes a noisy coil so faint that ESPIRiT all but drops it, and L magnifies that error. So the
-    (coil, ky, kx) maps are first fitted to the `coarse` coil images.
+    L undoes the whitening, and S is the (virtual coil, ky, kx) maps, taken back to all the coils.
     """
-    blur = partial(gaussian_blur, sigmas=_SHADING_SIGMA * np.array(maps.shape[1:]))
-    image = (maps.conj() * coarse).sum(axis=0)
-    power, misfit = blur(np.square(np.abs(image))), (coarse - maps * image) * image.conj()
-    correction = np.array([blur(each.real) + 1j * blur(each.imag) for each in misfit])
-    fitted = maps + correction / (power + _LEAST_POWER * power.max())
     unwhitening = np.linalg.inv(whitening)
     compression = mixing @ unwhitening
-    return np.linalg.norm(mix_coils(unwhitening @ compression.conj().T, fitted), axis=0)
+    return np.linalg.norm(mix_coils(unwhitening @ compression.conj().T, maps), axis=0)
