@@ -14,7 +14,7 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.checks import checked_covariance, checked_kspace, shaped_array
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.whitening import MeasuredNoise, judged_noise, whitening_matrix
-from napari_pvdamp.mri.faults.repair import inspect
+from napari_pvdamp.mri.faults.repair import inspect, inspect_shots
 from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.mri.sampling.base import Sampling, outermost
 from napari_pvdamp.mri.sampling.grid import EMPTY_MASK, GridSampling, on_grid
@@ -73,11 +73,12 @@ def read_slice(scan: Scan, index: int, options: CoilOptions, correction: Correct
         return Slice(kspace, _grid_of(scan, kspace), repairs, warnings)
     assert scan.matrix is not None
     kspace = checked_kspace(scan.kspace[index], is_plane=False)
+    kspace, repairs, warnings = inspect_shots(kspace, trajectory, options.repair)
     correction = correction or find_correction(trajectory, kspace, options.correct_delays)
     if scan.maps is not None:  # they end at the edge of the field of view
         correction = correction._replace(extent=1.0)
     sampling = correction.applied(trajectory, kspace, scan.matrix)
-    return Slice(kspace, sampling, (), trajectory_warnings(sampling, kspace), correction)
+    return Slice(kspace, sampling, repairs, (*warnings, *trajectory_warnings(sampling, kspace)), correction)
 
 
 def _given_maps(scan: Scan, index: int, shape: tuple[int, ...]) -> np.ndarray | None:

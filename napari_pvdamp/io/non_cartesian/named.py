@@ -3,8 +3,8 @@
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io.non_cartesian.units import Matrix, is_oversampled
-from napari_pvdamp.io.plane_checks import energy, normalised, width
+from napari_pvdamp.io.non_cartesian.units import Matrix, is_oversampled, without_strong_spikes
+from napari_pvdamp.io.plane_checks import energy, width
 from napari_pvdamp.mri.checks import shape_text
 from napari_pvdamp.mri.trajectories.centre_fit import CentreFit, spoke_directions
 from napari_pvdamp.mri.trajectories.checks import checked_matrix
@@ -34,7 +34,8 @@ def named_trajectory(
 ) -> tuple[np.ndarray, Matrix]:
     """For (coil, spoke, sample) values."""
     _, spokes, samples = kspace.shape
-    profile = energy(normalised(kspace), (2,))
+    kspace = without_strong_spikes(kspace)
+    profile = energy(kspace, (2,))
     if width(profile) > samples / 4:
         raise InputError(
             f"its readouts have no peak in common, so they are not the spokes of --trajectory {name}"

@@ -18,6 +18,7 @@ _SLACK = 1.05  # by which a trajectory may pass its edge
 _LONGEST_STEP, _LONGEST_SPIRAL_STEP = 1.5, 3.5  # cycles. A spoke takes 1 at most; a quick spiral, 2.5.
 _INNER_RING = (0.03, 0.2)  # of a spiral's reach
 _FIELDS_OF_VIEW = (0.012, 1.0)  # metres, which a trajectory in 1/m may imply
+_SPIKE = 3  # times the amplitude of a usual spoke's peak
 _EMPTY_MARGIN = 2e-3  # of a projection's energy beyond its middle half, with the noise taken off
 
 
@@ -26,9 +27,19 @@ def _step(points: np.ndarray) -> float:
     return float(np.percentile(np.linalg.norm(np.diff(points, axis=-2), axis=-1), 75))
 
 
+def without_strong_spikes(spokes: np.ndarray) -> np.ndarray:
+    """Normalised (coil, spoke, sample) values, less any spike so strong that it would mislead a guess."""
+    spokes = normalised(spokes)
+    amplitudes = np.linalg.norm(spokes, axis=0)
+    acquired = amplitudes[amplitudes.any(axis=1)]
+    if not acquired.size:
+        return spokes
+    return spokes * (amplitudes <= _SPIKE * np.median(acquired.max(axis=1)))
+
+
 def is_oversampled(spokes: np.ndarray) -> bool:
     """Whether all projections of (coil, spoke, sample) values lie in the middle half of their length."""
-    profile = energy(to_image(normalised(spokes), axes=(-1,)), (2,))
+    profile = energy(to_image(without_strong_spikes(spokes), axes=(-1,)), (2,))
     signal, quarter = np.maximum(profile - 2 * np.percentile(profile, 15), 0), profile.size // 4
     return bool(signal[:quarter].sum() + signal[-quarter:].sum() < _EMPTY_MARGIN * signal.sum())
 

@@ -14,6 +14,11 @@ def mix_coils(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
         return np.tensordot(matrix.astype(np.complex64), array, 1)
 
 
+def power_of(array: np.ndarray) -> np.ndarray:
+    """Summed over the coils, which come first."""
+    return (np.square(array.real) + np.square(array.imag)).sum(axis=0)
+
+
 def mix_covariance(matrix: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return matrix @ covariance @ matrix.conj().T
 

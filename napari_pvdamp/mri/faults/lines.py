@@ -6,6 +6,7 @@ Each test takes (coil, line, sample) k-space. Which axis is the readout is not k
 import numpy as np
 
 from napari_pvdamp.mri.acquisition import sampled_points
+from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.nmse import energy
 
@@ -26,15 +27,11 @@ _ROUGH_DB = 2.0  # the median step of energy from line to line; clean real scans
 _ONE_SIDED_DB = 15.0  # between the lines before the strongest and those after it
 
 
-def _power(values: np.ndarray) -> np.ndarray:
-    return (np.square(values.real) + np.square(values.imag)).sum(axis=0)
-
-
 def _has_zipper(kspace: np.ndarray, hybrid: np.ndarray) -> bool:
     """One column of the image is bright in the outer lines, and all along its length."""
     is_outer = np.abs(np.arange(kspace.shape[1]) / kspace.shape[1] - 0.5) > _OUTER
     outer = hybrid * is_outer[:, None]
-    profile = _power(outer).sum(axis=0)
+    profile = power_of(outer).sum(axis=0)
     gaps = np.arange(*_ZIPPER_GAP)
     sides = (
         np.median(profile[(np.arange(profile.size)[:, None] + way * gaps) % profile.size], axis=1)
@@ -44,8 +41,8 @@ def _has_zipper(kspace: np.ndarray, hybrid: np.ndarray) -> bool:
     if excess.max() < _ZIPPER_EXCESS:
         return False
     column = outer[:, :, excess.argmax()]
-    pixels = _power(np.fft.fft(column, 4 * column.shape[1]))
-    return bool(pixels.max() < _POINT_LIKE * np.count_nonzero(_power(column)) * energy(column))
+    pixels = power_of(np.fft.fft(column, 4 * column.shape[1]))
+    return bool(pixels.max() < _POINT_LIKE * np.count_nonzero(power_of(column)) * energy(column))
 
 
 def _coherence(first: np.ndarray, second: np.ndarray) -> float:
@@ -57,7 +54,7 @@ def _coherence(first: np.ndarray, second: np.ndarray) -> float:
 def _look_reversed(hybrid: np.ndarray, lines: np.ndarray) -> bool:
     """Each line is more like the mirror image of the next than like the next itself."""
     gaps = np.diff(lines)
-    unit = hybrid[:, lines] / np.sqrt(_power(hybrid[:, lines]).sum(axis=1))[:, None]
+    unit = hybrid[:, lines] / np.sqrt(power_of(hybrid[:, lines]).sum(axis=1))[:, None]
     is_close = gaps == gaps.min()
     if is_close.sum() < _LEAST_LINES:
         return False
@@ -68,7 +65,7 @@ def _look_reversed(hybrid: np.ndarray, lines: np.ndarray) -> bool:
 
 def _look_out_of_order(hybrid: np.ndarray, lines: np.ndarray) -> bool:
     """In order, the lines' energy falls smoothly to both sides of the centre."""
-    levels = 10 * np.log10(_power(hybrid[:, lines]).sum(axis=1))
+    levels = 10 * np.log10(power_of(hybrid[:, lines]).sum(axis=1))
     strongest = np.argsort(-levels)[: max(len(lines) // 12, 6)]
     is_scattered = np.mean(np.abs(lines[strongest] - lines[strongest[0]]) > _FAR * hybrid.shape[1]) >= 0.4
     if is_scattered and np.median(np.abs(np.diff(levels))) > _ROUGH_DB:

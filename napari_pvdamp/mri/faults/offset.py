@@ -1,5 +1,6 @@
 """A receiver's offset: one constant in each coil's samples, and so one bright pixel in the middle."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from napari_pvdamp.mri.threads import single_threaded_blas
 
 _REACH = 6  # pixels about the middle that it is compared with
 _OUTER = 0.2  # of a side from the centre of k-space; beyond it the object is weak
+_OBJECT_FALLS_BY = 3  # this power of the radius, so the farthest samples tell the offset best
 _LEAST_EXCESS = 20  # over those pixels' median, which chance passes once in a million
 _LEAST_SHARE = 1e-5  # of the scan's energy. A weaker offset changes no image.
 _COARSE_SIGMA = 4  # samples: the image that tells the coils' weights
@@ -21,6 +23,25 @@ class MiddlePoint(NamedTuple):
 
     offset: np.ndarray | None = None  # (coil,), if it is no part of the object
     is_doubtful: bool = False  # there is a bright point, and nothing tells what it is
+
+    def taken_off(self, kspace: np.ndarray) -> np.ndarray:
+        if self.offset is None:
+            return kspace
+        return (kspace - self.offset[:, None, None]) * sampled_points(kspace)
+
+
+def averaged_onto_grid(kspace: np.ndarray, trajectory: np.ndarray) -> np.ndarray:
+    """The mean of the samples nearest each point. That keeps an offset, and the middle of the image."""
+    sampled = sampled_points(kspace)
+    nearest = np.rint(trajectory[sampled]).astype(int)
+    reach = np.abs(nearest).max(axis=0)
+    shape = (2 * reach + 1).tolist()
+    cells = np.ravel_multi_index(tuple((nearest + reach).T), shape)
+    grid = np.zeros((len(kspace), math.prod(shape)), np.complex64)
+    for sums, samples in zip(grid, kspace, strict=True):
+        np.add.at(sums, cells, samples[sampled])
+    grid /= np.maximum(np.bincount(cells, minlength=grid.shape[1]), 1)
+    return grid.reshape(-1, *shape)
 
 
 def _middle_pixels(kspace: np.ndarray) -> np.ndarray:
@@ -46,7 +67,8 @@ def find_offset(kspace: np.ndarray) -> MiddlePoint:
     peak, sampled = float(np.abs(kspace).max()), sampled_points(kspace)
     kspace = kspace / np.float32(peak)
     y, x = (np.arange(side) - at for side, at in zip(sampled.shape, kspace_centre(kspace), strict=True))
-    outer = sampled & (np.hypot(y[:, None] / y.size, x / x.size) > _OUTER)
+    radii = np.hypot(y[:, None] / y.size, x / x.size)
+    outer = sampled & (radii > _OUTER)
     if outer.sum() < (2 * _REACH + 1) ** 2:
         return MiddlePoint()
     with single_threaded_blas():
@@ -66,5 +88,6 @@ def find_offset(kspace: np.ndarray) -> MiddlePoint:
         return MiddlePoint(is_doubtful=_stands_out(fine) and not is_in_phase)
     unlike = fine - np.multiply.outer(weights, np.tensordot(weights.conj(), fine, 1)) / background
     if np.linalg.norm(unlike[:, _REACH, _REACH]) ** 2 > _LEAST_UNLIKE * size and _stands_out(unlike):
-        return MiddlePoint(mean * np.float32(peak))
+        offset = np.average(kspace[:, outer], axis=1, weights=radii[outer] ** _OBJECT_FALLS_BY)
+        return MiddlePoint((offset * peak).astype(np.complex64))
     return MiddlePoint()

@@ -1,13 +1,13 @@
-"""Repairs a slice of Cartesian k-space as far as it can, and names what is left."""
+"""Repairs a slice of k-space as far as it can, and names what is left."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.mri.acquisition import sampled_points
 from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.faults.lines import line_faults
-from napari_pvdamp.mri.faults.offset import find_offset
+from napari_pvdamp.mri.faults.offset import MiddlePoint, averaged_onto_grid, find_offset
+from napari_pvdamp.mri.faults.shot_spikes import without_shot_spikes
 from napari_pvdamp.mri.faults.spikes import without_spikes
 
 UNMENDED = "The image will show that, and no error is predicted."  # ends each warning of a fault
@@ -23,28 +23,41 @@ class Inspected(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def inspect(kspace: np.ndarray, repair: bool) -> Inspected:
-    """Without `repair`, spikes and offsets are left in, and warned of."""
-    if not kspace.any() or not np.isfinite(kspace.sum()):
-        return Inspected(kspace)
-    mended, spikes = without_spikes(kspace)
+def _reported(
+    given: np.ndarray, mended: np.ndarray, spikes: list[str], middle: MiddlePoint, repair: bool
+) -> Inspected:
+    """`spikes` are their places in words. Without `repair` the faults are left in, and warned of."""
     found = {}  # each fault, and its remedy
     if spikes:
         where = "at" if len(spikes) == 1 else "the strongest at"
-        found[f"{counted(len(spikes), 'spike')}, {where} ky {spikes[0][0]}, kx {spikes[0][1]}"] = "Left out"
-    offset, is_doubtful = find_offset(mended)
-    if offset is not None:
-        mended = (mended - offset[:, None, None]) * sampled_points(mended)
+        found[f"{counted(len(spikes), 'spike')}, {where} {spikes[0]}"] = "Left out"
+    if middle.offset is not None:
         found["a receiver's offset, which is a bright pixel in the middle of the image"] = "Took off"
-    faults = line_faults(mended)
-    warnings = [f"{fault}. {UNMENDED}" for fault in faults.values()]
-    if faults.keys() - {"zipper"}:  # no sample has its true neighbours, so none can be judged by them
-        return Inspected(kspace, (), tuple(warnings))
-    if is_doubtful:
-        warnings.append(_DOUBTFUL_POINT)
+    doubts = (_DOUBTFUL_POINT,) if middle.is_doubtful else ()
     if repair:
-        return Inspected(
-            mended, tuple(f"{remedy} {fault}." for fault, remedy in found.items()), tuple(warnings)
-        )
-    warnings += [f"Repair is off, and the k-space has {fault}. {UNMENDED}" for fault in found]
-    return Inspected(kspace, (), tuple(warnings))
+        return Inspected(mended, tuple(f"{remedy} {fault}." for fault, remedy in found.items()), doubts)
+    left_in = (f"Repair is off, and the k-space has {fault}. {UNMENDED}" for fault in found)
+    return Inspected(given, (), (*doubts, *left_in))
+
+
+def inspect(kspace: np.ndarray, repair: bool) -> Inspected:
+    """Of Cartesian (coil, ky, kx) k-space."""
+    if not kspace.any() or not np.isfinite(kspace.sum()):
+        return Inspected(kspace)
+    mended, spikes = without_spikes(kspace)
+    middle = find_offset(mended)
+    mended = middle.taken_off(mended)
+    faults = line_faults(mended)
+    warnings = tuple(f"{fault}. {UNMENDED}" for fault in faults.values())
+    if faults.keys() - {"zipper"}:  # no sample has its true neighbours, so none can be judged by them
+        return Inspected(kspace, (), warnings)
+    inspected = _reported(kspace, mended, [f"ky {y}, kx {x}" for y, x in spikes], middle, repair)
+    return inspected._replace(warnings=(*warnings, *inspected.warnings))
+
+
+def inspect_shots(kspace: np.ndarray, trajectory: np.ndarray, repair: bool) -> Inspected:
+    """Of (coil, shot, sample) k-space."""
+    mended, spikes = without_shot_spikes(kspace, trajectory)
+    middle = find_offset(averaged_onto_grid(mended, trajectory))
+    places = [f"shot {shot}, sample {sample}" for shot, sample in spikes]
+    return _reported(kspace, middle.taken_off(mended), places, middle, repair)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_pvdamp.mri.acquisition import sampled_points
-from napari_pvdamp.mri.coils.mixing import mix_coils
+from napari_pvdamp.mri.coils.mixing import mix_coils, power_of
 from napari_pvdamp.mri.faults.prediction import NeighbourPrediction
 from napari_pvdamp.mri.filters import box_sum
 from napari_pvdamp.mri.fourier import to_kspace
@@ -20,18 +20,14 @@ _LEAST_UNPREDICTED = 0.05  # of the power around it. The peak is predicted least
 _BROAD = 0.03  # of its power in the next samples both ways: the object's own peaks are wider than a sample
 _PEAK_REACH = 2  # samples from the centre, within which strength tells nothing
 _OPPOSITE = 0.2  # of its power at -k, since a pattern in the object has a peak on both sides
-_ALIKE = 0.9  # squared cosine with the centre's coil weights, which the peaks of a tag or a grid share
+ALIKE = 0.9  # squared cosine with the centre's coil weights, which the peaks of a tag or a grid share
 _LEAST_SHARE = 5e-6  # of the scan's energy. A weaker spike changes no image.
-_MOST_SPIKES = 64  # more are a pattern of the object, or another fault
+MOST_SPIKES = 64  # more are a pattern of the object, or another fault
 _COVARIANCE_SAMPLES, _LEAST_DIRECTION = 4000, 1e-3  # enough for the coils' covariance, and a floor to it
 _MOST_UNPREDICTED = 4  # if there are more, it is the prediction that fails
 _MAIN_LOBE = 0.3  # of a ringing spike's amplitude; the samples above it are lost
 _PREDICTED_SIDE, _PREDICTED_COILS = 48, 8  # the centre, where a spike can do harm and not stand out
 _SHIFTS = np.linspace(-1, 1, 129)  # samples; a spike in an oversampled readout lies between ours
-
-
-def _power(kspace: np.ndarray) -> np.ndarray:
-    return (np.square(kspace.real) + np.square(kspace.imag)).sum(axis=0)
 
 
 def _local_level(values: np.ndarray, sampled: np.ndarray) -> np.ndarray:
@@ -52,7 +48,7 @@ def _outliers(values: np.ndarray, sampled: np.ndarray, excess: float) -> list[Po
     """Largest first."""
     is_alone = box_sum(sampled, _SIDE) < 4
     suspects = np.argwhere(sampled & ((values > excess / 3 * _local_level(values, sampled)) | is_alone))
-    suspects = suspects[np.argsort(-values[*suspects.T])][: 4 * _MOST_SPIKES]
+    suspects = suspects[np.argsort(-values[*suspects.T])][: 4 * MOST_SPIKES]
     return [
         (y, x)
         for y, x in suspects.tolist()
@@ -80,7 +76,7 @@ def _belongs_to_the_object(kspace: np.ndarray, power: np.ndarray, point: Point, 
         return True
     likeness = abs(np.vdot(kspace[:, y, x], kspace[:, *centre])) ** 2 / power[point] / power[centre]
     is_credible = power[point] < power[centre] and (len(kspace) > 2 or next_to.max() > _BROAD * power[point])
-    return bool(likeness > _ALIKE and is_credible)
+    return bool(likeness > ALIKE and is_credible)
 
 
 def _less_ringing(line: np.ndarray, at: int) -> np.ndarray:
@@ -90,30 +86,30 @@ def _less_ringing(line: np.ndarray, at: int) -> np.ndarray:
     kernels = to_kspace(np.exp(2j * np.pi * cycles), axes=(1,)) * sampled
     kernels /= np.linalg.norm(kernels, axis=1, keepdims=True) + 1e-30
     amplitudes = line @ kernels.conj().T
-    best = int(_power(amplitudes).argmax())
+    best = int(power_of(amplitudes).argmax())
     rest = (line - np.outer(amplitudes[:, best], kernels[best])) * (np.abs(kernels[best]) < _MAIN_LOBE)
     nearby = np.isin(np.abs(np.arange(size) - at), (2, 3, 4))
-    return rest if _power(rest)[nearby].sum() < 0.25 * _power(line)[nearby].sum() else line
+    return rest if power_of(rest)[nearby].sum() < 0.25 * power_of(line)[nearby].sum() else line
 
 
 def _level_along(line: np.ndarray, at: int) -> float:
-    power = _power(line[:, max(at - _SIDE, 0) : at + _SIDE + 1])
+    power = power_of(line[:, max(at - _SIDE, 0) : at + _SIDE + 1])
     return float(np.median(power[power > 0])) if np.count_nonzero(power) >= _SIDE // 2 else 0.0
 
 
 def _equalising(kspace: np.ndarray, sampled: np.ndarray) -> np.ndarray:
     """A mixing of coils under which the object's samples point every way alike, and a spike stands out."""
     samples = kspace[:, sampled][:, :: 1 + sampled.sum() // _COVARIANCE_SAMPLES]
-    samples = samples / np.sqrt(_power(samples) + 1e-30)
+    samples = samples / np.sqrt(power_of(samples) + 1e-30)
     power, directions = np.linalg.eigh(samples @ samples.conj().T)
     return (directions / np.sqrt(np.maximum(power, _LEAST_DIRECTION * power[-1]))).conj().T
 
 
 def _remove_outstanding(kspace: np.ndarray, centre: Point) -> list[Point]:
     """Those that are far stronger than their neighbours are set to zero, in place."""
-    power, sampled, spikes = _power(kspace), sampled_points(kspace), list[Point]()
+    power, sampled, spikes = power_of(kspace), sampled_points(kspace), list[Point]()
     mixing = _equalising(kspace, sampled)
-    strength = _power(mix_coils(mixing, kspace))
+    strength = power_of(mix_coils(mixing, kspace))
     excess = _LEAST_EXCESS if len(kspace) > 2 else _LEAST_EXCESS_IN_ONE_COIL
     floor = _LEAST_SHARE * np.minimum(power, power[centre]).sum()
     for y, x in _outliers(strength, sampled, excess):
@@ -127,19 +123,19 @@ def _remove_outstanding(kspace: np.ndarray, centre: Point) -> list[Point]:
             continue
         kspace[:, y], kspace[:, :, x] = row, column
         kspace[:, y, x] = 0
-        strength[y], strength[:, x] = _power(mixing @ kspace[:, y]), _power(mixing @ kspace[:, :, x])
+        strength[y], strength[:, x] = power_of(mixing @ kspace[:, y]), power_of(mixing @ kspace[:, :, x])
         spikes.append((y, x))
     return spikes
 
 
 def _least_predictable(kspace: np.ndarray) -> Point | None:
-    sampled, power = sampled_points(kspace), _power(kspace)
+    sampled, power = sampled_points(kspace), power_of(kspace)
     prediction = NeighbourPrediction(kspace, sampled)
     if not prediction.is_learnt:
         return None
     errors, surprise = prediction.errors()
     surprises, sizes = np.zeros(sampled.shape), np.zeros(sampled.shape)
-    surprises[sampled], sizes[sampled] = surprise, _power(errors.T)
+    surprises[sampled], sizes[sampled] = surprise, power_of(errors.T)
     matters = sizes > np.maximum(_LEAST_SHARE * power.sum(), _LEAST_UNPREDICTED * box_sum(power, 3) / 9)
     return next((point for point in _outliers(surprises, sampled, _LEAST_SURPRISE) if matters[point]), None)
 
@@ -185,12 +181,12 @@ def without_spikes(kspace: np.ndarray, thorough: bool = True) -> tuple[np.ndarra
     if sampled.sum() <= _SIDE**2:
         return kspace, []
     mended = kspace / np.float32(peak)
-    centre = _true_centre(_power(mended), sampled)
+    centre = _true_centre(power_of(mended), sampled)
     with single_threaded_blas():
         spikes = _remove_outstanding(mended, centre)
         if thorough and len(kspace) > 2:
             spikes += _remove_unpredicted(mended, centre)
-        if not 0 < len(spikes) < _MOST_SPIKES:
+        if not 0 < len(spikes) < MOST_SPIKES:
             return kspace, []
         _fill_holes(mended, sampled & ~sampled_points(mended), centre)
     return mended * np.float32(peak), spikes

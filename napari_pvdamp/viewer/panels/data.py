@@ -261,7 +261,7 @@ class DataPanel(Panel):
             set_quietly(self.prewhiten, "setChecked", WHITENED in workspace.loaded.coils.notes)
         set_quietly(self.repair, "setChecked", workspace.coil_options.repair)
         set_quietly(self.delays, "setChecked", workspace.coil_options.correct_delays is not False)
-        self.repair.setEnabled(scan is not None and scan.trajectory is None)
+        self.repair.setEnabled(scan is not None)
         self.delays.setEnabled(scan is not None and scan.trajectory is not None)
 
     def refresh(self) -> None:
