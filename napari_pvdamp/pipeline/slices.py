@@ -78,7 +78,8 @@ def read_slice(scan: Scan, index: int, options: CoilOptions, correction: Correct
     if scan.maps is not None:  # they end at the edge of the field of view
         correction = correction._replace(extent=1.0)
     sampling = correction.applied(trajectory, kspace, scan.matrix)
-    return Slice(kspace, sampling, repairs, (*warnings, *trajectory_warnings(sampling, kspace)), correction)
+    warnings = (*warnings, *correction.warnings, *trajectory_warnings(sampling, kspace))
+    return Slice(kspace, sampling, repairs, warnings, correction)
 
 
 def _given_maps(scan: Scan, index: int, shape: tuple[int, ...]) -> np.ndarray | None:

@@ -100,6 +100,7 @@ def test_a_trajectory_in_metres_needs_the_matrix(tmp_path):
     with pytest.raises(pv.InputError, match="--matrix"):
         pv.load(path)
     np.testing.assert_allclose(pv.load(path, matrix=SHAPE).trajectory, K, atol=1e-3)
+    np.testing.assert_allclose(pv.load(path, matrix=(24, 32)).trajectory, K * (0.75, 1), atol=1e-3)
 
 
 def test_a_cartesian_scan_ignores_a_trajectory_beside_it(tmp_path):
@@ -115,6 +116,9 @@ WITH_KZ = np.stack([np.add(THREE, [0, 0, n - 3]) for n in range(6)])
 STACKS = {
     "GRASP": lambda folder: write_mat(folder / "a.mat", kdata=STACK.T, k=HALF),
     "with kz": lambda folder: write_npz(folder / "a.npz", y=STACK.swapaxes(0, 1), coord=WITH_KZ),
+    "with kz first": lambda folder: write_npz(
+        folder / "a.npz", y=STACK.swapaxes(0, 1), coord=np.roll(WITH_KZ, 1, axis=-1)
+    ),
     "with kz, in one run": lambda folder: write_npz(
         folder / "a.npz", y=np.hstack([*STACK]), coord=np.vstack([*WITH_KZ])
     ),
@@ -129,6 +133,10 @@ def test_a_stack_of_stars_gives_slices(tmp_path, form):
     scan = pv.load(STACKS[form](tmp_path))
     assert_same(scan.kspace, SLICES)
     np.testing.assert_allclose(scan.trajectory, K, atol=1e-4)
+
+
+def test_a_stack_whose_partitions_are_named_is_transformed_once(tmp_path):
+    assert_same(pv.load(STACKS["with kz"](tmp_path), axes="coil,partition,shot,sample").kspace, SLICES)
 
 
 def test_frames_with_their_own_trajectories_are_a_series(tmp_path):
@@ -150,6 +158,7 @@ def test_frames_with_their_own_trajectories_are_a_series(tmp_path):
         ("counts must match", K[:, 1:]),
         ("far outside", K * 1000),
         ("3-D", K[..., [0, 1, 0]]),
+        ("no negative side", K + 16),
         ("wrapped", (K + 0.5) % 1 - 0.5),
     ],
 )

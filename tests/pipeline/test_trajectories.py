@@ -75,6 +75,22 @@ def test_gradient_delays_are_found(y, x, cross):
     assert delays_in(result) == pytest.approx([y, x, cross], abs=0.03)
 
 
+CENTRE_OUT = np.r_[SPOKES[:, 64:], -SPOKES[:, 64:]]
+
+
+@pytest.mark.parametrize(("trajectory", "delay"), [(SPOKES, 1.3), (SPOKES, -2.4), (CENTRE_OUT, -0.6)])
+def test_large_delays_are_found(trajectory, delay):
+    samples = direct_sum(IMAGES, delayed(trajectory, delay * np.eye(2)))
+    result = pv.reconstruct(samples, trajectory=trajectory, method="zero-filled")
+    assert delays_in(result) == pytest.approx([delay, delay, 0], abs=0.03)
+
+
+def test_spokes_that_start_past_the_centre_are_warned_of():
+    samples = direct_sum(IMAGES, delayed(CENTRE_OUT, 0.8 * np.eye(2)))
+    with pytest.warns(pv.ModelWarning, match="start away from the centre"):
+        pv.reconstruct(samples, trajectory=CENTRE_OUT, max_iterations=4)
+
+
 @pytest.mark.filterwarnings("ignore::napari_pvdamp.ModelWarning")
 def test_delays_are_corrected_only_where_there_are_some():
     samples, plain = (
@@ -144,6 +160,9 @@ def test_a_real_brain_beats_bart(real_data):
         assert magnitude_nmse(image, case["truth"]) < -25.1 - 1
 
 
-def test_the_delays_of_a_real_scan_are_its_authors(real_data):
-    result = pv.reconstruct(pv.load(real_data / "non_cartesian" / "bricks_radial.cfl"), method="zero-filled")
-    assert delays_in(result)[:2] == pytest.approx([-0.32, -0.31], abs=0.1)
+@pytest.mark.parametrize("more", [0, -1])
+def test_the_delays_of_a_real_scan_are_its_authors(real_data, more):
+    scan = pv.load(real_data / "non_cartesian" / "bricks_radial.cfl")
+    stated = delayed(scan.trajectory, -more * np.eye(2))
+    result = pv.reconstruct(scan.kspace[0], trajectory=stated, shape=scan.matrix, method="zero-filled")
+    assert delays_in(result)[:2] == pytest.approx([more - 0.32, more - 0.31], abs=0.1)

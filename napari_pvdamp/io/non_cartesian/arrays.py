@@ -54,22 +54,18 @@ class SampleReader:
             self._names = infer_axes(array, file.convention, found and found.points)
         if not array.is_complex and PAIR not in self._names:
             raise not_complex(str(array))
+        points = found.points.values if found else None
+        has_kz = points is not None and points.shape[-1] == 3 and np.ptp(points[..., 2]) > 0
+        if has_kz and "partition" not in self._names:
+            self._names = ["partition" if name == FRAME else name for name in self._names]
         self._sizes = {
             name: size for name, size in zip(self._names, array.shape, strict=True) if name != UNUSED
         }
         self._counters = {
             name: range(size) for name, size in self._sizes.items() if name not in (*MAIN_AXES, *INTERNAL)
         }
-        self._is_stack = (
-            found is not None
-            and found.points.values.shape[-1] == 3
-            and np.ptp(found.points.values[..., 2]) > 0
-        )
-        if (
-            self._is_stack and FRAME in self._counters
-        ):  # the trajectory's third axis is that of its partitions
-            self._names = ["slice" if name == FRAME else name for name in self._names]
-            del self._counters[FRAME]
+        if has_kz:  # the trajectory says which partition is which, so they are transformed with it
+            self._names = ["slice" if name == "partition" else name for name in self._names]
         self.series = next(iter(self._counters), None)  # the counter that is read whole by default
         self._placed: tuple[np.ndarray, Matrix] | None = None  # of every frame, as the first one read shows
 

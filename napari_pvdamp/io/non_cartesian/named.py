@@ -6,12 +6,11 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.non_cartesian.units import Matrix, is_oversampled, without_strong_spikes
 from napari_pvdamp.io.plane_checks import energy, width
 from napari_pvdamp.mri.checks import shape_text
-from napari_pvdamp.mri.trajectories.centre_fit import CentreFit, spoke_directions
+from napari_pvdamp.mri.trajectories.centre_fit import GOOD_FIT, CentreFit, spoke_directions
 from napari_pvdamp.mri.trajectories.checks import checked_matrix
 from napari_pvdamp.mri.trajectories.designs import GOLDEN_ANGLE, spokes_at
 
 _TINY_GOLDEN_ANGLES = [np.pi / (np.pi / GOLDEN_ANGLE + order) for order in range(1, 9)]
-_GOOD_FIT = 0.005  # of the central samples' energy is left; a wrong angle leaves ten times that
 _CLEARLY_BETTER = 0.5  # of the usual angle's misfit, for another to take its place
 
 
@@ -53,7 +52,7 @@ def named_trajectory(
     }
     usual, *_ = candidates
     misfits = {usual: _misfit(candidates[usual], kspace)}
-    if misfits[usual] > _GOOD_FIT:
+    if misfits[usual] > GOOD_FIT:
         misfits = {turn: _misfit(each, kspace) for turn, each in candidates.items()}
     best = min(misfits, key=lambda turn: misfits[turn] * (_CLEARLY_BETTER if turn == usual else 1))
     notes.append(

@@ -8,6 +8,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import shape_text
 
 _SMOOTH = 0.15  # of its reach: the usual step along a shot is far shorter
+_FEW = 4  # times fewer partitions than places along an axis of the plane, at the least
 _JUMP = 5  # times the usual step, from the end of one shot to the start of the next
 
 
@@ -28,10 +29,17 @@ def _components_last(stored: np.ndarray) -> np.ndarray:
     )
 
 
+def _kz_last(values: np.ndarray) -> np.ndarray:
+    """SigPy has it first. In a stack it takes few values, and the others many."""
+    if values.shape[-1] == 3 and np.unique(values[..., 0]).size < np.unique(values[..., 2]).size / _FEW:
+        return np.roll(values, -1, axis=-1)
+    return values
+
+
 def as_points(stored: np.ndarray) -> Points:
     if stored.dtype.kind not in "iufc" or not np.isfinite(stored).all():
         raise InputError("the trajectory holds NaN, infinite or other values than numbers")
-    values = _components_last(stored.squeeze()).astype(np.float64)
+    values = _kz_last(_components_last(stored.squeeze()).astype(np.float64))
     if not 2 <= values.ndim <= 4 or not values.any():
         raise InputError(f"the trajectory of shape {shape_text(stored.shape)} is empty, or has too many axes")
     axes = range(values.ndim - 1)

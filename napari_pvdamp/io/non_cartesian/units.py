@@ -17,6 +17,7 @@ _EDGES = {0.5: "±0.5", 1.0: "±1", np.pi: "radians per pixel"}  # where the mat
 _SLACK = 1.05  # by which a trajectory may pass its edge
 _LONGEST_STEP, _LONGEST_SPIRAL_STEP = 1.5, 3.5  # cycles. A spoke takes 1 at most; a quick spiral, 2.5.
 _INNER_RING = (0.03, 0.2)  # of a spiral's reach
+_ROUND = 0.95  # of its reach along one axis: shots seldom end right on the other
 _FIELDS_OF_VIEW = (0.012, 1.0)  # metres, which a trajectory in 1/m may imply
 _SPIKE = 3  # times the amplitude of a usual spoke's peak
 _EMPTY_MARGIN = 2e-3  # of a projection's energy beyond its middle half, with the noise taken off
@@ -74,15 +75,18 @@ def _side_from_spacing(points: np.ndarray, kspace: np.ndarray) -> int:
 
 
 def _fitted_to(matrix: Matrix, points: np.ndarray, notes: list[str]) -> np.ndarray:
-    reach = float(np.abs(points).max())
-    scale = max(matrix) / 2 / reach
-    if _has_long_steps(points) and _FIELDS_OF_VIEW[0] <= scale <= _FIELDS_OF_VIEW[1]:
+    reach = np.abs(points).reshape(-1, 2).max(axis=0)
+    if reach.min() > _ROUND * reach.max():
+        reach[:] = reach.max()
+    scales = np.array(matrix) / 2 / reach
+    least, most = _FIELDS_OF_VIEW
+    if _has_long_steps(points) and least <= scales.min() and scales.max() <= most:
         notes.append(
-            "The trajectory was taken to be in 1/m, and to reach the matrix's edge: a field of view of "
-            f"{1000 * scale:.0f} mm."
+            "The trajectory was taken to be in 1/m, and to reach the matrix's edges: a field of view of "
+            f"{1000 * scales[0]:.0f} x {1000 * scales[1]:.0f} mm."
         )
-        return points * scale
-    if abs(scale - 0.5) < 0.02:
+        return points * scales
+    if abs(scales.min() - 0.5) < 0.02:
         notes.append(
             "The trajectory reaches twice as far as the matrix, and was taken as oversampled twofold."
         )

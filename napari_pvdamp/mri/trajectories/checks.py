@@ -12,6 +12,7 @@ LARGEST_MATRIX = 2048
 _LEAST_MATRIX = 8
 _FAR_OUTSIDE = 1.5  # times the matrix's edge; the corner of a square lies at 1.41
 _FAR_INSIDE = 0.1  # as ±0.5 and radians do
+_OFF_CENTRE = 0.02  # of its reach, by which a trajectory that starts at zero may dip below
 _UNITS = "It must be in cycles per field of view, about ±N/2 for a matrix of N."
 
 
@@ -49,7 +50,13 @@ def matrix_of(trajectory: np.ndarray) -> tuple[int, int]:
 
 
 def checked_matrix(shape: Any, trajectory: np.ndarray) -> tuple[int, int]:
-    reach = np.abs(trajectory).reshape(-1, 2).max(axis=0)
+    points = trajectory.reshape(-1, 2)
+    reach = np.abs(points).max(axis=0)
+    if (points.min(axis=0) > -_OFF_CENTRE * reach).all() and reach.all():
+        raise InputError(
+            "The trajectory has no negative side, as if it ran from 0 to N or from 0 to 1. Subtract the "
+            "place of the centre of k-space from it."
+        )
     matrix = matrix_of(trajectory) if shape is None else checked_shape(shape)
     share = float((2 * reach / np.maximum(matrix, 1)).max())
     if max(matrix) > LARGEST_MATRIX:

@@ -13,11 +13,16 @@ from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
 _MIDDLE_RADIUS, _PEAK_RADIUS = 0.1, 2  # cycles
 _LEAST_OVER_OUTER = 5  # the peak's mean power over that of the outer half of k-space
 _LEAST_IN_THE_MIDDLE = 0.03  # of the peak's mean power; density weights leave next to none there
+_DOUBTFUL_DELAYS = (
+    "The spokes seem to start away from the centre of k-space, and the samples hardly tell how far. "
+    "The image's shading may be wrong."
+)
 
 
 class Correction(NamedTuple):
     delays: np.ndarray | None  # D, by which a spoke of direction u has moved by D u
     extent: float
+    warnings: tuple[str, ...] = ()
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -53,7 +58,9 @@ def find_correction(trajectory: np.ndarray, kspace: np.ndarray, correct_delays: 
     delays = None
     if directions is not None:  # even if they are to stay, or they would pass for a larger object
         delays = fit.delays(directions, only_if_better=not correct_delays)
-    return Correction(None if correct_delays is False else delays, fit.extent())
+    if correct_delays is False:
+        return Correction(None, fit.extent())
+    return Correction(delays, fit.extent(), (_DOUBTFUL_DELAYS,) if fit.opened_a_gap else ())
 
 
 def _has_a_peak(sampling: TrajectorySampling, kspace: np.ndarray) -> bool:

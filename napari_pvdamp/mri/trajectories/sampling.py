@@ -143,7 +143,7 @@ class TrajectorySampling(Sampling):
         return self.centre_coverage < _SPARSE_CENTRE
 
     def calibration_block(self, kspace: np.ndarray, size: int) -> np.ndarray | None:
-        if size > coarse.SIDE:
+        if size > coarse.SIDE or self.radii.min() > CALIBRATION / 2:
             return None
         problem = coarse.CoarseProblem(self.points, self._averaging, self.unweighted(kspace))
         block = to_kspace(problem.coil_images(jointly=self.centre_coverage < _DENSE_CENTRE))

@@ -91,6 +91,12 @@ def test_spokes_become_a_trajectory(tmp_path):
     assert scan.matrix == (SIDE, SIDE) and "spokes.seq" in scan.notes[0]
 
 
+def test_spokes_that_are_read_there_and_back_are_two_echoes(tmp_path):
+    places = write_sequence(tmp_path / "a.seq", [[spoke, spoke[::-1]] for (spoke,) in SPOKES])
+    scan = pv.load(write_data(tmp_path / "a.dat", places), select="echo=1")
+    np.testing.assert_allclose(scan.trajectory, places[1::2], atol=0.01)
+
+
 def test_without_its_sequence_only_real_counters_are_believed(segmented, tmp_path):
     (tmp_path / "elsewhere").mkdir()
     sequence = shutil.move(tmp_path / "a.seq", tmp_path / "elsewhere")

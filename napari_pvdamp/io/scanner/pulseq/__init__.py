@@ -8,7 +8,7 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.scanner.geometry import Geometry
-from napari_pvdamp.io.scanner.pulseq.counters import with_counters
+from napari_pvdamp.io.scanner.pulseq.counters import paths_of, with_counters
 from napari_pvdamp.io.scanner.pulseq.grid import grid_places, varying_axes
 from napari_pvdamp.io.scanner.pulseq.matching import check_centre, measured_rows, sequence_beside
 from napari_pvdamp.io.scanner.pulseq.sequence import Samples, Sequence
@@ -97,14 +97,14 @@ def _by_sequence(raw: RawData, sequence: Sequence) -> RawData:
     if grid := grid_places(k, sequence.field_of_view):
         for name, column in grid.columns.items():
             rows[name] = column
-        places, raw = rows[["line", "partition"]], replace(raw, geometry=lambda *_: grid.geometry)
+        places = lines = rows[["line", "partition"]]
+        raw = replace(raw, geometry=lambda *_: grid.geometry)
     else:
         rows["is_reversed"], rows["partition"] = False, 0
-        places = np.rint(1e4 * k[:, [0, -1]] / np.abs(k).max()).reshape(len(k), -1)
+        places, lines = paths_of(k)
         raw = _along_trajectory(raw, rows["source"], k, sequence.field_of_view)
-    is_image = rows["is_image"]
-    numbers = np.unique(places[is_image], axis=0 if places.ndim > 1 else None, return_inverse=True)[1].ravel()
-    rows[is_image] = with_counters(rows[is_image], numbers, times[is_image].mean(axis=1), samples)
+    own = rows["is_image"]
+    rows[own] = with_counters(rows[own], places[own], lines[own], times[own].mean(axis=1), samples)
     table["is_image"] = table["is_reference"] = False
     table[used] = rows
     raw.notes.append(

@@ -7,6 +7,7 @@ from napari_pvdamp.io.scanner.pulseq.sequence import Samples
 from napari_pvdamp.io.scanner.readouts import COUNTERS, distinct
 
 _SAME_TIME = 2e-5  # seconds
+_SAME_END, _SAME_LINE = 1e-4, 1e-3  # of the reach in k-space
 _MOSTLY_REPEATED = 1.8  # readouts for each place; under it, the repeats are navigators or overlaps
 
 
@@ -16,24 +17,43 @@ def _ranks(values: np.ndarray, tolerance: float) -> np.ndarray:
     return ranks
 
 
-def with_counters(rows: np.ndarray, places: np.ndarray, times: np.ndarray, samples: Samples) -> np.ndarray:
-    """`places` numbers each row's place in k-space. A counter that the sequence did label stays."""
+def _numbered(values: np.ndarray) -> np.ndarray:
+    return np.unique(values, axis=0 if values.ndim > 1 else None, return_inverse=True)[1].ravel()
+
+
+def paths_of(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What tells (readout, sample, axis) places apart: their ends, and the line through both, either way."""
+    start, end = k[:, [0, -1]].swapaxes(0, 1) / np.abs(k).max()
+    way = (end - start) / (np.linalg.norm(end - start, axis=1, keepdims=True) + 1e-30)
+    along = way[:, :, None] * way[:, None]
+    beside = start - np.einsum("rab,rb->ra", along, start)
+    lines = np.c_[along.reshape(len(k), -1), beside]
+    return np.rint(np.c_[start, end] / _SAME_END).astype(int), np.rint(lines / _SAME_LINE).astype(int)
+
+
+def with_counters(
+    rows: np.ndarray, places: np.ndarray, lines: np.ndarray, times: np.ndarray, samples: Samples
+) -> np.ndarray:
+    """Repetitions share their `places` in k-space, and echoes, which may run backwards, their `lines`.
+
+    A counter that the sequence did label stays.
+    """
     rows, excitation = rows.copy(), np.maximum(np.searchsorted(samples.excitations, times) - 1, 0)
     if not np.ptp(rows["slice"]):
         rows["slice"] = _ranks(samples.frequencies[excitation], tolerance=1)
     delays = _ranks(times - samples.excitations[excitation], _SAME_TIME)
 
-    def keys() -> np.ndarray:
+    def keys(where: np.ndarray) -> np.ndarray:
         counters = {name: rows[name] for name in ("slice", "average", *COUNTERS)}
         kind = [(name, np.int32) for name in ("place", "delay", *counters)]
-        return np.rec.fromarrays([places, delays, *counters.values()], dtype=kind)
+        return np.rec.fromarrays([_numbered(where), delays, *counters.values()], dtype=kind)
 
-    image = ("place", "slice", "average", *COUNTERS)
-    if not np.ptp(rows["echo"]) and distinct(keys(), ("delay", *image)) > _MOSTLY_REPEATED * distinct(
-        keys(), image
-    ):
-        kinds, kind_of_row = np.unique(keys()[["delay", *image]], return_inverse=True)
+    image, on_lines = ("place", "slice", "average", *COUNTERS), keys(lines)
+    has_echoes = distinct(on_lines, ("delay", *image)) > _MOSTLY_REPEATED * distinct(on_lines, image)
+    if has_echoes and not np.ptp(rows["echo"]):
+        kinds, kind_of_row = np.unique(on_lines[["delay", *image]], return_inverse=True)
         rows["echo"] = occurrences(kinds, image)[kind_of_row]
-    if not np.ptp(rows["repetition"]) and len(rows) > _MOSTLY_REPEATED * distinct(keys(), image):
-        rows["repetition"] = occurrences(keys(), image)
+    at_places = keys(places)
+    if not np.ptp(rows["repetition"]) and len(rows) > _MOSTLY_REPEATED * distinct(at_places, image):
+        rows["repetition"] = occurrences(at_places, image)
     return rows
