@@ -25,7 +25,7 @@ def gathered(texts: dict[str, list[int]], everywhere: int, noun: str = "Slice") 
             sorted(set(column), key=float) for column in zip(*map(_NUMBER.findall, alike), strict=True)
         )
         ranges = (each[0] if len(each) == 1 else f"{each[0]}–{each[-1]}" for each in numbers)
-        at = [index for text in alike for index in texts[text]]
+        at = sorted({index for text in alike for index in texts[text]})
         where = "" if len(at) == everywhere else f"{listed(at, noun)}: "
         sentences.append(where + first + "".join(map(str.__add__, ranges, words)))
     return sentences

@@ -5,7 +5,16 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scan_files import acquisition, acquisitions, mrd_xml, oversampled, write_mrd, write_npy
-from truth import complex_noise, fft, ifft, lines_mask, magnitude_nmse, root_sum_of_squares, simulated_case
+from truth import (
+    complex_noise,
+    fft,
+    folded,
+    ifft,
+    lines_mask,
+    magnitude_nmse,
+    root_sum_of_squares,
+    simulated_case,
+)
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
@@ -86,6 +95,32 @@ def test_a_coil_lost_in_noise_costs_little_more_than_its_absence(mask, seed, log
     without = error(np.delete(kspace, bad, axis=0), root_sum_of_squares(others))
     assert error(kspace, noise_covariance=np.diag(deviations**2), maps=CASE.maps) < without + 1.5
     assert error(kspace, noise_covariance=np.diag(deviations**2)) < without + 2.5
+
+
+def random_lines(seed, centre):
+    mask = np.random.default_rng(seed).random(SIDE) < 0.8 * np.exp(-np.abs(np.arange(SIDE) - SIDE // 2) / 12)
+    mask[(SIDE - centre) // 2 : (SIDE + centre) // 2] = True
+    return mask[:, None]
+
+
+def test_an_offset_is_found_under_any_random_lines():
+    offset = 0.02 * PEAK * phases(np.random.default_rng(0))[:, None, None]
+    for seed in range(20):
+        assert "offset" in " ".join(inspect((FULL + offset) * random_lines(seed, 10), repair=True).repairs)
+
+
+def test_few_central_lines_give_no_false_spikes():
+    wrapped = folded(simulated_case((SIDE, SIDE), 4).kspace, 40).astype(np.complex64)
+    assert not any(inspect(wrapped * random_lines(seed, 4), repair=True).repairs for seed in range(20))
+
+
+@pytest.mark.parametrize("coils", [1, 2])
+def test_spikes_near_the_centre_and_in_a_burst_are_found_with_few_coils(coils):
+    near, burst = FULL[:coils].copy(), FULL[:coils].copy()
+    near[:, SIDE // 2 + 2, SIDE // 2 - 2] += 3 * PEAK
+    burst[:, 9, 20:24] += 0.1 * PEAK * np.array([1, 1j, -1, 1])
+    assert "1 spike" in inspect(near, repair=True).repairs[0]
+    assert "4 spikes" in inspect(burst, repair=True).repairs[0]
 
 
 def test_a_spike_in_an_oversampled_readout_does_not_mislead_the_reader_or_ring(tmp_path, clean):

@@ -21,6 +21,7 @@ _ZIPPER_SHARE = 1e-4  # of the scan's energy; a weaker one is lost in the noise
 _POINT_LIKE = 0.25  # of the peak that one point would give, as a marker or a vessel does
 
 _BETTER_REVERSED = 1.15  # times as coherent. A symmetric object gives 1, and any other less.
+_BETTER_REVERSED_IN_ONE_COIL = 1.4  # whose lines cohere so little that chance reaches 1.2
 _LEAST_COHERENCE = 0.25  # noise stays under this
 _FAR = 1 / 6  # of the lines from the strongest; in order, the strong ones lie nearer
 _ROUGH_DB = 2.0  # the median step of energy from line to line; clean real scans stay under 1
@@ -60,7 +61,8 @@ def _look_reversed(hybrid: np.ndarray, lines: np.ndarray) -> bool:
         return False
     first, second = unit[:, :-1][:, is_close], unit[:, 1:][:, is_close]
     mirrored = _coherence(first, np.roll(second[..., ::-1], 1 - second.shape[2] % 2, axis=2))
-    return mirrored > max(_BETTER_REVERSED * _coherence(first, second), _LEAST_COHERENCE)
+    better = _BETTER_REVERSED if len(hybrid) > 1 else _BETTER_REVERSED_IN_ONE_COIL
+    return mirrored > max(better * _coherence(first, second), _LEAST_COHERENCE)
 
 
 def _look_out_of_order(hybrid: np.ndarray, lines: np.ndarray) -> bool:

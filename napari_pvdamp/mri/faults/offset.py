@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pvdamp.mri.acquisition import kspace_centre, sampled_points
+from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.threads import single_threaded_blas
 
 _REACH = 6  # pixels about the middle that it is compared with
@@ -55,11 +56,13 @@ def _middle_pixels(kspace: np.ndarray) -> np.ndarray:
     return down @ (kspace @ across.T)
 
 
-def _stands_out(pixels: np.ndarray) -> bool:
-    power = np.square(np.abs(pixels)).sum(axis=0)
+def _stands_out(pixels: np.ndarray, spread: np.ndarray) -> bool:
+    """Whether the middle pixel does, from what is left of the others without its own `spread`."""
+    middle = pixels[:, _REACH, _REACH]
+    power = power_of(pixels - middle[:, None, None] * spread)
     # Under whole lines, aliasing lies along one axis alone.
     level = max(np.median(power), np.median(power[_REACH]), np.median(power[:, _REACH]))
-    return bool(power[_REACH, _REACH] > _LEAST_EXCESS * level)
+    return bool(power_of(middle) > _LEAST_EXCESS * level)
 
 
 def find_offset(kspace: np.ndarray) -> MiddlePoint:
@@ -73,6 +76,7 @@ def find_offset(kspace: np.ndarray) -> MiddlePoint:
         return MiddlePoint()
     with single_threaded_blas():
         fine = _middle_pixels(kspace * outer) / outer.sum()
+        spread = _middle_pixels(outer[None]) / outer.sum()
         mean = fine[:, _REACH, _REACH]
         size = np.vdot(mean, mean).real
         if size * sampled.sum() < _LEAST_SHARE * np.vdot(kspace, kspace).real:
@@ -82,12 +86,12 @@ def find_offset(kspace: np.ndarray) -> MiddlePoint:
         weights = coarse.sum(axis=(1, 2))
         background = np.vdot(weights, weights).real
         if background < _LEAST_BACKGROUND * np.vdot(coarse, coarse).real:
-            return MiddlePoint(is_doubtful=_stands_out(fine))
+            return MiddlePoint(is_doubtful=_stands_out(fine, spread))
     if len(kspace) == 1:  # only its phase can tell
         is_in_phase = np.vdot(weights, mean).real > 0.9 * np.sqrt(size * background)
-        return MiddlePoint(is_doubtful=_stands_out(fine) and not is_in_phase)
+        return MiddlePoint(is_doubtful=_stands_out(fine, spread) and not is_in_phase)
     unlike = fine - np.multiply.outer(weights, np.tensordot(weights.conj(), fine, 1)) / background
-    if np.linalg.norm(unlike[:, _REACH, _REACH]) ** 2 > _LEAST_UNLIKE * size and _stands_out(unlike):
+    if np.linalg.norm(unlike[:, _REACH, _REACH]) ** 2 > _LEAST_UNLIKE * size and _stands_out(unlike, spread):
         offset = np.average(kspace[:, outer], axis=1, weights=radii[outer] ** _OBJECT_FALLS_BY)
         return MiddlePoint((offset * peak).astype(np.complex64))
     return MiddlePoint()

@@ -18,7 +18,8 @@ _LEAST_EXCESS, _LEAST_EXCESS_IN_ONE_COIL = 40, 100
 _LEAST_SURPRISE = 20  # the same for the error of prediction, which clean real scans take to 10
 _LEAST_UNPREDICTED = 0.05  # of the power around it. The peak is predicted least well, but better than this.
 _BROAD = 0.03  # of its power in the next samples both ways: the object's own peaks are wider than a sample
-_PEAK_REACH = 2  # samples from the centre, within which strength tells nothing
+_OVER_THOSE_BESIDE = 4  # in power: no more of a sample counts toward its being the centre
+_PEAK_REACH = 1  # samples from the centre, within which strength tells nothing
 _OPPOSITE = 0.2  # of its power at -k, since a pattern in the object has a peak on both sides
 ALIKE = 0.9  # squared cosine with the centre's coil weights, which the peaks of a tag or a grid share
 _LEAST_SHARE = 5e-6  # of the scan's energy. A weaker spike changes no image.
@@ -27,6 +28,8 @@ _COVARIANCE_SAMPLES, _LEAST_DIRECTION = 4000, 1e-3  # enough for the coils' cova
 _MOST_UNPREDICTED = 4  # if there are more, it is the prediction that fails
 _MAIN_LOBE = 0.3  # of a ringing spike's amplitude; the samples above it are lost
 _PREDICTED_SIDE, _PREDICTED_COILS = 48, 8  # the centre, where a spike can do harm and not stand out
+_LEAST_CENTRE, _FULL = 8, 0.9  # a side, and its sampled share. With less, the peak itself is mispredicted.
+_MOST_ERROR = 1.5  # of its power. A spike adds to a sample, so it is about as strong as its error.
 _SHIFTS = np.linspace(-1, 1, 129)  # samples; a spike in an oversampled readout lies between ours
 
 
@@ -62,7 +65,12 @@ def _true_centre(power: np.ndarray, sampled: np.ndarray) -> Point:
     limited = np.minimum(amplitude, np.sort(amplitude[sampled])[-min(_LEAST_NEIGHBOURS, sampled.sum())])
     y, x = np.unravel_index(box_sum(limited, 5).argmax(), power.shape)
     rows, columns = central_window(power.shape, 5, (int(y), int(x)))
-    dy, dx = np.unravel_index(power[rows, columns].argmax(), power[rows, columns].shape)
+    beside = np.pad(power, 1)
+    strongest_beside = np.max(
+        [beside[:-2, 1:-1], beside[2:, 1:-1], beside[1:-1, :-2], beside[1:-1, 2:]], axis=0
+    )
+    broad = np.minimum(power, _OVER_THOSE_BESIDE * strongest_beside)[rows, columns]
+    dy, dx = np.unravel_index(broad.argmax(), broad.shape)
     return rows.start + int(dy), columns.start + int(dx)
 
 
@@ -75,7 +83,9 @@ def _belongs_to_the_object(kspace: np.ndarray, power: np.ndarray, point: Point, 
     if power[opposite].max() > _OPPOSITE * power[point]:
         return True
     likeness = abs(np.vdot(kspace[:, y, x], kspace[:, *centre])) ** 2 / power[point] / power[centre]
-    is_credible = power[point] < power[centre] and (len(kspace) > 2 or next_to.max() > _BROAD * power[point])
+    # The weights of one or two coils prove little. They count only for a ridge whose other side is missing.
+    may_be_a_ridge = next_to.max() > _BROAD * power[point] and not power[opposite].all()
+    is_credible = power[point] < power[centre] and (len(kspace) > 2 or may_be_a_ridge)
     return bool(likeness > ALIKE and is_credible)
 
 
@@ -137,11 +147,14 @@ def _least_predictable(kspace: np.ndarray) -> Point | None:
     surprises, sizes = np.zeros(sampled.shape), np.zeros(sampled.shape)
     surprises[sampled], sizes[sampled] = surprise, power_of(errors.T)
     matters = sizes > np.maximum(_LEAST_SHARE * power.sum(), _LEAST_UNPREDICTED * box_sum(power, 3) / 9)
+    matters &= sizes < _MOST_ERROR * power
     return next((point for point in _outliers(surprises, sampled, _LEAST_SURPRISE) if matters[point]), None)
 
 
 def _remove_unpredicted(kspace: np.ndarray, centre: Point) -> list[Point]:
     """Those near the centre that the coils' redundancy shows up are set to zero, in place."""
+    if sampled_points(kspace[:, *central_window(kspace.shape[1:], _LEAST_CENTRE, centre)]).mean() < _FULL:
+        return []
     rows, columns = central_window(kspace.shape[1:], _PREDICTED_SIDE, centre)
     middle, spikes = _some_coils(kspace[:, rows, columns]).copy(), list[Point]()
     while point := _least_predictable(middle):
