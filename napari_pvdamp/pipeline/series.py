@@ -9,6 +9,7 @@ from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.espirit import Espirit
+from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.mri.sampling.series import SeriesSampling, spread_over
@@ -18,6 +19,29 @@ from napari_pvdamp.progress import Progress
 
 _FRAMES_FOR_MAPS = 8  # that each have a centre; more change the maps no further
 _FRAMES_FOR_A_CENTRE = 32  # that have one only between them
+_ALIKE_FRAMES = 0.8  # of the energy of samples that several frames have is in their average, at the least
+_UNLIKE_FRAMES = (
+    "The frames have a centre of k-space only between them, and seem to differ too much in phase or contrast "
+    "to share one. The coil maps may be wrong, and the images aliased."
+)
+
+
+def _lack_a_centre(frames: Sequence[Slice]) -> bool:
+    return any(frame.sampling.calibration_block(frame.kspace, CALIBRATION) is None for frame in frames)
+
+
+def _average_is_doubtful(together: Slice, sets: int) -> bool:
+    """Whether the maps came from an average of frames that differ too much to have one."""
+    kspace, series = together.kspace, together.sampling
+    if not isinstance(series, SeriesSampling) or len(kspace) == 1:
+        return False
+    if not _lack_a_centre([*map(Slice, kspace.swapaxes(0, 1), series.frames)]):
+        return False
+    counts = kspace.any(axis=0).sum(axis=0)
+    shared, counts = kspace[..., counts > 1], counts[counts > 1]
+    if not counts.size:  # no two frames can be compared, but their ghosts would pass for a wrap
+        return sets == 2
+    return energy(shared.sum(axis=1) / np.sqrt(counts)) < _ALIKE_FRAMES * energy(shared)
 
 
 def _together(frames: Sequence[Slice]) -> Slice:
@@ -31,7 +55,7 @@ def _together(frames: Sequence[Slice]) -> Slice:
             kspace, replace(TrajectorySampling.of(trajectory, kspace, first.matrix), extent=first.extent)
         )
     some = [frames[number] for number in spread_over(len(frames), _FRAMES_FOR_MAPS)]
-    if any(frame.sampling.calibration_block(frame.kspace, CALIBRATION) is None for frame in some):
+    if _lack_a_centre(some):
         some = [*frames[:_FRAMES_FOR_A_CENTRE]]
     return Slice(
         np.stack([frame.kspace for frame in some], axis=1),
@@ -56,7 +80,10 @@ def calibrate_series(
         strict=True,
     )
     covariance = None if added[0] is None else np.mean(added, axis=0)
-    model = yield from find_coil_model(scan, 0, options, _together(frames), covariance)
+    together = _together(frames)
+    model = yield from find_coil_model(scan, 0, options, together, covariance)
+    if scan.maps is None and scan.calibration is None and _average_is_doubtful(together, model.sets):
+        model = replace(model, warnings=(*model.warnings, _UNLIKE_FRAMES))
     if isinstance(model.acquired, SeriesSampling):
         model = replace(model, acquired=model.acquired.frames[0])
     return [with_slice(model, frame, each) for frame, each in zip(frames, noisy, strict=True)]

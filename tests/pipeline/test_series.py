@@ -88,6 +88,14 @@ def test_frames_that_have_a_centre_only_between_them_get_their_maps():
     )
 
 
+@pytest.mark.parametrize("frames", [3, 6])
+def test_echoes_too_unlike_to_share_a_centre_are_warned_of(frames):
+    echoes = np.arange(frames)[:, None, None]
+    kspace = acquired(HEAD * np.exp(1j * echoes), echoes % 3 == Y % 3)
+    with pytest.warns(pv.ModelWarning, match="only between them"):
+        pv.reconstruct(kspace, joint=True, method="refined", max_iterations=10)
+
+
 def test_each_frame_may_have_its_own_trajectory():
     truth, spokes = uptake(5), pv.radial_trajectory((SIDE, SIDE), 35).reshape(5, 7, -1, 2)
     kspace = np.stack([direct_sum(image * MAPS, each) for image, each in zip(truth, spokes, strict=True)])
@@ -150,6 +158,15 @@ def test_the_command_draws_a_mask_for_each_frame(tmp_path, capsys):
         assert main(f"{words} --calibration 20 --method refined {flags}".split()) == 0
         scores.append(float(capsys.readouterr().out.split("NMSE ")[1].split()[0]))
     assert scores[0] < scores[1] - 2 and np.load(tmp_path / "b.npz")["mask"].shape == (4, SIDE, SIDE)
+
+
+def test_the_command_takes_a_file_with_a_mask_for_each_frame(tmp_path):
+    np.save(tmp_path / "a.npy", acquired(uptake(3), np.ones((3, SIDE, SIDE))))
+    np.save(tmp_path / "masks.npy", masks := line_masks(3))
+    words = f"recon {tmp_path}/a.npy -o {tmp_path}/b.npz --axes slice,coil,ky,kx --mask {tmp_path}/masks.npy"
+    assert main([*words.split(), "--joint", "--method", "refined"]) == 0
+    saved = np.load(tmp_path / "b.npz")
+    assert (saved["mask"] == masks).all() and -45 < magnitude_nmse(saved["image"], uptake(3)) < -22
 
 
 def largest_phase_step(volume):
