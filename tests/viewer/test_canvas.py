@@ -9,7 +9,7 @@ from qtpy.QtGui import QFontMetricsF
 from truth import relative_error, simulated_case
 from window import FISTA
 
-from napari_pvdamp.viewer.canvas.captions import split_title
+from napari_pvdamp.viewer.canvas.captions import shortened, split_title
 from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out, lay_out_bars
 from napari_pvdamp.viewer.model.inputs import ScanData
 
@@ -160,3 +160,4 @@ def test_a_long_title_loses_no_letter(window):
         title, rest = split_title(name, room, metrics)
         assert metrics.horizontalAdvance(title) <= room and name.startswith(title) and name.endswith(rest)
         assert len(title + rest) >= len(name) - 3
+        assert split_title(shortened(name, room, metrics), room, metrics)[0] != "P-VDAMP"

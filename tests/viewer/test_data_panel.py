@@ -147,6 +147,13 @@ def test_work_of_format_1_opens_and_a_later_format_is_refused(window, tmp_path):
     assert "Update napari-pvdamp" in window.status
 
 
+def test_a_centre_that_was_shrunk_for_a_small_matrix_does_not_carry_over(window):
+    window.open(SAMPLE_DATA / "simulated_vessels.npy")
+    small = window.workspace.draft.settings.calibration
+    window.open(SAMPLE_DATA / "simulated_phantom.mat")
+    assert small < window.workspace.draft.settings.calibration == 24
+
+
 def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
     panel = window.dock.data.position
     window.open(SAMPLE_DATA / "simulated_vessels.npy")

@@ -7,6 +7,7 @@ from qtpy.QtGui import QColor, QFont, QFontMetricsF, QLinearGradient, QPainter, 
 from qtpy.QtWidgets import QWidget
 
 from napari_pvdamp.analysis.colours import HIGHLIGHT
+from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
 from napari_pvdamp.viewer.canvas.cells import Scale
@@ -36,6 +37,12 @@ def _ramp(placed: PlacedCell) -> tuple[tuple[float, float], np.ndarray]:
     if placed.cell.scale is None:  # the density, whose labels are per cent
         return (0, 1), layer.colormap.map(np.arange(0, 101, 4))
     return layer.contrast_limits, layer.colormap.map(np.linspace(0, 1, 24) ** layer.gamma)
+
+
+def shortened(name: str, room: float, metrics: QFontMetricsF) -> str:
+    """Broken after its first word, refined's label would be that of P-VDAMP itself."""
+    label = METHODS["refined"].label
+    return name if metrics.horizontalAdvance(label) <= room else name.replace(label, "Refined")
 
 
 def split_title(name: str, room: float, metrics: QFontMetricsF) -> tuple[str, str]:
@@ -115,9 +122,8 @@ class Captions(QWidget):
         if cell.colour:
             painter.fillRect(QRectF(strip.left(), strip.top(), 4, TITLE), QColor(cell.colour))
         strip.adjust(8, 0, -4, 0)
-        title, rest = split_title(
-            placed.title, strip.width() - metrics.horizontalAdvance(cell.score) - 6, metrics
-        )
+        room = strip.width() - metrics.horizontalAdvance(cell.score) - 6
+        title, rest = split_title(shortened(placed.title, room, metrics), room, metrics)
         painter.setPen(self._text_colour)
         painter.drawText(strip, int(_LEFT | _MIDDLE), title)
         painter.drawText(strip, int(_RIGHT | _MIDDLE), cell.score)

@@ -46,9 +46,13 @@ class Workspace:
     def for_scan(self, data: ScanData) -> "Workspace":
         """A new one, with the choices that do not depend on the scan."""
         display = Display(part=self.display.part, predict=self.display.predict)
+        mask_settings = self.mask_settings
+        if self.scan is not None and self.scan.image_shape != data.scan.image_shape:
+            # It may have been shrunk to fit the last matrix.
+            mask_settings = replace(mask_settings, calibration=MaskSettings.calibration)
         return Workspace(
             data,
-            mask_settings=self.mask_settings,
+            mask_settings=mask_settings,
             settings=self.settings,
             methods=self.methods,
             live=self.live,

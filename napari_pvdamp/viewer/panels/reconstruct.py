@@ -1,6 +1,7 @@
 """Reconstruct: the methods and their settings, and the bar that runs them."""
 
 from functools import partial
+from itertools import chain
 
 import pywt
 from qtpy.QtCore import Qt
@@ -131,8 +132,10 @@ class RunBar(Panel):
         latest = {
             slot.method: slot.run for slot in slots if slot.run and slot.method in self.workspace.methods
         }
-        made = self.results.volumes.values() if is_volume else latest.values()
-        changes = dict.fromkeys(word for each in made for word in self.workspace.changes_since(each))
-        words = ", ".join(map(self.results.numbered, changes))
+        made = self.results.volumes if is_volume else latest
+        changes = {method: self.workspace.changes_since(each) for method, each in made.items()}
+        words = ", ".join(map(self.results.numbered, dict.fromkeys(chain(*changes.values()))))
         what = "this volume" if is_volume and not self.workspace.is_series else "these results"
+        if not all(changes.values()):
+            what = " and ".join(METHODS[method].label for method in changes if changes[method]) + " ran"
         return words and f"Changed since {what}: {words}."

@@ -26,7 +26,7 @@ def _legend(chart: Chart, text_colour: str) -> str:
     for curve in chart.legend:
         colour = text_colour if curve.colour == TEXT_COLOUR else curve.colour
         line = "●" if len(curve.x) == 1 else "╍╍" if curve.dashed else "━━"
-        name = escape(str(curve.name)).replace(" ", "&nbsp;")
+        name = escape(str(curve.name)).replace(" ", "&nbsp;").replace("-", "-&#8288;")  # never break a name
         entries.append(f'<span style="color: {colour}">{line}</span>&nbsp;{name}')
     return " &nbsp;".join(entries)
 

@@ -42,6 +42,7 @@ class SeriesPlots(PlotPage):
             means.line(each.label, frames, np.abs(each.images[:, inside]).mean(axis=1), each.colour, label)
             scores = [each.nmse_of(frame, region) for frame in frames.tolist()]
             errors.line(f"error {each.label}", frames, scores, each.colour, dots=True)
-        chart = Chart(inputs.describe(shown[0].work.acceleration, is_volume=True) + ".", [means, errors])
+        captions = {each.work.inputs.describe(each.work.acceleration, is_volume=True) for each in shown}
+        chart = Chart(f"{captions.pop() if len(captions) == 1 else inputs.data.scan.name}.", [means, errors])
         chart.hint = "Press Region to draw one." if region is None else ""
         return chart

@@ -80,7 +80,7 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
     if results.display.profile is not None:
         column.append(_profile_cell(results, shown, shown.method, shown.label, shown.images, brightness))
     elif shown.reference is not None and results.display.layers != "images":
-        key, title = f"series error {shown.method}", f"Error in {name} {frame}"
+        key, title = f"series error {shown.method}", f"Error, {name} {frame}"
         score = decibel_text(shown.nmse_of(frame, results.region))
         column.append(
             error_map(

@@ -17,7 +17,7 @@ def made_with(work: VolumeWork) -> str:
     if "wavelet" in METHODS[work.settings.method].settings:
         words.append(setting_word("wavelet", work.settings.wavelet))
     if work.series and work.series.mask_per_frame:
-        words.append("masks vary")
+        words.append("shots vary" if work.inputs.draft.off_grid else "masks vary")
     return ", ".join(filter(None, (*words, work.conditions["noise"])))
 
 
