@@ -81,10 +81,11 @@ def test_the_released_manuals_python_runs():
         ("recon sample_data/simulated_undersampled.npz -o image.nii.gz --method refined", "image.nii.gz"),
         ("recon sample_data/simulated_phantom.mat -o r.mat --acceleration 3 --seed 1 --snr 20", "r.mat"),
         ("recon sample_data/simulated_vessels.npy -o volume.nii.gz --workers 4", "volume.nii.gz"),
-        (
+        pytest.param(
             "compare sample_data/simulated_phantom.mat -o study --acceleration 3 5 --seeds 3 --snr"
             " --max-iterations 4",  # not in the manual; it only saves time
             "study/report.html",
+            marks=pytest.mark.slow,
         ),
     ],
 )

@@ -31,6 +31,7 @@ def test_tau_is_line_5_of_the_algorithm():
 
 @pytest.mark.filterwarnings("ignore::napari_pvdamp.ModelWarning")  # the centre is tiny
 @pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.slow
 def test_tau_matches_a_monte_carlo_over_masks(noisy):
     random = np.random.default_rng(1)
     case, mixing = awkward_case((48, 40), random)

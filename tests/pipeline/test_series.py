@@ -38,7 +38,7 @@ def both(kspace, **options):
     return (pv.reconstruct(kspace, joint=joint, method="refined", **options) for joint in (True, False))
 
 
-@pytest.mark.parametrize(("frames", "gain"), [(2, 1), (8, 4), (35, 5)])
+@pytest.mark.parametrize(("frames", "gain"), [(2, 1), (8, 4), pytest.param(35, 5, marks=pytest.mark.slow)])
 def test_joining_gains_on_few_frames_and_on_many(frames, gain):
     joint, alone = both(acquired(truth := uptake(frames)), maps=MAPS)
     assert f"{frames} frames were solved jointly" in joint.notes[-1]

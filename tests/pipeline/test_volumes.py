@@ -129,6 +129,7 @@ def cluster():
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_result_and_outlives_its_workers(
     scan, serial, cluster, monkeypatch, caplog
 ):

@@ -90,6 +90,7 @@ def test_a_wrapped_line_scan_gets_two_sets_and_refined_unless_overruled(window, 
     assert "Both of the given sets" in window.dock.data.notes.text()
 
 
+@pytest.mark.slow
 def test_saved_work_reopens_whole_without_its_source(window, scan_file, tmp_path):
     window.open(shutil.copy(scan_file, tmp_path / "gone.mat"))
     window.enter(window.dock.reconstruct.common.controls["wavelet"], "sym4")
@@ -154,6 +155,7 @@ def test_a_centre_that_was_shrunk_for_a_small_matrix_does_not_carry_over(window)
     assert small < window.workspace.draft.settings.calibration == 24
 
 
+@pytest.mark.slow
 def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
     panel = window.dock.data.position
     window.open(SAMPLE_DATA / "simulated_vessels.npy")
@@ -210,6 +212,7 @@ def test_work_of_format_3_opens_with_its_selection_and_its_sweep(window):
     assert [(value, run.settings.damping) for value, run in points] == [(0.5, 0.5), (1, 1)]
 
 
+@pytest.mark.slow
 def test_nothing_that_took_work_is_dropped_without_asking(window, scan_file, tmp_path):
     buttons, other = QMessageBox.StandardButton, SAMPLE_DATA / "simulated_phantom.mat"
     window.layers["Mask"].paint((10, 10), 1)

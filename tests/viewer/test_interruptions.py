@@ -71,6 +71,7 @@ def test_changing_the_mask_or_the_data_during_a_run(running):
     assert not running.table() and works_again(running)
 
 
+@pytest.mark.slow
 def test_deleting_and_renaming_layers_during_a_run(running):
     for layer in running.viewer.layers:
         layer.name = "mine"
