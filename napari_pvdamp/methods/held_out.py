@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT, Sampling, outermost
 
 _ONE_IN = 10  # is held out for tuning: enough to rank settings, and too few to change which is best
@@ -71,7 +72,7 @@ class HeldOut:
         encoding, y = self.problem.encoding, self.problem.samples
         if not consistent:
             image = image + encoding.step(image, y, self.used)[1]
-        return np.square(np.abs(encoding.residual(image, y)[:, self.held])).sum(axis=0)
+        return power_of(encoding.residual(image, y)[:, self.held])
 
     def search_start(self, image: np.ndarray) -> tuple[float, int]:
         """The RMS of the held-out residual, and how many halvings of it a search may skip.

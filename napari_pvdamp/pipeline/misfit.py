@@ -7,6 +7,7 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.coils.espirit import Espirit
+from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.sampling.base import outermost
 
@@ -27,14 +28,14 @@ def unexplained_share(problem: Problem, image: np.ndarray) -> float:
     """
     encoding, y = problem.encoding, problem.samples
     order = problem.sampling.outward_order
-    power = np.square(np.abs(y)).sum(axis=0)[order]
+    power = power_of(y)[order]
     noise, total = outermost(power).mean(), power.sum(dtype=np.float64)
     peak = min(_PEAK_SAMPLES, power.size // 8)
     ring = power[peak:].sum(dtype=np.float64) + 1e-6 * total
     direction, previous = 0, np.inf
     for _ in range(_MOST_STEPS_WITH_HOLES if problem.sampling.unreachable_share else _MOST_STEPS):
         z = encoding.residual(image, y)
-        excess = np.cumsum(np.square(np.abs(z)).sum(axis=0)[order] - noise, dtype=np.float64)
+        excess = np.cumsum(power_of(z)[order] - noise, dtype=np.float64)
         share = max(excess.max() / total, _RING_WEIGHT * (excess[peak:].max() - excess[peak]) / ring)
         if share < _SUSPECT * problem.sampling.usual_misfit:
             break

@@ -10,7 +10,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.acquisition import SMALLEST_CALIBRATION
 from napari_pvdamp.mri.checks import checked_kspace, checked_sets, real_number, whole_number
 from napari_pvdamp.mri.coils.eigenvectors import leading_eigenvectors
-from napari_pvdamp.mri.coils.mixing import compression_matrix, mix_coils
+from napari_pvdamp.mri.coils.mixing import compression_matrix, mix_coils, power_of
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.density import CALIBRATION
@@ -104,7 +104,7 @@ class Espirit:
             return None
         grid = tuple(map(max, _COARSE_GRID, self.block.shape[1:]))
         second = finish(self._eigenvectors(2, grid))[1].min(axis=0)
-        power = np.square(np.abs(self._coarse_images(grid))).sum(axis=0)
+        power = power_of(self._coarse_images(grid))
         if power[second > _SURE_WRAP_EIGENVALUE].sum() > _SURE_WRAP_SHARE * power.sum():
             return True
         may_wrap = power[second > _POSSIBLE_WRAP_EIGENVALUE].sum() > _POSSIBLE_WRAP_SHARE * power.sum()

@@ -76,7 +76,6 @@ def find_offset(kspace: np.ndarray) -> MiddlePoint:
         return MiddlePoint()
     with single_threaded_blas():
         fine = _middle_pixels(kspace * outer) / outer.sum()
-        spread = _middle_pixels(outer[None]) / outer.sum()
         mean = fine[:, _REACH, _REACH]
         size = np.vdot(mean, mean).real
         if size * sampled.sum() < _LEAST_SHARE * np.vdot(kspace, kspace).real:
@@ -84,6 +83,7 @@ def find_offset(kspace: np.ndarray) -> MiddlePoint:
         window = (np.exp(-(y[:, None] ** 2 + x**2) / (2 * _COARSE_SIGMA**2)) * sampled).astype(np.float32)
         coarse = (kspace - mean[:, None, None]) * window
         weights = coarse.sum(axis=(1, 2))
+        spread = _middle_pixels(outer[None]) / outer.sum()
         background = np.vdot(weights, weights).real
         if background < _LEAST_BACKGROUND * np.vdot(coarse, coarse).real:
             return MiddlePoint(is_doubtful=_stands_out(fine, spread))

@@ -43,16 +43,16 @@ def _predicted(kspace: np.ndarray, strengths: np.ndarray) -> np.ndarray:
     return reduce(np.add, (tap * around[..., shift] for shift, tap in zip(others, taps, strict=True)))
 
 
-def _prediction_errors(kspace: np.ndarray, trajectory: np.ndarray) -> np.ndarray:
+def _prediction_errors(kspace: np.ndarray, power: np.ndarray, trajectory: np.ndarray) -> np.ndarray:
     """(shot, sample) power of what neighbours fail to predict, in k-space whose peak has a power of 1."""
-    power = power_of(kspace)
+    powers = _around(power)
     steps = np.linalg.norm(np.diff(trajectory, axis=1, prepend=trajectory[:, :1]), axis=2)
     has_a_jump = _around(steps).max(axis=2) > _LONGEST_STEP
-    is_whole = (_around(power).min(axis=2) > 0) & ~has_a_jump
-    errors = power_of(kspace - _predicted(kspace, _around(power).max(axis=2) * is_whole)) * is_whole
+    is_whole = (powers.min(axis=2) > 0) & ~has_a_jump
+    errors = power_of(kspace - _predicted(kspace, powers.max(axis=2) * is_whole)) * is_whole
     # At an end or a gap only strength can tell: over the second strongest neighbour, as the first may ring.
     at_an_end = ~is_whole & ~has_a_jump
-    strong_there = power[at_an_end] > _LEAST_EXCESS * np.sort(_around(power)[at_an_end])[:, -3]
+    strong_there = power[at_an_end] > _LEAST_EXCESS * np.sort(powers[at_an_end])[:, -3]
     errors[at_an_end] = power[at_an_end] * strong_there
     return errors
 
@@ -109,12 +109,13 @@ def without_shot_spikes(kspace: np.ndarray, trajectory: np.ndarray) -> tuple[np.
     scaled, radii = kspace / np.abs(kspace).max(), np.linalg.norm(trajectory, axis=2)
     peak = _typical_peak(scaled, radii)
     scaled, peak = scaled / np.linalg.norm(peak), peak / np.linalg.norm(peak)
-    errors = _prediction_errors(scaled, trajectory)
+    power = power_of(scaled)
+    errors = _prediction_errors(scaled, power, trajectory)
     if np.count_nonzero(errors) < _RING:
         return kspace, []
     usual = _usual_at_each_radius(errors, radii)
     spikes, is_lost = list[Point](), np.zeros(errors.shape, bool)
-    for shot, sample in _suspects(errors, usual, power_of(scaled), radii):
+    for shot, sample in _suspects(errors, usual, power, radii):
         if is_lost[shot, sample] or _is_like_the_peak(scaled[:, shot, sample], peak):
             continue
         if _stands_alone(errors, trajectory, (shot, sample)):

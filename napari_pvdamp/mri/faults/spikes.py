@@ -65,11 +65,11 @@ def _true_centre(power: np.ndarray, sampled: np.ndarray) -> Point:
     limited = np.minimum(amplitude, np.sort(amplitude[sampled])[-min(_LEAST_NEIGHBOURS, sampled.sum())])
     y, x = np.unravel_index(box_sum(limited, 5).argmax(), power.shape)
     rows, columns = central_window(power.shape, 5, (int(y), int(x)))
-    beside = np.pad(power, 1)
+    beside = np.pad(power, 1)[rows.start : rows.stop + 2, columns.start : columns.stop + 2]
     strongest_beside = np.max(
         [beside[:-2, 1:-1], beside[2:, 1:-1], beside[1:-1, :-2], beside[1:-1, 2:]], axis=0
     )
-    broad = np.minimum(power, _OVER_THOSE_BESIDE * strongest_beside)[rows, columns]
+    broad = np.minimum(power[rows, columns], _OVER_THOSE_BESIDE * strongest_beside)
     dy, dx = np.unravel_index(broad.argmax(), broad.shape)
     return rows.start + int(dy), columns.start + int(dx)
 

@@ -131,11 +131,11 @@ class CentreFit:
         first = self._refined(np.zeros(3), moves)
         if first.misfit < GOOD_FIT and not first.opens_a_gap and np.abs(first.entries).max() < _NEAR_DELAY:
             return first
+        misfit, radius = self.misfit(), self._peak_radius(self._points)
         clear = [
             each
             for each in self._searched(moves)
-            if each.misfit < _CLEAR_GAIN * self.misfit()
-            and self._peak_radius(each.points) < self._peak_radius(self._points)
+            if each.misfit < _CLEAR_GAIN * misfit and self._peak_radius(each.points) < radius
         ]
         return min([first, *clear], key=lambda each: (each.opens_a_gap, each.misfit))
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.faults.repair import UNMENDED
 from napari_pvdamp.mri.trajectories.centre_fit import CentreFit, spoke_directions
 from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
@@ -64,7 +65,7 @@ def find_correction(trajectory: np.ndarray, kspace: np.ndarray, correct_delays: 
 
 
 def _has_a_peak(sampling: TrajectorySampling, kspace: np.ndarray) -> bool:
-    power = np.square(np.abs(kspace / np.abs(kspace).max())).sum(axis=0)
+    power = power_of(kspace / np.abs(kspace).max())
     radii = np.where(
         sampling.sampled.any(axis=1, keepdims=True), np.linalg.norm(sampling.trajectory, axis=-1), np.nan
     )
