@@ -18,7 +18,6 @@ from napari_pvdamp.commands.solving import settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames, slices_per_image, take_slices
-from napari_pvdamp.io.side_files import load_volume_mask
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
@@ -35,23 +34,12 @@ from napari_pvdamp.pipeline.volume import Volume
 _SIDE_FILES = ("mask", "density", "maps", "noise_covariance")
 
 
-def _mask_of_each_frame(arguments: Namespace, scan: io.Scan) -> np.ndarray | None:
-    """None unless the file of --mask holds that."""
-    frames = as_frames(scan).origin.series if arguments.joint else scan.origin.series
-    if not arguments.mask or frames == 1 or scan.trajectory is not None:
-        return None
-    path, variable = file_and_variable(arguments.mask)
-    return load_volume_mask(path, (frames, *scan.image_shape), variable)
-
-
 def _with_side_files(arguments: Namespace, scan: io.Scan) -> io.Scan:
     scan = replace(scan, density=None) if arguments.mask else scan  # a file's density goes with its mask
-    masks = _mask_of_each_frame(arguments, scan)
+    frames = (as_frames(scan) if arguments.joint else scan).origin.series
     for role in _SIDE_FILES:
-        if role == "mask" and masks is not None:
-            scan = replace(scan, mask=masks)
-        elif text := getattr(arguments, role):
-            scan = io.load_side_file(scan, role, *file_and_variable(text))
+        if text := getattr(arguments, role):
+            scan = io.load_side_file(scan, role, *file_and_variable(text), frames=frames)
     return scan
 
 

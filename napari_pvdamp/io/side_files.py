@@ -11,7 +11,7 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.arrays import which_array
 from napari_pvdamp.io.arrays.maps import read_maps
-from napari_pvdamp.io.arrays.masks import as_density, as_mask, follow_shift, read_plane
+from napari_pvdamp.io.arrays.masks import as_density, as_mask, follow_shift, read_frames, read_plane
 from napari_pvdamp.io.arrays.noise import read_covariance
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
 from napari_pvdamp.io.findings import Findings
@@ -23,9 +23,18 @@ from napari_pvdamp.io.selection import ambiguous
 PathLike = str | os.PathLike[str]
 
 
-def load_side_file(scan: Scan, role: str, path: PathLike, variable: str | None = None) -> Scan:
-    """The scan with its mask, density, maps or noise_covariance taken from another file."""
+def load_side_file(
+    scan: Scan, role: str, path: PathLike, variable: str | None = None, frames: int = 1
+) -> Scan:
+    """The scan with its mask, density, maps or noise_covariance taken from another file.
+
+    The file may hold a mask for each of so many `frames`.
+    """
     notes, origin = Findings(scan.notes), scan.origin
+
+    def fitted(plane: np.ndarray) -> np.ndarray:
+        convert = as_mask if role == "mask" else as_density
+        return follow_shift(convert(plane, scan.kspace.shape, notes), origin)
 
     def read(file: ArrayFile, array: StoredArray) -> dict[str, Any]:
         if role == "maps":
@@ -34,11 +43,13 @@ def load_side_file(scan: Scan, role: str, path: PathLike, variable: str | None =
             return {role: read_covariance(array, file.convention, scan, notes)}
         if scan.trajectory is not None:
             raise InputError(f"a {role} needs a Cartesian scan, and this one has a trajectory")
-        convert = as_mask if role == "mask" else as_density
-        return {role: follow_shift(convert(read_plane(array, origin), scan.kspace.shape, notes), origin)}
+        planes = read_frames(array, origin, (frames, *scan.image_shape)) if role == "mask" else None
+        if planes is not None:
+            return {role: np.stack([fitted(plane) for plane in planes])}
+        return {role: fitted(read_plane(array, origin))}
 
     found = _load(path, variable, role.replace("_", " "), read)
-    return replace(scan, **found, notes=[*notes], warnings=scan.warnings + notes.warnings)
+    return replace(scan, **found, notes=[*dict.fromkeys(notes)], warnings=scan.warnings + notes.warnings)
 
 
 def _load(

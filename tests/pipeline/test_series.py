@@ -10,6 +10,7 @@ from napari_pvdamp import samples
 from napari_pvdamp.cli import main
 from napari_pvdamp.io.series import as_frames
 from napari_pvdamp.pipeline import memory
+from napari_pvdamp.pipeline.gathering import gathered
 
 SIDE, COILS = 48, 4
 MAPS = samples.simulated_maps((SIDE, SIDE), COILS)
@@ -167,6 +168,22 @@ def test_the_command_takes_a_file_with_a_mask_for_each_frame(tmp_path):
     assert main([*words.split(), "--joint", "--method", "refined"]) == 0
     saved = np.load(tmp_path / "b.npz")
     assert (saved["mask"] == masks).all() and -45 < magnitude_nmse(saved["image"], uptake(3)) < -22
+
+
+def test_a_mask_for_each_frame_is_read_and_checked_as_one_mask_is(tmp_path, capsys):
+    np.save(tmp_path / "a.npy", acquired(uptake(3), np.ones((3, SIDE, SIDE))).swapaxes(2, 3))
+    words = f"recon {tmp_path}/a.npy --axes slice,coil,kx,ky --mask {tmp_path}/masks.npy --joint"
+    words += " --method zero-filled -o"
+    np.save(tmp_path / "masks.npy", line_masks(3).swapaxes(1, 2))
+    assert main([*words.split(), f"{tmp_path}/b.npz"]) == 0
+    assert (np.load(tmp_path / "b.npz")["mask"] == line_masks(3)).all()
+    np.save(tmp_path / "masks.npy", np.random.default_rng(0).random((3, SIDE, SIDE)))
+    assert main([*words.split(), f"{tmp_path}/c.npz"]) != 0
+    assert "If these are probabilities" in capsys.readouterr().err
+
+
+def test_a_frame_with_two_notes_of_a_kind_is_named_once():
+    assert gathered({"Shot 1.": [2], "Shot 4.": [2]}, everywhere=2, noun="Frame") == ["Frame 2: Shot 1–4."]
 
 
 def largest_phase_step(volume):

@@ -88,20 +88,38 @@ def _without_copies(values: np.ndarray, target: tuple[int, ...]) -> np.ndarray:
     return values
 
 
+def _stored_sizes(origin: Origin) -> dict[str, int]:
+    """Of ky and kx, in the order of the scan's file."""
+    return {name: size for name, size in zip(origin.axes, origin.shape, strict=True) if name in ("ky", "kx")}
+
+
+def _is_stored_kx_first(sizes: Sequence[int], origin: Origin) -> bool:
+    plane = _stored_sizes(origin)
+    return [*plane] == ["kx", "ky"] and [*sizes] == [*plane.values()]
+
+
+def read_frames(array: StoredArray, origin: Origin, shape: tuple[int, ...]) -> np.ndarray | None:
+    """A plane for each frame of (frame, ky, kx), stored frames first or last. None for any other array."""
+    sizes = tuple(array.shape[axis] for axis in array.long_axes)
+    if sorted(sizes) != sorted(shape) or shape[0] not in (sizes[0], sizes[-1]):
+        return None
+    planes = np.moveaxis(array.read_all().reshape(sizes), 0 if sizes[0] == shape[0] else -1, 0)
+    return planes.swapaxes(1, 2) if _is_stored_kx_first(planes.shape[1:], origin) else planes
+
+
 def read_plane(array: StoredArray, origin: Origin) -> np.ndarray:
     """A mask or density, turned and shifted as the k-space was in reading it."""
     if not limits.is_small(array.shape):
         raise InputError(f"{array} is too large to be a mask or a density")
     values, long = array.read_all(), array.long_axes
-    plane = {name: size for name, size in zip(origin.axes, origin.shape, strict=True) if name in ("ky", "kx")}
-    if [*plane] == ["kx", "ky"] and [array.shape[axis] for axis in long] == [*plane.values()]:
+    if _is_stored_kx_first([array.shape[axis] for axis in long], origin):
         values = values.squeeze().T
     elif (
         len(long) == 1 and len(array.shape) > 1
     ):  # MATLAB and BART align axes from the left, NumPy from the right
         position = long[0] + (0 if array.column_major else len(origin.axes) - len(array.shape))
         name = dict(enumerate(origin.axes)).get(position, "")
-        if plane.get(name) == values.size:
+        if _stored_sizes(origin).get(name) == values.size:
             values = values.reshape((-1, 1) if name == "ky" else (1, -1))
     return values
 
