@@ -108,6 +108,12 @@ def test_what_has_changed_since_the_results_is_said_beside_run(window):
     assert window.placed("Samples").cell.score == samples and [*window.table()][-1] == FISTA
 
 
+def test_a_change_that_concerns_one_method_names_it(window):
+    window.run()
+    window.enter(window.dock.reconstruct.common.controls["damping"], 0.5)
+    assert window.status.startswith("Changed since P-VDAMP ran:")
+
+
 @pytest.mark.parametrize("ending", ["cancel", "failure"])
 def test_results_stay_whole_when_the_next_inputs_never_arrive(window, ending):
     window.run()

@@ -57,6 +57,19 @@ def test_it_plays_in_step_and_is_scored_by_the_frame(series):
     assert series.status == "Changed since these results: one mask."
 
 
+def test_no_cell_is_blank_and_no_figure_is_of_a_frame_solved_alone(series):
+    references = series.results.volumes["refined"].volume.arrays["reference"][1::2]
+    np.testing.assert_allclose(series.layers["Maximum: Reference"].data, np.abs(references).max(axis=0))
+    series.click(series.dock.display.views["compare"])
+    series.run()
+    table = series.dock.results.table
+    assert not table.isColumnHidden(1) and "solved alone" in series.dock.results.notes.text()
+    series.plugin.show_view("volume")
+    series.settle()
+    assert all(table.isColumnHidden(column) for column in range(1, table.columnCount()))
+    assert series.plots.inspect.number.text() == "" and not series.plots.inspect.play.isEnabled()
+
+
 def test_exports_and_saved_work_hold_the_whole_series(series, tmp_path):
     image, metrics = (
         series.results.volumes["refined"].volume.arrays["image"],

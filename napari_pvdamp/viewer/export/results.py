@@ -112,7 +112,7 @@ def _saving_series_table(results: Results, path: Path) -> Work:
 
 
 def saving_table(results: Results, path: Path) -> Work:
-    if results.display.view == "volume" and results.frame_count > 1:
+    if results.shows_series:
         return _saving_series_table(results, path)
     rows = [row_of(entry, inputs.data.scan.name) for entry, inputs in _finished(results)]
     return call("Saving", partial(write_csv, path, rows))

@@ -80,6 +80,10 @@ class Results:
         return next((work.inputs.data.scan.origin.series for work in self.volumes.values()), 1)
 
     @property
+    def shows_series(self) -> bool:
+        return self.display.view == "volume" and self.frame_count > 1
+
+    @property
     def slices_per_frame(self) -> int:
         return next((len(work.volume.done) for work in self.volumes.values()), 1) // self.frame_count
 

@@ -8,6 +8,7 @@ from qtpy.QtGui import QHideEvent
 from qtpy.QtWidgets import QLabel, QSlider, QTabWidget
 
 from napari_pvdamp.viewer.panels.base import Panel, row, set_choices, set_quietly
+from napari_pvdamp.viewer.plots.series import SeriesPlots
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _PLAY_INTERVAL = 0.125  # seconds; any quicker and a short run is over before it is seen
@@ -38,6 +39,7 @@ class InspectPanel(Panel):
         controls = row(self.play, self.iteration, self.number, self.coefficients, self.draw, self.export)
         controls.layout().setStretch(1, 1)
         self.add(controls)
+        tabs.currentChanged.connect(self.refresh)
 
     def _step(self, index: int) -> None:
         if run := self.results.selected_run:
@@ -81,6 +83,8 @@ class InspectPanel(Panel):
     def refresh(self) -> None:
         results = self.results
         run, frame = results.selected_run, results.selected_frame
+        if isinstance(self._tabs.currentWidget(), SeriesPlots):  # a series keeps no iterations
+            run = frame = None
         for control in (self.play, self.iteration):
             control.setEnabled(run is not None and len(run.frames) > 1)
         self.coefficients.setEnabled(run is not None)

@@ -26,6 +26,8 @@ _Saving = Callable[[Results, Path], Work]
 def result_notes(results: Results) -> list[str]:
     """On the selected result."""
     run, notes = results.selected_run, list[str]()
+    if run and results.shows_series:
+        return ["Select the series to export. Any scores are on its images and in the Series tab."]
     if run and (origin := run.inputs.data.scan.origin).series > 1:
         notes.append(f"The table is of one {origin.series_name}, solved alone.")
     if run and run.reference is None:

@@ -35,6 +35,12 @@ _FORMATS = {
 _TALLEST = 190  # pixels; past that it scrolls
 
 
+def _has_column(key: str, rows: list[ShownResult]) -> bool:
+    if key in ("iterations", "seconds") or any(key in each.figures for each in rows):
+        return True
+    return all(each.reference is None for each in rows) == (key == "predicted_nmse_db")
+
+
 class _Item(QTableWidgetItem):
     def __init__(self, text: str, result_id: ResultId, value: float | None = None) -> None:
         super().__init__(text)
@@ -128,12 +134,10 @@ class ResultsTable(QTableWidget):
             for index, item in enumerate(self._items):
                 self.setItem(*divmod(index, len(COLUMNS)), item)
             self.setSortingEnabled(True)
-            for column, key in enumerate([*_FORMATS][:4], 1):
-                is_expected = all(each.reference is None for each in rows) == (key == "predicted_nmse_db")
-                self.setColumnHidden(
-                    column, not is_expected and not any(key in each.figures for each in rows)
-                )
             self._fit_height()
+        for column, key in enumerate(_FORMATS, 1):
+            # The figures are of one frame solved alone, and so not of a series' images.
+            self.setColumnHidden(column, results.shows_series or not _has_column(key, rows))
         for index in range(self.rowCount()):
             if self.item(index, 0).result_id == results.selected and not self.item(index, 0).isSelected():
                 self.selectRow(index)

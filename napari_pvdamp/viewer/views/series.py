@@ -49,9 +49,19 @@ def _reference_column(results: Results, shown: ShownSeries, brightness: Brightne
         remark=", ".join(shown.work.inputs.reference_words),
         score=f"{name} {results.plane_in_view}",
     )
-    if results.display.profile is None:
+    if results.display.profile is not None:
+        return [cell, _profile_cell(results, shown, "reference", "Reference", reference, brightness)]
+    if results.display.layers == "images":
         return [cell]
-    return [cell, _profile_cell(results, shown, "reference", "Reference", reference, brightness)]
+    maximum = Cell(
+        "series maximum",
+        "Maximum: Reference",
+        _version(results, shown),
+        lambda: np.abs(reference).max(axis=0),
+        part_scale("magnitude", brightness.white),
+        title="Maximum over the series",
+    )
+    return [cell, maximum]
 
 
 def _method_column(results: Results, shown: ShownSeries, brightness: Brightness) -> list[Cell | None]:
