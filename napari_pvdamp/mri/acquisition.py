@@ -1,6 +1,8 @@
 """What the data tell of how they were sampled: the centre, the acquired region and the density."""
 
+from bisect import bisect_left
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -35,22 +37,41 @@ def kspace_centre(kspace: np.ndarray) -> tuple[int, int]:
     return y, x
 
 
+def _merit(sides: tuple[int, int]) -> tuple[int, ...]:
+    """Of a calibration window: large and square is best, and the sides settle a tie."""
+    height, width = sides
+    return height * width * min(sides), height, width
+
+
 def calibration_window(
     mask: np.ndarray, centre: tuple[int, int], size: int = CALIBRATION
 ) -> tuple[slice, slice] | None:
     """The largest fully sampled rectangle, of at most `size` a side, that holds `centre`."""
     counts = np.pad(mask.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
-    heights, widths = (range(min(SMALLEST_CALIBRATION, n), min(size, n) + 1) for n in mask.shape)
-    for _, height, width in sorted(
-        ((h * w * min(h, w), h, w) for h in heights for w in widths), reverse=True
-    ):
+
+    def placements(height: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The tops and lefts at which such a rectangle holds the centre, and the points it lacks at each."""
         y = np.arange(max(0, centre[0] - height + 1), min(centre[0], mask.shape[0] - height) + 1)[:, None]
         x = np.arange(max(0, centre[1] - width + 1), min(centre[1], mask.shape[1] - width) + 1)
         held = counts[y + height, x + width] - counts[y, x + width] - counts[y + height, x] + counts[y, x]
-        offset = (y + height // 2 - centre[0]) ** 2 + (x + width // 2 - centre[1]) ** 2
+        return y, x, height * width - held
+
+    def lacks_too_many(height: int, width: int) -> bool:
+        """Even for the largest rectangle, so that none larger than this one need be tried."""
+        return bool(placements(height, width)[2].min() > size**2 // _POINTS_PER_STRAY_ZERO)
+
+    heights, widths = (range(min(SMALLEST_CALIBRATION, n), min(size, n) + 1) for n in mask.shape)
+    if not heights or not widths:
+        return None
+    heights, widths = (
+        heights[: bisect_left(heights, True, key=lambda height: lacks_too_many(height, widths[0]))],
+        widths[: bisect_left(widths, True, key=lambda width: lacks_too_many(heights[0], width))],
+    )
+    for height, width in sorted(product(heights, widths), key=_merit, reverse=True):
+        y, x, missing = placements(height, width)
         # A few exact zeros occur in quantised data; they are let pass only if no window is free of them.
-        missing = height * width - held
         if missing.min() <= height * width // _POINTS_PER_STRAY_ZERO:
+            offset = (y + height // 2 - centre[0]) ** 2 + (x + width // 2 - centre[1]) ** 2
             row, column = np.unravel_index((offset + missing * mask.size).argmin(), offset.shape)
             top, left = int(y[row, 0]), int(x[column])
             return slice(top, top + height), slice(left, left + width)

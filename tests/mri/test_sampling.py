@@ -99,6 +99,23 @@ def test_the_calibration_region_follows_the_data():
     assert calibration_window(Y % 2 == 0, CENTRE) is None
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_calibration_window_is_as_good_as_any_rectangle(seed):
+    random = np.random.default_rng(seed)
+    mask, (above, below, left, right) = random.random((22, 20)) < 0.5, random.integers(3, 12, 4)
+    mask[max(11 - above, 0) : 11 + below, max(10 - left, 0) : 10 + right] = True
+    mask[10, 9] = min(above + below, left + right) < 16  # a stray zero, where there is room to let it pass
+
+    def merit(part):
+        is_full = np.count_nonzero(~part) <= part.size // 200
+        return part.size * min(part.shape) if is_full and min(part.shape) >= 6 else 0
+
+    rows = [slice(start, stop) for start in range(12) for stop in range(12, min(start + 18, 22) + 1)]
+    columns = [slice(start, stop) for start in range(11) for stop in range(11, min(start + 18, 20) + 1)]
+    best = max(merit(mask[y, x]) for y in rows for x in columns)
+    assert merit(mask[calibration_window(mask, (11, 10), 18)]) == best > 0
+
+
 @pytest.mark.parametrize(
     ("mask", "words"),
     [
