@@ -42,22 +42,26 @@ def _add_adjoint(source: np.ndarray, taps: np.ndarray, apart: int, total: np.nda
         total[j] += last * source[j] + middle * here[j] + first * after[j]
 
 
+@inlined
+def _taken_out(value: np.float32, energy: np.float32) -> np.float32:
+    """value / (1 + energy^(7/8))."""
+    root = np.sqrt(np.sqrt(np.sqrt(energy))) + np.float32(1e-10)
+    return value * root / (root + energy)
+
+
 @kernel
 def _removed_share(band: np.ndarray, row: int, scale: float) -> np.ndarray:
     sums, right, further = np.empty(band.size - 4, np.float32), band[2:], band[4:]
     for j in range(sums.size):
         sums[j] = band[j] * band[j] + right[j] * right[j] + further[j] * further[j]
     out, below, lowest = np.empty(sums.size - 2 * row, np.float32), sums[row:], sums[2 * row :]
-    for j in range(out.size):
-        out[j] = sums[j] + below[j] + lowest[j]
-    own, other = (1 - _SHARED_ENERGY) * scale / 9, _SHARED_ENERGY * scale / 9
-    values, own, other = band[row + 2 :], np.float32(own), np.float32(other)
-    for j in range(out.size // 2):
-        real, imaginary = out[2 * j], out[2 * j + 1]
-        out[2 * j], out[2 * j + 1] = own * real + other * imaginary, own * imaginary + other * real
-    for j in range(out.size):
-        root = np.sqrt(np.sqrt(np.sqrt(out[j]))) + np.float32(1e-10)
-        out[j] = values[j] * root / (root + out[j])
+    own, other = np.float32((1 - _SHARED_ENERGY) * scale / 9), np.float32(_SHARED_ENERGY * scale / 9)
+    values = band[row + 2 :]
+    for pair in range(out.size // 2):
+        j, k = 2 * pair, 2 * pair + 1
+        real, imaginary = sums[j] + below[j] + lowest[j], sums[k] + below[k] + lowest[k]
+        out[j] = _taken_out(values[j], own * real + other * imaginary)
+        out[k] = _taken_out(values[k], own * imaginary + other * real)
     return out
 
 

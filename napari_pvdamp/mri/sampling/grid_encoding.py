@@ -8,6 +8,7 @@ from napari_pvdamp.mri.sampling.base import CoilwiseEncoding
 from napari_pvdamp.mri.threads import share_work, thread_count
 
 _WORTH_SKIPPING = 0.8  # the share of lines with samples, under which the rest are left out
+_COLUMN_COST = 1.25  # of an FFT down columns, which are strided, over that of one along rows
 
 
 @kernel
@@ -76,7 +77,8 @@ class _Transform:
     def __init__(self, ky: np.ndarray, kx: np.ndarray, shape: tuple[int, ...]) -> None:
         kept, points = [np.arange(side) for side in shape], [ky, kx]
         used = [np.flatnonzero(np.bincount(each)) for each in points]
-        axis = int(used[1].size / shape[1] < used[0].size / shape[0])
+        empty_rows, empty_columns = 1 - used[0].size / shape[0], 1 - used[1].size / shape[1]
+        axis = int(_COLUMN_COST * empty_columns > empty_rows)
         self._lines: np.ndarray | None = None
         self._axes: tuple[int, ...] = (1, 0)  # along which the whole plane is transformed
         self._width, pitch = shape[1], (shape[1] + 7) // 8 * 8 | 8
