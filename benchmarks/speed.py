@@ -62,7 +62,7 @@ def iterations(case: Case, method: str) -> Callable[[], object]:
     problem = finish(Plan(scan, Settings(), mask=case.mask, density=case.density).build_problem())
     if method == "refined":
         return repeated(
-            Descent(problem, local_shrinkage_prior, problem.zero_filled).advance(10**6, 1e-3, None).__next__
+            Descent(problem, local_shrinkage_prior, problem.zero_filled).advance(10**6, 1e-3).__next__
         )
     return repeated(
         METHODS[method].run(problem, Settings(method, max_iterations=10**6, tolerance=0)).__next__

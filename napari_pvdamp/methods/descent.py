@@ -1,7 +1,7 @@
 """Proximal gradient steps under any prior, at a strength that held-out samples choose."""
 
 from collections.abc import Callable, Generator
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,30 +42,43 @@ class Tuned(NamedTuple):
 
 
 class Descent:
-    """Accelerated gradient steps without density compensation, each followed by the prior's shrinkage."""
+    """Accelerated gradient steps without density compensation, each followed by the prior's shrinkage.
 
-    def __init__(self, problem: Problem, prior: Prior, image: np.ndarray, steps: int = 0) -> None:
-        self._problem, self._prior, self.steps = problem, prior, steps
-        self.image = self._extrapolated = image
-        self._gradient: Callable[[np.ndarray], np.ndarray] | None = None
-        self._used: np.ndarray | None = None  # the weights of that gradient
+    `used` weights each sample, and is 0 for those that are held out. None fits all.
+    """
 
-    def advance(self, count: int, strength: float, used: np.ndarray | None) -> Generator[Iterate, None, None]:
-        """`used` weights each sample, and is 0 for those that are held out. None fits all."""
-        if self._gradient is None or used is not self._used:
-            samples = self._problem.samples
-            weights = _STEP * (np.ones(samples.shape[1], np.float32) if used is None else used)
-            self._gradient, self._used = self._problem.encoding.gradient(samples, weights), used
+    def __init__(
+        self,
+        problem: Problem,
+        prior: Prior,
+        image: np.ndarray,
+        steps: int = 0,
+        used: np.ndarray | None = None,
+    ) -> None:
+        self._problem, self._prior, self.image, self.steps = problem, prior, image, steps
+        weights = np.ones(problem.samples.shape[1], np.float32) if used is None else used
+        self._gradient = problem.encoding.gradient(problem.samples, _STEP * weights)
+        self._last_stepped: np.ndarray | None = None
+
+    @cached_property
+    def _stepped(self) -> np.ndarray:
+        """The image after a gradient step."""
+        stepped = self._gradient(self.image)
+        stepped += self.image
+        return stepped
+
+    def _extrapolated_step(self) -> np.ndarray:
+        """A step is linear, so momentum may follow it. That leaves the image's own step for tuning to use."""
+        last = self._stepped if self._last_stepped is None else self._last_stepped
+        self._last_stepped = self._stepped
+        return blend(self._stepped, last, 1 + self._problem.encoding.momentum)
+
+    def advance(self, count: int, strength: float) -> Generator[Iterate, None, None]:
         for step in range(count):
             if step % _STEPS_PER_ADAPTATION == 0:
                 shrink = self._prior(self.image)
-            stepped = self._gradient(self._extrapolated)
-            stepped += self._extrapolated
-            image = shrink(stepped, strength)
-            self.image, self._extrapolated = (
-                image,
-                blend(image, self.image, 1 + self._problem.encoding.momentum),
-            )
+            self.image = shrink(self._extrapolated_step(), strength)
+            del self._stepped  # it was the last image's
             self.steps += 1
             yield self.iterate
 
@@ -73,9 +86,24 @@ class Descent:
     def iterate(self) -> Iterate:
         return Iterate(self.steps - 1, partial(_output, self._problem, self.image))
 
-    def tune(self, held: HeldOut, most_steps: int = NO_LIMIT) -> Generator[Iterate, None, Tuned]:
+
+class HeldOutDescent(Descent):
+    """A descent without some samples, which then judge it."""
+
+    def __init__(self, held: HeldOut, prior: Prior, image: np.ndarray, steps: int = 0) -> None:
+        super().__init__(held.problem, prior, image, steps, held.used)
+        self._held = held
+
+    def _made_consistent(self) -> np.ndarray:
+        """As by `HeldOut.made_consistent`, from a step that the descent takes anyway."""
+        return blend(self._stepped, self.image, 1 / _STEP)
+
+    def error(self) -> float:
+        return self._held.error(self._made_consistent())
+
+    def tune(self, most_steps: int = NO_LIMIT) -> Generator[Iterate, None, Tuned]:
         """Weaken the shrinkage stage by stage until the held-out error rises."""
-        level, skipped = held.search_start(self.image)
+        level, skipped = self._held.search_start(self._made_consistent())
         strongest, first = max(_FIRST_STRENGTH * level, _LEAST_STRENGTH), _STAGES_PER_HALVING * skipped
         errors: list[float] = []
         best_image, best_stage, from_zero_filling = self.image, first, not self.steps
@@ -83,8 +111,8 @@ class Descent:
             count = stage_steps(stage, from_zero_filling)
             if self.steps + count > most_steps:
                 break
-            yield from self.advance(count, strongest * STAGE_RATIO**stage, held.used)
-            errors.append(held.error(self.image))
+            yield from self.advance(count, strongest * STAGE_RATIO**stage)
+            errors.append(self.error())
             if errors[-1] <= min(errors):
                 best_image, best_stage = self.image, stage
             elif len(errors) >= _LEAST_STAGES:

@@ -58,7 +58,7 @@ def _checked_from_zero(held: HeldOut, settings: Settings) -> Generator[Progress,
     while len(errors) < 2 or (errors[-1] < errors[-2] and len(errors) < _USUAL_TRIALS):
         trial = replace(settings, weight=smallest * 2 ** len(errors))
         outcome = yield from staged(f"Trying λ = {trial.weight:.2g}", fista(held.rest, trial), 0.95)
-        errors.append(held.error(outcome.iterate.image, consistent=True))
+        errors.append(held.error(outcome.iterate.image))
     return smallest * 2 ** parabola_minimum(errors)
 
 
@@ -67,7 +67,7 @@ def tuned_fista(problem: Problem, settings: Settings) -> Steps:
     held, errors, image = HeldOut.for_tuning(problem), list[float](), None
     if problem.sampling.is_complete or not held.rest.samples.size:
         return (yield from fista(problem, replace(settings, weight=DEFAULT_WEIGHT)))
-    level, skipped = held.search_start(held.rest.zero_filled)
+    level, skipped = held.search_start(held.made_consistent(held.rest.zero_filled))
     largest = _FIRST_WEIGHT * level / 2**skipped + 1e-9
     trial = replace(
         settings, max_iterations=min(settings.max_iterations or _STEPS_PER_TRIAL, _STEPS_PER_TRIAL)
@@ -77,7 +77,7 @@ def tuned_fista(problem: Problem, settings: Settings) -> Steps:
         run = fista(held.rest, replace(trial, weight=weight), image)
         outcome = yield from staged(f"Trying λ = {weight:.2g}", run, min(len(errors) / _USUAL_TRIALS, 0.95))
         image = outcome.iterate.image
-        errors.append(held.error(image, consistent=True))
+        errors.append(held.error(image))
         if skipped and len(errors) > 2 and _NO_REAL_GAIN * errors[-2] < errors[-1] < errors[-2]:
             break
     weight = largest / 2 ** parabola_minimum(errors)

@@ -67,12 +67,13 @@ class HeldOut:
         missing = self.problem.sampling.missing_per_sample[self.held]
         return missing if missing.all() else np.ones_like(missing)  # they were not taken by chance
 
-    def power(self, image: np.ndarray, consistent: bool = False) -> np.ndarray:
-        """|z|² at each held sample, once `image` is made consistent with the rest."""
-        encoding, y = self.problem.encoding, self.problem.samples
-        if not consistent:
-            image = image + encoding.step(image, y, self.used)[1]
-        return power_of(encoding.residual(image, y)[:, self.held])
+    def made_consistent(self, image: np.ndarray) -> np.ndarray:
+        """With the rest of the samples, as an image must be before it is judged."""
+        return image + self.problem.encoding.step(image, self.problem.samples, self.used)[1]
+
+    def _power(self, image: np.ndarray) -> np.ndarray:
+        """|z|² at each held sample."""
+        return power_of(self.problem.encoding.residual(image, self.problem.samples)[:, self.held])
 
     def search_start(self, image: np.ndarray) -> tuple[float, int]:
         """The RMS of the held-out residual, and how many halvings of it a search may skip.
@@ -80,7 +81,7 @@ class HeldOut:
         No neighbour tells of a whole line, so its residual overstates the error, as far as it is not noise.
         """
         sampling, power = self.problem.sampling, np.zeros(self.held.size)
-        power[self.held] = self.power(image)
+        power[self.held] = self._power(image)
         level = math.sqrt(power[self.held].mean())
         if _are_single_points(sampling):
             return level, 0
@@ -90,9 +91,9 @@ class HeldOut:
             np.clip(np.log2((level + 1e-30) / (noise + 1e-30)).round(), 0, _MOST_SKIPPED_HALVINGS)
         )
 
-    def error(self, image: np.ndarray, consistent: bool = False) -> float:
+    def error(self, image: np.ndarray) -> float:
         """Each held sample counts for the missing points that it stands for."""
-        return float((self.power(image, consistent) * self._weights).sum())
+        return float((self._power(image) * self._weights).sum())
 
 
 def parabola_minimum(errors: list[float]) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior
 from napari_pvdamp.methods.denoisers.temporal import TemporalPrior
-from napari_pvdamp.methods.descent import NO_LIMIT, Descent
+from napari_pvdamp.methods.descent import NO_LIMIT, Descent, HeldOutDescent
 from napari_pvdamp.methods.held_out import HeldOut
 from napari_pvdamp.methods.iterates import Iterate, Outcome
 from napari_pvdamp.methods.problem import Problem
@@ -23,7 +23,7 @@ _SHORT_TRIAL, _BEYOND_DOUBT = 36, 0.15  # steps, and a share of their error that
 _MOST_FINAL_STEPS = 40  # twice as many gain under 0.1 dB
 
 
-def joint_descent(held: HeldOut) -> Descent:
+def joint_descent(held: HeldOut) -> HeldOutDescent:
     """It starts from the average over frames, made consistent with each."""
     problem = held.problem
     gradient, image = (
@@ -32,7 +32,7 @@ def joint_descent(held: HeldOut) -> Descent:
     )
     for _ in range(_AVERAGING_STEPS):
         image += _AVERAGING_STEP * gradient(image).mean(axis=0)
-    return Descent(problem, TemporalPrior(), image + gradient(image))
+    return HeldOutDescent(held, TemporalPrior(), image + gradient(image))
 
 
 def _joining_helps(held: HeldOut, joint: np.ndarray, limit: int) -> Generator[Progress, None, bool]:
@@ -46,10 +46,11 @@ def _joining_helps(held: HeldOut, joint: np.ndarray, limit: int) -> Generator[Pr
     theirs = held.within(some, np.hstack([held.held[series.parts[frame]] for frame in frames]))
     if not theirs.held.any():
         return True
+    joint_error = theirs.error(theirs.made_consistent(joint[frames]))
     for steps, share in ((min(_SHORT_TRIAL, limit), _BEYOND_DOUBT), (limit, _WORTH_JOINING)):
-        search = Descent(some, local_shrinkage_prior, theirs.rest.zero_filled).tune(theirs, steps)
+        search = HeldOutDescent(theirs, local_shrinkage_prior, theirs.rest.zero_filled).tune(steps)
         alone = yield from staged("Trying some frames alone", search, 0.5)
-        if theirs.error(joint[frames]) < share * theirs.error(alone.image):
+        if joint_error < share * theirs.error(theirs.made_consistent(alone.image)):
             return True
     return False
 
@@ -60,11 +61,11 @@ def joint_refined(
     """None if the held-out samples show that the frames are better solved alone."""
     limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
     search, tuning_limit = joint_descent(held), int(TUNING_SHARE * limit)
-    image, strength, stages = yield from search.tune(held, tuning_limit)
+    image, strength, stages = yield from search.tune(tuning_limit)
     if not (yield from _joining_helps(held, image, tuning_limit)):
         return None
     steps = min(final_steps(stages), _MOST_FINAL_STEPS, limit - search.steps)
     final = Descent(problem, TemporalPrior(), image, search.steps)
-    yield from final.advance(steps, strength, None)
+    yield from final.advance(steps, strength)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
     return Outcome(final.iterate, final.steps, (note,))

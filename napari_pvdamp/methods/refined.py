@@ -4,9 +4,12 @@ import math
 from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior
-from napari_pvdamp.methods.descent import NO_LIMIT, STAGE_RATIO, Descent, stage_steps
+from napari_pvdamp.methods.descent import NO_LIMIT, STAGE_RATIO, Descent, HeldOutDescent, stage_steps
 from napari_pvdamp.methods.held_out import HeldOut
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
 from napari_pvdamp.methods.problem import Problem
@@ -22,28 +25,30 @@ _FINAL_STEPS_PER_SQUARED_STAGE = 0.25
 _QUICK_START_ITERATIONS, _QUICK_STEPS_SAVED, _QUICK_LEAST_STAGES = 6, 2, 2
 
 
-def _start(
-    problem: Problem, rest: Problem, settings: Settings
-) -> Generator[Iterate, None, tuple[Descent, str]]:
-    """A descent on `problem`, from what the samples of `rest` give."""
-    if problem.sampling.breaks_model or not rest.samples.size:
+class _Start(NamedTuple):
+    image: np.ndarray
+    steps: int
+    note: str
+
+
+def _start(problem: Problem, settings: Settings) -> Generator[Iterate, None, _Start]:
+    if problem.sampling.breaks_model or not problem.samples.size:
         note = "P-VDAMP's model does not hold for this sampling: started from zero filling."
-        return Descent(problem, local_shrinkage_prior, rest.zero_filled), note
-    outcome = yield from relay(pvdamp(rest, settings), lambda step: Iterate(step.index, step.make_image))
-    descent = Descent(problem, local_shrinkage_prior, outcome.iterate.image, outcome.iterations)
-    return descent, f"Started from {descent.steps} iterations of P-VDAMP."
+        return _Start(problem.zero_filled, 0, note)
+    outcome = yield from relay(pvdamp(problem, settings), lambda step: Iterate(step.index, step.make_image))
+    note = f"Started from {outcome.iterations} iterations of P-VDAMP."
+    return _Start(outcome.iterate.image, outcome.iterations, note)
 
 
 def _at_known_strength(
     problem: Problem, settings: Settings, strength: float, stages: int, last_steps: int
 ) -> Steps:
-    descent, _ = yield from _start(
-        problem, problem, replace(settings, max_iterations=_QUICK_START_ITERATIONS)
-    )
+    start = yield from _start(problem, replace(settings, max_iterations=_QUICK_START_ITERATIONS))
+    descent = Descent(problem, local_shrinkage_prior, start.image, start.steps)
     for stage in range(stages):
         count = stage_steps(stage, problem.sampling.breaks_model) - _QUICK_STEPS_SAVED
-        yield from descent.advance(count, strength / STAGE_RATIO ** (stages - stage), None)
-    yield from descent.advance(last_steps, strength, None)
+        yield from descent.advance(count, strength / STAGE_RATIO ** (stages - stage))
+    yield from descent.advance(last_steps, strength)
     return Outcome(descent.iterate, descent.steps)
 
 
@@ -57,13 +62,14 @@ def refined(problem: Problem, settings: Settings) -> Steps:
         yield (iterate := Iterate(0, lambda: problem.zero_filled))
         return Outcome(iterate, 0, ("Every point is sampled, so there was nothing to refine.",))
     limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
-    start = replace(settings, max_iterations=min(_START_ITERATIONS, math.ceil(_START_SHARE * limit)))
-    search, start_note = yield from _start(problem, held.rest, start)
-    image, strength, stages = yield from search.tune(held, int(TUNING_SHARE * limit))
+    start_iterations = min(_START_ITERATIONS, math.ceil(_START_SHARE * limit))
+    start = yield from _start(held.rest, replace(settings, max_iterations=start_iterations))
+    search = HeldOutDescent(held, local_shrinkage_prior, start.image, start.steps)
+    image, strength, stages = yield from search.tune(int(TUNING_SHARE * limit))
 
     steps = min(final_steps(stages), limit - search.steps)
     final = Descent(problem, local_shrinkage_prior, image, search.steps)
-    yield from final.advance(steps, strength, None)
+    yield from final.advance(steps, strength)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
     rerun = partial(
         _at_known_strength,
@@ -72,4 +78,4 @@ def refined(problem: Problem, settings: Settings) -> Steps:
         stages=max(stages, _QUICK_LEAST_STAGES),
         last_steps=steps,
     )
-    return Outcome(final.iterate, final.steps, (start_note, note), rerun=rerun)
+    return Outcome(final.iterate, final.steps, (start.note, note), rerun=rerun)

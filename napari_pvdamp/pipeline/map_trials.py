@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior
 from napari_pvdamp.methods.denoisers.temporal import TemporalPrior
-from napari_pvdamp.methods.descent import Descent
+from napari_pvdamp.methods.descent import HeldOutDescent
 from napari_pvdamp.methods.held_out import HeldOut
 from napari_pvdamp.methods.joint import joint_descent
 from napari_pvdamp.methods.problem import Problem
@@ -58,10 +58,10 @@ class _Trials:
     def _fit(self, held: HeldOut, start: np.ndarray, strength: float) -> Generator[object, None, _Fit]:
         """`strength` is in the data's scale, as a problem's own scale depends on its maps."""
         problem = held.problem
-        descent = Descent(problem, TemporalPrior() if self._is_series else local_shrinkage_prior, start)
-        yield from descent.advance(_STEPS_PER_ROUND, strength / problem.scale, held.used)
+        descent = HeldOutDescent(held, TemporalPrior() if self._is_series else local_shrinkage_prior, start)
+        yield from descent.advance(_STEPS_PER_ROUND, strength / problem.scale)
         coil_images = coil_images_of(descent.image, problem.coils.maps) * problem.scale
-        return _Fit(held.error(descent.image) * problem.scale**2, coil_images)
+        return _Fit(descent.error() * problem.scale**2, coil_images)
 
     def _from_filled(self, fit: _Fit, measured: Sampling, like: Espirit) -> Espirit:
         filled = np.where(measured.picture, self._kspace, to_kspace(fit.coil_images))
@@ -74,8 +74,8 @@ class _Trials:
         if self._is_series:
             search = joint_descent(held)
         else:
-            search = Descent(held.problem, local_shrinkage_prior, held.rest.zero_filled)
-        tuned = yield from search.tune(held)
+            search = HeldOutDescent(held, local_shrinkage_prior, held.rest.zero_filled)
+        tuned = yield from search.tune()
         strength = tuned.strength * held.problem.scale
         fit = plain = yield from self._fit(held, tuned.image, strength)
         for _ in range(_MOST_ROUNDS if first.is_small else 0):

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from dense_sampling import DenseSampling
-from truth import ifft, plain_nmse, simulated_case
+from truth import ifft, plain_nmse, relative_error, simulated_case
 
 import napari_pvdamp as pv
-from napari_pvdamp.methods.descent import Descent
+from napari_pvdamp.methods.descent import Descent, HeldOutDescent
 from napari_pvdamp.methods.held_out import HeldOut, deal_folds
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
@@ -38,8 +38,25 @@ def test_a_method_runs_without_a_grid_or_says_that_it_needs_one(off_grid, name):
 def test_the_descent_takes_any_prior(small):
     problem = small.problem()
     descent = Descent(problem, lambda _: lambda image, strength: image.real + 0j, problem.zero_filled)
-    finish(descent.advance(3, 1.0, None))
+    finish(descent.advance(3, 1.0))
     assert descent.image.real.any() and not descent.image.imag.any()
+
+
+def test_the_descent_is_the_textbook_one_and_is_judged_like_any_image(small):
+    def shrink(image, strength):
+        return image * np.abs(image) / (np.abs(image) + strength)
+
+    problem = small.problem()
+    held = HeldOut.for_tuning(problem)
+    descent = HeldOutDescent(held, lambda _: shrink, problem.zero_filled)
+    image = extrapolated = problem.zero_filled
+    for strength in (0.1, 0.03, 0.01):
+        for _ in descent.advance(3, strength):
+            gradient = problem.encoding.step(extrapolated, problem.samples, held.used)[1]
+            image, last = shrink(extrapolated + 1.2 * gradient, strength), image
+            extrapolated = image + 0.9 * (image - last)
+        assert relative_error(descent.image, image) < 1e-5
+        assert descent.error() == pytest.approx(held.error(held.made_consistent(image)), rel=1e-4)
 
 
 @pytest.mark.parametrize("axis", [0, 1])
