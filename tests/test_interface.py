@@ -20,7 +20,7 @@ UNDERSAMPLED = SAMPLE_DATA / "simulated_undersampled.npz"
             {"napari", "qtpy", "scipy.ndimage", "scipy.spatial", "matplotlib", "dask"},
         ),
         (["info", UNDERSAMPLED], "napari_pvdamp.io", {"numba", "scipy.ndimage", "scipy.spatial"}),
-        (["--help"], "argparse", {"numba", "scipy"}),
+        (["--help"], "argparse", {"numba", "scipy", "pywt"}),
     ],
 )
 def test_a_command_imports_only_what_it_needs(words, needed, unwanted, tmp_path):

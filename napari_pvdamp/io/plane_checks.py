@@ -16,9 +16,11 @@ _MOST_ECHOES = 12
 
 def normalised(values: np.ndarray) -> np.ndarray:
     """A finite complex64 copy that peaks near 1, so that its squares stay within float32."""
-    values = np.where(np.isfinite(values), values, 0).astype(np.complex64)
-    peak = max(np.abs(values.real).max(), np.abs(values.imag).max())
-    return values / peak if peak > np.finfo(np.float32).tiny else values
+    values = np.where(np.isfinite(values), values, 0).astype(np.complex64, order="C", copy=False)
+    parts = values.view(np.float32)
+    if (peak := max(parts.max(), -parts.min())) > np.finfo(np.float32).tiny:
+        parts /= peak
+    return values
 
 
 def despiked(plane: np.ndarray) -> np.ndarray:

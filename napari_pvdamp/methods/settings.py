@@ -12,7 +12,7 @@ from napari_pvdamp.mri.checks import orthogonal_filters, real_number, whole_numb
 DAMPING_MODES = ("denoiser", "estimate")
 DENOISERS = ("soft", "neighbourhood")
 DEFAULT_WEIGHT = 1e-3
-_DEFAULT_LEVELS = 4  # the paper's
+_DEFAULT_WAVELET, _DEFAULT_LEVELS = "db4", 4  # the paper's
 
 UserDenoiser = Callable[[np.ndarray, np.ndarray], Any]
 
@@ -43,7 +43,7 @@ class Settings:
         choices=DAMPING_MODES,
     )
     wavelet: str = setting(
-        "db4",
+        _DEFAULT_WAVELET,
         "Wavelet",
         "The orthogonal basis in which the image is taken to be sparse. Longer ones are smoother.",
     )
@@ -83,7 +83,8 @@ class Settings:
     )
 
     def __post_init__(self) -> None:
-        orthogonal_filters(self.wavelet)
+        if str(self.wavelet) != _DEFAULT_WAVELET:  # checking loads PyWavelets
+            orthogonal_filters(self.wavelet)
         if self.levels is not None:
             whole_number(self.levels, "The number of wavelet levels", 1)
         if not 0 < real_number(self.damping, "The damping") <= 1:

@@ -5,7 +5,6 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import pywt
 
 from napari_pvdamp.errors import InputError
 
@@ -134,6 +133,8 @@ def checked_covariance(value: Any, coils: int) -> np.ndarray:
 
 def orthogonal_filters(name: str) -> np.ndarray:
     """The low-pass and high-pass filters of an orthogonal PyWavelets wavelet."""
+    import pywt  # on use: most commands check their input here, and many need no wavelet
+
     remedy = "Use one of the haar, db, sym or coif families, such as 'db4'."
     if not isinstance(name, str) or name not in pywt.wavelist(kind="discrete"):
         raise InputError(f"Unknown wavelet {name!r}. {remedy}")

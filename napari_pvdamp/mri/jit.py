@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 COMPILING = "Compiling the solvers. This happens once, and takes up to half a minute."
 
@@ -20,9 +21,14 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**_OPTIONS)(function)
 
 
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """What only kernels call. It has no entry from Python, which would take time to compile and to load."""
+    return register_jitable(**_OPTIONS)(function)
+
+
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A helper of kernels that is too short to be worth a call."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    """A helper that is too short to be worth a call."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def on_compiling(tell: Callable[[], None]) -> AbstractContextManager[object]:

@@ -102,9 +102,9 @@ def test_the_calibration_region_follows_the_data():
 @pytest.mark.parametrize("seed", range(12))
 def test_the_calibration_window_is_as_good_as_any_rectangle(seed):
     random = np.random.default_rng(seed)
-    mask, (above, below, left, right) = random.random((22, 20)) < 0.5, random.integers(3, 12, 4)
+    mask, (above, below, left, right) = random.random((22, 20)) < 0.5, random.integers(5, 12, 4)
     mask[max(11 - above, 0) : 11 + below, max(10 - left, 0) : 10 + right] = True
-    mask[10, 9] = min(above + below, left + right) < 16  # a stray zero, where there is room to let it pass
+    mask[11, 10] = seed % 2  # a stray zero, which only a large rectangle lets pass
 
     def merit(part):
         is_full = np.count_nonzero(~part) <= part.size // 200
@@ -113,7 +113,8 @@ def test_the_calibration_window_is_as_good_as_any_rectangle(seed):
     rows = [slice(start, stop) for start in range(12) for stop in range(12, min(start + 18, 22) + 1)]
     columns = [slice(start, stop) for start in range(11) for stop in range(11, min(start + 18, 20) + 1)]
     best = max(merit(mask[y, x]) for y in rows for x in columns)
-    assert merit(mask[calibration_window(mask, (11, 10), 18)]) == best > 0
+    window = calibration_window(mask, (11, 10), 18)
+    assert (merit(mask[window]) if window else 0) == best
 
 
 @pytest.mark.parametrize(

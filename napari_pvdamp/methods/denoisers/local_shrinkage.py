@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_pvdamp.mri.fourier import PLANE, overwrite_with_fft
-from napari_pvdamp.mri.jit import inlined, kernel
+from napari_pvdamp.mri.jit import helper, inlined, kernel
 from napari_pvdamp.mri.threads import share_work
 
 _COSINES = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])  # the 3-point DCT
@@ -49,7 +49,7 @@ def _taken_out(value: np.float32, energy: np.float32) -> np.float32:
     return value * root / (root + energy)
 
 
-@kernel
+@helper
 def _removed_share(band: np.ndarray, row: int, scale: float) -> np.ndarray:
     sums, right, further = np.empty(band.size - 4, np.float32), band[2:], band[4:]
     for j in range(sums.size):
@@ -65,7 +65,7 @@ def _removed_share(band: np.ndarray, row: int, scale: float) -> np.ndarray:
     return out
 
 
-@kernel
+@helper
 def _removed(parts: np.ndarray, row: int, spacing: int, scale: float, from_coarser: np.ndarray) -> np.ndarray:
     """What one scale takes out of `parts`, together with what any coarser one took out of its low band."""
     total = np.zeros(parts.size - (4 * spacing + 2) * (row + 2), np.float32)

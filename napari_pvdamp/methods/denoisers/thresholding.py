@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.jit import helper, kernel
 
 # A positive float32's leading bits number a logarithmic scale, here of 32 bins an octave.
 _SHIFT = 18
@@ -11,7 +11,7 @@ _BINS = 32 * 36  # octaves, from 2^-24 of the image's peak
 _BIN_EDGES = ((np.arange(_BINS, dtype=np.int32) + _FIRST_BIN) << _SHIFT).view(np.float32).astype(np.float64)
 
 
-@kernel
+@helper
 def _sure_curve(r: np.ndarray, tau: np.ndarray) -> np.ndarray:
     """cSURE at each bin edge, less that of zeroing everything, which leaves sums over |r| > t alone."""
     parts = r.view(np.float32)

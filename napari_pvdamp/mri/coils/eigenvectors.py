@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.jit import helper, inlined, kernel
 
 _POWER_ITERATIONS = 24  # leaves 2e-4 of a second eigenvector whose eigenvalue is 0.7 of the first
 
 
-@kernel
+@inlined
 def _add_product(
     real: np.ndarray, imaginary: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
 ) -> None:
@@ -16,7 +16,7 @@ def _add_product(
         imaginary[x] += a[x] * d[x] + b[x] * c[x]
 
 
-@kernel
+@helper
 def _project_out(known: np.ndarray, vector: np.ndarray) -> None:
     """vector -= known (known^H vector), for a row of (real or imaginary, coil, x) vectors."""
     overlap = np.zeros((2, vector.shape[2]), np.float32)
@@ -26,7 +26,7 @@ def _project_out(known: np.ndarray, vector: np.ndarray) -> None:
         _add_product(vector[0, c], vector[1, c], known[0, c], known[1, c], overlap[0], overlap[1])
 
 
-@kernel
+@helper
 def _matrices_of_row(lags: np.ndarray, along_y: np.ndarray, along_x: np.ndarray, matrix: np.ndarray) -> None:
     for c in range(lags.shape[2]):
         for d in range(lags.shape[3]):
