@@ -78,12 +78,13 @@ class HeldOut:
     def search_start(self, image: np.ndarray) -> tuple[float, int]:
         """The RMS of the held-out residual, and how many halvings of it a search may skip.
 
-        No neighbour tells of a whole line, so its residual overstates the error, as far as it is not noise.
+        Under lines or a regular grid no neighbour tells of a held sample, so its residual overstates
+        the error, as far as it is not noise.
         """
         sampling, power = self.problem.sampling, np.zeros(self.held.size)
         power[self.held] = self._power(image)
         level = math.sqrt(power[self.held].mean())
-        if _are_single_points(sampling):
+        if not sampling.breaks_model:
             return level, 0
         outward = sampling.outward_order
         noise = math.sqrt(outermost(power[outward[self.held[outward]]]).mean())

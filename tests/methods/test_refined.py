@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from truth import plain_nmse, simulated_case
@@ -22,7 +24,7 @@ def test_it_beats_the_best_fista_and_never_sees_the_reference(case):
     assert "iterations of P-VDAMP" in " ".join(blind.notes)
 
 
-@pytest.mark.parametrize(
+regular_masks = pytest.mark.parametrize(
     "mask",
     [
         (Y % 3 == 0) | (abs(Y - 48) < 8),
@@ -30,10 +32,22 @@ def test_it_beats_the_best_fista_and_never_sees_the_reference(case):
     ],
     ids=["lines", "grid"],
 )
+
+
+@regular_masks
 def test_it_takes_masks_outside_the_model_and_says_so(case, mask):
     result = case.run(method="refined", mask=mask, density=None)
     assert "started from zero filling" in " ".join(result.notes)
     assert plain_nmse(result.image, case.reference) < -22
+
+
+@regular_masks
+def test_under_a_regular_mask_a_shorter_search_ends_as_well(case, mask):
+    short = case.run(method="refined", mask=mask, density=None)
+    with patch("napari_pvdamp.methods.held_out._MOST_SKIPPED_HALVINGS", 0):
+        whole = case.run(method="refined", mask=mask, density=None)
+    assert short.iterations < whole.iterations
+    assert plain_nmse(short.image, case.reference) < plain_nmse(whole.image, case.reference) + 0.05
 
 
 @pytest.mark.parametrize("snr", [20, 8])
