@@ -6,6 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+# Numba imports this in its first call. From that deep in the stack it can take half as long again.
+import scipy.linalg  # noqa: F401
+
 from napari_pvdamp import io
 from napari_pvdamp.analysis.metrics import score, score_angiogram
 from napari_pvdamp.commands.common import (
