@@ -1,207 +1,39 @@
-"""The `napari-pvdamp` command: its arguments, and what it makes of errors."""
+"""The `napari-pvdamp` command: how it starts, and what it makes of errors."""
 
-import argparse
 import atexit
 import gc
 import importlib
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
-from pathlib import Path
 
-from napari_pvdamp import __version__
+from napari_pvdamp.commands import COMMANDS
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.mri.noise import NOISE_KINDS
-from napari_pvdamp.mri.sampling.density import CALIBRATION
 
-_COMMANDS = {
-    "view": "open napari with the plugin docked (the default)",
-    "recon": "reconstruct a scan",
-    "compare": "run every method, and write metrics.csv and report.html",
-    "info": "say what a file holds and what is assumed in reading it",
-}
+_OBJECTS_PER_COLLECTION = 200_000  # so that all of a command's imports cause only a few
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("how to read the file")
-    group.add_argument("--variable", help="the array that holds the k-space")
-    group.add_argument("--axes", help="the stored axes, such as ky,kx,coil")
-    group.add_argument(
-        "--domain", choices=("kspace", "image"), help="whether the array is k-space or coil images"
-    )
-    group.add_argument("--select", help="one of several images, such as echo=1; echo=all is a series")
-    group.add_argument(
-        "--trajectory", metavar="T", help="a file or FILE:VARIABLE; for spokes without one, golden or radial"
-    )
-    group.add_argument(
-        "--matrix", type=int, nargs=2, metavar=("NY", "NX"), help="of a radial or spiral scan's image"
-    )
-    group.add_argument(
-        "--spokes-per-frame", type=int, metavar="N", help="cut a golden-angle scan into a series"
-    )
-
-
-def _add_settings(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("settings")
-    for setting in fields(Settings):
-        if form := setting.metadata:
-            default = "" if setting.default is None else f" Default: {setting.default}."
-            flag = "--" + setting.name.replace("_", "-")
-            group.add_argument(
-                flag,
-                type=form.get("type", str),
-                choices=form.get("choices"),
-                default=setting.default,
-                help=form["help"] + default,
-            )
-    group.add_argument(
-        "--virtual-coils",
-        type=int,
-        metavar="N",
-        help="compress to N coils; default: what the scan needs (compare: 8), or all if maps are given",
-    )
-    group.add_argument(
-        "--map-sets", type=int, metavar="N", help="1 or 2 sets of coil maps; by default 2 if the object wraps"
-    )
-    group.add_argument(
-        "--prewhiten",
-        action=argparse.BooleanOptionalAction,
-        help="decorrelate the coils' noise first; default: where the scan has a noise measurement",
-    )
-    group.add_argument(
-        "--no-repair", dest="repair", action="store_false", help="leave spikes and a receiver's offset in"
-    )
-    group.add_argument(
-        "--correct-delays",
-        action=argparse.BooleanOptionalAction,
-        help="a radial scan's gradient delays; default: where the fit shows a gain",
-    )
-    group.add_argument(
-        "--calibration",
-        type=int,
-        default=CALIBRATION,
-        metavar="N",
-        help="side of a generated mask's full centre",
-    )
-    group.add_argument(
-        "--seed", type=int, default=0, metavar="N", help="of the generated mask and simulated noise"
-    )
-    group.add_argument(
-        "--validate", action="store_true", help="predict each image's error from held-out samples"
-    )
-    group = parser.add_argument_group("volumes")
-    where = group.add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers", type=int, metavar="N", help="slices to run at once; default: one per core"
-    )
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run slices on this dask.distributed cluster")
-    group.add_argument("--slice", type=int, metavar="N", help="this slice alone, counted from 0")
-    group.add_argument("--region", metavar="F", help="mask of what enters the scored projection")
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="napari-pvdamp", description="Tuning-free compressed-sensing MRI. Research use only."
-    )
-    parser.add_argument("--version", action="version", version=f"napari-pvdamp {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    view, recon, compare, info = (
-        commands.add_parser(name, help=text, description=text) for name, text in _COMMANDS.items()
-    )
-
-    view.add_argument(
-        "file", nargs="?", type=Path, metavar="FILE", help="a scan or saved work; default: the head sample"
-    )
-    view.add_argument("--run", action="store_true", help="run the default comparison at once")
-    view.add_argument(
-        "--screenshot", type=Path, metavar="PNG", help="save the window when the work is done, and exit"
-    )
-
-    recon.add_argument("file", type=Path, metavar="FILE")
-    recon.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="OUT",
-        help=".npy, .npz, .mat, .cfl, .nii or .nii.gz",
-    )
-    recon.add_argument(
-        "--method", choices=METHODS, help="default: pvdamp, or refined if the mask breaks its model"
-    )
-    recon.add_argument(
-        "--acceleration", type=float, metavar="R", help="undersample by a generated Bernoulli mask"
-    )
-    for name in ("mask", "density", "maps", "noise-covariance"):
-        recon.add_argument(f"--{name}", metavar="F", help="a file, or FILE:VARIABLE")
-    recon.add_argument(
-        "--mask-per-frame", action="store_true", help="draw another mask for each frame of a series"
-    )
-    recon.add_argument(
-        "--joint",
-        action=argparse.BooleanOptionalAction,
-        help="solve a series' frames together (the default); --joint also takes a file's slices for frames",
-    )
-    recon.add_argument("--crop", action="store_true", help="cut the image to the header's field of view")
-    recon.add_argument("--snr", type=float, metavar="DB", help="add simulated noise")
-    recon.add_argument("--noise", choices=NOISE_KINDS, default="white", help="its covariance between coils")
-
-    compare.add_argument("files", nargs="+", type=Path, metavar="FILE")
-    compare.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    compare.add_argument(
-        "--acceleration", type=float, nargs="+", action="extend", metavar="R", help="default: 5 10"
-    )
-    compare.add_argument(
-        "--seeds", type=int, default=1, metavar="N", help="masks per acceleration, from --seed upwards"
-    )
-    compare.add_argument(
-        "--methods", nargs="+", choices=METHODS, default=list(METHODS), metavar="M", help="default: all"
-    )
-    compare.add_argument(
-        "--show-iterations",
-        type=int,
-        nargs="+",
-        default=[0, 3, 10],
-        metavar="K",
-        help="of the state evolution",
-    )
-    compare.add_argument(
-        "--snr", type=float, nargs="*", metavar="DB", help="add the noise study; default SNRs: 40 30 20 10"
-    )
-    compare.add_argument(
-        "--noise", choices=NOISE_KINDS, default="correlated", help="its covariance between coils"
-    )
-    compare.add_argument(
-        "--angiogram", action="store_true", help="also score each method's projection of a whole volume"
-    )
-
-    info.add_argument("file", type=Path, metavar="FILE")
-    for command in (view, recon, compare, info):
-        _add_reading(command)
-    for command in (recon, compare):
-        _add_settings(command)
-    return parser
-
-
-def _collect_garbage_rarely() -> None:
-    """Imports make most of a command's objects. Searching them for garbage takes a fifth of a short run."""
-    gc.set_threshold(200_000)
+def _prepare_process() -> None:
+    """Before NumPy is imported, in a process that runs one command and ends."""
+    # Imports make most of a command's objects. Searching them for garbage takes a fifth of a short run.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
+    # The solvers have threads of their own. Those of BLAS would only spin, for a tenth of a second each.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    if not words or words[0] not in (*_COMMANDS, "-h", "--help", "--version"):
+    if not words or words[0] not in (*COMMANDS, "-h", "--help", "--version"):
         words.insert(0, "view")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # τ and λ must not stop a run on a legacy code page
-    arguments = _parser().parse_args(words)
-    if argv is None and arguments.command != "view":  # the process is ours alone
-        _collect_garbage_rarely()
+    if argv is None and words[0] != "view":  # the process is ours alone
+        _prepare_process()
+    from napari_pvdamp.arguments import build_parser  # it loads NumPy
+
+    arguments = build_parser().parse_args(words)
     try:
         status = int(importlib.import_module(f"napari_pvdamp.commands.{arguments.command}").run(arguments))
         sys.stdout.flush()

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -28,6 +29,24 @@ def test_a_command_imports_only_what_it_needs(words, needed, unwanted, tmp_path)
     code += "from napari_pvdamp.cli import main; sys.exit(main())"
     loaded = {*subprocess.check_output([sys.executable, "-c", code, *words], text=True, cwd=tmp_path).split()}
     assert needed in loaded and not unwanted & loaded
+
+
+@pytest.mark.parametrize(("chosen", "expected"), [({}, "1"), ({"OPENBLAS_NUM_THREADS": "2"}, "2")])
+def test_a_command_limits_blas_before_numpy_loads_unless_the_user_chose(chosen, expected):
+    code = """
+import os, sys
+def on_import(event, details):
+    if event == "import" and details[0] == "numpy":
+        print(os.environ.get("OPENBLAS_NUM_THREADS"))
+sys.addaudithook(on_import)
+from napari_pvdamp.cli import main
+main()
+"""
+    plain = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code, "--version"], text=True, env=plain | chosen
+    )
+    assert printed.split()[0] == expected
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -12,7 +12,8 @@ from npe2 import PluginManifest
 from truth import SAMPLE_DATA
 
 import napari_pvdamp as pv
-from napari_pvdamp.cli import _parser, main
+from napari_pvdamp.arguments import build_parser
+from napari_pvdamp.cli import main
 
 RELEASED = json.loads((Path(__file__).parent / "data" / "interface_8838d6d.json").read_text())
 
@@ -46,7 +47,7 @@ def test_keywords_and_fields_keep_their_place_and_default(name):
 
 @pytest.mark.parametrize("command", RELEASED["flags"])
 def test_every_flag_and_choice_is_still_taken(command):
-    flags = _parser()._subparsers._group_actions[0].choices[command]._option_string_actions
+    flags = build_parser()._subparsers._group_actions[0].choices[command]._option_string_actions
     for flag, choices in RELEASED["flags"][command].items():
         assert set(choices) <= set(flags[flag].choices or ())
 
