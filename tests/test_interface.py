@@ -20,7 +20,11 @@ UNDERSAMPLED = SAMPLE_DATA / "simulated_undersampled.npz"
             "numba",
             {"napari", "qtpy", "scipy.ndimage", "scipy.spatial", "matplotlib", "dask"},
         ),
-        (["info", UNDERSAMPLED], "napari_pvdamp.io", {"numba", "scipy.ndimage", "scipy.spatial"}),
+        (
+            ["info", UNDERSAMPLED],
+            "napari_pvdamp.io",
+            {"numba", "scipy.ndimage", "scipy.spatial", "napari_pvdamp.io.scanner.reading"},
+        ),
         (["--help"], "argparse", {"numba", "scipy", "pywt"}),
     ],
 )

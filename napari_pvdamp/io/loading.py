@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Protocol
 
@@ -20,12 +19,10 @@ from napari_pvdamp.io.formats import BRUKER_FILES, SCANNER_FORMATS, find_file, o
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.io.lazy import LazyStack
 from napari_pvdamp.io.non_cartesian.arrays import sample_reader
-from napari_pvdamp.io.non_cartesian.shots import ShotReader
 from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.plane_checks import is_peaked, normalised
 from napari_pvdamp.io.scan import Scan
 from napari_pvdamp.io.scanner.geometry import plane_name
-from napari_pvdamp.io.scanner.reading import ScannerReader
 from napari_pvdamp.io.selection import ALL, ANY, Selection, parse_select
 from napari_pvdamp.io.series import cut_into_frames, joined_series
 from napari_pvdamp.mri.checks import counted, shape_text
@@ -43,22 +40,9 @@ def _reader(file: ArrayFile, options: ReadingOptions, select: Mapping[str, int])
         return sample_reader(file, options) or ArrayReader(
             file, options.variable, options.axes, options.domain
         )
-    if options.axes or options.domain == "image":
-        raise InputError(f"{file.format} data is k-space with known axes; leave out --axes and --domain")
-    raw = import_module(f"napari_pvdamp.io.scanner.{file.convention}").open_raw(
-        file.path, options.variable, select
-    )
-    if raw.sequence_file is not None or options.sequence_file:
-        from napari_pvdamp.io.scanner import pulseq
+    from napari_pvdamp.io.scanner.opening import scanner_reader  # plain arrays need none of what it loads
 
-        raw, options = pulseq.placed(raw, options)
-    if raw.doubt and not options.domain:
-        raise InputError(f"{raw.doubt}. --domain kspace reads its lines as they are numbered")
-    if raw.doubt:
-        raw.notes.warn(f"The image may be garbled: {raw.doubt}.")
-    if raw.off_grid or options.trajectory is not None:
-        return ShotReader(raw, options)
-    return ScannerReader(raw, select, check=not options.domain)
+    return scanner_reader(file, options, select)
 
 
 def load(

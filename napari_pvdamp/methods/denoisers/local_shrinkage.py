@@ -117,8 +117,11 @@ def smooth_phase(image: np.ndarray) -> np.ndarray:
     return smooth * (1 / np.abs(smooth))
 
 
-def shrink(image: np.ndarray, phase: np.ndarray, strength: float) -> np.ndarray:
-    out, strips = np.empty_like(image), 2 * -(-len(image) // (2 * _STRIP))
+def shrink(
+    image: np.ndarray, phase: np.ndarray, strength: float, out: np.ndarray | None = None
+) -> np.ndarray:
+    out = np.empty_like(image) if out is None else out
+    strips = 2 * -(-len(image) // (2 * _STRIP))
 
     def work(start: int, stop: int) -> None:
         for index in range(start, stop):
@@ -134,7 +137,10 @@ def local_shrinkage_prior(estimate: np.ndarray) -> Callable[[np.ndarray, float],
     phases = [smooth_phase(image) for image in estimate.reshape(-1, *estimate.shape[-2:])]
 
     def shrink_each(images: np.ndarray, strength: float) -> np.ndarray:
-        planes = zip(images.reshape(-1, *images.shape[-2:]), phases, strict=True)
-        return np.stack([shrink(image, phase, strength) for image, phase in planes]).reshape(images.shape)
+        planes = images.reshape(-1, *images.shape[-2:])
+        shrunk = np.empty_like(planes)
+        for image, phase, out in zip(planes, phases, shrunk, strict=True):
+            shrink(image, phase, strength, out)
+        return shrunk.reshape(images.shape)
 
     return shrink_each

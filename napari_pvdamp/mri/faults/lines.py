@@ -86,7 +86,8 @@ def line_faults(kspace: np.ndarray) -> dict[str, str]:
     if min(kspace.shape[1:]) < _LEAST_LINES or not (peak := np.abs(some).max()):
         return {}
     faults = {}
-    for planes in (some / peak, some.swapaxes(1, 2) / peak):
+    scaled = some * (1 / peak)
+    for planes in (scaled, scaled.swapaxes(1, 2)):
         hybrid, counts = to_image(planes, axes=(2,)), sampled_points(planes).sum(axis=1)
         lines = np.flatnonzero(counts >= _WHOLE_LINE * counts.max())
         if _has_zipper(planes, hybrid):

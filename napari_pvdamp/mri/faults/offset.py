@@ -68,7 +68,7 @@ def _stands_out(pixels: np.ndarray, spread: np.ndarray) -> bool:
 def find_offset(kspace: np.ndarray) -> MiddlePoint:
     """A real point at the middle looks the same, but has the coils' own weights."""
     peak, sampled = float(np.abs(kspace).max()), sampled_points(kspace)
-    kspace = kspace / np.float32(peak)
+    kspace = kspace * (1 / np.float32(peak))
     y, x = (np.arange(side) - at for side, at in zip(sampled.shape, kspace_centre(kspace), strict=True))
     radii = np.hypot(y[:, None] / y.size, x / x.size)
     outer = sampled & (radii > _OUTER)

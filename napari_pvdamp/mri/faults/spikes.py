@@ -193,7 +193,7 @@ def without_spikes(kspace: np.ndarray, thorough: bool = True) -> tuple[np.ndarra
     peak, sampled = float(np.abs(kspace).max()), sampled_points(kspace)
     if sampled.sum() <= _SIDE**2:
         return kspace, []
-    mended = kspace / np.float32(peak)
+    mended = kspace * (1 / np.float32(peak))  # NumPy divides complex numbers ten times as slowly
     centre = _true_centre(power_of(mended), sampled)
     with single_threaded_blas():
         spikes = _remove_outstanding(mended, centre)
