@@ -1,7 +1,7 @@
 """Proximal gradient steps under any prior, at a strength that held-out samples choose."""
 
 from collections.abc import Callable, Generator
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,27 +58,25 @@ class Descent:
         self._problem, self._prior, self.image, self.steps = problem, prior, image, steps
         weights = np.ones(problem.samples.shape[1], np.float32) if used is None else used
         self._gradient = problem.encoding.gradient(problem.samples, _STEP * weights)
-        self._last_stepped: np.ndarray | None = None
+        self._stepped: np.ndarray | None = None  # of the image, once it is asked for
+        self._last_stepped: np.ndarray | None = None  # of the image before it
 
-    @cached_property
-    def _stepped(self) -> np.ndarray:
-        """The image after a gradient step."""
-        stepped = self._gradient(self.image)
-        stepped += self.image
-        return stepped
-
-    def _extrapolated_step(self) -> np.ndarray:
-        """A step is linear, so momentum may follow it. That leaves the image's own step for tuning to use."""
-        last = self._stepped if self._last_stepped is None else self._last_stepped
-        self._last_stepped = self._stepped
-        return blend(self._stepped, last, 1 + self._problem.encoding.momentum)
+    def _gradient_step(self) -> np.ndarray:
+        # Not a cached_property: Python 3.11 has one lock for all instances, and slices would take turns.
+        if self._stepped is None:
+            self._stepped = self._gradient(self.image)
+            self._stepped += self.image
+        return self._stepped
 
     def advance(self, count: int, strength: float) -> Generator[Iterate, None, None]:
+        """A step is linear, so momentum may follow it. That leaves the image's own step for tuning to use."""
         for step in range(count):
             if step % _STEPS_PER_ADAPTATION == 0:
                 shrink = self._prior(self.image)
-            self.image = shrink(self._extrapolated_step(), strength)
-            del self._stepped  # it was the last image's
+            stepped = self._gradient_step()
+            last = stepped if self._last_stepped is None else self._last_stepped
+            self.image = shrink(blend(stepped, last, 1 + self._problem.encoding.momentum), strength)
+            self._stepped, self._last_stepped = None, stepped
             self.steps += 1
             yield self.iterate
 
@@ -96,7 +94,7 @@ class HeldOutDescent(Descent):
 
     def _made_consistent(self) -> np.ndarray:
         """As by `HeldOut.made_consistent`, from a step that the descent takes anyway."""
-        return blend(self._stepped, self.image, 1 / _STEP)
+        return blend(self._gradient_step(), self.image, 1 / _STEP)
 
     def error(self) -> float:
         return self._held.error(self._made_consistent())

@@ -93,7 +93,7 @@ class HeldOut:
         )
 
     def error(self, image: np.ndarray) -> float:
-        """Each held sample counts for the missing points that it stands for."""
+        """Of a consistent image. Each held sample counts for the missing points that it stands for."""
         return float((self._power(image) * self._weights).sum())
 
 
