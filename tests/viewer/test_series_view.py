@@ -70,6 +70,16 @@ def test_no_cell_is_blank_and_no_figure_is_of_a_frame_solved_alone(series):
     assert series.plots.inspect.number.text() == "" and not series.plots.inspect.play.isEnabled()
 
 
+def test_a_tuned_weight_beside_a_series_is_said_to_be_one_frames(series):
+    notes = series.dock.results.notes
+    series.workspace.methods = ("pvdamp", "refined", "fista-tuned")
+    series.view("compare")
+    series.run()
+    series.plugin.show_view("volume")
+    series.settle()
+    assert any("λ=" in name for name in series.table()) and "λ is of one frame, solved alone" in notes.text()
+
+
 def test_exports_and_saved_work_hold_the_whole_series(series, tmp_path):
     image, metrics = (
         series.results.volumes["refined"].volume.arrays["image"],

@@ -27,7 +27,10 @@ def result_notes(results: Results) -> list[str]:
     """On the selected result."""
     run, notes = results.selected_run, list[str]()
     if run and results.shows_series:
-        return ["Select the series to export. Any scores are on its images and in the Series tab."]
+        notes.append("Select the series to export. Any scores are on its images and in the Series tab.")
+        if any(slot.run and slot.run.weight is not None for slot in results.slots_in_view):
+            notes.append("The table's λ is of one frame, solved alone.")
+        return notes
     if run and (origin := run.inputs.data.scan.origin).series > 1:
         notes.append(f"The table is of one {origin.series_name}, solved alone.")
     if run and run.reference is None:
