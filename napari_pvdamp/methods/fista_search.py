@@ -18,7 +18,7 @@ _USUAL_TRIALS = 8  # for the progress bar, and as a limit on doubling λ
 _MOST_TRIALS = 16  # halvings of λ
 _STEPS_PER_TRIAL = 20  # enough, as each trial starts from the last
 _MANY_HALVINGS = 8  # past these, that warm start flatters a small λ
-_NO_REAL_GAIN = 0.99  # of the last error. Held-out lines are few, so a smaller fall is chance.
+_NO_REAL_GAIN = 0.99  # of the last error. Under lines or a regular grid, a smaller fall ends the search.
 _FIRST_WEIGHT = 2  # times the held-out residual's RMS, which is safely too large
 
 

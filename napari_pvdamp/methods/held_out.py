@@ -69,7 +69,7 @@ class HeldOut:
 
     def made_consistent(self, image: np.ndarray) -> np.ndarray:
         """With the rest of the samples, as an image must be before it is judged."""
-        return image + self.problem.encoding.step(image, self.problem.samples, self.used)[1]
+        return self.problem.encoding.made_consistent(image, self.problem.samples, self.used)
 
     def _power(self, image: np.ndarray) -> np.ndarray:
         """|z|² at each held sample."""

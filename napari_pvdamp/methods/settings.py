@@ -83,7 +83,8 @@ class Settings:
     )
 
     def __post_init__(self) -> None:
-        if str(self.wavelet) != _DEFAULT_WAVELET:  # checking loads PyWavelets
+        is_default = isinstance(self.wavelet, str) and self.wavelet == _DEFAULT_WAVELET
+        if not is_default:  # checking loads PyWavelets
             orthogonal_filters(self.wavelet)
         if self.levels is not None:
             whole_number(self.levels, "The number of wavelet levels", 1)

@@ -43,8 +43,8 @@ def _add_adjoint(source: np.ndarray, taps: np.ndarray, apart: int, total: np.nda
 
 
 @inlined
-def _taken_out(value: np.float32, energy: np.float32) -> np.float32:
-    """value / (1 + energy^(7/8))."""
+def _removed_from_one(value: np.float32, energy: np.float32) -> np.float32:
+    """Of one coefficient: value / (1 + energy^(7/8))."""
     root = np.sqrt(np.sqrt(np.sqrt(energy))) + np.float32(1e-10)
     return value * root / (root + energy)
 
@@ -60,8 +60,8 @@ def _removed_share(band: np.ndarray, row: int, scale: float) -> np.ndarray:
     for pair in range(out.size // 2):
         j, k = 2 * pair, 2 * pair + 1
         real, imaginary = sums[j] + below[j] + lowest[j], sums[k] + below[k] + lowest[k]
-        out[j] = _taken_out(values[j], own * real + other * imaginary)
-        out[k] = _taken_out(values[k], own * imaginary + other * real)
+        out[j] = _removed_from_one(values[j], own * real + other * imaginary)
+        out[k] = _removed_from_one(values[k], own * imaginary + other * real)
     return out
 
 

@@ -45,9 +45,11 @@ class Encoding(ABC):
         """`step` as a function of the image alone. Without the residual it may have a quicker way."""
         return lambda image: self.step(image, samples, weights)[1]
 
-    def made_consistent(self, image: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    def made_consistent(
+        self, image: np.ndarray, samples: np.ndarray, weights: np.ndarray | None = None
+    ) -> np.ndarray:
         """One unit gradient step without density compensation."""
-        return image + self.step(image, samples)[1]
+        return image + self.step(image, samples, weights)[1]
 
 
 class CoilwiseEncoding(Encoding):
