@@ -1,5 +1,6 @@
 """FISTA with its λ tuned against the reference, or against held-out samples."""
 
+import math
 from collections.abc import Generator
 from dataclasses import replace
 
@@ -18,7 +19,7 @@ _USUAL_TRIALS = 8  # for the progress bar, and as a limit on doubling λ
 _MOST_TRIALS = 16  # halvings of λ
 _STEPS_PER_TRIAL = 20  # enough, as each trial starts from the last
 _MANY_HALVINGS = 8  # past these, that warm start flatters a small λ
-_NO_REAL_GAIN = 0.99  # of the last error. Under lines or a regular grid, a smaller fall ends the search.
+_REAL_GAIN = 1.01  # held-out lines cannot tell errors apart whose ratio is less
 _FIRST_WEIGHT = 2  # times the held-out residual's RMS, which is safely too large
 
 
@@ -52,14 +53,34 @@ def optimal_fista(problem: Problem, settings: Settings) -> Steps:
     return replace(outcome, notes=(note, *outcome.notes), search=search)
 
 
-def _checked_from_zero(held: HeldOut, settings: Settings) -> Generator[Progress, None, float]:
-    """Under so small a λ, a run from zero may fall short of the warm starts. Double λ while that helps."""
-    errors, smallest = list[float](), settings.weight or 0.0
+def _first_near_minimum(errors: list[float]) -> float:
+    """The index, between whole ones, after which the errors make no real gain."""
+    falling = np.array(errors[: np.argmin(errors) + 1])
+    return float(np.interp(-_REAL_GAIN * falling[-1], -falling, np.arange(falling.size)))
+
+
+def _error_from_zero(held: HeldOut, settings: Settings, weight: float) -> Generator[Progress, None, float]:
+    run = fista(held.rest, replace(settings, weight=weight))
+    outcome = yield from staged(f"Trying λ = {weight:.2g}", run, 0.95)
+    return held.error(outcome.iterate.image)
+
+
+def _checked_from_zero(
+    held: HeldOut, settings: Settings, weight: float, smallest: float
+) -> Generator[Progress, None, float]:
+    """Under so small a λ, a run from zero may fall short of the warm starts, which chose `smallest`.
+
+    Double `weight` while that helps. If it never does, halve it while that helps.
+    """
+    errors: list[float] = []
     while len(errors) < 2 or (errors[-1] < errors[-2] and len(errors) < _USUAL_TRIALS):
-        trial = replace(settings, weight=smallest * 2 ** len(errors))
-        outcome = yield from staged(f"Trying λ = {trial.weight:.2g}", fista(held.rest, trial), 0.95)
-        errors.append(held.error(outcome.iterate.image))
-    return smallest * 2 ** parabola_minimum(errors)
+        errors.append((yield from _error_from_zero(held, settings, weight * 2 ** len(errors))))
+    while np.argmin(errors) == 0:
+        if weight / 2 < smallest:
+            return math.sqrt(weight * smallest)
+        weight /= 2
+        errors.insert(0, (yield from _error_from_zero(held, settings, weight)))
+    return weight * 2 ** parabola_minimum(errors)
 
 
 def tuned_fista(problem: Problem, settings: Settings) -> Steps:
@@ -78,11 +99,12 @@ def tuned_fista(problem: Problem, settings: Settings) -> Steps:
         outcome = yield from staged(f"Trying λ = {weight:.2g}", run, min(len(errors) / _USUAL_TRIALS, 0.95))
         image = outcome.iterate.image
         errors.append(held.error(image))
-        if skipped and len(errors) > 2 and _NO_REAL_GAIN * errors[-2] < errors[-1] < errors[-2]:
+        if held.are_lines and len(errors) > 2 and errors[-2] < _REAL_GAIN * errors[-1]:
             break
     weight = largest / 2 ** parabola_minimum(errors)
-    if np.argmin(errors) >= _MANY_HALVINGS:
-        weight = yield from _checked_from_zero(held, replace(settings, weight=weight))
+    if skipped + np.argmin(errors) >= _MANY_HALVINGS:
+        first = largest / 2 ** _first_near_minimum(errors) if held.are_lines else weight
+        weight = yield from _checked_from_zero(held, settings, first, smallest=weight)
     outcome = yield from fista(problem, replace(settings, weight=weight))
     note = f"{held.held.sum()} held-out samples chose λ = {outcome.weight:.2g}."
     return replace(outcome, notes=(note, *outcome.notes))

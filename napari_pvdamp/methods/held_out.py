@@ -42,6 +42,11 @@ class HeldOut:
     def used(self) -> np.ndarray:
         return self.problem.sampling.weights_without(self.held)
 
+    @property
+    def are_lines(self) -> bool:
+        """Or shots. So few are held out that a small change in their error may be chance."""
+        return not _are_single_points(self.problem.sampling)
+
     @classmethod
     def for_tuning(cls, problem: Problem) -> "HeldOut":
         sampling, number = problem.sampling, _unit_count(problem.sampling)

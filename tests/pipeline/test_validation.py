@@ -1,6 +1,7 @@
 """Predicted errors against true ones."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -64,6 +65,14 @@ def test_tuned_fista_is_close_to_the_best_without_the_reference(real_case):
     tuned = pv.reconstruct(case.kspace * case.mask, **sampled(case), method="fista-tuned")
     best = pv.reconstruct(case.kspace, **sampled(case), method="fista-optimal", reference=case.reference)
     assert pv.nmse(tuned.image, case.reference) < best.metrics["nmse_db"] + 0.3
+
+
+@pytest.mark.slow
+def test_tuned_fista_under_lines_is_not_flattered_by_its_warm_starts(real_case):
+    case = real_case("brain_256", "lines")
+    solve = partial(pv.reconstruct, case.kspace, **sampled(case), reference=case.reference)
+    best = min(solve(method="fista", weight=weight).metrics["nmse_db"] for weight in (3e-4, 5e-4, 8e-4))
+    assert solve(method="fista-tuned").metrics["nmse_db"] < best + 0.03
 
 
 @pytest.mark.parametrize("method", ["pvdamp", "refined", "fista-tuned", "fista"])
