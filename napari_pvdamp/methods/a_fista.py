@@ -37,4 +37,4 @@ def a_fista(problem: Problem, settings: Settings) -> Steps:
             magnitudes[wavelets.edges[first] : wavelets.edges[first + 3]]
         )
     never_stopping = replace(settings, tolerance=0)
-    return (yield from iterate_fista(problem, never_stopping, lambda r, z: (thresholds, None), _ITERATIONS))
+    return (yield from iterate_fista(problem, never_stopping, lambda r: (thresholds, None), _ITERATIONS))

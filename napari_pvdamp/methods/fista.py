@@ -12,9 +12,10 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.pvdamp import consistent_image
 from napari_pvdamp.methods.settings import DEFAULT_WEIGHT, Settings
 from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.sampling.base import Gradient
 
-# From the gradient step r and the k-space residual z: the thresholds per subband, and τ if there is one.
-ThresholdRule = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray | None]]
+# From the gradient step r: the thresholds per subband, and τ if there is one.
+ThresholdRule = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]
 
 _ITERATION_LIMIT = 500
 _FIRST_STEPS = 10  # are long whatever λ is, since they start from zero
@@ -37,17 +38,21 @@ def extrapolate(current: np.ndarray, previous: np.ndarray, momentum: float) -> t
 
 
 def iterate_fista(
-    problem: Problem, settings: Settings, rule: ThresholdRule, limit: int, start: np.ndarray | None = None
+    problem: Problem,
+    settings: Settings,
+    rule: ThresholdRule,
+    limit: int,
+    start: np.ndarray | None = None,
+    gradient: Gradient | None = None,
 ) -> Steps:
     wavelets = problem.wavelets(settings)
+    gradient = gradient or problem.encoding.gradient(problem.samples, None)
     extrapolated = w = np.zeros(wavelets.size, np.complex64) if start is None else wavelets.forward(start)
     t, fastest = 1.0, 0.0
     for k in range(settings.max_iterations or limit):
-        z, step = problem.encoding.step(
-            wavelets.inverse(extrapolated) if k or start is not None else None, problem.samples
-        )
+        step = gradient(wavelets.inverse(extrapolated)) if k or start is not None else problem.zero_filled
         r = extrapolated + wavelets.forward(step)
-        thresholds, tau = rule(r, z)
+        thresholds, tau = rule(r)
         previous, w = w, soft_threshold(r, thresholds, wavelets.edges)[0]
         t, last_t = (1 + np.sqrt(1 + 4 * t * t)) / 2, t
         extrapolated, change = extrapolate(w, previous, (last_t - 1) / t)
@@ -66,7 +71,7 @@ def fista(problem: Problem, settings: Settings, start: np.ndarray | None = None)
     weight = DEFAULT_WEIGHT if settings.weight is None else float(settings.weight)
     thresholds = np.full(len(problem.wavelets(settings).bands), weight, np.float32)
     outcome = yield from iterate_fista(
-        problem, settings, lambda r, z: (thresholds, None), _ITERATION_LIMIT, start
+        problem, settings, lambda r: (thresholds, None), _ITERATION_LIMIT, start
     )
     return replace(outcome, weight=weight, rerun=partial(fista, settings=settings))
 

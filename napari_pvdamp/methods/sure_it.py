@@ -17,15 +17,21 @@ def sure_it(problem: Problem, settings: Settings) -> Steps:
     wavelets = problem.wavelets(settings)
     truth = None if problem.truth is None else wavelets.forward(problem.truth)
     missing = problem.sampling.missing_per_sample  # whose residual the gradient step leaves as error
+    residual = problem.samples
 
-    def rule(r: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def gradient(image: np.ndarray) -> np.ndarray:
+        nonlocal residual
+        residual, step = problem.encoding.step(image, problem.samples)
+        return step
+
+    def rule(r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if truth is None:
-            tau = np.full(r.size, (missing * np.abs(z) ** 2).sum() / r.size, np.float32)
+            tau = np.full(r.size, (missing * np.abs(residual) ** 2).sum() / r.size, np.float32)
         else:
             tau = wavelets.by_set(np.abs(r - truth) ** 2).mean(axis=1).repeat(wavelets.plane.size)
         return sure_thresholds(r, tau, wavelets.edges), tau
 
-    outcome = yield from iterate_fista(problem, settings, rule, _ITERATION_LIMIT)
+    outcome = yield from iterate_fista(problem, settings, rule, _ITERATION_LIMIT, gradient=gradient)
     source = (
         "estimated from the k-space residual" if truth is None else "the true error, taken from the reference"
     )

@@ -10,6 +10,7 @@ from truth import complex_noise, fft, ifft, relative_error
 import napari_pvdamp as pv
 from napari_pvdamp.mri import fourier
 from napari_pvdamp.mri.coils.map_sets import orthonormal
+from napari_pvdamp.mri.sampling import grid_encoding
 from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.series import SeriesSampling
@@ -108,3 +109,24 @@ def test_step_is_the_weighted_gradient_at_any_size_and_thread_count(sets, coils,
     np.testing.assert_array_equal(encoding.residual(image, sampling.take(kspace)), residual)
     with limit_threads(1):
         np.testing.assert_array_equal(encoding.step(image, sampling.take(kspace), weights[mask])[1], back)
+
+
+@pytest.mark.usefixtures("each_fft")
+@given(st.integers(1, 2), st.integers(1, 9), st.integers(4, 23), st.integers(4, 23), st.integers(0, 1))
+def test_the_gradient_under_whole_lines_is_exact_without_transforms_along_them(
+    sets, coils, height, width, axis
+):
+    random = np.random.default_rng(0)
+    maps, kspace = (
+        complex_noise(random, sets, coils, height, width),
+        complex_noise(random, coils, height, width),
+    )
+    image, line = complex_noise(random, sets, height, width), np.indices((height, width))[axis]
+    mask, weights = line % 3 != 1, random.random(line.max() + 1, np.float32)[line]
+    sampling = GridSampling(mask, (0, 0))
+    gradient = sampling.encoding(maps).gradient(sampling.take(kspace), weights[mask])
+    with patch.object(grid_encoding, "overwrite_with_fft", wraps=fourier.overwrite_with_fft) as transform:
+        back = gradient(image)
+    assert {call.args[1] for call in transform.call_args_list} == {(axis,)}
+    plain = (kspace - fft((maps * image[:, None]).sum(axis=0))) * mask
+    np.testing.assert_allclose(back, (maps.conj() * ifft(weights * plain)).sum(axis=1), atol=2e-5)

@@ -11,6 +11,8 @@ import numpy as np
 ALWAYS_KEPT = -1  # the unit, and the fold, of a sample that is never held out
 _COILS_PER_GROUP = 4  # at most
 
+Gradient = Callable[[np.ndarray], np.ndarray]  # from an image x to A^H W (y - A x)
+
 
 @dataclass(frozen=True)
 class SamplingFault:
@@ -41,7 +43,7 @@ class Encoding(ABC):
     def adjoint(self, samples: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         return self.step(None, samples, weights)[1]
 
-    def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
+    def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Gradient:
         """`step` as a function of the image alone. Without the residual it may have a quicker way."""
         return lambda image: self.step(image, samples, weights)[1]
 

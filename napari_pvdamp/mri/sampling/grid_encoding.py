@@ -1,10 +1,13 @@
 """The forward model y_c = M F Σ_s S_sc x_s, on the sampled points alone."""
 
+from functools import reduce
+from operator import iadd
+
 import numpy as np
 
 from napari_pvdamp.mri.fourier import overwrite_with_fft
 from napari_pvdamp.mri.jit import kernel
-from napari_pvdamp.mri.sampling.base import CoilwiseEncoding
+from napari_pvdamp.mri.sampling.base import CoilwiseEncoding, Gradient
 from napari_pvdamp.mri.threads import share_work, thread_count
 
 _WORTH_SKIPPING = 0.8  # the share of lines with samples, under which the rest are left out
@@ -116,8 +119,44 @@ class GridEncoding(CoilwiseEncoding):
         super().__init__(maps)
         height, width = maps.shape[2:]
         ky, kx = points[0] - height // 2, points[1] - width // 2
-        self._transform = _Transform(ky % height, kx % width, (height, width))
+        self._points = (ky % height, kx % width)
+        self._transform = _Transform(*self._points, (height, width))
         self._unit_weights = np.ones(ky.size, np.float32)
+
+    @property
+    def _fft_workers(self) -> int:
+        """The threads that are left for each group of coils."""
+        return max(1, thread_count(self.maps.size) // len(self._groups))
+
+    def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Gradient:
+        """Where each line has one weight from end to end, the transforms along the lines cancel."""
+        weighted_mask = np.zeros(self.maps.shape[2:], np.float32)
+        weighted_mask[self._points] = 1 if weights is None else weights
+        for axis, line_weights in enumerate((weighted_mask[:, :1], weighted_mask[:1])):
+            if (weighted_mask == line_weights).all():
+                target = self.adjoint(samples, weights)
+                return lambda image: target - self._normal_across_lines(image, axis, line_weights)
+        return super().gradient(samples, weights)
+
+    def _normal_across_lines(self, image: np.ndarray, axis: int, line_weights: np.ndarray) -> np.ndarray:
+        """A^H W A x, by transforms along `axis` alone."""
+        image, workers = np.ascontiguousarray(image, np.complex64), self._fft_workers
+        transfer = (line_weights / line_weights.size).astype(np.complex64)
+        back = np.empty((len(self._groups), *image.shape), np.complex64)
+
+        def work(start: int, stop: int) -> None:
+            padded, _ = self._transform.buffers()
+            plane = padded[:, : image.shape[-1]]
+            for group in range(start, stop):
+                for number, coil in enumerate(self._groups[group].tolist()):
+                    _apply_maps(self.maps, coil, image, padded)
+                    overwrite_with_fft(plane, (axis,), True, workers)
+                    plane *= transfer
+                    overwrite_with_fft(plane, (axis,), False, workers)
+                    _apply_maps_adjoint(self.maps, coil, padded, back[group], number > 0)
+
+        share_work(work, len(self._groups), self.maps.size)
+        return reduce(iadd, back)
 
     def _forward_and_adjoint(
         self,
@@ -130,8 +169,7 @@ class GridEncoding(CoilwiseEncoding):
         weights = self._unit_weights if weights is None else weights
         image = None if image is None else np.ascontiguousarray(image, np.complex64)
         residual, transform = np.empty(samples.shape, np.complex64), self._transform
-        indices, scale = transform.indices, transform.scale
-        workers = max(1, thread_count(self.maps.size) // len(self._groups))
+        indices, scale, workers = transform.indices, transform.scale, self._fft_workers
 
         def work(start: int, stop: int) -> None:
             plane, kspace = transform.buffers()

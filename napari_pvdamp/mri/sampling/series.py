@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT, Encoding, Sampling, SamplingFault
+from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT, Encoding, Gradient, Sampling, SamplingFault
 from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.mri.threads import each_in_parallel
 
@@ -43,8 +43,8 @@ class SeriesEncoding(Encoding):
 
         return np.hstack(each_in_parallel(residual_of, len(self._frames)))
 
-    def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
-        def gradient_of(frame: int) -> Callable[[np.ndarray], np.ndarray]:
+    def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Gradient:
+        def gradient_of(frame: int) -> Gradient:
             part = self._parts[frame]
             return self._frames[frame].gradient(samples[:, part], None if weights is None else weights[part])
 

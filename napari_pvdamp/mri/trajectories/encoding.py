@@ -1,12 +1,11 @@
 """The forward model y_c = √w F Σ_s S_sc x_s off the grid. The weights w hold its norm to 1."""
 
-from collections.abc import Callable
 from functools import reduce
 from operator import iadd
 
 import numpy as np
 
-from napari_pvdamp.mri.sampling.base import CoilwiseEncoding
+from napari_pvdamp.mri.sampling.base import CoilwiseEncoding, Gradient
 from napari_pvdamp.mri.threads import share_work
 from napari_pvdamp.mri.trajectories.nufft import Nufft, Toeplitz
 
@@ -19,7 +18,7 @@ class TrajectoryEncoding(CoilwiseEncoding):
         self._points, self._roots = points, np.sqrt(weights)
         self._transforms = [Nufft(points, maps.shape[2:]) for _ in self._groups]
 
-    def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
+    def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Gradient:
         target = self.adjoint(samples, weights)
         normal = Toeplitz(
             self._points, target.shape[1:], self._roots**2 * (1 if weights is None else weights)
