@@ -16,7 +16,8 @@ _MOST_ECHOES = 12
 
 def normalised(values: np.ndarray) -> np.ndarray:
     """A finite complex64 copy that peaks near 1, so that its squares stay within float32."""
-    values = np.where(np.isfinite(values), values, 0).astype(np.complex64, order="C", copy=False)
+    values = np.ascontiguousarray(values)  # or each pass below would stride
+    values = np.where(np.isfinite(values), values, 0).astype(np.complex64, copy=False)
     parts = values.view(np.float32)
     if (peak := max(parts.max(), -parts.min())) > np.finfo(np.float32).tiny:
         parts /= peak
@@ -130,21 +131,20 @@ class Stacking(NamedTuple):
     is_interleaved: bool  # line by line, or else echo after echo
 
 
-def _likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of (line, value) arrays, line by line: 1 if they are alike but for a factor."""
-    norms = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-    return np.abs((first.conj() * second).sum(axis=1)) / np.maximum(norms, 1e-30)
+def _likeness_to_next(plane: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Of each line, whose `power` is known: 1 if the next is alike but for a factor."""
+    products = np.vecdot(plane[:, :-1], plane[:, 1:]).sum(axis=0)
+    return np.abs(products) / np.maximum(np.sqrt(power[:-1] * power[1:]), 1e-30)
 
 
 def stacked_echoes(plane: np.ndarray) -> Stacking | None:
     """Whether the lines repeat one k-space several times, as when echoes have no counter of their own."""
-    lines = plane.swapaxes(0, 1).reshape(plane.shape[1], -1)
-    power = energy(lines, (0,))
     if not is_peaked(plane):
         return None
-    neighbours, strong = _likeness(lines[:-1], lines[1:]), power[:-1] > np.median(power)
+    lines, power = plane.shape[1], energy(plane, (1,))
+    neighbours, strong = _likeness_to_next(plane, power), power[:-1] > np.median(power)
     for echoes in (
-        count for count in range(_MOST_ECHOES, 1, -1) if len(lines) % count == 0 and len(lines) >= 16 * count
+        count for count in range(_MOST_ECHOES, 1, -1) if lines % count == 0 and lines >= 16 * count
     ):
         # Neighbouring lines are equally unlike, unless some pairs are the same line of two echoes.
         pairs = [neighbours[at::echoes][strong[at::echoes]] for at in range(echoes)]

@@ -84,18 +84,17 @@ class HeldOut:
         """The RMS of the held-out residual, and how many halvings of it a search may skip.
 
         Under lines or a regular grid no neighbour tells of a held sample, so its residual overstates
-        the error, as far as it is not noise.
+        the error, as far as it is not noise. Each doubling of its power over the noise's skips a halving.
         """
         sampling, power = self.problem.sampling, np.zeros(self.held.size)
         power[self.held] = self._power(image)
-        level = math.sqrt(power[self.held].mean())
+        mean_power = power[self.held].mean()
         if not sampling.breaks_model:
-            return level, 0
+            return math.sqrt(mean_power), 0
         outward = sampling.outward_order
-        noise = math.sqrt(outermost(power[outward[self.held[outward]]]).mean())
-        return level, int(
-            np.clip(np.log2((level + 1e-30) / (noise + 1e-30)).round(), 0, _MOST_SKIPPED_HALVINGS)
-        )
+        noise_power = outermost(power[outward[self.held[outward]]]).mean()
+        doublings = np.log2((mean_power + 1e-60) / (noise_power + 1e-60))
+        return math.sqrt(mean_power), int(np.clip(doublings, 0, _MOST_SKIPPED_HALVINGS))
 
     def error(self, image: np.ndarray) -> float:
         """Of a consistent image. Each held sample counts for the missing points that it stands for."""

@@ -117,7 +117,9 @@ def acquired_region(mask: np.ndarray) -> np.ndarray:
     line_length = max((mask.sum(axis).max() if _whole_lines(mask, axis) else 0) for axis in (0, 1))
     by_chance = _MARGIN_SAMPLES + _MARGIN_LINES * line_length
     far_outside = box_sum(hull, 5) == 0  # a regular grid may stop just short of the edge
-    return hull if _local_rate(mask, hull)[far_outside].sum() > by_chance else np.ones_like(mask)
+    if far_outside.any() and _local_rate(mask, hull)[far_outside].sum() > by_chance:
+        return hull
+    return np.ones_like(mask)
 
 
 def _whole_lines(mask: np.ndarray, axis: int) -> bool:

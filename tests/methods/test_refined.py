@@ -50,6 +50,18 @@ def test_under_a_regular_mask_a_shorter_search_ends_as_well(case, mask):
     assert plain_nmse(short.image, case.reference) < plain_nmse(whole.image, case.reference) + 0.05
 
 
+def test_a_real_scan_on_a_regular_grid_skips_two_halvings_at_no_cost(real_case):
+    case = real_case("brain_230x180", "r5")
+    rows, columns = np.indices(case.mask.shape)
+    mask = (rows % 2 == 1) & (columns % 2 == 0)
+    mask[105:125, 80:100] = True
+    short = case.run(method="refined", mask=mask, density=None)
+    with patch("napari_pvdamp.methods.held_out._MOST_SKIPPED_HALVINGS", 1):
+        longer = case.run(method="refined", mask=mask, density=None)
+    assert short.iterations < longer.iterations
+    assert plain_nmse(short.image, case.reference) < plain_nmse(longer.image, case.reference) + 0.02
+
+
 @pytest.mark.parametrize("snr", [20, 8])
 def test_it_adapts_to_noise(case, snr):
     noisy, covariance = pv.add_noise(case.kspace, snr)
