@@ -103,6 +103,7 @@ def tuned_fista(problem: Problem, settings: Settings) -> Steps:
             break
     weight = largest / 2 ** parabola_minimum(errors)
     if skipped + np.argmin(errors) >= _MANY_HALVINGS:
+        # Under lines the errors level off long before their least, and runs from zero down there are slow.
         first = largest / 2 ** _first_near_minimum(errors) if held.are_lines else weight
         weight = yield from _checked_from_zero(held, settings, first, smallest=weight)
     outcome = yield from fista(problem, replace(settings, weight=weight))
