@@ -16,6 +16,7 @@ from napari_pvdamp.progress import Progress, staged
 
 _OCTAVES = (-14, 10)  # the search's bounds, from the default λ
 _USUAL_TRIALS = 8  # for the progress bar, and as a limit on doubling λ
+_MOST_PROGRESS = 0.95  # of the bar, since the final run is still to come
 _MOST_TRIALS = 16  # halvings of λ
 _STEPS_PER_TRIAL = 20  # enough, as each trial starts from the last
 _MANY_HALVINGS = 8  # past these, that warm start flatters a small λ
@@ -23,9 +24,13 @@ _REAL_GAIN = 1.01  # held-out lines cannot tell errors apart whose ratio is less
 _FIRST_WEIGHT = 2  # times the held-out residual's RMS, which is safely too large
 
 
-def _trial(problem: Problem, settings: Settings, fraction: float) -> Generator[Progress, None, float]:
-    outcome = yield from staged(f"Trying λ = {settings.weight:.2g}", fista(problem, settings), fraction)
-    return problem.nmse(outcome.iterate.image)
+def _trial(
+    problem: Problem, settings: Settings, weight: float, fraction: float, start: np.ndarray | None = None
+) -> Generator[Progress, None, np.ndarray]:
+    """FISTA's image at one λ, shown as this `fraction` of the search."""
+    run = fista(problem, replace(settings, weight=weight), start)
+    outcome = yield from staged(f"Trying λ = {weight:.2g}", run, min(fraction, _MOST_PROGRESS))
+    return outcome.iterate.image
 
 
 def optimal_fista(problem: Problem, settings: Settings) -> Steps:
@@ -44,8 +49,9 @@ def optimal_fista(problem: Problem, settings: Settings) -> Steps:
             if octave not in errors and _OCTAVES[0] <= octave <= _OCTAVES[1]
         ]:
             for octave in untried:
-                trial = replace(settings, weight=DEFAULT_WEIGHT * 2**octave)
-                errors[octave] = yield from _trial(problem, trial, min(len(errors) / _USUAL_TRIALS, 0.95))
+                weight = DEFAULT_WEIGHT * 2**octave
+                image = yield from _trial(problem, settings, weight, len(errors) / _USUAL_TRIALS)
+                errors[octave] = problem.nmse(image)
             best = min(errors, key=lambda octave: np.round(errors[octave], 3))
     outcome = yield from fista(problem, replace(settings, weight=DEFAULT_WEIGHT * 2**best))
     note = f"λ = {outcome.weight:.2g} was the best of {len(errors)} tried against the reference."
@@ -59,12 +65,6 @@ def _first_near_minimum(errors: list[float]) -> float:
     return float(np.interp(-_REAL_GAIN * falling[-1], -falling, np.arange(falling.size)))
 
 
-def _error_from_zero(held: HeldOut, settings: Settings, weight: float) -> Generator[Progress, None, float]:
-    run = fista(held.rest, replace(settings, weight=weight))
-    outcome = yield from staged(f"Trying λ = {weight:.2g}", run, 0.95)
-    return held.error(outcome.iterate.image)
-
-
 def _checked_from_zero(
     held: HeldOut, settings: Settings, weight: float, smallest: float
 ) -> Generator[Progress, None, float]:
@@ -74,12 +74,14 @@ def _checked_from_zero(
     """
     errors: list[float] = []
     while len(errors) < 2 or (errors[-1] < errors[-2] and len(errors) < _USUAL_TRIALS):
-        errors.append((yield from _error_from_zero(held, settings, weight * 2 ** len(errors))))
+        image = yield from _trial(held.rest, settings, weight * 2 ** len(errors), _MOST_PROGRESS)
+        errors.append(held.error(image))
     while np.argmin(errors) == 0:
         if weight / 2 < smallest:
             return math.sqrt(weight * smallest)
         weight /= 2
-        errors.insert(0, (yield from _error_from_zero(held, settings, weight)))
+        image = yield from _trial(held.rest, settings, weight, _MOST_PROGRESS)
+        errors.insert(0, held.error(image))
     return weight * 2 ** parabola_minimum(errors)
 
 
@@ -95,9 +97,7 @@ def tuned_fista(problem: Problem, settings: Settings) -> Steps:
     )
     while len(errors) < _MOST_TRIALS and (len(errors) < 3 or np.argmin(errors) > len(errors) - 3):
         weight = largest / 2 ** len(errors)
-        run = fista(held.rest, replace(trial, weight=weight), image)
-        outcome = yield from staged(f"Trying λ = {weight:.2g}", run, min(len(errors) / _USUAL_TRIALS, 0.95))
-        image = outcome.iterate.image
+        image = yield from _trial(held.rest, trial, weight, len(errors) / _USUAL_TRIALS, image)
         errors.append(held.error(image))
         if held.are_lines and len(errors) > 2 and errors[-2] < _REAL_GAIN * errors[-1]:
             break
