@@ -12,7 +12,7 @@ PACKAGE = Path(napari_pvdamp.__file__).parent
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 WINDOW = {"napari", "qtpy", "magicgui", "pyqtgraph", "superqt", "vispy", "PyQt5", "PyQt6", "PySide6"}
 
-_BASE = {"errors", "progress", "mri"}
+_BASE = {"errors", "muting", "progress", "mri"}
 _PIPELINE = _BASE | {"io", "methods", "pipeline"}
 MAY_IMPORT = {
     "mri": _BASE,

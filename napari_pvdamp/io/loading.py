@@ -14,6 +14,7 @@ from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays.reading import ArrayReader
 from napari_pvdamp.io.arrays.which_array import can_be_complex
 from napari_pvdamp.io.containers.array_file import ArrayFile
+from napari_pvdamp.io.files_read import tracking_files
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.formats import BRUKER_FILES, SCANNER_FORMATS, find_file, open_file
 from napari_pvdamp.io.guard import reading
@@ -94,7 +95,7 @@ def _name_of(source: Path) -> str:
 
 
 def read_scan(source: Path, options: ReadingOptions, select: Mapping[str, int]) -> Scan:
-    with reading(source):
+    with reading(source), tracking_files() as others:
         file = open_file(source)
         scan = replace(
             _read_images(source, _reader(file, options, select), select), name=_name_of(source), path=source
@@ -105,9 +106,8 @@ def read_scan(source: Path, options: ReadingOptions, select: Mapping[str, int]) 
             raise InputError("--matrix is for a scan with a trajectory, and this one is Cartesian")
     found = scan.notes
     assert isinstance(found, Findings)
-    return replace(
-        scan.with_origin(counters=found.counters), notes=[*found], warnings=found.warnings, format=file.format
-    )
+    scan = scan.with_origin(counters=found.counters, files=(source, *others))
+    return replace(scan, notes=[*found], warnings=found.warnings, format=file.format)
 
 
 def may_hold_kspace(path: Path) -> bool:

@@ -113,15 +113,20 @@ def recentred_note(axes: tuple[int, ...]) -> str:
     )
 
 
-def refuse_spokes(sample: np.ndarray) -> None:
-    """Every radial or spiral readout passes the centre, so all carry the same energy at the same sample."""
+def has_spokes(sample: np.ndarray) -> bool:
+    """Whether all readouts carry the same energy at the same sample, as those through the centre do."""
     profiles = {axis: energy(sample, (sample.ndim + axis,)) for axis in PLANE}
     narrow, wide = sorted(PLANE, key=lambda axis: width(profiles[axis]) / profiles[axis].size)
     lines, samples = profiles[wide], profiles[narrow]
-    if lines.size >= 16 and width(lines) > 0.7 * lines.size and width(samples) < max(samples.size / 12, 4):
-        centre = np.take(sample, samples.argmax(), axis=narrow)
-        if np.linalg.norm(centre.mean(axis=-1)) ** 2 > 0.2 * np.linalg.norm(centre) ** 2 / lines.size:
-            raise non_cartesian("every line passes the centre, as spokes do; --domain kspace overrides this")
+    if lines.size < 16 or width(lines) <= 0.7 * lines.size or width(samples) >= max(samples.size / 12, 4):
+        return False
+    centre = np.take(sample, samples.argmax(), axis=narrow)
+    return bool(np.linalg.norm(centre.mean(axis=-1)) ** 2 > 0.2 * np.linalg.norm(centre) ** 2 / lines.size)
+
+
+def refuse_spokes(sample: np.ndarray) -> None:
+    if has_spokes(sample):
+        raise non_cartesian("every line passes the centre, as spokes do; --domain kspace overrides this")
 
 
 class Stacking(NamedTuple):

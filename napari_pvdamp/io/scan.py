@@ -33,6 +33,7 @@ class Origin:
     is_image: bool = False  # it was stored as coil images
     series_name: str | None = None
     series: int = 1  # the slices are those of so many echoes or frames, one after the other
+    files: tuple[Path, ...] = ()  # all that it was read from, which no output may overwrite
 
 
 @dataclass(frozen=True, eq=False)

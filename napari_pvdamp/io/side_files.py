@@ -49,6 +49,7 @@ def load_side_file(
         return {role: fitted(read_plane(array, origin))}
 
     found = _load(path, variable, role.replace("_", " "), read)
+    scan = scan.with_origin(files=(*origin.files, find_file(path)))
     return replace(scan, **found, notes=[*dict.fromkeys(notes)], warnings=scan.warnings + notes.warnings)
 
 

@@ -4,7 +4,6 @@ import logging
 import queue
 import threading
 import time
-import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from itertools import islice
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.threads import limit_threads, single_threaded_blas
+from napari_pvdamp.muting import muted
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.solving import Solved
 from napari_pvdamp.progress import finish, relay
@@ -159,8 +159,7 @@ def run_on_cluster(
                 if isinstance(task, Solved):
                     yield Finished(index, task)
                     continue
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Sending large graph")
+                with muted("Sending large graph"):
                     future = client.submit(_solve_alone, task, pure=False)
                 future.add_done_callback(lambda _: any_done.set())
                 pending[future] = index

@@ -2,7 +2,6 @@
 
 import math
 import struct
-import warnings
 import zipfile
 from pathlib import Path
 from typing import IO
@@ -20,6 +19,7 @@ from napari_pvdamp.io.containers.array_file import (
     read_into,
 )
 from napari_pvdamp.io.guard import cut_off, damaged
+from napari_pvdamp.muting import muted
 
 ZIP_ENTRY = struct.Struct("<26xHH")  # ends in the lengths of the name and the extra field
 
@@ -48,7 +48,7 @@ def open_npz(path: Path) -> ArrayFile:
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     major, _ = np.lib.format.read_magic(file)
     read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-    with warnings.catch_warnings(action="ignore"):  # about headers from Python 2, or damaged ones
+    with muted(module=f"numpy|<unknown>|{__name__}"):  # about headers from Python 2, or damaged ones
         shape, column_major, dtype = read(file)
     if any(size < 0 for size in shape):
         raise damaged("a negative size")

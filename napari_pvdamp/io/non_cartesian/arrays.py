@@ -14,6 +14,7 @@ from napari_pvdamp.io.arrays.axes.names import MAIN_AXES, PAIR, UNUSED
 from napari_pvdamp.io.arrays.beside_kspace import arrays_beside, attachments
 from napari_pvdamp.io.arrays.domain import not_complex
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
+from napari_pvdamp.io.files_read import count_as_read
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.lazy import checked
 from napari_pvdamp.io.non_cartesian.finding import (
@@ -115,6 +116,7 @@ class SampleReader:
         )
         if self._found:
             notes.append(f"Took the trajectory from {self._found.where}.")
+            count_as_read(self._found.path or self._file.path)
             kspace, points = self._in_shots(kspace, notes)
         kspace = checked(kspace, notes) if isinstance(kspace, np.ndarray) else kspace
         if self._placed is None and points is not None:

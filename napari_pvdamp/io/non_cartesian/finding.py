@@ -14,6 +14,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays import which_array
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
+from napari_pvdamp.io.files_read import count_as_read
 from napari_pvdamp.io.formats import find_file, open_file
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.io.non_cartesian.points import Points, as_points
@@ -29,6 +30,7 @@ class Found(NamedTuple):
     points: Points
     where: str  # for a note
     arrays: tuple[StoredArray, ...] = ()  # those of the file that it was made from
+    path: Path | None = None  # its file, if that is not the samples'
 
 
 def _leaves_the_centre(points: Points) -> bool:
@@ -98,10 +100,10 @@ def from_file(text: str | os.PathLike[str]) -> Found:
         file = open_file(path)
         if variable:
             array = which_array.named(file, variable)
-            return Found(as_points(array.read_all()), f"{path.name}:{variable}", (array,))
+            return Found(as_points(array.read_all()), f"{path.name}:{variable}", (array,), path)
         if (found := _within(file, may_be_alone=True)) is None:
             raise InputError("it holds no trajectory. Name its array, as FILE:VARIABLE")
-    return found._replace(where=path.name)
+    return found._replace(where=path.name, path=path)
 
 
 def stated_trajectory(options: ReadingOptions) -> Found | None:
@@ -131,4 +133,7 @@ def trajectories_beside(path: Path) -> Iterator[Found]:
         ]
         for other in sorted(others, key=lambda each: (-len(_shared_start(each.name, path.name)), each.name)):
             with suppress(InputError):
-                yield from_file(other)
+                found = from_file(other)
+                if _leaves_the_centre(found.points):  # even if it is passed over
+                    count_as_read(other)
+                yield found

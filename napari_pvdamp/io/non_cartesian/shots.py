@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
+from napari_pvdamp.io.files_read import count_as_read
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import non_cartesian
 from napari_pvdamp.io.lazy import checked
@@ -31,6 +32,8 @@ class ShotReader:
             raise non_cartesian(raw.off_grid)
         self._raw, self._options, self._matrix = raw, options, options.matrix
         self._stated = stated_trajectory(options)
+        if self._stated and self._stated.path:
+            count_as_read(self._stated.path)
         self._image = image = raw.table[raw.table["is_image"]]
         self.series = next((name for name in COUNTERS[1:] if len(image) and np.ptp(image[name])), None)
 

@@ -12,6 +12,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
 from napari_pvdamp.io.containers.cfl import paired_file
+from napari_pvdamp.io.files_read import count_as_read
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import cut_off, damaged
 from napari_pvdamp.io.scanner.geometry import Geometry
@@ -156,6 +157,7 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
     if variable:
         raise InputError("a Philips file has no variables; choose a part of it with --select")
     index, data, notes = paired_file(path, ".list"), paired_file(path, ".data"), Findings()
+    count_as_read(index, data)
     for needed in (index, data):
         if not needed.is_file():
             raise InputError(f"{needed.name} is missing. Philips' .list and .data must lie side by side")

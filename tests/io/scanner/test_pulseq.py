@@ -1,11 +1,14 @@
 """Pulseq scans: real ones, and simulated ones along sequences that PyPulseq writes."""
 
 import shutil
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pypulseq as pp
 import pytest
-from scan_files import coil_images, siemens_block, siemens_measurement, write_siemens
+from scan_files import coil_images, siemens_block, siemens_blocks, siemens_measurement, write_siemens
 from truth import direct_sum, fft, ifft, relative_error
 
 import napari_pvdamp as pv
@@ -97,10 +100,55 @@ def test_spokes_that_are_read_there_and_back_are_two_echoes(tmp_path):
     np.testing.assert_allclose(scan.trajectory, places[1::2], atol=0.01)
 
 
+def write_lines(path, kspace):
+    """With a counter that only runs, as Pulseq's interpreter writes where the sequence has no labels."""
+    return write_siemens(path, siemens_measurement(siemens_blocks(kspace), DUMMY))
+
+
+def test_lines_in_order_need_no_sequence(tmp_path):
+    scan = pv.load(write_lines(tmp_path / "a.dat", kspace := fft(coil_images((64, 64), 2))))
+    assert relative_error(scan.kspace[0], kspace) < 1e-4
+    assert ".seq" in scan.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["brain_256", "brain_230x180"])
+def test_real_lines_are_refused_only_where_their_values_show_another_order(real_case, name, tmp_path):
+    kspace = real_case(name, "r5").kspace
+    lines = np.arange(kspace.shape[1])
+    for order in (lines, lines[len(lines) // 4 :]):
+        assert ".seq" in pv.load(write_lines(tmp_path / "a.dat", kspace[:, order])).warnings[0]
+    centric = np.argsort(np.abs(lines - len(lines) // 2), kind="stable")
+    for order in (np.argsort(lines % (len(lines) // 4), kind="stable"), centric):
+        with pytest.raises(pv.InputError, match=r"not lines in order.*\.seq"):
+            pv.load(write_lines(tmp_path / "a.dat", kspace[:, order]))
+
+
+def test_reading_on_two_threads_leaves_no_warning_silenced(segmented, monkeypatch):
+    """The first thread to start reading is also the first to end."""
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+    read, before = pp.Sequence.read, [*warnings.filters]
+
+    def read_in_turn(*arguments, **options):
+        arrived, may_go_on = (second_in, first_out) if first_in.is_set() else (first_in, second_in)
+        arrived.set()
+        assert may_go_on.wait(60)
+        return read(*arguments, **options)
+
+    monkeypatch.setattr(pp.Sequence, "read", read_in_turn)
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(pv.load, segmented)
+        assert first_in.wait(60)
+        second = pool.submit(pv.load, segmented)
+        first.result()
+        first_out.set()
+        second.result()
+    assert warnings.filters == before
+
+
 def test_without_its_sequence_only_real_counters_are_believed(segmented, tmp_path):
     (tmp_path / "elsewhere").mkdir()
     sequence = shutil.move(tmp_path / "a.seq", tmp_path / "elsewhere")
-    with pytest.raises(pv.InputError, match=r"Pulseq scan whose counters .* \.seq"):
+    with pytest.raises(pv.InputError, match=r"Pulseq scan whose .* \.seq"):
         pv.load(segmented)
     assert relative_error(pv.load(segmented, trajectory=sequence).kspace[0], fft(IMAGES)) < 1e-4
     order = np.random.default_rng(0).permutation(SIDE)

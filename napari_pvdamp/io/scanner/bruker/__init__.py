@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
+from napari_pvdamp.io.files_read import count_as_read
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.scanner.bruker.folders import scan_folder
 from napari_pvdamp.io.scanner.bruker.parameters import Parameters
@@ -23,6 +24,7 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
     protocol = Protocol(parameters)
     protocol.refuse_other_sequences()
     stored = SampleFile.of(folder, parameters)
+    count_as_read(folder / "acqp", folder / "method", stored.path)
     stored.check_holds(protocol.readout_count)
     table, version = protocol.table(stored.coils, stored.samples), file_version(stored.path)
     notes.append(f"The sequence is {protocol.name}.")

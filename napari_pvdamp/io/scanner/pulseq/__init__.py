@@ -10,6 +10,7 @@ from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.scanner.geometry import Geometry
 from napari_pvdamp.io.scanner.pulseq.counters import paths_of, with_counters
 from napari_pvdamp.io.scanner.pulseq.grid import grid_places, varying_axes
+from napari_pvdamp.io.scanner.pulseq.line_order import evidence_against_order
 from napari_pvdamp.io.scanner.pulseq.matching import check_centre, measured_rows, sequence_beside
 from napari_pvdamp.io.scanner.pulseq.sequence import Samples, Sequence
 from napari_pvdamp.io.scanner.readouts import RawData
@@ -35,10 +36,14 @@ def _without_protocol(raw: RawData) -> RawData:
 
 
 def _by_counters(raw: RawData) -> RawData:
-    """A counter that only runs says nothing: spokes and segments are numbered so too."""
-    steps = np.diff(raw.table["line"][raw.table["is_image"]])
-    if np.all(steps == 1) or not steps.any():
+    """Place the readouts by their counters. One that only runs numbers spokes and segments too."""
+    rows = raw.table[raw.table["is_image"]]
+    steps = np.diff(rows["line"])
+    if not steps.any():
         doubt = f"it is a Pulseq scan whose counters do not say where its readouts lie. {_NEEDS_SEQUENCE}"
+        return replace(raw, doubt=doubt)
+    if np.all(steps == 1) and (evidence := evidence_against_order(raw, rows)):
+        doubt = f"it is a Pulseq scan whose readouts are not lines in order: {evidence}. {_NEEDS_SEQUENCE}"
         return replace(raw, doubt=doubt)
     raw.notes.warn(
         "This Pulseq scan was put in order by its counters, and only its sequence can tell if that is "

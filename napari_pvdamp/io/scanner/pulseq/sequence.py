@@ -1,7 +1,6 @@
 """Where and when a Pulseq sequence takes each sample, as PyPulseq works it out."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +8,9 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
+from napari_pvdamp.io.files_read import count_as_read
 from napari_pvdamp.io.guard import damaged, reading
+from napari_pvdamp.muting import muted
 
 MAX_FILE_BYTES = 128 * limits.MIB
 _MAX_SHAPE_SAMPLES = 2**25  # of all shapes, which are stored as runs
@@ -17,6 +18,7 @@ _MAX_SAMPLES = 2**25  # PyPulseq holds about ten numbers for each
 _MAX_RAMP_STEPS = 2**26  # PyPulseq walks every gradient that changes, at its raster
 _LARGEST_IN_METRES = 2  # older files give the field of view in mm
 _ADC_COLUMN = 5  # of a block's events
+_WARNING_SOURCES = f"pypulseq|{__name__}"  # it may lay a warning at its caller's door
 
 
 class Samples(NamedTuple):
@@ -30,10 +32,10 @@ class Sequence:
     def __init__(self, path: Path) -> None:
         import pypulseq  # late, as it loads Matplotlib
 
+        count_as_read(path)
         self.path = path
         self._sequence: Any = pypulseq.Sequence()
-        with reading(path), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of the defaults that it takes for older files
+        with reading(path), muted(module=_WARNING_SOURCES):  # of the defaults that it takes for older files
             _check_text(path)
             self._sequence.read(str(path), detect_rf_use=True)
             events = (int(each[_ADC_COLUMN]) for each in self._sequence.block_events.values())
@@ -48,8 +50,7 @@ class Sequence:
         return np.abs(np.append(sides, 0)[:3]) / (1000 if sides.max() > _LARGEST_IN_METRES else 1)
 
     def samples(self) -> Samples:
-        with reading(self.path), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with reading(self.path), muted(module=_WARNING_SOURCES):
             ramps = sum(
                 each[1] + each[3]
                 for key, each in self._sequence.grad_library.data.items()
