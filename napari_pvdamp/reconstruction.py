@@ -28,7 +28,7 @@ from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.trajectories.checks import checked_matrix, checked_trajectory
 from napari_pvdamp.mri.trajectories.nufft import sampled_along
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
-from napari_pvdamp.pipeline.plan import Plan, is_joint
+from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result, arrays_of, as_series, with_arrays
 from napari_pvdamp.pipeline.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.volume import Volume
@@ -194,7 +194,7 @@ def reconstruct(
         reference,
         any_method=method is None,
         validate=bool(validate),
-        joint=is_joint(scan, joint, bool(validate)),
+        joint=None if joint is None else bool(joint),
     )
 
     if slices == 1 and (isinstance(kspace, Scan) or np.ndim(kspace) == 3):

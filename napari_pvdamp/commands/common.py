@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,12 @@ from napari_pvdamp.io.side_files import load_volume_mask
 def reading_options(arguments: Namespace) -> dict[str, Any]:
     names = ("variable", "axes", "domain", "select", "trajectory", "matrix", "spokes_per_frame")
     return {name: value for name in names if (value := getattr(arguments, name)) not in (None, "")}
+
+
+def named_files(arguments: Namespace) -> list[Path]:
+    """The files that the command's flags name as inputs."""
+    flags = ("mask", "density", "maps", "noise_covariance", "region", "trajectory")
+    return [file_and_variable(text)[0] for flag in flags if (text := getattr(arguments, flag, None))]
 
 
 def chosen_slice(arguments: Namespace, scan: Scan) -> int:

@@ -12,7 +12,7 @@ from napari_pvdamp.analysis.metrics import projection, score_angiogram
 from napari_pvdamp.analysis.report import write_report
 from napari_pvdamp.analysis.study import ACCELERATIONS, SNRS, Comparison, Design, Study
 from napari_pvdamp.analysis.table import write_csv
-from napari_pvdamp.commands.common import chosen_slice, reading_options, region_of, warn
+from napari_pvdamp.commands.common import chosen_slice, named_files, reading_options, region_of, warn
 from napari_pvdamp.commands.solving import settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import real_number, whole_number
@@ -79,16 +79,16 @@ def _add_projections(arguments: Namespace, design: Design, scan: io.Scan, compar
         )
 
 
-def _outputs(arguments: Namespace) -> tuple[Path, Path]:
+def _outputs(arguments: Namespace) -> list[Path]:
     """The table and the report, in a folder that now exists."""
     folder = Path(arguments.output)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
-    outputs = folder / "metrics.csv", folder / "report.html"
+    outputs = [folder / "metrics.csv", folder / "report.html"]
     for output in outputs:
-        io.check_output(output, arguments.files, [output.suffix])
+        io.check_output(output, [*arguments.files, *named_files(arguments)], [output.suffix])
     return outputs
 
 

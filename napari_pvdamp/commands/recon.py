@@ -13,6 +13,7 @@ from napari_pvdamp import io
 from napari_pvdamp.analysis.metrics import score, score_angiogram
 from napari_pvdamp.commands.common import (
     chosen_slice,
+    named_files,
     reading_options,
     region_of,
     warn,
@@ -28,7 +29,7 @@ from napari_pvdamp.mri.faults.spikes import without_spikes
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.density import bernoulli_mask, central_window, variable_density
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
-from napari_pvdamp.pipeline.plan import Plan, is_joint
+from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result, arrays_of, as_series
 from napari_pvdamp.pipeline.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.slices import split_readout
@@ -92,7 +93,7 @@ def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
         noise=noise,
         any_method=arguments.method is None,
         validate=arguments.validate,
-        joint=is_joint(scan, arguments.joint, arguments.validate),
+        joint=arguments.joint,
     )
 
 
@@ -176,14 +177,9 @@ def _read(arguments: Namespace) -> io.Scan:
             "--acceleration generates a mask and a density. Leave it out, or leave out --mask and --density."
         )
     settings_of(arguments)
-    others = [
-        file_and_variable(text)[0]
-        for name in (*_SIDE_FILES, "region", "trajectory")
-        if (text := getattr(arguments, name))
-    ]
-    io.check_output(arguments.output, [arguments.file, *others])
+    io.check_output(arguments.output, [arguments.file, *named_files(arguments)])
     scan = _with_side_files(arguments, io.load(arguments.file, **reading_options(arguments)))
-    io.check_output(arguments.output, [scan.path or arguments.file])
+    io.check_output(arguments.output, scan.origin.files)
     return as_frames(scan) if arguments.joint else scan
 
 
@@ -208,6 +204,8 @@ def run(arguments: Namespace) -> int:
     _write(arguments, plan, result)
     if checkpoints:
         checkpoints.remove()
+        if folder.exists():
+            print(f"{folder} still holds slices of another run. Delete it once that run is not wanted.")
     _summarise(plan, result, reference, region)
     print(f"Wrote {output}")
     return 0

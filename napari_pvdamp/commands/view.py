@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from napari_pvdamp.commands.common import reading_options
+from napari_pvdamp.commands.common import named_files, reading_options
 from napari_pvdamp.io import check_output
 from napari_pvdamp.io.formats import find_file
 from napari_pvdamp.viewer.availability import check_window_can_open
@@ -11,7 +11,7 @@ from napari_pvdamp.viewer.availability import check_window_can_open
 def run(arguments: Namespace) -> int:
     inputs = [find_file(arguments.file)] if arguments.file else []
     if arguments.screenshot:
-        check_output(arguments.screenshot, inputs, [".png"])
+        check_output(arguments.screenshot, [*inputs, *named_files(arguments)], [".png"])
     check_window_can_open()
 
     from napari_pvdamp.viewer.launch import launch

@@ -18,7 +18,6 @@ from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
 from napari_pvdamp.pipeline.solving import Solved
 
 FORMAT_VERSION = 1
-_PATTERN = "slice-*-*.npz"
 
 
 @cache
@@ -40,7 +39,7 @@ def _fingerprint(task: Plan) -> str:
         task.noise,
         task.any_method,
         task.validate,
-        task.joint,
+        task.is_joint and task.joint,
     )
     digest = hashlib.sha256(repr((_code_digest(), choices, task.scan.kspace.shape)).encode())
     for part in task.input_arrays:
@@ -55,20 +54,23 @@ class Checkpoints:
     """
 
     def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._paths: dict[int, Path] = {}  # of this run's slices. Another run may share the folder.
+        self.resumed: set[int] = set()
+        self._make_folder()
+
+    def _make_folder(self) -> None:
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(
-                f"Cannot make the folder {folder} for finished slices: {error.strerror}."
+                f"Cannot make the folder {self._folder} for finished slices: {error.strerror}."
             ) from None
-        self._folder = folder
-        self._paths_to_save: dict[int, Path] = {}
-        self.resumed: set[int] = set()
 
     def load_or_plan(self, index: int, task: Plan) -> Plan | Solved:
         if callable(task.settings.denoiser):
             return task
-        path = self._folder / f"slice-{index}-{_fingerprint(task)}.npz"
+        path = self._paths[index] = self._folder / f"slice-{index}-{_fingerprint(task)}.npz"
         unreadable = contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
         with unreadable, path.open("rb") as stream, np.load(stream) as saved:
             if saved["format_version"] == FORMAT_VERSION:
@@ -80,11 +82,11 @@ class Checkpoints:
                 )
                 self.resumed.add(index)
                 return solved
-        self._paths_to_save[index] = path
+        self.resumed.discard(index)
         return task
 
     def save(self, index: int, solved: Solved) -> None:
-        if index not in self._paths_to_save:
+        if index not in self._paths or index in self.resumed:
             return
         result = solved.result
         arrays: dict[str, Any] = {
@@ -95,13 +97,15 @@ class Checkpoints:
             "method": result.method,
             "format_version": FORMAT_VERSION,
         }
-        with atomic_write(self._paths_to_save.pop(index)) as temporary, temporary.open("wb") as stream:
+        self._make_folder()  # another run to the same output removes it, if it ends while that is empty
+        with atomic_write(self._paths[index]) as temporary, temporary.open("wb") as stream:
             np.savez(stream, **{name: array for name, array in arrays.items() if array is not None})
 
     def remove(self) -> None:
+        """Delete this run's slices, and the folder if they were all that it held."""
         with contextlib.suppress(OSError):
-            for path in self._folder.glob(_PATTERN):
-                path.unlink()
+            for path in self._paths.values():
+                path.unlink(missing_ok=True)
         self.discard_if_empty()
 
     def discard_if_empty(self) -> None:

@@ -36,7 +36,7 @@ def series_bytes(plan: Plan) -> int:
 
 
 def workers_that_fit(plan: Plan, wanted: int) -> int:
-    if not plan.joint:
+    if not plan.is_joint:
         return wanted
     needed, limit = series_bytes(plan), memory_limit()
     if needed > limit:

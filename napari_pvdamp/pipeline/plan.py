@@ -41,12 +41,17 @@ class Plan:
     any_method: bool = False  # none was named, so refined may stand in for P-VDAMP
     validate: bool = False
     trajectory: np.ndarray | None = None  # simulated like a mask, and in its place
-    joint: bool = False  # the frames of a slice are one task, under one coil model
+    joint: bool | None = False  # None: a series is solved jointly, unless that costs a predicted error
     common_coil: np.ndarray | None = None  # whose phase every slice's image takes
 
     @property
+    def is_joint(self) -> bool:
+        """Whether the frames of a slice are one task, under one coil model."""
+        return self.scan.origin.series > 1 and self.joint is not False
+
+    @property
     def task_count(self) -> int:
-        return slices_per_image(self.scan) if self.joint else len(self.scan.kspace)
+        return slices_per_image(self.scan) if self.is_joint else len(self.scan.kspace)
 
     def slices_of(self, task: int) -> range:
         return range(task, len(self.scan.kspace), self.task_count)
@@ -57,15 +62,15 @@ class Plan:
     def only(self, task: int) -> "Plan":
         """The plan of one task, read into memory. With one image of a series comes the first image."""
         own, per_image = self.slices_of(task), slices_per_image(self.scan)
-        indices = own if self.joint else sorted({task % per_image, task})
+        indices = own if self.is_joint else sorted({task % per_image, task})
         known = self.reference is not None and self.reference[own].any()
         plan = replace(
             self,
             scan=take_slices(self.scan, indices, len(indices)),
             reference=self.reference[own] if self.reference is not None and known else None,
-            noise=slice_noise(self.noise, own.start * (len(own) if self.joint else 1)),
+            noise=slice_noise(self.noise, own.start * (len(own) if self.is_joint else 1)),
         )
-        return plan if self.joint else plan._with_sampling_of(task // per_image)
+        return plan if self.is_joint else plan._with_sampling_of(task // per_image)
 
     def _with_sampling_of(self, frame: int) -> "Plan":
         mask, trajectory = self.mask, self.trajectory
@@ -109,7 +114,7 @@ class Plan:
 
     def solve(self) -> Generator[Iterate | Progress, None, Solved]:
         choices = Choices(self.settings, self.any_method, self.validate)
-        if not self.joint:
+        if not self.is_joint:
             return (yield from solve_slice((yield from self.build_problem()), choices))
         frames = [self._with_sampling_of(frame) for frame in range(len(self.scan.kspace))]
         noises = [slice_noise(self.noise, frame) for frame in range(len(frames))]
@@ -118,7 +123,7 @@ class Plan:
             frame._problem_of(coils, number)
             for number, (frame, coils) in enumerate(zip(frames, models, strict=True))
         ]
-        return (yield from solve_series(problems, choices, self._frames_apart))
+        return (yield from solve_series(problems, choices, self._frames_apart, must_join=bool(self.joint)))
 
     def _frames_apart(self, frame: int) -> Generator[Progress, None, Problem]:
         """One frame under a coil model of its own, for a series of unrelated images."""
@@ -127,8 +132,3 @@ class Plan:
             self._with_sampling_of(frame), scan=self.scan.with_origin(series=1), joint=False, common_coil=coil
         )
         return apart.only(frame).build_problem()
-
-
-def is_joint(scan: Scan, joint: bool | None, validate: bool) -> bool:
-    """By default a series is, unless its error is to be predicted, which is done frame by frame."""
-    return scan.origin.series > 1 and (not validate if joint is None else bool(joint))

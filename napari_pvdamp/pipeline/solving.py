@@ -14,7 +14,7 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.pipeline.gathering import gathered
-from napari_pvdamp.pipeline.prediction.validation import NO_PREDICTION, validate
+from napari_pvdamp.pipeline.prediction.validation import NO_PREDICTION, validate, why_unpredictable
 from napari_pvdamp.pipeline.result import Result, arrays_of, build_result, with_arrays
 from napari_pvdamp.pipeline.series import has_its_own_centre, joint_problem
 from napari_pvdamp.progress import Progress, staged
@@ -25,6 +25,11 @@ _REFINED_INSTEAD = (
 _PAPERS_FIELDS = "unbiased, tau and error_std are P-VDAMP's, and do not describe it."
 JOINED = "frames were solved jointly, under one set of coils."
 NOT_JOINED = "Held-out samples showed that joining the frames does not help, so each was solved alone."
+_ALONE_TO_PREDICT = (
+    "Each frame was solved alone, so that its error could be predicted. Solved jointly (--joint, or "
+    "joint=True), the series is usually much better, and has no predicted error."
+)
+_NO_JOINT_FORM = "Each frame was solved alone, as only the refined method can join them."
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +57,13 @@ class Choices(NamedTuple):
 Solving = Generator[Iterate | Progress, None, Solved]
 
 
+def _noted(solved: Solved, note: str) -> Solved:
+    return replace(solved, result=replace(solved.result, notes=(*solved.result.notes, note)))
+
+
 def _with_papers_fields(better: Solved, paper: Solved, note: str) -> Solved:
     result = with_arrays(better.result, arrays_of(paper.result) | arrays_of(better.result))
-    return replace(better, result=replace(result, notes=(*result.notes, note)))
+    return _noted(replace(better, result=result), note)
 
 
 def solve_slice(problem: Problem, choices: Choices) -> Solving:
@@ -115,17 +124,24 @@ def _jointly(
         alone.append(
             (yield from apart(number)) if not frame.coils.maps_given and has_its_own_centre(frame) else frame
         )
-    solved = yield from _frame_by_frame(alone, choices)
-    return replace(solved, result=replace(solved.result, notes=(*solved.result.notes, NOT_JOINED)))
+    return _noted((yield from _frame_by_frame(alone, choices)), NOT_JOINED)
 
 
 def solve_series(
-    frames: Sequence[Problem], choices: Choices, apart: Callable[[int], Generator[Progress, None, Problem]]
+    frames: Sequence[Problem],
+    choices: Choices,
+    apart: Callable[[int], Generator[Progress, None, Problem]],
+    must_join: bool,
 ) -> Solving:
     """`apart` gives a frame under a coil model of its own. Only refined has a joint form."""
-    may_refine = choices.any_method or choices.settings.method == "refined"
-    if not may_refine or all(frame.sampling.gives_reference for frame in frames):
+    if all(frame.sampling.gives_reference for frame in frames):
         return (yield from _frame_by_frame(frames, choices))
+    if not choices.any_method and choices.settings.method != "refined":
+        return _noted((yield from _frame_by_frame(frames, choices)), _NO_JOINT_FORM)
+    if choices.validate and not must_join and not any(why_unpredictable(each.sampling) for each in frames):
+        alone = yield from _frame_by_frame(frames, choices)
+        if alone.result.validation:  # every frame has its figure
+            return _noted(alone, _ALONE_TO_PREDICT)
     better = yield from _jointly(frames, choices.refined, apart)
     if not choices.any_method or not isinstance(frames[0].sampling, GridSampling):
         return better

@@ -88,9 +88,9 @@ class Volume:
                     self.add(plan.slices_of(finished.slice_index), finished.outcome)
                     if checkpoints and isinstance(finished.outcome, Solved):
                         checkpoints.save(finished.slice_index, finished.outcome)
-                stage = "Reconstructing the series" if plan.joint else "Reconstructing slices"
+                stage = "Reconstructing the series" if plan.is_joint else "Reconstructing slices"
                 yield Progress(stage, (self.done.sum() + len(self.failures)) / len(self.done))
-        if plan.joint and self.failures:  # one bad frame need not sink the others
+        if plan.is_joint and self.failures:  # one bad frame need not sink the others
             failed = [*self.failures]
             yield from self.fill(replace(plan, joint=False), workers, scheduler, checkpoints)
             if rescued := [index for index in failed if self.done[index]]:

@@ -118,6 +118,25 @@ def test_a_scan_that_is_a_series_is_joint_by_default_and_an_array_is_not():
     )
 
 
+def test_asking_for_an_error_that_cannot_be_predicted_costs_no_quality():
+    interleaved = np.arange(6)[:, None, None] % 3 == Y % 3
+    scan, options = as_frames(pv.Scan(acquired(uptake(6), interleaved))), {"maps": MAPS, "method": "refined"}
+    asked = pv.reconstruct(scan, validate=True, **options)
+    assert "No error is predicted" in " ".join(asked.notes)
+    np.testing.assert_array_equal(asked.image, pv.reconstruct(scan, **options).image)
+
+
+def test_a_series_that_is_not_joined_says_why():
+    masks = np.stack(
+        [pv.bernoulli_mask(pv.variable_density((SIDE, SIDE), 3, calibration=12), n) for n in (0, 1)]
+    )
+    scan = as_frames(pv.Scan(acquired(uptake(2), masks)))
+    predicted = pv.reconstruct(scan, maps=MAPS, method="refined", validate=True)
+    assert predicted.validation
+    assert "solved alone, so that its error could be predicted" in " ".join(predicted.notes)
+    assert "only the refined method" in " ".join(pv.reconstruct(scan, maps=MAPS, method="fista").notes)
+
+
 def test_slices_of_a_series_are_tasks_that_resume_and_ignore_the_workers(tmp_path):
     slices = np.stack([acquired(uptake(3)), acquired(uptake(3)[:, ::-1])], axis=1).reshape(6, *MAPS.shape)
     scan, options = (

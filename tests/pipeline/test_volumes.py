@@ -10,6 +10,7 @@ from truth import complex_noise, relative_error
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
+from napari_pvdamp.io.series import take_slices
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.pipeline import checkpoints, scheduling
 from napari_pvdamp.pipeline.checkpoints import Checkpoints
@@ -95,10 +96,29 @@ def test_slices_of_another_denoiser_or_other_code_are_never_reused(scan, tmp_pat
     assert Checkpoints(tmp_path).load_or_plan(0, plan) is plan
 
 
+def test_two_runs_that_share_a_folder_leave_each_others_slices(scan, tmp_path):
+    folder, slow = tmp_path / "x.slices", Plan(scan, Settings(wavelet="haar"), **SAMPLING)
+    kept, volume = Checkpoints(folder), Volume.of(slow)
+    steps = volume.fill(slow, workers=1, checkpoints=kept)
+
+    def run_the_other():
+        quick, its_own = Plan(take_slices(scan, [5], 1), Settings(), **SAMPLING), Checkpoints(folder)
+        [*Volume.of(quick).fill(quick, checkpoints=its_own)]
+        its_own.remove()
+
+    run_the_other()  # while the folder is still empty
+    while volume.done.sum() < 2:
+        next(steps)
+    run_the_other()
+    list(steps)
+    assert not volume.failures
+    assert len([*folder.iterdir()]) == len(scan.kspace)
+
+
 def test_a_checkpoint_of_format_1_opens(scan, tmp_path):
     task, kept = Plan(scan, Settings()).only(0), Checkpoints(tmp_path)
     assert kept.load_or_plan(0, task) is task
-    kept._paths_to_save[0].write_bytes((Path(__file__).parents[1] / "data" / "slice_v1.npz").read_bytes())
+    kept._paths[0].write_bytes((Path(__file__).parents[1] / "data" / "slice_v1.npz").read_bytes())
     result = kept.load_or_plan(0, task).result
     assert result.image.shape == result.tau.shape == (16, 16) and result.iterations > 1 and result.notes
 

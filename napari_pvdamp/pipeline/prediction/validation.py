@@ -40,15 +40,10 @@ class Validated(NamedTuple):
     tau: np.ndarray | None = None
 
 
-def _why_no_prediction(grid: Sampling, result: Result) -> str | None:
+def why_unpredictable(grid: Sampling) -> str | None:
+    """Why no error can be predicted under this sampling. None if one can."""
     if not isinstance(grid, GridSampling):
         return "the prediction is known to hold only on a Cartesian grid"
-    if has_unmended_fault(result):
-        return "the samples have a fault, and held-out ones cannot show an error that they share"
-    if any(text.startswith(MISFIT) for text in result.warnings):
-        return (
-            "the coil model does not fit, and held-out samples cannot show an error that it shares with them"
-        )
     if not grid.is_random:
         return "next to no sample was taken by chance, so none can stand for a missing one"
     if grid.is_complete:
@@ -56,6 +51,16 @@ def _why_no_prediction(grid: Sampling, result: Result) -> str | None:
     if grid.breaks_model and grid.line_axis is None:
         return "the mask is regular or structured, so a held-out sample is not like a missing one"
     return None
+
+
+def _why_no_prediction(grid: Sampling, result: Result) -> str | None:
+    if has_unmended_fault(result):
+        return "the samples have a fault, and held-out ones cannot show an error that they share"
+    if any(text.startswith(MISFIT) for text in result.warnings):
+        return (
+            "the coil model does not fit, and held-out samples cannot show an error that it shares with them"
+        )
+    return why_unpredictable(grid)
 
 
 def _rerun_folds(
