@@ -93,14 +93,19 @@ def brain() -> list[Any]:
     return [] if _open_sample("brain") else _first_picture(io.load(finish(samples.fetch_brain())))
 
 
-def _write_ours(path: Path, data: Any, metadata: dict[str, Any]) -> None:
-    """A result's layer as its complex image, and the mask and density as their true values."""
-    from napari_pvdamp.viewer.actions.files import check_target
+def _check_target(path: Path) -> None:
+    """Refuse to write over a file that the open scan was read from."""
+    if (viewer := napari.current_viewer()) is None:
+        return
     from napari_pvdamp.viewer.plugin_window import PluginWindow
 
+    if plugin := PluginWindow.already_in(viewer):
+        io.check_output(path, plugin.workspace.input_files, (*io.IMAGE_SUFFIXES, *io.PLANE_SUFFIXES))
+
+
+def _write_ours(path: Path, data: Any, metadata: dict[str, Any]) -> None:
+    """A result's layer as its complex image, and the mask and density as their true values."""
     values = np.asarray(data if metadata.get(VALUES) is None else metadata[VALUES])
-    if (viewer := napari.current_viewer()) is not None:
-        check_target(PluginWindow.of(viewer).controller, path, (*io.IMAGE_SUFFIXES, *io.PLANE_SUFFIXES))
     if metadata[KEY] in ("mask", "density") and path.suffix.lower() in io.PLANE_SUFFIXES:
         io.save_plane(path, values, metadata[KEY])
     elif np.iscomplexobj(values) or not path.name.lower().endswith((".nii", ".nii.gz")):
@@ -113,6 +118,7 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """napari offers a writer for every layer of its type, so the user's own are written too, as they are."""
     metadata = attributes.get("metadata", {})
     try:
+        _check_target(Path(path))
         if KEY in metadata:
             _write_ours(Path(path), data, metadata)
         else:

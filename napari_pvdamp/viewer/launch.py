@@ -57,7 +57,7 @@ def open_on(data: Scan | Path | None, options: Mapping[str, Any], run: bool) -> 
 
 
 def save_screenshot(plugin: PluginWindow, path: Path) -> None:
-    napari_private.hide_notifications(plugin.viewer)
+    napari_private.hide_notifications(plugin.qt_window)
     with atomic_write(path) as temporary:
         if not plugin.qt_window.grab().save(str(temporary)):
             raise OSError("the picture could not be encoded")

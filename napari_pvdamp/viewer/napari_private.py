@@ -1,31 +1,26 @@
-"""Every private part of napari that we use, and why. Check each when napari is upgraded."""
+"""Every private part of napari that we use, and why. Where one is missing, only that nicety is lost."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from napari.layers import Labels, Layer
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+from napari.utils import key_bindings
+from qtpy.QtWidgets import QMainWindow
+
+_MISSING = (AttributeError, ImportError, KeyError)
 
 
-def main_window(viewer: Any) -> QMainWindow:
-    """What we keep for a viewer must live as long as its window, and ask before that closes."""
-    return viewer.window._qt_window
+def unwrapped(viewer: Any) -> Any:
+    """The viewer itself, of the proxy that napari gives to widgets."""
+    return getattr(viewer, "__wrapped__", viewer)
 
 
-def canvas_widget(viewer: Any) -> QWidget:
-    """Titles are painted over it, and its mouse events tell which cell is meant."""
-    return viewer.window._qt_viewer.canvas.native
-
-
-def layer_docks(viewer: Any) -> tuple[QDockWidget, QDockWidget]:
-    """The layer controls and the layer list, which our Layers button shows and hides."""
-    return viewer.window._qt_viewer.dockLayerControls, viewer.window._qt_viewer.dockLayerList
-
-
-def vispy_node(viewer: Any, layer: Layer) -> Any:
-    """A zoomed cell is clipped to its box. napari's own clipping planes do nothing in 2-D."""
-    return viewer.window._qt_viewer.layer_to_visual[layer].node
+def vispy_node(viewer: Any, layer: Layer) -> Any | None:
+    """The node that draws a layer, to clip a zoomed cell. napari's own clipping planes do nothing in 2-D."""
+    with suppress(*_MISSING):
+        return viewer.window._qt_viewer.layer_to_visual[layer].node
+    return None
 
 
 @contextmanager
@@ -35,22 +30,25 @@ def one_redraw(viewer: Any, only_visibility: bool = False) -> Iterator[None]:
     The public `batched_update` ends in a full garbage collection, which only removed layers need. It would
     add 0.3 s to every change of view. Outside napari's grid, showing or hiding changes only the blending.
     """
-    canvas = viewer.window._qt_viewer.canvas
-    canvas._pause_scene_graph = True
+    try:
+        canvas = viewer.window._qt_viewer.canvas
+        is_enough = only_visibility and not viewer.canvas.grid.enabled
+        redraw = canvas._reorder_layers if is_enough else canvas._update_scenegraph
+        was_paused, canvas._pause_scene_graph = canvas._pause_scene_graph, True
+    except _MISSING:
+        canvas = None
     try:
         yield
     finally:
-        canvas._pause_scene_graph = False
-        if only_visibility and not viewer.canvas.grid.enabled:
-            canvas._reorder_layers()
-        else:
-            canvas._update_scenegraph()
+        if canvas is not None:
+            canvas._pause_scene_graph = was_paused
+            redraw()
 
 
 def insert_unselected(viewer: Any, index: int, layer: Layer) -> None:
-    """napari selects each new layer, which takes the user's selection and rebuilds the controls."""
+    """Insert a layer and keep the selection. napari selects each new one, and rebuilds the controls."""
     layers = viewer.layers
-    layers._activate_on_insert = not layers
+    layers._activate_on_insert = not layers  # if napari stops reading this, it is merely unused
     try:
         layers.insert(index, layer)
     finally:
@@ -58,26 +56,34 @@ def insert_unselected(viewer: Any, index: int, layer: Layer) -> None:
 
 
 def clear_undo_history(layer: Labels) -> None:
-    """Only replacing the layer does this in public, and layers are slow to make."""
-    layer._reset_history()
+    """Forget a layer's strokes. Only replacing the layer does this in public, and layers are slow to make."""
+    with suppress(*_MISSING):
+        layer._reset_history()
 
 
 def hide_brush_box(viewer: Any) -> None:
-    """napari 0.9.2 leaves the brush cursor's box in the scene, and Mesa crashes on it without layers."""
-    if "_brush_circle" in viewer.canvas.overlays:
+    """Hide the brush cursor's box. napari 0.9.2 leaves it in the scene, and Mesa crashes on it there."""
+    with suppress(*_MISSING):
         viewer.canvas.overlays["_brush_circle"].box = False
 
 
+def user_keymap() -> Mapping[Any, Any]:
+    """The keys that are bound for every viewer. napari 0.10 has no such map."""
+    return getattr(key_bindings, "USER_KEYMAP", {})
+
+
 def silence_pyqt5_notice() -> None:
-    """For our own command alone: the README gives this notice once."""
-    from napari._qt import qt_main_window
+    """Skip napari's notice about PyQt5, in our own command alone: the README gives it once."""
+    with suppress(*_MISSING):
+        from napari._qt import qt_main_window
 
-    qt_main_window.SHOW_QT_WARNING = False
+        qt_main_window.SHOW_QT_WARNING = False
 
 
-def hide_notifications(viewer: Any) -> None:
-    """napari's pop-ups would cover the images in a screenshot."""
-    from napari._qt.dialogs.qt_notification import NapariQtNotification
+def hide_notifications(window: QMainWindow) -> None:
+    """Hide napari's pop-ups, which would cover the images in a screenshot."""
+    with suppress(*_MISSING):
+        from napari._qt.dialogs.qt_notification import NapariQtNotification
 
-    for notice in main_window(viewer).findChildren(NapariQtNotification):
-        notice.hide()
+        for notice in window.findChildren(NapariQtNotification):
+            notice.hide()

@@ -11,7 +11,7 @@ from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_pvdamp.pipeline.warm_up import warm_up_all
-from napari_pvdamp.viewer import napari_private
+from napari_pvdamp.viewer import napari_private, napari_widgets
 from napari_pvdamp.viewer.actions.unsaved import may_drop_work
 from napari_pvdamp.viewer.canvas.cell_canvas import CellCanvas
 from napari_pvdamp.viewer.canvas.cell_layers import CellLayers
@@ -36,7 +36,7 @@ class PluginWindow(QObject):
     changed = Signal()  # the layers are up to date, and the panels may follow
 
     def __init__(self, viewer: Any) -> None:
-        super().__init__(window := napari_private.main_window(viewer))
+        super().__init__(window := napari_widgets.main_window(viewer))
         self.viewer, self.qt_window = viewer, window
         self.controller = Controller(self)
         self.controller.may_drop_work = partial(may_drop_work, window, self.controller)
@@ -57,9 +57,13 @@ class PluginWindow(QObject):
         self.controller.runner.start(State.COMPILING, warm_up_all())
 
     @classmethod
+    def already_in(cls, viewer: Any) -> "PluginWindow | None":
+        return napari_widgets.main_window(napari_private.unwrapped(viewer)).findChild(cls)
+
+    @classmethod
     def of(cls, viewer: Any) -> "PluginWindow":
-        viewer = getattr(viewer, "__wrapped__", viewer)  # widgets are given a proxy
-        return napari_private.main_window(viewer).findChild(cls) or cls(viewer)
+        """The viewer's one instance, which is made on first use."""
+        return cls.already_in(viewer) or cls(napari_private.unwrapped(viewer))
 
     @property
     def workspace(self) -> Workspace:
@@ -80,7 +84,7 @@ class PluginWindow(QObject):
 
     @property
     def _key_sources(self) -> list[QWidget]:
-        return [napari_private.canvas_widget(self.viewer), *self.layer_docks]
+        return [napari_widgets.canvas_widget(self.viewer), *self.layer_docks]
 
     def dock_opened(self, dock: QWidget) -> None:
         """The first dock takes the canvas."""
@@ -120,20 +124,20 @@ class PluginWindow(QObject):
 
     @property
     def layer_docks(self) -> list[Any]:
-        return [*napari_private.layer_docks(self.viewer)]
+        return napari_widgets.layer_docks(self.viewer)
 
     def show_layer_docks(self, shown: bool) -> None:
         for dock in self.layer_docks:
             dock.setVisible(shown)
-        self.qt_window.resizeDocks(
-            self.layer_docks, [1, 1], Qt.Orientation.Horizontal
-        )  # as narrow as allowed
+        narrowest = [1] * len(self.layer_docks)
+        self.qt_window.resizeDocks(self.layer_docks, narrowest, Qt.Orientation.Horizontal)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() != QEvent.Type.Close:
             return False
         # A script's viewer.close() has taken the canvas down by now, and must not wait for an answer.
-        if napari_private.canvas_widget(self.viewer).isVisible() and not self.controller.may_drop_work():
+        canvas = napari_widgets.canvas_widget(self.viewer)
+        if canvas is not None and canvas.isVisible() and not self.controller.may_drop_work():
             event.ignore()
             return True
         self._closing, runner = True, self.controller.runner

@@ -2,6 +2,7 @@
 
 import ast
 import gc
+import importlib
 from pathlib import Path
 
 import napari
@@ -12,7 +13,8 @@ from truth import SAMPLE_DATA
 from window import FISTA, Window
 
 import napari_pvdamp
-from napari_pvdamp.viewer import napari_private
+from napari_pvdamp.viewer import napari_private, napari_widgets
+from napari_pvdamp.viewer.canvas import flicker_key
 
 
 def listeners(viewer):
@@ -33,7 +35,7 @@ def listeners(viewer):
 @pytest.mark.slow
 def test_closing_the_docks_gives_napari_back_and_reopening_loses_nothing(qtbot):
     viewer = napari.Viewer()
-    qt_window, corner = napari_private.main_window(viewer), Qt.Corner.BottomRightCorner
+    qt_window, corner = napari_widgets.main_window(viewer), Qt.Corner.BottomRightCorner
     photograph = viewer.add_image(np.eye(40), name="photograph")
     marks = viewer.add_points([[3, 3]], name="marks")
     viewer.layers.remove(marks)
@@ -117,3 +119,20 @@ def test_naparis_private_parts_are_used_in_one_file():
             if private.intersection(names):
                 users.add(path.name)
     assert users == {"napari_private.py"}
+
+
+def test_a_napari_without_its_private_parts_loses_only_niceties(window, monkeypatch):
+    class Bare:
+        """Stands for a viewer, a window or a layer that has no private part."""
+
+    monkeypatch.delattr("napari.utils.key_bindings.USER_KEYMAP", raising=False)
+    importlib.reload(flicker_key)
+    for name in ("vispy_node", "one_redraw", "hide_brush_box", "clear_undo_history"):
+        real = getattr(napari_private, name)
+        monkeypatch.setattr(
+            napari_private, name, lambda _, *rest, real=real, **more: real(Bare(), *rest, **more)
+        )
+    window.run()
+    window.scroll("P-VDAMP", (40, 40), 2)
+    window.press_f()
+    assert window.picture("P-VDAMP").std() > 5

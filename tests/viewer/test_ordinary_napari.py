@@ -4,6 +4,8 @@ import subprocess
 import sys
 
 import nibabel
+import shutil
+
 import numpy as np
 import pytest
 import scipy.io
@@ -84,10 +86,12 @@ def test_a_save_writes_or_says_why_not(model, tmp_path):
         model.add_labels(np.ones((2, 4, 4), int)).save(str(tmp_path / "volume.png"))
 
 
-def test_a_bruker_study_is_opened_by_napari_and_asks_which_scan(window, real_data):
-    window.viewer.open(real_data / "bruker", plugin="napari-pvdamp")
+def test_a_bruker_study_is_opened_by_napari_and_asks_which_scan(window, real_data, tmp_path):
+    for name in ("pv5_flash", "pv6_rare"):
+        shutil.copytree(real_data / "bruker" / name, tmp_path / name)
+    window.viewer.open(tmp_path, plugin="napari-pvdamp")
     window.settle()
-    window.enter(window.dock.data.answer, "scan=5 (pv6_rare)")
+    window.enter(window.dock.data.answer, "scan=2 (pv6_rare)")
     assert window.workspace.scan.kspace.shape == (4, 1, 64, 64)
     window.viewer.open(real_data / "bruker" / "pv5_flash" / "fid", plugin="napari-pvdamp")
     window.settle()

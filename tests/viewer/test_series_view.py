@@ -99,6 +99,19 @@ def test_exports_and_saved_work_hold_the_whole_series(series, tmp_path):
     assert "jointly" in series.placed(REFINED).cell.remark and "Changed" not in series.status
 
 
+@pytest.mark.parametrize("by_click", [False, True])
+def test_the_series_that_is_exported_is_the_one_selected(series, by_click, tmp_path):
+    for name, method in (("P-VDAMP series", "pvdamp"), (REFINED, "refined")):
+        if by_click:
+            series.drag(name, (20, 20))
+        else:
+            series.viewer.layers.selection.active = series.layers[name]
+            series.settle()
+        series.choose(series.dock.results.export, "Selected image", tmp_path / f"{method}.npy")
+        wanted = series.results.volumes[method].volume.arrays["image"]
+        np.testing.assert_array_equal(np.load(tmp_path / f"{method}.npy").reshape(wanted.shape), wanted)
+
+
 def test_work_of_format_4_opens_with_its_series_along_spokes(window):
     window.open(Path(__file__).parents[1] / "data" / "work_v4.h5")
     work, run = window.results.volumes["refined"], window.results.selected_run

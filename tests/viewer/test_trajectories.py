@@ -7,6 +7,7 @@ from truth import SAMPLE_DATA, relative_error
 from window import FISTA
 
 import napari_pvdamp as pv
+from napari_pvdamp import samples
 
 
 def copied_image(window):
@@ -62,3 +63,18 @@ def test_a_radial_file_runs_and_is_saved_with_its_trajectory(window, tmp_path):
     for view in ("State", "Coils", "Wipe"):
         window.choose(window.dock.display.more, view) if view != "State" else window.view("state")
         assert "unexpectedly" not in window.status
+
+
+def test_no_export_overwrites_the_trajectory_that_was_found(window, tmp_path):
+    scan = samples.radial()
+    np.save(tmp_path / "scan.npy", scan.kspace[0])
+    np.save(found := tmp_path / "scan_traj.npy", scan.trajectory)
+    window.open(tmp_path / "scan.npy")
+    window.workspace.methods = ("fista",)
+    window.set(max_iterations=3)
+    window.run()
+    window.choose(window.dock.results.export, "Selected image", found)
+    assert "input" in window.status
+    with pytest.raises(Exception, match="input"):
+        window.viewer.add_image(np.eye(4)).save(str(found), plugin="napari-pvdamp")
+    np.testing.assert_array_equal(np.load(found), scan.trajectory)

@@ -121,6 +121,7 @@ def load_side_file(
             if choice := ask(found):
                 load_side_file(controller, role, path, ask, choice)
             return
+        controller.workspace.files_read |= set(found.origin.files)
         if role in ("mask", "density"):
             use_plane(controller, role, variable or path.name, getattr(found, role))
         else:
@@ -135,10 +136,7 @@ def load_side_file(
 
 
 def check_target(controller: Controller, path: Path, suffixes: tuple[str, ...] | None = None) -> None:
-    data, inputs = controller.workspace.data, list[Path]()
-    if data is not None:
-        inputs = [*data.side_files, *filter(None, [data.scan.path])]
-    io.check_output(path, inputs, suffixes)
+    io.check_output(path, controller.workspace.input_files, suffixes)
 
 
 def write(controller: Controller, path: Path, work: Work) -> None:
@@ -163,7 +161,7 @@ def saving_work(controller: Controller, path: Path) -> Work:
     # Saved work may be saved over itself, unless its slices are still being read from it.
     in_memory = all(isinstance(getattr(scan, name), np.ndarray | None) for name in STACKS)
     if scan.format == SESSION_FORMAT and in_memory:
-        io.check_output(path, workspace.data.side_files, SESSION_SUFFIXES)
+        io.check_output(path, workspace.input_files - {scan.path}, SESSION_SUFFIXES)
     else:
         check_target(controller, path, SESSION_SUFFIXES)
     steps, items = write_session(path, scan, saved_work.pack(workspace)), tuple(workspace.items_worth_saving)

@@ -71,6 +71,8 @@ def run_volume(controller: Controller) -> None:
     if at_risk and not controller.may_drop_work(at_risk):
         return
     results.volumes |= works
+    if results.picked_volume not in works:
+        results.picked_volume = None
     workspace.display.view = "volume"
 
     def fill() -> Generator[Progress | tuple[VolumeWork, dict[str, float]], None, None]:

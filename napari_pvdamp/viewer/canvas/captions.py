@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_pvdamp.analysis.colours import HIGHLIGHT
 from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.viewer import napari_private
+from napari_pvdamp.viewer import napari_widgets
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
 from napari_pvdamp.viewer.canvas.cells import Scale
 from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out_bars
@@ -59,7 +59,7 @@ def split_title(name: str, room: float, metrics: QFontMetricsF) -> tuple[str, st
 
 class Captions(QWidget):
     def __init__(self, placer: CellPlacer, pointer: Pointer) -> None:
-        super().__init__(napari_private.canvas_widget(placer.viewer))
+        super().__init__(napari_widgets.canvas_widget(placer.viewer))
         self._placer, self._pointer = placer, pointer
         self.outlines: list[Outline] = []
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)

@@ -77,16 +77,13 @@ class CellCanvas:
             self._on_change()
 
     def _on_layer_selected(self, event: Any) -> None:
-        cell = self.cell_layers.cell_of(event.value)
-        if (
-            not self.cell_layers.updating
-            and cell
-            and cell.result
-            and cell.result.slot.run
-            and cell.result != self._workspace.results.selected
-        ):
-            self._selected = cell.result
-            self._workspace.results.pick(cell.result)
+        cell, results = self.cell_layers.cell_of(event.value), self._workspace.results
+        if cell and not self.cell_layers.updating:
+            if cell.volume:
+                results.pick_volume(cell.volume)
+            elif cell.result and cell.result.slot.run and cell.result != results.selected:
+                self._selected = cell.result
+                results.pick(cell.result)
         self._on_change()
 
     @property
@@ -179,7 +176,11 @@ class CellCanvas:
         is_lost = self.cell_layers.cell_of(selection.active) and not selection.active.visible
         if self.cell_layers.shapes is not None or not placed:
             return
-        if is_lost or (
+        method, active = self._workspace.results.selected_volume, self.cell_layers.cell_of(selection.active)
+        if of_volume := [each.layer for each in placed if method and each.cell.volume == method]:
+            if is_lost or (active and active.volume and active.volume != method):
+                selection.active = of_volume[0]
+        elif is_lost or (
             self._workspace.results.selected != self._selected and self._workspace.display.view == "compare"
         ):
             self._selected = self._workspace.results.selected

@@ -7,7 +7,7 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
-from napari_pvdamp.viewer import napari_private
+from napari_pvdamp.viewer import napari_private, napari_widgets
 from napari_pvdamp.viewer.canvas.cell_layer import CellLayer
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, cells_in
 from napari_pvdamp.viewer.canvas.connections import Connections
@@ -67,7 +67,7 @@ class CellLayers:
 
     def _make_context_current(self) -> None:
         """napari flushes OpenGL's queue after a batch or a removal, which is lost in another context."""
-        napari_private.canvas_widget(self.viewer).makeCurrent()
+        napari_widgets.canvas_widget(self.viewer).makeCurrent()
 
     def _on_removed(self, event: Any) -> None:
         if cell := self.cell_of(event.value):

@@ -146,7 +146,7 @@ class CellPlacer:
 
     def _clip(self, layer: Layer, box: Box) -> None:
         node = napari_private.vispy_node(self.viewer, layer)
-        if node not in self._clippers and box is not _EVERYWHERE:
+        if node is not None and node not in self._clippers and box is not _EVERYWHERE:
             self._clippers[node] = Clipper(transform=node.get_transform("framebuffer", "canvas"))
             node.attach(self._clippers[node])
         if node in self._clippers:

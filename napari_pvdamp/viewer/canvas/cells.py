@@ -40,6 +40,7 @@ class Cell:
     remark: str = ""
     colour: str | None = None  # its method's
     result: ResultId | None = None  # that selecting it selects
+    volume: str | None = None  # the method whose volume or series it shows
     values: np.ndarray | None = None  # what saving this layer writes, if not its data
     wipe_side: str = ""  # left or right, for two cells that share one box
     inputs: Inputs | None = None  # that it was made from

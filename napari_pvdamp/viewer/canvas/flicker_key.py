@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from napari.utils.key_bindings import USER_KEYMAP, coerce_keybinding
+from napari.utils.key_bindings import coerce_keybinding
 from qtpy.QtCore import QEvent, QObject, Qt
 
+from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.layer_metadata import KEY
 
 
@@ -22,7 +23,7 @@ def _is_bound(viewer: Any) -> bool:
     owners, layer = [viewer], viewer.layers.selection.active
     if layer is not None and KEY not in layer.metadata:
         owners.append(layer)
-    keymaps = [USER_KEYMAP]
+    keymaps = [napari_private.user_keymap()]
     for owner in owners:
         keymaps += [owner.keymap, *(getattr(kind, "class_keymap", {}) for kind in type(owner).__mro__)]
     return any(coerce_keybinding("F") in keymap for keymap in keymaps)

@@ -8,7 +8,7 @@ import numpy as np
 from qtpy.QtCore import QEvent, QObject, Qt, Signal
 from qtpy.QtGui import QMouseEvent, QWheelEvent
 
-from napari_pvdamp.viewer import napari_private
+from napari_pvdamp.viewer import napari_widgets
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
 from napari_pvdamp.viewer.canvas.layout import MOST_ZOOM
 from napari_pvdamp.viewer.controller import Controller
@@ -60,7 +60,7 @@ class Pointer(QObject):
     moved = Signal()
 
     def __init__(self, controller: Controller, placer: CellPlacer) -> None:
-        super().__init__(canvas := napari_private.canvas_widget(placer.viewer))
+        super().__init__(canvas := napari_widgets.canvas_widget(placer.viewer))
         self._controller, self._placer = controller, placer
         self._spot: np.ndarray | None = None
         self._press: _Press | None = None
@@ -214,6 +214,8 @@ class Pointer(QObject):
             display.band, display.use_pyramid_region = None if band == display.band else band, False
         elif result and result != results.selected and display.view == "compare" and result.slot.run:
             results.pick(result)
+        elif method := press.placed.cell.volume:
+            results.pick_volume(method)
         self._controller.redraw_now()
 
     def _on_double_click(self, event: QMouseEvent) -> bool:

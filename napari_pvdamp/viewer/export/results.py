@@ -50,15 +50,15 @@ def _arrays_of_entry(entry: Entry) -> dict[str, np.ndarray]:
 
 def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], Inputs]:
     selected = selected_result(results)
-    if results.display.view == "volume" and results.volumes:
-        method = selected.method if selected else max(results.volumes, key=lambda key: key == "refined")
+    if results.display.view == "volume" and results.volumes and (method := results.selected_volume):
         if (work := results.volumes.get(method)) is None:
             raise InputError(
                 f"{METHODS[method].label} is selected, and has no volume. Press All slices, select another "
                 "result, or save its one slice from Compare."
             )
         arrays = {name: as_series(each, results.frame_count) for name, each in work.volume.arrays.items()}
-        return arrays | {"image": arrays[selected.id.output if selected else "image"]}, work.inputs
+        output = selected.id.output if selected and selected.method == method else "image"
+        return arrays | {"image": arrays[output]}, work.inputs
     if selected is None or selected.entry is None:
         raise InputError("There is no finished result to save yet.")
     return _arrays_of_entry(selected.entry), selected.made_by.inputs

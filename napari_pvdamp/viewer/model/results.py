@@ -64,6 +64,7 @@ class Results:
     volumes: dict[str, VolumeWork] = field(default_factory=dict)  # by method
     selected: ResultId | None = None
     picked: bool = False  # the user chose `selected`
+    picked_volume: str | None = None  # the method whose volume the user chose
     second: ResultId | str | None = None  # what the selected result is compared with; None is the usual one
     region: np.ndarray | None = None
     pyramid_region: np.ndarray | None = None
@@ -155,6 +156,20 @@ class Results:
     def pick(self, result: ResultId) -> None:
         self._select(result)
         self.picked = True
+        self.picked_volume = result.slot.method if result.slot.method in self.volumes else None
+
+    def pick_volume(self, method: str) -> None:
+        """Select a method's volume or series, and with it that method's row of the table."""
+        if slot := next((slot for slot in self.slots_in_view if slot.run and slot.method == method), None):
+            self.pick(ResultId(slot, "image"))
+        self.picked_volume = method
+
+    @property
+    def selected_volume(self) -> str | None:
+        """The method whose volume or series is exported. It has none if only its one slice was run."""
+        if self.picked_volume or self.selected:
+            return self.picked_volume or (self.selected and self.selected.slot.method)
+        return max(self.volumes, key=lambda key: key == "refined", default=None)
 
     def _select(self, result: ResultId | None) -> None:
         self.selected, self.display.playing = result, False
@@ -213,7 +228,8 @@ class Results:
             chosen is None
             or chosen is slot
             or chosen.method == "zero-filled"
-            or (slot.method == best_method(run) == "refined" and not self.picked)
+            or slot.method == self.picked_volume
+            or (slot.method == best_method(run) == "refined" and not (self.picked or self.picked_volume))
             or (chosen.kept and chosen.method == slot.method)
         ):
             output = (

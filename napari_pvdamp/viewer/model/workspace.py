@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class Workspace:
     preview: Preview | None = None
     results: Results = field(default_factory=Results)
     saved_items: tuple[object, ...] = ()  # what `items_worth_saving` was at the last save
+    files_read: set[Path] = field(default_factory=set)  # besides those that `scan` now comes from
 
     def for_scan(self, data: ScanData) -> "Workspace":
         """A new one, with the choices that do not depend on the scan."""
@@ -64,6 +66,12 @@ class Workspace:
     @property
     def scan(self) -> Scan | None:
         return self.data.scan if self.data else None
+
+    @property
+    def input_files(self) -> set[Path]:
+        """Every file that the work was read from. No output may overwrite one."""
+        own = (self.scan.path, *self.scan.origin.files) if self.scan else ()
+        return self.files_read | set(filter(None, own))
 
     @property
     def image_shape(self) -> tuple[int, ...]:

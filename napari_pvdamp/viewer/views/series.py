@@ -69,6 +69,7 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
     options: dict[str, Any] = {
         "sources": _version(results, shown),
         "colour": shown.colour,
+        "volume": shown.method,
         "first_axis": name,
         "inputs": work.inputs,
         "caption": f"{work.inputs.describe(work.acceleration, is_volume=True)}, {name} {frame}",

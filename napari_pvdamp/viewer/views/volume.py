@@ -39,6 +39,7 @@ def _method_column(results: Results, work: VolumeWork, label: str, scale: Scale)
         sources=(display.refresh(),),
         scale=scale,
         colour=colour_of(method),
+        volume=method,
         inputs=work.inputs,
         caption=work.inputs.describe(work.acceleration, is_volume=True),
     )
