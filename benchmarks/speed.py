@@ -1,6 +1,6 @@
 """One slice against BART and SigPy, in turn, as ratios.
 
-Usage: python benchmarks/speed.py [commands | others | growth | first_run]. By default, all.
+Usage: python benchmarks/speed.py [commands | others | growth | first_run | checks]. By default, all.
 """
 
 import compileall
@@ -39,6 +39,14 @@ from napari_pvdamp.samples import head
 density = pv.variable_density((256, 256), 5)
 pv.reconstruct(head(), mask=pv.bernoulli_mask(density), density=density)
 print(time.perf_counter() - started)
+"""
+BEFORE_THE_CHECKS = "52d3614"  # the last release that did not search for faults
+CALL_ON_DEMAND = """
+import sys, numpy as np, napari_pvdamp as pv
+case = dict(np.load(sys.argv[1]))
+for mask in map(str.strip, sys.stdin):
+    given = {"mask": case[f"mask_{mask}"] != 0, "density": case[f"density_{mask}"], "maps": case["maps"]}
+    print(pv.reconstruct(case["kspace"], **given).iterations, flush=True)
 """
 
 
@@ -91,8 +99,8 @@ def commands() -> None:
         recon = partial(run, [*program, "recon", "--method", "refined", f"{scan}.cfl", "-o", "image.npy"])
         for sets in (1, 2):
             compare(f"recon / bart ecalib -m{sets} and pics -i100", recon, partial(bart, sets), 15)
-        checks = partial(inspect, pv.load(scan).kspace[0], repair=True)
-        compare("the checks for faults / that recon", checks, recon)
+        search = partial(inspect, pv.load(scan).kspace[0], repair=True)
+        compare("the checks for faults / that recon", search, recon)
         compare(
             "--help / import numpy",
             partial(run, [*program, "--help"]),
@@ -159,5 +167,25 @@ def first_run() -> None:
     print(f"Import, ESPIRiT and P-VDAMP in a new process: {cold:.1f} s compiling, {warm:.1f} s ever after")
 
 
+def checks() -> None:
+    """A whole P-VDAMP call, against one of the release before the checks. It needs the git history."""
+
+    def call(process: subprocess.Popen, mask: str) -> None:
+        print(mask, file=process.stdin, flush=True)
+        assert process.stdout.readline()
+
+    root, case = pv.__path__[0] + "/..", data_folder() / "cases" / "brain_256.npz"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    start = partial(subprocess.Popen, [sys.executable, "-c", CALL_ON_DEMAND, case], **pipes)
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", BEFORE_THE_CHECKS], cwd=root)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        with start(cwd=root) as now, start(cwd=folder) as before:
+            for mask in ("r5", "r10"):
+                call(before, mask)
+                name = f"P-VDAMP with its checks / at {BEFORE_THE_CHECKS}, {mask}"
+                compare(name, partial(call, now, mask), partial(call, before, mask), 41)
+
+
 if __name__ == "__main__":
-    run_tables(__doc__, commands, others, growth, first_run)
+    run_tables(__doc__, commands, others, growth, first_run, checks)

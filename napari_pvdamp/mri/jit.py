@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import wraps
 from typing import Any
 
 import numba
@@ -15,10 +16,20 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls. A cache that cannot be written costs only time."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder to cache in is writable
         return numba.njit(**_OPTIONS)(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        try:
+            return compiled(*arguments)
+        except OSError:  # as on a full disk. Numba keeps what it has compiled before it tries to save that.
+            return compiled(*arguments)
+
+    return call
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

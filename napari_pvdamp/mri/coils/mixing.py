@@ -15,8 +15,9 @@ def mix_coils(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
 
 
 def power_of(array: np.ndarray) -> np.ndarray:
-    """Summed over the coils, which come first."""
-    return (np.square(array.real) + np.square(array.imag)).sum(axis=0)
+    """The squared magnitude, summed over the coils, which come first."""
+    real, imaginary = (np.einsum("c...,c...->...", part, part) for part in (array.real, array.imag))
+    return real + imaginary
 
 
 def mix_covariance(matrix: np.ndarray, covariance: np.ndarray) -> np.ndarray:

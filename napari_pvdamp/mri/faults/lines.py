@@ -1,6 +1,7 @@
 """Faults that spoil whole lines, and cannot be mended: interference, reversal and a wrong order.
 
-Each test takes (coil, line, sample) k-space. Which axis is the readout is not known, so both are tried.
+`hybrid` is (coil, line, pixel): k-space after an inverse FFT along its readouts.
+Which axis is the readout is not known, so both are tried.
 """
 
 import numpy as np
@@ -28,20 +29,19 @@ _ROUGH_DB = 2.0  # the median step of energy from line to line; clean real scans
 _ONE_SIDED_DB = 15.0  # between the lines before the strongest and those after it
 
 
-def _has_zipper(kspace: np.ndarray, hybrid: np.ndarray) -> bool:
+def _has_zipper(hybrid: np.ndarray, power: np.ndarray) -> bool:
     """One column of the image is bright in the outer lines, and all along its length."""
-    is_outer = np.abs(np.arange(kspace.shape[1]) / kspace.shape[1] - 0.5) > _OUTER
-    outer = hybrid * is_outer[:, None]
-    profile = power_of(outer).sum(axis=0)
+    is_outer = np.abs(np.arange(len(power)) / len(power) - 0.5) > _OUTER
+    profile = power[is_outer].sum(axis=0)
     gaps = np.arange(*_ZIPPER_GAP)
     sides = (
         np.median(profile[(np.arange(profile.size)[:, None] + way * gaps) % profile.size], axis=1)
         for way in (-1, 1)
     )
-    excess = profile / (np.maximum(*sides) + 1e-30) * (profile > _ZIPPER_SHARE * energy(kspace))
+    excess = profile / (np.maximum(*sides) + 1e-30) * (profile > _ZIPPER_SHARE * power.sum())
     if excess.max() < _ZIPPER_EXCESS:
         return False
-    column = outer[:, :, excess.argmax()]
+    column = hybrid[:, :, excess.argmax()] * is_outer
     pixels = power_of(np.fft.fft(column, 4 * column.shape[1]))
     return bool(pixels.max() < _POINT_LIKE * np.count_nonzero(power_of(column)) * energy(column))
 
@@ -52,24 +52,24 @@ def _coherence(first: np.ndarray, second: np.ndarray) -> float:
     return float(sum(np.abs(products[:, start::2].sum(axis=1)).sum() for start in (0, 1))) / first.shape[1]
 
 
-def _look_reversed(hybrid: np.ndarray, lines: np.ndarray) -> bool:
+def _look_reversed(hybrid: np.ndarray, lines: np.ndarray, energies: np.ndarray) -> bool:
     """Each line is more like the mirror image of the next than like the next itself."""
     gaps = np.diff(lines)
-    unit = hybrid[:, lines] / np.sqrt(power_of(hybrid[:, lines]).sum(axis=1))[:, None]
     is_close = gaps == gaps.min()
     if is_close.sum() < _LEAST_LINES:
         return False
-    first, second = unit[:, :-1][:, is_close], unit[:, 1:][:, is_close]
+    first, second = (hybrid.take(each[is_close], axis=1) for each in (lines[:-1], lines[1:]))
+    first *= 1 / (np.sqrt(energies[:-1]) * np.sqrt(energies[1:]))[is_close, None]
     mirrored = _coherence(first, np.roll(second[..., ::-1], 1 - second.shape[2] % 2, axis=2))
     better = _BETTER_REVERSED if len(hybrid) > 1 else _BETTER_REVERSED_IN_ONE_COIL
     return mirrored > max(better * _coherence(first, second), _LEAST_COHERENCE)
 
 
-def _look_out_of_order(hybrid: np.ndarray, lines: np.ndarray) -> bool:
+def _look_out_of_order(lines: np.ndarray, energies: np.ndarray, height: int) -> bool:
     """In order, the lines' energy falls smoothly to both sides of the centre."""
-    levels = 10 * np.log10(power_of(hybrid[:, lines]).sum(axis=1))
+    levels = 10 * np.log10(energies)
     strongest = np.argsort(-levels)[: max(len(lines) // 12, 6)]
-    is_scattered = np.mean(np.abs(lines[strongest] - lines[strongest[0]]) > _FAR * hybrid.shape[1]) >= 0.4
+    is_scattered = np.mean(np.abs(lines[strongest] - lines[strongest[0]]) > _FAR * height) >= 0.4
     if is_scattered and np.median(np.abs(np.diff(levels))) > _ROUGH_DB:
         return True
     peak, reach = strongest[0], len(lines) // 8  # centric order leaves the centre at one end
@@ -86,18 +86,19 @@ def line_faults(kspace: np.ndarray) -> dict[str, str]:
     if min(kspace.shape[1:]) < _LEAST_LINES or not (peak := np.abs(some).max()):
         return {}
     faults = {}
-    scaled = some * (1 / peak)
-    for planes in (scaled, scaled.swapaxes(1, 2)):
-        hybrid, counts = to_image(planes, axes=(2,)), sampled_points(planes).sum(axis=1)
-        lines = np.flatnonzero(counts >= _WHOLE_LINE * counts.max())
-        if _has_zipper(planes, hybrid):
+    scaled, sampled = some * (1 / peak), sampled_points(some)
+    for planes, counts in ((scaled, sampled.sum(axis=1)), (scaled.swapaxes(1, 2), sampled.sum(axis=0))):
+        hybrid = to_image(np.ascontiguousarray(planes), axes=(2,))
+        lines, power = np.flatnonzero(counts >= _WHOLE_LINE * counts.max()), power_of(hybrid)
+        if _has_zipper(hybrid, power):
             faults["zipper"] = (
                 "Radio-frequency interference seems to run across the image as a bright line (a zipper)"
             )
         if len(lines) < max(_LEAST_LINES, _WHOLE_LINE * np.count_nonzero(counts)):
             continue
-        if _look_out_of_order(hybrid, lines):
+        energies = power[lines].sum(axis=1)
+        if _look_out_of_order(lines, energies, len(power)):
             faults["order"] = "The lines of k-space look out of order, as if stored as they were acquired"
-        elif _look_reversed(hybrid, lines):
+        elif _look_reversed(hybrid, lines, energies):
             faults["reversed"] = "Every other line of k-space looks reversed, as in EPI that was not flipped"
     return faults

@@ -13,6 +13,13 @@ def _patches(planes: np.ndarray) -> np.ndarray:
     return windows.transpose(1, 2, 3, 4, 0).reshape(*planes.shape[1:], 9, len(planes))
 
 
+def _outer_sum(rows: np.ndarray) -> np.ndarray:
+    """`rows.T @ rows.conj()`, from a real product, whose symmetry lets NumPy skip half of the work."""
+    parts = rows.view(rows.real.dtype)
+    sums = (parts.T @ parts).astype(np.float64)
+    return sums[::2, ::2] + sums[1::2, 1::2] + 1j * (sums[1::2, ::2] - sums[::2, 1::2])
+
+
 class NeighbourPrediction:
     """Takes 3 x 3 patches of (coil, ky, kx) k-space as Gaussian, and learns them where they are whole."""
 
@@ -21,8 +28,8 @@ class NeighbourPrediction:
         self._values, self._known = self._all_values[sampled], self._all_known[sampled]
         whole = self._values[self._known.all(axis=1)].reshape(-1, 9 * len(kspace))
         self.is_learnt = len(whole) >= 2 * whole.shape[1]
-        whole = whole / np.linalg.norm(whole, axis=1, keepdims=True)  # or the peak would decide alone
-        self._covariance = (whole.T @ whole.conj()).astype(np.complex128)
+        whole *= 1 / np.sqrt(np.vecdot(whole, whole).real)[:, None]  # or the peak would decide alone
+        self._covariance = _outer_sum(whole)
         self._covariance += _RIDGE * self._covariance.diagonal().real.mean() * np.eye(whole.shape[1])
 
     def at(self, point: tuple[int, int]) -> np.ndarray:
@@ -45,7 +52,9 @@ class NeighbourPrediction:
             known = self._known[alike[0]]
             entries, is_own = known.repeat(coils), (np.flatnonzero(known) == _OWN).repeat(coils)
             rows = np.linalg.solve(self._covariance[np.ix_(entries, entries)], np.eye(is_own.size)[:, is_own])
-            scores = self._values[alike][:, known].reshape(len(alike), -1) @ rows.conj()
-            errors[alike] = np.linalg.solve(rows[is_own], scores.T).T
+            weights = np.zeros((entries.size, coils), np.complex64)
+            weights[entries] = rows.conj()
+            scores = self._values[alike].reshape(len(alike), -1) @ weights
+            errors[alike] = scores @ np.linalg.inv(rows[is_own]).T.astype(np.complex64)
             surprise[alike] = (errors[alike].conj() * scores).real.sum(axis=1)
         return errors, surprise

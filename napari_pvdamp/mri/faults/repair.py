@@ -1,6 +1,7 @@
 """Repairs a slice of k-space as far as it can, and names what is left."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from napari_pvdamp.mri.faults.lines import line_faults
 from napari_pvdamp.mri.faults.offset import MiddlePoint, averaged_onto_grid, find_offset
 from napari_pvdamp.mri.faults.shot_spikes import without_shot_spikes
 from napari_pvdamp.mri.faults.spikes import without_spikes
+from napari_pvdamp.mri.threads import each_in_parallel, single_threaded_blas
 
 UNMENDED = "The image will show that, and no error is predicted."  # ends each warning of a fault
 _DOUBTFUL_POINT = (
@@ -40,14 +42,22 @@ def _reported(
     return Inspected(given, (), (*doubts, *left_in))
 
 
+def _other_faults(kspace: np.ndarray) -> tuple[np.ndarray, MiddlePoint, dict[str, str]]:
+    """Of k-space with no spikes: itself less any offset, that offset, and the faults of its lines."""
+    middle = find_offset(kspace)
+    mended = middle.taken_off(kspace)
+    return mended, middle, line_faults(mended)
+
+
 def inspect(kspace: np.ndarray, repair: bool) -> Inspected:
-    """Of Cartesian (coil, ky, kx) k-space."""
+    """Find the faults of Cartesian (coil, ky, kx) k-space, and with `repair` mend those that can be."""
     if not kspace.any() or not np.isfinite(kspace.sum()):
         return Inspected(kspace)
-    mended, spikes = without_spikes(kspace)
-    middle = find_offset(mended)
-    mended = middle.taken_off(mended)
-    faults = line_faults(mended)
+    # Most scans have no spikes, so the other checks do not wait for that search.
+    searches: list[Callable[[np.ndarray], Any]] = [without_spikes, _other_faults]
+    with single_threaded_blas():
+        (despiked, spikes), others = each_in_parallel(lambda number: searches[number](kspace), len(searches))
+    mended, middle, faults = _other_faults(despiked) if spikes else others
     warnings = tuple(f"{fault}. {UNMENDED}" for fault in faults.values())
     if faults.keys() - {"zipper"}:  # no sample has its true neighbours, so none can be judged by them
         return Inspected(kspace, (), warnings)

@@ -33,10 +33,10 @@ _MOST_ERROR = 1.5  # of its power. A spike adds to a sample, so it is about as s
 _SHIFTS = np.linspace(-1, 1, 129)  # samples; a spike in an oversampled readout lies between ours
 
 
-def _local_level(values: np.ndarray, sampled: np.ndarray) -> np.ndarray:
-    """The geometric mean of the samples nearby, which a few spikes hardly move."""
+def _local_level(values: np.ndarray, sampled: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The geometric mean of the `counts` samples nearby, which a few spikes hardly move."""
     logs = np.log(values + 1e-30, out=np.zeros(values.shape, np.float32), where=sampled)
-    return np.exp((box_sum(logs, _SIDE) - logs) / np.maximum(box_sum(sampled, _SIDE) - sampled, 1))
+    return np.exp((box_sum(logs, _SIDE) - logs) / np.maximum(counts - sampled, 1))
 
 
 def _median_around(values: np.ndarray, sampled: np.ndarray, point: Point) -> float:
@@ -48,9 +48,10 @@ def _median_around(values: np.ndarray, sampled: np.ndarray, point: Point) -> flo
 
 
 def _outliers(values: np.ndarray, sampled: np.ndarray, excess: float) -> list[Point]:
-    """Largest first."""
-    is_alone = box_sum(sampled, _SIDE) < 4
-    suspects = np.argwhere(sampled & ((values > excess / 3 * _local_level(values, sampled)) | is_alone))
+    """The points whose value is over `excess` times the median around them, largest first."""
+    counts = box_sum(sampled, _SIDE)
+    is_high, is_alone = values > excess / 3 * _local_level(values, sampled, counts), counts < 4
+    suspects = np.argwhere(sampled & (is_high | is_alone))
     suspects = suspects[np.argsort(-values[*suspects.T])][: 4 * MOST_SPIKES]
     return [
         (y, x)
@@ -62,7 +63,7 @@ def _outliers(values: np.ndarray, sampled: np.ndarray, excess: float) -> list[Po
 def _true_centre(power: np.ndarray, sampled: np.ndarray) -> Point:
     """The peak of the object's k-space, however strong a spike is."""
     amplitude = np.sqrt(power)
-    limited = np.minimum(amplitude, np.sort(amplitude[sampled])[-min(_LEAST_NEIGHBOURS, sampled.sum())])
+    limited = np.minimum(amplitude, np.partition(amplitude[sampled], -_LEAST_NEIGHBOURS)[-_LEAST_NEIGHBOURS])
     y, x = np.unravel_index(box_sum(limited, 5).argmax(), power.shape)
     rows, columns = central_window(power.shape, 5, (int(y), int(x)))
     beside = np.pad(power, 1)[rows.start : rows.stop + 2, columns.start : columns.stop + 2]
@@ -109,16 +110,18 @@ def _level_along(line: np.ndarray, at: int) -> float:
 
 def _equalising(kspace: np.ndarray, sampled: np.ndarray) -> np.ndarray:
     """A mixing of coils under which the object's samples point every way alike, and a spike stands out."""
-    samples = kspace[:, sampled][:, :: 1 + sampled.sum() // _COVARIANCE_SAMPLES]
-    samples = samples / np.sqrt(power_of(samples) + 1e-30)
+    some = np.flatnonzero(sampled)[:: 1 + sampled.sum() // _COVARIANCE_SAMPLES]
+    samples = kspace.reshape(len(kspace), -1)[:, some]
+    samples *= 1 / np.sqrt(power_of(samples) + 1e-30)
     power, directions = np.linalg.eigh(samples @ samples.conj().T)
     return (directions / np.sqrt(np.maximum(power, _LEAST_DIRECTION * power[-1]))).conj().T
 
 
-def _remove_outstanding(kspace: np.ndarray, centre: Point) -> list[Point]:
+def _remove_outstanding(
+    kspace: np.ndarray, power: np.ndarray, sampled: np.ndarray, centre: Point
+) -> list[Point]:
     """Those that are far stronger than their neighbours are set to zero, in place."""
-    power, sampled, spikes = power_of(kspace), sampled_points(kspace), list[Point]()
-    mixing = _equalising(kspace, sampled)
+    mixing, spikes = _equalising(kspace, sampled), list[Point]()
     strength = power_of(mix_coils(mixing, kspace))
     excess = _LEAST_EXCESS if len(kspace) > 2 else _LEAST_EXCESS_IN_ONE_COIL
     floor = _LEAST_SHARE * np.minimum(power, power[centre]).sum()
@@ -194,9 +197,9 @@ def without_spikes(kspace: np.ndarray, thorough: bool = True) -> tuple[np.ndarra
     if sampled.sum() <= _SIDE**2:
         return kspace, []
     mended = kspace * (1 / np.float32(peak))  # NumPy divides complex numbers ten times as slowly
-    centre = _true_centre(power_of(mended), sampled)
+    centre = _true_centre(power := power_of(mended), sampled)
     with single_threaded_blas():
-        spikes = _remove_outstanding(mended, centre)
+        spikes = _remove_outstanding(mended, power, sampled, centre)
         if thorough and len(kspace) > 2:
             spikes += _remove_unpredicted(mended, centre)
         if not 0 < len(spikes) < MOST_SPIKES:

@@ -23,13 +23,14 @@ _EVEN_GAPS = 0.7  # the share of gaps that match the last one, above which lines
 
 def _along_spokes_or_rings(deviation: np.ndarray) -> float:
     """The correlation towards the centre, or around it. It turns with the place, so no one lag shows it."""
-    y, x = np.nonzero(deviation)
-    outward = np.exp(1j * np.arctan2(y - len(deviation) // 2, x - deviation.shape[1] // 2))
-    padded, own = np.pad(deviation, _SPOKE_LAG), deviation[y, x]
-    steps = (np.rint(_SPOKE_LAG * (outward * turn + 1 + 1j)) for turn in (1, 1j))
-    return max(own @ padded[y + step.imag.astype(int), x + step.real.astype(int)] for step in steps) / (
-        own @ own
-    )
+    y, x = (np.arange(side) for side in deviation.shape)
+    offsets = (y[:, None] - y.size // 2) + 1j * (x - x.size // 2)
+    offsets[y.size // 2, x.size // 2] = 1j
+    steps = offsets * (_SPOKE_LAG / np.abs(offsets))
+    down, across = np.rint(steps.real).astype(int), np.rint(steps.imag).astype(int)
+    padded, y, x = np.pad(deviation, _SPOKE_LAG), y[:, None] + _SPOKE_LAG, x + _SPOKE_LAG
+    outward, around = padded[y + down, x + across], padded[y + across, x - down]
+    return max((deviation * each).sum() for each in (outward, around)) / np.square(deviation).sum()
 
 
 def _pattern(mask: np.ndarray, density: np.ndarray) -> str | None:
