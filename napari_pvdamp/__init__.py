@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from napari_pvdamp.reconstruction import reconstruct, resample
     from napari_pvdamp.viewing import view
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "InputError",

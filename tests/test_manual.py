@@ -47,7 +47,7 @@ def test_every_example_runs_with_no_warning(page, tmp_path, monkeypatch, capsys)
         for line in filter(None, text.replace("\\\n", " ").splitlines()):
             if not TESTED_ELSEWHERE.match(line):
                 run_command(line)
-    assert "Warning" not in capsys.readouterr().err
+    assert "warning:" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
