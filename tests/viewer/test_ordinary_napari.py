@@ -1,11 +1,10 @@
 """Installing the plugin leaves a user's other files and layers alone. None of this needs a window."""
 
+import shutil
 import subprocess
 import sys
 
 import nibabel
-import shutil
-
 import numpy as np
 import pytest
 import scipy.io
