@@ -15,8 +15,8 @@ import numpy as np
 from common import Bart, data_folder, expected_rows, load_case
 
 import napari_pvdamp as pv
-from napari_pvdamp.analysis.metrics import score
 from napari_pvdamp.mri.fourier import to_image, to_kspace
+from napari_pvdamp.mri.metrics import score
 from napari_pvdamp.mri.nmse import masked_nmse, object_mask
 
 

@@ -23,8 +23,8 @@ import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior
 from napari_pvdamp.methods.descent import Descent
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.faults.repair import inspect
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.threads import thread_count

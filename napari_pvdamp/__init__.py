@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from napari_pvdamp.errors import InputError, ModelWarning
 
 if TYPE_CHECKING:
-    from napari_pvdamp.analysis.metrics import hfen, nmse, ssim
     from napari_pvdamp.io.loading import load
     from napari_pvdamp.io.scan import Scan
     from napari_pvdamp.mri.coils.espirit import espirit
+    from napari_pvdamp.mri.metrics import hfen, nmse, ssim
     from napari_pvdamp.mri.noise import add_noise
     from napari_pvdamp.mri.sampling.density import bernoulli_mask, variable_density
     from napari_pvdamp.mri.sampling.poisson_disc import poisson_disc_mask
@@ -46,7 +46,7 @@ __all__ = [
 
 # Each loads on first use: napari imports this package as it starts, and so does `--help`.
 _MODULES = {
-    "analysis.metrics": ("hfen", "nmse", "ssim"),
+    "mri.metrics": ("hfen", "nmse", "ssim"),
     "io.loading": ("load",),
     "io.scan": ("Scan",),
     "mri.coils.espirit": ("espirit",),

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from napari_pvdamp import __version__
 from napari_pvdamp.commands import COMMANDS
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.noise import NOISE_KINDS
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.analysis.metrics import score
 from napari_pvdamp.errors import InputError, ModelWarning
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.series import as_frames
+from napari_pvdamp.methods.method_table import method_named
 from napari_pvdamp.methods.settings import Settings, UserDenoiser
-from napari_pvdamp.methods.table import method_named
 from napari_pvdamp.mri.acquisition import gives_reference, sampled_points
 from napari_pvdamp.mri.checks import (
     checked_covariance,
@@ -25,13 +24,14 @@ from napari_pvdamp.mri.checks import (
     whole_number,
 )
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
-from napari_pvdamp.mri.trajectories.checks import checked_matrix, checked_trajectory
+from napari_pvdamp.mri.metrics import score
 from napari_pvdamp.mri.trajectories.nufft import sampled_along
-from napari_pvdamp.pipeline.checkpoints import Checkpoints
+from napari_pvdamp.mri.trajectories.trajectory_checks import checked_matrix, checked_trajectory
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result, arrays_of, as_series, with_arrays
-from napari_pvdamp.pipeline.scheduling import ClusterLostError
-from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
+from napari_pvdamp.pipeline.volumes.scheduling import ClusterLostError
+from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.progress import finish
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from truth import complex_noise
 
-from napari_pvdamp.mri.sampling.base import Encoding, Sampling, SamplingFault
+from napari_pvdamp.mri.sampling.interface import Encoding, Sampling, SamplingFault
 
 
 class DenseEncoding(Encoding):

@@ -7,7 +7,7 @@ import pytest
 from truth import SAMPLE_DATA, relative_error
 
 import napari_pvdamp as pv
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 
 UNDERSAMPLED = SAMPLE_DATA / "simulated_undersampled.npz"
 
@@ -23,7 +23,7 @@ UNDERSAMPLED = SAMPLE_DATA / "simulated_undersampled.npz"
         (
             ["info", UNDERSAMPLED],
             "napari_pvdamp.io",
-            {"numba", "scipy.ndimage", "scipy.spatial", "napari_pvdamp.io.scanner.reading"},
+            {"numba", "scipy.ndimage", "scipy.spatial", "napari_pvdamp.io.scanner.scanner_reader"},
         ),
         (["--help"], "argparse", {"numba", "scipy", "pywt"}),
     ],

@@ -77,14 +77,20 @@ def test_whatever_reads_a_mask_asks_for_the_grid():
 @pytest.mark.parametrize(
     "name",
     [
-        *("model/results", "model/shown", "views/results", "views/volume", "views/state_evolution"),
         *(
-            "export/results",
+            "model/results",
+            "model/shown",
+            "views/comparison_views",
+            "views/volume_view",
+            "views/state_evolution_view",
+        ),
+        *(
+            "export/result_files",
             "export/script",
             "canvas/cells",
             "plots/profile",
-            "plots/aliasing",
-            "plots/errors",
+            "plots/aliasing_plots",
+            "plots/error_plots",
         ),
     ],
 )

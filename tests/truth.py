@@ -11,8 +11,8 @@ import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.sampling.grid import GridSampling
-from napari_pvdamp.pipeline.calibration import calibrate
-from napari_pvdamp.pipeline.slices import under_mask
+from napari_pvdamp.pipeline.calibration.coil_model import calibrate
+from napari_pvdamp.pipeline.calibration.slices import under_mask
 from napari_pvdamp.progress import finish
 
 SAMPLE_DATA = Path(__file__).resolve().parents[1] / "sample_data"

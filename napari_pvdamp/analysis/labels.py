@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 
 _SETTING_WORDS = {
     "damping": "ρ={:g}",

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from napari_pvdamp.analysis import figures
+from napari_pvdamp.analysis import report_figures as figures
+from napari_pvdamp.analysis.entries import Row
 from napari_pvdamp.analysis.study import Comparison
-from napari_pvdamp.analysis.table import Row
 from napari_pvdamp.analysis.verdict import verdict_on
 from napari_pvdamp.io import atomic_write
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.pipeline.result import calibration_note
 from napari_pvdamp.progress import Progress

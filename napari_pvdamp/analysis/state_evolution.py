@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import scipy.special
 
-from napari_pvdamp.analysis.history import Frame, band_sums
-from napari_pvdamp.analysis.runs import Run
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.wavelets import WaveletTransform
+from napari_pvdamp.pipeline.history import Frame, band_sums
 from napari_pvdamp.pipeline.prediction.validation import NO_PREDICTION
+from napari_pvdamp.pipeline.run import Run
 
 HISTOGRAM_EDGES = np.linspace(-4, 4, 81)
 _QUANTILES = scipy.special.ndtr(np.linspace(-3.7, 3.7, 75))

@@ -7,20 +7,20 @@ from itertools import product
 
 import numpy as np
 
-from napari_pvdamp.analysis.history import Frame, frame_of
-from napari_pvdamp.analysis.runs import Run, record, validated
-from napari_pvdamp.analysis.table import Entry, Row, entries, row_of
+from napari_pvdamp.analysis.entries import Entry, Row, entries, row_of
 from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.iterates import Iterate
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.density import CALIBRATION, bernoulli_mask, variable_density
 from napari_pvdamp.mri.sampling.grid import on_grid
-from napari_pvdamp.pipeline.slices import calibrate_slice, under_mask
+from napari_pvdamp.pipeline.calibration.slices import calibrate_slice, under_mask
+from napari_pvdamp.pipeline.history import Frame, frame_of
+from napari_pvdamp.pipeline.run import Run, record, validated
 from napari_pvdamp.progress import Progress, relay, staged
 
 ACCELERATIONS = (5.0, 10.0)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.analysis.history import Frame
-from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.analysis.state_evolution import Aliasing, Moments, Selection, details
+from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.pipeline.result import is_calibrated
+from napari_pvdamp.pipeline.run import Run
 
 # Kurtosis is 3 for a Gaussian, 6 for a Laplacian and 1.8 for a uniform law.
 _GAUSSIAN, _ROUGHLY_GAUSSIAN = (2.5, 3.5), (2.0, 5.0)

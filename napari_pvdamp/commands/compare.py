@@ -8,17 +8,17 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from napari_pvdamp import io
-from napari_pvdamp.analysis.metrics import projection, score_angiogram
+from napari_pvdamp.analysis.entries import write_csv
 from napari_pvdamp.analysis.report import write_report
 from napari_pvdamp.analysis.study import ACCELERATIONS, SNRS, Comparison, Design, Study
-from napari_pvdamp.analysis.table import write_csv
 from napari_pvdamp.commands.common import chosen_slice, named_files, reading_options, region_of, warn
-from napari_pvdamp.commands.solving import settings_of, with_progress_bar
+from napari_pvdamp.commands.running import settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import real_number, whole_number
+from napari_pvdamp.mri.metrics import projection, score_angiogram
+from napari_pvdamp.pipeline.calibration.slices import split_readout
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.slices import split_readout
-from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.pipeline.volumes.volume import Volume
 
 
 def _design(arguments: Namespace) -> Design:

@@ -10,7 +10,6 @@ import numpy as np
 import scipy.linalg  # noqa: F401
 
 from napari_pvdamp import io
-from napari_pvdamp.analysis.metrics import score, score_angiogram
 from napari_pvdamp.commands.common import (
     chosen_slice,
     named_files,
@@ -18,22 +17,23 @@ from napari_pvdamp.commands.common import (
     region_of,
     warn,
 )
-from napari_pvdamp.commands.solving import settings_of, with_progress_bar
+from napari_pvdamp.commands.running import settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames, slices_per_image, take_slices
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.mri.faults.spikes import without_spikes
+from napari_pvdamp.mri.metrics import score, score_angiogram
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.density import bernoulli_mask, central_window, variable_density
-from napari_pvdamp.pipeline.checkpoints import Checkpoints
+from napari_pvdamp.pipeline.calibration.slices import split_readout
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result, arrays_of, as_series
-from napari_pvdamp.pipeline.scheduling import ClusterLostError
-from napari_pvdamp.pipeline.slices import split_readout
-from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
+from napari_pvdamp.pipeline.volumes.scheduling import ClusterLostError
+from napari_pvdamp.pipeline.volumes.volume import Volume
 
 _SIDE_FILES = ("mask", "density", "maps", "noise_covariance")
 

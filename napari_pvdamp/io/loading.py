@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.reading import ArrayReader
+from napari_pvdamp.io.arrays.array_reader import ArrayReader
 from napari_pvdamp.io.arrays.which_array import can_be_complex
 from napari_pvdamp.io.containers.array_file import ArrayFile
 from napari_pvdamp.io.files_read import tracking_files

@@ -12,7 +12,7 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.pvdamp import consistent_image
 from napari_pvdamp.methods.settings import DEFAULT_WEIGHT, Settings
 from napari_pvdamp.mri.jit import kernel
-from napari_pvdamp.mri.sampling.base import Gradient
+from napari_pvdamp.mri.sampling.interface import Gradient
 
 # From the gradient step r: the thresholds per subband, and τ if there is one.
 ThresholdRule = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.coils.mixing import power_of
-from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT, Sampling, outermost
+from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT, Sampling, outermost
 
 _ONE_IN = 10  # is held out for tuning: enough to rank settings, and too few to change which is best
 _MOST_SKIPPED_HALVINGS = 2  # with more, the first strength tried was at times too weak

@@ -13,7 +13,7 @@ from napari_pvdamp.methods.iterates import Iterate, Outcome
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.refined import TUNING_SHARE, final_steps
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.mri.sampling.series import SeriesSampling, spread_over
+from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling, spread_over
 from napari_pvdamp.progress import Progress, staged
 
 _AVERAGING_STEPS, _AVERAGING_STEP = 6, 1.5  # toward the one image that fits all frames; under 2 is stable

@@ -9,7 +9,7 @@ from napari_pvdamp.mri.basis import Basis, basis_of
 from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.coils.map_sets import shares
 from napari_pvdamp.mri.nmse import masked_nmse, object_mask
-from napari_pvdamp.mri.sampling.base import Sampling
+from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.wavelets import wavelet_transform
 
 

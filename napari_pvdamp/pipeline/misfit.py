@@ -9,7 +9,7 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.coils.espirit import Espirit
 from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.nmse import energy
-from napari_pvdamp.mri.sampling.base import outermost
+from napari_pvdamp.mri.sampling.interface import outermost
 
 MISFIT = "The coil model does not fit the samples"
 # Shares of the samples' energy. Maps never fit exactly: clean real scans leave up to 4e-4.

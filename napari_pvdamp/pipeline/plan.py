@@ -13,10 +13,10 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
-from napari_pvdamp.pipeline.series import calibrate_series
-from napari_pvdamp.pipeline.shared_phase import common_coil, in_phase_with
-from napari_pvdamp.pipeline.slices import (
+from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
+from napari_pvdamp.pipeline.calibration.frames import calibrate_series
+from napari_pvdamp.pipeline.calibration.shared_phase import common_coil, in_phase_with
+from napari_pvdamp.pipeline.calibration.slices import (
     along_trajectory,
     calibrate_slice,
     in_phase_of,

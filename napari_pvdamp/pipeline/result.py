@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp.methods.iterates import Outcome
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.map_sets import shares
 from napari_pvdamp.mri.faults.repair import UNMENDED
 from napari_pvdamp.mri.nmse import decibels, energy, object_mask

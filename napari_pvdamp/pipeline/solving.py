@@ -9,14 +9,14 @@ import numpy as np
 
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.joint import joint_refined
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.pipeline.calibration.frames import has_its_own_centre, joint_problem
 from napari_pvdamp.pipeline.gathering import gathered
 from napari_pvdamp.pipeline.prediction.validation import NO_PREDICTION, validate, why_unpredictable
 from napari_pvdamp.pipeline.result import Result, arrays_of, build_result, with_arrays
-from napari_pvdamp.pipeline.series import has_its_own_centre, joint_problem
 from napari_pvdamp.progress import Progress, staged
 
 _REFINED_INSTEAD = (

@@ -34,7 +34,7 @@ def _plugin() -> Any:
 def _first_picture(scan: io.Scan) -> list[Any]:
     # These load the solvers, which declining a file need not.
     from napari_pvdamp.mri.coils.calibrated import CoilOptions
-    from napari_pvdamp.pipeline.slices import read_slice
+    from napari_pvdamp.pipeline.calibration.slices import read_slice
 
     middle = read_slice(scan, len(scan.kspace) // 2, CoilOptions())
     images = middle.sampling.cropped(middle.sampling.coil_images(middle.kspace))

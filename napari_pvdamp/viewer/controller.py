@@ -9,7 +9,7 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from napari_pvdamp.errors import AmbiguousInputError, InputError
-from napari_pvdamp.methods.table import METHODS, NEEDS_GRID
+from napari_pvdamp.methods.method_table import METHODS, NEEDS_GRID
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE, CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.viewer.model import jobs

@@ -7,18 +7,18 @@ from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
-from napari_pvdamp.viewer.panels.data import DataPanel
-from napari_pvdamp.viewer.panels.display import DisplayBar
-from napari_pvdamp.viewer.panels.inspect import InspectPanel
-from napari_pvdamp.viewer.panels.reconstruct import ReconstructPanel, RunBar
-from napari_pvdamp.viewer.panels.results import ResultsPanel
-from napari_pvdamp.viewer.panels.sampling import SamplingPanel
-from napari_pvdamp.viewer.plots.aliasing import GlancePlots, QuantilePlots, SubbandPlots
+from napari_pvdamp.viewer.panels.data_panel import DataPanel
+from napari_pvdamp.viewer.panels.display_bar import DisplayBar
+from napari_pvdamp.viewer.panels.inspect_panel import InspectPanel
+from napari_pvdamp.viewer.panels.reconstruct_panel import ReconstructPanel, RunBar
+from napari_pvdamp.viewer.panels.results_panel import ResultsPanel
+from napari_pvdamp.viewer.panels.sampling_panel import SamplingPanel
+from napari_pvdamp.viewer.plots.aliasing_plots import GlancePlots, QuantilePlots, SubbandPlots
 from napari_pvdamp.viewer.plots.convergence import ConvergencePlots, WeightPlots
-from napari_pvdamp.viewer.plots.errors import ErrorPlots
+from napari_pvdamp.viewer.plots.error_plots import ErrorPlots
 from napari_pvdamp.viewer.plots.profile import ProfilePlots
-from napari_pvdamp.viewer.plots.series import SeriesPlots
-from napari_pvdamp.viewer.plots.sweep import SweepPlots
+from napari_pvdamp.viewer.plots.series_plots import SeriesPlots
+from napari_pvdamp.viewer.plots.sweep_plots import SweepPlots
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _STYLE = """

@@ -7,9 +7,9 @@ from truth import complex_noise, plain_nmse
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.analysis import state_evolution
-from napari_pvdamp.analysis.metrics import score, score_angiogram
-from napari_pvdamp.analysis.runs import record
 from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.mri.metrics import score, score_angiogram
+from napari_pvdamp.pipeline.run import record
 from napari_pvdamp.progress import finish
 
 

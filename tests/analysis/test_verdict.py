@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from truth import complex_noise
 
-from napari_pvdamp.analysis.runs import record
 from napari_pvdamp.analysis.state_evolution import Aliasing, details
 from napari_pvdamp.analysis.verdict import judge, verdict_on
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.wavelets import wavelet_transform
+from napari_pvdamp.pipeline.run import record
 from napari_pvdamp.progress import finish
 
 WAVELETS = wavelet_transform((128, 128), "haar", 4)

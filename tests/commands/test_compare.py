@@ -8,7 +8,7 @@ from truth import SAMPLE_DATA
 
 import napari_pvdamp as pv
 from napari_pvdamp.cli import main
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 
 PHANTOM = SAMPLE_DATA / "simulated_phantom.mat"
 AWKWARD = "=1+1 &amp; 'é'.mat"

@@ -13,7 +13,7 @@ from truth import SAMPLE_DATA, relative_error
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.cli import main
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 
 PHANTOM, SAMPLING = SAMPLE_DATA / "simulated_phantom.mat", SAMPLE_DATA / "simulated_sampling.npz"
 

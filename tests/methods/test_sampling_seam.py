@@ -8,12 +8,12 @@ from truth import ifft, plain_nmse, relative_error, simulated_case
 import napari_pvdamp as pv
 from napari_pvdamp.methods.descent import Descent, HeldOutDescent
 from napari_pvdamp.methods.held_out import HeldOut, deal_folds
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
-from napari_pvdamp.pipeline.calibration import calibrate
+from napari_pvdamp.pipeline.calibration.coil_model import calibrate
+from napari_pvdamp.pipeline.calibration.slices import under_mask
 from napari_pvdamp.pipeline.result import build_result
-from napari_pvdamp.pipeline.slices import under_mask
 from napari_pvdamp.progress import finish
 
 

@@ -6,8 +6,8 @@ import napari_pvdamp as pv
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.coils.espirit import _fourier_basis, _operator_lags
 from napari_pvdamp.mri.sampling.grid import GridSampling
-from napari_pvdamp.pipeline.calibration import calibrate
-from napari_pvdamp.pipeline.slices import calibrate_slice
+from napari_pvdamp.pipeline.calibration.coil_model import calibrate
+from napari_pvdamp.pipeline.calibration.slices import calibrate_slice
 from napari_pvdamp.progress import finish
 
 

@@ -11,11 +11,11 @@ import napari_pvdamp as pv
 from napari_pvdamp.mri import fourier
 from napari_pvdamp.mri.coils.map_sets import orthonormal
 from napari_pvdamp.mri.sampling import grid_encoding
-from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling
-from napari_pvdamp.mri.sampling.series import SeriesSampling
+from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling
 from napari_pvdamp.mri.threads import limit_threads
-from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
+from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 
 
 @pytest.fixture(params=["as installed", "scipy"], scope="module")

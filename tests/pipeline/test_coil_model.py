@@ -19,7 +19,7 @@ from truth import (
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.cli import main
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 
 WHOLE = simulated_case((96, 96), 6).kspace
 WRAPPED = folded(WHOLE, 52)

@@ -9,8 +9,8 @@ import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.cli import main
 from napari_pvdamp.io.series import as_frames
-from napari_pvdamp.pipeline import memory
 from napari_pvdamp.pipeline.gathering import gathered
+from napari_pvdamp.pipeline.volumes import memory
 
 SIDE, COILS = 48, 4
 MAPS = samples.simulated_maps((SIDE, SIDE), COILS)

@@ -13,7 +13,7 @@ from truth import SAMPLE_DATA, folded, lines_mask, pyramid, simulated_case
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.cli import main
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.pipeline.prediction import validation
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_pvdamp.ModelWarning")

@@ -12,10 +12,10 @@ import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.io.series import take_slices
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.pipeline import checkpoints, scheduling
-from napari_pvdamp.pipeline.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.pipeline.volumes import checkpoints, scheduling
+from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
+from napari_pvdamp.pipeline.volumes.volume import Volume
 
 DENSITY = pv.variable_density((48, 48), 2.5, calibration=20)
 SAMPLING = {"mask": pv.bernoulli_mask(DENSITY), "density": DENSITY}

@@ -13,8 +13,8 @@ from window import FISTA
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
-from napari_pvdamp.analysis.metrics import score_angiogram
 from napari_pvdamp.io import work_file
+from napari_pvdamp.mri.metrics import score_angiogram
 
 WORK_V1 = Path(__file__).parents[1] / "data" / "work_v1.h5"
 

@@ -11,8 +11,8 @@ from truth import SAMPLE_DATA
 
 import napari_pvdamp as pv
 from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.export.figures import view_caption
-from napari_pvdamp.viewer.export.results import saving_image, saving_report, saving_table
+from napari_pvdamp.viewer.export.result_files import saving_image, saving_report, saving_table
+from napari_pvdamp.viewer.export.view_figure import view_caption
 from napari_pvdamp.viewer.layer_metadata import KEY
 
 

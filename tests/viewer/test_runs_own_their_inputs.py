@@ -9,9 +9,9 @@ from truth import SAMPLE_DATA
 from window import FISTA
 
 from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.export.results import saving_image, saving_table
+from napari_pvdamp.viewer.export.result_files import saving_image, saving_table
 from napari_pvdamp.viewer.model.state import State
-from napari_pvdamp.viewer.views.table import VIEWS
+from napari_pvdamp.viewer.views.view_table import VIEWS
 
 
 def changes_of_each_control(window, tmp_path):

@@ -10,7 +10,7 @@ from napari_pvdamp.io.arrays import which_array
 from napari_pvdamp.io.arrays.calibration_lines import read_calibration
 from napari_pvdamp.io.arrays.maps import read_maps
 from napari_pvdamp.io.arrays.masks import as_density, as_mask, follow_shift, read_plane
-from napari_pvdamp.io.arrays.noise import read_covariance
+from napari_pvdamp.io.arrays.noise_covariance import read_covariance
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.scan import Scan

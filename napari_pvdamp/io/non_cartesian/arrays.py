@@ -23,9 +23,9 @@ from napari_pvdamp.io.non_cartesian.finding import (
     stated_trajectory,
     trajectories_beside,
 )
-from napari_pvdamp.io.non_cartesian.layout import FRAME, INTERNAL, infer_axes, parse_axes
 from napari_pvdamp.io.non_cartesian.named import named_trajectory
 from napari_pvdamp.io.non_cartesian.points import partition_of_each_shot, shot_length
+from napari_pvdamp.io.non_cartesian.sample_axes import FRAME, INTERNAL, infer_axes, parse_axes
 from napari_pvdamp.io.non_cartesian.units import Matrix, in_cycles
 from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.plane_checks import energy, normalised

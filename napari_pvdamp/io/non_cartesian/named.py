@@ -7,8 +7,8 @@ from napari_pvdamp.io.non_cartesian.units import Matrix, is_oversampled, without
 from napari_pvdamp.io.plane_checks import energy, width
 from napari_pvdamp.mri.checks import shape_text
 from napari_pvdamp.mri.trajectories.centre_fit import GOOD_FIT, CentreFit, spoke_directions
-from napari_pvdamp.mri.trajectories.checks import checked_matrix
 from napari_pvdamp.mri.trajectories.designs import GOLDEN_ANGLE, spokes_at
+from napari_pvdamp.mri.trajectories.trajectory_checks import checked_matrix
 
 _TINY_GOLDEN_ANGLES = [np.pi / (np.pi / GOLDEN_ANGLE + order) for order in range(1, 9)]
 _CLEARLY_BETTER = 0.5  # of the usual angle's misfit, for another to take its place

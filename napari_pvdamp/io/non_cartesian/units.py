@@ -9,7 +9,7 @@ from napari_pvdamp.io.plane_checks import energy, normalised
 from napari_pvdamp.mri.checks import shape_text
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.trajectories.centre_fit import spoke_directions
-from napari_pvdamp.mri.trajectories.checks import checked_matrix
+from napari_pvdamp.mri.trajectories.trajectory_checks import checked_matrix
 
 Matrix = tuple[int, int]
 

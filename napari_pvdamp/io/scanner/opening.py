@@ -7,7 +7,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.containers.array_file import ArrayFile
 from napari_pvdamp.io.non_cartesian.shots import ShotReader
 from napari_pvdamp.io.options import ReadingOptions
-from napari_pvdamp.io.scanner.reading import ScannerReader
+from napari_pvdamp.io.scanner.scanner_reader import ScannerReader
 
 
 def scanner_reader(

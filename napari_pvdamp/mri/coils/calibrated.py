@@ -9,7 +9,7 @@ import numpy as np
 from napari_pvdamp.mri.checks import checked_sets, whole_number
 from napari_pvdamp.mri.coils.map_sets import joined, set_images
 from napari_pvdamp.mri.coils.mixing import mix_coils
-from napari_pvdamp.mri.sampling.base import Sampling
+from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.threads import share_work
 from napari_pvdamp.mri.wavelets import WaveletTransform
 

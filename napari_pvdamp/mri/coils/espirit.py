@@ -12,9 +12,9 @@ from napari_pvdamp.mri.checks import checked_kspace, checked_sets, real_number, 
 from napari_pvdamp.mri.coils.eigenvectors import leading_eigenvectors
 from napari_pvdamp.mri.coils.mixing import compression_matrix, mix_coils, power_of
 from napari_pvdamp.mri.fourier import to_image
-from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.threads import share_work, single_threaded_blas
 from napari_pvdamp.progress import Progress, finish
 

@@ -16,8 +16,8 @@ from napari_pvdamp.mri.acquisition import (
 )
 from napari_pvdamp.mri.checks import checked_density, checked_mask
 from napari_pvdamp.mri.fourier import to_image
-from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT, Encoding, Sampling, SamplingFault
 from napari_pvdamp.mri.sampling.density import CALIBRATION, central_window
+from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT, Encoding, Sampling, SamplingFault
 from napari_pvdamp.mri.sampling.mask_faults import mask_faults, random_lines_axis
 
 EMPTY_MASK = "The mask samples no point at which the k-space holds data."
@@ -42,6 +42,9 @@ class GridSampling(Sampling):
     notes: tuple[str, ...] = ()
     acquired: "GridSampling | None" = field(default=None, repr=False)  # the scan's own, if this lies over it
     whole: "GridSampling | None" = field(default=None, repr=False)  # before samples were held out of it
+    known_area: int = 0  # `area`, where the scan's own sampling is no longer at hand
+
+    is_on_grid = True
 
     @classmethod
     def of(cls, kspace: np.ndarray) -> "GridSampling":
@@ -96,8 +99,17 @@ class GridSampling(Sampling):
         return acquired_region(self.mask) if self.acquired is None else self.acquired.region
 
     @property
+    def area(self) -> int:
+        """The number of points that acceleration is counted over."""
+        return self.known_area or int(max(self.region.sum(), self.mask.sum()))
+
+    @property
     def acceleration(self) -> float:
-        return max(float(self.region.sum() / self.mask.sum()), 1)
+        return self.area / int(self.mask.sum())
+
+    @property
+    def asked_acceleration(self) -> float:
+        return self.area / float(self.density.sum())
 
     @cached_property
     def line_axis(self) -> int | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pvdamp.mri.fourier import overwrite_with_fft
 from napari_pvdamp.mri.jit import kernel
-from napari_pvdamp.mri.sampling.base import CoilwiseEncoding, Gradient
+from napari_pvdamp.mri.sampling.interface import CoilwiseEncoding, Gradient
 from napari_pvdamp.mri.threads import share_work, thread_count
 
 _WORTH_SKIPPING = 0.8  # the share of lines with samples, under which the rest are left out

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_pvdamp.mri.acquisition import calibration_window, is_partial_fourier
-from napari_pvdamp.mri.sampling.base import SamplingFault
+from napari_pvdamp.mri.sampling.interface import SamplingFault
 
 _USE_REFINED = "Expect leftover aliasing and a wrong τ. The refined method takes any mask."
 

@@ -9,7 +9,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.faults.repair import UNMENDED
 from napari_pvdamp.mri.trajectories.centre_fit import CentreFit, spoke_directions
-from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
+from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 
 _MIDDLE_RADIUS, _PEAK_RADIUS = 0.1, 2  # cycles
 _LEAST_OVER_OUTER = 5  # the peak's mean power over that of the outer half of k-space

@@ -5,7 +5,7 @@ from operator import iadd
 
 import numpy as np
 
-from napari_pvdamp.mri.sampling.base import CoilwiseEncoding, Gradient
+from napari_pvdamp.mri.sampling.interface import CoilwiseEncoding, Gradient
 from napari_pvdamp.mri.threads import share_work
 from napari_pvdamp.mri.trajectories.nufft import Nufft, Toeplitz
 

@@ -8,8 +8,8 @@ import numpy as np
 from napari_pvdamp.methods.held_out import HeldOut, deal_folds
 from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT
 from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT
 from napari_pvdamp.mri.threads import each_in_parallel, single_threaded_blas, thread_count
 from napari_pvdamp.progress import Progress
 

@@ -5,7 +5,7 @@ import scipy
 
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.nmse import OBJECT_THRESHOLD, decibels, energy, object_mask
-from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT
+from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT
 from napari_pvdamp.pipeline.prediction.folds import Folds
 from napari_pvdamp.pipeline.prediction.missing_point_weights import missing_point_weights
 

@@ -7,7 +7,7 @@ samples keep their distance, as in a Poisson disc, every held-out one is harder 
 import numpy as np
 import scipy
 
-from napari_pvdamp.mri.sampling.base import ALWAYS_KEPT
+from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT
 from napari_pvdamp.pipeline.prediction.folds import Folds
 
 _REACH = 3  # samples; coil maps are too smooth to tell of points farther off

@@ -9,15 +9,15 @@ import numpy as np
 
 from napari_pvdamp.methods.aliasing import AliasingModel
 from napari_pvdamp.methods.iterates import Outcome
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.coils.map_sets import set_images
 from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.nmse import energy
-from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
+from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.misfit import MISFIT
 from napari_pvdamp.pipeline.prediction.folds import Folds, draw_folds, run_folds
 from napari_pvdamp.pipeline.prediction.held_out_error import (

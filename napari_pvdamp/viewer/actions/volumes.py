@@ -5,9 +5,9 @@ from collections.abc import Generator
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.pipeline.solving import JOINED, NOT_JOINED
-from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.viewer.controller import NO_SCAN, Controller
 from napari_pvdamp.viewer.model import jobs

@@ -7,7 +7,7 @@ from qtpy.QtGui import QColor, QFont, QFontMetricsF, QLinearGradient, QPainter, 
 from qtpy.QtWidgets import QWidget
 
 from napari_pvdamp.analysis.colours import HIGHLIGHT
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.viewer import napari_widgets
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
 from napari_pvdamp.viewer.canvas.cells import Scale

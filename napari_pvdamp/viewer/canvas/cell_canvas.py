@@ -15,8 +15,8 @@ from napari_pvdamp.viewer.canvas.outlines import outlines
 from napari_pvdamp.viewer.canvas.pointer import Pointer
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model.workspace import Workspace
-from napari_pvdamp.viewer.views.results import result_cells
-from napari_pvdamp.viewer.views.table import VIEWS
+from napari_pvdamp.viewer.views.comparison_views import result_cells
+from napari_pvdamp.viewer.views.view_table import VIEWS
 
 _REST_MILLISECONDS = 600  # longer than a step of napari's player at two frames a second
 _BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "sqrt tau")}

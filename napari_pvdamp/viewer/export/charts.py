@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.export.figures import origins_text, save_figure
+from napari_pvdamp.viewer.export.view_figure import origins_text, save_figure
 from napari_pvdamp.viewer.model.inputs import describe
 from napari_pvdamp.viewer.plots.chart import RATIO_COLOURS, RATIO_OCTAVES, TEXT_COLOUR, Chart, Curve, Plot
 

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pooch
 
-from napari_pvdamp.analysis.history import Frame
 from napari_pvdamp.analysis.labels import settings_read
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.io.work_file import SESSION_FORMAT
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.mri.sampling.grid import on_grid
-from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
-from napari_pvdamp.pipeline.calibration import WIDE_ECHO
+from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
+from napari_pvdamp.pipeline.calibration.coil_model import WIDE_ECHO
+from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.progress import finish
 from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, ViewerRun
 from napari_pvdamp.viewer.model.jobs import load_slice, problem_of

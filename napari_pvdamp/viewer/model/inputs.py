@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.base import Sampling
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
+from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.viewer.model.mask_draft import TRAJECTORIES, MaskDraft
 
 _WHITE_PERCENTILE = 99.8  # a few bright pixels, such as fat or a vessel, may saturate

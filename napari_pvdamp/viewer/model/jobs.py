@@ -8,29 +8,29 @@ from functools import partial
 import numpy as np
 
 from napari_pvdamp import io
-from napari_pvdamp.analysis.metrics import score, score_angiogram
-from napari_pvdamp.analysis.runs import Run, Scoring, record, validated
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.formats import find_file
 from napari_pvdamp.io.loading import read_scan
 from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.selection import ALL, ANY, parse_select
 from napari_pvdamp.methods.iterates import Iterate
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.acquisition import density_of, describe_sampling
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
+from napari_pvdamp.mri.metrics import score, score_angiogram
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.threads import core_count
-from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.slices import (
+from napari_pvdamp.pipeline.calibration.slices import (
     along_trajectory,
     calibrate_slice,
     slice_noise,
     split_readout,
     under_mask,
 )
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.run import Run, Scoring, record, validated
 from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.viewer.model.inputs import (
     Brightness,

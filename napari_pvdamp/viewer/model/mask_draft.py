@@ -18,7 +18,7 @@ from napari_pvdamp.mri.sampling.density import (
 )
 from napari_pvdamp.mri.sampling.poisson_disc import poisson_disc_mask
 from napari_pvdamp.mri.trajectories.designs import GOLDEN_ANGLE, radial_trajectory, spiral_trajectory, turned
-from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
+from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 
 UNPAINTED = -1
 TRAJECTORIES = ("radial", "spiral")

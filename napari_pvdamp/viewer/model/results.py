@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.analysis.history import Frame
+from napari_pvdamp.analysis.entries import Entry
 from napari_pvdamp.analysis.labels import labels_of
-from napari_pvdamp.analysis.metrics import score
 from napari_pvdamp.analysis.state_evolution import Selection, details
-from napari_pvdamp.analysis.table import Entry
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.mri.metrics import score
+from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.pipeline.prediction.held_out_error import predicted_nmse
 from napari_pvdamp.viewer.model.display import LAST, Display
 from napari_pvdamp.viewer.model.inputs import Brightness, Preview, ViewerRun

@@ -5,29 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.analysis.history import Frame, Trace, history_step
-from napari_pvdamp.analysis.runs import Run
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.base import Sampling
-from napari_pvdamp.mri.sampling.grid import GridSampling
-from napari_pvdamp.mri.trajectories.sampling import TrajectorySampling
+from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
+from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
+from napari_pvdamp.pipeline.history import Frame, Trace, history_step
 from napari_pvdamp.pipeline.result import Result, Validation
-from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.pipeline.run import Run
+from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.viewer.model.display import Display
 from napari_pvdamp.viewer.model.inputs import Brightness, ScanData, Source, ViewerRun
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
+from napari_pvdamp.viewer.model.migrations import inputs_from_conditions
 from napari_pvdamp.viewer.model.results import ResultId, Results, ResultSlot, Sweep, SweepPoint
-from napari_pvdamp.viewer.model.saved_inputs import inputs_from_conditions
 from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
 from napari_pvdamp.viewer.model.workspace import Workspace
 
 _FRAME_ARRAYS = ("image", "r", "sqrt_tau")
-_PLAIN_IN_RUN = ("seconds", "metrics", "reference", "truth", "conditions", "returned", "map_sets", "acquired")
+_PLAIN_IN_RUN = ("seconds", "metrics", "reference", "truth", "conditions", "returned", "map_sets")
 
 
 def _shallow(record: Any) -> dict[str, Any]:
@@ -53,14 +53,15 @@ def _from_changes(stored: dict[str, Any] | np.ndarray) -> np.ndarray:
 def _pack_sampling(sampling: Sampling) -> dict[str, Any]:
     if isinstance(sampling, TrajectorySampling):
         return {name: getattr(sampling, name) for name in ("trajectory", "sampled", "matrix", "extent")}
-    return dict(sampling.arrays)
+    return {**sampling.arrays, "acquired": on_grid(sampling, "Saving").area}
 
 
 def _unpack_sampling(tree: dict[str, Any]) -> Sampling:
     if "trajectory" in tree:
         return TrajectorySampling(tree["trajectory"], tree["sampled"], tuple(tree["matrix"]), tree["extent"])
     height, width = tree["mask"].shape
-    return GridSampling(tree["mask"], (height // 2, width // 2), tree["density"])
+    area = tree.get("acquired") or height * width
+    return GridSampling(tree["mask"], (height // 2, width // 2), tree["density"], known_area=area)
 
 
 def _pack_run(run: Run) -> dict[str, Any]:

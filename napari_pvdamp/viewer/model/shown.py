@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pvdamp.analysis.colours import colour_of
-from napari_pvdamp.analysis.table import Entry
-from napari_pvdamp.methods.table import METHODS
+from napari_pvdamp.analysis.entries import Entry
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.viewer.model.inputs import Preview, ViewerRun
 from napari_pvdamp.viewer.model.results import ResultId, Results
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from napari_pvdamp.analysis.runs import record, validated
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.wavelets import wavelet_transform
+from napari_pvdamp.pipeline.run import record, validated
 from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.viewer.model.inputs import Inputs, ViewerRun
 from napari_pvdamp.viewer.model.jobs import problem_of, reporter

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
-from napari_pvdamp.pipeline.volume import Volume
+from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.viewer.model.inputs import Inputs
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from napari_pvdamp.analysis.labels import changes_between
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.series import slices_per_image
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.table import METHODS
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.base import Sampling
+from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.viewer.model.display import Display
 from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, Preview, ScanData, ViewerRun
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings

@@ -9,7 +9,7 @@ from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit, SpinBox, Widget
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.viewer.panels.base import Panel, pass_on_keys_and_wheel
+from napari_pvdamp.viewer.panels.panel import Panel, pass_on_keys_and_wheel
 
 
 def _control(form: Mapping[str, Any], choices: Sequence[str] | None) -> Widget:

@@ -7,9 +7,9 @@ from qtpy.QtWidgets import QLabel, QSlider
 from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.methods.settings import DEFAULT_WEIGHT
 from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
-from napari_pvdamp.viewer.panels.base import row, set_quietly
-from napari_pvdamp.viewer.plots.base import PlotPage
+from napari_pvdamp.viewer.panels.panel import row, set_quietly
 from napari_pvdamp.viewer.plots.chart import Chart, Plot
+from napari_pvdamp.viewer.plots.plot_page import PlotPage
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _STEPS_PER_DECADE = 10

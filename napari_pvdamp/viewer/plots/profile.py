@@ -7,8 +7,8 @@ import scipy
 
 from napari_pvdamp.viewer.canvas.cells import PARTS
 from napari_pvdamp.viewer.model.shown import reference_names, shown_results
-from napari_pvdamp.viewer.plots.base import PlotPage
 from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
+from napari_pvdamp.viewer.plots.plot_page import PlotPage
 
 
 class ProfilePlots(PlotPage):

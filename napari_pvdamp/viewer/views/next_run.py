@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from napari_pvdamp.mri.sampling.base import Sampling
+from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.viewer.canvas import paint_codes
 from napari_pvdamp.viewer.canvas.cells import PARTS, Cell, Columns, Scale, part_scale, picture
 from napari_pvdamp.viewer.model.inputs import Inputs, Preview
 from napari_pvdamp.viewer.model.results import Results, best_method
 from napari_pvdamp.viewer.model.shown import shown_results
 from napari_pvdamp.viewer.model.workspace import Workspace
-from napari_pvdamp.viewer.views.results import error_cells, image_cell, origin_of, reference_column
+from napari_pvdamp.viewer.views.comparison_views import error_cells, image_cell, origin_of, reference_column
 
 _COIL_WHITE = 0.6  # of the combined image's, since no one coil sees all of the signal
 

@@ -12,7 +12,7 @@ from scan_files import coil_images, siemens_block, siemens_blocks, siemens_measu
 from truth import direct_sum, fft, ifft, relative_error
 
 import napari_pvdamp as pv
-from napari_pvdamp.io.scanner.pulseq.grid import grid_places
+from napari_pvdamp.io.scanner.pulseq.grid_places import grid_places
 
 SIDE, METRES = 24, 0.24
 IMAGES = coil_images((SIDE, SIDE), 2)

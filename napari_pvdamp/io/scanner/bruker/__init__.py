@@ -12,7 +12,7 @@ from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.scanner.bruker.folders import scan_folder
 from napari_pvdamp.io.scanner.bruker.parameters import Parameters
 from napari_pvdamp.io.scanner.bruker.protocol import Protocol
-from napari_pvdamp.io.scanner.bruker.samples import SampleFile
+from napari_pvdamp.io.scanner.bruker.sample_file import SampleFile
 from napari_pvdamp.io.scanner.readouts import RawData
 
 

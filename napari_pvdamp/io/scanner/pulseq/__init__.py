@@ -9,7 +9,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.scanner.geometry import Geometry
 from napari_pvdamp.io.scanner.pulseq.counters import paths_of, with_counters
-from napari_pvdamp.io.scanner.pulseq.grid import grid_places, varying_axes
+from napari_pvdamp.io.scanner.pulseq.grid_places import grid_places, varying_axes
 from napari_pvdamp.io.scanner.pulseq.line_order import evidence_against_order
 from napari_pvdamp.io.scanner.pulseq.matching import check_centre, measured_rows, sequence_beside
 from napari_pvdamp.io.scanner.pulseq.sequence import Samples, Sequence

@@ -1,0 +1,151 @@
+"""Runs as named rows: the viewer's table, the report's tables and metrics.csv."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from napari_pvdamp.analysis.labels import labels_of, settings_read
+from napari_pvdamp.io import atomic_write
+from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
+from napari_pvdamp.pipeline.history import Frame
+from napari_pvdamp.pipeline.result import Validation, calibration_note
+from napari_pvdamp.pipeline.run import Run
+
+Row = dict[str, str | float | int | None]
+COLUMNS = (
+    *("scan", "slice", "acceleration", "achieved_acceleration", "seed", "method", "label", "uses_reference"),
+    *(
+        "nmse_db",
+        "ssim",
+        "hfen",
+        "predicted_nmse_db",
+        "iterations",
+        "seconds",
+        "weight",
+        "scored_over",
+        "note",
+    ),
+    *("wavelet", "levels", "damping", "damping_mode", "denoiser", "max_iterations", "tolerance"),
+    *("map_sets", "conditions"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One image of a run: P-VDAMP has two. By default the final one, scored over the whole object."""
+
+    run: Run
+    output: str
+    label: str
+    frame: Frame | None = None  # an earlier iteration
+    region: np.ndarray | None = None
+    scores: dict[str, float] | None = None  # of that frame, or over that region
+
+    @classmethod
+    def each_of(cls, run: Run, label: str) -> list["Entry"]:
+        return [cls(run, name, f"Unbiased {label}" if name == "unbiased" else label) for name in run.outputs]
+
+    @cached_property
+    def image(self) -> np.ndarray:
+        return self.run.image_at(self.frame, self.output) if self.frame else self.run.outputs[self.output]
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Against the reference; empty if there is none."""
+        scores = self.run.metrics[self.output] if self.scores is None else self.scores
+        return {name: value for name, value in scores.items() if name != "predicted_nmse_db"}
+
+    @property
+    def method(self) -> str:
+        return self.run.settings.method + ("-unbiased" if self.output == "unbiased" else "")
+
+    @property
+    def validation(self) -> Validation | None:
+        """If that is of this very image."""
+        return self.run.result.validation if self.output == "image" and self.frame is None else None
+
+    @property
+    def predicted_nmse_db(self) -> float | None:
+        if self.scores is not None:
+            return self.scores.get("predicted_nmse_db")
+        return self.validation.nmse_db if self.validation else None
+
+    @property
+    def iterations(self) -> int:
+        return self.frame.index + 1 if self.frame else self.run.result.iterations
+
+    @property
+    def seconds(self) -> float:
+        return float(self.run.trace.seconds[self.frame.index]) if self.frame else self.run.seconds
+
+
+def entries(runs: Sequence[Run]) -> list[Entry]:
+    labelled = zip(runs, labels_of(runs), strict=True)
+    return [entry for run, label in labelled for entry in Entry.each_of(run, label)]
+
+
+def _note(entry: Entry) -> str:
+    run = entry.run
+    notes = [NO_REFERENCE] if run.reference is None else []
+    if entry.output == "unbiased":
+        notes.append(calibration_note(run.settings))
+    else:
+        notes += [note for note in run.result.notes if "predicted" in note]
+    return " ".join([*notes, *run.result.warnings])
+
+
+def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
+    run, method = entry.run, METHODS[entry.run.settings.method]
+    seed = run.conditions.get("seed", "").removeprefix("seed ")
+    predicted = entry.predicted_nmse_db
+    if entry.output == "unbiased" and entry.frame is None and entry.region is None:
+        predicted = run.result.predicted_nmse_db
+    return {
+        "scan": scan,
+        "slice": run.slice_index,
+        "acceleration": round(run.asked_acceleration, 2),
+        "achieved_acceleration": run.acceleration,
+        "seed": int(seed) if seed.isdigit() else None,
+        **settings_read(run.settings.method, run.settings),
+        "map_sets": run.map_sets,
+        "conditions": "; ".join(filter(None, run.conditions.values())),
+        "method": entry.method,
+        "label": entry.label,
+        "uses_reference": "no" if method.title(run.has_reference) == method.label else "yes",
+        **entry.metrics,
+        "predicted_nmse_db": predicted,
+        "iterations": entry.iterations,
+        "seconds": entry.seconds,
+        "weight": run.weight,
+        "scored_over": "image" if entry.region is None else "drawn region",
+        "note": _note(entry),
+        **facts,
+    }
+
+
+def _cell(value: str | float | None) -> str:
+    if isinstance(value, str):
+        # A spreadsheet runs a cell that starts like a formula; the apostrophe keeps it text.
+        return (
+            f"'{value}"
+            if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r")
+            else value
+        )
+    return (
+        "" if value is None or np.isnan(value) else f"{value:.6g}" if isinstance(value, float) else str(value)
+    )
+
+
+def write_csv(path: Path, rows: Iterable[Row], columns: Sequence[str] = COLUMNS) -> None:
+    with (
+        atomic_write(path) as temporary,
+        temporary.open("w", newline="", encoding="utf-8", errors="replace") as stream,
+    ):
+        writer = csv.writer(stream)
+        writer.writerow(columns)
+        writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)

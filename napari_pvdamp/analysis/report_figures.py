@@ -1,0 +1,194 @@
+"""The report's figures. They are drawn without pyplot, so they need no display and no main thread."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.ticker import LogLocator
+
+from napari_pvdamp.analysis import state_evolution as evolution
+from napari_pvdamp.analysis.colours import ERROR_SCALE, HIGHLIGHT, colour_of
+from napari_pvdamp.analysis.entries import Entry
+from napari_pvdamp.analysis.study import Comparison
+from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.pipeline.history import Frame
+from napari_pvdamp.pipeline.result import calibration_note
+from napari_pvdamp.pipeline.run import Run
+
+METRIC_TITLES = {
+    "nmse_db": "NMSE (dB), lower is better",
+    "ssim": "SSIM, higher is better",
+    "hfen": "HFEN, lower is better",
+}
+
+
+def _figure(width: float, height: float) -> Figure:
+    return Figure((width, height), layout="constrained")
+
+
+def _wrapped(label: str) -> str:
+    return label.replace(" (uses", "\n(uses").replace(" · ", "\n")
+
+
+def _show(axes: Axes, image: np.ndarray, title: str, top: float, colours: str = "gray") -> AxesImage:
+    axes.set_title(title, fontsize=9)
+    axes.set_axis_off()
+    return axes.imshow(image, cmap=colours, vmin=0, vmax=top, interpolation="antialiased")
+
+
+def sampling(run: Run) -> Figure:
+    figure = _figure(7, 3.2)
+    if not run.is_on_grid:
+        _show(figure.subplots(), run.sampling.picture, f"Trajectory, R = {run.acceleration:.2f}", 1)
+        return figure
+    left, right = figure.subplots(1, 2)
+    figure.colorbar(_show(left, run.sampling.arrays["density"], "Density", 1, "viridis"), shrink=0.8)
+    _show(right, run.sampling.picture, f"Mask, R = {run.acceleration:.2f}", 1)
+    return figure
+
+
+def metrics_by_method(comparisons: Sequence[Comparison]) -> Figure | None:
+    """Means over scans and seeds, with the range as a whisker."""
+    groups: dict[str, dict[str, list[dict[str, float]]]] = defaultdict(lambda: defaultdict(list))
+    for comparison in comparisons:
+        name = "as sampled" if comparison.acceleration is None else f"R = {comparison.acceleration:g}"
+        for entry in comparison.entries:
+            if entry.metrics:
+                groups[name][re.sub(r" · λ=[^,]*", "", entry.label)].append(entry.metrics)
+    labels = [*dict.fromkeys(label for group in groups.values() for label in group)]
+    if not labels:
+        return None
+    figure = _figure(11, 1.2 + 0.33 * len(labels))
+    panels = figure.subplots(1, 3, sharey=True)
+    for axes, (metric, title) in zip(panels, METRIC_TITLES.items(), strict=True):
+        for number, (name, group) in enumerate(groups.items()):
+            values = [np.array([scores[metric] for scores in scored]) for scored in group.values()]
+            means = np.array([value.mean() for value in values])
+            reach = np.abs(np.array([(value.min(), value.max()) for value in values]).T - means)
+            rows = np.array([labels.index(label) for label in group]) + 0.4 * (
+                (number + 0.5) / len(groups) - 0.5
+            )
+            axes.errorbar(means, rows, xerr=reach, fmt="o", label=name)
+        axes.set_title(title, fontsize=10)
+        axes.grid(alpha=0.3)
+    panels[0].set_yticks(range(len(labels)), labels)
+    panels[0].invert_yaxis()
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(groups))
+    return figure
+
+
+def images_and_errors(
+    images: Sequence[tuple[str, np.ndarray]],
+    reference: np.ndarray | None,
+    predicted: Mapping[str, np.ndarray] | None = None,
+    region: np.ndarray | None = None,
+) -> Figure:
+    """Under each image lie its true error, given a reference, and any `predicted` standard deviation."""
+    cells = [*([] if reference is None else [("Reference", reference)]), *images]
+    peak = float(np.abs(cells[-1][1] if reference is None else reference).max())
+    columns, depth = min(len(cells), 5), 1 + (reference is not None) + bool(predicted)
+    rows = depth * -(-len(cells) // columns)
+    height, width = cells[0][1].shape
+    figure = _figure(2.3 * columns + 0.8, rows * (2.3 * min(height / width, 1.6) + 0.4))
+    grid = figure.subplots(rows, columns, squeeze=False)
+    for axes in grid.flat:
+        axes.set_axis_off()
+    error = None
+    for number, (label, image) in enumerate(cells):
+        row, column = depth * (number // columns), number % columns
+        _show(grid[row, column], np.abs(image) / peak, _wrapped(label), 0.9)
+        if region is not None and not region.all():
+            grid[row, column].contour(region, [0.5], colors=HIGHLIGHT, linewidths=0.8)
+        if reference is not None and number:
+            error = _show(grid[row + 1, column], np.abs(image - reference) / peak, "", ERROR_SCALE, "inferno")
+        if predicted and label in predicted:
+            error = _show(
+                grid[row + depth - 1, column], predicted[label] / peak, "predicted", ERROR_SCALE, "inferno"
+            )
+    if error is not None:
+        figure.colorbar(
+            error, ax=grid, shrink=0.4, aspect=30, pad=0.01, label="|error| over the image's peak"
+        )
+    return figure
+
+
+def convergence(entries: Sequence[Entry]) -> Figure | None:
+    curves = [
+        entry
+        for entry in entries
+        if entry.output == "image" and entry.metrics and entry.run.result.iterations
+    ]
+    if not curves:
+        return None
+    searched = [entry for entry in curves if entry.run.search]
+    figure = _figure(11, 3.6)
+    panels = figure.subplots(1, 1 + bool(searched), squeeze=False)[0]
+    for entry in curves:
+        panels[0].semilogx(
+            entry.run.trace.seconds, entry.run.trace.nmse_db, label=entry.label, color=colour_of(entry.method)
+        )
+    panels[0].set(xlabel="Time (s), without the search for λ", ylabel="NMSE of the whole image (dB)")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", fontsize=8)
+    for entry in curves if searched else []:
+        if entry.run.search:
+            panels[1].semilogx(
+                list(entry.run.search), list(entry.run.search.values()), "o-", color=colour_of(entry.method)
+            )
+        elif entry.method in ("pvdamp", "refined"):
+            panels[1].axhline(entry.metrics["nmse_db"], color=colour_of(entry.method), linestyle="--")
+    for axes in panels[1:]:
+        axes.set(xlabel="FISTA's λ", ylabel="NMSE (dB)")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.tick_params(which="minor", labelbottom=False)
+    return figure
+
+
+def state_evolution(run: Run, frames: Sequence[Frame]) -> Figure:
+    figure = _figure(11, 2.5 * len(frames) if run.truth is not None else 3)
+    grid = figure.subplots(*((len(frames), 4) if run.truth is not None else (1, len(frames))), squeeze=False)
+    pyramid, ratios = run.wavelets.to_pyramid, evolution.error_ratio(run)
+    for number, frame in enumerate(frames):
+        assert frame.sqrt_tau is not None and frame.r is not None
+        top = 1.5 * float(np.percentile(frame.sqrt_tau, 99)) or 1
+        model = grid[0, number] if run.truth is None else grid[number, 1]
+        _show(model, pyramid(frame.sqrt_tau), f"Model √τ, k = {frame.index}", top, "inferno")
+        if run.truth is None:
+            continue
+        true, _, ratio, histogram = grid[number]
+        normalised = evolution.Aliasing.of(run, frame).normalised
+        _show(true, pyramid(np.abs(frame.r - run.truth)), f"True aliasing, k = {frame.index}", top, "inferno")
+        figure.colorbar(
+            _show(ratio, pyramid(np.abs(normalised)), "True over model", 3, "viridis"), shrink=0.8
+        )
+        detail = normalised[evolution.details(run.wavelets)]
+        for name, part in (("real", detail.real), ("imaginary", detail.imag)):
+            if found := evolution.distribution(part[np.isfinite(detail)]):
+                histogram.stairs(found.heights, evolution.HISTOGRAM_EDGES, label=name)
+        x = evolution.HISTOGRAM_EDGES
+        histogram.plot(x, evolution.gaussian_density(x), "k--", linewidth=1, label="N(0, ½)")
+        histogram.set_title(f"Details: error over τ {ratios[frame.index]:.2f}", fontsize=9)
+        histogram.legend(fontsize=7, frameon=False, loc="upper right")
+    note = calibration_note(run.settings)
+    if run.map_sets > 1:
+        note += " First set of maps."
+    figure.supxlabel(note, fontsize=9)
+    return figure
+
+
+def noise_study(curves: dict[str, dict[float, float]]) -> Figure:
+    figure = _figure(7, 3.6)
+    axes = figure.subplots()
+    for label, curve in curves.items():
+        colour = next(
+            (colour_of(key) for key in METHODS if label in (METHODS[key].label, METHODS[key].title(True))),
+            None,
+        )
+        axes.plot(*zip(*sorted(curve.items()), strict=True), "o-", label=label, color=colour)
+    axes.set(xlabel="SNR of the simulated noise (dB)", ylabel="NMSE (dB)")
+    axes.legend(fontsize=8)
+    return figure

@@ -1,0 +1,1 @@
+"""From a scan's slices to their coil model."""

@@ -1,0 +1,191 @@
+"""The one route from a scan to a problem: calibrate a slice once, then put it under any mask."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.io import Scan, prepare
+from napari_pvdamp.io.series import slices_per_image
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.mri.checks import checked_covariance, checked_kspace, shaped_array
+from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
+from napari_pvdamp.mri.coils.whitening import MeasuredNoise, judged_noise, whitening_matrix
+from napari_pvdamp.mri.faults.repair import inspect, inspect_shots
+from napari_pvdamp.mri.noise import Noise, with_noise
+from napari_pvdamp.mri.sampling.grid import EMPTY_MASK, GridSampling, on_grid
+from napari_pvdamp.mri.sampling.interface import Sampling, outermost
+from napari_pvdamp.mri.trajectories.correction import Correction, find_correction, trajectory_warnings
+from napari_pvdamp.mri.trajectories.nufft import sampled_along
+from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
+from napari_pvdamp.pipeline.calibration.coil_model import CalibrationData, calibrate
+from napari_pvdamp.progress import Progress, relay
+
+_SPARSE_CENTRE = (
+    "The centre of k-space is sampled too sparsely to trust the coil maps, so the image may show false "
+    "structure. Give maps, or more shots."
+)
+_SEEDS_PER_SLICE = 1000  # so that no two slices share noise in a study of fewer seeds
+_MOST_SAMPLES_PER_EXPECTED = 1.3  # a mask that was drawn from a density has about as many as it expects
+_MAP_PHASE_SIGMA = 1 / 16  # of the field of view: maps from a 24 x 24 centre hold nothing finer
+
+
+def split_readout(scan: Scan) -> Generator[Progress, None, None]:
+    return relay(prepare(scan), lambda fraction: Progress("Transforming along the readout", fraction))
+
+
+def slice_noise(noise: Noise | None, index: int) -> Noise | None:
+    """Each slice gets noise of its own."""
+    return noise and noise._replace(seed=noise.seed + _SEEDS_PER_SLICE * index)
+
+
+class Slice(NamedTuple):
+    """One slice, checked and repaired."""
+
+    kspace: np.ndarray
+    sampling: Sampling
+    repairs: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    correction: Correction | None = None  # of its trajectory
+
+    def within(self, scan: Scan, mask: np.ndarray) -> "Slice":
+        if not (mask & on_grid(self.sampling, "A mask").mask).any():
+            raise InputError(EMPTY_MASK)
+        kspace = self.kspace * mask
+        return self._replace(kspace=kspace, sampling=_grid_of(scan, kspace))
+
+
+def _grid_of(scan: Scan, kspace: np.ndarray) -> GridSampling:
+    grid = GridSampling.of(kspace)
+    # A density that lies beside fully sampled data is one to draw masks from, not the data's own.
+    if scan.density is not None and grid.mask.sum() < _MOST_SAMPLES_PER_EXPECTED * scan.density.sum():
+        return replace(grid, known_density=scan.density)
+    return grid
+
+
+def read_slice(scan: Scan, index: int, options: CoilOptions, correction: Correction | None = None) -> Slice:
+    """The one place that decides which kind of sampling a scan has. A series shares one `correction`."""
+    if (trajectory := scan.trajectory_of(index)) is None:
+        kspace, repairs, warnings = inspect(checked_kspace(scan.kspace[index]), options.repair)
+        return Slice(kspace, _grid_of(scan, kspace), repairs, warnings)
+    assert scan.matrix is not None
+    kspace = checked_kspace(scan.kspace[index], is_plane=False)
+    kspace, repairs, warnings = inspect_shots(kspace, trajectory, options.repair)
+    correction = correction or find_correction(trajectory, kspace, options.correct_delays)
+    if scan.maps is not None:  # they end at the edge of the field of view
+        correction = correction._replace(extent=1.0)
+    sampling = correction.applied(trajectory, kspace, scan.matrix)
+    warnings = (*warnings, *correction.warnings, *trajectory_warnings(sampling, kspace))
+    return Slice(kspace, sampling, repairs, warnings, correction)
+
+
+def _given_maps(scan: Scan, index: int, shape: tuple[int, ...]) -> np.ndarray | None:
+    if scan.maps is None:
+        return None
+    sets = (stack[index] for stack in (scan.maps, scan.second_maps) if stack is not None)
+    return np.stack([shaped_array(each, "coil maps", shape, "coil, ky, kx") for each in sets])
+
+
+def _reference_lines(scan: Scan, index: int, repair: bool) -> CalibrationData | None:
+    if scan.calibration is None:
+        return None
+    lines = checked_kspace(scan.calibration[index])
+    lines = inspect(lines, repair).kspace
+    return CalibrationData(lines, GridSampling.of(lines))
+
+
+def _measured_noise(
+    scan: Scan, kspace: np.ndarray, sampling: Sampling, prewhiten: bool | None
+) -> MeasuredNoise:
+    if scan.noise_covariance is None:
+        return MeasuredNoise()
+    covariance = checked_covariance(scan.noise_covariance, len(kspace))
+    if prewhiten is not None:
+        return MeasuredNoise(covariance)
+    return judged_noise(covariance, sampling.unweighted(kspace)[:, outermost(sampling.outward_order)])
+
+
+def find_coil_model(
+    scan: Scan, index: int, options: CoilOptions, source: Slice, added: np.ndarray | None
+) -> Generator[Progress, None, Calibrated]:
+    """From `source`, and the scan's maps, lines and noise. `added` is a simulated noise covariance."""
+    kspace, sampling = source.kspace, source.sampling
+    maps, lines = (
+        _given_maps(scan, index, (len(kspace), *sampling.shape)),
+        _reference_lines(scan, index, options.repair),
+    )
+    covariance, whitening, notes = _measured_noise(scan, kspace, sampling, options.prewhiten)
+    if added is not None:
+        covariance = added if covariance is None else added + covariance
+    if options.prewhiten:
+        whitening = whitening_matrix(covariance)
+    coils = yield from calibrate(kspace, sampling, options, maps, lines, covariance, whitening)
+    is_in_doubt = (
+        maps is None
+        and len(kspace) > 1
+        and isinstance(sampling, TrajectorySampling)
+        and sampling.has_sparse_centre
+    )
+    return replace(
+        coils,
+        acquired=lines.sampling if lines else sampling,
+        notes=(*notes, *coils.notes),
+        warnings=(_SPARSE_CENTRE,) if is_in_doubt else (),
+    )
+
+
+def with_slice(model: Calibrated, own: Slice, noisy: np.ndarray | None) -> Calibrated:
+    """A coil model on the samples of a slice, which may have `noisy` ones that stand in for them."""
+    kspace = model.mixed(own.kspace)
+    return replace(
+        model,
+        kspace=kspace if noisy is None else model.mixed(noisy),
+        clean=None if noisy is None else kspace,
+        acquired=own.sampling.centred_like(model.acquired),
+        repairs=own.repairs,
+        warnings=(*own.warnings, *model.warnings),
+    )
+
+
+def calibrate_slice(
+    scan: Scan, index: int, options: CoilOptions, noise: Noise | None = None, seen: np.ndarray | None = None
+) -> Generator[Progress, None, Calibrated]:
+    """Check a slice, and find its coil model from all of its samples or from those in the mask `seen`.
+
+    Simulated noise enters neither the maps nor the reference, so results at different SNRs compare. Every
+    image of a series gets the first one's model, so that their phases compare.
+    """
+    first = index % slices_per_image(scan) if scan.maps is None else index
+    source = read_slice(scan, first, options)
+    own = source if first == index else read_slice(scan, index, options, source.correction)
+    if scan.maps is None and seen is not None:
+        source, own = source.within(scan, seen), own._replace(kspace=own.kspace * seen)
+    noisy, added = (None, None) if noise is None else with_noise(own.kspace, noise)
+    return with_slice((yield from find_coil_model(scan, index, options, source, added)), own, noisy)
+
+
+def along_trajectory(coils: Calibrated, sampling: TrajectorySampling) -> Problem:
+    """A fully sampled slice as if it had been acquired so, with its own maps and reference."""
+    if coils.reference is None:
+        raise InputError("Only a fully sampled Cartesian scan can be sampled again along a trajectory.")
+    kspace = sampled_along(sampling.trajectory, coils.kspace)
+    return Problem(replace(coils, kspace=kspace, clean=None, acquired=sampling), sampling, coils.reference)
+
+
+def under_mask(
+    coils: Calibrated, mask: np.ndarray | None, density: np.ndarray | None, reference: np.ndarray | None
+) -> Problem:
+    """With neither a mask nor a density, the slice is taken as it was acquired."""
+    if mask is None and density is None:
+        return Problem(coils, coils.acquired.as_acquired(), reference)
+    return Problem(coils, on_grid(coils.acquired, "A mask").under(mask, density), reference)
+
+
+def in_phase_of(image: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Estimated maps fix the image only up to a smooth phase, which is no error."""
+    agreement = (image / np.abs(image).max()) * (reference / np.abs(reference).max()).conj()
+    smooth = scipy.ndimage.gaussian_filter(agreement, _MAP_PHASE_SIGMA * min(image.shape))
+    return (reference * np.exp(1j * np.angle(smooth))).astype(np.complex64)

@@ -1,0 +1,139 @@
+"""Results: the table, and what can be done with its rows."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from qtpy.QtWidgets import QApplication, QWidget
+
+from napari_pvdamp import io
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.pipeline.prediction.validation import NO_PREDICTION
+from napari_pvdamp.viewer.actions.files import check_target, write
+from napari_pvdamp.viewer.actions.volumes import set_region
+from napari_pvdamp.viewer.export.result_files import saving_image, saving_report, saving_table
+from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.shown import selected_result
+from napari_pvdamp.viewer.panels.panel import Action, Panel, Text, row
+from napari_pvdamp.viewer.panels.results_table import ResultsTable
+from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.runner import Work
+
+_Saving = Callable[[Results, Path], Work]
+
+
+def result_notes(results: Results) -> list[str]:
+    """On the selected result."""
+    run, notes = results.selected_run, list[str]()
+    if run and results.shows_series:
+        notes.append("Select the series to export. Any scores are on its images and in the Series tab.")
+        if any(slot.run and slot.run.weight is not None for slot in results.slots_in_view):
+            notes.append("The table's λ is of one frame, solved alone.")
+        return notes
+    if run and (origin := run.inputs.data.scan.origin).series > 1:
+        notes.append(f"The table is of one {origin.series_name}, solved alone.")
+    if run and run.reference is None:
+        notes.append("There is no true image.")
+        if run.result.validation:
+            notes.append("≈ is predicted from held-out samples.")
+    if run and (results.display.predict or run.reference is None):
+        notes += [note for note in run.result.notes if "predicted" in note]
+        if not (run.validator or run.result.validation or any(NO_PREDICTION in note for note in notes)):
+            notes.append("Run this saved result again to predict its error.")
+    if run and METHODS[run.settings.method].reference != "never":  # how it used the reference
+        notes += [note for note in run.result.notes if any(word in note for word in ("λ", "white variance"))]
+    return notes
+
+
+class ResultsPanel(Panel):
+    def __init__(self, plugin: PluginWindow) -> None:
+        super().__init__(plugin)
+        self.table, self._buttons = ResultsTable(self.controller), self._button_row()
+        self.notes, self.warnings = Text(), Text()
+        # The panel grows upwards, so what changes in height comes first and the buttons never move.
+        self.add(self.warnings, self.notes, self.table, self._buttons)
+
+    def _button_row(self) -> QWidget:
+        tip = "Hold the selected result, so that the next run appears beside it."
+        self.keep = self.button("Keep", tip, self._keep, checkable=True)
+        self.remove = self.button(
+            "Remove", "Remove the selected result. History can bring it back.", self._remove
+        )
+        tip = "Predict each error from held-out samples alone, beside the true one."
+        self.predict = self.button("Predict", tip, self._predict, checkable=True)
+        tip = "Draw shapes to score only what is inside them. Press again when done."
+        self.region = self.button("Region", tip, self._draw_region, checkable=True)
+        tip = "Forget the drawn region, and score the whole image."
+        self.whole = self.button("Whole", tip, self._forget_region)
+        self.export = self.menu_button("Export", "Write results to a file.", self._exports())
+        return row(self.keep, self.remove, self.predict, self.region, self.whole, self.export)
+
+    def _exports(self) -> dict[str, Action]:
+        def to_file(title: str, stem: str, suffixes: tuple[str, ...], saving: _Saving) -> None:
+            def save(path: Path) -> None:
+                check_target(self.controller, path, suffixes)
+                write(self.controller, path, saving(self.results, path))
+
+            self.choose_output(title, stem, suffixes, save)
+
+        return {
+            "This view as a figure…": self._export_view,
+            "Selected image…": partial(to_file, "Selected image", "image", io.IMAGE_SUFFIXES, saving_image),
+            "Table as CSV…": partial(to_file, "Table as CSV", "metrics", (".csv",), saving_table),
+            "Report as HTML…": partial(to_file, "Report as HTML", "report", (".html",), saving_report),
+            "Copy as Python": self._copy,
+        }
+
+    def _keep(self) -> None:
+        if self.results.selected:
+            self.results.selected.slot.kept = self.keep.isChecked()
+
+    def _remove(self) -> None:
+        if self.results.selected:
+            self.results.remove(self.results.selected.slot)
+
+    def _draw_region(self) -> None:
+        self.plugin.draw_shapes("region" if self.region.isChecked() else None)
+
+    def _forget_region(self) -> None:
+        self.plugin.draw_shapes(None)
+        set_region(self.controller, None)
+
+    @property
+    def _lacks_reference(self) -> bool:
+        return any(not run.has_reference for run in self.results.runs_in_view)
+
+    def _predict(self) -> None:
+        self.controller.predict(self.predict.isChecked() or self._lacks_reference)
+        self.plugin.show_view("compare")
+
+    def _export_view(self) -> None:
+        from napari_pvdamp.viewer.export.view_figure import SUFFIXES, export_view
+
+        export = partial(export_view, self.plugin.canvas, self.controller)
+        self.choose_output("This view as a figure", "figure", SUFFIXES, export)
+
+    def _copy(self) -> None:
+        from napari_pvdamp.viewer.export.script import script_of
+
+        selected, run = selected_result(self.results), self.results.selected_run
+        if selected is None or selected.entry is None or run is None:
+            raise InputError("There is no finished result to copy yet.")
+        QApplication.clipboard().setText(script_of(run, selected.entry.output, selected.entry.frame))
+        self.controller.show_message("Copied a script that makes the selected result.")
+
+    def refresh(self) -> None:
+        results, display, run = self.results, self.results.display, self.results.selected_run
+        self.table.refresh()
+        self.table.setVisible(run is not None)
+        self._buttons.setEnabled(self.workspace.scan is not None)
+        for button in (self.keep, self.remove, self.predict, self.region):
+            button.setEnabled(run is not None or button.isChecked())
+        self.region.setEnabled(self.region.isEnabled() or results.frame_count > 1)
+        self.keep.setChecked(bool(results.selected and results.selected.slot.kept))
+        self.region.setChecked(display.drawing == "region")
+        self.whole.setEnabled(results.region is not None)
+        self.predict.setChecked(display.predict or self._lacks_reference)
+        self.notes.set_text(" ".join(result_notes(results)))
+        self.warnings.set_text("\n".join(run.result.warnings) if run else "", self.tone("warning"))

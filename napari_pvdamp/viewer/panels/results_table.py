@@ -1,0 +1,144 @@
+"""The sortable table of results."""
+
+import math
+from html import escape
+
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+
+from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.model.results import ResultId
+from napari_pvdamp.viewer.model.shown import ShownResult, shown_results
+from napari_pvdamp.viewer.panels.panel import pass_on_keys_and_wheel
+
+COLUMNS = {
+    "Result": ("Tick a result to show it in Compare. Click it to inspect it.", 0),
+    "NMSE": ("Error against the reference, in dB. Lower is better.", 44),
+    "SSIM": ("Structural similarity. Higher is better.", 42),
+    "HFEN": ("Error in fine detail. Lower is better.", 48),
+    "Pred.": (
+        "The NMSE that held-out samples predict, in dB, with no reference.",
+        48,
+    ),
+    "Iter.": ("Iterations.", 32),
+    "s": ("Seconds, with any search for λ.", 36),
+}
+_FORMATS = {
+    "nmse_db": ".2f",
+    "ssim": ".3f",
+    "hfen": ".4f",
+    "predicted_nmse_db": ".1f",
+    "iterations": "d",
+    "seconds": ".1f",
+}
+_TALLEST = 190  # pixels; past that it scrolls
+
+
+def _has_column(key: str, rows: list[ShownResult]) -> bool:
+    if key in ("iterations", "seconds") or any(key in each.figures for each in rows):
+        return True
+    return all(each.reference is None for each in rows) == (key == "predicted_nmse_db")
+
+
+class _Item(QTableWidgetItem):
+    def __init__(self, text: str, result_id: ResultId, value: float | None = None) -> None:
+        super().__init__(text)
+        self.result_id, self.value = result_id, math.inf if value is None or math.isnan(value) else value
+
+    def __lt__(self, other: "_Item") -> bool:
+        return (self.value, self.text()) < (other.value, other.text())
+
+
+class ResultsTable(QTableWidget):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(0, len(COLUMNS))
+        self._controller = controller
+        self._contents: object = None
+        self._items: list[_Item] = []  # Qt alone would not keep their Python side alive
+        header = self.horizontalHeader()
+        header.setMinimumSectionSize(20)
+        for column, (title, (tip, width)) in enumerate(COLUMNS.items()):
+            self.setHorizontalHeaderItem(column, item := QTableWidgetItem(title))
+            item.setToolTip(tip)
+            self.setColumnWidth(column, width)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        header.sectionResized.connect(self._fit_height)
+        self.verticalHeader().hide()
+        self.setIconSize(QSize(4, 12))
+        self.verticalHeader().setMinimumSectionSize(18)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        pass_on_keys_and_wheel(self)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setStyleSheet(
+            "* { font-size: 8pt } QHeaderView::section { padding: 1px 0 } QTableView::item { padding: 0 }"
+            "QTableView::indicator:unchecked { border: 1px solid #8f8f8f; border-radius: 2px }"
+        )
+        self.itemChanged.connect(self._on_tick)
+        self.itemSelectionChanged.connect(self._on_select)
+
+    def _on_tick(self, item: _Item) -> None:
+        slot, output = item.result_id
+        slot.shown = (
+            slot.shown | {output} if item.checkState() == Qt.CheckState.Checked else slot.shown - {output}
+        )
+        self._controller.redraw_now()
+
+    def _on_select(self) -> None:
+        results = self._controller.workspace.results
+        if (items := self.selectedItems()) and items[0].result_id != results.selected:
+            results.pick(items[0].result_id)
+            self._controller.redraw_now()
+
+    def _fit_height(self, *_: object) -> None:
+        self.resizeRowsToContents()
+        height = self.horizontalHeader().sizeHint().height() + self.verticalHeader().length() + 4
+        self.setFixedHeight(min(height, _TALLEST))
+
+    def _row(self, result: ShownResult) -> list[_Item]:
+        slot, result_id = result.id.slot, result.id
+        assert slot.run is not None
+        name = _Item(f"{result.label} (kept)" if slot.kept else result.label, result_id)
+        name.setCheckState(Qt.CheckState.Checked if result.ticked else Qt.CheckState.Unchecked)
+        name.setData(Qt.ItemDataRole.DecorationRole, QColor(result.colour))
+        name.setToolTip(
+            f"<p>{'<br>'.join(escape(text) for text in (result.label, *slot.run.result.notes))}</p>"
+        )
+        items = [name]
+        for key, form in _FORMATS.items():
+            value = result.figures.get(key)
+            items.append(
+                _Item("–" if value is None or math.isnan(value) else format(value, form), result_id, value)
+            )
+            items[-1].setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        return items
+
+    def refresh(self) -> None:
+        results = self._controller.workspace.results
+        rows = [each for each in shown_results(results) if each.id.slot.run]
+        contents = [
+            (each.id, each.label, each.id.slot.kept, each.ticked, repr(each.figures)) for each in rows
+        ]
+        region = results.region
+        self.horizontalHeaderItem(0).setText("Result" if region is None else "Scored in the region")
+        self.blockSignals(True)
+        if contents != self._contents:
+            self._contents = contents
+            self.setSortingEnabled(False)
+            self.setRowCount(0)
+            self.setRowCount(len(rows))
+            self._items = [item for result in rows for item in self._row(result)]
+            for index, item in enumerate(self._items):
+                self.setItem(*divmod(index, len(COLUMNS)), item)
+            self.setSortingEnabled(True)
+            self._fit_height()
+        for column, key in enumerate(_FORMATS, 1):
+            # The figures are of one frame solved alone, and so not of a series' images.
+            self.setColumnHidden(column, results.shows_series or not _has_column(key, rows))
+        for index in range(self.rowCount()):
+            if self.item(index, 0).result_id == results.selected and not self.item(index, 0).isSelected():
+                self.selectRow(index)
+        self.blockSignals(False)

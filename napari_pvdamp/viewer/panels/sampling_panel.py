@@ -1,0 +1,219 @@
+"""Sampling: generate, draw, load and save the mask and its density."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+from qtpy.QtWidgets import QInputDialog, QSpinBox, QWidget
+
+from napari_pvdamp import io
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.mri.checks import counted
+from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.viewer.actions import files
+from napari_pvdamp.viewer.layer_metadata import KEY
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
+from napari_pvdamp.viewer.panels.form import Form
+from napari_pvdamp.viewer.panels.panel import Panel, Text, pass_on_keys_and_wheel, row, set_quietly
+from napari_pvdamp.viewer.plugin_window import PluginWindow
+
+_TOOLS = {
+    ("density", "paint"): (
+        "Probability",
+        "Paint this probability into the density. The mask changes only there.",
+    ),
+    ("mask", "paint"): ("Add", "Paint samples into the mask. Their probability becomes 1."),
+    ("mask", "erase"): ("Erase", "Rub samples out of the mask. Their probability becomes 0."),
+}
+
+
+_OFF_GRID = "Drawing, masks and P-VDAMP need a Cartesian grid."
+_NOT_GENERATED = "This mask was not generated here. Set the acceleration to generate one."
+
+
+def _small_spin_box(least: int, most: int, tip: str, on_change: Callable[[int], None]) -> QSpinBox:
+    box = QSpinBox(minimum=least, maximum=most, toolTip=tip)
+    box.valueChanged.connect(on_change)
+    box.setStyleSheet("QAbstractSpinBox { min-width: 52px; padding: 1px 6px }")
+    pass_on_keys_and_wheel(box)
+    return box
+
+
+def _facts(draft: MaskDraft, sampling: Sampling) -> str:
+    if not isinstance(sampling, GridSampling):
+        shots, samples, _ = sampling.arrays["trajectory"].shape
+        return f"{counted(shots, 'shot')} of {samples} samples, R {sampling.acceleration:.2f}"
+    if draft.is_generated:
+        text = f"R asked {draft.settings.acceleration:g}, achieved {sampling.acceleration:.2f}"
+    else:
+        source = ", ".join(draft.words[key] for key in ("source", "mask", "density") if key in draft.words)
+        text = f"{source}, achieved R {sampling.acceleration:.2f}"
+    if (share := f"{sampling.region.mean():.0%}") != "100%":
+        text += f" over the {share} of the matrix that was acquired"
+    return f"{text}; least p {sampling.density[sampling.density > 0].min():.3f}"
+
+
+class SamplingPanel(Panel):
+    def __init__(self, plugin: PluginWindow) -> None:
+        super().__init__(plugin)
+        self.common = Form(self, MaskSettings, ("acceleration", "seed"), self._generate)
+        self.rare = Form(
+            self, MaskSettings, ("calibration", "pattern", "profile", "steepness"), self._generate
+        )
+        self.not_generated, self.facts, self.warnings = Text(), Text(), Text()
+        shape = self.fold("Centre, pattern and shape", self.rare, self.not_generated)
+        tools, buttons = self._tool_row(), self._button_row()
+        self.body = (self.common, tools, buttons, row(shape.button, None, "Brush", self.brush), shape.body)
+        self.add_section("Sampling", *self.body, self.warnings, summary=self.facts)
+
+    def _tool_row(self) -> QWidget:
+        self.tools = {
+            tool: self.button(*texts, partial(self._pick, tool), checkable=True)
+            for tool, texts in _TOOLS.items()
+        }
+        tip = "The probability, in per cent, that the brush paints."
+        self.probability = _small_spin_box(
+            0, 100, tip, lambda value: self.plugin.drawing.set_probability(value)
+        )
+        tip = "The width of the brush, in samples."
+        self.brush = _small_spin_box(1, 512, tip, lambda size: self.plugin.drawing.set_brush(size))
+        tip = "Fill napari's shapes with the chosen tool, in place of the brush."
+        self.shapes = self.button("Shapes", tip, self._shapes, checkable=True)
+        first, *others = self.tools.values()
+        return row("Draw", first, self.probability, "%", *others, self.shapes)
+
+    def _button_row(self) -> QWidget:
+        tip = "Another mask from the same density, with the next seed."
+        self.redraw = self.button(
+            "Redraw", tip, lambda: self._generate(seed=self.workspace.mask_settings.seed + 1)
+        )
+        actions = {}
+        for role in ("mask", "density"):
+            actions[f"Load {role}…"] = partial(self.load_file, role)
+            actions[f"Take {role} from a layer…"] = partial(self._take, role)
+            actions[f"Save {role}…"] = partial(self._save, role)
+        self.file = self.menu_button("File", "Load or save the mask and the density.", actions)
+        self.undo = self.button("Undo", "Take back the last stroke.", lambda: self.plugin.drawing.undo())
+        self.clear = self.button("Clear", "Remove all that was drawn.", lambda: self.plugin.drawing.clear())
+        tip = "Rescale the unpainted density so that drawing keeps the acceleration."
+        self.keep = self.check_box("Keep R", tip, self._keep)
+        return row(self.redraw, self.file, self.undo, self.clear, self.keep)
+
+    def _generate(self, **change: Any) -> None:
+        """A new seed alone keeps a loaded density."""
+        draft, settings = self.workspace.draft, replace(self.workspace.mask_settings, **change)
+        if draft and not draft.is_generated and change.keys() == {"seed"}:
+            self.controller.set_draft(draft.redrawn(settings))
+        else:
+            self.controller.generate(settings)
+
+    def _show_settings(self) -> None:
+        """The generator's settings say nothing of a mask that came from elsewhere."""
+        workspace, settings = self.workspace, self.workspace.mask_settings
+        draft, loaded = workspace.draft, workspace.loaded
+        is_generated = draft is None or draft.is_generated or settings != draft.settings
+        if not is_generated and not workspace.is_on_grid and workspace.sampling:
+            settings = replace(settings, acceleration=round(workspace.sampling.acceleration, 2))
+        elif (
+            not is_generated
+            and workspace.is_on_grid
+            and draft
+            and loaded
+            and (taken := (draft.mask & loaded.acquired.region).sum())
+        ):
+            settings = replace(settings, acceleration=round(loaded.acquired.region.sum() / taken, 2))
+        for form in (self.common, self.rare):
+            form.show_values(settings)
+        self.rare.setVisible(is_generated)
+        self.not_generated.set_text("" if is_generated or not workspace.is_on_grid else _NOT_GENERATED)
+
+    def _enable_controls(self) -> None:
+        draft, scan, is_on_grid = self.workspace.draft, self.workspace.scan, self.workspace.is_on_grid
+        for widget in self.body:
+            widget.setEnabled(draft is not None and scan is not None and scan.trajectory is None)
+        of_a_mask = [self.rare.controls[name].native for name in ("calibration", "profile", "steepness")]
+        for widget in (
+            *self.tools.values(),
+            self.probability,
+            self.shapes,
+            self.file,
+            self.keep,
+            self.brush,
+            *of_a_mask,
+        ):
+            widget.setEnabled(is_on_grid)
+        self.undo.setEnabled(is_on_grid and self.plugin.drawing.can_undo)
+        self.clear.setEnabled(bool(is_on_grid and draft and draft.painted.any()))
+
+    def _keep(self, on: bool) -> None:
+        if self.workspace.draft:
+            self.controller.set_draft(replace(self.workspace.draft, keep_acceleration=on))
+
+    def _pick(self, tool: tuple[str, str]) -> None:
+        with_shapes = self.workspace.display.drawing in ("density", "mask")
+        put_down = not self.tools[tool].isChecked() and not with_shapes
+        self.plugin.show_view("sampling")
+        self.plugin.draw_shapes(tool[0] if with_shapes else None)
+        self.plugin.drawing.pick(tool[0], "pan_zoom" if put_down else tool[1])
+
+    def _shapes(self) -> None:
+        tool = self.plugin.drawing.tool if self.plugin.drawing.tool in _TOOLS else ("density", "paint")
+        self.plugin.draw_shapes(tool[0] if self.shapes.isChecked() else None)
+        self.plugin.drawing.pick(*tool)
+
+    def _save(self, role: str) -> None:
+        self.choose_output(
+            f"Save the {role}",
+            role,
+            io.PLANE_SUFFIXES,
+            partial(files.save_plane, self.controller, role),
+        )
+
+    def _take(self, role: str) -> None:
+        layers = {
+            each.name: each
+            for each in self.plugin.viewer.layers
+            if isinstance(each, (Image, Labels)) and KEY not in each.metadata
+        }
+        if not layers or self.workspace.draft is None:
+            raise InputError(
+                f"There is no layer of your own to take a {role} from. Add an image or labels layer first."
+            )
+        name, accepted = QInputDialog.getItem(
+            self, f"Take the {role}", "From the layer:", [*layers], 0, False
+        )
+        if accepted:
+            data, shape = np.asarray(layers[name].data), self.workspace.draft.base.shape
+            plane = (
+                io.as_density(data, shape)
+                if role == "density"
+                else io.as_mask(data != 0 if isinstance(layers[name], Labels) else data, shape)
+            )
+            files.use_plane(self.controller, role, name, plane)
+
+    def refresh(self) -> None:
+        workspace, drawing = self.workspace, self.plugin.drawing
+        draft, sampling, preview = workspace.draft, workspace.sampling, workspace.preview
+        self._enable_controls()
+        self._show_settings()
+        for tool, button in self.tools.items():
+            button.setChecked(tool == drawing.tool)
+        self.shapes.setChecked(workspace.display.drawing in ("density", "mask"))
+        set_quietly(self.probability, "setValue", drawing.probability)
+        set_quietly(self.brush, "setValue", drawing.brush)
+        set_quietly(self.keep, "setChecked", bool(draft and draft.keep_acceleration))
+        if draft and sampling:
+            self.facts.set_text(_facts(draft, sampling))
+        elif not self.controller.busy:
+            self.facts.set_text("")
+        if not workspace.is_on_grid:
+            self.warnings.set_text(_OFF_GRID)
+        elif preview or not self.controller.busy:
+            run, faults = self.results.selected_run, preview.sampling.faults if preview else []
+            under_the_table = run.result.warnings if run else ()
+            texts = (fault.text for fault in faults if fault.text not in under_the_table)
+            self.warnings.set_text("\n".join(texts), self.tone("warning"))

@@ -1,0 +1,120 @@
+"""The Volume view of a series: each method's frames on napari's slider, over their errors or profiles."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_pvdamp.viewer.canvas.cells import Cell, Columns, error_map, part_scale, picture
+from napari_pvdamp.viewer.model.inputs import Brightness
+from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.shown import decibel_text
+from napari_pvdamp.viewer.model.shown_series import ShownSeries, shown_series, space_time_profile
+from napari_pvdamp.viewer.views.volume_view import made_with
+
+
+def _version(results: Results, shown: ShownSeries) -> tuple[object, ...]:
+    """A series is filled in place, so its arrays alone do not tell when it has changed."""
+    return shown.work.display.refresh(), shown.frames.start, results.display.part
+
+
+def _profile_cell(
+    results: Results, shown: ShownSeries, key: str, label: str, images: np.ndarray, brightness: Brightness
+) -> Cell:
+    ends = results.display.profile
+    assert ends is not None
+    return Cell(
+        f"space-time {key}",
+        f"Space-time: {label}",
+        (*_version(results, shown), ends),
+        partial(space_time_profile, images, ends),
+        part_scale("magnitude", brightness.white),
+        "space-time",
+        title="Line →, time ↓",
+    )
+
+
+def _reference_column(results: Results, shown: ShownSeries, brightness: Brightness) -> list[Cell | None]:
+    reference, name = shown.reference, shown.work.inputs.data.scan.origin.series_name or "frame"
+    assert reference is not None
+    cell = picture(
+        "series reference",
+        "Reference series",
+        reference,
+        results.display.part,
+        brightness,
+        sources=_version(results, shown),
+        first_axis=name,
+        remark=", ".join(shown.work.inputs.reference_words),
+        score=f"{name} {results.plane_in_view}",
+    )
+    if results.display.profile is not None:
+        return [cell, _profile_cell(results, shown, "reference", "Reference", reference, brightness)]
+    if results.display.layers == "images":
+        return [cell]
+    maximum = Cell(
+        "series maximum",
+        "Maximum: Reference",
+        _version(results, shown),
+        lambda: np.abs(reference).max(axis=0),
+        part_scale("magnitude", brightness.white),
+        title="Maximum over the series",
+    )
+    return [cell, maximum]
+
+
+def _method_column(results: Results, shown: ShownSeries, brightness: Brightness) -> list[Cell | None]:
+    work, frame, name = shown.work, results.plane_in_view, shown.work.inputs.data.scan.origin.series_name
+    options: dict[str, Any] = {
+        "sources": _version(results, shown),
+        "colour": shown.colour,
+        "volume": shown.method,
+        "first_axis": name,
+        "inputs": work.inputs,
+        "caption": f"{work.inputs.describe(work.acceleration, is_volume=True)}, {name} {frame}",
+    }
+    overall = decibel_text(work.metrics.get("nmse_db"), "all: {}") or f"{name} {frame}"
+    how = "jointly" if work.was_joined else "one by one"
+    column = [
+        picture(
+            f"series {shown.method}",
+            f"{shown.label} series",
+            shown.images,
+            results.display.part,
+            brightness,
+            score=overall if shown.done.all() else "not done",
+            remark=how if work.volume.done.all() else "",
+            **options,
+        )
+    ]
+    if results.display.profile is not None:
+        column.append(_profile_cell(results, shown, shown.method, shown.label, shown.images, brightness))
+    elif shown.reference is not None and results.display.layers != "images":
+        key, title = f"series error {shown.method}", f"Error, {name} {frame}"
+        score = decibel_text(shown.nmse_of(frame, results.region))
+        column.append(
+            error_map(
+                key,
+                f"Series error: {shown.label}",
+                shown.images,
+                shown.reference,
+                brightness,
+                title=title,
+                score=score,
+                **options,
+            )
+        )
+    last = column[-1]
+    column[-1] = replace(last, remark=", ".join(filter(None, (last.remark, made_with(work)))))
+    return [*column]
+
+
+def series(results: Results) -> Columns:
+    shown = shown_series(results)
+    brightness = max((each.work.inputs.brightness for each in shown), key=lambda each: each.white)
+    columns = [_method_column(results, each, brightness) for each in shown]
+    most_done = max(shown, key=lambda each: each.done.sum())
+    if most_done.reference is not None:
+        columns.insert(0, _reference_column(results, most_done, brightness))
+    return columns

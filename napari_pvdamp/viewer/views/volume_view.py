@@ -1,0 +1,74 @@
+"""The Volume view: each method's slice over its projection, beside the reference's."""
+
+from functools import partial
+
+from napari_pvdamp.analysis.colours import colour_of
+from napari_pvdamp.analysis.labels import setting_word
+from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Scale
+from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.shown import decibel_text
+from napari_pvdamp.viewer.model.volume_work import VolumeWork
+
+
+def made_with(work: VolumeWork) -> str:
+    """A volume outlives many changes of the controls, so it always says what made it."""
+    words = [f"R = {work.acceleration:.2f}"] if work.acceleration else []
+    if "wavelet" in METHODS[work.settings.method].settings:
+        words.append(setting_word("wavelet", work.settings.wavelet))
+    if work.series and work.series.mask_per_frame:
+        words.append("shots vary" if work.inputs.draft.off_grid else "masks vary")
+    return ", ".join(filter(None, (*words, work.conditions["noise"])))
+
+
+def _reference_column(results: Results, work: VolumeWork, scale: Scale) -> list[Cell | None]:
+    display, words = work.display, work.inputs.reference_words
+    differ = any(other.inputs.reference_words != words for other in results.volumes.values())
+    cell = partial(Cell, scale=scale, remark=", ".join(words) if differ else "")
+    index, version = results.slice_index, display.refresh()
+    return [
+        cell("reference slice", "Reference slice", (version, index), partial(display.reference_slice, index)),
+        cell("projection", "Projection: Reference", (version,), display.projections["reference"].copy),
+    ]
+
+
+def _method_column(results: Results, work: VolumeWork, label: str, scale: Scale) -> list[Cell | None]:
+    display, done, method = work.display, work.volume.done, work.settings.method
+    cell = partial(
+        Cell,
+        sources=(display.refresh(),),
+        scale=scale,
+        colour=colour_of(method),
+        volume=method,
+        inputs=work.inputs,
+        caption=work.inputs.describe(work.acceleration, is_volume=True),
+    )
+    return [
+        cell(
+            f"volume {method}",
+            f"Volume: {label}",
+            make=display.magnitude.view,
+            values=work.volume.arrays["image"],
+            score=f"slice {results.slice_index}" if done.all() else f"{done.sum()} of {done.size} done",
+            remark=made_with(work),
+        ),
+        cell(
+            f"projection {method}",
+            f"Projection: {label}",
+            make=display.projections["image"].copy,
+            score=decibel_text(work.metrics.get("nmse_db")),
+            remark="vessel SSIM {ssim:.3f}, HFEN {hfen:.4f}".format(**work.metrics) if work.metrics else "",
+        ),
+    ]
+
+
+def volume(results: Results) -> Columns:
+    if not (volumes := [*results.volumes.values()]):
+        return []
+    labels = results.labels()
+    scale = Scale("magnitude", (0.0, max(work.inputs.brightness.peak for work in volumes)))
+    columns = [_method_column(results, work, labels[work], scale) for work in volumes]
+    most_done = max(volumes, key=lambda work: work.volume.done.sum())
+    if most_done.has_reference:
+        columns.insert(0, _reference_column(results, most_done, scale))
+    return columns
