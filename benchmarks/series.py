@@ -67,7 +67,7 @@ def _measure(path: str, where: str) -> None:
 
     scan = pv.load(path, axes="repetition,slice,coil,ky,kx", select="repetition=all")
     density = pv.variable_density(scan.image_shape, 4, calibration=20)
-    masks = np.stack([pv.bernoulli_mask(density, seed) for seed in range(scan.origin.series)])
+    masks = np.stack([pv.bernoulli_mask(density, seed) for seed in range(scan.series.frames)])
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.Client(**options) if where == "cluster" else nullcontext() as client:
         started = time.perf_counter()

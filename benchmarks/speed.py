@@ -29,6 +29,7 @@ from napari_pvdamp.mri.faults.repair import inspect
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.threads import thread_count
 from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.undersampling import Masked
 from napari_pvdamp.progress import finish
 
 ITERATIONS = 10
@@ -67,14 +68,12 @@ def iterations(case: Case, method: str) -> Callable[[], object]:
     """Refined's are those of its descent."""
     second = case.maps[None, 1] if case.maps.ndim == 4 else None
     scan = pv.Scan(case.kspace[None], maps=case.maps.reshape(-1, *case.kspace.shape)[:1], second_maps=second)
-    problem = finish(Plan(scan, Settings(), mask=case.mask, density=case.density).build_problem())
+    (problem,) = finish(Plan(scan, undersampling=Masked(case.mask, case.density)).problems())
     if method == "refined":
         return repeated(
             Descent(problem, local_shrinkage_prior, problem.zero_filled).advance(10**6, 1e-3).__next__
         )
-    return repeated(
-        METHODS[method].run(problem, Settings(method, max_iterations=10**6, tolerance=0)).__next__
-    )
+    return repeated(METHODS[method].run(problem, Settings(max_iterations=10**6, tolerance=0)).__next__)
 
 
 def compare(

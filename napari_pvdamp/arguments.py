@@ -1,13 +1,12 @@
 """The arguments of every command."""
 
 import argparse
-from dataclasses import fields
 from pathlib import Path
 
 from napari_pvdamp import __version__
 from napari_pvdamp.commands import COMMANDS
 from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.mri.noise import NOISE_KINDS
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 
@@ -33,17 +32,15 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 def _add_settings(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("settings")
-    for setting in fields(Settings):
-        if form := setting.metadata:
-            default = "" if setting.default is None else f" Default: {setting.default}."
-            flag = "--" + setting.name.replace("_", "-")
-            group.add_argument(
-                flag,
-                type=form.get("type", str),
-                choices=form.get("choices"),
-                default=setting.default,
-                help=form["help"] + default,
-            )
+    for name, form in SETTINGS.items():
+        default = getattr(Settings, name)
+        group.add_argument(
+            "--" + name.replace("_", "-"),
+            type=form.get("type", str),
+            choices=form.get("choices"),
+            default=default,
+            help=form["help"] + ("" if default is None else f" Default: {default}."),
+        )
     group.add_argument(
         "--virtual-coils",
         type=int,
@@ -79,7 +76,15 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--validate", action="store_true", help="predict each image's error from held-out samples"
     )
-    group = parser.add_argument_group("volumes")
+    group = parser.add_argument_group("volumes and series")
+    group.add_argument(
+        "--mask-per-frame", action="store_true", help="draw another mask for each frame of a series"
+    )
+    group.add_argument(
+        "--joint",
+        action=argparse.BooleanOptionalAction,
+        help="solve a series' frames together (the default); --joint also takes a file's slices for frames",
+    )
     where = group.add_mutually_exclusive_group()
     where.add_argument(
         "--workers", type=int, metavar="N", help="slices to run at once; default: one per core"
@@ -124,14 +129,6 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for name in ("mask", "density", "maps", "noise-covariance"):
         recon.add_argument(f"--{name}", metavar="F", help="a file, or FILE:VARIABLE")
-    recon.add_argument(
-        "--mask-per-frame", action="store_true", help="draw another mask for each frame of a series"
-    )
-    recon.add_argument(
-        "--joint",
-        action=argparse.BooleanOptionalAction,
-        help="solve a series' frames together (the default); --joint also takes a file's slices for frames",
-    )
     recon.add_argument("--crop", action="store_true", help="cut the image to the header's field of view")
     recon.add_argument("--snr", type=float, metavar="DB", help="add simulated noise")
     recon.add_argument("--noise", choices=NOISE_KINDS, default="white", help="its covariance between coils")
@@ -144,9 +141,7 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--seeds", type=int, default=1, metavar="N", help="masks per acceleration, from --seed upwards"
     )
-    compare.add_argument(
-        "--methods", nargs="+", choices=METHODS, default=list(METHODS), metavar="M", help="default: all"
-    )
+    compare.add_argument("--methods", nargs="+", choices=METHODS, metavar="M", help="default: all")
     compare.add_argument(
         "--show-iterations",
         type=int,

@@ -28,7 +28,9 @@ from napari_pvdamp.mri.metrics import score
 from napari_pvdamp.mri.trajectories.nufft import sampled_along
 from napari_pvdamp.mri.trajectories.trajectory_checks import checked_matrix, checked_trajectory
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.result import Result, arrays_of, as_series, with_arrays
+from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
+from napari_pvdamp.pipeline.solving import solve
+from napari_pvdamp.pipeline.undersampling import masked
 from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.volumes.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.volumes.volume import Volume
@@ -96,7 +98,7 @@ def _with_trajectory(scan: Scan, trajectory: Any, shape: Any) -> Scan:
 
 def _checked_masks(mask: Any, scan: Scan) -> np.ndarray:
     """A series may have one for each frame."""
-    if scan.origin.series > 1 and np.shape(mask) == (scan.origin.series, *scan.image_shape):
+    if not scan.series.is_single and np.shape(mask) == (scan.series.frames, *scan.image_shape):
         return np.stack([checked_mask(each, scan.image_shape) for each in mask])
     return checked_mask(mask, scan.image_shape)
 
@@ -149,6 +151,7 @@ def reconstruct(
     shape: tuple[int, int] | None = None,
     correct_delays: bool | None = None,
     joint: bool | None = None,
+    prior: str = Settings.prior,
 ) -> Result:
     """Reconstruct a `Scan`, a (coil, ky, kx) array or a (slice, coil, ky, kx) array.
 
@@ -158,10 +161,9 @@ def reconstruct(
     changed. Bad input raises `InputError`; data outside a model warn with `ModelWarning`.
     docs/library.md describes each keyword.
     """
-    named = Settings.method if method is None else method
-    method_named(named)
+    named = None if method is None else method_named(method)
     settings = Settings(
-        named, damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight
+        damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight, prior
     )
     scan = _with_trajectory(as_scan(kspace), trajectory, shape)
     scan = as_frames(scan) if joint else scan
@@ -187,33 +189,32 @@ def reconstruct(
     density = None if density is None else checked_density(density, plane)
     plan = Plan(
         scan,
+        named,
         settings,
         CoilOptions(virtual_coils, prewhiten, map_sets, bool(repair), correct_delays),
-        mask,
-        density,
-        reference,
-        any_method=method is None,
+        masked(mask, density),
+        reference=reference,
         validate=bool(validate),
         joint=None if joint is None else bool(joint),
     )
 
     if slices == 1 and (isinstance(kspace, Scan) or np.ndim(kspace) == 3):
-        solved = finish(plan.only(0).solve())
-        result, truth = solved.result, solved.reference
+        run = finish(solve(plan))
     else:
-        kept = None if checkpoints is None else Checkpoints(Path(checkpoints))
-        volume = Volume.of(plan)
+        volume = Volume(plan)
         try:
-            finish(volume.fill(plan, workers, scheduler, kept))
+            finish(
+                volume.fill(
+                    workers, scheduler, None if checkpoints is None else Checkpoints(Path(checkpoints))
+                )
+            )
         except ClusterLostError as error:
             volume.failures = (
                 dict.fromkeys(np.flatnonzero(~volume.done).tolist(), str(error)) | volume.failures
             )
-        result, truth = volume.result(), volume.arrays.get("reference")
-    result = replace(result, warnings=(*scan.warnings, *result.warnings))
+        run = volume.run()
+    result = replace(run.result, warnings=(*scan.warnings, *run.result.warnings))
     for text in result.warnings:
         warnings.warn(text, ModelWarning, stacklevel=2)
-    result = result if truth is None else replace(result, metrics=score(result.image, truth))
-    return with_arrays(
-        result, {name: as_series(each, scan.origin.series) for name, each in arrays_of(result).items()}
-    )
+    result = result if run.reference is None else replace(result, metrics=score(result.image, run.reference))
+    return with_arrays(result, {name: scan.series.shaped(each) for name, each in arrays_of(result).items()})

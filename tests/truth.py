@@ -9,10 +9,16 @@ import pywt
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
+from napari_pvdamp.io import Scan
+from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.pipeline.calibration.coil_model import calibrate
-from napari_pvdamp.pipeline.calibration.slices import under_mask
+from napari_pvdamp.pipeline.history import HISTORY_BYTES
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.solving import solve
+from napari_pvdamp.pipeline.undersampling import masked
 from napari_pvdamp.progress import finish
 
 SAMPLE_DATA = Path(__file__).resolve().parents[1] / "sample_data"
@@ -122,7 +128,12 @@ class Case(NamedTuple):
                 self.kspace, GridSampling.of(self.kspace), CoilOptions(), self.maps[None], None, covariance
             )
         )
-        return under_mask(coils, self.mask, self.density, self.reference)
+        return masked(self.mask, self.density).problem(coils, self.reference)
+
+    def recorded(self, method, budget=HISTORY_BYTES, **settings):
+        """A run with its history."""
+        plan = Plan(Scan(self.kspace[None]), METHODS[method], Settings(**settings))
+        return finish(solve(plan, self.problem(), budget))
 
 
 def simulated_case(shape, coils, acceleration=3, seed=0):

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from napari_pvdamp.analysis.labels import labels_of, settings_read
+from napari_pvdamp.errors import NO_REFERENCE
 from napari_pvdamp.io import atomic_write
-from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
+from napari_pvdamp.methods.settings import SETTINGS
 from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.pipeline.result import Validation, calibration_note
 from napari_pvdamp.pipeline.run import Run
 
 Row = dict[str, str | float | int | None]
-COLUMNS = (
+_RELEASED_COLUMNS = (
     *("scan", "slice", "acceleration", "achieved_acceleration", "seed", "method", "label", "uses_reference"),
     *(
         "nmse_db",
@@ -33,6 +33,7 @@ COLUMNS = (
     *("wavelet", "levels", "damping", "damping_mode", "denoiser", "max_iterations", "tolerance"),
     *("map_sets", "conditions"),
 )
+COLUMNS = (*_RELEASED_COLUMNS, *(name for name in SETTINGS if name not in _RELEASED_COLUMNS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +62,16 @@ class Entry:
         return {name: value for name, value in scores.items() if name != "predicted_nmse_db"}
 
     @property
-    def method(self) -> str:
-        return self.run.settings.method + ("-unbiased" if self.output == "unbiased" else "")
+    def method_name(self) -> str:
+        return self.run.method.name + ("-unbiased" if self.output == "unbiased" else "")
+
+    @property
+    def is_series(self) -> bool:
+        return self.image.ndim == 3
 
     @property
     def validation(self) -> Validation | None:
-        """If that is of this very image."""
+        """The run's validation, if that is of this very image."""
         return self.run.result.validation if self.output == "image" and self.frame is None else None
 
     @property
@@ -81,7 +86,7 @@ class Entry:
 
     @property
     def seconds(self) -> float:
-        return float(self.run.trace.seconds[self.frame.index]) if self.frame else self.run.seconds
+        return float(self.run.history.trace.seconds[self.frame.index]) if self.frame else self.run.seconds
 
 
 def entries(runs: Sequence[Run]) -> list[Entry]:
@@ -95,34 +100,36 @@ def _note(entry: Entry) -> str:
     if entry.output == "unbiased":
         notes.append(calibration_note(run.settings))
     else:
-        notes += [note for note in run.result.notes if "predicted" in note]
+        notes += [*run.result.facts.unpredicted, *run.result.facts.cautions]
     return " ".join([*notes, *run.result.warnings])
 
 
 def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
-    run, method = entry.run, METHODS[entry.run.settings.method]
-    seed = run.conditions.get("seed", "").removeprefix("seed ")
-    predicted = entry.predicted_nmse_db
+    run, predicted = entry.run, entry.predicted_nmse_db
     if entry.output == "unbiased" and entry.frame is None and entry.region is None:
         predicted = run.result.predicted_nmse_db
     return {
         "scan": scan,
-        "slice": run.slice_index,
-        "acceleration": round(run.asked_acceleration, 2),
-        "achieved_acceleration": run.acceleration,
-        "seed": int(seed) if seed.isdigit() else None,
-        **settings_read(run.settings.method, run.settings),
+        "slice": run.plan.slice_index,
+        "acceleration": round(run.sampling.asked_acceleration, 2),
+        "achieved_acceleration": run.sampling.acceleration,
+        "seed": run.plan.undersampling.of_frame(0).seed,
+        **settings_read(run.method, run.settings),
         "map_sets": run.map_sets,
         "conditions": "; ".join(filter(None, run.conditions.values())),
-        "method": entry.method,
+        "method": entry.method_name,
         "label": entry.label,
-        "uses_reference": "no" if method.title(run.has_reference) == method.label else "yes",
+        "uses_reference": "yes" if run.method.uses_reference(run.has_reference) else "no",
         **entry.metrics,
         "predicted_nmse_db": predicted,
         "iterations": entry.iterations,
         "seconds": entry.seconds,
         "weight": run.weight,
-        "scored_over": "image" if entry.region is None else "drawn region",
+        "scored_over": "drawn region"
+        if entry.region is not None
+        else "all frames"
+        if entry.is_series
+        else "image",
         "note": _note(entry),
         **facts,
     }

@@ -3,29 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
-from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.method_table import Method
+from napari_pvdamp.methods.settings import SETTINGS, Settings
+from napari_pvdamp.pipeline.plan import Plan
 
-_SETTING_WORDS = {
-    "damping": "ρ={:g}",
-    "damping_mode": "{} damping",
-    "wavelet": "{}",
-    "levels": "{} levels",
-    "denoiser": "{}",
-    "max_iterations": "≤{} iterations",
-    "tolerance": "tolerance {:g}",
-    "weight": "λ={:.2g}",
-}
 _DEFAULT_WORDS = {
-    "max_iterations": "default iterations",
-    "weight": "default λ",
     "noise": "no added noise",
     "coils": "default coils",
     "sets": "default map sets",
     "prewhiten": "default whitening",
     "repair": "repaired",
     "delays": "default delays",
-    "levels": "default levels",
     "drawing": "no drawing",
     "maps": "default maps",
     "noise_covariance": "default covariance",
@@ -35,6 +23,9 @@ _KINDS_OF_MASK = ("acceleration", "source", "mask", "density")
 
 
 class Labelled(Protocol):
+    @property
+    def method(self) -> Method: ...
+
     @property
     def settings(self) -> Settings: ...
 
@@ -51,18 +42,17 @@ class Labelled(Protocol):
     def weight(self) -> float | None: ...
 
 
-def settings_read(method: str, settings: Settings) -> dict[str, Any]:
-    return {name: getattr(settings, name) for name in METHODS[method].settings}
+def settings_read(method: Method, settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in SETTINGS if name in method.reads}
 
 
 def setting_word(name: str, value: object) -> str:
-    return _DEFAULT_WORDS[name] if value is None else _SETTING_WORDS[name].format(value)
+    form = SETTINGS[name]
+    return form["default_word"] if value is None else form.get("word", "{}").format(value)
 
 
-def _words(settings: Settings, conditions: Mapping[str, str]) -> dict[str, str]:
-    words = {
-        name: setting_word(name, value) for name, value in settings_read(settings.method, settings).items()
-    }
+def _words(method: Method, settings: Settings, conditions: Mapping[str, str]) -> dict[str, str]:
+    words = {name: setting_word(name, value) for name, value in settings_read(method, settings).items()}
     everyones = dict.fromkeys(("maps", "noise_covariance", "drawing"), "") if conditions else {}
     return words | {
         key: word or _DEFAULT_WORDS.get(key, "") for key, word in {**everyones, **conditions}.items()
@@ -77,30 +67,30 @@ def _differing(own: Mapping[str, str], others: Sequence[Mapping[str, str]]) -> d
 
 
 def labels_of(runs: Sequence[Labelled], reword: Callable[[str], str] = str) -> list[str]:
-    all_words = [_words(run.settings, run.conditions) for run in runs]
+    all_words = [_words(run.method, run.settings, run.conditions) for run in runs]
     labels = []
     for run, words in zip(runs, all_words, strict=True):
         differing = _differing(words, all_words)
         differing.pop("weight", None)  # the λ that was used is always named
         said = [] if run.weight is None else [setting_word("weight", run.weight)]
         said += map(reword, differing.values())
-        title = METHODS[run.settings.method].title(run.has_reference, run.is_on_grid)
+        title = run.method.title(run.has_reference, run.is_on_grid)
         labels.append(f"{title} · {', '.join(said)}" if said else title)
     return labels
 
 
 def distinguishing_words(run: Labelled, others: Sequence[Labelled]) -> list[str]:
-    all_words = [_words(other.settings, other.conditions) for other in others]
-    return [*_differing(_words(run.settings, run.conditions), all_words).values()]
+    all_words = [_words(other.method, other.settings, other.conditions) for other in others]
+    return [*_differing(_words(run.method, run.settings, run.conditions), all_words).values()]
 
 
-def changes_between(run: Labelled, settings: Settings, conditions: Mapping[str, str]) -> list[str]:
-    """How a run with these settings and conditions would differ from `run`. Empty if in nothing."""
-    words = _words(settings, conditions)
-    changes = _differing(words, [_words(run.settings, run.conditions)])
+def changes_between(run: Labelled, plan: Plan) -> list[str]:
+    """How the same method under this plan would differ from `run`. It is empty if in nothing."""
+    words = _words(run.method, plan.settings, plan.conditions)
+    changes = _differing(words, [_words(run.method, run.settings, run.conditions)])
     # Two numbers can round to one word.
-    before, after = (settings_read(settings.method, each) for each in (run.settings, settings))
+    before, after = (settings_read(run.method, each) for each in (run.settings, plan.settings))
     changes |= {name: words[name] for name in after if after[name] != before[name]}
-    if not changes and run.conditions != conditions:
+    if not changes and run.conditions != plan.conditions:
         return ["another mask"]
     return [*changes.values()]

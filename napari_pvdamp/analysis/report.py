@@ -7,16 +7,18 @@ from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from napari_pvdamp.analysis import report_figures as figures
-from napari_pvdamp.analysis.entries import Row
+from napari_pvdamp.analysis.entries import Entry, Row
+from napari_pvdamp.analysis.labels import settings_read
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.analysis.verdict import verdict_on
+from napari_pvdamp.errors import NO_REFERENCE
 from napari_pvdamp.io import atomic_write
-from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
+from napari_pvdamp.mri.sampling.series_sampling import spread_over
 from napari_pvdamp.pipeline.result import calibration_note
 from napari_pvdamp.progress import Progress
 
@@ -39,6 +41,7 @@ _COLUMNS = {
     "seconds": ("Time (s)", "{:.2f}"),
     "weight": ("λ", "{:.2g}"),
 }
+_FRAMES_SHOWN = 3  # of a series
 _PACKAGES = ("napari-pvdamp", "numpy", "scipy", "numba", "PyWavelets", "scikit-image", "matplotlib")
 
 
@@ -71,6 +74,21 @@ def _picture(title: str, figure: Figure | None) -> str:
     return f'{_tag("h3", title)}<img alt="{escape(title)}" src="data:image/png;base64,{data}">'
 
 
+def _reconstructions(entries: Sequence[Entry]) -> Iterator[str]:
+    """The images over their errors. A series shows some of its frames, and the error of each."""
+    first = entries[0]
+    shown: dict[str, Any] = {"Reconstructions": ...}
+    if first.is_series:
+        name, frames = first.run.plan.scan.series.name, spread_over(len(first.image), _FRAMES_SHOWN)
+        shown = {f"Reconstructions, {name} {frame}": frame for frame in frames}
+        yield _picture(f"Error in each {name}", figures.error_by_frame(entries, name))
+    for title, part in shown.items():
+        images = [(entry.label, entry.image[part]) for entry in entries]
+        predicted = {entry.label: entry.validation.error_std[part] for entry in entries if entry.validation}
+        reference = None if first.run.reference is None else first.run.reference[part]
+        yield _picture(title, figures.images_and_errors(images, reference, predicted, first.region))
+
+
 def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     runs = comparison.runs
     asked = "" if comparison.acceleration is None else f", R = {comparison.acceleration:g}"
@@ -79,6 +97,7 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     )
     reference, region = runs[0].reference, comparison.entries[0].region
     warnings = [NO_REFERENCE] if reference is None else []
+    warnings += [comparison.skipped] if comparison.skipped else []
     warnings += [warning for run in runs for warning in run.result.warnings]
     for warning in dict.fromkeys(warnings):
         yield _tag("p", warning, "warning")
@@ -101,14 +120,16 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     yield "<ul>" + "".join(_tag("li", note) for note in notes) + "</ul>"
     for run in {run.sampling.picture.tobytes(): run for run in runs}.values():
         yield _picture("Sampling", figures.sampling(run))
-    images = [(entry.label, entry.image) for entry in comparison.entries]
-    predicted = {entry.label: entry.validation.error_std for entry in comparison.entries if entry.validation}
-    yield _picture("Reconstructions", figures.images_and_errors(images, reference, predicted, region))
+    yield from _reconstructions(comparison.entries)
     yield _picture("Convergence", figures.convergence(comparison.entries))
     for entry in comparison.entries:
-        if entry.method == "pvdamp":
+        if entry.run.method.models_aliasing and entry.output == "image" and entry.run.history.frames:
             run = entry.run
-            frames = [*dict.fromkeys([*map(run.frame_nearest, comparison.iterations_shown), run.frames[-1]])]
+            frames = [
+                *dict.fromkeys(
+                    [*map(run.history.frame_nearest, comparison.iterations_shown), run.history.frames[-1]]
+                )
+            ]
             yield _picture(f"State evolution: {entry.label}", figures.state_evolution(run, frames))
             verdicts = (_tag("li", f"k = {each.index}: {verdict_on(run, each).text}") for each in frames)
             yield f"<ul>{''.join(verdicts)}</ul>"
@@ -133,8 +154,8 @@ def _provenance(comparisons: Sequence[Comparison], facts: Mapping[str, object]) 
     settings = {
         entry.label: ", ".join(
             [
-                f"{name} = {getattr(entry.run.settings, name)}"
-                for name in METHODS[entry.run.settings.method].settings
+                f"{name} = {value}"
+                for name, value in settings_read(entry.run.method, entry.run.settings).items()
             ]
             + [word for word in entry.run.conditions.values() if word]
         )

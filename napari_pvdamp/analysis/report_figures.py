@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from napari_pvdamp.analysis import state_evolution as evolution
-from napari_pvdamp.analysis.colours import ERROR_SCALE, HIGHLIGHT, colour_of
+from napari_pvdamp.analysis.colours import ERROR_SCALE, HIGHLIGHT
 from napari_pvdamp.analysis.entries import Entry
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.mri.metrics import nmse
 from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.pipeline.result import calibration_note
 from napari_pvdamp.pipeline.run import Run
@@ -43,11 +44,11 @@ def _show(axes: Axes, image: np.ndarray, title: str, top: float, colours: str = 
 def sampling(run: Run) -> Figure:
     figure = _figure(7, 3.2)
     if not run.is_on_grid:
-        _show(figure.subplots(), run.sampling.picture, f"Trajectory, R = {run.acceleration:.2f}", 1)
+        _show(figure.subplots(), run.sampling.picture, f"Trajectory, R = {run.sampling.acceleration:.2f}", 1)
         return figure
     left, right = figure.subplots(1, 2)
     figure.colorbar(_show(left, run.sampling.arrays["density"], "Density", 1, "viridis"), shrink=0.8)
-    _show(right, run.sampling.picture, f"Mask, R = {run.acceleration:.2f}", 1)
+    _show(right, run.sampling.picture, f"Mask, R = {run.sampling.acceleration:.2f}", 1)
     return figure
 
 
@@ -116,11 +117,30 @@ def images_and_errors(
     return figure
 
 
+def error_by_frame(entries: Sequence[Entry], frame_name: str) -> Figure | None:
+    if entries[0].run.reference is None:
+        return None
+    figure = _figure(11, 3.2)
+    axes = figure.subplots()
+    for entry in (each for each in entries if each.output == "image"):
+        assert entry.run.reference is not None
+        pairs = zip(entry.image, entry.run.reference, strict=True)
+        errors = [nmse(image, truth, entry.region) if truth.any() else np.nan for image, truth in pairs]
+        axes.plot(errors, "o-", markersize=3, label=entry.label, color=entry.run.method.colour)
+    axes.set(xlabel=frame_name.capitalize(), ylabel="NMSE (dB)")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(loc="outside right upper", fontsize=8)
+    return figure
+
+
 def convergence(entries: Sequence[Entry]) -> Figure | None:
     curves = [
         entry
         for entry in entries
-        if entry.output == "image" and entry.metrics and entry.run.result.iterations
+        if entry.output == "image"
+        and entry.metrics
+        and entry.run.result.iterations
+        and entry.run.history.frames
     ]
     if not curves:
         return None
@@ -129,17 +149,20 @@ def convergence(entries: Sequence[Entry]) -> Figure | None:
     panels = figure.subplots(1, 1 + bool(searched), squeeze=False)[0]
     for entry in curves:
         panels[0].semilogx(
-            entry.run.trace.seconds, entry.run.trace.nmse_db, label=entry.label, color=colour_of(entry.method)
+            entry.run.history.trace.seconds,
+            entry.run.history.trace.nmse_db,
+            label=entry.label,
+            color=entry.run.method.colour,
         )
     panels[0].set(xlabel="Time (s), without the search for λ", ylabel="NMSE of the whole image (dB)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", fontsize=8)
     for entry in curves if searched else []:
         if entry.run.search:
             panels[1].semilogx(
-                list(entry.run.search), list(entry.run.search.values()), "o-", color=colour_of(entry.method)
+                list(entry.run.search), list(entry.run.search.values()), "o-", color=entry.run.method.colour
             )
-        elif entry.method in ("pvdamp", "refined"):
-            panels[1].axhline(entry.metrics["nmse_db"], color=colour_of(entry.method), linestyle="--")
+        elif not entry.run.method.is_baseline:
+            panels[1].axhline(entry.metrics["nmse_db"], color=entry.run.method.colour, linestyle="--")
     for axes in panels[1:]:
         axes.set(xlabel="FISTA's λ", ylabel="NMSE (dB)")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -149,19 +172,27 @@ def convergence(entries: Sequence[Entry]) -> Figure | None:
 
 
 def state_evolution(run: Run, frames: Sequence[Frame]) -> Figure:
-    figure = _figure(11, 2.5 * len(frames) if run.truth is not None else 3)
-    grid = figure.subplots(*((len(frames), 4) if run.truth is not None else (1, len(frames))), squeeze=False)
+    figure = _figure(11, 2.5 * len(frames) if run.history.truth is not None else 3)
+    grid = figure.subplots(
+        *((len(frames), 4) if run.history.truth is not None else (1, len(frames))), squeeze=False
+    )
     pyramid, ratios = run.wavelets.to_pyramid, evolution.error_ratio(run)
     for number, frame in enumerate(frames):
         assert frame.sqrt_tau is not None and frame.r is not None
         top = 1.5 * float(np.percentile(frame.sqrt_tau, 99)) or 1
-        model = grid[0, number] if run.truth is None else grid[number, 1]
+        model = grid[0, number] if run.history.truth is None else grid[number, 1]
         _show(model, pyramid(frame.sqrt_tau), f"Model √τ, k = {frame.index}", top, "inferno")
-        if run.truth is None:
+        if run.history.truth is None:
             continue
         true, _, ratio, histogram = grid[number]
         normalised = evolution.Aliasing.of(run, frame).normalised
-        _show(true, pyramid(np.abs(frame.r - run.truth)), f"True aliasing, k = {frame.index}", top, "inferno")
+        _show(
+            true,
+            pyramid(np.abs(frame.r - run.history.truth)),
+            f"True aliasing, k = {frame.index}",
+            top,
+            "inferno",
+        )
         figure.colorbar(
             _show(ratio, pyramid(np.abs(normalised)), "True over model", 3, "viridis"), shrink=0.8
         )
@@ -185,7 +216,7 @@ def noise_study(curves: dict[str, dict[float, float]]) -> Figure:
     axes = figure.subplots()
     for label, curve in curves.items():
         colour = next(
-            (colour_of(key) for key in METHODS if label in (METHODS[key].label, METHODS[key].title(True))),
+            (method.colour for method in METHODS.values() if label == method.label),
             None,
         )
         axes.plot(*zip(*sorted(curve.items()), strict=True), "o-", label=label, color=colour)

@@ -6,12 +6,10 @@ from functools import cached_property
 import numpy as np
 import scipy.special
 
-from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
+from napari_pvdamp.errors import NO_REFERENCE
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.wavelets import WaveletTransform
 from napari_pvdamp.pipeline.history import Frame, band_sums
-from napari_pvdamp.pipeline.prediction.validation import NO_PREDICTION
 from napari_pvdamp.pipeline.run import Run
 
 HISTOGRAM_EDGES = np.linspace(-4, 4, 81)
@@ -23,11 +21,10 @@ Selection = slice | np.ndarray  # of flat coefficients: a span, or a mask
 
 
 def why_no_aliasing(run: Run) -> str | None:
-    if not run.aliased_frames:
-        reasons = (note for note in run.result.notes if note.startswith(NO_PREDICTION))
+    if not run.history.aliased_frames:
         pending = "This method's aliasing is that of its cross-fitted image, made once the images are up."
-        return next(reasons, pending)
-    if run.truth is None:
+        return next(iter(run.result.facts.unpredicted), pending)
+    if run.history.truth is None:
         return f"{NO_REFERENCE} The true aliasing, and so its histogram, is unknown."
     return None
 
@@ -65,13 +62,13 @@ class Aliasing:
 
     @classmethod
     def of(cls, run: Run, frame: Frame) -> "Aliasing":
-        assert frame.r is not None and run.truth is not None
-        error, deviation = frame.r - run.truth, frame.sqrt_tau
+        assert frame.r is not None and run.history.truth is not None
+        error, deviation = frame.r - run.history.truth, frame.sqrt_tau
         if deviation is None:
             return cls.fitted(run.wavelets, error, run.modelled)
         modelled = run.modelled & (deviation > _ZERO_TAU * deviation.max())
         # SURE-IT takes its one variance from the true error.
-        is_fitted = METHODS[run.settings.method].reference == "if there is one"
+        is_fitted = run.method.reference == "if there is one"
         return cls(run.wavelets, error, deviation, modelled, is_fitted)
 
     @classmethod
@@ -117,14 +114,14 @@ def _mean_over_details(run: Run, per_band: np.ndarray) -> np.ndarray:
 
 def error_ratio(run: Run) -> np.ndarray:
     """Per iteration, the detail subbands' true squared error over their sum of τ: 1 for a perfect model."""
-    trace = run.trace
+    trace = run.history.trace
     ratio = _over(_mean_over_details(run, trace.true_error), _mean_over_details(run, trace.predicted_error))
-    return ratio if run.truth is not None else np.full_like(ratio, np.nan)
+    return ratio if run.history.truth is not None else np.full_like(ratio, np.nan)
 
 
 def band_ratios(run: Run) -> np.ndarray:
     """(iteration, subband): the true error over τ, or over the one fitted variance if there is no τ."""
-    true, predicted = run.trace.true_error, run.trace.predicted_error
+    true, predicted = run.history.trace.true_error, run.history.trace.predicted_error
     return _over(true, _mean_over_details(run, true)[:, None] if np.isnan(predicted).all() else predicted)
 
 

@@ -100,7 +100,7 @@ def judge(aliasing: Aliasing, selection: Selection, if_larger: str = "", if_smal
 def _advice_if_larger(run: Run, frame: Frame) -> str:
     if run.sampling.breaks_model:
         return _RANDOM_MASK
-    if frame.index == 0 or frame is run.cross_fitted:
+    if frame.index == 0 or frame is run.history.cross_fitted:
         return "Check the density and the noise covariance."
     return _STOP_EARLIER if is_calibrated(run.settings) else _DAMP
 
@@ -113,7 +113,7 @@ def _without_reference(run: Run, frame: Frame) -> Verdict:
         return Verdict(
             False, f"{unknown} But this mask is not independent random points, so τ is wrong for it."
         )
-    if frame.index == 0 or frame is run.cross_fitted:
+    if frame.index == 0 or frame is run.history.cross_fitted:
         known = "Under this random mask, τ is expected to hold here."
     elif is_calibrated(run.settings):
         known = "With the estimate damped, τ usually holds for some 30 iterations."
@@ -124,7 +124,7 @@ def _without_reference(run: Run, frame: Frame) -> Verdict:
 
 def verdict_on(run: Run, frame: Frame, selection: Selection | None = None) -> Verdict:
     """With no selection: of the detail subbands, with the coarsest band apart."""
-    if run.truth is None:
+    if run.history.truth is None:
         return _without_reference(run, frame)
     aliasing, coarsest = Aliasing.of(run, frame), run.wavelets.bands[0].span
     advice = _advice_if_larger(run, frame), _RANDOM_MASK if run.sampling.breaks_model else _EVEN_MASK

@@ -10,7 +10,6 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, load_side_file
 from napari_pvdamp.io.options import file_and_variable
-from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.io.side_files import load_volume_mask
 
 
@@ -27,7 +26,7 @@ def named_files(arguments: Namespace) -> list[Path]:
 
 def chosen_slice(arguments: Namespace, scan: Scan) -> int:
     """The slice asked for, or else the middle one."""
-    count = slices_per_image(scan)
+    count = scan.series.slices
     if arguments.slice is not None and not 0 <= arguments.slice < count:
         raise InputError(f"{scan.name} has no slice {arguments.slice}: its slices run from 0 to {count - 1}.")
     return count // 2 if arguments.slice is None else int(arguments.slice)
@@ -37,7 +36,7 @@ def region_of(arguments: Namespace, scan: Scan) -> np.ndarray | None:
     if arguments.region is None:
         return None
     path, variable = file_and_variable(arguments.region)
-    volume = load_volume_mask(path, (slices_per_image(scan), *scan.image_shape), variable)
+    volume = load_volume_mask(path, (scan.series.slices, *scan.image_shape), variable)
     return load_side_file(scan, "mask", path, variable).mask if volume is None else volume
 
 

@@ -1,23 +1,24 @@
 """`napari-pvdamp compare`."""
 
 import sys
-import time
 from argparse import Namespace
 from collections import Counter
 from dataclasses import asdict, replace
 from pathlib import Path
 
 from napari_pvdamp import io
-from napari_pvdamp.analysis.entries import write_csv
+from napari_pvdamp.analysis.entries import Row, write_csv
 from napari_pvdamp.analysis.report import write_report
 from napari_pvdamp.analysis.study import ACCELERATIONS, SNRS, Comparison, Design, Study
 from napari_pvdamp.commands.common import chosen_slice, named_files, reading_options, region_of, warn
 from napari_pvdamp.commands.running import settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.series import as_frames
+from napari_pvdamp.methods.method_table import FISTA, METHODS
 from napari_pvdamp.mri.checks import real_number, whole_number
 from napari_pvdamp.mri.metrics import projection, score_angiogram
 from napari_pvdamp.pipeline.calibration.slices import split_readout
-from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.volumes.volume import Volume
 
 
@@ -25,7 +26,7 @@ def _design(arguments: Namespace) -> Design:
     asked = arguments.acceleration
     return Design(
         *settings_of(arguments),
-        methods=tuple(dict.fromkeys(arguments.methods)),
+        methods=tuple(METHODS[name] for name in dict.fromkeys(arguments.methods or METHODS)),
         accelerations=asked
         and tuple(dict.fromkeys(real_number(value, "The acceleration", 1) for value in asked)),
         seeds=tuple(range(arguments.seed, arguments.seed + whole_number(arguments.seeds, "--seeds", 1))),
@@ -36,47 +37,42 @@ def _design(arguments: Namespace) -> Design:
         else tuple(real_number(snr, "The SNR") for snr in arguments.snr) or SNRS,
         noise_kind=arguments.noise,
         validate=arguments.validate,
+        joint=arguments.joint,
+        mask_per_frame=arguments.mask_per_frame,
     )
 
 
-def _add_projections(arguments: Namespace, design: Design, scan: io.Scan, comparison: Comparison) -> None:
-    """Every method on every slice. A tuned FISTA keeps the λ that it found on the one slice compared."""
-    region, volumes = region_of(arguments, scan), {}
-    for entry, row in zip(comparison.entries, comparison.rows, strict=True):
-        run = entry.run
-        if run not in volumes:
-            settings = (
-                replace(run.settings, method="fista", weight=run.result.weight)
-                if run.search or run.settings.method == "fista-tuned"
-                else run.settings
-            )
-            plan, started = (
-                Plan(
-                    scan,
-                    settings,
-                    design.coils_for(scan),
-                    run.sampling.arrays["mask"],
-                    run.sampling.arrays["density"],
-                    retrospective=True,
-                ),
-                time.perf_counter(),
-            )
-            volume = with_progress_bar(Volume.of(plan).fill(plan, arguments.workers, arguments.scheduler))
-            volumes = {run: (volume, time.perf_counter() - started)}
-        volume, seconds = volumes[run]
-        result, reference = volume.result(), volume.arrays["reference"]
-        comparison.projections["Reference"] = projection(reference, region)
-        comparison.projections[entry.label] = projection(volume.arrays[entry.output], region)
-        facts = {
+def _whole_volume(arguments: Namespace, scan: io.Scan, run: Run) -> Run:
+    """A run's method on every slice. A FISTA keeps the λ that it had on the one slice compared."""
+    plan = replace(run.plan, scan=scan, validate=False)
+    if run.weight is not None:
+        plan = replace(plan, method=FISTA, settings=replace(plan.settings, weight=run.weight))
+    return with_progress_bar(Volume(plan).fill(arguments.workers, arguments.scheduler)).run()
+
+
+def _add_projections(arguments: Namespace, scan: io.Scan, comparison: Comparison) -> None:
+    """Score each method's projection along the slices. The report shows that of a series' middle frame."""
+    region, series = region_of(arguments, scan), scan.series
+    rows = dict(zip(comparison.entries, comparison.rows, strict=True))
+    for run in comparison.runs:
+        whole = _whole_volume(arguments, scan, run)
+        assert whole.reference is not None
+        reference, shown = series.shaped(whole.reference), ... if series.is_single else series.frames // 2
+        comparison.projections["Reference"] = projection(reference[shown], region)
+        facts: Row = {
             "slice": "all",
             "scored_over": "projection",
             "predicted_nmse_db": None,
-            "note": " ".join(result.warnings),
+            "note": " ".join(whole.result.warnings),
+            "iterations": whole.result.iterations,
+            "seconds": whole.seconds,
         }
-        scores = score_angiogram(volume.arrays[entry.output], reference, region)
-        comparison.projection_rows.append(
-            {**row, **scores, **facts, "iterations": result.iterations, "seconds": seconds}
-        )
+        for entry in (each for each in rows if each.run is run):
+            image = series.shaped(whole.outputs[entry.output])
+            comparison.projections[entry.label] = projection(image[shown], region)
+            comparison.projection_rows.append(
+                {**rows[entry], **score_angiogram(image, reference, region), **facts}
+            )
 
 
 def _outputs(arguments: Namespace) -> list[Path]:
@@ -94,11 +90,16 @@ def _outputs(arguments: Namespace) -> list[Path]:
 
 def _add_file(arguments: Namespace, study: Study, path: Path, name: str) -> io.Scan:
     scan = io.load(path, **reading_options(arguments))
+    scan = as_frames(scan) if arguments.joint else scan
     for warning in scan.warnings:
         warn(f"{name}: {warning}")
     slice_index, notes = chosen_slice(arguments, scan), [*scan.warnings, *scan.notes]
-    if len(scan.kspace) > 1:
-        notes.append(f"Slice {slice_index} of {len(scan.kspace)}.")
+    if scan.series.slices > 1:
+        notes.append(f"Slice {slice_index} of {scan.series.slices}.")
+    elif arguments.angiogram:
+        warn(f"{name}: it has one slice, so --angiogram has nothing to project.")
+    if not scan.series.is_single:
+        notes.append(f"The scores are of all {scan.series.frames} values of {scan.series.name}.")
     with_progress_bar(split_readout(scan))
     with_progress_bar(study.add_scan(name, scan, slice_index, notes))
     return scan
@@ -116,7 +117,7 @@ def _add_files(arguments: Namespace, study: Study, table: Path) -> tuple[dict[st
         name = path.name if names[path.name] == 1 else str(path)
         try:
             scan = _add_file(arguments, study, path, name)
-            if arguments.angiogram and len(scan.kspace) > 1:
+            if arguments.angiogram and scan.series.slices > 1:
                 region_of(arguments, scan)  # a bad region is this scan's failure
                 volumes[name] = scan
         except InputError as error:
@@ -137,13 +138,15 @@ def _facts(design: Design) -> dict[str, str]:
     }
 
 
-def _warn_once_each(study: Study) -> None:
-    texts = (
+def _warn_once_each(study: Study, methods_were_named: bool) -> None:
+    texts = [
         f"{comparison.scan}: {text}"
         for comparison in study.comparisons
         for run in comparison.runs
         for text in run.result.warnings
-    )
+    ]
+    if methods_were_named:
+        texts += [f"{each.scan}: {each.skipped}" for each in study.comparisons if each.skipped]
     for text in dict.fromkeys(texts):
         warn(text)
 
@@ -157,9 +160,9 @@ def run(arguments: Namespace) -> int:
     with_progress_bar(study.share_weight())
     for comparison in study.comparisons:
         if comparison.scan in volumes and comparison.runs[0].reference is not None:
-            _add_projections(arguments, study.design, volumes[comparison.scan], comparison)
+            _add_projections(arguments, volumes[comparison.scan], comparison)
     _write_table(table, study)
     with_progress_bar(write_report(page, study.comparisons, _facts(study.design), failures))
-    _warn_once_each(study)
+    _warn_once_each(study, arguments.methods is not None)
     print(f"Wrote {table} and {page}")
     return 2 if failures else 0

@@ -15,7 +15,7 @@ def run(arguments: Namespace) -> int:
     lines, warnings = describe(scan), [*scan.warnings]
     # A slice of a large 3-D scan would cost a pass over the file.
     if isinstance(scan.kspace, np.ndarray) and scan.trajectory is None:
-        kspace, repairs, faults = inspect(scan.kspace[len(scan.kspace) // 2], repair=True)
+        kspace, repairs, faults, _ = inspect(scan.kspace[len(scan.kspace) // 2], repair=True)
         lines += [*describe_sampling(kspace), *(f"Repair: {text}" for text in repairs)]
         warnings += faults
     print(scan.name, *lines, sep="\n")

@@ -18,19 +18,22 @@ from napari_pvdamp.commands.common import (
     warn,
 )
 from napari_pvdamp.commands.running import settings_of, with_progress_bar
-from napari_pvdamp.errors import InputError
+from napari_pvdamp.errors import NO_REFERENCE, InputError
 from napari_pvdamp.io.options import file_and_variable
-from napari_pvdamp.io.series import as_frames, slices_per_image, take_slices
+from napari_pvdamp.io.series import as_frames
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
-from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.mri.faults.spikes import without_spikes
 from napari_pvdamp.mri.metrics import score, score_angiogram
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.density import bernoulli_mask, central_window, variable_density
+from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.pipeline.calibration.slices import split_readout
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.result import Result, arrays_of, as_series
+from napari_pvdamp.pipeline.recipe import Recipe
+from napari_pvdamp.pipeline.result import arrays_of
+from napari_pvdamp.pipeline.run import Run
+from napari_pvdamp.pipeline.solving import solve
+from napari_pvdamp.pipeline.undersampling import Undersampling, masked
 from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.volumes.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.volumes.volume import Volume
@@ -40,7 +43,7 @@ _SIDE_FILES = ("mask", "density", "maps", "noise_covariance")
 
 def _with_side_files(arguments: Namespace, scan: io.Scan) -> io.Scan:
     scan = replace(scan, density=None) if arguments.mask else scan  # a file's density goes with its mask
-    frames = (as_frames(scan) if arguments.joint else scan).origin.series
+    frames = (as_frames(scan) if arguments.joint else scan).series.frames
     for role in _SIDE_FILES:
         if text := getattr(arguments, role):
             scan = io.load_side_file(scan, role, *file_and_variable(text), frames=frames)
@@ -58,40 +61,32 @@ def _a_readable_slice(scan: io.Scan, first: int) -> np.ndarray:
     return scan.kspace[first]
 
 
-def _drawn_mask(arguments: Namespace, scan: io.Scan, density: np.ndarray) -> np.ndarray:
-    if not arguments.mask_per_frame or scan.origin.series == 1:
-        return bernoulli_mask(density, arguments.seed)
-    return np.stack([bernoulli_mask(density, arguments.seed + frame) for frame in range(scan.origin.series)])
-
-
-def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
+def _undersampling(arguments: Namespace, scan: io.Scan) -> Undersampling:
     kspace = _a_readable_slice(scan, chosen_slice(arguments, scan))
-    mask, density = scan.mask, scan.density if scan.mask is not None or arguments.density else None
+    recipe = Recipe(seed=arguments.seed, calibration=arguments.calibration)
+    frames = scan.series.frames if arguments.mask_per_frame else 1
     if arguments.acceleration is not None:
         if scan.trajectory is not None:
             raise InputError(
                 "--acceleration draws a mask on a Cartesian grid, and this scan has a trajectory."
             )
+        recipe = replace(recipe, acceleration=arguments.acceleration)
         centre = kspace_centre(without_spikes(kspace, thorough=False)[0])
-        density = variable_density(
-            kspace.shape[1:],
-            arguments.acceleration,
-            calibration=arguments.calibration,
-            centre=centre,
-            region=acquired_region(sampled_points(kspace)),
-        )
-        mask = _drawn_mask(arguments, scan, density)
-    elif mask is None and density is not None and gives_reference(sampled_points(kspace)):
-        mask = _drawn_mask(arguments, scan, density)
-    noise = None if arguments.snr is None else Noise(arguments.snr, arguments.noise, arguments.seed)
+        return recipe.drawn(recipe.density(acquired_region(sampled_points(kspace)), centre), frames)
+    density = scan.density if scan.mask is not None or arguments.density else None
+    if scan.mask is None and density is not None and gives_reference(sampled_points(kspace)):
+        return recipe.drawn(density, frames)
+    return masked(scan.mask, density)
+
+
+def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
     return Plan(
         scan,
+        arguments.method and METHODS[arguments.method],
         *settings_of(arguments),
-        mask,
-        density,
+        _undersampling(arguments, scan),
         retrospective=True,
-        noise=noise,
-        any_method=arguments.method is None,
+        noise=None if arguments.snr is None else Noise(arguments.snr, arguments.noise, arguments.seed),
         validate=arguments.validate,
         joint=arguments.joint,
     )
@@ -101,21 +96,22 @@ def _print_scores(what: str, scores: dict[str, float]) -> None:
     print(f"{what}: NMSE {scores['nmse_db']:.2f} dB, SSIM {scores['ssim']:.4f}, HFEN {scores['hfen']:.4f}")
 
 
-def _summarise(plan: Plan, result: Result, reference: np.ndarray | None, region: np.ndarray | None) -> None:
+def _summarise(run: Run, region: np.ndarray | None) -> None:
+    plan, result, reference = run.plan, run.result, run.reference
     for note in (*plan.scan.notes, *result.notes):
         print(f"Note: {note}")
     for warning in result.warnings:
         warn(warning)
-    title = METHODS[result.method].title(reference is not None, plan.scan.trajectory is None)
+    title = run.method.title(reference is not None, plan.scan.trajectory is None)
     if reference is None:
         hint = (
             "" if plan.validate or plan.scan.trajectory is not None else " --validate can predict the error."
         )
         print(f"{title}: no metrics. {NO_REFERENCE}{hint}")
-    elif plan.mask is None and plan.noise is None:
+    elif "mask" not in plan.undersampling.arrays and plan.noise is None:
         print(f"{title}: the scan is fully sampled. Give --acceleration or --mask to undersample it.")
         return
-    elif reference.ndim == 2 or plan.scan.origin.series > 1:
+    elif reference.ndim == 2 or not plan.scan.series.is_single:
         _print_scores(title, score(result.image, reference))
     else:
         _print_scores(f"{title}, projection", score_angiogram(result.image, reference, region))
@@ -123,16 +119,11 @@ def _summarise(plan: Plan, result: Result, reference: np.ndarray | None, region:
         print(f"Predicted NMSE, from held-out samples: {result.validation.nmse_db:.1f} dB")
 
 
-def _one_slice_of_a_series(scan: io.Scan, slice_index: int) -> io.Scan:
-    count = scan.origin.series
-    return take_slices(scan, range(slice_index, len(scan.kspace), slices_per_image(scan)), count)
-
-
 def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, folder: Path) -> Volume:
     resume = f"Finished slices are kept in {folder}; run the same command to resume."
-    volume = Volume.of(plan)
+    volume = Volume(plan)
     try:
-        with_progress_bar(volume.fill(plan, arguments.workers, arguments.scheduler, checkpoints))
+        with_progress_bar(volume.fill(arguments.workers, arguments.scheduler, checkpoints))
     except KeyboardInterrupt:
         raise KeyboardInterrupt(resume) from None
     except ClusterLostError as error:
@@ -144,9 +135,9 @@ def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, fold
     return volume
 
 
-def _write(arguments: Namespace, plan: Plan, result: Result) -> None:
-    scan, corner = plan.scan, [arguments.slice or 0, 0, 0]
-    arrays = {name: as_series(array, scan.origin.series) for name, array in arrays_of(result).items()}
+def _write(arguments: Namespace, run: Run) -> None:
+    scan, result, corner = run.plan.scan, run.result, [arguments.slice or 0, 0, 0]
+    arrays = {name: scan.series.shaped(array) for name, array in arrays_of(result).items()}
     if arguments.crop and scan.field_of_view is None:
         warn("The file gives no field of view, so --crop did nothing.")
     elif arguments.crop and scan.field_of_view:
@@ -156,16 +147,15 @@ def _write(arguments: Namespace, plan: Plan, result: Result) -> None:
             name: array if name.endswith("tau") else array[..., rows, columns]
             for name, array in arrays.items()
         }
-    affine = None if scan.affine is None else np.c_[scan.affine[:, :3], scan.affine @ [*corner, 1]]
     figure = result.validation and np.float64(result.validation.nmse_db)
-    extras = arrays | {"mask": plan.mask, "density": plan.density, "validation_nmse_db": figure}
+    extras = arrays | run.plan.undersampling.arrays | {"validation_nmse_db": figure}
     present = {name: np.asarray(array) for name, array in extras.items() if array is not None}
     io.save_image(
         arguments.output,
         arrays["image"],
         voxel_size=scan.voxel_size,
-        affine=affine,
-        series=scan.origin.series_name,
+        affine=scan.affine_from(corner),
+        series=scan.series.axis_name,
         extras=present,
     )
 
@@ -191,21 +181,19 @@ def run(arguments: Namespace) -> int:
         warn(warning)
     with_progress_bar(split_readout(scan))
     plan = _plan(arguments, scan)
-    if scan.origin.series == 1 and (len(scan.kspace) == 1 or arguments.slice is not None):
-        solved = with_progress_bar(plan.only(slice_index).solve())
-        result, reference = solved.result, solved.reference
+    if scan.series.is_single and (len(scan.kspace) == 1 or arguments.slice is not None):
+        solved = with_progress_bar(solve(replace(plan, slice_index=slice_index)))
     else:
         if arguments.slice is not None:
-            plan = replace(plan.in_one_phase(), scan=_one_slice_of_a_series(scan, slice_index))
+            plan = plan.series_of(slice_index)
         checkpoints = Checkpoints(folder := output.with_name(output.name + ".slices"))
         volume = _run_slices(arguments, plan, checkpoints, folder)
-        result, reference = volume.result(), volume.arrays.get("reference")
-        checkpoints = None if volume.failures else checkpoints
-    _write(arguments, plan, result)
+        solved, checkpoints = volume.run(), None if volume.failures else checkpoints
+    _write(arguments, solved)
     if checkpoints:
         checkpoints.remove()
         if folder.exists():
             print(f"{folder} still holds slices of another run. Delete it once that run is not wanted.")
-    _summarise(plan, result, reference, region)
+    _summarise(solved, region)
     print(f"Wrote {output}")
     return 0

@@ -3,13 +3,12 @@
 import sys
 from argparse import Namespace
 from collections.abc import Generator
-from dataclasses import fields
 from functools import cache
 from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.mri.checks import whole_number
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.jit import COMPILING, on_compiling
@@ -22,11 +21,7 @@ def settings_of(arguments: Namespace) -> tuple[Settings, CoilOptions]:
     if arguments.workers is not None:
         whole_number(arguments.workers, "The number of workers", 1)
     whole_number(arguments.seed, "The seed", 0)
-    given = {
-        each.name: value
-        for each in fields(Settings)
-        if (value := getattr(arguments, each.name, None)) is not None
-    }
+    given = {name: getattr(arguments, name) for name in SETTINGS}
     return Settings(**given), CoilOptions(
         arguments.virtual_coils,
         arguments.prewhiten,

@@ -68,10 +68,11 @@ def damaged(cause: str) -> InputError:
 
 def non_cartesian(evidence: str) -> InputError:
     return AmbiguousInputError(
-        f"the data is non-Cartesian ({evidence}), and its trajectory is missing. Choose with --trajectory "
-        "(trajectory= in Python): its file; or for spokes golden, or radial if they turn evenly",
+        f"the data is non-Cartesian ({evidence}), and its trajectory is missing",
         "trajectory",
         NAMED_TRAJECTORIES,
+        "Choose with --trajectory (trajectory= in Python): its file; or for spokes golden, or radial if they "
+        "turn evenly",
     )
 
 

@@ -1,5 +1,6 @@
 """A scan in the package's one array convention."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -31,9 +32,46 @@ class Origin:
     recentred: tuple[int, ...] = ()  # and those along which the object was
     counters: dict[str, tuple[int, tuple[int, ...]]] = field(default_factory=dict)  # as in Findings
     is_image: bool = False  # it was stored as coil images
-    series_name: str | None = None
-    series: int = 1  # the slices are those of so many echoes or frames, one after the other
+    frame_name: str = "frame"  # or echo, repetition and the like
+    frames: int = 1  # the slices are those of so many echoes or frames, one after the other
     files: tuple[Path, ...] = ()  # all that it was read from, which no output may overwrite
+
+
+@dataclass(frozen=True)
+class Series:
+    """How a scan's slices make up frames: all slices of frame 0, then of frame 1. Most scans have one."""
+
+    frames: int
+    slices: int  # of each frame
+    name: str  # of a frame
+
+    @property
+    def is_single(self) -> bool:
+        return self.frames == 1
+
+    @property
+    def axis_name(self) -> str | None:
+        """The name of an image's axis of frames, if it has one."""
+        return None if self.is_single else self.name
+
+    def index(self, frame: int, slice_index: int) -> int:
+        return frame * self.slices + slice_index
+
+    def frame_at(self, index: int) -> int:
+        return index // self.slices
+
+    def slice_at(self, index: int) -> int:
+        return index % self.slices
+
+    def indices_of(self, slice_index: int) -> range:
+        """Where the frames of one slice are."""
+        return range(slice_index, self.frames * self.slices, self.slices)
+
+    def shaped(self, planes: np.ndarray) -> np.ndarray:
+        """Planes in the scan's order as (frame, slice, ky, kx), if there are several of both."""
+        if self.frames in (1, len(planes)):
+            return planes
+        return planes.reshape(self.frames, -1, *planes.shape[1:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +106,16 @@ class Scan:
     def origin(self) -> Origin:
         """For the package's own use: `Origin` is no part of the public interface."""
         return self._origin
+
+    @property
+    def series(self) -> Series:
+        """For the package's own use, like `origin`."""
+        frames = self._origin.frames
+        return Series(frames, len(self.kspace) // frames, self._origin.frame_name)
+
+    def affine_from(self, corner: Sequence[int]) -> np.ndarray | None:
+        """The affine of a part of the image that starts at this (slice, ky, kx)."""
+        return None if self.affine is None else np.c_[self.affine[:, :3], self.affine @ [*corner, 1]]
 
     @property
     def image_shape(self) -> tuple[int, ...]:

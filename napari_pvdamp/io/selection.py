@@ -19,7 +19,7 @@ Selection = str | Mapping[str, int | str]
 def ambiguous(problem: str, option: str, choices: Sequence[str]) -> AmbiguousInputError:
     listed = "; ".join(choices[:CHOICES_IN_MESSAGE]) + ("; ..." if len(choices) > CHOICES_IN_MESSAGE else "")
     return AmbiguousInputError(
-        f"{problem}. Choose with --{option} ({option}= in Python): {listed}", option, choices
+        problem, option, choices, f"Choose with --{option} ({option}= in Python): {listed}"
     )
 
 

@@ -46,24 +46,16 @@ def joined_series(
     if first.trajectory is not None:
         trajectories = [np.broadcast_to(image(value).trajectory, (count, *plane[1:], 2)) for value in values]  # type: ignore[arg-type]
         stacks["trajectory"] = np.concatenate(trajectories)
-    return replace(first, **stacks).with_origin(series_name=name, series=len(values))
-
-
-def slices_per_image(scan: Scan) -> int:
-    return len(scan.kspace) // scan.origin.series
+    return replace(first, **stacks).with_origin(frame_name=name, frames=len(values))
 
 
 def as_frames(scan: Scan) -> Scan:
-    """A scan that is no series yet, with its slices taken for frames."""
-    return (
-        scan
-        if scan.origin.series > 1
-        else scan.with_origin(series=len(scan.kspace), series_name="frame" if len(scan.kspace) > 1 else None)
-    )
+    """The scan as a series. If it is none yet, its slices are taken for frames."""
+    return scan.with_origin(frames=len(scan.kspace)) if scan.series.is_single else scan
 
 
-def take_slices(scan: Scan, indices: Sequence[int], series: int) -> Scan:
-    """These slices, in memory, as so many images of a series."""
+def take_slices(scan: Scan, indices: Sequence[int], frames: int) -> Scan:
+    """Read these slices into memory, as a series of so many frames."""
 
     def taken(stack: Any) -> Any:
         if stack is None:
@@ -77,12 +69,12 @@ def take_slices(scan: Scan, indices: Sequence[int], series: int) -> Scan:
     stacks = {name: taken(getattr(scan, name)) for name in STACKS}
     if scan.trajectory is not None and scan.trajectory.ndim == 4:
         stacks["trajectory"] = taken(scan.trajectory)
-    return replace(scan, **stacks).with_origin(series=series)
+    return replace(scan, **stacks).with_origin(frames=frames)
 
 
 def cut_into_frames(scan: Scan, shots: int) -> Scan:
     """A series of one scan's shots, so many at a time."""
-    if scan.trajectory is None or scan.origin.series > 1:
+    if scan.trajectory is None or not scan.series.is_single:
         raise InputError("--spokes-per-frame needs one radial or spiral scan, which is not a series already")
     count, coils, total, samples = scan.kspace.shape
     if (frames := total // whole_number(shots, "The number of spokes per frame", 1)) < 2:
@@ -102,4 +94,4 @@ def cut_into_frames(scan: Scan, shots: int) -> Scan:
     left_out = f" The last {total % shots} are left out." if total % shots else ""
     scan.notes.append(f"The spokes were cut into {frames} frames of {shots}.{left_out}")
     cut = replace(scan, kspace=_stack(scan.path or Path(scan.name), shape, kspace), trajectory=trajectory)
-    return cut.with_origin(series_name="frame", series=frames)
+    return cut.with_origin(frame_name="frame", frames=frames)

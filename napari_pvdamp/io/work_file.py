@@ -17,7 +17,7 @@ from napari_pvdamp.io.scan import STACKS, Scan, SliceStack
 from napari_pvdamp.io.writing.atomic import atomic_write
 from napari_pvdamp.progress import Progress
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 SESSION_SUFFIXES = (".h5", ".hdf5")
 _SOURCE = ("name", "notes", "warnings", "voxel_size", "affine", "field_of_view")
 _DESCRIPTION = "work/description"
@@ -62,8 +62,8 @@ def write_session(path: Path, scan: Scan, work: Mapping[str, Any]) -> Generator[
             if (array := getattr(scan, name)) is not None:
                 file[name] = array
         source = {name: getattr(scan, name) for name in _SOURCE} | {
-            "series": scan.origin.series,
-            "series_name": scan.origin.series_name,
+            "series": scan.series.frames,
+            "series_name": scan.series.axis_name,
         }
         text = json.dumps(_store(file, "work", {"source": source, **work}, {}))
         file.create_dataset(_DESCRIPTION, data=np.frombuffer(text.encode(), np.uint8), fletcher32=True)
@@ -90,5 +90,7 @@ def read_session(scan: Scan) -> tuple[Scan, dict[str, Any]]:
         work = json.loads(stored[_DESCRIPTION].read_all().tobytes(), object_hook=restore)
         source = work.pop("source")
         sizes = {name: tuple(source[name]) for name in ("voxel_size", "field_of_view") if source.get(name)}
-        scan = scan.with_origin(series=source.pop("series", 1), series_name=source.pop("series_name", None))
+        scan = scan.with_origin(
+            frames=source.pop("series", 1), frame_name=source.pop("series_name", None) or "frame"
+        )
         return replace(scan, **source | sizes), work | {"version": version}

@@ -33,6 +33,7 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     weight: float | None = None
     search: dict[float, float] = field(default_factory=dict)  # λ -> NMSE in dB
+    unread: tuple[str, ...] = ()  # settings that the method reads elsewhere, and had no use for here
     # The method on a part of the samples, from nothing but them and the numbers that this run tuned.
     rerun: Callable[[Problem], "Steps"] | None = None
 

@@ -10,6 +10,7 @@ from napari_pvdamp.methods.denoisers.temporal import TemporalPrior
 from napari_pvdamp.methods.descent import NO_LIMIT, Descent, HeldOutDescent
 from napari_pvdamp.methods.held_out import HeldOut
 from napari_pvdamp.methods.iterates import Iterate, Outcome
+from napari_pvdamp.methods.method_table import PVDAMP_SETTINGS
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.refined import TUNING_SHARE, final_steps
 from napari_pvdamp.methods.settings import Settings
@@ -58,7 +59,7 @@ def _joining_helps(held: HeldOut, joint: np.ndarray, limit: int) -> Generator[Pr
 def joint_refined(
     problem: Problem, settings: Settings
 ) -> Generator[Iterate | Progress, None, Outcome | None]:
-    """None if the held-out samples show that the frames are better solved alone."""
+    """Refine all frames together. The outcome is None if held-out samples show that not to help."""
     limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
     search, tuning_limit = joint_descent(held), int(TUNING_SHARE * limit)
     image, strength, stages = yield from search.tune(tuning_limit)
@@ -68,4 +69,4 @@ def joint_refined(
     final = Descent(problem, TemporalPrior(), image, search.steps)
     yield from final.advance(steps, strength)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
-    return Outcome(final.iterate, final.steps, (note,))
+    return Outcome(final.iterate, final.steps, (note,), unread=(*PVDAMP_SETTINGS, "prior"))

@@ -1,102 +1,169 @@
-"""The one table of methods, behind the library, the command line and the viewer."""
+"""Methods as values: what each needs and reads, the built-in ones, and the choice of a default."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Literal
 
-from napari_pvdamp.errors import InputError
+from napari_pvdamp.errors import NO_REFERENCE, InputError
 from napari_pvdamp.methods.settings import Settings
 
 if TYPE_CHECKING:
-    from napari_pvdamp.methods.iterates import Steps
-    from napari_pvdamp.methods.problem import Problem
+    from collections.abc import Generator
 
-NEEDS_GRID = "Its model of the aliasing needs random points on a Cartesian grid."
+    from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
+    from napari_pvdamp.methods.problem import Problem
+    from napari_pvdamp.mri.sampling.interface import Sampling
+    from napari_pvdamp.progress import Progress
+
+_NEEDS_GRID = "Its model of the aliasing needs random points on a Cartesian grid."
 _BASIS = ("wavelet", "levels", "max_iterations")
 _FISTA = (*_BASIS, "tolerance")
-_PVDAMP = (*_FISTA, "damping", "damping_mode", "denoiser")
+PVDAMP_SETTINGS = ("wavelet", "levels", "tolerance", "damping", "damping_mode", "denoiser")
 
 
 @dataclass(frozen=True)
 class Method:
+    """A way to reconstruct. Code elsewhere asks it what it can do, and not what it is called."""
+
+    name: str  # in the library, on the command line and in files
     label: str
-    function: str  # module:name in this folder, imported on use, since `--help` reads the table too
-    settings: tuple[str, ...]  # the fields that it reads
     summary: str
+    function: str  # module:name in this folder, imported on use, since `--help` reads the table too
+    reads: tuple[str, ...]  # fields of Settings
+    colour: str  # in every plot, title and table
+    rank: int = 1  # of its usual quality: 0 for no reconstruction at all, 1 for a baseline
     reference: Literal["never", "if there is one", "always"] = "never"
     models_aliasing: bool = False
     needs_grid: bool = False
+    joint_function: str = ""  # like `function`, for all frames of a series at once
+    shares_weight: bool = False  # its λ is the mean of those that other runs found against a reference
+    plans_its_steps: bool = False  # by its limit, so a lower limit does not give an earlier iterate
+    short_label: str = ""  # where there is little room
     off_grid_label: str = ""
     folds: int = 4  # in validation; more are closer to the whole run, and take longer
 
     def run(self, problem: "Problem", settings: Settings) -> "Steps":
-        if self.needs_grid:
-            from napari_pvdamp.mri.sampling.grid import on_grid
-
-            on_grid(problem.sampling, self.label)
+        if self.needs_grid and not problem.sampling.is_on_grid:
+            raise InputError(f"{self.label} needs samples on a Cartesian grid, and these are off the grid.")
         return resolve_name(f"{__package__}.{self.function}")(problem, settings)
 
-    def can_run(self, has_reference: bool, is_on_grid: bool) -> bool:
-        return (has_reference or self.reference != "always") and (is_on_grid or not self.needs_grid)
+    def run_jointly(
+        self, series: "Problem", settings: Settings
+    ) -> "Generator[Iterate | Progress, None, Outcome | None]":
+        """Solve all frames together. The outcome is None if they prove to be better solved alone."""
+        return resolve_name(f"{__package__}.{self.joint_function}")(series, settings)
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.rank <= 1
+
+    @property
+    def place(self) -> int:
+        """Where it stands in a list of methods."""
+        return [*METHODS].index(self.name) if self.name in METHODS else len(METHODS)
+
+    def obstacle(self, has_reference: bool, is_on_grid: bool) -> str:
+        """Why it cannot run on such a scan. It is empty if it can."""
+        if self.needs_grid and not is_on_grid:
+            return _NEEDS_GRID
+        return NO_REFERENCE if self.reference == "always" and not has_reference else ""
+
+    def uses_reference(self, has_reference: bool) -> bool:
+        return self.reference == "always" or (self.reference == "if there is one" and has_reference)
 
     def title(self, has_reference: bool, is_on_grid: bool = True) -> str:
         """The label, with a mark on any result that the true image helped to make."""
-        uses_it = self.reference == "always" or (self.reference == "if there is one" and has_reference)
         label = self.label if is_on_grid else self.off_grid_label or self.label
-        return f"{label} (uses reference)" if uses_it else label
+        return f"{label} (uses reference)" if self.uses_reference(has_reference) else label
 
 
-METHODS = {
-    "zero-filled": Method(
-        "Zero-filled",
-        "fista:zero_filled",
-        (),
-        "The density-compensated samples, with no iteration.",
-        off_grid_label="Gridding",
-    ),
-    "pvdamp": Method(
-        "P-VDAMP",
-        "pvdamp:pvdamp",
-        _PVDAMP,
-        "The paper's algorithm; nothing to tune.",
-        models_aliasing=True,
-        needs_grid=True,
-    ),
-    "refined": Method(
-        "P-VDAMP refined",
-        "refined:refined",
-        _PVDAMP,
-        "P-VDAMP, then self-tuned shrinkage. Takes any mask or trajectory.",
-        folds=5,
-    ),
-    "fista": Method("FISTA", "fista:fista", (*_FISTA, "weight"), "Wavelet ℓ1 with the λ that you give."),
-    "fista-tuned": Method(
-        "Tuned FISTA", "fista_search:tuned_fista", _FISTA, "FISTA at the λ that held-out samples choose."
-    ),
-    "fista-optimal": Method(
-        "Optimal FISTA",
-        "fista_search:optimal_fista",
-        _FISTA,
-        "FISTA at the λ of least error against the reference.",
-        "always",
-    ),
-    "fista-shared": Method(
+# The colours are mostly Okabe and Ito's, which stay apart for colour-blind readers, on dark and on white.
+ZERO_FILLED = Method(
+    "zero-filled",
+    "Zero-filled",
+    "The density-compensated samples, with no iteration.",
+    "fista:zero_filled",
+    (),
+    "#8f8f8f",
+    rank=0,
+    off_grid_label="Gridding",
+)
+PVDAMP = Method(
+    "pvdamp",
+    "P-VDAMP",
+    "The paper's algorithm; nothing to tune.",
+    "pvdamp:pvdamp",
+    (*PVDAMP_SETTINGS, "max_iterations"),
+    "#3a9fdd",
+    rank=2,
+    models_aliasing=True,
+    needs_grid=True,
+)
+REFINED = Method(
+    "refined",
+    "P-VDAMP refined",
+    "P-VDAMP, then self-tuned shrinkage. Takes any mask or trajectory.",
+    "refined:refined",
+    (*PVDAMP.reads, "prior"),
+    "#00a878",
+    rank=3,
+    joint_function="joint:joint_refined",
+    plans_its_steps=True,
+    short_label="Refined",
+    folds=5,
+)
+FISTA = Method(
+    "fista", "FISTA", "Wavelet ℓ1 with the λ that you give.", "fista:fista", (*_FISTA, "weight"), "#cc79a7"
+)
+TUNED_FISTA = Method(
+    "fista-tuned",
+    "Tuned FISTA",
+    "FISTA at the λ that held-out samples choose.",
+    "fista_search:tuned_fista",
+    _FISTA,
+    "#e69f00",
+)
+OPTIMAL_FISTA = Method(
+    "fista-optimal",
+    "Optimal FISTA",
+    "FISTA at the λ of least error against the reference.",
+    "fista_search:optimal_fista",
+    _FISTA,
+    "#d55e00",
+    reference="always",
+)
+_OTHERS = (
+    Method(
+        "fista-shared",
         "Shared FISTA",
-        "fista_search:shared_fista",
-        (*_FISTA, "weight"),
         "FISTA at the mean of several scans' optimal λ.",
-        "always",
+        "fista_search:shared_fista",
+        FISTA.reads,
+        "#a0704a",
+        reference="always",
+        shares_weight=True,
     ),
-    "sure-it": Method(
+    Method(
+        "sure-it",
         "SURE-IT",
+        "FISTA with SURE thresholds under a white error model.",
         "sure_it:sure_it",
         _FISTA,
-        "FISTA with SURE thresholds under a white error model.",
-        "if there is one",
+        "#9a6dd7",
+        reference="if there is one",
     ),
-    "a-fista": Method(
-        "A-FISTA", "a_fista:a_fista", _BASIS, "FISTA with thresholds from the zero-filled image's histograms."
+    Method(
+        "a-fista",
+        "A-FISTA",
+        "FISTA with thresholds from the zero-filled image's histograms.",
+        "a_fista:a_fista",
+        _BASIS,
+        "#b5a800",
     ),
+)
+METHODS = {
+    each.name: each for each in (ZERO_FILLED, PVDAMP, REFINED, FISTA, TUNED_FISTA, OPTIMAL_FISTA, *_OTHERS)
 }
 
 
@@ -104,3 +171,15 @@ def method_named(name: str) -> Method:
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(f"Unknown method {name!r}. Choose from {', '.join(METHODS)}.")
     return METHODS[name]
+
+
+def default_method(*frames: "Sampling") -> Method:
+    """The method for a slice, or for the frames of a series, where none was named."""
+    can_be_joined = len(frames) > 1 and not all(frame.gives_reference for frame in frames)
+    return REFINED if can_be_joined or any(frame.needs_refined for frame in frames) else PVDAMP
+
+
+def skipped_note(methods: Sequence[Method], has_reference: bool, is_on_grid: bool) -> str:
+    """Which of these methods cannot run on such a scan, and why. It is empty if all can."""
+    reasons = {each.label: why for each in methods if (why := each.obstacle(has_reference, is_on_grid))}
+    return f"Skipped {' and '.join(reasons)}. {' '.join(dict.fromkeys(reasons.values()))}" if reasons else ""

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior
+from napari_pvdamp.methods.denoisers.choice import make_prior
 from napari_pvdamp.methods.descent import NO_LIMIT, STAGE_RATIO, Descent, HeldOutDescent, stage_steps
 from napari_pvdamp.methods.held_out import HeldOut
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
+from napari_pvdamp.methods.method_table import PVDAMP_SETTINGS, REFINED
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.pvdamp import pvdamp
 from napari_pvdamp.methods.settings import Settings
@@ -44,7 +45,7 @@ def _at_known_strength(
     problem: Problem, settings: Settings, strength: float, stages: int, last_steps: int
 ) -> Steps:
     start = yield from _start(problem, replace(settings, max_iterations=_QUICK_START_ITERATIONS))
-    descent = Descent(problem, local_shrinkage_prior, start.image, start.steps)
+    descent = Descent(problem, make_prior(settings.prior), start.image, start.steps)
     for stage in range(stages):
         count = stage_steps(stage, problem.sampling.breaks_model) - _QUICK_STEPS_SAVED
         yield from descent.advance(count, strength / STAGE_RATIO ** (stages - stage))
@@ -60,15 +61,18 @@ def final_steps(stages: int) -> int:
 def refined(problem: Problem, settings: Settings) -> Steps:
     if problem.sampling.is_complete:
         yield (iterate := Iterate(0, lambda: problem.zero_filled))
-        return Outcome(iterate, 0, ("Every point is sampled, so there was nothing to refine.",))
+        return Outcome(
+            iterate, 0, ("Every point is sampled, so there was nothing to refine.",), unread=REFINED.reads
+        )
     limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
     start_iterations = min(_START_ITERATIONS, math.ceil(_START_SHARE * limit))
     start = yield from _start(held.rest, replace(settings, max_iterations=start_iterations))
-    search = HeldOutDescent(held, local_shrinkage_prior, start.image, start.steps)
+    prior = make_prior(settings.prior)
+    search = HeldOutDescent(held, prior, start.image, start.steps)
     image, strength, stages = yield from search.tune(int(TUNING_SHARE * limit))
 
     steps = min(final_steps(stages), limit - search.steps)
-    final = Descent(problem, local_shrinkage_prior, image, search.steps)
+    final = Descent(problem, prior, image, search.steps)
     yield from final.advance(steps, strength)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
     rerun = partial(
@@ -78,4 +82,5 @@ def refined(problem: Problem, settings: Settings) -> Steps:
         stages=max(stages, _QUICK_LEAST_STAGES),
         last_steps=steps,
     )
-    return Outcome(final.iterate, final.steps, (start.note, note), rerun=rerun)
+    unread = () if start.steps else PVDAMP_SETTINGS
+    return Outcome(final.iterate, final.steps, (start.note, note), unread=unread, rerun=rerun)

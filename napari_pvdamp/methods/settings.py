@@ -1,7 +1,7 @@
 """Every choice that shapes a reconstruction, checked in one place."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,9 @@ DENOISERS = ("soft", "neighbourhood")
 DEFAULT_WEIGHT = 1e-3
 _DEFAULT_WAVELET, _DEFAULT_LEVELS = "db4", 4  # the paper's
 
+# As module:name in the folder of denoisers, so that `--help` need not import them.
+PRIORS = {"local": "local_shrinkage:local_shrinkage_prior"}
+
 UserDenoiser = Callable[[np.ndarray, np.ndarray], Any]
 
 
@@ -24,9 +27,8 @@ def setting(default: Any, label: str, meaning: str, **form: Any) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    """The metadata of each field drives the command line's flags and the viewer's form."""
+    """The methods' settings. Each field's metadata makes its flag, its control and its word in a label."""
 
-    method: str = "pvdamp"
     damping: float = setting(
         0.75,
         "Damping",
@@ -35,12 +37,14 @@ class Settings:
         min=0.05,
         max=1.0,
         step=0.05,
+        word="ρ={:g}",
     )
     damping_mode: str = setting(
         "denoiser",
         "Damp the",
         "denoiser (the paper) gives the better image; estimate gives a τ you can trust.",
         choices=DAMPING_MODES,
+        word="{} damping",
     )
     wavelet: str = setting(
         _DEFAULT_WAVELET,
@@ -54,6 +58,8 @@ class Settings:
         type=int,
         min=1,
         max=8,
+        word="{} levels",
+        default_word="default levels",
     )
     denoiser: str | UserDenoiser = setting(
         "soft",
@@ -68,18 +74,26 @@ class Settings:
         type=int,
         min=0,
         max=100_000,
+        word="≤{} iterations",
+        default_word="default iterations",
     )
     tolerance: float = setting(
         1e-3,
         "Tolerance",
         "Stop when progress falls below this. 0 turns the stopping rule off.",
         type=float,
+        word="tolerance {:g}",
     )
     weight: float | None = setting(
         None,
         "FISTA λ",
         "FISTA's threshold, over the peak of the zero-filled image. Higher is smoother.",
         type=float,
+        word="λ={:.2g}",
+        default_word="default λ",
+    )
+    prior: str = setting(
+        "local", "Prior", "What refined takes an image to be like.", choices=tuple(PRIORS), word="{} prior"
     )
 
     def __post_init__(self) -> None:
@@ -94,6 +108,8 @@ class Settings:
             raise InputError(f"Unknown damping_mode {self.damping_mode!r}. Choose denoiser or estimate.")
         if not callable(self.denoiser) and self.denoiser not in DENOISERS:
             raise InputError(f"Unknown denoiser {self.denoiser!r}. Choose soft, neighbourhood or a function.")
+        if self.prior not in PRIORS:
+            raise InputError(f"Unknown prior {self.prior!r}. Choose from {', '.join(PRIORS)}.")
         real_number(self.tolerance, "The tolerance", 0)
         if self.max_iterations is not None:
             whole_number(self.max_iterations, "max_iterations", 1)
@@ -102,3 +118,15 @@ class Settings:
 
     def levels_for(self, shape: tuple[int, ...]) -> int:
         return int(self.levels or min(_DEFAULT_LEVELS, min(shape).bit_length() - 1))
+
+    def for_shape(self, shape: tuple[int, ...]) -> "Settings":
+        """These settings, with the number of levels that an image of this shape gets."""
+        return replace(self, levels=self.levels_for(shape))
+
+    def changed(self, shape: tuple[int, ...]) -> list[str]:
+        """The names of those that are not at their default, for an image of this shape."""
+        own, usual = self.for_shape(shape), Settings().for_shape(shape)
+        return [name for name in SETTINGS if getattr(own, name) != getattr(usual, name)]
+
+
+SETTINGS = {each.name: each.metadata for each in fields(Settings)}

@@ -84,8 +84,8 @@ def score(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = 
 
 
 def projection(volume: np.ndarray, region: np.ndarray | None = None) -> np.ndarray:
-    """The maximum intensity along the slices, of what lies in the region."""
-    return (np.abs(volume) if region is None else np.abs(volume) * region).max(axis=0)
+    """The maximum intensity along the slices of a ([frame,] slice, ky, kx) image, within the region."""
+    return (np.abs(volume) if region is None else np.abs(volume) * region).max(axis=-3)
 
 
 def score_angiogram(

@@ -1,7 +1,13 @@
-"""Sums up the notes and warnings of many slices or frames."""
+"""Gathers the results of many slices or frames into one."""
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_pvdamp.pipeline.prediction.held_out_error import predicted_nmse
+from napari_pvdamp.pipeline.result import Facts, Result, arrays_of, with_arrays
 
 _MOST_LISTED = 8  # slices in one sentence
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
@@ -29,3 +35,54 @@ def gathered(texts: dict[str, list[int]], everywhere: int, noun: str = "Slice") 
         where = "" if len(at) == everywhere else f"{listed(at, noun)}: "
         sentences.append(where + first + "".join(map(str.__add__, ranges, words)))
     return sentences
+
+
+class Stack:
+    """The results of slices or frames, which may come in any order."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.arrays = {"image": np.zeros(shape, np.complex64)}
+        self.iterations = np.full(shape[0], -1)  # -1 until a slice is done
+        self.facts = Facts()
+        self.notes: dict[str, list[int]] = defaultdict(list)  # each with the slices that it is about
+        self.warnings: dict[str, list[int]] = defaultdict(list)
+        self.methods: set[str] = set()
+        self.weights: list[float] = []
+
+    @property
+    def done(self) -> np.ndarray:
+        return self.iterations >= 0
+
+    def add(self, indices: Sequence[int], result: Result, reference: np.ndarray | None = None) -> None:
+        """Take in one slice, or the frames of one slice."""
+        for name, array in (arrays_of(result) | {"reference": reference}).items():
+            if array is not None:
+                if name not in self.arrays:
+                    shape, unknown = (
+                        (len(self.done), *array.shape[-2:]),
+                        np.nan if "validation" in name else 0,
+                    )
+                    self.arrays[name] = np.full(shape, unknown, array.dtype)
+                self.arrays[name][indices] = array
+        self.facts |= result.facts
+        self.methods.add(result.method)
+        self.weights += [] if result.weight is None else [result.weight]
+        for texts, seen in ((result.notes, self.notes), (result.warnings, self.warnings)):
+            for text in texts:
+                seen[text] += indices
+        self.iterations[indices] = result.iterations
+
+    def result(self, noun: str = "Slice") -> Result:
+        """All that is done, as one result. It names every method that ran, and has the median λ."""
+        everywhere, image = int(self.done.sum()), self.arrays["image"]
+        bare = Result(
+            "+".join(sorted(self.methods)),
+            image,
+            int(self.iterations.max()),
+            weight=float(np.median(self.weights)) if self.weights else None,
+            notes=tuple(gathered(self.notes, everywhere, noun)),
+            warnings=tuple(gathered(self.warnings, everywhere, noun)),
+            _facts=self.facts,
+        )
+        std = self.arrays.get("validation_error_std")
+        return with_arrays(bare, self.arrays, None if std is None else predicted_nmse(image, std))

@@ -1,15 +1,20 @@
 """What is kept of a run's iterations: frames, within a budget of memory, and traces."""
 
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Generator
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from napari_pvdamp.methods.iterates import Iterate
+from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.wavelets import WaveletTransform
+from napari_pvdamp.progress import Progress
 
+HISTORY_BYTES = 64 * 2**20  # of frames, for one run in the window
 EARLY = 4  # the first iterations are the ones that the paper shows, so they are thinned last
 _BYTES_PER_COEFFICIENT = 20  # of a frame: a complex image, a complex r and a real τ
 _WHOLLY_INSIDE = 0.999  # of an atom's energy. Even a tenth outside can make its error a hundred times τ.
@@ -42,6 +47,37 @@ class Trace:
     true_error: np.ndarray  # mean |r - w_0|²
     predicted_error: np.ndarray  # mean τ
     thresholds: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The iterations of a run. It is empty if they were not recorded."""
+
+    frames: tuple[Frame, ...] = ()
+    trace: Trace = field(default_factory=lambda: Trace(*np.empty((5, 0))))
+    truth: np.ndarray | None = None  # w_0
+    returned: int = 0  # the iteration that gave the result: the last, unless the run diverged
+    cross_fitted: Frame | None = None  # the validation's unbiased image
+
+    def name_of(self, frame: Frame) -> str:
+        return "cross-fitted" if frame is self.cross_fitted else f"k = {frame.index}"
+
+    def frame_nearest(self, iteration: float) -> Frame:
+        return min(self.frames, key=lambda frame: abs(frame.index - iteration))
+
+    @property
+    def aliased_frames(self) -> tuple[Frame, ...]:
+        """The frames with a wavelet-domain estimate: the method's own, or else the cross-fitted one."""
+        if self.frames[-1].r is not None:
+            return self.frames
+        return (self.cross_fitted,) if self.cross_fitted else ()
+
+
+@dataclass(frozen=True)
+class Scoring(Progress):
+    """The method has ended with this frame. Its result and scores are still to come."""
+
+    frame: Frame
 
 
 def _thinned(frames: list[Frame], budget: int) -> list[Frame]:
@@ -111,18 +147,20 @@ def _band_rows(
     return rows
 
 
-class History:
-    """Frames and traces of a run. They cost as much as the run, so iterates wait while there is room."""
+class Recorder:
+    """Makes a run's `History`. Frames cost as much as the run, so iterates wait while there is room."""
 
-    def __init__(self, problem: Problem, wavelets: WaveletTransform, budget: int) -> None:
-        self._problem, self._wavelets, self._budget = problem, wavelets, budget
-        self.waiting: deque[tuple[Iterate, float]] = deque()  # each with its time
-        self.frames: list[Frame] = []
+    def __init__(self, problem: Problem, method: Method, settings: Settings, budget: int) -> None:
+        self._problem, self._wavelets = problem, problem.wavelets(settings).plane
+        self._budget = budget if method.models_aliasing else budget // 4  # there is less to inspect
+        self._exact = EARLY if method.models_aliasing else 0  # frames that are not rounded
+        self._waiting: deque[tuple[Iterate, float]] = deque()  # each with its time
+        self._frames: list[Frame] = []
         self._points: list[tuple[float, float]] = []
         self._bands: list[np.ndarray] = []
 
     @cached_property
-    def truth(self) -> np.ndarray | None:
+    def _truth(self) -> np.ndarray | None:
         problem = self._problem
         return None if problem.truth is None else self._wavelets.forward(problem.truth[0]) * problem.scale
 
@@ -131,28 +169,36 @@ class History:
         return modelled_coefficients(self._wavelets, self._problem.reference)
 
     @property
-    def is_full(self) -> bool:
+    def _is_full(self) -> bool:
         return (
-            len(self.waiting) * _BYTES_PER_COEFFICIENT * self._wavelets.size * self._problem.coils.sets
+            len(self._waiting) * _BYTES_PER_COEFFICIENT * self._wavelets.size * self._problem.coils.sets
             > self._budget
         )
 
-    def take_one(self) -> None:
-        problem, (iterate, seconds) = self._problem, self.waiting.popleft()
-        self.frames = _thinned([*self.frames, frame := frame_of(problem, iterate)], self._budget)
+    def _take_one(self) -> None:
+        problem, (iterate, seconds) = self._problem, self._waiting.popleft()
+        self._frames = _thinned([*self._frames, frame := frame_of(problem, iterate)], self._budget)
         self._points.append((seconds, problem.nmse(iterate.image)))
         thresholds = _first_set(problem, iterate.thresholds)
-        self._bands.append(_band_rows(self._wavelets, frame, thresholds, self.truth, self._modelled))
+        self._bands.append(_band_rows(self._wavelets, frame, thresholds, self._truth, self._modelled))
 
-    @property
-    def trace(self) -> Trace:
-        return Trace(*np.transpose(self._points), *np.swapaxes(self._bands, 0, 1))
+    def add(self, iterate: Iterate, seconds: float) -> None:
+        self._waiting.append((iterate, seconds))
+        if self._is_full:
+            self._take_one()
 
-    def ending_in(self, returned: Frame, exact: int) -> tuple[Frame, ...]:
-        """The first `exact` frames are not rounded."""
-        others = [frame for frame in self.frames if frame.index != returned.index]
-        if len(others) == len(self.frames):  # a diverged run's best was thinned out
+    def finish(self, last: Iterate) -> Generator[Progress, None, History]:
+        """Make the frames that are still waiting. `last` is the iterate that the method returned."""
+        returned = frame_of(self._problem, last)
+        yield Scoring("scoring", 1, returned)
+        while self._waiting:
+            self._take_one()
+            yield Progress("scoring", 1)
+        others = [frame for frame in self._frames if frame.index != returned.index]
+        if len(others) == len(self._frames):  # a diverged run's best was thinned out
             others.pop()
-        grid = history_step(returned.image)
-        frames = [each if each.index < exact else _rounded(each, grid) for each in others]
-        return tuple(sorted([*frames, returned], key=lambda frame: frame.index))
+        step = history_step(returned.image)
+        frames = [each if each.index < self._exact else _rounded(each, step) for each in others]
+        trace = Trace(*np.transpose(self._points), *np.swapaxes(self._bands, 0, 1))
+        in_order = sorted([*frames, returned], key=lambda frame: frame.index)
+        return History(tuple(in_order), trace, self._truth, returned.index)

@@ -1,17 +1,16 @@
 """A finished reconstruction, in the data's own scale."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from napari_pvdamp.methods.iterates import Outcome
-from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.map_sets import shares
-from napari_pvdamp.mri.faults.repair import UNMENDED
 from napari_pvdamp.mri.nmse import decibels, energy, object_mask
 from napari_pvdamp.pipeline.misfit import misfit_warnings
 
@@ -21,6 +20,32 @@ _CALIBRATION_NOTES = {
     "denoiser": "tau and error_std describe the unbiased image, "
     "and are optimistic under the paper's damping.",
 }
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What code may ask about a run. The notes and warnings say the same to a reader."""
+
+    has_fault: bool = False  # one was left in the samples
+    has_misfit: bool = False  # the coil model does not explain the samples
+    tau_fails: bool = False  # and the result carries no warning of that, as its image is another method's
+    joined: bool = False  # the frames were solved jointly
+    joining_failed: bool = False  # that was tried, and did not help
+    method_notes: tuple[str, ...] = ()  # how the method ran, what it tuned first
+    unpredicted: tuple[str, ...] = ()  # why no error is predicted
+    cautions: tuple[str, ...] = ()  # about the predicted error
+
+    def __or__(self, other: "Facts") -> "Facts":
+        """What holds for either of two slices or frames."""
+        pairs = zip(astuple(self), astuple(other), strict=True)
+        either: list[Any] = [(*dict.fromkeys(a + b),) if isinstance(a, tuple) else a or b for a, b in pairs]
+        return Facts(*either)
+
+    @classmethod
+    def from_saved(cls, saved: Mapping[str, Any]) -> "Facts":
+        """The inverse of `asdict`, after JSON has made lists of the tuples."""
+        values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in saved.items()}
+        return cls(**values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +73,25 @@ class Result:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     validation: Validation | None = None  # if it was asked for, and the mask allows one
+    _facts: Facts = field(default_factory=Facts, repr=False)
+
+    @property
+    def facts(self) -> Facts:
+        """For the package's own use: `Facts` is no part of the public interface."""
+        return self._facts
 
     @property
     def predicted_nmse_db(self) -> float | None:
         """The model's own estimate of the unbiased image's NMSE over the object."""
-        if self.error_std is None or has_unmended_fault(self):
+        if self.error_std is None or self.facts.has_fault or self.facts.tau_fails:
             return None
         region = object_mask(self.image)
         return decibels(energy(self.error_std[region]), energy(self.image[region]))
 
 
-def has_unmended_fault(result: Result) -> bool:
-    return any(text.endswith(UNMENDED) for text in result.warnings)
+def noted(result: Result, *notes: str, **facts: Any) -> Result:
+    """The result with further notes, and the facts that they state."""
+    return replace(result, notes=(*result.notes, *notes), _facts=result.facts | Facts(**facts))
 
 
 def arrays_of(result: Result) -> dict[str, np.ndarray]:
@@ -78,11 +110,6 @@ def with_arrays(result: Result, arrays: Mapping[str, np.ndarray], nmse_db: float
         validation = Validation(np.nan if figure is None else float(figure), **parts)
     modelled: dict[str, Any] = {name: arrays.get(name) for name in _MODELLED}
     return replace(result, image=arrays["image"], validation=validation, **modelled)
-
-
-def as_series(array: np.ndarray, count: int) -> np.ndarray:
-    """(image, [slice,] ky, kx), from the slices of `count` images in turn."""
-    return array if count in (1, len(array)) else array.reshape(count, -1, *array.shape[1:])
 
 
 def is_calibrated(settings: Settings) -> bool:
@@ -112,23 +139,30 @@ def unbiased_image(
     return image, wavelets.to_pyramid(pyramid * scale**2), np.sqrt(variance) * scale
 
 
-def build_result(problem: Problem, settings: Settings, outcome: Outcome) -> Result:
-    iterate, image = outcome.iterate, problem.restore(outcome.iterate.image)
-    notes = (*problem.coils.repairs, *problem.coils.notes, *problem.sampling.notes, *outcome.notes)
-    misfit = problem.coils.warnings or misfit_warnings(problem, iterate.image)  # the first names the cause
-    if not METHODS[settings.method].models_aliasing:
-        return Result(
-            settings.method, image, outcome.iterations, weight=outcome.weight, notes=notes, warnings=misfit
-        )
+def _unread_notes(problem: Problem, method: Method, settings: Settings, outcome: Outcome) -> list[str]:
+    read = {*method.reads} - {*outcome.unread}
+    unread = [name for name in settings.changed(problem.shape) if name not in read]
+    return [f"{method.label} did not read {' or '.join(unread)} in this run."] if unread else []
+
+
+def build_result(problem: Problem, method: Method, settings: Settings, outcome: Outcome) -> Result:
+    """Put a method's outcome in the data's scale, with all that was noted on the way."""
+    coils, iterate = problem.coils, outcome.iterate
+    misfit = () if coils.warnings else misfit_warnings(problem, iterate.image)  # those name the cause
+    notes = (*coils.repairs, *coils.notes, *problem.sampling.notes, *outcome.notes)
+    result = Result(
+        method.name,
+        problem.restore(iterate.image),
+        outcome.iterations,
+        weight=outcome.weight,
+        notes=(*notes, *_unread_notes(problem, method, settings, outcome)),
+        warnings=(*coils.warnings, *misfit),
+        _facts=Facts(coils.has_fault, bool(misfit), method_notes=outcome.notes),
+    )
+    if not method.models_aliasing:
+        return result
     assert iterate.r is not None and iterate.tau is not None
     unbiased, tau, error_std = unbiased_image(problem, settings, iterate.image, iterate.r, iterate.tau)
-    return Result(
-        settings.method,
-        image,
-        outcome.iterations,
-        unbiased,
-        tau,
-        error_std,
-        notes=(*notes, calibration_note(settings)),
-        warnings=(*misfit, *(fault.text for fault in problem.sampling.faults), *outcome.warnings),
-    )
+    warnings = (*result.warnings, *(fault.text for fault in problem.sampling.faults), *outcome.warnings)
+    result = replace(result, unbiased=unbiased, tau=tau, error_std=error_std, warnings=warnings)
+    return noted(result, calibration_note(settings))

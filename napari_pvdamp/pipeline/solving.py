@@ -1,29 +1,31 @@
-"""Runs the chosen method on a slice or a series, or chooses one."""
+"""`solve`: the one function that turns a plan into a run."""
 
-from collections import defaultdict
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+import time
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from napari_pvdamp.methods.iterates import Iterate
-from napari_pvdamp.methods.joint import joint_refined
-from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
+from napari_pvdamp.methods.method_table import PVDAMP, Method, default_method
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.pipeline.calibration.frames import has_its_own_centre, joint_problem
-from napari_pvdamp.pipeline.gathering import gathered
-from napari_pvdamp.pipeline.prediction.validation import NO_PREDICTION, validate, why_unpredictable
-from napari_pvdamp.pipeline.result import Result, arrays_of, build_result, with_arrays
+from napari_pvdamp.pipeline.gathering import Stack
+from napari_pvdamp.pipeline.history import Frame, History, Recorder, frame_of
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.prediction.validation import validate, why_unpredictable, without_prediction
+from napari_pvdamp.pipeline.result import Result, arrays_of, build_result, noted, with_arrays
+from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.progress import Progress, staged
 
+_TRY_REFINED = "No method was named, so P-VDAMP ran. The refined method usually gives the better image."
 _REFINED_INSTEAD = (
     "No method was named and this mask breaks P-VDAMP's model, so the image comes from the refined method."
 )
+_REFINED_FOR_A_SERIES = "The image comes from the refined method."
 _PAPERS_FIELDS = "unbiased, tau and error_std are P-VDAMP's, and do not describe it."
-JOINED = "frames were solved jointly, under one set of coils."
 NOT_JOINED = "Held-out samples showed that joining the frames does not help, so each was solved alone."
 _ALONE_TO_PREDICT = (
     "Each frame was solved alone, so that its error could be predicted. Solved jointly (--joint, or "
@@ -31,119 +33,123 @@ _ALONE_TO_PREDICT = (
 )
 _NO_JOINT_FORM = "Each frame was solved alone, as only the refined method can join them."
 
-
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """The arrays of a series have the frames first."""
-
-    result: Result
-    reference: np.ndarray | None
+P = TypeVar("P", bound=Plan)
+Solving = Generator[Iterate | Progress, None, Run[P]]
 
 
-class Choices(NamedTuple):
-    settings: Settings
-    any_method: bool  # none was named
-    validate: bool
+def solve(plan: P, problem: Problem | None = None, history_bytes: int | None = None) -> Solving[P]:
+    """Solve a plan's slice, or the frames of its one slice if it is joint. `Volume` does so for each task.
 
-    @property
-    def refined(self) -> "Choices":
-        return Choices(replace(self.settings, method="refined"), False, self.validate)
-
-    @property
-    def paper(self) -> "Choices":
-        return Choices(self.settings, False, False)
-
-
-Solving = Generator[Iterate | Progress, None, Solved]
-
-
-def _noted(solved: Solved, note: str) -> Solved:
-    return replace(solved, result=replace(solved.result, notes=(*solved.result.notes, note)))
+    A caller that runs several methods on one slice hands in its `problem`. With `history_bytes`, the run
+    is scored, and keeps as many of its iterations as fit.
+    """
+    frames = [problem] if problem else (yield from plan.problems())
+    plan = replace(plan, settings=plan.settings.for_shape(frames[0].shape))
+    method = plan.method or default_method(*(frame.sampling for frame in frames))
+    if plan.is_joint:
+        run = yield from _solve_series(plan, method, frames)
+    else:
+        run = yield from _solve_slice(plan, method, frames[0], history_bytes)
+    if plan.method is None and frames[0].sampling.is_on_grid:
+        run = replace(run, result=(yield from _as_the_default(run, frames)))
+    return run
 
 
-def _with_papers_fields(better: Solved, paper: Solved, note: str) -> Solved:
-    result = with_arrays(better.result, arrays_of(paper.result) | arrays_of(better.result))
-    return _noted(replace(better, result=result), note)
+def _as_the_default(run: Run[P], frames: Sequence[Problem]) -> Generator[Iterate | Progress, None, Result]:
+    """The result where no method was named. It has P-VDAMP's fields, whichever method made its image."""
+    plan, result = replace(run.plan, validate=False), run.result
+    if run.method.models_aliasing:
+        return result if frames[0].sampling.gives_reference else noted(result, _TRY_REFINED)
+    if plan.is_joint:
+        paper, why = (yield from _frame_by_frame(plan, PVDAMP, frames)).result, _REFINED_FOR_A_SERIES
+    else:
+        paper, why = (yield from _solve_slice(plan, PVDAMP, frames[0])).result, _REFINED_INSTEAD
+    doubts = [text for text in paper.warnings if text not in result.warnings]
+    note = " ".join([why, _PAPERS_FIELDS, *(["Nor can they be trusted:", *doubts] if doubts else [])])
+    return noted(with_arrays(result, arrays_of(paper) | arrays_of(result)), note, tau_fails=bool(doubts))
 
 
-def solve_slice(problem: Problem, choices: Choices) -> Solving:
-    if choices.any_method and problem.sampling.needs_refined:
-        if not isinstance(problem.sampling, GridSampling):
-            return (yield from solve_slice(problem, choices.refined))
-        paper = yield from solve_slice(problem, choices.paper)
-        better = yield from solve_slice(problem, choices.refined)
-        return _with_papers_fields(better, paper, f"{_REFINED_INSTEAD} {_PAPERS_FIELDS}")
-    outcome = yield from METHODS[choices.settings.method].run(problem, choices.settings)
-    result = build_result(problem, choices.settings, outcome)
-    if choices.validate:
-        result = (yield from validate(problem, choices.settings, outcome, result)).result
-    return Solved(result, problem.reference)
+def _timed(
+    steps: Steps, recorder: Recorder | None
+) -> Generator[Iterate | Progress, None, tuple[Outcome, float]]:
+    """Pass on a method's steps, and hand its iterates to any recorder. The clock stops meanwhile."""
+    seconds = searching = 0.0
+    while True:
+        started = time.perf_counter()
+        try:
+            step = next(steps)
+        except StopIteration as end:
+            return end.value, seconds + time.perf_counter() - started
+        seconds += time.perf_counter() - started
+        yield step
+        if isinstance(step, Progress):
+            searching = seconds
+        elif recorder:
+            recorder.add(step, seconds - searching)
 
 
-def _references(frames: Sequence[Problem]) -> np.ndarray | None:
+def _validation(
+    problem: Problem, run: Run[P], outcome: Outcome
+) -> Generator[Progress, None, tuple[Result, Frame | None]]:
+    result, r, tau = yield from validate(problem, run.method, run.settings, outcome, run.result)
+    is_wanted = r is not None and run.history.frames
+    return result, frame_of(problem, replace(outcome.iterate, r=r, tau=tau)) if is_wanted else None
+
+
+def _solve_slice(plan: P, method: Method, problem: Problem, history_bytes: int | None = None) -> Solving[P]:
+    recorder = None if history_bytes is None else Recorder(problem, method, plan.settings, history_bytes)
+    outcome, seconds = yield from _timed(method.run(problem, plan.settings), recorder)
+    history = (yield from recorder.finish(outcome.iterate)) if recorder else History()
+    started = time.perf_counter()
+    result = build_result(problem, method, plan.settings, outcome)
+    seconds += time.perf_counter() - started
+    run = Run(plan, method, result, problem.reference, problem.sampling, seconds, history)
+    run = replace(run, search=outcome.search, map_sets=problem.coils.sets)
+    run = replace(run.scored() if recorder else run, validator=partial(_validation, problem, run, outcome))
+    return (yield from run.validated()) if plan.validate else run
+
+
+def _series_run(plan: P, method: Method, frames: Sequence[Problem], result: Result) -> Run[P]:
     known = [frame.reference for frame in frames if frame.reference is not None]
-    return np.stack(known) if len(known) == len(frames) else None
+    reference = None
+    if known:  # a frame with none is black, which no score counts
+        blank = np.zeros_like(known[0])
+        reference = np.stack([blank if each.reference is None else each.reference for each in frames])
+    return Run(plan, method, result, reference, frames[0].sampling, map_sets=frames[0].coils.sets)
 
 
-def _frame_by_frame(frames: Sequence[Problem], choices: Choices) -> Solving:
-    results: list[Result] = []
-    notes: dict[str, list[int]] = defaultdict(list)
-    warnings: dict[str, list[int]] = defaultdict(list)
+def _frame_by_frame(plan: P, method: Method, frames: Sequence[Problem], *notes: str) -> Solving[P]:
+    stack = Stack((len(frames), *plan.scan.image_shape))
     for number, frame in enumerate(frames):
-        solved = yield from staged(f"Frame {number}", solve_slice(frame, choices), number / len(frames))
-        results.append(solved.result)
-        for texts, seen in ((solved.result.notes, notes), (solved.result.warnings, warnings)):
-            for text in texts:
-                seen[text].append(number)
-    each = [arrays_of(result) for result in results]
-    arrays = {
-        name: np.stack([own[name] for own in each]) for name in each[0] if all(name in own for own in each)
-    }
-    bare = Result(
-        results[0].method,
-        arrays["image"],
-        max(result.iterations for result in results),
-        notes=tuple(gathered(notes, len(frames), "Frame")),
-        warnings=tuple(gathered(warnings, len(frames), "Frame")),
-    )
-    return Solved(with_arrays(bare, arrays), _references(frames))
+        run = yield from staged(f"Frame {number}", _solve_slice(plan, method, frame), number / len(frames))
+        stack.add([number], run.result)
+    return _series_run(plan, method, frames, noted(stack.result("Frame"), *notes))
 
 
-def _jointly(
-    frames: Sequence[Problem], choices: Choices, apart: Callable[[int], Generator[Progress, None, Problem]]
-) -> Solving:
+def _solve_series(plan: P, method: Method, frames: list[Problem]) -> Solving[P]:
+    if all(frame.sampling.gives_reference for frame in frames):
+        return (yield from _frame_by_frame(plan, method, frames))
+    if not method.joint_function:
+        return (yield from _frame_by_frame(plan, method, frames, _NO_JOINT_FORM))
+    if plan.validate and not plan.joint and not any(why_unpredictable(each.sampling) for each in frames):
+        alone = yield from _frame_by_frame(plan, method, frames, _ALONE_TO_PREDICT)
+        if not alone.result.facts.unpredicted:
+            return alone
     problem = joint_problem(frames)
-    if (outcome := (yield from joint_refined(problem, choices.settings))) is not None:
-        result = build_result(problem, choices.settings, outcome)
-        notes = [f"The {len(frames)} {JOINED}"]
-        if choices.validate:
-            notes.append(f"{NO_PREDICTION} that is done frame by frame, and these were solved jointly.")
-        return Solved(replace(result, notes=(*result.notes, *notes)), _references(frames))
+    if (outcome := (yield from method.run_jointly(problem, plan.settings))) is None:
+        return (yield from _unrelated_frames(plan, method, frames))
+    note = f"The {len(frames)} frames were solved jointly, under one set of coils."
+    result = noted(build_result(problem, method, plan.settings, outcome), note, joined=True)
+    if plan.validate:
+        result = without_prediction(result, "that is done frame by frame, and these were solved jointly")
+    return _series_run(plan, method, frames, result)
+
+
+def _unrelated_frames(plan: P, method: Method, frames: list[Problem]) -> Solving[P]:
+    """Solve each frame alone, under a coil model of its own if it has the centre for one."""
     alone = []
     for number, frame in enumerate(frames):
-        alone.append(
-            (yield from apart(number)) if not frame.coils.maps_given and has_its_own_centre(frame) else frame
-        )
-    return _noted((yield from _frame_by_frame(alone, choices)), NOT_JOINED)
-
-
-def solve_series(
-    frames: Sequence[Problem],
-    choices: Choices,
-    apart: Callable[[int], Generator[Progress, None, Problem]],
-    must_join: bool,
-) -> Solving:
-    """`apart` gives a frame under a coil model of its own. Only refined has a joint form."""
-    if all(frame.sampling.gives_reference for frame in frames):
-        return (yield from _frame_by_frame(frames, choices))
-    if not choices.any_method and choices.settings.method != "refined":
-        return _noted((yield from _frame_by_frame(frames, choices)), _NO_JOINT_FORM)
-    if choices.validate and not must_join and not any(why_unpredictable(each.sampling) for each in frames):
-        alone = yield from _frame_by_frame(frames, choices)
-        if alone.result.validation:  # every frame has its figure
-            return _noted(alone, _ALONE_TO_PREDICT)
-    better = yield from _jointly(frames, choices.refined, apart)
-    if not choices.any_method or not isinstance(frames[0].sampling, GridSampling):
-        return better
-    paper = yield from _frame_by_frame(frames, choices.paper)
-    return _with_papers_fields(better, paper, f"The image comes from the refined method. {_PAPERS_FIELDS}")
+        is_apart = not frame.coils.maps_given and has_its_own_centre(frame)
+        alone += (yield from plan.apart(number).problems()) if is_apart else [frame]
+    run = yield from _frame_by_frame(plan, method, alone)
+    return replace(run, result=noted(run.result, NOT_JOINED, joining_failed=True))

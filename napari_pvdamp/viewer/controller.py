@@ -9,14 +9,22 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from napari_pvdamp.errors import AmbiguousInputError, InputError
-from napari_pvdamp.methods.method_table import METHODS, NEEDS_GRID
-from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE, CoilOptions
+from napari_pvdamp.methods.method_table import PVDAMP, Method, skipped_note
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.viewer.model import jobs
-from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, Preview, ScanData, Source, ViewerRun
-from napari_pvdamp.viewer.model.mask_draft import TRAJECTORIES, MaskDraft, MaskSettings
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.model.results import Running, best_method
 from napari_pvdamp.viewer.model.state import PREPARING_INPUTS, State, Status
+from napari_pvdamp.viewer.model.window_plan import (
+    LoadedSlice,
+    Preview,
+    ScanData,
+    Source,
+    ViewerRun,
+    WindowPlan,
+)
 from napari_pvdamp.viewer.model.workspace import Workspace
 from napari_pvdamp.viewer.runner import Runner, Work, call, error_text
 
@@ -132,21 +140,21 @@ class Controller(QObject):
         """By default the new slice is reconstructed if the last one was."""
         results = self.workspace.results
         if run_at_once and (results.slots or results.volumes) and not self.status.waiting:
-            self.status = replace(self.status, waiting=dict.fromkeys(self.workspace.methods, False))
+            self.status = replace(self.status, waiting=dict.fromkeys(self.workspace.ticked, False))
         results.go_to_slice(index)
         self._calibrate()
 
-    def restore(self, inputs: Inputs, settings: Mapping[str, Any]) -> None:
+    def restore(self, plan: WindowPlan, settings: Mapping[str, Any]) -> None:
         """Set the controls as they were for a run."""
         workspace = self.workspace
         workspace.settings = replace(workspace.settings, **settings)
         self.runner.cancel(State.DRAWING_MASK)
-        same_coils = (inputs.coil_options, inputs.noise) == (workspace.coil_options, workspace.noise)
-        if same_coils and workspace.data and inputs.data.labels == workspace.data.labels:
-            self.set_draft(inputs.draft)
+        same_coils = (plan.coils, plan.noise) == (workspace.coil_options, workspace.noise)
+        if same_coils and workspace.data and plan.data.labels == workspace.data.labels:
+            self.set_draft(plan.draft)
             return
-        workspace.data, workspace.draft, self.last_source = inputs.data, inputs.draft, inputs.data.source
-        self.set_coils(inputs.coil_options, inputs.noise)
+        workspace.data, workspace.draft, self.last_source = plan.data, plan.draft, plan.data.source
+        self.set_coils(plan.coils, plan.noise)
 
     def _calibrate(self) -> None:
         workspace = self.workspace
@@ -154,7 +162,7 @@ class Controller(QObject):
             return
         self.runner.cancel(State.RUNNING, State.PREDICTING)
         workspace.loaded = workspace.sampling = workspace.preview = None
-        work = jobs.load_slice(workspace.scan, workspace.slice_index, workspace.coil_options, workspace.noise)
+        work = jobs.load_slice(workspace.slice_plan)
         self.runner.start(State.CALIBRATING, work, self._on_calibrated)
 
     def _on_calibrated(self, loaded: LoadedSlice) -> None:
@@ -168,13 +176,13 @@ class Controller(QObject):
 
     # The mask
 
-    def generate(self, settings: MaskSettings) -> None:
+    def generate(self, settings: Recipe) -> None:
         workspace = self.workspace
         if workspace.loaded is None:
             workspace.mask_settings, workspace.draft = settings, None
             return
         acquired = workspace.loaded.acquired
-        if settings.pattern in TRAJECTORIES and workspace.reference is None:
+        if settings.is_trajectory and workspace.reference is None:
             raise InputError("Only a fully sampled scan can be sampled again along a trajectory.")
         self._draw_mask(partial(MaskDraft.generate, acquired.region, acquired.centre, settings))
         workspace.mask_settings = settings
@@ -194,7 +202,7 @@ class Controller(QObject):
             if not draft.mask.any():
                 workspace.preview = None
             workspace.sampling = workspace.loaded.under(draft)
-            self.run(workspace.methods if workspace.live else (), again=False)
+            self.run(workspace.ticked if workspace.live else (), again=False)
 
     # Running
 
@@ -204,9 +212,9 @@ class Controller(QObject):
 
     def run_if_live(self) -> None:
         if self.workspace.live and self.workspace.scan:
-            self.run(self.workspace.methods, again=False)
+            self.run(self.workspace.ticked, again=False)
 
-    def run(self, methods: Iterable[str], again: bool = True) -> None:
+    def run(self, methods: Iterable[Method], again: bool = True) -> None:
         """With no methods, it only makes the preview."""
         workspace, asked = self.workspace, dict.fromkeys(methods, again)
         if asked and self.last_source and self.last_source.question:
@@ -216,29 +224,29 @@ class Controller(QObject):
             return
         if workspace.scan is None:
             raise InputError(NO_SCAN)
-        if (inputs := workspace.inputs) is None:  # calibration was cancelled, or failed
+        if (plan := workspace.plan) is None:  # calibration was cancelled, or failed
             self._calibrate()
         elif workspace.sampling is None:
             raise InputError("The mask samples no point that holds data. Undo, or clear the drawing.")
         else:
-            self._start_waiting(inputs)
+            self._start_waiting(plan)
 
-    def _start_waiting(self, inputs: Inputs) -> None:
+    def _start_waiting(self, plan: WindowPlan) -> None:
         workspace, waiting = self.workspace, self.status.waiting
-        methods = [key for key in METHODS if key in waiting and workspace.runnable(key)]
+        methods = [*filter(workspace.runnable, waiting)]
         if waiting:
-            skipped = [METHODS[key] for key in waiting if key not in methods]
-            reasons = dict.fromkeys(NEEDS_GRID if method.needs_grid else NO_REFERENCE for method in skipped)
-            message = f"Skipped {' and '.join(method.label for method in skipped)}. {' '.join(reasons)}"
-            self.status = Status(message=message if skipped else self.status.message)
-        first = best_method(workspace.preview) if workspace.preview else "pvdamp"
-        methods.sort(key=lambda key: (key != first, key == "refined"))  # the slowest comes last
+            skipped = skipped_note([*waiting], workspace.reference is not None, workspace.is_on_grid)
+            self.status = Status(message=skipped or self.status.message)
+        first = best_method(workspace.preview) if workspace.preview else PVDAMP
+        methods.sort(
+            key=lambda method: (method != first, method.rank, method.place)
+        )  # the best are the slowest
         workspace.results.drop_unfinished()
         slots = [slot for key in methods if (slot := workspace.slot_for_run(key, waiting[key]))]
         for slot in slots:
             slot.is_awaited = True
         self.runner.cancel(State.PREDICTING)
-        work = jobs.reconstruct(inputs, [(slot, workspace.settings_for(slot.method)) for slot in slots])
+        work = jobs.reconstruct(plan, [(slot, workspace.settings_for(slot.method)) for slot in slots])
         self.runner.start(State.RUNNING, work, None, self._on_run_event)
 
     def _on_run_event(self, event: object) -> None:

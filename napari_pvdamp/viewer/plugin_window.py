@@ -194,7 +194,7 @@ class PluginWindow(QObject):
         """The Run button."""
         view = self.workspace.display.view
         shows_no_result = view in ("coils", "volume") or (view == "sampling" and not self.workspace.live)
-        self.controller.run(self.workspace.methods)
+        self.controller.run(self.workspace.ticked)
         self.show_view("compare" if shows_no_result else view)
 
     def flicker(self) -> bool:

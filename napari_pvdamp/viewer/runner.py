@@ -36,7 +36,7 @@ def without_flags(text: str) -> str:
 
 def error_text(error: BaseException) -> str:
     if isinstance(error, AmbiguousInputError):
-        return f"{str(error).partition('. Choose with')[0].rstrip('.')}. Choose under Data."
+        return f"{str(error).replace(error.remedy.rstrip('.'), '').rstrip('. ')}. Choose under Data."
     if isinstance(error, InputError):
         return without_flags(str(error))
     logging.getLogger("napari_pvdamp").debug("A job failed", exc_info=error)

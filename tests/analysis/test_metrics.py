@@ -7,10 +7,7 @@ from truth import complex_noise, plain_nmse
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.analysis import state_evolution
-from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.metrics import score, score_angiogram
-from napari_pvdamp.pipeline.run import record
-from napari_pvdamp.progress import finish
 
 
 def test_metrics_follow_their_definitions(small):
@@ -68,9 +65,11 @@ def test_distribution_matches_scipy():
 
 def test_history_keeps_to_its_memory_cap(small):
     budget = 10 * 64 * 64 * 20
-    run = finish(record(small.problem(), Settings(max_iterations=40, tolerance=0), budget=budget))
-    kept = [frame.index for frame in run.frames]
-    assert sum(frame.nbytes for frame in run.frames) <= budget
+    run = small.recorded("pvdamp", budget, max_iterations=40, tolerance=0)
+    kept = [frame.index for frame in run.history.frames]
+    assert sum(frame.nbytes for frame in run.history.frames) <= budget
     assert kept[:4] == [0, 1, 2, 3] and kept[-1] == 39 and max(np.diff(kept)) <= 10
-    assert len(run.trace.nmse_db) == 40
-    assert run.trace.nmse_db[-1] == pytest.approx(small.nmse(max_iterations=40, tolerance=0), abs=1e-3)
+    assert len(run.history.trace.nmse_db) == 40
+    assert run.history.trace.nmse_db[-1] == pytest.approx(
+        small.nmse(max_iterations=40, tolerance=0), abs=1e-3
+    )

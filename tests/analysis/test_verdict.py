@@ -4,10 +4,7 @@ from truth import complex_noise
 
 from napari_pvdamp.analysis.state_evolution import Aliasing, details
 from napari_pvdamp.analysis.verdict import judge, verdict_on
-from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.wavelets import wavelet_transform
-from napari_pvdamp.pipeline.run import record
-from napari_pvdamp.progress import finish
 
 WAVELETS = wavelet_transform((128, 128), "haar", 4)
 DETAILS, EVERY = details(WAVELETS), np.ones(WAVELETS.size, bool)
@@ -69,13 +66,14 @@ def test_a_fitted_variance_is_marked_and_never_holds():
 
 
 def test_the_verdicts_on_the_papers_brain(real_case):
-    problem = real_case("brain_256", "r5").problem()
-    paper, estimate, fista = (
-        finish(record(problem, settings))
-        for settings in (Settings(), Settings(damping_mode="estimate"), Settings("fista"))
+    case = real_case("brain_256", "r5")
+    paper, fista = case.recorded("pvdamp"), case.recorded("fista")
+    estimate = case.recorded("pvdamp", damping_mode="estimate")
+    assert (
+        verdict_on(paper, paper.history.frames[0]).holds
+        and verdict_on(estimate, estimate.history.frames[-1]).holds
     )
-    assert verdict_on(paper, paper.frames[0]).holds and verdict_on(estimate, estimate.frames[-1]).holds
-    holds, text = verdict_on(paper, paper.frames[-1])
+    holds, text = verdict_on(paper, paper.history.frames[-1])
     assert holds is False and "times larger than τ predicts, most at level" in text
     assert "Damping the estimate keeps τ true" in text and "The coarsest band" in text
-    assert verdict_on(fista, fista.frames[-1]).text.startswith("Not Gaussian")
+    assert verdict_on(fista, fista.history.frames[-1]).text.startswith("Not Gaussian")

@@ -148,7 +148,7 @@ def test_frames_with_their_own_trajectories_are_a_series(tmp_path):
     for scan in (pv.load(path), pv.load(FORMS["SigPy"](tmp_path), spokes_per_frame=10)):
         assert_same(scan.kspace, Y.reshape(4, 2, 10, 64).swapaxes(0, 1))
         np.testing.assert_allclose(scan.trajectory, K.reshape(2, 10, 64, 2), atol=1e-4)
-        assert scan.origin.series == 2
+        assert scan.series.frames == 2
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.pipeline.calibration.coil_model import calibrate
-from napari_pvdamp.pipeline.calibration.slices import under_mask
 from napari_pvdamp.pipeline.result import build_result
+from napari_pvdamp.pipeline.undersampling import masked
 from napari_pvdamp.progress import finish
 
 
@@ -21,17 +21,17 @@ from napari_pvdamp.progress import finish
 def off_grid():
     case = simulated_case((24, 24), 3, acceleration=1)
     coils = finish(calibrate(ifft(case.kspace), DenseSampling((24, 24)), CoilOptions(), case.maps[None]))
-    return under_mask(coils, None, None, case.reference)
+    return masked(None, None).problem(coils, case.reference)
 
 
 @pytest.mark.parametrize("name", METHODS)
 def test_a_method_runs_without_a_grid_or_says_that_it_needs_one(off_grid, name):
-    settings = Settings(name, levels=2, max_iterations=60)
+    settings = Settings(levels=2, max_iterations=60)
     if METHODS[name].needs_grid:
         with pytest.raises(pv.InputError, match=f"{METHODS[name].label} needs samples on a Cartesian grid"):
             METHODS[name].run(off_grid, settings)
         return
-    result = build_result(off_grid, settings, finish(METHODS[name].run(off_grid, settings)))
+    result = build_result(off_grid, METHODS[name], settings, finish(METHODS[name].run(off_grid, settings)))
     assert plain_nmse(result.image, off_grid.reference) < (-1 if name == "zero-filled" else -8)
 
 

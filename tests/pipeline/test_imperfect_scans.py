@@ -280,4 +280,4 @@ def test_clean_real_scans_are_untouched(real_data):
     names = ("*.cfl", "*.dat", "*.h5", "*.npy", "b*.mat", "l*.mat", "m*_brain.mat", "mchiew*")
     for path in (path for name in names for path in (real_data / "scans").glob(name)):
         kspace = pv.load(path).kspace[0]
-        assert inspect(kspace, repair=True)[1:] == ((), ()), path.name
+        assert inspect(kspace, repair=True)[1:] == ((), (), False), path.name

@@ -140,7 +140,7 @@ def test_a_series_that_is_not_joined_says_why():
 def test_slices_of_a_series_are_tasks_that_resume_and_ignore_the_workers(tmp_path):
     slices = np.stack([acquired(uptake(3)), acquired(uptake(3)[:, ::-1])], axis=1).reshape(6, *MAPS.shape)
     scan, options = (
-        pv.Scan(slices).with_origin(series=3),
+        pv.Scan(slices).with_origin(frames=3),
         {"maps": MAPS, "method": "refined", "max_iterations": 30},
     )
     first = pv.reconstruct(scan, workers=1, checkpoints=tmp_path, **options).image

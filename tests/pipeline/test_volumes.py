@@ -11,8 +11,10 @@ from truth import complex_noise, relative_error
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.io.series import take_slices
+from napari_pvdamp.methods.method_table import PVDAMP
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.undersampling import masked
 from napari_pvdamp.pipeline.volumes import checkpoints, scheduling
 from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.volumes.volume import Volume
@@ -66,15 +68,15 @@ def test_bad_slices_do_not_sink_the_rest(scan, method):
 
 
 def test_an_interrupted_volume_resumes_and_ignores_stale_slices(scan, serial, tmp_path):
-    plan = Plan(scan, Settings(), **SAMPLING)
-    volume = Volume.of(plan)
-    with contextlib.closing(volume.fill(plan, 1, None, Checkpoints(tmp_path))) as steps:
+    plan = Plan(scan, PVDAMP, Settings(), undersampling=masked(**SAMPLING))
+    volume = Volume(plan)
+    with contextlib.closing(volume.fill(1, None, Checkpoints(tmp_path))) as steps:
         next(step for step in steps if volume.done.sum() == 4)
     next(tmp_path.glob("slice-3-*")).write_bytes(b"cut off")
     kept = Checkpoints(tmp_path)
-    [*(volume := Volume.of(plan)).fill(plan, 2, None, kept)]
+    [*(volume := Volume(plan)).fill(2, None, kept)]
     assert kept.resumed == {0, 1, 2}
-    np.testing.assert_array_equal(volume.result().image, serial.image)
+    np.testing.assert_array_equal(volume.run().result.image, serial.image)
     other = pv.reconstruct(scan, **SAMPLING, wavelet="haar", checkpoints=tmp_path)
     assert_equal_but_for_phase(
         other.image[0], pv.reconstruct(scan.kspace[0], **SAMPLING, wavelet="haar").image
@@ -89,21 +91,27 @@ def test_slices_of_another_denoiser_or_other_code_are_never_reused(scan, tmp_pat
         return pv.reconstruct(scan.kspace[4:6], **SAMPLING, denoiser=denoise, checkpoints=tmp_path).image
 
     assert relative_error(run(1), run(3)) > 1e-2
-    plan = Plan(scan, Settings(), **SAMPLING).only(5)
-    [*Volume.of(plan).fill(plan, checkpoints=Checkpoints(tmp_path))]
+    plan = Plan(scan, PVDAMP, Settings(), undersampling=masked(**SAMPLING)).only(5)
+    [*Volume(plan).fill(checkpoints=Checkpoints(tmp_path))]
     assert Checkpoints(tmp_path).load_or_plan(0, plan) is not plan
     monkeypatch.setattr(checkpoints, "_code_digest", lambda: "another release")
     assert Checkpoints(tmp_path).load_or_plan(0, plan) is plan
 
 
 def test_two_runs_that_share_a_folder_leave_each_others_slices(scan, tmp_path):
-    folder, slow = tmp_path / "x.slices", Plan(scan, Settings(wavelet="haar"), **SAMPLING)
-    kept, volume = Checkpoints(folder), Volume.of(slow)
-    steps = volume.fill(slow, workers=1, checkpoints=kept)
+    folder, slow = (
+        tmp_path / "x.slices",
+        Plan(scan, PVDAMP, Settings(wavelet="haar"), undersampling=masked(**SAMPLING)),
+    )
+    kept, volume = Checkpoints(folder), Volume(slow)
+    steps = volume.fill(workers=1, checkpoints=kept)
 
     def run_the_other():
-        quick, its_own = Plan(take_slices(scan, [5], 1), Settings(), **SAMPLING), Checkpoints(folder)
-        [*Volume.of(quick).fill(quick, checkpoints=its_own)]
+        quick, its_own = (
+            Plan(take_slices(scan, [5], 1), PVDAMP, Settings(), undersampling=masked(**SAMPLING)),
+            Checkpoints(folder),
+        )
+        [*Volume(quick).fill(checkpoints=its_own)]
         its_own.remove()
 
     run_the_other()  # while the folder is still empty
@@ -116,7 +124,7 @@ def test_two_runs_that_share_a_folder_leave_each_others_slices(scan, tmp_path):
 
 
 def test_a_checkpoint_of_format_1_opens(scan, tmp_path):
-    task, kept = Plan(scan, Settings()).only(0), Checkpoints(tmp_path)
+    task, kept = Plan(scan, PVDAMP).only(0), Checkpoints(tmp_path)
     assert kept.load_or_plan(0, task) is task
     kept._paths[0].write_bytes((Path(__file__).parents[1] / "data" / "slice_v1.npz").read_bytes())
     result = kept.load_or_plan(0, task).result
@@ -156,14 +164,14 @@ def test_a_cluster_gives_the_serial_result_and_outlives_its_workers(
     address, workers = cluster
     wanted = serial.image
     assert relative_error(pv.reconstruct(scan, **SAMPLING, scheduler=address).image, wanted) < 1e-6
-    plan = Plan(scan, Settings(), **SAMPLING)
-    volume, left_when_killed = Volume.of(plan), 0
-    for _ in volume.fill(plan, scheduler=address):
+    plan = Plan(scan, PVDAMP, Settings(), undersampling=masked(**SAMPLING))
+    volume, left_when_killed = Volume(plan), 0
+    for _ in volume.fill(scheduler=address):
         if volume.done.any() and not left_when_killed:
             workers[0].kill()
             left_when_killed = (~volume.done).sum()
     assert left_when_killed > 4 and not volume.failures
-    assert relative_error(volume.result().image, wanted) < 1e-6
+    assert relative_error(volume.run().result.image, wanted) < 1e-6
 
     monkeypatch.setattr(scheduling, "WORKER_TIMEOUT", 0.5)
     monkeypatch.setattr(Volume, "add", lambda *args, add=Volume.add: (add(*args), workers[1].kill()))

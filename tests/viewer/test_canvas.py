@@ -11,7 +11,7 @@ from window import FISTA
 
 from napari_pvdamp.viewer.canvas.captions import shortened, split_title
 from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out, lay_out_bars
-from napari_pvdamp.viewer.model.inputs import ScanData
+from napari_pvdamp.viewer.model.window_plan import ScanData
 
 
 @pytest.mark.parametrize(("shape", "least"), [((64, 64), 225), ((48, 96), 295)])

@@ -109,7 +109,7 @@ def test_saved_work_reopens_whole_without_its_source(window, scan_file, tmp_path
     window.reset()
     window.open(tmp_path / "work.h5")
     for run, slot in zip(runs, window.workspace.results.slots, strict=True):
-        for frame, saved in zip(run.frames, slot.run.frames, strict=True):
+        for frame, saved in zip(run.history.frames, slot.run.history.frames, strict=True):
             np.testing.assert_equal(vars(saved), vars(frame))
     assert window.table() == table and len(table) == 5
     assert window.dock.reconstruct.common.controls["wavelet"].value == "sym4"
@@ -201,13 +201,13 @@ def test_work_of_format_2_opens(window):
         pv.nmse(run.result.image, run.reference), abs=0.011
     )
     assert table["P-VDAMP (kept)"][3] == f"{run.result.validation.nmse_db:.1f}"
-    np.testing.assert_array_equal(run.frames[-1].image, run.result.image)
+    np.testing.assert_array_equal(run.history.frames[-1].image, run.result.image)
 
 
 def test_work_of_format_3_opens_with_its_selection_and_its_sweep(window):
     window.open(WORK_V1.with_name("work_v3.h5"))
     run, points = window.results.selected_run, window.results.sweep.points
-    assert run.settings.method == "fista" and window.table()[FISTA][0] == "-23.42"
+    assert run.method.name == "fista" and window.table()[FISTA][0] == "-23.42"
     assert pv.nmse(run.result.image, run.reference) == pytest.approx(-23.42, abs=0.01)
     assert [(value, run.settings.damping) for value, run in points] == [(0.5, 0.5), (1, 1)]
 

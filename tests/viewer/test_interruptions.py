@@ -8,8 +8,8 @@ from PIL import Image
 from truth import SAMPLE_DATA, relative_error
 from window import FISTA, Window, new_viewer
 
-from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.methods import fista
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK
 
 
@@ -158,4 +158,6 @@ def test_the_launcher_saves_a_finished_comparison(scan_file, tmp_path):
         canvas = picture.convert("RGB").crop((0, 30, 980, 860))
     assert np.mean(np.asarray(canvas) > 80) > 0.05
     colours = {"#{:02x}{:02x}{:02x}".format(*colour) for _, colour in canvas.getcolors(2**24)}
-    assert {colour_of(method) for method in ("pvdamp", "refined", "fista-tuned")} <= colours  # their titles
+    assert {
+        METHODS[method].colour for method in ("pvdamp", "refined", "fista-tuned")
+    } <= colours  # their titles

@@ -30,7 +30,7 @@ def test_the_mask_beside_a_result_is_its_own(window, how, tmp_path):
         window.click(window.dock.data.save)
         window.open(tmp_path / "work.h5")
     words = f"R = {mask.size / mask.sum():.2f}"
-    assert window.results.selected_run.settings.method == "fista"
+    assert window.results.selected_run.method.name == "fista"
     assert window.placed("Samples").cell.score == words and words in window.figure_text(tmp_path)
     np.testing.assert_array_equal(window.layers["Samples"].data, mask)
     window.view("sampling")

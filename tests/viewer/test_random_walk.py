@@ -135,7 +135,7 @@ def check_the_captions(window):
             run = cell.result.slot.run if cell.result else selected
             taken = run.sampling.mask
             assert f"R = {run.sampling.region.sum() / taken.sum():.2f}" in cell.caption
-            assert run.inputs.data.scan.name in cell.caption
+            assert run.plan.data.scan.name in cell.caption
             assert ("noise" in cell.caption) == bool(run.conditions["noise"])
             if cell.key == "samples":
                 np.testing.assert_array_equal(layer.data, taken)
@@ -151,7 +151,7 @@ def check_the_volumes(window, folder):
     for cell, *_ in window.plugin.canvas.placer.placed:
         if cell.key.startswith("volume"):
             work = results.volumes[cell.key.removeprefix("volume ")]
-            taken = work.inputs.draft.mask & work.inputs.data.scan.kspace[0].any(axis=0)
+            taken = work.plan.draft.mask & work.plan.data.scan.kspace[0].any(axis=0)
             assert (
                 f"R = {taken.size / taken.sum():.2f}" in cell.remark
                 and cell.values is work.volume.arrays["image"]
@@ -159,10 +159,10 @@ def check_the_volumes(window, folder):
     if (
         results.display.view == "volume"
         and results.selected
-        and results.selected.slot.method in results.volumes
+        and results.selected.slot.method.name in results.volumes
     ):
         finish(saving_image(results, folder / "volume.npy"))
-        arrays = results.volumes[results.selected.slot.method].volume.arrays
+        arrays = results.volumes[results.selected.slot.method.name].volume.arrays
         np.testing.assert_array_equal(np.load(folder / "volume.npy"), arrays[results.selected.output])
 
 

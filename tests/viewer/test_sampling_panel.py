@@ -5,7 +5,8 @@ from truth import relative_error
 from window import FISTA
 
 import napari_pvdamp as pv
-from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
+from napari_pvdamp.pipeline.recipe import Recipe
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 
 SHAPE = (80, 96)
 
@@ -115,4 +116,4 @@ def test_a_line_mask_from_a_layer_is_warned_of(window):
 def test_a_draft_reproduces_any_mask_that_its_density_allows():
     density = pv.variable_density(SHAPE, 4)
     mask = np.random.default_rng(5).random(SHAPE) < 0.5
-    np.testing.assert_array_equal(MaskDraft.of(density, {}, MaskSettings(), mask).mask, mask)
+    np.testing.assert_array_equal(MaskDraft.of(density, {}, Recipe(), mask).mask, mask)

@@ -54,7 +54,7 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
         curves["real quantiles"].y[8:-8], np.quantile((error / model)[DETAILS].real, levels)[8:-8], atol=0.05
     )
 
-    trace = window.workspace.results.selected_run.trace
+    trace = window.workspace.results.selected_run.history.trace
     readouts = window.hover("Model √τ", (20, 70))
     drawn = window.layers["Model √τ"].data[20, 70]
     assert readouts["sqrt tau"] == f"{drawn:.3g}  level 1 vertical, threshold {trace.thresholds[2, 10]:.3g}"
@@ -89,8 +89,10 @@ def test_plots_follow_the_selected_layer_and_the_theme_and_export(window, page, 
     window.viewer.layers.selection.active = window.layers[FISTA]
     window.settle()
     run = window.workspace.results.selected_run
-    error = run.wavelets.to_pyramid(run.frames[-1].r) - pyramid(window.workspace.reference)
-    assert window.plots.quantiles.verdict.text().startswith(f"{FISTA}, k = {run.returned}. Not Gaussian")
+    error = run.wavelets.to_pyramid(run.history.frames[-1].r) - pyramid(window.workspace.reference)
+    assert window.plots.quantiles.verdict.text().startswith(
+        f"{FISTA}, k = {run.history.returned}. Not Gaussian"
+    )
     error = error[DETAILS]
     assert shows_histogram_of(window, error / np.sqrt(np.mean(np.abs(error) ** 2)), " (fitted)")
     curves = page("convergence").chart.curves
@@ -194,7 +196,7 @@ def test_fistas_histogram_is_of_its_own_subband_and_says_how_its_run_differs(win
     _, ours, fista = page("glance").chart.rows[0]
     assert "R=5" in ours.title and "R=3" in fista.title and "haar" in fista.title
     run = window.results.runs_in_view[-1]
-    error = run.wavelets.to_pyramid(run.frames[-1].r) - pyramid(window.workspace.reference, "haar")
+    error = run.wavelets.to_pyramid(run.history.frames[-1].r) - pyramid(window.workspace.reference, "haar")
     values = np.r_[error[40:, 48:].real, error[40:, 48:].imag]
     assert fista.title.endswith(f"{scipy.stats.kurtosis(values, None, fisher=False):.1f}")
 

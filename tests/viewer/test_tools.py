@@ -85,7 +85,7 @@ def test_history_drops_its_oldest_runs_to_stay_within_its_budget(window, monkeyp
         window.set(seed=seed)
         window.run()
     runs = window.results.recent.runs
-    seeds = [run.inputs.draft.settings.seed for run in runs]
+    seeds = [run.plan.draft.settings.seed for run in runs]
     assert 0 not in seeds and seeds[-4:] == [3, 3, 4, 4]
     assert recent_runs.bytes_held_by(runs) <= budget + window.workspace.scan.kspace.nbytes
 
@@ -107,7 +107,7 @@ def test_a_sweep_plots_each_method_shows_a_clicked_run_and_is_exported_and_saved
     for method, scores in wanted.items():
         np.testing.assert_allclose(page.chart.curves[method].y, scores, atol=0.01)
     window.click_plot(page, 2, wanted["fista"][0])
-    assert window.results.selected_run.settings.method == "fista" and page.isVisible()
+    assert window.results.selected_run.method.name == "fista" and page.isVisible()
     assert float(window.table()[FISTA][0]) == pytest.approx(wanted["fista"][0], abs=0.011)
 
     for button, name in ((page.csv, "sweep.csv"), (window.plots.inspect.export, "sweep.svg")):

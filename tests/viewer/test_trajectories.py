@@ -39,7 +39,7 @@ def test_a_full_scan_is_resampled_beside_its_mask(window, tmp_path):
     window.run()
     window.select(name := next(name for name in window.table() if "radial" in name))
     run = window.results.selected_run
-    assert "radial" in window.placed("Samples").cell.caption and 4 < run.acceleration < 6.5
+    assert "radial" in window.placed("Samples").cell.caption and 4 < run.sampling.acceleration < 6.5
     assert relative_error(copied_image(window), run.result.image) < 1e-3
     table = window.table()
     saved_and_reopened(window, tmp_path)

@@ -15,7 +15,6 @@ from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.lazy import LazyStack
 from napari_pvdamp.io.plane_checks import SLICE_AXIS, energy, in_plane, normalised
 from napari_pvdamp.io.scan import Scan, SliceStack
-from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.mri.checks import shape_text
 from napari_pvdamp.mri.fourier import to_image
 
@@ -114,7 +113,7 @@ def _moved(maps: SliceStack, axes: tuple[int, ...], index: int) -> np.ndarray:
 
 def _axes_to_centre(maps: SliceStack, scan: Scan) -> tuple[int, ...]:
     """Maps may have been made before the object was centred, or after."""
-    middle = slices_per_image(scan) // 2
+    middle = scan.series.slices // 2
     images = normalised(to_image(scan.kspace[middle]))
 
     def captured(axes: tuple[int, ...]) -> float:
@@ -131,7 +130,7 @@ def read_maps(
 ) -> dict[str, SliceStack | None]:
     """The scan's `maps` and `second_maps`."""
     whole = (*scan.kspace.shape[:2], *scan.image_shape)
-    view = _view(array, file.convention, scan, (slices_per_image(scan), *whole[1:]), notes)
+    view = _view(array, file.convention, scan, (scan.series.slices, *whole[1:]), notes)
     count = array.shape[view.axes.index("map")] if "map" in view.axes and "map" not in view.chosen else 1
     sets = [
         to_stack(file.path, replace(view, chosen={"map": n, **view.chosen})) for n in range(min(count, 2))
@@ -143,7 +142,7 @@ def read_maps(
     axes = _axes_to_centre(sets[0], scan) if scan.origin.recentred else ()
     if count > 2:
         notes.append(f"The file holds {count} sets of coil maps; the first two are used.")
-    if view.shape[0] != slices_per_image(scan):
+    if view.shape[0] != scan.series.slices:
         notes.append("The same coil maps serve every slice.")
     if axes:
         notes.append("The coil maps were centred with the object.")

@@ -1,7 +1,8 @@
-"""The denoisers g(r; τ) that P-VDAMP can use."""
+"""Turns settings into the denoiser g(r; τ) of P-VDAMP, and the prior of refined."""
 
 from collections.abc import Callable
 from functools import partial
+from pkgutil import resolve_name
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.denoisers.neighbourhood import shrink_band
 from napari_pvdamp.methods.denoisers.thresholding import soft_threshold, sure_thresholds
-from napari_pvdamp.methods.settings import UserDenoiser
+from napari_pvdamp.methods.descent import Prior
+from napari_pvdamp.methods.settings import PRIORS, UserDenoiser
 from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.threads import single_threaded_blas
 from napari_pvdamp.mri.wavelets import WaveletTransform
@@ -99,3 +101,7 @@ def make_denoiser(
     if callable(choice):
         return partial(_set_by_set, _UsersDenoiser(choice, wavelets.plane), wavelets)
     return partial({"soft": sure_soft_threshold, "neighbourhood": _neighbourhood}[choice], wavelets)
+
+
+def make_prior(choice: str) -> Prior:
+    return resolve_name(f"{__package__}.{PRIORS[choice]}")

@@ -13,8 +13,6 @@ from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.threads import share_work
 from napari_pvdamp.mri.wavelets import WaveletTransform
 
-NO_REFERENCE = "The scan is already undersampled, so there is no true image to compare with."
-
 
 @dataclass(frozen=True)
 class CoilOptions:
@@ -41,9 +39,12 @@ class Calibrated:
     acquired: Sampling  # the scan's own
     notes: tuple[str, ...]
     maps_given: bool = False
+    is_whitened: bool = False
+    has_wide_echo: bool = False  # so the maps came from a wider centre than usual
     clean: np.ndarray | None = None  # `kspace` without simulated noise
     repairs: tuple[str, ...] = ()  # what was done to the samples
-    warnings: tuple[str, ...] = ()  # of the faults that are left in them
+    warnings: tuple[str, ...] = ()  # of the faults that are left in them, and of other doubts
+    has_fault: bool = False
     phase: np.ndarray | None = None  # turns the phase of these maps to the one that a volume's slices share
     _xi: dict[WaveletTransform, np.ndarray] = field(default_factory=dict)
 

@@ -23,6 +23,7 @@ class Inspected(NamedTuple):
     kspace: np.ndarray
     repairs: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    has_fault: bool = False  # that is left in
 
 
 def _reported(
@@ -39,7 +40,7 @@ def _reported(
     if repair:
         return Inspected(mended, tuple(f"{remedy} {fault}." for fault, remedy in found.items()), doubts)
     left_in = (f"Repair is off, and the k-space has {fault}. {UNMENDED}" for fault in found)
-    return Inspected(given, (), (*doubts, *left_in))
+    return Inspected(given, (), (*doubts, *left_in), bool(found))
 
 
 def _other_faults(kspace: np.ndarray) -> tuple[np.ndarray, MiddlePoint, dict[str, str]]:
@@ -60,9 +61,11 @@ def inspect(kspace: np.ndarray, repair: bool) -> Inspected:
     mended, middle, faults = _other_faults(despiked) if spikes else others
     warnings = tuple(f"{fault}. {UNMENDED}" for fault in faults.values())
     if faults.keys() - {"zipper"}:  # no sample has its true neighbours, so none can be judged by them
-        return Inspected(kspace, (), warnings)
+        return Inspected(kspace, (), warnings, True)
     inspected = _reported(kspace, mended, [f"ky {y}, kx {x}" for y, x in spikes], middle, repair)
-    return inspected._replace(warnings=(*warnings, *inspected.warnings))
+    return inspected._replace(
+        warnings=(*warnings, *inspected.warnings), has_fault=inspected.has_fault or bool(faults)
+    )
 
 
 def inspect_shots(kspace: np.ndarray, trajectory: np.ndarray, repair: bool) -> Inspected:

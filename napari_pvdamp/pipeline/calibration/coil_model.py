@@ -24,8 +24,6 @@ from napari_pvdamp.mri.sampling.interface import Sampling, outermost
 from napari_pvdamp.pipeline.calibration.map_trials import best_maps
 from napari_pvdamp.progress import Progress, staged
 
-WHITENED = "The coils' noise was pre-whitened."
-WIDE_ECHO = "The echo is spread widely, so a wider centre gave the coil maps."
 _WIDE_CALIBRATION = 2 * CALIBRATION
 _ENOUGH_OF_THE_ECHO = 0.8  # of the wide centre's energy in the usual one; clean real scans have 0.88 or more
 
@@ -55,19 +53,13 @@ def _mixing(data: CalibrationData, whitening: np.ndarray | None, count: int | No
     return compression if whitening is None else compression @ whitening
 
 
-def _calibration_size(data: CalibrationData, notes: list[str]) -> int:
-    """After a long echo time, parts of the object have their echo outside the usual centre."""
+def _has_wide_echo(data: CalibrationData) -> bool:
+    """Whether parts of the object have their echo outside the usual centre, as after a long echo time."""
     wide = data.sampling.calibration_block(data.kspace, _WIDE_CALIBRATION)
     usual = None if wide is None else data.sampling.calibration_block(data.kspace, CALIBRATION)
-    if (
-        len(data.kspace) == 1
-        or usual is None
-        or wide is None
-        or energy(usual) > _ENOUGH_OF_THE_ECHO * energy(wide)
-    ):
-        return CALIBRATION
-    notes.append(WIDE_ECHO)
-    return _WIDE_CALIBRATION
+    if len(data.kspace) == 1 or usual is None or wide is None:
+        return False
+    return energy(usual) <= _ENOUGH_OF_THE_ECHO * energy(wide)
 
 
 def _estimated_maps(
@@ -114,11 +106,11 @@ def calibrate(
     covariance: np.ndarray | None = None,
     whitening: np.ndarray | None = None,
 ) -> Generator[Progress, None, Calibrated]:
-    """Any `maps` are (set, coil, ky, kx)."""
+    """Whiten and compress the coils, and estimate maps unless (set, coil, ky, kx) `maps` are given."""
     coils, maps_given, notes = len(kspace), maps is not None, list[str]()
     data = reference_lines or CalibrationData(kspace, acquired)
     if whitening is not None:
-        notes.append(WHITENED)
+        notes.append("The coils' noise was pre-whitened.")
     mixing = _mixing(data, whitening, options.virtual_coils or (coils if maps_given else None))
     if mixing is not None:
         if len(mixing) < coils:
@@ -127,11 +119,26 @@ def calibrate(
         data = data._replace(kspace=kspace if reference_lines is None else mix_coils(mixing, data.kspace))
         maps = None if maps is None else np.stack([mix_coils(mixing, each) for each in maps])
         covariance = None if covariance is None else mix_covariance(mixing, covariance)
+    if is_wide := maps is None and _has_wide_echo(data):
+        notes.append("The echo is spread widely, so a wider centre gave the coil maps.")
     if maps is None:
-        first = Espirit.of(*data, _calibration_size(data, notes), makes_a_coil_faint(whitening))
+        first = Espirit.of(
+            *data, _WIDE_CALIBRATION if is_wide else CALIBRATION, makes_a_coil_faint(whitening)
+        )
         maps, gain = (yield from _estimated_maps(kspace, acquired, first, options.map_sets, notes)), None
         if mixing is not None and whitening is not None:
             gain = shading(maps[0], mixing, whitening)
     else:
         maps, gain = _given_maps(maps, options.map_sets, notes)
-    return Calibrated(kspace, maps, gain, mixing, covariance, acquired, tuple(notes), maps_given)
+    return Calibrated(
+        kspace,
+        maps,
+        gain,
+        mixing,
+        covariance,
+        acquired,
+        tuple(notes),
+        maps_given,
+        whitening is not None,
+        is_wide,
+    )

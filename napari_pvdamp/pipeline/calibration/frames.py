@@ -98,6 +98,7 @@ def joint_problem(frames: Sequence[Problem]) -> Problem:
         acquired=sampling,
         repairs=tuple(dict.fromkeys(text for frame in frames for text in frame.coils.repairs)),
         warnings=tuple(dict.fromkeys(text for frame in frames for text in frame.coils.warnings)),
+        has_fault=any(frame.coils.has_fault for frame in frames),
     )
     return Problem(coils, sampling)
 

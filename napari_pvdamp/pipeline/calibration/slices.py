@@ -1,4 +1,4 @@
-"""The one route from a scan to a problem: calibrate a slice once, then put it under any mask."""
+"""Reads one slice, checks and repairs it, and finds its coil model."""
 
 from collections.abc import Generator
 from dataclasses import replace
@@ -9,8 +9,6 @@ import scipy
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, prepare
-from napari_pvdamp.io.series import slices_per_image
-from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.checks import checked_covariance, checked_kspace, shaped_array
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.whitening import MeasuredNoise, judged_noise, whitening_matrix
@@ -19,7 +17,6 @@ from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.mri.sampling.grid import EMPTY_MASK, GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling, outermost
 from napari_pvdamp.mri.trajectories.correction import Correction, find_correction, trajectory_warnings
-from napari_pvdamp.mri.trajectories.nufft import sampled_along
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 from napari_pvdamp.pipeline.calibration.coil_model import CalibrationData, calibrate
 from napari_pvdamp.progress import Progress, relay
@@ -49,6 +46,7 @@ class Slice(NamedTuple):
     sampling: Sampling
     repairs: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    has_fault: bool = False
     correction: Correction | None = None  # of its trajectory
 
     def within(self, scan: Scan, mask: np.ndarray) -> "Slice":
@@ -69,17 +67,18 @@ def _grid_of(scan: Scan, kspace: np.ndarray) -> GridSampling:
 def read_slice(scan: Scan, index: int, options: CoilOptions, correction: Correction | None = None) -> Slice:
     """The one place that decides which kind of sampling a scan has. A series shares one `correction`."""
     if (trajectory := scan.trajectory_of(index)) is None:
-        kspace, repairs, warnings = inspect(checked_kspace(scan.kspace[index]), options.repair)
-        return Slice(kspace, _grid_of(scan, kspace), repairs, warnings)
+        kspace, repairs, warnings, has_fault = inspect(checked_kspace(scan.kspace[index]), options.repair)
+        return Slice(kspace, _grid_of(scan, kspace), repairs, warnings, has_fault)
     assert scan.matrix is not None
     kspace = checked_kspace(scan.kspace[index], is_plane=False)
-    kspace, repairs, warnings = inspect_shots(kspace, trajectory, options.repair)
+    kspace, repairs, warnings, has_fault = inspect_shots(kspace, trajectory, options.repair)
     correction = correction or find_correction(trajectory, kspace, options.correct_delays)
     if scan.maps is not None:  # they end at the edge of the field of view
         correction = correction._replace(extent=1.0)
     sampling = correction.applied(trajectory, kspace, scan.matrix)
-    warnings = (*warnings, *correction.warnings, *trajectory_warnings(sampling, kspace))
-    return Slice(kspace, sampling, repairs, warnings, correction)
+    faults = trajectory_warnings(sampling, kspace)
+    warnings = (*warnings, *correction.warnings, *faults)
+    return Slice(kspace, sampling, repairs, warnings, has_fault or bool(faults), correction)
 
 
 def _given_maps(scan: Scan, index: int, shape: tuple[int, ...]) -> np.ndarray | None:
@@ -147,6 +146,7 @@ def with_slice(model: Calibrated, own: Slice, noisy: np.ndarray | None) -> Calib
         acquired=own.sampling.centred_like(model.acquired),
         repairs=own.repairs,
         warnings=(*own.warnings, *model.warnings),
+        has_fault=own.has_fault,
     )
 
 
@@ -158,30 +158,13 @@ def calibrate_slice(
     Simulated noise enters neither the maps nor the reference, so results at different SNRs compare. Every
     image of a series gets the first one's model, so that their phases compare.
     """
-    first = index % slices_per_image(scan) if scan.maps is None else index
+    first = scan.series.slice_at(index) if scan.maps is None else index
     source = read_slice(scan, first, options)
     own = source if first == index else read_slice(scan, index, options, source.correction)
     if scan.maps is None and seen is not None:
         source, own = source.within(scan, seen), own._replace(kspace=own.kspace * seen)
     noisy, added = (None, None) if noise is None else with_noise(own.kspace, noise)
     return with_slice((yield from find_coil_model(scan, index, options, source, added)), own, noisy)
-
-
-def along_trajectory(coils: Calibrated, sampling: TrajectorySampling) -> Problem:
-    """A fully sampled slice as if it had been acquired so, with its own maps and reference."""
-    if coils.reference is None:
-        raise InputError("Only a fully sampled Cartesian scan can be sampled again along a trajectory.")
-    kspace = sampled_along(sampling.trajectory, coils.kspace)
-    return Problem(replace(coils, kspace=kspace, clean=None, acquired=sampling), sampling, coils.reference)
-
-
-def under_mask(
-    coils: Calibrated, mask: np.ndarray | None, density: np.ndarray | None, reference: np.ndarray | None
-) -> Problem:
-    """With neither a mask nor a density, the slice is taken as it was acquired."""
-    if mask is None and density is None:
-        return Problem(coils, coils.acquired.as_acquired(), reference)
-    return Problem(coils, on_grid(coils.acquired, "A mask").under(mask, density), reference)
 
 
 def in_phase_of(image: np.ndarray, reference: np.ndarray) -> np.ndarray:

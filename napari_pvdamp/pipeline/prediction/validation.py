@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_pvdamp.methods.aliasing import AliasingModel
 from napari_pvdamp.methods.iterates import Outcome
-from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.basis import Basis
@@ -18,7 +18,6 @@ from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
-from napari_pvdamp.pipeline.misfit import MISFIT
 from napari_pvdamp.pipeline.prediction.folds import Folds, draw_folds, run_folds
 from napari_pvdamp.pipeline.prediction.held_out_error import (
     error_std,
@@ -26,10 +25,9 @@ from napari_pvdamp.pipeline.prediction.held_out_error import (
     total_error,
     zero_filling_error,
 )
-from napari_pvdamp.pipeline.result import Result, Validation, has_unmended_fault, unbiased_image
+from napari_pvdamp.pipeline.result import Result, Validation, noted, unbiased_image
 from napari_pvdamp.progress import Progress
 
-NO_PREDICTION = "No error is predicted:"
 _LINES = "Whole lines were held out. They are few, so the predicted error can be off by several dB."
 _HOLES = "The predicted error leaves out the part of k-space that could not have been sampled."
 
@@ -54,9 +52,9 @@ def why_unpredictable(grid: Sampling) -> str | None:
 
 
 def _why_no_prediction(grid: Sampling, result: Result) -> str | None:
-    if has_unmended_fault(result):
+    if result.facts.has_fault:
         return "the samples have a fault, and held-out ones cannot show an error that they share"
-    if any(text.startswith(MISFIT) for text in result.warnings):
+    if result.facts.has_misfit:
         return (
             "the coil model does not fit, and held-out samples cannot show an error that it shares with them"
         )
@@ -64,11 +62,11 @@ def _why_no_prediction(grid: Sampling, result: Result) -> str | None:
 
 
 def _rerun_folds(
-    problem: Problem, settings: Settings, outcome: Outcome, folds: Folds
+    problem: Problem, method: Method, settings: Settings, outcome: Outcome, folds: Folds
 ) -> Generator[Progress, None, list[np.ndarray]]:
     """Each fold runs with what the whole run tuned, and for no longer."""
     no_longer = replace(settings, max_iterations=max(outcome.iterations, 1))
-    rerun = outcome.rerun or partial(METHODS[settings.method].run, settings=no_longer)
+    rerun = outcome.rerun or partial(method.run, settings=no_longer)
     in_parallel = not callable(settings.denoiser)  # a user's may not bear two calls at once
     return run_folds(problem, folds, rerun, outcome.iterations, in_parallel)
 
@@ -136,18 +134,24 @@ def _cautions(grid: GridSampling) -> list[str]:
     return cautions
 
 
+def without_prediction(result: Result, reason: str) -> Result:
+    note = f"No error is predicted: {reason}."
+    return noted(result, note, unpredicted=(note,))
+
+
 def validate(
-    problem: Problem, settings: Settings, outcome: Outcome, result: Result
+    problem: Problem, method: Method, settings: Settings, outcome: Outcome, result: Result
 ) -> Generator[Progress, None, Validated]:
     """The steps of docs/validation.md."""
     if reason := _why_no_prediction(problem.sampling, result):
-        return Validated(replace(result, notes=(*result.notes, f"{NO_PREDICTION} {reason}.")))
+        return Validated(without_prediction(result, reason))
     grid, whole = on_grid(problem.sampling, "Predicting the error"), outcome.iterate.image
-    folds = draw_folds(grid, METHODS[settings.method].folds)
-    images = yield from _rerun_folds(problem, settings, outcome, folds)
+    folds = draw_folds(grid, method.folds)
+    images = yield from _rerun_folds(problem, method, settings, outcome, folds)
     fitted = _cross_fit(problem, folds, whole, images)
     std = _error_map(problem, folds, outcome, images, fitted)
     r, tau = _unbiased_coefficients(problem, problem.wavelets(settings), grid, fitted)
     unbiased, pyramid, _ = unbiased_image(problem, settings, whole, r, tau)
     validation = Validation(predicted_nmse(result.image, std), std.astype(np.float32), unbiased, pyramid)
-    return Validated(replace(result, validation=validation, notes=(*result.notes, *_cautions(grid))), r, tau)
+    cautions = (*_cautions(grid),)
+    return Validated(noted(replace(result, validation=validation), *cautions, cautions=cautions), r, tau)

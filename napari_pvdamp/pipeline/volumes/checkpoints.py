@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import zipfile
-from dataclasses import astuple, replace
+from dataclasses import asdict, astuple
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,12 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
+from napari_pvdamp.methods.method_table import PVDAMP
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
-from napari_pvdamp.pipeline.solving import Solved
+from napari_pvdamp.pipeline.result import Facts, Result, arrays_of, with_arrays
+from napari_pvdamp.pipeline.volumes.scheduling import Part
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @cache
@@ -37,7 +38,7 @@ def _fingerprint(task: Plan) -> str:
         astuple(task.coils),
         task.retrospective,
         task.noise,
-        task.any_method,
+        task.method,
         task.validate,
         task.is_joint and task.joint,
     )
@@ -45,6 +46,22 @@ def _fingerprint(task: Plan) -> str:
     for part in task.input_arrays:
         digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     return digest.hexdigest()[:16]
+
+
+def _unpacked(saved: Any, task: Plan) -> Part:
+    """Version 1 has no λ and no typed facts, and at first had no method."""
+    iterations, notes, warnings, *since_2 = json.loads(str(saved["facts"]))
+    weight, facts = since_2 or (None, {})
+    bare = Result(
+        str(saved.get("method", (task.method or PVDAMP).name)),
+        saved["image"],
+        iterations,
+        weight=weight,
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+        _facts=Facts.from_saved(facts),
+    )
+    return Part(with_arrays(bare, saved, saved.get("validation_nmse_db")), saved.get("reference"))
 
 
 class Checkpoints:
@@ -67,33 +84,30 @@ class Checkpoints:
                 f"Cannot make the folder {self._folder} for finished slices: {error.strerror}."
             ) from None
 
-    def load_or_plan(self, index: int, task: Plan) -> Plan | Solved:
+    def load_or_plan(self, index: int, task: Plan) -> Plan | Part:
         if callable(task.settings.denoiser):
             return task
         path = self._paths[index] = self._folder / f"slice-{index}-{_fingerprint(task)}.npz"
         unreadable = contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
         with unreadable, path.open("rb") as stream, np.load(stream) as saved:
-            if saved["format_version"] == FORMAT_VERSION:
-                iterations, notes, warnings = json.loads(str(saved["facts"]))
-                bare = Result(str(saved.get("method", task.settings.method)), saved["image"], iterations)
-                noted = replace(bare, notes=tuple(notes), warnings=tuple(warnings))
-                solved = Solved(
-                    with_arrays(noted, saved, saved.get("validation_nmse_db")), saved.get("reference")
-                )
+            if saved["format_version"] <= FORMAT_VERSION:
+                part = _unpacked(saved, task)
                 self.resumed.add(index)
-                return solved
+                return part
         self.resumed.discard(index)
         return task
 
-    def save(self, index: int, solved: Solved) -> None:
+    def save(self, index: int, part: Part) -> None:
         if index not in self._paths or index in self.resumed:
             return
-        result = solved.result
+        result = part.result
         arrays: dict[str, Any] = {
             **arrays_of(result),
-            "reference": solved.reference,
+            "reference": part.reference,
             "validation_nmse_db": result.validation and result.validation.nmse_db,
-            "facts": json.dumps([result.iterations, result.notes, result.warnings]),
+            "facts": json.dumps(
+                [result.iterations, result.notes, result.warnings, result.weight, asdict(result.facts)]
+            ),
             "method": result.method,
             "format_version": FORMAT_VERSION,
         }

@@ -32,7 +32,7 @@ def memory_limit() -> float:
 def series_bytes(plan: Plan) -> int:
     scan = plan.scan
     samples, pixels = math.prod(scan.kspace.shape[1:]), math.prod(scan.image_shape)
-    return scan.origin.series * (_KSPACE_COPIES * samples + _IMAGE_COPIES * pixels) * SAMPLE_BYTES
+    return scan.series.frames * (_KSPACE_COPIES * samples + _IMAGE_COPIES * pixels) * SAMPLE_BYTES
 
 
 def workers_that_fit(plan: Plan, wanted: int) -> int:
@@ -41,7 +41,7 @@ def workers_that_fit(plan: Plan, wanted: int) -> int:
     needed, limit = series_bytes(plan), memory_limit()
     if needed > limit:
         raise InputError(
-            f"Solving these {plan.scan.origin.series} frames together needs about "
+            f"Solving these {plan.scan.series.frames} frames together needs about "
             f"{size_text(needed)} of memory, and "
             f"there are {size_text(limit)}. Solve them one by one with --no-joint (joint=False in Python)."
         )

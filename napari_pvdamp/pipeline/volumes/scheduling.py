@@ -9,17 +9,29 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.threads import limit_threads, single_threaded_blas
 from napari_pvdamp.muting import muted
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.solving import Solved
+from napari_pvdamp.pipeline.result import Result
+from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.progress import finish, relay
 
 _POLL_INTERVAL = 0.1  # seconds between the chances that a caller gets to stop
 WORKER_TIMEOUT = 60.0  # seconds that a cluster may have no worker
-# Gives the plan of one slice, or what was found for it in an earlier run.
-Source = Callable[[int], Plan | Solved]
+
+
+class Part(NamedTuple):
+    """What a task adds to its volume. Unlike a whole run, it is small enough to send and to keep."""
+
+    result: Result
+    reference: np.ndarray | None
+
+
+# Gives the plan of one task, or what was found for it in an earlier run.
+Source = Callable[[int], Plan | Part]
 
 
 class ClusterLostError(InputError):
@@ -27,23 +39,24 @@ class ClusterLostError(InputError):
 
 
 class Finished(NamedTuple):
-    slice_index: int
-    outcome: Solved | str  # or why the slice failed
+    task: int
+    outcome: Part | str  # or why the slice failed
 
 
 def _reason(error: BaseException) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-def _solve_alone(task: Plan | Solved, stop: threading.Event | None = None, threads: int = 1) -> Solved:
+def _solve_alone(task: Plan | Part, stop: threading.Event | None = None, threads: int = 1) -> Part:
     def raise_if_stopped(_: object) -> None:
         if stop and stop.is_set():
             raise CancelledError
 
-    if isinstance(task, Solved):
+    if isinstance(task, Part):
         return task
     with limit_threads(threads), single_threaded_blas():
-        return finish(relay(task.solve(), raise_if_stopped))
+        run = finish(relay(solve(task), raise_if_stopped))
+    return Part(run.result, run.reference)
 
 
 def run_locally(
@@ -156,7 +169,7 @@ def run_on_cluster(
                 except InputError as error:
                     yield Finished(index, _reason(error))
                     continue
-                if isinstance(task, Solved):
+                if isinstance(task, Part):
                     yield Finished(index, task)
                     continue
                 with muted("Sending large graph"):

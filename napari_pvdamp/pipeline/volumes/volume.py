@@ -1,80 +1,62 @@
-"""A volume that fills as its slices finish."""
+"""A volume or a series that fills as its tasks finish."""
 
-from collections import defaultdict
+import time
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.checks import whole_number
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.calibration.slices import split_readout
-from napari_pvdamp.pipeline.gathering import gathered, listed
+from napari_pvdamp.pipeline.gathering import Stack, listed
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.prediction.held_out_error import predicted_nmse
-from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
-from napari_pvdamp.pipeline.solving import Solved
+from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.volumes.memory import workers_that_fit
-from napari_pvdamp.pipeline.volumes.scheduling import run_locally, run_on_cluster
+from napari_pvdamp.pipeline.volumes.scheduling import Part, run_locally, run_on_cluster
 from napari_pvdamp.progress import Progress
 
 _SOLVED_ALONE = "The frames could not be solved jointly, so each was solved alone."
 
+P = TypeVar("P", bound=Plan)
 
-class Volume:
-    def __init__(self, method: str, shape: tuple[int, ...]) -> None:
-        self.method = method
-        self.arrays = {"image": np.zeros(shape, np.complex64)}
-        self.iterations = np.full(shape[0], -1)  # -1 until a slice is done
-        self.failures: dict[int, str] = {}
-        self._notes: dict[str, list[int]] = defaultdict(list)
-        self._warnings: dict[str, list[int]] = defaultdict(list)
 
-    @classmethod
-    def of(cls, plan: Plan) -> "Volume":
-        return cls(plan.settings.method, (len(plan.scan.kspace), *plan.scan.image_shape))
+class Volume(Stack, Generic[P]):
+    """Solves every task of a plan. It can be stopped, looked at, and filled further."""
 
-    @property
-    def done(self) -> np.ndarray:
-        return self.iterations >= 0
-
-    def add(self, indices: range, solved: Solved | str) -> None:
-        """One slice, or the frames of one slice."""
-        if isinstance(solved, str):
-            self.failures |= dict.fromkeys(indices, solved)
-            return
-        arrays = arrays_of(solved.result) | {"reference": solved.reference}
-        for name, array in arrays.items():
-            if array is not None:
-                if name not in self.arrays:
-                    unknown = np.nan if name.startswith("validation") else 0
-                    self.arrays[name] = np.full(
-                        (len(self.iterations), *array.shape[-2:]), unknown, array.dtype
-                    )
-                self.arrays[name][indices] = array
-        self.method, self.iterations[indices] = solved.result.method, solved.result.iterations
-        for texts, seen in ((solved.result.notes, self._notes), (solved.result.warnings, self._warnings)):
-            for text in texts:
-                seen[text] += indices
+    def __init__(self, plan: P) -> None:
+        super().__init__((len(plan.scan.kspace), *plan.scan.image_shape))
+        self.plan, self.seconds = plan, 0.0
+        self.failures: dict[int, str] = {}  # why, by slice
 
     def fill(
-        self,
-        plan: Plan,
-        workers: int | None = None,
-        scheduler: str | None = None,
-        checkpoints: Checkpoints | None = None,
-    ) -> Generator[Progress, None, "Volume"]:
+        self, workers: int | None = None, scheduler: str | None = None, checkpoints: Checkpoints | None = None
+    ) -> Generator[Progress, None, "Volume[P]"]:
         """Reconstruct the slices that are still lacking."""
         workers = core_count() if workers is None else whole_number(workers, "The number of workers", 1)
+        started = time.perf_counter()
+        yield from self._fill(self.plan, workers, scheduler, checkpoints)
+        if self.plan.is_joint and (failed := [*self.failures]):  # one bad frame need not sink the others
+            yield from self._fill(replace(self.plan, joint=False), workers, scheduler, checkpoints)
+            if rescued := [index for index in failed if self.done[index]]:
+                self.warnings[_SOLVED_ALONE] = rescued
+        self.seconds += time.perf_counter() - started
+        return self
+
+    def _fill(
+        self, plan: Plan, workers: int, scheduler: str | None, checkpoints: Checkpoints | None
+    ) -> Generator[Progress, None, None]:
         workers = workers_that_fit(plan, workers)
         yield from split_readout(plan.scan)
         plan = plan.in_one_phase()
 
-        def source(index: int) -> Plan | Solved:
+        def source(index: int) -> Plan | Part:
             return checkpoints.load_or_plan(index, plan.only(index)) if checkpoints else plan.only(index)
 
         run = (
@@ -82,31 +64,26 @@ class Volume:
         )
         self.failures.clear()
         tasks = np.flatnonzero(~self.done.reshape(-1, plan.task_count).all(axis=0)).tolist()
+        stage = "Reconstructing the series" if plan.is_joint else "Reconstructing slices"
         with closing(run(source, tasks)) as slices:
             for finished in slices:
-                if finished is not None:
-                    self.add(plan.slices_of(finished.slice_index), finished.outcome)
-                    if checkpoints and isinstance(finished.outcome, Solved):
-                        checkpoints.save(finished.slice_index, finished.outcome)
-                stage = "Reconstructing the series" if plan.is_joint else "Reconstructing slices"
+                if finished and isinstance(finished.outcome, str):
+                    self.failures |= dict.fromkeys(plan.slices_of(finished.task), finished.outcome)
+                elif finished and isinstance(finished.outcome, Part):
+                    self.add(plan.slices_of(finished.task), *finished.outcome)
+                    if checkpoints:
+                        checkpoints.save(finished.task, finished.outcome)
                 yield Progress(stage, (self.done.sum() + len(self.failures)) / len(self.done))
-        if plan.is_joint and self.failures:  # one bad frame need not sink the others
-            failed = [*self.failures]
-            yield from self.fill(replace(plan, joint=False), workers, scheduler, checkpoints)
-            if rescued := [index for index in failed if self.done[index]]:
-                self._warnings[_SOLVED_ALONE] = rescued
-        return self
 
-    def result(self) -> Result:
+    def run(self) -> Run[P]:
+        """All that is done so far. Under mixed masks, its method is the best of those that ran."""
         if not self.done.any():
             raise InputError(f"No slice could be reconstructed. {next(iter(self.failures.values()), '')}")
-        everywhere = int(self.done.sum())
-        warnings = gathered(self._warnings, everywhere)
-        for reason in dict.fromkeys(self.failures.values()):
-            warnings.append(
-                f"{listed([i for i in self.failures if self.failures[i] == reason])} left at zero: {reason}"
-            )
-        image, std = self.arrays["image"], self.arrays.get("validation_error_std")
-        notes = tuple(gathered(self._notes, everywhere))
-        bare = Result(self.method, image, int(self.iterations.max()), notes=notes, warnings=tuple(warnings))
-        return with_arrays(bare, self.arrays, None if std is None else predicted_nmse(image, std))
+        result = self.result()
+        failed = (
+            f"{listed([i for i in self.failures if self.failures[i] == reason])} left at zero: {reason}"
+            for reason in dict.fromkeys(self.failures.values())
+        )
+        method = self.plan.method or max((METHODS[name] for name in self.methods), key=lambda each: each.rank)
+        result = replace(result, warnings=(*result.warnings, *failed))
+        return Run(self.plan, method, result, self.arrays.get("reference"), seconds=self.seconds)

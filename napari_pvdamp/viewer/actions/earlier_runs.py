@@ -3,8 +3,8 @@
 from napari_pvdamp.analysis.labels import settings_read
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.model.inputs import ViewerRun
 from napari_pvdamp.viewer.model.state import State
+from napari_pvdamp.viewer.model.window_plan import ViewerRun
 
 
 def show_runs(controller: Controller, runs: list[ViewerRun], selected: ViewerRun | None = None) -> None:
@@ -12,8 +12,8 @@ def show_runs(controller: Controller, runs: list[ViewerRun], selected: ViewerRun
     results = controller.workspace.results
     controller.runner.cancel(State.RUNNING, State.PREDICTING)
     results.drop_unfinished()
-    if runs[0].slice_index != results.slice_index:
-        controller.set_slice(runs[0].slice_index, run_at_once=False)
+    if runs[0].plan.slice_index != results.slice_index:
+        controller.set_slice(runs[0].plan.slice_index, run_at_once=False)
     results.bring_back(runs, selected)
 
 
@@ -22,11 +22,11 @@ def restore_settings(controller: Controller) -> None:
     workspace = controller.workspace
     if (run := workspace.results.selected_run) is None:
         raise InputError("There is no result to take settings from yet. Press Run.")
-    if not run.inputs.has_data:
+    if not run.plan.has_data:
         raise InputError("This result came from another echo, or other maps, than the saved work holds.")
     drawing = workspace.draft.drawing if workspace.draft and workspace.draft.painted.any() else None
     runs = (*workspace.results.runs_in_view, *workspace.results.recent.runs)
     was_run = any(each.conditions["drawing"] == drawing for each in runs)
     if drawing and not was_run and not controller.may_drop_work({drawing: "painted mask"}):
         return
-    controller.restore(run.inputs, settings_read(run.settings.method, run.settings))
+    controller.restore(run.plan, settings_read(run.method, run.settings))

@@ -15,9 +15,9 @@ from napari_pvdamp.io.scan import STACKS
 from napari_pvdamp.mri.acquisition import density_of
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model import jobs, saved_work
-from napari_pvdamp.viewer.model.inputs import ScanData, Source
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.model.state import State
+from napari_pvdamp.viewer.model.window_plan import ScanData, Source
 from napari_pvdamp.viewer.runner import Work, call
 
 _NOT_READY = "No scan is ready yet. Open a scan or a sample, and let it load."
@@ -47,8 +47,8 @@ def choose_image(controller: Controller, counter: str, value: int | str) -> None
     assert old is not None and old.source is not None
     origin = old.scan.origin
     chosen: dict[str, int | str] = {name: now for name, (now, _) in origin.counters.items()}
-    if origin.series_name in chosen and value != "all":
-        chosen[origin.series_name] = "all"
+    if not old.scan.series.is_single and old.scan.series.name in chosen and value != "all":
+        chosen[old.scan.series.name] = "all"
     chosen[counter] = value
     select = ",".join(f"{name}={number}" for name, number in chosen.items())
     source = Source(old.source.path, {**old.source.options, "select": select})

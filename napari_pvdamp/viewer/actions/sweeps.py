@@ -1,5 +1,7 @@
 """Starting a sweep of one setting."""
 
+from dataclasses import replace
+
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model.results import Sweep, SweepPoint
@@ -10,11 +12,12 @@ from napari_pvdamp.viewer.model.sweep import check_sweep, parse_values, sweep
 def start_sweep(controller: Controller, setting: str, text: str) -> None:
     """With the ticked methods, and all else as set. The last sweep's runs join the recent ones."""
     workspace, results = controller.workspace, controller.workspace.results
-    inputs, values = workspace.inputs, parse_values(setting, text)
-    if inputs is None or workspace.sampling is None:
+    plan, values = workspace.plan, parse_values(setting, text)
+    if plan is None or workspace.sampling is None:
         raise InputError("There is nothing to sweep yet. Open a scan, and let it load.")
-    methods = [workspace.settings_for(method) for method in workspace.methods if workspace.runnable(method)]
-    check_sweep(inputs, methods, setting)
+    methods = filter(workspace.runnable, workspace.ticked)
+    plans = [replace(plan, method=method, settings=workspace.settings_for(method)) for method in methods]
+    check_sweep(plans, setting)
     new = Sweep(setting, values)
 
     def add(point: object) -> None:
@@ -26,4 +29,4 @@ def start_sweep(controller: Controller, setting: str, text: str) -> None:
             results.sweep = new
         new.points.append(point)
 
-    controller.runner.start(State.SWEEPING, sweep(inputs, methods, setting, values), None, add)
+    controller.runner.start(State.SWEEPING, sweep(plans, setting, values), None, add)

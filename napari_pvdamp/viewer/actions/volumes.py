@@ -1,18 +1,20 @@
 """Every slice or frame, and their scores."""
 
 from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.pipeline.solving import JOINED, NOT_JOINED
+from napari_pvdamp.methods.method_table import Method, default_method
+from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.pipeline.solving import NOT_JOINED
 from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.viewer.controller import NO_SCAN, Controller
 from napari_pvdamp.viewer.model import jobs
 from napari_pvdamp.viewer.model.state import State
-from napari_pvdamp.viewer.model.volume_work import VolumeWork
+from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
 from napari_pvdamp.viewer.model.workspace import Workspace
 from napari_pvdamp.viewer.runner import call
 
@@ -34,38 +36,39 @@ def set_region(controller: Controller, region: np.ndarray | None) -> None:
         controller.runner.start(State.SCORING, job, keep)
 
 
-def _methods_for_all(workspace: Workspace) -> list[str]:
+def _methods_for_all(workspace: Workspace, sampling: Sampling) -> list[Method]:
     """A volume takes long, so it gets the selected result's method alone. A series gets the ticked ones."""
     if workspace.is_series:
-        wanted = [key for key in workspace.methods if not (key == "zero-filled" and workspace.is_crowded)]
+        wanted = [*filter(workspace.has_room_for, workspace.ticked)]
     else:
-        wanted = [workspace.results.selected.slot.method if workspace.results.selected else "pvdamp"]
-    return [key for key in METHODS if key in wanted and workspace.runnable(key)] or ["refined"]
+        wanted = [workspace.results.selected.slot.method] if workspace.results.selected else []
+    return [*filter(workspace.runnable, wanted)] or [default_method(sampling)]
 
 
-def _work_for(workspace: Workspace, method: str) -> VolumeWork:
-    """The one there is, if it was begun with the same inputs."""
-    inputs, work = workspace.inputs, workspace.results.volumes.get(method)
-    assert inputs is not None and workspace.sampling is not None
+def _work_for(workspace: Workspace, method: Method) -> VolumeWork:
+    """The method's volume so far if it was begun under the same plan, or else a new one."""
+    plan, work = workspace.plan, workspace.results.volumes.get(method.name)
+    assert plan is not None and workspace.sampling is not None
     if work is not None and not workspace.changes_since(work):
+        work.volume.plan = replace(plan, method=method, settings=work.settings, joint=work.plan.joint)
         return work
-    scan = inputs.data.scan
+    options = workspace.next_series_options or SeriesOptions(False, False)
     return VolumeWork(
-        Volume(method, (len(scan.kspace), *scan.image_shape)),
-        workspace.settings_for(method),
-        inputs,
+        Volume(replace(plan, method=method, settings=workspace.settings_for(method), joint=options.joint)),
         workspace.sampling.acceleration,
         workspace.reference is not None,
-        series=workspace.next_series_options,
+        options.mask_per_frame,
     )
 
 
 def run_volume(controller: Controller) -> None:
     workspace, results = controller.workspace, controller.workspace.results
-    inputs, region = workspace.inputs, results.region
-    if inputs is None or workspace.sampling is None:
+    plan, region = workspace.plan, results.region
+    if plan is None or workspace.sampling is None:
         raise InputError(NO_SCAN if workspace.scan is None else "The slice and its mask are not ready yet.")
-    works = {method: _work_for(workspace, method) for method in _methods_for_all(workspace)}
+    works = {
+        each.name: _work_for(workspace, each) for each in _methods_for_all(workspace, workspace.sampling)
+    }
     replaced = [old for method, old in results.volumes.items() if works.get(method, old) is not old]
     at_risk = {old.progress_key: old.noun for old in replaced if old.volume.done.any()}
     if at_risk and not controller.may_drop_work(at_risk):
@@ -76,24 +79,22 @@ def run_volume(controller: Controller) -> None:
     workspace.display.view = "volume"
 
     def fill() -> Generator[Progress | tuple[VolumeWork, dict[str, float]], None, None]:
-        best_first = sorted(works.values(), key=lambda work: work.settings.method != "refined")
+        best_first = sorted(works.values(), key=lambda work: -work.method.rank)
         for done, work in enumerate(best_first):
-            label = METHODS[work.settings.method].label
-            steps = jobs.fill_volume(jobs.plan_of(inputs, work.settings, work.series), work, region)
-            yield work, (yield from relay(steps, jobs.reporter(label, done, len(works))))
+            steps = jobs.fill_volume(work, region)
+            yield work, (yield from relay(steps, jobs.reporter(work.method.label, done, len(works))))
 
     def keep_scores(event: Progress | tuple[VolumeWork, dict[str, float]]) -> None:
         if not isinstance(event, Progress):
             work, metrics = event
             work.metrics = metrics
-            work.was_joined |= any(JOINED in note for note in work.volume.result().notes)
 
     def finished(_: None) -> None:
         if results.region is not region:
             set_region(controller, results.region)
-        each = [work.volume.result() for work in works.values()]
+        each = [work.volume.run().result for work in works.values()]
         texts = [text for result in each for text in result.warnings]
-        texts += [note for result in each for note in result.notes if NOT_JOINED in note]
+        texts += [NOT_JOINED for result in each if result.facts.joining_failed]
         controller.show_message(" ".join(dict.fromkeys(texts)))
 
     controller.runner.start(State.RUNNING_VOLUME, fill(), finished, keep_scores)

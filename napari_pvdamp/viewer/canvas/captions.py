@@ -40,9 +40,11 @@ def _ramp(placed: PlacedCell) -> tuple[tuple[float, float], np.ndarray]:
 
 
 def shortened(name: str, room: float, metrics: QFontMetricsF) -> str:
-    """Broken after its first word, refined's label would be that of P-VDAMP itself."""
-    label = METHODS["refined"].label
-    return name if metrics.horizontalAdvance(label) <= room else name.replace(label, "Refined")
+    """The name with a method's short label, where its whole one would be broken and so mislead."""
+    for method in METHODS.values():
+        if method.short_label and metrics.horizontalAdvance(method.label) > room:
+            name = name.replace(method.label, method.short_label)
+    return name
 
 
 def split_title(name: str, room: float, metrics: QFontMetricsF) -> tuple[str, str]:

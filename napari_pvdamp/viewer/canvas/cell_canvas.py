@@ -97,7 +97,7 @@ class CellCanvas:
         scan, dims = self._workspace.scan, self._viewer.dims
         if not (scan and self._slider and self._slider[0] == self._axes and self.placer.is_flat):
             return
-        frames = scan.origin.series
+        frames = scan.series.frames
         plane = min(max(round(dims.point[-3]), 0), (len(scan.kspace) if frames == 1 else frames) - 1)
         if plane == self._slider[1]:
             return
@@ -112,8 +112,7 @@ class CellCanvas:
         """Only now, since loading each frame would make a series stutter as it plays."""
         results = self._workspace.results
         if results.playing_frame is not None:
-            slices = results.slices_per_frame
-            index = results.playing_frame * slices + results.slice_index % slices
+            index = results.series.index(results.playing_frame, results.series.slice_at(results.slice_index))
             self._controller.attempt(lambda: self._controller.set_slice(index, run_at_once=False))
 
     def reset_for_scan(self) -> None:

@@ -20,12 +20,7 @@ def _label_colours(key: str) -> DirectLabelColormap:
 
 
 def _metadata(cell: Cell) -> dict[str, object]:
-    geometry = {}
-    if cell.inputs and cell.values is not None:
-        geometry = {
-            "voxel_size": cell.inputs.data.scan.voxel_size,
-            "affine": cell.inputs.affine_of(cell.values),
-        }
+    geometry = cell.plan.geometry_of(cell.values) if cell.plan and cell.values is not None else {}
     return {KEY: cell.key, VALUES: cell.values, GEOMETRY: geometry}
 
 

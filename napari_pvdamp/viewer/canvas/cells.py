@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_pvdamp.analysis.colours import ERROR_SCALE
-from napari_pvdamp.viewer.model.inputs import Brightness, Inputs
 from napari_pvdamp.viewer.model.results import ResultId
+from napari_pvdamp.viewer.model.window_plan import Brightness, WindowPlan
 
 PARTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "magnitude": np.abs,
@@ -43,7 +43,7 @@ class Cell:
     volume: str | None = None  # the method whose volume or series it shows
     values: np.ndarray | None = None  # what saving this layer writes, if not its data
     wipe_side: str = ""  # left or right, for two cells that share one box
-    inputs: Inputs | None = None  # that it was made from
+    plan: WindowPlan | None = None  # that it was made from
     first_axis: str = "slice"  # of 3-D data
     caption: str = ""  # those in words, for an exported figure
 

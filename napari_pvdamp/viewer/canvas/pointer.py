@@ -104,7 +104,7 @@ class Pointer(QObject):
             or (band := _band_at(self._results, position)) is None
         ):
             return "at {}, {}".format(*_pixel(position, pointed.layer.data.shape))
-        threshold = run.trace.thresholds[frame.index, band]
+        threshold = run.history.trace.thresholds[frame.index, band]
         name = run.wavelets.bands[band].name
         return f"{name}, threshold {threshold:.3g}" if np.isfinite(threshold) else name
 

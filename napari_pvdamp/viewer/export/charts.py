@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.export.view_figure import origins_text, save_figure
-from napari_pvdamp.viewer.model.inputs import describe
+from napari_pvdamp.viewer.model.window_plan import describe
 from napari_pvdamp.viewer.plots.chart import RATIO_COLOURS, RATIO_OCTAVES, TEXT_COLOUR, Chart, Curve, Plot
 
 _WIDTH, _ROW_HEIGHT, _SMALL_ROW_HEIGHT, _CAPTION_HEIGHT = 9, 2.8, 1.2, 0.7  # inches

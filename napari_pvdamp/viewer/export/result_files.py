@@ -14,11 +14,12 @@ from napari_pvdamp.analysis.labels import labels_of
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.metrics import score
-from napari_pvdamp.pipeline.result import arrays_of, as_series
-from napari_pvdamp.viewer.model.inputs import Inputs
+from napari_pvdamp.pipeline.result import arrays_of, with_arrays
 from napari_pvdamp.viewer.model.results import Results, scores_of
 from napari_pvdamp.viewer.model.shown import selected_result, shown_results
+from napari_pvdamp.viewer.model.shown_series import shown_series
 from napari_pvdamp.viewer.model.volume_work import VolumeWork
+from napari_pvdamp.viewer.model.window_plan import WindowPlan
 from napari_pvdamp.viewer.runner import Work, call
 
 _SERIES_COLUMNS = (
@@ -48,7 +49,7 @@ def _arrays_of_entry(entry: Entry) -> dict[str, np.ndarray]:
     return arrays | {"image": entry.image}
 
 
-def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], Inputs]:
+def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], WindowPlan]:
     selected = selected_result(results)
     if results.display.view == "volume" and results.volumes and (method := results.selected_volume):
         if (work := results.volumes.get(method)) is None:
@@ -56,41 +57,52 @@ def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], Inputs]:
                 f"{METHODS[method].label} is selected, and has no volume. Press All slices, select another "
                 "result, or save its one slice from Compare."
             )
-        arrays = {name: as_series(each, results.frame_count) for name, each in work.volume.arrays.items()}
-        output = selected.id.output if selected and selected.method == method else "image"
-        return arrays | {"image": arrays[output]}, work.inputs
+        arrays = {name: results.series.shaped(each) for name, each in work.volume.arrays.items()}
+        output = selected.id.output if selected and selected.method.name == method else "image"
+        return arrays | {"image": arrays[output]}, work.plan
     if selected is None or selected.entry is None:
         raise InputError("There is no finished result to save yet.")
-    return _arrays_of_entry(selected.entry), selected.made_by.inputs
+    return _arrays_of_entry(selected.entry), selected.made_by.plan
 
 
 def saving_image(results: Results, path: Path) -> Work:
-    arrays, inputs = _selected_arrays(results)
+    arrays, plan = _selected_arrays(results)
     image = arrays.pop("image")
-    voxel_size, affine = inputs.data.scan.voxel_size, inputs.affine_of(image)
-    series = inputs.data.scan.origin.series_name if image.ndim > 2 else None
     return call(
         "Saving",
-        partial(
-            io.save_image, path, image, voxel_size=voxel_size, affine=affine, series=series, extras=arrays
-        ),
+        partial(io.save_image, path, image, extras=arrays, **plan.geometry_of(image)),
     )
 
 
-def _finished(results: Results) -> list[tuple[Entry, Inputs]]:
-    finished = [(each.entry, each.made_by.inputs) for each in shown_results(results) if each.entry]
+def _finished(results: Results) -> list[tuple[Entry, WindowPlan]]:
+    finished = [(each.entry, each.made_by.plan) for each in shown_results(results) if each.entry]
     if not finished:
         raise InputError("There is no result to export yet. Press Run.")
     return finished
 
 
-def _series_rows(work: VolumeWork, label: str, slices: int, region: np.ndarray | None) -> Iterator[Row]:
+def _finished_series(results: Results) -> list[tuple[Entry, WindowPlan]]:
+    """Each method's frames of the slice in view, which are still to be scored."""
+    finished = []
+    for shown in (each for each in shown_series(results) if each.done.all()):
+        if not shown.work.plan.has_data:
+            raise InputError("The saved work does not hold this series' mask. Press All frames again.")
+        run = shown.work.volume.run()
+        result = with_arrays(run.result, {"image": shown.images})
+        run = replace(run, result=result, reference=shown.reference, metrics={"image": {}})
+        finished.append((Entry(run, "image", shown.label, region=results.region), run.plan))
+    if not finished:
+        raise InputError("No series is finished yet. Press All frames.")
+    return finished
+
+
+def _series_rows(work: VolumeWork, label: str, region: np.ndarray | None) -> Iterator[Row]:
     """One for each frame of each slice, and one for all."""
-    arrays = work.volume.arrays
+    arrays, series = work.volume.arrays, work.plan.scan.series
     facts: Row = {
-        "scan": work.inputs.data.scan.name,
+        "scan": work.plan.scan.name,
         "label": label,
-        "joint": "yes" if work.was_joined else "no",
+        "joint": "yes" if work.volume.facts.joined else "no",
         "conditions": "; ".join(filter(None, work.conditions.values())),
         "scored_over": "image" if region is None else "drawn region",
     }
@@ -98,40 +110,41 @@ def _series_rows(work: VolumeWork, label: str, slices: int, region: np.ndarray |
         scores = (
             score(arrays["image"][index], arrays["reference"][index], region) if work.has_reference else {}
         )
-        yield {**facts, "slice": index % slices, "frame": index // slices, **scores}
+        yield {**facts, "slice": series.slice_at(index), "frame": series.frame_at(index), **scores}
     yield {**facts, "slice": "all", "frame": "all", **work.metrics}
 
 
 def _saving_series_table(results: Results, path: Path) -> Work:
     labels = results.labels()
-    each = [
-        _series_rows(work, labels[work], results.slices_per_frame, results.region)
-        for work in results.volumes.values()
-    ]
+    each = [_series_rows(work, labels[work], results.region) for work in results.volumes.values()]
     return call("Saving", lambda: write_csv(path, [row for rows in each for row in rows], _SERIES_COLUMNS))
 
 
 def saving_table(results: Results, path: Path) -> Work:
     if results.shows_series:
         return _saving_series_table(results, path)
-    rows = [row_of(entry, inputs.data.scan.name) for entry, inputs in _finished(results)]
+    rows = [row_of(entry, plan.scan.name) for entry, plan in _finished(results)]
     return call("Saving", partial(write_csv, path, rows))
 
 
 def saving_report(results: Results, path: Path) -> Work:
-    """It has a section for each reference."""
+    """Write the report, with a section for each reference. That of a series covers all its frames."""
     sections, notes = defaultdict[str, list[Entry]](list), dict[str, list[str]]()
-    for entry, inputs in _finished(results):
-        name = ", ".join([inputs.data.scan.name, *inputs.reference_words])
+    for entry, plan in _finished_series(results) if results.shows_series else _finished(results):
+        name = ", ".join([plan.scan.name, *plan.reference_words])
         sections[name].append(entry)
-        notes[name] = [*inputs.data.scan.notes, *(inputs.loaded.notes if inputs.loaded else ())]
-    frame, facts = results.selected_frame, {"Slice": results.slice_index}
+        notes[name] = [*plan.scan.notes, *(plan.loaded.notes if plan.loaded else ())]
+    frame, facts = results.selected_frame, {"Slice": plan.scan.series.slice_at(results.slice_index)}
     iterations = sorted({*_REPORTED_ITERATIONS, frame.index if frame else 0})
 
     def work() -> Work:
         from napari_pvdamp.analysis.report import write_report
         from napari_pvdamp.analysis.study import Comparison
 
+        for entries in sections.values():
+            entries[:] = [
+                replace(each, scores=scores_of(each)) if each.is_series else each for each in entries
+            ]
         parts = [Comparison(name, None, None, sections[name], notes[name], iterations) for name in sections]
         yield from write_report(path, parts, facts)
 
@@ -151,7 +164,7 @@ def saving_sweep(results: Results, path: Path) -> Work:
             for run, label in zip(runs, labels_of(runs), strict=True)
         )
         rows = [
-            row_of(replace(entry, scores=scores_of(entry)), point.run.inputs.data.scan.name)
+            row_of(replace(entry, scores=scores_of(entry)), point.run.plan.scan.name)
             | {"swept": setting, "value": point.value}
             for entry, point in zip(entries, points, strict=True)
         ]

@@ -13,38 +13,37 @@ from napari_pvdamp.analysis.labels import settings_read
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.io.work_file import SESSION_FORMAT
-from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.methods.method_table import FISTA
 from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
-from napari_pvdamp.pipeline.calibration.coil_model import WIDE_ECHO
 from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, ViewerRun
 from napari_pvdamp.viewer.model.jobs import load_slice, problem_of
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
+from napari_pvdamp.viewer.model.window_plan import LoadedSlice, ViewerRun, WindowPlan
 
 
 def _keywords(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={value!r}" for name, value in values.items())
 
 
-def _from_the_file(inputs: Inputs, coils: Calibrated) -> tuple[list[str], list[str]] | None:
+def _from_the_file(plan: WindowPlan, coils: Calibrated) -> tuple[list[str], list[str]] | None:
     """Where the library has a way: lines that read the slice and its maps, and their keywords."""
-    scan, source, index = inputs.data.scan, inputs.data.source, inputs.slice_index
+    scan, source, index = plan.scan, plan.data.source, plan.slice_index
     if source is None or scan.format == SESSION_FORMAT:
         return None
     if (
-        inputs.data.side_files
-        or inputs.noise
+        plan.data.side_files
+        or plan.noise
         or coils.mixing is not None
         or coils.repairs
-        or scan.origin.series > 1
+        or not scan.series.is_single
     ):
         return None
     if (
-        WIDE_ECHO in coils.notes
+        coils.has_wide_echo
         or scan.second_maps is not None
         or (scan.calibration is not None and scan.maps is None)
     ):
@@ -70,15 +69,15 @@ def _coil_arrays(run: ViewerRun, coils: Calibrated) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _coil_keywords(inputs: Inputs, coils: Calibrated) -> list[str]:
+def _coil_keywords(plan: WindowPlan, coils: Calibrated) -> list[str]:
     """The script's k-space is whitened and repaired already, as far as the run's was."""
     keywords = [] if coils.noise_covariance is None else ["prewhiten=False"]
-    return keywords if inputs.coil_options.repair else [*keywords, "repair=False"]
+    return keywords if plan.coils.repair else [*keywords, "repair=False"]
 
 
 def _generated_mask(run: ViewerRun, loaded: LoadedSlice) -> list[str] | None:
-    settings, acquired, used = run.inputs.draft.settings, loaded.acquired, on_grid(run.sampling, "A mask")
-    if not run.inputs.draft.is_generated or not acquired.is_complete:
+    settings, acquired, used = run.plan.draft.settings, loaded.acquired, on_grid(run.sampling, "A mask")
+    if not run.plan.draft.is_generated or not acquired.is_complete:
         return None
     draft = MaskDraft.generate(acquired.region, acquired.centre, settings)
     if not (np.array_equal(draft.mask, used.mask) and np.allclose(draft.density, used.density, atol=1e-5)):
@@ -109,22 +108,22 @@ def _stored(arrays: Mapping[str, np.ndarray]) -> list[str]:
     return lines + [f"{name} = inputs[{name!r}]" for name in arrays]
 
 
-def _loaded_slice(inputs: Inputs) -> LoadedSlice:
-    if not inputs.has_data:
+def _loaded_slice(plan: WindowPlan) -> LoadedSlice:
+    if not plan.has_data:
         raise InputError("This result came from another echo, or other maps, than the saved work holds.")
-    scan, index = inputs.data.scan, inputs.slice_index
-    return inputs.loaded or finish(load_slice(scan, index, inputs.coil_options, inputs.noise))
+    return plan.loaded or finish(load_slice(plan))
 
 
 def _settings(run: ViewerRun, frame: Frame | None) -> dict[str, Any]:
-    method = run.settings.method
-    settings = {"method": method, **settings_read(method, run.settings)}
+    settings = {"method": run.method.name, **settings_read(run.method, run.settings)}
     if frame is None:
         return settings | {"validate": True} if run.result.validation else settings
-    if method == "refined":
-        raise InputError("Refined plans its steps by their limit, so only its last iteration can be copied.")
+    if run.method.plans_its_steps:
+        raise InputError(
+            f"{run.method.label} plans its steps by their limit, so only its last iteration can be copied."
+        )
     if run.weight is not None:  # a search for λ would end elsewhere under fewer iterations
-        settings |= {"method": "fista", "weight": run.weight}
+        settings |= {"method": FISTA.name, "weight": run.weight}
     return settings | {"max_iterations": frame.index + 1}
 
 
@@ -138,24 +137,24 @@ class _Recipe(NamedTuple):
 
 def _under_a_mask(run: ViewerRun, loaded: LoadedSlice) -> _Recipe:
     arrays: dict[str, np.ndarray] = {}
-    reading, keywords = _from_the_file(run.inputs, loaded.coils) or ([], [])
+    reading, keywords = _from_the_file(run.plan, loaded.coils) or ([], [])
     if not reading:
         arrays = _coil_arrays(run, loaded.coils)
         keywords = [f"{name}={name}" for name in arrays if name != "kspace"]
     if (masking := _generated_mask(run, loaded)) is None:
         arrays |= run.sampling.arrays
-    keywords += ["mask=mask", "density=density", *_coil_keywords(run.inputs, loaded.coils)]
+    keywords += ["mask=mask", "density=density", *_coil_keywords(run.plan, loaded.coils)]
     return _Recipe(reading + (masking or []), arrays, keywords)
 
 
 def _along_a_trajectory(run: ViewerRun, loaded: LoadedSlice) -> _Recipe:
     """The slice as the method was given it: its coils mixed, and its trajectory corrected."""
-    coils, sampling = problem_of(replace(run.inputs, loaded=loaded)).coils, run.sampling
+    coils, sampling = problem_of(replace(run.plan, loaded=loaded)).coils, run.sampling
     assert isinstance(sampling, TrajectorySampling)
     widening = np.divide(sampling.shape, sampling.matrix, dtype=np.float32)
     arrays = _coil_arrays(run, coils) | {"trajectory": sampling.trajectory * widening}
     keywords = [f"{name}={name}" for name in arrays if name != "kspace"]
-    keywords += [f"shape={sampling.shape}", "correct_delays=False", *_coil_keywords(run.inputs, coils)]
+    keywords += [f"shape={sampling.shape}", "correct_delays=False", *_coil_keywords(run.plan, coils)]
     return _Recipe([], arrays, keywords)
 
 
@@ -171,11 +170,11 @@ def _cropping(run: ViewerRun) -> str:
 
 def script_of(run: ViewerRun, output: str, frame: Frame | None) -> str:
     """`frame` is an iteration before the last, if one is on show."""
-    settings, loaded = _settings(run, frame), _loaded_slice(run.inputs)
+    settings, loaded = _settings(run, frame), _loaded_slice(run.plan)
     making, arrays, keywords = (_under_a_mask if run.is_on_grid else _along_a_trajectory)(run, loaded)
     keywords += [_keywords({name: value}) for name, value in settings.items() if value is not None]
 
-    lines = [f"# {METHODS[run.settings.method].label}, as run in napari-pvdamp. Research use only."]
+    lines = [f"# {run.method.label}, as run in napari-pvdamp. Research use only."]
     lines += [f"# {note}" for note in (*loaded.coils.repairs, *loaded.coils.notes)]
     if arrays:
         lines.append("import numpy as np")

@@ -14,36 +14,33 @@ from napari_pvdamp.io.loading import read_scan
 from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.selection import ALL, ANY, parse_select
 from napari_pvdamp.methods.iterates import Iterate
-from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.acquisition import density_of, describe_sampling
-from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.metrics import score, score_angiogram
-from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.calibration.slices import (
-    along_trajectory,
-    calibrate_slice,
-    slice_noise,
     split_readout,
-    under_mask,
 )
+from napari_pvdamp.pipeline.history import HISTORY_BYTES, Scoring
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.run import Run, Scoring, record, validated
+from napari_pvdamp.pipeline.recipe import Recipe
+from napari_pvdamp.pipeline.solving import solve
+from napari_pvdamp.pipeline.undersampling import AS_ACQUIRED
+from napari_pvdamp.pipeline.warm_up import warm_up
 from napari_pvdamp.progress import Progress, relay
-from napari_pvdamp.viewer.model.inputs import (
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft
+from napari_pvdamp.viewer.model.results import ResultSlot
+from napari_pvdamp.viewer.model.volume_work import VolumeWork
+from napari_pvdamp.viewer.model.window_plan import (
     Brightness,
-    Inputs,
     LoadedSlice,
     Preview,
     ScanData,
     Source,
     ViewerRun,
+    WindowPlan,
 )
-from napari_pvdamp.viewer.model.mask_draft import TRAJECTORIES, MaskDraft, MaskSettings
-from napari_pvdamp.viewer.model.results import ResultSlot
-from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
 from napari_pvdamp.viewer.model.workspace import Workspace
 
 LIVE_INTERVAL = 0.4  # seconds between pictures of a run, each of which slows it
@@ -70,7 +67,7 @@ class Done:
 
 def _counter_labels(scan: io.Scan) -> dict[str, str]:
     counters = scan.origin.counters
-    return {name: f"{name} {counters[name][0]}" for name in counters if name != scan.origin.series_name}
+    return {name: f"{name} {counters[name][0]}" for name in counters if name != scan.series.axis_name}
 
 
 def open_file(source: Source) -> Generator[Progress, None, ScanData | Workspace]:
@@ -93,16 +90,14 @@ def open_scan(scan: io.Scan, source: Source | None = None) -> Generator[Progress
     return ScanData(scan, source, _counter_labels(scan))
 
 
-def load_slice(
-    scan: io.Scan, index: int, options: CoilOptions, noise: Noise | None
-) -> Generator[Progress, None, LoadedSlice]:
+def load_slice(plan: Plan) -> Generator[Progress, None, LoadedSlice]:
     yield Progress("Reading the slice", 0)
-    coils = yield from calibrate_slice(scan, index, options, slice_noise(noise, index))
+    coils = yield from plan.calibrate()
     image = coils.reference
     if image is None:  # plain zero filling is too dim to set the contrast by
-        problem = under_mask(coils, None, None, None)
+        problem = AS_ACQUIRED.problem(coils, None)
         image = problem.restore(problem.density_compensated)
-    if scan.trajectory is not None:
+    if not coils.acquired.is_on_grid:
         _ = coils.acquired.picture  # cached now, so that the window never waits for it
         return LoadedSlice(coils, (*coils.acquired.notes, *coils.notes), Brightness.of(image))
     loaded = LoadedSlice(
@@ -112,10 +107,10 @@ def load_slice(
     return loaded
 
 
-def first_draft(scan: io.Scan, loaded: LoadedSlice, settings: MaskSettings) -> MaskDraft:
+def first_draft(scan: io.Scan, loaded: LoadedSlice, settings: Recipe) -> MaskDraft:
     """The file's own sampling, or else a generated mask with a centre that the matrix has room for."""
-    if loaded.coils.reference is None and settings.pattern in TRAJECTORIES:
-        settings = replace(settings, pattern=MaskSettings.pattern)
+    if loaded.coils.reference is None and settings.is_trajectory:
+        settings = replace(settings, pattern=Recipe.pattern)
     if scan.trajectory is not None:
         return MaskDraft.of(np.ones(scan.image_shape, np.float32), {"source": "its own trajectory"}, settings)
     acquired = loaded.acquired
@@ -128,46 +123,18 @@ def first_draft(scan: io.Scan, loaded: LoadedSlice, settings: MaskSettings) -> M
     if scan.density is not None:
         return MaskDraft.of(scan.density, {"source": "the file's density"}, settings)
     if settings.acceleration == 1:
-        settings = replace(settings, acceleration=MaskSettings.acceleration)
+        settings = replace(settings, acceleration=Recipe.acceleration)
     room = int(np.sqrt(_MOST_IN_CENTRE * acquired.region.sum() / settings.acceleration))
     settings = replace(settings, calibration=min(settings.calibration, room))
     return MaskDraft.generate(acquired.region, acquired.centre, settings)
 
 
-def problem_of(inputs: Inputs) -> Problem:
-    assert inputs.loaded is not None
-    coils = inputs.loaded.coils
-    if inputs.draft.off_grid:
-        return along_trajectory(coils, inputs.draft.off_grid)
-    if not inputs.is_on_grid:
-        return under_mask(coils, None, None, None)
-    return under_mask(coils, inputs.draft.mask, inputs.draft.density, coils.reference)
+def problem_of(plan: WindowPlan) -> Problem:
+    assert plan.loaded is not None
+    return plan.problem(plan.loaded.coils)
 
 
-def _sampling_per_frame(inputs: Inputs) -> np.ndarray:
-    """The masks or the trajectories of successive seeds."""
-    assert inputs.loaded is not None
-    draft, acquired = inputs.draft, inputs.loaded.acquired
-    seeds = range(draft.settings.seed, draft.settings.seed + inputs.data.scan.origin.series)
-    each = [replace(draft.settings, seed=seed) for seed in seeds]
-    if draft.off_grid:
-        return np.stack([settings.trajectory(acquired.shape) for settings in each])
-    drafts = (MaskDraft.generate(acquired.region, acquired.centre, settings) for settings in each)
-    return np.stack([own.with_paint_of(draft).mask for own in drafts])
-
-
-def plan_of(inputs: Inputs, settings: Settings, series: SeriesOptions | None = None) -> Plan:
-    scan, draft, joint = inputs.data.scan, inputs.draft, series is not None and series.joint
-    plan = Plan(scan, settings, inputs.coil_options, retrospective=True, noise=inputs.noise, joint=joint)
-    varied = _sampling_per_frame(inputs) if series and series.mask_per_frame else None
-    if inputs.is_on_grid:
-        return replace(plan, mask=draft.mask if varied is None else varied, density=draft.density)
-    if draft.off_grid:
-        return replace(plan, trajectory=draft.off_grid.trajectory if varied is None else varied)
-    return plan
-
-
-def _preview(inputs: Inputs, problem: Problem) -> Preview:
+def _preview(plan: WindowPlan, problem: Problem) -> Preview:
     sampling = problem.sampling
     strength = sampling.on_picture(
         np.linalg.norm(sampling.unweighted(problem.coils.kspace) / problem.scale, axis=0)
@@ -175,7 +142,7 @@ def _preview(inputs: Inputs, problem: Problem) -> Preview:
     log_kspace = np.log10(np.maximum(strength / strength.max(), _LEAST_LOG_KSPACE))
     _ = sampling.faults  # found here, off the window's thread
     return Preview(
-        inputs, sampling, problem.reference, problem.restore(problem.density_compensated), log_kspace
+        plan, sampling, problem.reference, problem.restore(problem.density_compensated), log_kspace
     )
 
 
@@ -192,12 +159,12 @@ def reporter(label: str, done: int, count: int) -> Callable[[Iterate | Progress]
 
 
 def _with_pictures(
-    steps: Generator[Iterate | Progress, None, Run],
+    steps: Generator[Iterate | Progress, None, ViewerRun],
     slot: ResultSlot,
     preview: Preview,
     problem: Problem,
     progress: Callable[[Iterate | Progress], Progress],
-) -> Generator[Progress | Live, None, Run]:
+) -> Generator[Progress | Live, None, ViewerRun]:
     last_picture = time.perf_counter()
 
     def report(step: Iterate | Progress) -> Progress | Live:
@@ -213,41 +180,43 @@ def _with_pictures(
 
 
 def reconstruct(
-    inputs: Inputs, wanted: Sequence[tuple[ResultSlot, Settings]]
+    plan: WindowPlan, wanted: Sequence[tuple[ResultSlot, Settings]]
 ) -> Generator[Progress | Preview | Live | Done, None, None]:
     yield Progress("Zero filling", 0)
-    problem = problem_of(inputs)
-    yield (preview := _preview(inputs, problem))
+    problem = problem_of(plan)
+    yield (preview := _preview(plan, problem))
     optimal = None
     for done, (slot, settings) in enumerate(wanted):
-        if slot.method == "fista-shared" and settings.weight is None:
+        if slot.method.shares_weight and settings.weight is None:
             settings = replace(settings, weight=optimal)
-        label = METHODS[slot.method].label
+        label = slot.method.label
         yield Progress(label, done / len(wanted))
-        steps = record(problem, settings, inputs.conditions, inputs.slice_index)
+        warm_up(slot.method)
+        steps = solve(replace(plan, method=slot.method, settings=settings), problem, HISTORY_BYTES)
         run = yield from _with_pictures(steps, slot, preview, problem, reporter(label, done, len(wanted)))
         optimal = run.weight if run.search else optimal
-        yield Done(slot, ViewerRun.of(run, inputs))
+        yield Done(slot, run)
 
 
 def predict(run: ViewerRun) -> Generator[Progress, None, ViewerRun]:
-    stage = f"Predicting the error of {METHODS[run.settings.method].label}"
-    return relay(validated(run), lambda step: Progress(stage, step.fraction))
+    stage = f"Predicting the error of {run.method.label}"
+    return relay(run.validated(), lambda step: Progress(stage, step.fraction))
 
 
 def score_volume(work: VolumeWork, region: np.ndarray | None) -> dict[str, float]:
     arrays = work.volume.arrays
     if "reference" not in arrays:
         return {}
-    scoring = score if work.inputs.data.scan.origin.series > 1 else score_angiogram
+    scoring = score_angiogram if work.plan.scan.series.is_single else score
     try:
         return scoring(arrays["image"], arrays["reference"], region)
     except InputError:  # the region holds no signal
         return {}
 
 
-def fill_volume(
-    plan: Plan, work: VolumeWork, region: np.ndarray | None
-) -> Generator[Progress, None, dict[str, float]]:
-    yield from work.volume.fill(plan, workers=max(1, core_count() - 1))  # one core is left for the window
+def fill_volume(work: VolumeWork, region: np.ndarray | None) -> Generator[Progress, None, dict[str, float]]:
+    if work.mask_per_frame and work.plan.loaded:
+        yield Progress("Drawing the masks", 0)
+        work.volume.plan = work.plan.with_a_mask_per_frame()
+    yield from work.volume.fill(workers=max(1, core_count() - 1))  # one core is left for the window
     return score_volume(work, region)

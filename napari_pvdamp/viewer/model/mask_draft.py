@@ -3,96 +3,20 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
-from napari_pvdamp.methods.settings import setting
 from napari_pvdamp.mri.sampling.density import (
-    CALIBRATION,
-    PROFILES,
-    STEEPNESS,
     random_field,
     scaled_to_total,
-    variable_density,
 )
-from napari_pvdamp.mri.sampling.poisson_disc import poisson_disc_mask
-from napari_pvdamp.mri.trajectories.designs import GOLDEN_ANGLE, radial_trajectory, spiral_trajectory, turned
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
+from napari_pvdamp.pipeline.recipe import Recipe, trajectory_sampling
+from napari_pvdamp.pipeline.undersampling import AlongTrajectory, Masked, Undersampling
 
 UNPAINTED = -1
-TRAJECTORIES = ("radial", "spiral")
-_INTERLEAVES = 12
 _LEAST_LEFT = 0.05  # of its probability stays in the unpainted part, however much is painted: τ needs some
-
-
-@dataclass(frozen=True)
-class MaskSettings:
-    acceleration: float = setting(
-        5.0,
-        "Acceleration",
-        "R: one point in R is sampled. Higher is a faster scan and a worse image.",
-        type=float,
-        min=1.0,
-        max=100.0,
-        step=0.5,
-    )
-    seed: int = setting(0, "Seed", "The random numbers behind the mask.", type=int, min=0, max=2**31 - 1)
-    calibration: int = setting(
-        CALIBRATION,
-        "Full centre",
-        "The side of the fully sampled square, which fixes the image's contrast.",
-        type=int,
-        min=0,
-        max=2048,
-    )
-    pattern: str = setting(
-        "Bernoulli",
-        "Pattern",
-        "Bernoulli points are independent, as τ assumes; Poisson disc spreads them evenly. Radial and "
-        "spiral sample a full scan again, off the grid.",
-        choices=("Bernoulli", "Poisson disc", *TRAJECTORIES),
-    )
-    profile: str = setting(
-        PROFILES[0], "Shape", "How probability falls away from the centre.", choices=PROFILES
-    )
-    steepness: float = setting(
-        STEEPNESS,
-        "Steepness",
-        "Higher gathers samples at the centre: less aliasing, less fine detail.",
-        type=float,
-        min=0.0,
-        max=50.0,
-        step=1.0,
-    )
-
-    def words(self) -> dict[str, str]:
-        words = {
-            "acceleration": f"R={self.acceleration:g}",
-            "seed": f"seed {self.seed}",
-            "pattern": self.pattern,
-        }
-        if self.pattern in TRAJECTORIES:
-            return words
-        return words | {
-            "calibration": f"centre {self.calibration}",
-            "profile": self.profile,
-            "steepness": f"steepness {self.steepness:g}",
-        }
-
-    def trajectory(self, shape: tuple[int, int]) -> np.ndarray:
-        """The seed turns it, as the next frame of a golden-angle scan would be."""
-        if self.pattern == "radial":  # each spoke determines a side's worth of the disc
-            shots = max(round(np.pi / 4 * max(shape) / self.acceleration), 2)
-            trajectory = radial_trajectory(shape, shots)
-        else:
-            shots, trajectory = 1, spiral_trajectory(shape, _INTERLEAVES, self.acceleration)
-        return turned(trajectory, shape, self.seed * shots * GOLDEN_ANGLE)
-
-
-@lru_cache(maxsize=4)
-def _trajectory_sampling(settings: MaskSettings, shape: tuple[int, int]) -> TrajectorySampling:
-    return TrajectorySampling.whole(settings.trajectory(shape), shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,15 +28,16 @@ class MaskDraft:
     words: Mapping[str, str]
     density_paint: np.ndarray  # per cent, or UNPAINTED
     mask_paint: np.ndarray  # 1 in, 0 out, or UNPAINTED; it lies over the density's paint
-    settings: MaskSettings  # that generated it. A loaded density uses only the seed.
+    settings: Recipe  # that generated it. A loaded density uses only the seed.
     keep_acceleration: bool = False
+    is_generated: bool = False  # by its recipe, and not loaded or acquired
 
     @classmethod
     def of(
         cls,
         density: np.ndarray,
         words: Mapping[str, str],
-        settings: MaskSettings,
+        settings: Recipe,
         mask: np.ndarray | None = None,
     ) -> "MaskDraft":
         """With a `mask`, the random numbers are ones that would have drawn it."""
@@ -124,35 +49,30 @@ class MaskDraft:
         return cls(density, field, words, blank, blank, settings)
 
     @classmethod
-    def generate(cls, region: np.ndarray, centre: tuple[int, int], settings: MaskSettings) -> "MaskDraft":
-        if settings.pattern in TRAJECTORIES:
-            draft = cls.of(np.ones(region.shape, np.float32), settings.words(), settings)
-            _ = draft.off_grid and draft.off_grid.acceleration  # cached now, off the window's thread
-            return draft
-        density = variable_density(
-            region.shape,
-            settings.acceleration,
-            calibration=settings.calibration,
-            profile=settings.profile,
-            steepness=settings.steepness,
-            centre=centre,
-            region=region,
+    def generate(cls, region: np.ndarray, centre: tuple[int, int], settings: Recipe) -> "MaskDraft":
+        density = (
+            np.ones(region.shape, np.float32) if settings.is_trajectory else settings.density(region, centre)
         )
-        mask = None if settings.pattern == "Bernoulli" else poisson_disc_mask(density, settings.seed)
-        return cls.of(density, settings.words(), settings, mask)
-
-    @property
-    def is_generated(self) -> bool:
-        return "acceleration" in self.words
+        # A Bernoulli mask is the field's own, so that it follows the density as that is painted.
+        mask = None if settings.is_trajectory or settings.pattern == "Bernoulli" else settings.mask(density)
+        draft = replace(cls.of(density, settings.words(), settings, mask), is_generated=True)
+        _ = draft.off_grid and draft.off_grid.acceleration  # cached now, off the window's thread
+        return draft
 
     @cached_property
     def off_grid(self) -> TrajectorySampling | None:
         """What takes the mask's place under a radial or spiral pattern. Any paint waits for the next mask."""
-        if self.words.get("pattern") not in TRAJECTORIES:
-            return None
-        return _trajectory_sampling(self.settings, self.base.shape)
+        is_trajectory = self.is_generated and self.settings.is_trajectory
+        return trajectory_sampling(self.settings, self.base.shape) if is_trajectory else None
 
-    def redrawn(self, settings: MaskSettings) -> "MaskDraft":
+    @cached_property
+    def undersampling(self) -> Undersampling:
+        seed = self.settings.seed if "seed" in self.words else None
+        return (
+            AlongTrajectory(self.off_grid, seed) if self.off_grid else Masked(self.mask, self.density, seed)
+        )
+
+    def redrawn(self, settings: Recipe) -> "MaskDraft":
         """Another mask from a loaded density, by the seed of `settings`."""
         words = {key: word for key, word in self.words.items() if key != "mask"}
         if "mask" in self.words and "density" not in words:

@@ -1,71 +1,116 @@
-"""A saved run's inputs, from the words of its conditions. It is the inverse of `Inputs.conditions`."""
+"""Brings the tree of older saved work up to the present format. Nothing else reads labels or notes."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
-import numpy as np
+from napari_pvdamp.io import Scan
+from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
+from napari_pvdamp.pipeline.recipe import Recipe
 
-from napari_pvdamp.mri.coils.calibrated import CoilOptions
-from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.grid import GridSampling
-from napari_pvdamp.mri.sampling.interface import Sampling
-from napari_pvdamp.viewer.model.inputs import Brightness, Inputs, ScanData
-from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
-
-_OF_THE_MASK = (
-    *(each.name for each in fields(MaskSettings)),
-    "source",
-    "mask",
-    "density",
-    "content",
-    "drawing",
-)
+_OF_THE_RECIPE = ("acceleration", "seed", "calibration", "pattern", "profile", "steepness")
+_OF_THE_MASK = (*_OF_THE_RECIPE, "source", "mask", "density", "content", "drawing")
 _OF_THE_COILS = ("noise", "coils", "sets", "prewhiten", "repair", "delays")
+_NO_PREDICTION = "No error is predicted:"
+
+
+def _runs(tree: dict[str, Any]) -> list[dict[str, Any]]:
+    return [saved["run"] for saved in tree["results"]] + (tree.get("sweep") or {}).get("runs", [])
+
+
+def _upgrade_from_1(scan: Scan, tree: dict[str, Any]) -> None:
+    """Format 1 always had one set of maps, and eight virtual coils where it did not say."""
+    tree |= {"volumes": [tree["volume"]] if tree["volume"] else [], "marks": [], "predict": False}
+    if tree["display"]["view"] == "error bars":
+        tree["display"]["view"] = "compare"
+    unsaid = VIRTUAL_COILS if scan.maps is None and scan.kspace.shape[1] > VIRTUAL_COILS else None
+    options = tree["coil_options"]
+    options |= {"map_sets": 1, "virtual_coils": options["virtual_coils"] or unsaid}
+    for conditions in (run["conditions"] for run in _runs(tree) + tree["volumes"]):
+        conditions["sets"] = "1 set of maps"
+        conditions["coils"] = conditions.get("coils") or (f"{unsaid} coils" if unsaid else "")
+
+
+def _upgrade_from_3(scan: Scan, tree: dict[str, Any]) -> None:
+    """Until format 4 nothing was repaired, and the coils were whitened only on request."""
+    has_noise, options = scan.noise_covariance is not None, tree["coil_options"]
+    options |= {"repair": False, "prewhiten": options["prewhiten"] or (False if has_noise else None)}
+    for conditions in (run["conditions"] for run in _runs(tree) + tree["volumes"]):
+        conditions |= {"repair": "not repaired", "delays": ""}
+        conditions["prewhiten"] = conditions.get("prewhiten") or ("not whitened" if has_noise else "")
 
 
 def _number(word: str) -> float:
-    """0 for the empty word of a default."""
+    """The number in a word, or 0 for the empty word of a default."""
     match = re.search(r"-?\d[\d.]*(e[-+]\d+)?", word)
     return float(match[0]) if match else 0.0
 
 
-def _mask_settings(words: Mapping[str, str]) -> MaskSettings:
-    values: dict[str, Any] = {}
-    for each in fields(MaskSettings):
-        if word := words.get(each.name):
-            kind = each.metadata.get("type")
-            values[each.name] = kind(_number(word)) if kind else word
-    return MaskSettings(**values)
-
-
-def inputs_from_conditions(
-    conditions: Mapping[str, str],
-    saved: ScanData,
-    slice_index: int,
-    brightness: Brightness,
-    sampling: Sampling | None,
-) -> Inputs:
-    """Paint comes back as part of the density. A volume's mask is not saved, so it has only the words."""
+def _plan_from_conditions(made: dict[str, Any]) -> dict[str, Any]:
+    conditions = made["conditions"]
     words = {key: word for key, word in conditions.items() if key in _OF_THE_MASK}
-    labels = {key: word for key, word in conditions.items() if key not in (*_OF_THE_MASK, *_OF_THE_COILS)}
+    kinds = {each.name: each.metadata.get("type") for each in fields(Recipe)}
     noise, coils, sets, prewhiten, repair, delays = (conditions.get(key, "") for key in _OF_THE_COILS)
-    density, mask = np.ones(saved.scan.image_shape, np.float32), None
-    if isinstance(sampling, GridSampling):
-        density, mask = sampling.density, sampling.mask
-    return Inputs(
-        replace(saved, labels=labels),
-        slice_index,
-        CoilOptions(
-            int(_number(coils)) or None,
-            prewhiten == "whitened" if prewhiten else None,
-            int(_number(sets)) or None,
-            not repair,
-            delays == "delays corrected" if delays else None,
-        ),
-        Noise(_number(noise), noise.split()[0]) if noise else None,
-        MaskDraft.of(density, words, _mask_settings(words), mask),
-        brightness,
-        has_data=labels == saved.labels,
-    )
+    return {
+        "method": made["settings"].pop("method"),
+        "settings": made["settings"],
+        "coil_options": {
+            "virtual_coils": int(_number(coils)) or None,
+            "prewhiten": prewhiten == "whitened" if prewhiten else None,
+            "map_sets": int(_number(sets)) or None,
+            "repair": not repair,
+            "correct_delays": delays == "delays corrected" if delays else None,
+        },
+        "noise": {"snr_db": _number(noise), "kind": noise.split()[0]} if noise else None,
+        "recipe": {
+            name: kind(_number(words[name])) if (kind := kinds[name]) else words[name]
+            for name in _OF_THE_RECIPE
+            if words.get(name)
+        },
+        "is_generated": "acceleration" in words,
+        "words": words,
+        "companions": {
+            key: word for key, word in conditions.items() if key not in (*_OF_THE_MASK, *_OF_THE_COILS)
+        },
+        "place": made.get("place", 0),
+        "joint": (made.get("series") or {}).get(
+            "joint", False
+        ),  # until format 4, frames were solved one by one
+    }
+
+
+def _facts_from_notes(result: Mapping[str, Any]) -> dict[str, Any]:
+    notes, warnings = result["notes"], result["warnings"]
+    return {
+        "has_fault": any(text.endswith("and no error is predicted.") for text in warnings),
+        "has_misfit": any(text.startswith("The coil model does not fit") for text in warnings),
+        "method_notes": [note for note in notes if "λ" in note or "white variance" in note],
+        "unpredicted": [note for note in notes if note.startswith(_NO_PREDICTION)],
+        "cautions": [note for note in notes if "predicted error" in note],
+    }
+
+
+def _upgrade_from_4(tree: dict[str, Any]) -> None:
+    """Until format 5 a run's plan was saved as the words of its label, and its facts as notes."""
+    del tree["settings"]["method"]
+    if tree["draft"]:
+        tree["draft"]["is_generated"] = "acceleration" in tree["draft"]["words"]
+    for run in _runs(tree):
+        run["plan"], run["result"]["_facts"] = _plan_from_conditions(run), _facts_from_notes(run["result"])
+    for volume in tree["volumes"]:
+        volume["plan"], volume["facts"] = (
+            _plan_from_conditions(volume),
+            {"joined": volume.get("was_joined", False)},
+        )
+        volume["mask_per_frame"] = (volume.get("series") or {}).get("mask_per_frame", False)
+
+
+def upgrade(scan: Scan, tree: dict[str, Any]) -> None:
+    """Change the tree, in place, from its own version to the present one."""
+    if tree["version"] == 1:
+        _upgrade_from_1(scan, tree)
+    if tree["version"] <= 3:
+        _upgrade_from_3(scan, tree)
+    if tree["version"] <= 4:
+        _upgrade_from_4(tree)

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from napari_pvdamp.viewer.model.inputs import Inputs, ViewerRun
+from napari_pvdamp.viewer.model.window_plan import ViewerRun
 
 BUDGET_BYTES = 512 * 2**20  # about six default comparisons of an 8-coil 256 x 256 slice
 
 
 def _arrays_held_by(run: ViewerRun) -> Iterator[np.ndarray]:
-    inputs = run.inputs
+    plan = run.plan
     holders: list[object] = [run, run.result, run.result.validation, run.sampling]
-    holders += [run.cross_fitted, *run.frames]
-    holders += [inputs.draft, inputs.loaded and inputs.loaded.coils, inputs.data.scan]
+    holders += [run.history, run.history.cross_fitted, *run.history.frames]
+    holders += [plan.draft, plan.loaded and plan.loaded.coils, plan.scan]
     for holder in filter(None, holders):
         yield from (value for value in vars(holder).values() if isinstance(value, np.ndarray))
 
@@ -34,7 +34,7 @@ class RecentRuns:
         """The oldest go until the rest fit. The newest's scan does not count, as it is open anyway."""
         self.discard(run)
         self.runs.append(run)
-        scan = [value for value in vars(run.inputs.data.scan).values() if isinstance(value, np.ndarray)]
+        scan = [value for value in vars(run.plan.scan).values() if isinstance(value, np.ndarray)]
         while bytes_held_by(self.runs, besides=scan) > BUDGET_BYTES:
             del self.runs[0]
 
@@ -43,8 +43,8 @@ class RecentRuns:
 
     def comparisons(self, slice_index: int) -> list[list[ViewerRun]]:
         """Those of one slice, grouped as they were started together. Newest first."""
-        groups: dict[Inputs, list[ViewerRun]] = {}
+        groups: dict[object, list[ViewerRun]] = {}
         for run in reversed(self.runs):
-            if run.slice_index == slice_index:
-                groups.setdefault(run.inputs, []).append(run)
+            if run.plan.slice_index == slice_index:
+                groups.setdefault(run.plan.batch, []).append(run)
         return [*groups.values()]

@@ -9,14 +9,15 @@ import numpy as np
 from napari_pvdamp.analysis.entries import Entry
 from napari_pvdamp.analysis.labels import labels_of
 from napari_pvdamp.analysis.state_evolution import Selection, details
-from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.io.scan import Series
+from napari_pvdamp.methods.method_table import Method, default_method
 from napari_pvdamp.mri.metrics import score
 from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.pipeline.prediction.held_out_error import predicted_nmse
 from napari_pvdamp.viewer.model.display import LAST, Display
-from napari_pvdamp.viewer.model.inputs import Brightness, Preview, ViewerRun
 from napari_pvdamp.viewer.model.recent_runs import RecentRuns
 from napari_pvdamp.viewer.model.volume_work import VolumeWork
+from napari_pvdamp.viewer.model.window_plan import Brightness, Preview, ViewerRun
 
 REFERENCE = "reference"  # as what a result is compared with
 
@@ -30,7 +31,7 @@ class Running(NamedTuple):
 class ResultSlot:
     """Holds one method's result on one slice. The method's next run replaces it, unless it is kept."""
 
-    method: str
+    method: Method
     slice_index: int
     shown: set[str]  # the outputs that are ticked
     run: ViewerRun | None = None
@@ -61,7 +62,7 @@ class Sweep:
 class Results:
     slice_index: int = 0  # in view
     slots: list[ResultSlot] = field(default_factory=list)
-    volumes: dict[str, VolumeWork] = field(default_factory=dict)  # by method
+    volumes: dict[str, VolumeWork] = field(default_factory=dict)  # by the method's name
     selected: ResultId | None = None
     picked: bool = False  # the user chose `selected`
     picked_volume: str | None = None  # the method whose volume the user chose
@@ -69,37 +70,32 @@ class Results:
     region: np.ndarray | None = None
     pyramid_region: np.ndarray | None = None
     checksums: list[str] = field(default_factory=list)  # of drawings and files, in the order of their numbers
-    last_shown: dict[str, set[str]] = field(default_factory=dict)  # ticks to carry over to the next slice
+    last_shown: dict[Method, set[str]] = field(default_factory=dict)  # ticks to carry over to the next slice
     recent: RecentRuns = field(default_factory=RecentRuns)
     sweep: Sweep | None = None
     display: Display = field(default_factory=Display)
     playing_frame: int | None = None  # on napari's slider, until it rests and `slice_index` follows
 
     @property
-    def frame_count(self) -> int:
-        """Of the volumes: 1 unless they are a series."""
-        return next((work.inputs.data.scan.origin.series for work in self.volumes.values()), 1)
+    def series(self) -> Series:
+        """How the volumes' slices make up frames. With no volume there is one of each."""
+        return next((work.plan.scan.series for work in self.volumes.values()), Series(1, 1, "frame"))
 
     @property
     def shows_series(self) -> bool:
-        return self.display.view == "volume" and self.frame_count > 1
-
-    @property
-    def slices_per_frame(self) -> int:
-        return next((len(work.volume.done) for work in self.volumes.values()), 1) // self.frame_count
+        return self.display.view == "volume" and not self.series.is_single
 
     @property
     def plane_in_view(self) -> int:
         """Along the first axis of a 3-D layer: the slice of a volume, or the frame of a series."""
-        if self.frame_count == 1:
+        if self.series.is_single:
             return self.slice_index
-        return self.slice_index // self.slices_per_frame if self.playing_frame is None else self.playing_frame
+        return self.series.frame_at(self.slice_index) if self.playing_frame is None else self.playing_frame
 
     @property
     def slots_in_view(self) -> list[ResultSlot]:
-        order = list(METHODS)
         here = [slot for slot in self.slots if slot.slice_index == self.slice_index]
-        return sorted(here, key=lambda slot: order.index(slot.method))
+        return sorted(here, key=lambda slot: slot.method.place)
 
     @property
     def runs_in_view(self) -> list[ViewerRun]:
@@ -108,9 +104,9 @@ class Results:
     @property
     def brightness(self) -> Brightness:
         """One grey scale for all in view, which suits the brightest."""
-        inputs = [run.inputs for run in self.runs_in_view]
-        inputs += [slot.running.preview.inputs for slot in self.slots_in_view if slot.running]
-        return max((each.brightness for each in inputs), key=lambda each: each.white)
+        plan = [run.plan for run in self.runs_in_view]
+        plan += [slot.running.preview.plan for slot in self.slots_in_view if slot.running]
+        return max((each.brightness for each in plan), key=lambda each: each.white)
 
     def numbered(self, word: str) -> str:
         """A checksum means nothing to a reader, so drawings and files of one name are numbered."""
@@ -139,11 +135,11 @@ class Results:
     def as_shown(self, result: ResultId, entry: Entry) -> Entry:
         """At the chosen iteration if it is the selected one, and scored over any drawn region."""
         frame = self.selected_frame if result == self.selected else None
-        if frame is None or frame.index == entry.run.returned:
+        if frame is None or frame.index == entry.run.history.returned:
             entry = replace(entry, region=self.region)
         else:
             entry = replace(entry, label=f"{entry.label}, k = {frame.index}", frame=frame, region=self.region)
-        key = entry.output, entry.run.returned if entry.frame is None else entry.frame.index
+        key = entry.output, entry.run.history.returned if entry.frame is None else entry.frame.index
         if key not in result.slot.scores:
             result.slot.scores[key] = scores_of(entry)
         return replace(entry, scores=result.slot.scores[key])
@@ -156,11 +152,13 @@ class Results:
     def pick(self, result: ResultId) -> None:
         self._select(result)
         self.picked = True
-        self.picked_volume = result.slot.method if result.slot.method in self.volumes else None
+        self.picked_volume = result.slot.method.name if result.slot.method.name in self.volumes else None
 
     def pick_volume(self, method: str) -> None:
         """Select a method's volume or series, and with it that method's row of the table."""
-        if slot := next((slot for slot in self.slots_in_view if slot.run and slot.method == method), None):
+        if slot := next(
+            (slot for slot in self.slots_in_view if slot.run and slot.method.name == method), None
+        ):
             self.pick(ResultId(slot, "image"))
         self.picked_volume = method
 
@@ -168,8 +166,8 @@ class Results:
     def selected_volume(self) -> str | None:
         """The method whose volume or series is exported. It has none if only its one slice was run."""
         if self.picked_volume or self.selected:
-            return self.picked_volume or (self.selected and self.selected.slot.method)
-        return max(self.volumes, key=lambda key: key == "refined", default=None)
+            return self.picked_volume or (self.selected and self.selected.slot.method.name)
+        return max(self.volumes, key=lambda name: self.volumes[name].method.rank, default=None)
 
     def _select(self, result: ResultId | None) -> None:
         self.selected, self.display.playing = result, False
@@ -178,8 +176,8 @@ class Results:
 
     def go_to_iteration(self, iteration: float) -> None:
         if run := self.selected_run:
-            frame = run.frame_nearest(iteration)
-            self.display.iteration = LAST if frame.index == run.returned else frame.index
+            frame = run.history.frame_nearest(iteration)
+            self.display.iteration = LAST if frame.index == run.history.returned else frame.index
 
     def remove(self, slot: ResultSlot) -> None:
         self.slots.remove(slot)
@@ -191,18 +189,18 @@ class Results:
         for run in runs:
             self.recent.discard(run)
         for run in runs:
-            slots = [slot for slot in self.slots_in_view if slot.method == run.settings.method]
-            slot = next((slot for slot in slots if slot.run and slot.run.trace is run.trace), None)
+            slots = [slot for slot in self.slots_in_view if slot.method == run.method]
+            slot = next(
+                (slot for slot in slots if slot.run and slot.run.history.trace is run.history.trace), None
+            )
             if slot is None:
-                slot = next((slot for slot in slots if not slot.kept), None) or self.new_slot(
-                    run.settings.method
-                )
+                slot = next((slot for slot in slots if not slot.kept), None) or self.new_slot(run.method)
                 self.fill(slot, run)
             if run is selected:
                 slot.shown = slot.shown | {"image"}
                 self.pick(ResultId(slot, "image"))
 
-    def new_slot(self, method: str, is_ticked: bool = True) -> ResultSlot:
+    def new_slot(self, method: Method, is_ticked: bool = True) -> ResultSlot:
         shown = self.last_shown.pop(method, {"image"} if is_ticked else set())
         self.slots.append(ResultSlot(method, self.slice_index, shown))
         return self.slots[-1]
@@ -227,9 +225,13 @@ class Results:
         if (
             chosen is None
             or chosen is slot
-            or chosen.method == "zero-filled"
-            or slot.method == self.picked_volume
-            or (slot.method == best_method(run) == "refined" and not (self.picked or self.picked_volume))
+            or not chosen.method.rank
+            or slot.method.name == self.picked_volume
+            or (
+                slot.method == best_method(run)
+                and run.sampling.needs_refined
+                and not (self.picked or self.picked_volume)
+            )
             or (chosen.kept and chosen.method == slot.method)
         ):
             output = (
@@ -249,7 +251,7 @@ class Results:
         if not self.selected or self.selected.slot not in here:
             best = min(
                 here,
-                key=lambda slot: (slot.method != best_method(here[slot]), slot.method == "zero-filled"),
+                key=lambda slot: (slot.method != best_method(here[slot]), not slot.method.rank),
                 default=None,
             )
             self._select(ResultId(best, "image") if best else None)
@@ -265,9 +267,9 @@ class Results:
         if run is None:
             return None
         wanted = self.display.iteration
-        if wanted is None and self.display.view == "state" and run.frames[0].r is not None:
-            return run.frames[0]
-        return run.frame_nearest(run.returned if wanted is None or wanted == LAST else wanted)
+        if wanted is None and self.display.view == "state" and run.history.frames[0].r is not None:
+            return run.history.frames[0]
+        return run.history.frame_nearest(run.history.returned if wanted is None or wanted == LAST else wanted)
 
     def seen_in(self, view: str) -> "Results":
         """Whichever view is on show, so that a change of view leaves every layer's picture as it is."""
@@ -277,7 +279,7 @@ class Results:
     def aliased_frame(self) -> Frame | None:
         """The selected frame, or the cross-fitted one for a method with no wavelet-domain estimate."""
         run, frame = self.selected_run, self.selected_frame
-        return frame if run is None or frame is None or frame.r is not None else run.cross_fitted
+        return frame if run is None or frame is None or frame.r is not None else run.history.cross_fitted
 
     @property
     def next_to_validate(self) -> ResultSlot | None:
@@ -323,9 +325,9 @@ class Results:
         return self.display.use_pyramid_region and self.pyramid_region is not None
 
 
-def best_method(made: Preview | ViewerRun) -> str:
-    """The one to select for a user who has not picked a result."""
-    return "refined" if made.sampling.needs_refined else "pvdamp"
+def best_method(made: Preview | ViewerRun) -> Method:
+    """The method to select for a user who has not picked a result."""
+    return default_method(made.sampling)
 
 
 def scores_of(entry: Entry) -> dict[str, float]:

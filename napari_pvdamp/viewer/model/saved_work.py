@@ -1,33 +1,34 @@
 """A workspace as the tree of plain values and arrays that io/work_file.py stores, and back."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
 
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.guard import reading
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
-from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
-from napari_pvdamp.pipeline.history import Frame, Trace, history_step
-from napari_pvdamp.pipeline.result import Result, Validation
+from napari_pvdamp.pipeline.history import Frame, History, Trace, history_step
+from napari_pvdamp.pipeline.recipe import Recipe
+from napari_pvdamp.pipeline.result import Facts, Result, Validation
 from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.viewer.model.display import Display
-from napari_pvdamp.viewer.model.inputs import Brightness, ScanData, Source, ViewerRun
-from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
-from napari_pvdamp.viewer.model.migrations import inputs_from_conditions
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft
+from napari_pvdamp.viewer.model.migrations import upgrade
 from napari_pvdamp.viewer.model.results import ResultId, Results, ResultSlot, Sweep, SweepPoint
 from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
+from napari_pvdamp.viewer.model.window_plan import Brightness, ScanData, Source, ViewerRun, WindowPlan
 from napari_pvdamp.viewer.model.workspace import Workspace
 
 _FRAME_ARRAYS = ("image", "r", "sqrt_tau")
-_PLAIN_IN_RUN = ("seconds", "metrics", "reference", "truth", "conditions", "returned", "map_sets")
+_PLAIN_IN_RUN = ("seconds", "metrics", "reference", "map_sets")
 
 
 def _shallow(record: Any) -> dict[str, Any]:
@@ -64,22 +65,57 @@ def _unpack_sampling(tree: dict[str, Any]) -> Sampling:
     return GridSampling(tree["mask"], (height // 2, width // 2), tree["density"], known_area=area)
 
 
-def _pack_run(run: Run) -> dict[str, Any]:
-    arrays = {name: [getattr(frame, name) for frame in run.frames] for name in _FRAME_ARRAYS}
+def _pack_plan(plan: WindowPlan) -> dict[str, Any]:
+    assert plan.method is not None
+    return {
+        "method": plan.method.name,
+        "settings": asdict(plan.settings),
+        "coil_options": asdict(plan.coils),
+        "noise": plan.noise and plan.noise._asdict(),
+        "recipe": asdict(plan.draft.settings),
+        "is_generated": plan.draft.is_generated,
+        "words": plan.draft.label,
+        "companions": plan.data.labels,
+        "place": plan.slice_index,
+        "joint": plan.joint,
+    }
+
+
+def _unpack_plan(tree: dict[str, Any], data: ScanData, image: np.ndarray) -> WindowPlan:
+    """The plan of a run or a volume, shown as bright as `image`. Paint is now part of the density."""
+    saved, density = tree["plan"], tree.get("density", np.ones(data.scan.image_shape, np.float32))
+    draft = MaskDraft.of(density, saved["words"], Recipe(**saved["recipe"]), tree.get("mask"))
+    return WindowPlan.of(
+        replace(data, labels=saved["companions"]),
+        replace(draft, is_generated=saved["is_generated"]),
+        method=METHODS[saved["method"]],
+        settings=Settings(**saved["settings"]),
+        coils=CoilOptions(**saved["coil_options"]),
+        noise=saved["noise"] and Noise(**saved["noise"]),
+        slice_index=saved["place"],
+        joint=saved["joint"],
+        brightness=Brightness.of(image),
+        has_data=saved["companions"] == data.labels and ("mask" in tree or "trajectory" in tree),
+    )
+
+
+def _pack_run(run: ViewerRun) -> dict[str, Any]:
+    arrays = {name: [getattr(frame, name) for frame in run.history.frames] for name in _FRAME_ARRAYS}
     frames = {
         name: np.stack(stack) if name == "sqrt_tau" else _as_changes(stack, history_step(run.result.image))
         for name, stack in arrays.items()
         if stack[0] is not None
     }
-    validation = run.result.validation and _shallow(run.result.validation)
+    history, validation = run.history, run.result.validation and _shallow(run.result.validation)
     return {name: getattr(run, name) for name in _PLAIN_IN_RUN} | {
-        "settings": asdict(run.settings),
-        "result": _shallow(run.result) | {"validation": validation},
-        "place": run.slice_index,
+        "plan": _pack_plan(run.plan),
+        "result": _shallow(run.result) | {"validation": validation, "_facts": asdict(run.result.facts)},
         **_pack_sampling(run.sampling),
-        "cross_fitted": run.cross_fitted and _shallow(run.cross_fitted),
-        "trace": _shallow(run.trace),
-        "frames": {"index": [frame.index for frame in run.frames], **frames},
+        "truth": history.truth,
+        "returned": history.returned,
+        "cross_fitted": history.cross_fitted and _shallow(history.cross_fitted),
+        "trace": _shallow(history.trace),
+        "frames": {"index": [frame.index for frame in history.frames], **frames},
         "search": [*run.search.items()],
     }
 
@@ -87,6 +123,7 @@ def _pack_run(run: Run) -> dict[str, Any]:
 def _unpack_result(tree: dict[str, Any]) -> Result:
     tree["validation"] = tree.get("validation") and Validation(**tree["validation"])
     tree["notes"], tree["warnings"] = tuple(tree["notes"]), tuple(tree["warnings"])
+    tree["_facts"] = Facts.from_saved(tree["_facts"])
     return Result(**tree)
 
 
@@ -99,49 +136,49 @@ def _unpack_frames(stored: dict[str, Any]) -> tuple[Frame, ...]:
 
 
 def _unpack_run(tree: dict[str, Any], data: ScanData) -> ViewerRun:
-    sampling, result = _unpack_sampling(tree), _unpack_result(tree["result"])
-    brightness = Brightness.of(result.image if tree["reference"] is None else tree["reference"])
-    return ViewerRun(
-        **{name: tree[name] for name in _PLAIN_IN_RUN if name in tree},
-        settings=Settings(**tree["settings"]),
-        result=result,
-        slice_index=tree["place"],
-        sampling=sampling,
-        cross_fitted=tree.get("cross_fitted") and Frame(**tree["cross_fitted"]),
-        trace=Trace(**tree["trace"]),
-        frames=_unpack_frames(tree["frames"]),
+    result = _unpack_result(tree["result"])
+    plan = _unpack_plan(tree, data, result.image if tree["reference"] is None else tree["reference"])
+    assert plan.method is not None
+    history = History(
+        _unpack_frames(tree["frames"]),
+        Trace(**tree["trace"]),
+        tree["truth"],
+        tree["returned"],
+        tree.get("cross_fitted") and Frame(**tree["cross_fitted"]),
+    )
+    plain = {name: tree[name] for name in _PLAIN_IN_RUN if name in tree}
+    return Run(
+        plan,
+        plan.method,
+        result,
+        known_sampling=_unpack_sampling(tree),
+        history=history,
         search=dict(tree["search"]),
-        inputs=inputs_from_conditions(tree["conditions"], data, tree["place"], brightness, sampling),
+        **plain,
     )
 
 
 def _pack_volume(work: VolumeWork) -> dict[str, Any]:
+    volume, draft = work.volume, work.plan.draft
     return {
-        "arrays": dict(work.volume.arrays),
-        "iterations": work.volume.iterations.copy(),
-        "failures": [*work.volume.failures.items()],
-        "settings": asdict(work.settings),
-        "conditions": work.conditions,
-        "metrics": work.metrics,
-        "acceleration": work.acceleration,
-        "series": work.series and asdict(work.series),
-        "was_joined": work.was_joined,
+        "plan": _pack_plan(work.plan),
+        **({"mask": draft.mask, "density": draft.density} if work.plan.has_data else {}),
+        "arrays": dict(volume.arrays),
+        "iterations": volume.iterations.copy(),
+        "failures": [*volume.failures.items()],
+        "facts": asdict(volume.facts),
+        **{name: getattr(work, name) for name in ("metrics", "acceleration", "mask_per_frame")},
     }
 
 
 def _unpack_volume(tree: dict[str, Any], data: ScanData) -> VolumeWork:
     arrays = tree["arrays"]
-    volume = Volume(tree["settings"]["method"], arrays["image"].shape)
+    volume = Volume(_unpack_plan(tree, data, arrays.get("reference", arrays["image"])))
     volume.arrays, volume.iterations, volume.failures = arrays, tree["iterations"], dict(tree["failures"])
-    inputs = inputs_from_conditions(
-        tree["conditions"], data, 0, Brightness.of(arrays.get("reference", arrays["image"])), None
+    volume.facts, volume.methods = Facts.from_saved(tree["facts"]), {tree["plan"]["method"]}
+    return VolumeWork(
+        volume, tree.get("acceleration"), "reference" in arrays, tree["mask_per_frame"], tree["metrics"]
     )
-    settings, acceleration = Settings(**tree["settings"]), tree.get("acceleration")
-    work = VolumeWork(volume, settings, inputs, acceleration, "reference" in arrays, tree["metrics"])
-    if data.scan.origin.series > 1:  # until format 4, one by one under one mask
-        work.series = SeriesOptions(**tree.get("series") or {"joint": False, "mask_per_frame": False})
-        work.was_joined = tree.get("was_joined", False)
-    return work
 
 
 def _pack_sweep(sweep: Sweep) -> dict[str, Any]:
@@ -201,47 +238,17 @@ def pack(workspace: Workspace) -> dict[str, Any]:
     }
 
 
-def _upgrade_from_1(scan: Scan, tree: dict[str, Any]) -> None:
-    """Format 1 always had one set of maps, and eight virtual coils where it did not say."""
-    tree |= {"volumes": [tree["volume"]] if tree["volume"] else [], "marks": [], "predict": False}
-    if tree["display"]["view"] == "error bars":
-        tree["display"]["view"] = "compare"
-    runs = [saved["run"] for saved in tree["results"]] + tree["volumes"]
-    unsaid = VIRTUAL_COILS if scan.maps is None and scan.kspace.shape[1] > VIRTUAL_COILS else None
-    options = tree["coil_options"]
-    options |= {"map_sets": 1, "virtual_coils": options["virtual_coils"] or unsaid}
-    for conditions in (run["conditions"] for run in runs):
-        conditions["sets"] = "1 set of maps"
-        conditions["coils"] = conditions.get("coils") or (f"{unsaid} coils" if unsaid else "")
-
-
-def _upgrade_from_3(scan: Scan, tree: dict[str, Any]) -> None:
-    """Until format 4 nothing was repaired, and the coils were whitened only on request."""
-    has_noise, options = scan.noise_covariance is not None, tree["coil_options"]
-    options |= {"repair": False, "prewhiten": options["prewhiten"] or (False if has_noise else None)}
-    runs = (
-        [saved["run"] for saved in tree["results"]]
-        + tree["volumes"]
-        + (tree.get("sweep") or {}).get("runs", [])
-    )
-    for conditions in (run["conditions"] for run in runs):
-        conditions |= {"repair": "not repaired", "delays": ""}
-        conditions["prewhiten"] = conditions.get("prewhiten") or ("not whitened" if has_noise else "")
-
-
 def _unpack_results(tree: dict[str, Any], data: ScanData) -> Results:
     slots, selected = [], None
     for saved in tree["results"]:
         run = _unpack_run(saved["run"], data)
-        slots.append(
-            ResultSlot(run.settings.method, run.slice_index, set(saved["shown"]), run, saved["kept"])
-        )
+        slots.append(ResultSlot(run.method, run.plan.slice_index, set(saved["shown"]), run, saved["kept"]))
         if output := saved.get("selected"):
             selected = ResultId(slots[-1], output)
     return Results(
         tree["place"],
         slots,
-        {each["settings"]["method"]: _unpack_volume(each, data) for each in tree["volumes"]},
+        {each["plan"]["method"]: _unpack_volume(each, data) for each in tree["volumes"]},
         selected=selected,
         region=tree["region"],
         pyramid_region=tree["pyramid_region"],
@@ -253,11 +260,8 @@ def _unpack_results(tree: dict[str, Any], data: ScanData) -> Results:
 
 def unpack(scan: Scan, tree: dict[str, Any], source: Source) -> Workspace:
     with reading(source.path):
-        if tree["version"] == 1:
-            _upgrade_from_1(scan, tree)
-        if tree["version"] <= 3:
-            _upgrade_from_3(scan, tree)
-        data, mask_settings = ScanData(scan, source, tree["companions"]), MaskSettings(**tree["recipe"])
+        upgrade(scan, tree)
+        data, mask_settings = ScanData(scan, source, tree["companions"]), Recipe(**tree["recipe"])
         return Workspace(
             data,
             coil_options=CoilOptions(**tree["coil_options"]),

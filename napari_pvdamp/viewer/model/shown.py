@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.analysis.entries import Entry
-from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.viewer.model.inputs import Preview, ViewerRun
+from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.viewer.model.results import ResultId, Results
+from napari_pvdamp.viewer.model.window_plan import Preview, ViewerRun
 
 
 class ShownResult(NamedTuple):
@@ -45,25 +44,25 @@ class ShownResult(NamedTuple):
         return self.id.output in self.id.slot.shown
 
     @property
-    def method(self) -> str:
+    def method(self) -> Method:
         return self.id.slot.method
 
     @property
     def colour(self) -> str:
-        return colour_of(self.method)
+        return self.method.colour
 
 
 def shown_results(results: Results) -> list[ShownResult]:
     """Still iterating, stepped back by the slider, or finished."""
-    entries, shown, counts = results.entries(), [], Counter[str]()
+    entries, shown, counts = results.entries(), [], Counter[Method]()
     for slot in results.slots_in_view:
-        method = METHODS[slot.method]
+        method = slot.method
         counts[slot.method] += 1
         for output in ("image", "unbiased") if method.models_aliasing else ("image",):
-            key, result = f"{slot.method} {counts[slot.method]} {output}", ResultId(slot, output)
+            key, result = f"{method.name} {counts[slot.method]} {output}", ResultId(slot, output)
             if slot.running and (output == "image" or slot.run is None):
                 preview, image = slot.running
-                title = method.title(preview.reference is not None, preview.inputs.is_on_grid)
+                title = method.title(preview.reference is not None, preview.plan.is_on_grid)
                 if output == "unbiased":
                     title, image = f"Unbiased {title}", preview.zero_filled
                 shown.append(ShownResult(key, result, f"{title} (running)", image, preview))
@@ -78,10 +77,12 @@ def selected_result(results: Results) -> ShownResult | None:
 
 
 def default_comparison(result: ShownResult, others: list[ShownResult]) -> ShownResult | None:
-    """FISTA for P-VDAMP and refined, and P-VDAMP for any other."""
+    """The result to set against this one: a baseline for P-VDAMP and refined, and P-VDAMP for any other."""
 
     def is_usual(other: ShownResult) -> bool:
-        return "fista" in other.method if result.method in ("pvdamp", "refined") else other.method == "pvdamp"
+        if result.method.is_baseline:
+            return other.method.models_aliasing
+        return other.method.is_baseline and other.method.rank > 0
 
     candidates = (each for each in others if each.id != result.id and each.id.output == "image")
     return max(candidates, key=lambda each: (is_usual(each), each.ticked), default=None)
@@ -89,7 +90,7 @@ def default_comparison(result: ShownResult, others: list[ShownResult]) -> ShownR
 
 def reference_names(shown: list[ShownResult]) -> dict[tuple[str, ...], str]:
     """By their `reference_words`. They are told apart only if there are several."""
-    distinct = dict.fromkeys(each.made_by.inputs.reference_words for each in shown)
+    distinct = dict.fromkeys(each.made_by.plan.reference_words for each in shown)
     return {
         words: f"Reference · {', '.join(words)}" if words and len(distinct) > 1 else "Reference"
         for words in distinct

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from napari_pvdamp.analysis.colours import colour_of
+from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.mri.nmse import masked_nmse, object_mask
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.volume_work import VolumeWork
@@ -18,12 +18,12 @@ class ShownSeries:
     frames: slice  # among the scan's slices
 
     @property
-    def method(self) -> str:
-        return self.work.settings.method
+    def method(self) -> Method:
+        return self.work.method
 
     @property
     def colour(self) -> str:
-        return colour_of(self.method)
+        return self.method.colour
 
     @property
     def done(self) -> np.ndarray:
@@ -51,10 +51,9 @@ class ShownSeries:
 
 
 def shown_series(results: Results) -> list[ShownSeries]:
-    if results.frame_count == 1:
+    if (series := results.series).is_single:
         return []
-    labels, slices = results.labels(), results.slices_per_frame
-    frames = slice(results.slice_index % slices, None, slices)
+    labels, frames = results.labels(), slice(series.slice_at(results.slice_index), None, series.slices)
     return [ShownSeries(work, labels[work], frames) for work in results.volumes.values()]
 
 

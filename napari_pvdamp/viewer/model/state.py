@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+from napari_pvdamp.methods.method_table import Method
+
 
 class State(Enum):
     # Each has a background job. Where several run at once, the first of them is the window's state.
@@ -35,4 +37,4 @@ class Status:
     state: State = State.IDLE  # one of those at rest
     message: str = ""
     # Methods to run once the inputs are ready, and whether to repeat one whose result is up to date.
-    waiting: Mapping[str, bool] = field(default_factory=dict)
+    waiting: Mapping[Method, bool] = field(default_factory=dict)

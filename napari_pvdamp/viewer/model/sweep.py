@@ -5,15 +5,15 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.mri.wavelets import wavelet_transform
-from napari_pvdamp.pipeline.run import record, validated
+from napari_pvdamp.pipeline.solving import solve
+from napari_pvdamp.pipeline.warm_up import warm_up
 from napari_pvdamp.progress import Progress, relay
-from napari_pvdamp.viewer.model.inputs import Inputs, ViewerRun
 from napari_pvdamp.viewer.model.jobs import problem_of, reporter
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.model.results import SweepPoint
+from napari_pvdamp.viewer.model.window_plan import ViewerRun, WindowPlan
 
 MOST_VALUES = 12
 _FRAME_BYTES = 8 * 2**20  # of iterations for each run, since a sweep holds dozens
@@ -46,8 +46,8 @@ def parse_values(setting: str, text: str) -> list[Any]:
     return values if parse is str else sorted(values)
 
 
-def _draft_at(inputs: Inputs, setting: str, value: Any) -> MaskDraft:
-    draft, loaded = inputs.draft, inputs.loaded
+def _draft_at(plan: WindowPlan, setting: str, value: Any) -> MaskDraft:
+    draft, loaded = plan.draft, plan.loaded
     assert loaded is not None
     settings = replace(draft.settings, **{setting: value})
     if setting == "seed" and not draft.is_generated:
@@ -55,52 +55,54 @@ def _draft_at(inputs: Inputs, setting: str, value: Any) -> MaskDraft:
     return MaskDraft.generate(loaded.acquired.region, loaded.acquired.centre, settings).with_paint_of(draft)
 
 
-def _cases(
-    inputs: Inputs, methods: Sequence[Settings], setting: str, values: Sequence[Any]
-) -> Generator[Progress, None, list[tuple[Any, Inputs, Sequence[Settings]]]]:
-    """A value that is impossible is refused before anything runs."""
-    cases: list[tuple[Any, Inputs, Sequence[Settings]]] = []
-    for value in values:
-        yield Progress("Preparing the sweep", 0)
-        if setting in _OF_THE_MASK:
-            cases.append((value, replace(inputs, draft=_draft_at(inputs, setting, value)), methods))
-            continue
-        changed = [replace(settings, **{setting: value}) for settings in methods]
-        shape = inputs.draft.base.shape
-        wavelet_transform(shape, changed[0].wavelet, changed[0].levels_for(shape))
-        cases.append((value, replace(inputs), changed))  # inputs of its own group its runs among the recent
-    return cases
+def _plans_at(plans: Sequence[WindowPlan], setting: str, value: Any) -> list[WindowPlan]:
+    """Each method's plan at one value. An impossible value is refused."""
+    if setting in _OF_THE_MASK:
+        draft = _draft_at(plans[0], setting, value)
+        changed = [plan.under(draft) for plan in plans]
+    else:
+        changed = [replace(plan, settings=replace(plan.settings, **{setting: value})) for plan in plans]
+        shape, settings = plans[0].scan.image_shape, changed[0].settings
+        wavelet_transform(shape, settings.wavelet, settings.levels_for(shape))
+    batch = object()
+    return [replace(plan, batch=batch) for plan in changed]
 
 
-def _depends_on(method: str, setting: str) -> bool:
-    return setting in (*_OF_THE_MASK, *METHODS[method].settings)
+def _depends_on(method: Method | None, setting: str) -> bool:
+    return setting in _OF_THE_MASK or (method is not None and setting in method.reads)
 
 
-def check_sweep(inputs: Inputs, methods: Sequence[Settings], setting: str) -> None:
-    if not any(_depends_on(settings.method, setting) for settings in methods):
+def check_sweep(plans: Sequence[WindowPlan], setting: str) -> None:
+    if not any(_depends_on(plan.method, setting) for plan in plans):
         raise InputError(
             f"No ticked method reads {SWEEPABLE[setting].label}. Tick one that does, such as P-VDAMP."
         )
-    if setting == "seed" and (inputs.draft.base == 1).all():
+    if setting == "seed" and (plans[0].draft.base == 1).all():
         raise InputError("This mask leaves nothing to chance. Set an acceleration above 1 to sweep its seed.")
 
 
 def sweep(
-    inputs: Inputs, methods: Sequence[Settings], setting: str, values: Sequence[Any]
+    plans: Sequence[WindowPlan], setting: str, values: Sequence[Any]
 ) -> Generator[Progress | SweepPoint, None, None]:
-    """A method that does not read the setting runs once. With no reference, each run's error is predicted."""
-    cases = yield from _cases(inputs, methods, setting, values)
-    unchanging: dict[str, ViewerRun] = {}
-    for done, (value, its_inputs, its_methods) in enumerate(cases):
-        problem = problem_of(its_inputs)
-        for number, settings in enumerate(its_methods):
-            if (run := unchanging.get(settings.method)) is None:
-                label = f"Sweep {done + 1} of {len(cases)}, {METHODS[settings.method].label}"
-                report = reporter(label, done * len(methods) + number, len(cases) * len(methods))
-                steps = record(problem, settings, its_inputs.conditions, inputs.slice_index, _FRAME_BYTES)
-                run = ViewerRun.of((yield from relay(steps, report)), its_inputs)
-                if not run.has_reference:
-                    run = yield from relay(validated(run), report)
-            if not _depends_on(settings.method, setting):
-                unchanging[settings.method] = run
+    """Run each method's plan at each value, or once if it does not read the setting.
+
+    With no reference, each run's error is predicted.
+    """
+    cases = []
+    for value in values:
+        yield Progress("Preparing the sweep", 0)
+        cases.append(_plans_at(plans, setting, value))
+    unchanging: dict[Method, ViewerRun] = {}
+    for done, (value, its_plans) in enumerate(zip(values, cases, strict=True)):
+        problem = problem_of(its_plans[0])
+        for number, plan in enumerate(its_plans):
+            assert plan.method is not None
+            if (run := unchanging.get(plan.method)) is None:
+                label = f"Sweep {done + 1} of {len(cases)}, {plan.method.label}"
+                report = reporter(label, done * len(plans) + number, len(cases) * len(plans))
+                warm_up(plan.method)
+                steps = solve(replace(plan, validate=problem.reference is None), problem, _FRAME_BYTES)
+                run = yield from relay(steps, report)
+            if not _depends_on(plan.method, setting):
+                unchanging[plan.method] = run
             yield SweepPoint(value, run)

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.pipeline.volumes.volume import Volume
-from napari_pvdamp.viewer.model.inputs import Inputs
+from napari_pvdamp.viewer.model.window_plan import WindowPlan
 
 
 class VolumeDisplay:
@@ -41,43 +41,54 @@ class SeriesOptions:
     joint: bool = True
     mask_per_frame: bool = True  # a generated mask takes the next seed in each frame
 
-    def changes_since(self, before: "SeriesOptions") -> list[str]:
-        words = []
-        if self.joint != before.joint:
-            words.append("jointly" if self.joint else "one by one")
-        if self.mask_per_frame != before.mask_per_frame:
-            words.append("masks vary" if self.mask_per_frame else "one mask")
-        return words
-
 
 @dataclass(eq=False)
 class VolumeWork:
-    """All slices of a scan by one method. Those of a series are its frames' slices in turn."""
+    """A `Volume` in the window: all slices and frames of the scan by one method."""
 
-    volume: Volume
-    settings: Settings
-    inputs: Inputs
+    volume: Volume[WindowPlan]
     acceleration: float | None
     has_reference: bool
+    mask_per_frame: bool = False
     metrics: dict[str, float] = field(default_factory=dict)
-    series: SeriesOptions | None = None
-    was_joined: bool = False
+
+    @property
+    def plan(self) -> WindowPlan:
+        return self.volume.plan
+
+    @property
+    def method(self) -> Method:
+        assert self.plan.method is not None
+        return self.plan.method
+
+    @property
+    def settings(self) -> Settings:
+        return self.plan.settings
+
+    def changes_under(self, options: SeriesOptions) -> list[str]:
+        """In words, how a series under these options would differ from this one."""
+        words = []
+        if options.joint != self.plan.joint:
+            words.append("jointly" if options.joint else "one by one")
+        if options.mask_per_frame != self.mask_per_frame:
+            words.append("masks vary" if options.mask_per_frame else "one mask")
+        return words
 
     @property
     def noun(self) -> str:
-        return "volume" if self.inputs.data.scan.origin.series == 1 else "reconstructed series"
+        return "volume" if self.plan.scan.series.is_single else "reconstructed series"
 
     @property
     def conditions(self) -> dict[str, str]:
-        return self.inputs.conditions
+        return self.plan.conditions
 
     @property
     def is_on_grid(self) -> bool:
-        return self.inputs.is_on_grid
+        return self.plan.is_on_grid
 
     @property
     def weight(self) -> float | None:
-        return self.settings.weight if "weight" in METHODS[self.settings.method].settings else None
+        return self.settings.weight if "weight" in self.method.reads else None
 
     @property
     def progress_key(self) -> object:

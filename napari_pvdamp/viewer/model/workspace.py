@@ -8,19 +8,20 @@ import numpy as np
 
 from napari_pvdamp.analysis.labels import changes_between
 from napari_pvdamp.io import Scan
-from napari_pvdamp.io.series import slices_per_image
-from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.methods.method_table import METHODS, PVDAMP, REFINED, TUNED_FISTA, ZERO_FILLED, Method
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.viewer.model.display import Display
-from napari_pvdamp.viewer.model.inputs import Inputs, LoadedSlice, Preview, ScanData, ViewerRun
-from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.model.results import Results, ResultSlot
 from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
+from napari_pvdamp.viewer.model.window_plan import LoadedSlice, Preview, ScanData, ViewerRun, WindowPlan
 
-DEFAULT_METHODS = ("zero-filled", "pvdamp", "refined", "fista-tuned")
+DEFAULT_METHODS = tuple(method.name for method in (ZERO_FILLED, PVDAMP, REFINED, TUNED_FISTA))
 _USUAL_SHAPE = (256, 256)  # for the defaults that show before a scan is open
 _MOST_UNCROWDED = 3  # methods; with more, zero filling starts unticked to leave the images their size
 
@@ -30,10 +31,10 @@ class Workspace:
     data: ScanData | None = None
     coil_options: CoilOptions = field(default_factory=CoilOptions)
     noise: Noise | None = None
-    mask_settings: MaskSettings = field(default_factory=MaskSettings)
+    mask_settings: Recipe = field(default_factory=Recipe)
     draft: MaskDraft | None = None
     settings: Settings = field(default_factory=Settings)
-    methods: tuple[str, ...] = DEFAULT_METHODS
+    methods: tuple[str, ...] = DEFAULT_METHODS  # the names of those that are ticked
     live: bool = False
     series_options: SeriesOptions = field(default_factory=SeriesOptions)
     optimal_weights: dict[str, float] = field(default_factory=dict)  # per scan and slice, for Shared FISTA
@@ -51,7 +52,7 @@ class Workspace:
         mask_settings = self.mask_settings
         if self.scan is not None and self.scan.image_shape != data.scan.image_shape:
             # It may have been shrunk to fit the last matrix.
-            mask_settings = replace(mask_settings, calibration=MaskSettings.calibration)
+            mask_settings = replace(mask_settings, calibration=Recipe.calibration)
         return Workspace(
             data,
             mask_settings=mask_settings,
@@ -60,7 +61,7 @@ class Workspace:
             live=self.live,
             series_options=self.series_options,
             optimal_weights=self.optimal_weights,
-            results=Results(slices_per_image(data.scan) // 2, display=display),
+            results=Results(data.scan.series.slices // 2, display=display),
         )
 
     @property
@@ -85,11 +86,11 @@ class Workspace:
 
     @property
     def is_series(self) -> bool:
-        return self.scan is not None and self.scan.origin.series > 1
+        return self.scan is not None and not self.scan.series.is_single
 
-    @property
-    def is_crowded(self) -> bool:
-        return self.reference is not None and len(self.methods) > _MOST_UNCROWDED
+    def has_room_for(self, method: Method) -> bool:
+        """Whether its result starts out on show."""
+        return method.rank > 0 or self.reference is None or len(self.methods) <= _MOST_UNCROWDED
 
     @property
     def can_vary_mask(self) -> bool:
@@ -114,13 +115,35 @@ class Workspace:
         return self.loaded.coils.reference if self.loaded else None
 
     @property
-    def inputs(self) -> Inputs | None:
-        """Of the next run. None until the slice and the mask are ready."""
+    def ticked(self) -> list[Method]:
+        return [METHODS[name] for name in self.methods]
+
+    @property
+    def slice_plan(self) -> Plan:
+        """As much of the next run's plan as it takes to calibrate its slice."""
+        assert self.scan is not None
+        return Plan(
+            self.scan,
+            coils=self.coil_options,
+            retrospective=True,
+            noise=self.noise,
+            slice_index=self.slice_index,
+        )
+
+    @property
+    def plan(self) -> WindowPlan | None:
+        """The plan of the next run, for any method. None until the slice and the mask are ready."""
         if self.data is None or self.loaded is None or self.draft is None:
             return None
-        brightness = self.loaded.brightness
-        return Inputs(
-            self.data, self.slice_index, self.coil_options, self.noise, self.draft, brightness, self.loaded
+        return WindowPlan.of(
+            self.data,
+            self.draft,
+            settings=self.settings.for_shape(self.image_shape),
+            coils=self.coil_options,
+            noise=self.noise,
+            slice_index=self.slice_index,
+            brightness=self.loaded.brightness,
+            loaded=self.loaded,
         )
 
     @property
@@ -129,7 +152,9 @@ class Workspace:
         items: dict[object, str] = {}
         if self.draft and self.draft.painted.any():
             items[self.draft.drawing] = "painted mask"
-        items |= {slot.run.trace: "kept result" for slot in self.results.slots if slot.kept and slot.run}
+        items |= {
+            slot.run.history.trace: "kept result" for slot in self.results.slots if slot.kept and slot.run
+        }
         if (sweep := self.results.sweep) and sweep.points:
             items[sweep, len(sweep.points)] = "sweep"
         volumes = (work for work in self.results.volumes.values() if work.volume.done.any())
@@ -144,24 +169,23 @@ class Workspace:
             for kind, count in counts.items()
         ]
 
-    def settings_for(self, method: str) -> Settings:
-        settings = replace(self.settings, method=method)
-        settings = replace(settings, levels=settings.levels_for(self.image_shape))
-        if method != "fista-shared":
+    def settings_for(self, method: Method) -> Settings:
+        settings = self.settings.for_shape(self.image_shape)
+        if not method.shares_weight:
             return settings
         weights = [*self.optimal_weights.values()]
         return replace(settings, weight=float(np.mean(weights)) if weights else None)
 
     def changes_since(self, made: ViewerRun | VolumeWork) -> list[str]:
         """In words, how its method's next run would differ from it."""
-        if (inputs := self.inputs) is None:
+        if (plan := self.plan) is None:
             return []
-        changes = changes_between(made, self.settings_for(made.settings.method), inputs.conditions)
-        if isinstance(made, VolumeWork) and made.series and (options := self.next_series_options):
-            changes += options.changes_since(made.series)
+        changes = changes_between(made, replace(plan, settings=self.settings_for(made.method)))
+        if isinstance(made, VolumeWork) and (options := self.next_series_options):
+            changes += made.changes_under(options)
         return changes
 
-    def slot_for_run(self, method: str, again: bool) -> ResultSlot | None:
+    def slot_for_run(self, method: Method, again: bool) -> ResultSlot | None:
         """None if its result is already there, and is kept or not wanted `again`."""
         results = self.results
         slots = [slot for slot in results.slots_in_view if slot.method == method]
@@ -170,12 +194,12 @@ class Workspace:
         for slot in slots:
             if not slot.kept:
                 return slot
-        return results.new_slot(method, is_ticked=not (method == "zero-filled" and self.is_crowded))
+        return results.new_slot(method, is_ticked=self.has_room_for(method))
 
     def add_run(self, slot: ResultSlot, run: ViewerRun) -> None:
         self.results.fill(slot, run)
         if run.search and run.result.weight:
-            self.optimal_weights[f"{run.inputs.data.scan.name} {run.slice_index}"] = run.result.weight
+            self.optimal_weights[f"{run.plan.scan.name} {run.plan.slice_index}"] = run.result.weight
 
-    def runnable(self, method: str) -> bool:
-        return METHODS[method].can_run(self.reference is not None, self.is_on_grid)
+    def runnable(self, method: Method) -> bool:
+        return not method.obstacle(self.reference is not None, self.is_on_grid)

@@ -14,9 +14,8 @@ from napari_pvdamp.io.formats import BRUKER_FILES
 from napari_pvdamp.methods.settings import setting
 from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.noise import NOISE_KINDS, Noise
-from napari_pvdamp.pipeline.calibration.coil_model import WHITENED
 from napari_pvdamp.viewer.actions import files
-from napari_pvdamp.viewer.model.inputs import Source
+from napari_pvdamp.viewer.model.window_plan import Source
 from napari_pvdamp.viewer.panels.form import Form
 from napari_pvdamp.viewer.panels.panel import Action, Fold, Panel, Text, row, set_choices, set_quietly
 from napari_pvdamp.viewer.panels.position_panel import PositionPanel
@@ -258,7 +257,7 @@ class DataPanel(Panel):
         )
         self.prewhiten.setEnabled(has_covariance or bool(workspace.coil_options.prewhiten))
         if workspace.loaded:
-            set_quietly(self.prewhiten, "setChecked", WHITENED in workspace.loaded.coils.notes)
+            set_quietly(self.prewhiten, "setChecked", workspace.loaded.coils.is_whitened)
         set_quietly(self.repair, "setChecked", workspace.coil_options.repair)
         set_quietly(self.delays, "setChecked", workspace.coil_options.correct_delays is not False)
         self.repair.setEnabled(scan is not None)

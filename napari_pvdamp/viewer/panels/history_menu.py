@@ -5,11 +5,10 @@ from functools import partial
 from qtpy.QtWidgets import QMenu, QPushButton
 
 from napari_pvdamp.analysis.labels import distinguishing_words
-from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.viewer.actions.earlier_runs import restore_settings, show_runs
-from napari_pvdamp.viewer.model.inputs import Inputs, ViewerRun
 from napari_pvdamp.viewer.model.results import Results, best_method
 from napari_pvdamp.viewer.model.shown import decibel_text
+from napari_pvdamp.viewer.model.window_plan import ViewerRun
 from napari_pvdamp.viewer.panels.panel import Action, Panel
 
 _MOST_LISTED = 25  # fit on a small screen
@@ -19,12 +18,12 @@ def _title(results: Results, runs: list[ViewerRun]) -> str:
     """What sets them apart from the other runs, and the best method's score."""
     beside = [*results.runs_in_view, *(each for each in results.recent.runs if each not in runs)]
     words = dict.fromkeys(word for run in runs for word in distinguishing_words(run, beside))
-    main = max(runs, key=lambda run: run.settings.method == best_method(run))
+    main = max(runs, key=lambda run: run.method == best_method(run))
     score = decibel_text(main.metrics["image"].get("nmse_db"))
     if not score and main.result.validation:
         score = decibel_text(main.result.validation.nmse_db, "≈ {}")
     others = f" and {len(runs) - 1} more" if len(runs) > 1 else ""
-    methods = f"{METHODS[main.settings.method].label} {score}".strip() + others
+    methods = f"{main.method.label} {score}".strip() + others
     return f"{', '.join(map(results.numbered, words)) or 'The same settings'}: {methods}"
 
 
@@ -42,10 +41,10 @@ class HistoryButton(QPushButton):
         if action:
             item.triggered.connect(lambda *_: self._panel.controller.attempt(action))
 
-    def _go_back(self, inputs: Inputs) -> None:
-        """By their inputs, so that the menu keeps no run alive beyond the budget."""
+    def _go_back(self, batch: object) -> None:
+        """Show the runs of a batch. The menu holds no run itself, or that would outlive the budget."""
         results = self._panel.results
-        if runs := [run for run in results.recent.runs if run.inputs is inputs]:
+        if runs := [run for run in results.recent.runs if run.plan.batch is batch]:
             show_runs(self._panel.controller, runs)
         self._panel.plugin.show_results()
 
@@ -57,6 +56,6 @@ class HistoryButton(QPushButton):
         self.menu().addSeparator()
         comparisons = results.recent.comparisons(results.slice_index)[:_MOST_LISTED]
         for runs in comparisons:
-            self._add(_title(results, runs), partial(self._go_back, runs[0].inputs))
+            self._add(_title(results, runs), partial(self._go_back, runs[0].plan.batch))
         if not comparisons:
             self._add("No earlier run of this slice", None)

@@ -43,7 +43,7 @@ class InspectPanel(Panel):
 
     def _step(self, index: int) -> None:
         if run := self.results.selected_run:
-            self.results.go_to_iteration(run.frames[min(index, len(run.frames) - 1)].index)
+            self.results.go_to_iteration(run.history.frames[min(index, len(run.history.frames) - 1)].index)
 
     def _toggle_play(self) -> None:
         self.results.display.playing, self._last_step = self.play.isChecked(), time.perf_counter()
@@ -86,14 +86,14 @@ class InspectPanel(Panel):
         if isinstance(self._tabs.currentWidget(), SeriesPlots):  # a series keeps no iterations
             run = frame = None
         for control in (self.play, self.iteration):
-            control.setEnabled(run is not None and len(run.frames) > 1)
+            control.setEnabled(run is not None and len(run.history.frames) > 1)
         self.coefficients.setEnabled(run is not None)
-        set_quietly(self.iteration, "setMaximum", len(run.frames) - 1 if run else 0)
-        set_quietly(self.iteration, "setValue", run.frames.index(frame) if run else 0)
+        set_quietly(self.iteration, "setMaximum", len(run.history.frames) - 1 if run else 0)
+        set_quietly(self.iteration, "setValue", run.history.frames.index(frame) if run else 0)
         self.number.setText(f"k = {frame.index}" if frame else "")
         self._show_coefficients()
         self.draw.setChecked(results.display.drawing == "pyramid")
-        self.draw.setEnabled(bool(run and results.aliased_frame and run.truth is not None))
+        self.draw.setEnabled(bool(run and results.aliased_frame and run.history.truth is not None))
         self.play.setChecked(results.display.playing)
         if results.display.playing and not self._player.isActive():  # only now, so that no step goes unseen
             wait = self._last_step + _PLAY_INTERVAL - time.perf_counter()

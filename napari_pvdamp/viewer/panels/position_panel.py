@@ -6,7 +6,6 @@ from functools import partial
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QSlider
 
-from napari_pvdamp.io.series import slices_per_image
 from napari_pvdamp.viewer.actions import files
 from napari_pvdamp.viewer.actions.volumes import run_volume
 from napari_pvdamp.viewer.model.state import State
@@ -65,7 +64,7 @@ class PositionPanel(Panel):
                 self._counters.layout().addWidget(self.counters[name])
             if data and not self.controller.runner.is_doing(State.OPENING):
                 choices = self._choices_of(name)
-                chosen = choices.index("all" if name == data.scan.origin.series_name else value)
+                chosen = choices.index("all" if name == data.scan.series.axis_name else value)
                 set_choices(self.counters[name], (f"{name} {each}" for each in choices), chosen)
         for name, box in self.counters.items():
             box.setVisible(name in counters)
@@ -73,7 +72,7 @@ class PositionPanel(Panel):
 
     def _show_sliders(self) -> None:
         workspace, scan = self.workspace, self.workspace.scan
-        slices, frames = (slices_per_image(scan), scan.origin.series) if scan else (1, 1)
+        slices, frames = (scan.series.slices, scan.series.frames) if scan else (1, 1)
         frame, slice_index = divmod(workspace.slice_index, slices)
         if self.results.playing_frame is not None:
             frame = self.results.playing_frame

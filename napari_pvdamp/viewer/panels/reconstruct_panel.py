@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from napari_pvdamp.analysis.state_evolution import why_no_aliasing
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.method_table import METHODS, NEEDS_GRID
-from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import DEFAULT_METHODS
 from napari_pvdamp.viewer.panels.form import Form
@@ -20,6 +20,7 @@ from napari_pvdamp.viewer.plugin_window import PluginWindow
 from napari_pvdamp.viewer.views.view_table import VIEWS
 
 _WAVELETS = [name for family in ("haar", "db", "sym", "coif") for name in pywt.wavelist(family)]
+_IN_SIGHT = ("damping", "damping_mode", "wavelet", "levels")  # any other setting lies one level down
 _STATUS_HEIGHT = 30  # pixels: two lines, so that a longer message does not move the buttons above it
 
 
@@ -36,10 +37,9 @@ class ReconstructPanel(Panel):
         for index, key in enumerate(key for key in METHODS if key not in DEFAULT_METHODS):
             grid.addWidget(self.methods[key], index // 2, index % 2)
         change = self.controller.change_settings
-        self.common = Form(
-            self, Settings, ("damping", "damping_mode", "wavelet", "levels"), change, wavelet=_WAVELETS
-        )
-        self.rare = Form(self, Settings, ("denoiser", "weight", "max_iterations", "tolerance"), change)
+        self.common = Form(self, Settings, _IN_SIGHT, change, wavelet=_WAVELETS)
+        has_a_choice = (name for name, form in SETTINGS.items() if len(form.get("choices", ())) != 1)
+        self.rare = Form(self, Settings, [name for name in has_a_choice if name not in _IN_SIGHT], change)
         usual = row(*(self.methods[key] for key in METHODS if key in DEFAULT_METHODS))
         more = self.fold("More methods and settings", baselines, self.rare)
         self.add_section("Reconstruct", usual, self.common, *more)
@@ -52,15 +52,15 @@ class ReconstructPanel(Panel):
 
     def refresh(self) -> None:
         has_reference, is_on_grid = self.workspace.reference is not None, self.workspace.is_on_grid
-        for key, box in self.methods.items():
-            set_quietly(
-                box, "setChecked", key in self.workspace.methods and METHODS[key].can_run(True, is_on_grid)
-            )
-            box.setText("Refined" if key == "refined" else METHODS[key].title(has_reference, is_on_grid))
-            box.setEnabled(is_on_grid or not METHODS[key].needs_grid)
-            box.setToolTip(METHODS[key].summary if box.isEnabled() else NEEDS_GRID)
+        for name, box in self.methods.items():
+            method = METHODS[name]
+            obstacle = method.obstacle(True, is_on_grid)
+            set_quietly(box, "setChecked", name in self.workspace.methods and not obstacle)
+            box.setText(method.short_label or method.title(has_reference, is_on_grid))
+            box.setEnabled(not obstacle)
+            box.setToolTip(obstacle or method.summary)
         for form in (self.common, self.rare):
-            form.show_values(self.workspace.settings_for(Settings.method))
+            form.show_values(self.workspace.settings.for_shape(self.workspace.image_shape))
 
 
 class RunBar(Panel):
@@ -130,12 +130,12 @@ class RunBar(Panel):
         is_volume = self.workspace.display.view == "volume" and self.results.volumes
         slots = self.results.slots_in_view
         latest = {
-            slot.method: slot.run for slot in slots if slot.run and slot.method in self.workspace.methods
+            slot.method: slot.run for slot in slots if slot.run and slot.method.name in self.workspace.methods
         }
         made = self.results.volumes if is_volume else latest
-        changes = {method: self.workspace.changes_since(each) for method, each in made.items()}
+        changes = {each.method: self.workspace.changes_since(each) for each in made.values()}
         words = ", ".join(map(self.results.numbered, dict.fromkeys(chain(*changes.values()))))
         what = "this volume" if is_volume and not self.workspace.is_series else "these results"
         if not all(changes.values()):
-            what = " and ".join(METHODS[method].label for method in changes if changes[method]) + " ran"
+            what = " and ".join(method.label for method in changes if changes[method]) + " ran"
         return words and f"Changed since {what}: {words}."

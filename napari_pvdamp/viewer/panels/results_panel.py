@@ -8,8 +8,6 @@ from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.pipeline.prediction.validation import NO_PREDICTION
 from napari_pvdamp.viewer.actions.files import check_target, write
 from napari_pvdamp.viewer.actions.volumes import set_region
 from napari_pvdamp.viewer.export.result_files import saving_image, saving_report, saving_table
@@ -31,18 +29,18 @@ def result_notes(results: Results) -> list[str]:
         if any(slot.run and slot.run.weight is not None for slot in results.slots_in_view):
             notes.append("The table's λ is of one frame, solved alone.")
         return notes
-    if run and (origin := run.inputs.data.scan.origin).series > 1:
-        notes.append(f"The table is of one {origin.series_name}, solved alone.")
+    if run and not (series := run.plan.scan.series).is_single:
+        notes.append(f"The table is of one {series.name}, solved alone.")
     if run and run.reference is None:
         notes.append("There is no true image.")
         if run.result.validation:
             notes.append("≈ is predicted from held-out samples.")
     if run and (results.display.predict or run.reference is None):
-        notes += [note for note in run.result.notes if "predicted" in note]
-        if not (run.validator or run.result.validation or any(NO_PREDICTION in note for note in notes)):
+        notes += [*run.result.facts.unpredicted, *run.result.facts.cautions]
+        if not (run.validator or run.result.validation or run.result.facts.unpredicted):
             notes.append("Run this saved result again to predict its error.")
-    if run and METHODS[run.settings.method].reference != "never":  # how it used the reference
-        notes += [note for note in run.result.notes if any(word in note for word in ("λ", "white variance"))]
+    if run and run.method.reference != "never":
+        notes += run.result.facts.method_notes[:1]  # how it used the reference
     return notes
 
 
@@ -130,7 +128,7 @@ class ResultsPanel(Panel):
         self._buttons.setEnabled(self.workspace.scan is not None)
         for button in (self.keep, self.remove, self.predict, self.region):
             button.setEnabled(run is not None or button.isChecked())
-        self.region.setEnabled(self.region.isEnabled() or results.frame_count > 1)
+        self.region.setEnabled(self.region.isEnabled() or not results.series.is_single)
         self.keep.setChecked(bool(results.selected and results.selected.slot.kept))
         self.region.setChecked(display.drawing == "region")
         self.whole.setEnabled(results.region is not None)

@@ -12,11 +12,12 @@ from qtpy.QtWidgets import QInputDialog, QSpinBox, QWidget
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import counted
-from napari_pvdamp.mri.sampling.grid import GridSampling
+from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.viewer.actions import files
 from napari_pvdamp.viewer.layer_metadata import KEY
-from napari_pvdamp.viewer.model.mask_draft import MaskDraft, MaskSettings
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.panels.form import Form
 from napari_pvdamp.viewer.panels.panel import Panel, Text, pass_on_keys_and_wheel, row, set_quietly
 from napari_pvdamp.viewer.plugin_window import PluginWindow
@@ -44,9 +45,10 @@ def _small_spin_box(least: int, most: int, tip: str, on_change: Callable[[int], 
 
 
 def _facts(draft: MaskDraft, sampling: Sampling) -> str:
-    if not isinstance(sampling, GridSampling):
+    if not sampling.is_on_grid:
         shots, samples, _ = sampling.arrays["trajectory"].shape
         return f"{counted(shots, 'shot')} of {samples} samples, R {sampling.acceleration:.2f}"
+    sampling = on_grid(sampling, "A mask")
     if draft.is_generated:
         text = f"R asked {draft.settings.acceleration:g}, achieved {sampling.acceleration:.2f}"
     else:
@@ -60,10 +62,8 @@ def _facts(draft: MaskDraft, sampling: Sampling) -> str:
 class SamplingPanel(Panel):
     def __init__(self, plugin: PluginWindow) -> None:
         super().__init__(plugin)
-        self.common = Form(self, MaskSettings, ("acceleration", "seed"), self._generate)
-        self.rare = Form(
-            self, MaskSettings, ("calibration", "pattern", "profile", "steepness"), self._generate
-        )
+        self.common = Form(self, Recipe, ("acceleration", "seed"), self._generate)
+        self.rare = Form(self, Recipe, ("calibration", "pattern", "profile", "steepness"), self._generate)
         self.not_generated, self.facts, self.warnings = Text(), Text(), Text()
         shape = self.fold("Centre, pattern and shape", self.rare, self.not_generated)
         tools, buttons = self._tool_row(), self._button_row()

@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 
 from napari_pvdamp.analysis import state_evolution as evolution
-from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.analysis.state_evolution import Aliasing, Moments, Selection
 from napari_pvdamp.analysis.verdict import factor_text, verdict_on
 from napari_pvdamp.pipeline.history import Frame
-from napari_pvdamp.viewer.model.inputs import ViewerRun
 from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.window_plan import ViewerRun
 from napari_pvdamp.viewer.panels.panel import row
 from napari_pvdamp.viewer.plots.chart import GREY, TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.viewer.plots.plot_page import PlotPage
@@ -32,8 +31,8 @@ def verdict_text(results: Results, run: ViewerRun, frame: Frame) -> str:
     """On the selected result, at the iteration and in the coefficients that are chosen."""
     is_whole = results.selected_band() is None and not results.has_pyramid_region
     verdict = verdict_on(run, frame, None if is_whole else results.selected_coefficients(run))
-    where = "" if is_whole or run.truth is None else f", {results.coefficient_name}"
-    return f"{results.labels()[run]}, {run.name_of(frame)}{where}. {verdict.text}"
+    where = "" if is_whole or run.history.truth is None else f", {results.coefficient_name}"
+    return f"{results.labels()[run]}, {run.history.name_of(frame)}{where}. {verdict.text}"
 
 
 def _add_gaussian(plot: Plot, name: str | None = None) -> None:
@@ -67,7 +66,7 @@ class _AliasingPage(PlotPage):
         run, frame = self.results.selected_run, self.results.aliased_frame
         if run is None or frame is None:
             return Chart((run and evolution.why_no_aliasing(run)) or _NO_RESULT)
-        chart = Chart("") if run.truth is None else self.draw_aliasing(run, frame)
+        chart = Chart("") if run.history.truth is None else self.draw_aliasing(run, frame)
         chart.verdict, chart.runs = verdict_text(self.results, run, frame), chart.runs or [run]
         return chart
 
@@ -83,10 +82,9 @@ class GlancePlots(_AliasingPage):
     """The true error over τ in every subband and iteration, and P-VDAMP's histogram beside FISTA's."""
 
     def _counterpart(self, run: ViewerRun) -> ViewerRun | None:
-        """One of FISTA's for P-VDAMP or refined, and the reverse."""
-        own_kind = run.settings.method in ("pvdamp", "refined")
+        """The run to show beside this one: a baseline for P-VDAMP or refined, and the reverse."""
         others = (each for each in self.results.runs_in_view if not evolution.why_no_aliasing(each))
-        others = (each for each in others if (each.settings.method in ("pvdamp", "refined")) != own_kind)
+        others = (each for each in others if each.method.is_baseline != run.method.is_baseline)
         others = (each for each in others if each.result.iterations)
         return max(others, key=lambda each: each.conditions == run.conditions, default=None)
 
@@ -118,15 +116,19 @@ class GlancePlots(_AliasingPage):
 
     def _histogram(self, run: ViewerRun, frame: Frame, selection: Selection) -> Plot:
         """With the last iteration in grey."""
-        label, aliasing, frames = self.results.labels()[run], Aliasing.of(run, frame), run.aliased_frames
+        label, aliasing, frames = (
+            self.results.labels()[run],
+            Aliasing.of(run, frame),
+            run.history.aliased_frames,
+        )
         moments = aliasing.moments(selection)
         figures = _figures(moments, aliasing.is_fitted) if moments else "no aliasing"
         x = _FITTED if aliasing.is_fitted else _NORMALISED
         plot = Plot(f"{label}\n{figures}", x, "density", x_range=(-_SPAN, _SPAN))
-        curves = (frame, colour_of(run.settings.method), run.name_of(frame)), (frames[-1], GREY, "last k")
+        curves = (frame, run.method.colour, run.history.name_of(frame)), (frames[-1], GREY, "last k")
         for each, colour, name in curves:
             values = (aliasing if each is frame else Aliasing.of(run, each)).parts(selection)
-            _add_histogram(plot, f"{label}, {run.name_of(each)}", values, colour, name)
+            _add_histogram(plot, f"{label}, {run.history.name_of(each)}", values, colour, name)
             if frame is frames[-1]:
                 break
         _add_gaussian(plot, "Gaussian: variance 0.50, kurtosis 3")
@@ -136,9 +138,11 @@ class GlancePlots(_AliasingPage):
     def draw_aliasing(self, run: ViewerRun, frame: Frame) -> Chart:
         results, frames = self.results, {run: frame}
         if other := self._counterpart(run):
-            in_step = frame is not run.aliased_frames[-1] and other.frames[0].r is not None
-            frames[other] = other.frame_nearest(frame.index) if in_step else other.aliased_frames[-1]
-        plots = [] if frame is run.cross_fitted else [self._heat_map(run, frame)]
+            in_step = frame is not run.history.aliased_frames[-1] and other.history.frames[0].r is not None
+            frames[other] = (
+                other.history.frame_nearest(frame.index) if in_step else other.history.aliased_frames[-1]
+            )
+        plots = [] if frame is run.history.cross_fitted else [self._heat_map(run, frame)]
         caption = ""
         for each, its_frame in frames.items():
             if (selection := results.selected_coefficients(each)) is None:
@@ -167,7 +171,7 @@ class SubbandPlots(_AliasingPage):
                 title, x_range=(-_TITLE_ROOM * _SPAN, _SPAN), is_small=True, on_click=self._clicker(index)
             )
             _add_gaussian(plot)
-            _add_histogram(plot, band.name, aliasing.parts(band.span), colour_of(run.settings.method))
+            _add_histogram(plot, band.name, aliasing.parts(band.span), run.method.colour)
             plot.y_range = (0, _HEADROOM * _peak(plot))
             plots.append(plot)
         x, model = (_FITTED, "the fitted variance") if aliasing.is_fitted else (_NORMALISED, "τ")
@@ -202,7 +206,7 @@ class QuantilePlots(_AliasingPage):
         values, fitted = aliasing.parts(selection), " (fitted)" if aliasing.is_fitted else ""
         for name, part, colour in (
             ("imaginary", values[1::2], GREY),
-            ("real", values[::2], colour_of(run.settings.method)),
+            ("real", values[::2], run.method.colour),
         ):
             if found := evolution.distribution(part):
                 histogram.line(name, np.repeat(_EDGES, 2)[1:-1], np.repeat(found.heights, 2), colour, name)

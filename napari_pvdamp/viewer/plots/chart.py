@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pvdamp.viewer.model.inputs import ViewerRun
+from napari_pvdamp.viewer.model.window_plan import ViewerRun
 
 TEXT_COLOUR = "text"  # whatever the background
 GREY = "#8f8f8f"

@@ -4,9 +4,9 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider
 
-from napari_pvdamp.analysis.colours import colour_of
+from napari_pvdamp.errors import NO_REFERENCE
+from napari_pvdamp.methods.method_table import FISTA, OPTIMAL_FISTA
 from napari_pvdamp.methods.settings import DEFAULT_WEIGHT
-from napari_pvdamp.mri.coils.calibrated import NO_REFERENCE
 from napari_pvdamp.viewer.panels.panel import row, set_quietly
 from napari_pvdamp.viewer.plots.chart import Chart, Plot
 from napari_pvdamp.viewer.plots.plot_page import PlotPage
@@ -27,8 +27,8 @@ class ConvergencePlots(PlotPage):
             e for e in self.results.entries().values() if e.output == "image" and e.run.result.iterations
         ]
         for number, entry in enumerate(entries):
-            trace, colour, label = entry.run.trace, colour_of(entry.method), entry.label
-            again = any(other.method == entry.method for other in entries[number + 1 :])
+            trace, colour, label = entry.run.history.trace, entry.run.method.colour, entry.label
+            again = any(other.run.method == entry.run.method for other in entries[number + 1 :])
             by_iteration.line(
                 f"{label} by iteration", np.arange(len(trace.nmse_db)), trace.nmse_db, colour, dashed=again
             )
@@ -53,13 +53,13 @@ class WeightPlots(PlotPage):
         self.search = self.button(
             "Search (uses reference)",
             "Run Optimal FISTA, which tries many λ against the reference.",
-            lambda: self.controller.run(["fista-optimal"], again=False),
+            lambda: self.controller.run([OPTIMAL_FISTA], again=False),
         )
         self.add(row("λ", self.slider, self.value, self.search))
 
     def _rerun(self, step: int) -> None:
         self.controller.change_settings(weight=10 ** (step / _STEPS_PER_DECADE))
-        self.controller.run(["fista", *(self.workspace.methods if self.workspace.live else ())], again=False)
+        self.controller.run([FISTA, *(self.workspace.ticked if self.workspace.live else ())], again=False)
 
     def refresh(self) -> None:
         weight = DEFAULT_WEIGHT if self.workspace.settings.weight is None else self.workspace.settings.weight
@@ -76,12 +76,12 @@ class WeightPlots(PlotPage):
         span = min(weights, default=DEFAULT_WEIGHT) / 2, max(weights, default=DEFAULT_WEIGHT) * 2
         for entry in (entry for entry in entries if entry.metrics):
             run, name, nmse = entry.run, entry.label, entry.metrics["nmse_db"]
-            colour = colour_of(entry.method)
+            colour = entry.run.method.colour
             if run.search:
                 plot.line("search", [*run.search], [*run.search.values()], colour, name, dots=True)
             elif run.result.weight:
                 plot.line(name, [run.result.weight], [nmse], colour, name)
-            elif entry.method in ("pvdamp", "refined"):
+            elif not run.method.is_baseline:
                 plot.line(name, span, [nmse] * 2, colour, name, dashed=True)
         return Chart(
             NO_REFERENCE if entries and not plot.curves and not entries[0].metrics else "",

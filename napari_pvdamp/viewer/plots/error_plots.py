@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.analysis.state_evolution import band_ratios, error_ratio
 from napari_pvdamp.viewer.plots.aliasing_plots import verdict_text
 from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
@@ -19,7 +18,7 @@ class ErrorPlots(PlotPage):
         run, frame, chosen = results.selected_run, results.selected_frame, results.selected_band()
         if run is None or frame is None or frame.r is None:
             return Chart("Select P-VDAMP or a FISTA result.")
-        trace, bands, k = run.trace, run.wavelets.bands, np.arange(len(run.trace.seconds))
+        trace, bands, k = run.history.trace, run.wavelets.bands, np.arange(len(run.history.trace.seconds))
         what = "every subband" if chosen is None else bands[chosen].name
         errors = Plot(f"Error and τ in {what}", "iteration k", "error² (dB)", mark=frame.index)
         thresholds = Plot("Thresholds", "iteration k", "threshold", log_y=True, mark=frame.index)
@@ -33,13 +32,13 @@ class ErrorPlots(PlotPage):
             errors.line(f"true {index}", k, true[:, index], colour)
             thresholds.line(f"threshold {index}", k, trace.thresholds[:, index], colour, name)
         plots, caption = [errors, thresholds], "Dashed: mean τ."
-        if run.truth is not None:
+        if run.history.truth is not None:
             caption = "Solid: true error." if frame.sqrt_tau is None else f"{caption} Solid: true error."
-        if run.truth is not None and frame.sqrt_tau is not None:
+        if run.history.truth is not None and frame.sqrt_tau is not None:
             where = "the detail subbands" if chosen is None else what
             drift = Plot(f"Drift in {where}", "iteration k", "true error² over τ", mark=frame.index)
             ratio = error_ratio(run) if chosen is None else band_ratios(run)[:, chosen]
-            drift.line("ratio", k, ratio, colour_of(run.settings.method), dots=True)
+            drift.line("ratio", k, ratio, run.method.colour, dots=True)
             drift.line("perfect", k[[0, -1]], (1, 1), TEXT_COLOUR, dashed=True)
             plots.insert(1, drift)
         if results.has_pyramid_region:

@@ -34,7 +34,7 @@ class ProfilePlots(PlotPage):
         )
         ticked = [each for each in shown_results(results) if each.ticked]
         names = reference_names(ticked)
-        references = {names[each.made_by.inputs.reference_words]: each.reference for each in ticked}
+        references = {names[each.made_by.plan.reference_words]: each.reference for each in ticked}
         images = [(name, image, TEXT_COLOUR) for name, image in references.items() if image is not None]
         images += [(each.label, each.image, each.colour) for each in ticked]
         for number, (name, image, colour) in enumerate(images):

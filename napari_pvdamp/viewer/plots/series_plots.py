@@ -24,9 +24,9 @@ class SeriesPlots(PlotPage):
         shown = [each for each in shown_series(self.results) if each.done.all()]
         if not shown:
             return Chart("Press All frames, under Data.")
-        inputs, reference = shown[0].work.inputs, shown[0].reference
-        name, frames = inputs.data.scan.origin.series_name or "frame", np.arange(len(shown[0].images))
-        cleanest = max(shown, key=lambda each: (each.method == "refined", each.method != "zero-filled"))
+        plan, reference = shown[0].work.plan, shown[0].reference
+        name, frames = plan.scan.series.name, np.arange(len(shown[0].images))
+        cleanest = max(shown, key=lambda each: each.method.rank)
         inside = object_mask(np.abs(cleanest.images).mean(axis=0)) if region is None else region
         where = "the object" if region is None else "the drawn region"
         means, errors = (
@@ -42,7 +42,7 @@ class SeriesPlots(PlotPage):
             means.line(each.label, frames, np.abs(each.images[:, inside]).mean(axis=1), each.colour, label)
             scores = [each.nmse_of(frame, region) for frame in frames.tolist()]
             errors.line(f"error {each.label}", frames, scores, each.colour, dots=True)
-        captions = {each.work.inputs.describe(each.work.acceleration, is_volume=True) for each in shown}
-        chart = Chart(f"{captions.pop() if len(captions) == 1 else inputs.data.scan.name}.", [means, errors])
+        captions = {each.work.plan.describe(each.work.acceleration, is_volume=True) for each in shown}
+        chart = Chart(f"{captions.pop() if len(captions) == 1 else plan.scan.name}.", [means, errors])
         chart.hint = "Press Region to draw one." if region is None else ""
         return chart

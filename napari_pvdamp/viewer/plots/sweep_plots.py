@@ -6,18 +6,16 @@ from pathlib import Path
 import numpy as np
 from qtpy.QtWidgets import QLineEdit
 
-from napari_pvdamp.analysis.colours import colour_of
-from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.metrics import nmse
 from napari_pvdamp.pipeline.prediction.held_out_error import predicted_nmse
 from napari_pvdamp.viewer.actions.earlier_runs import show_runs
 from napari_pvdamp.viewer.actions.files import check_target, write
 from napari_pvdamp.viewer.actions.sweeps import start_sweep
 from napari_pvdamp.viewer.export.result_files import saving_sweep
-from napari_pvdamp.viewer.model.inputs import ViewerRun
 from napari_pvdamp.viewer.model.results import Sweep
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.sweep import SWEEPABLE
+from napari_pvdamp.viewer.model.window_plan import ViewerRun
 from napari_pvdamp.viewer.panels.panel import row
 from napari_pvdamp.viewer.plots.chart import Chart, Plot
 from napari_pvdamp.viewer.plots.plot_page import PlotPage
@@ -97,7 +95,7 @@ class SweepPlots(PlotPage):
 
     def refresh(self) -> None:
         is_running = self.controller.runner.is_doing(State.SWEEPING)
-        self.start.setEnabled(self.workspace.inputs is not None and not is_running)
+        self.start.setEnabled(self.workspace.plan is not None and not is_running)
         self.cancel.setEnabled(is_running)
         self.csv.setEnabled(self.results.sweep is not None)
         super().refresh()
@@ -116,14 +114,14 @@ class SweepPlots(PlotPage):
             x_ticks={at: value if is_named else f"{value:g}" for value, at in position_of.items()},
             on_click=partial(self._show, sweep, positions),
         )
-        for method in dict.fromkeys(run.settings.method for run in runs):
-            points = [point for point in sweep.points if point.run.settings.method == method]
+        for method in dict.fromkeys(run.method for run in runs):
+            points = [point for point in sweep.points if point.run.method == method]
             x = [position_of[value] for value, _ in points]
             scores = [_score(run, region) for _, run in points]
-            plot.line(
-                method, x, scores, colour_of(method), METHODS[method].title(runs[0].has_reference), dots=True
-            )
-        on_show = [value for value, run in sweep.points if selected and run.trace is selected.trace]
+            plot.line(method.name, x, scores, method.colour, method.title(runs[0].has_reference), dots=True)
+        on_show = [
+            value for value, run in sweep.points if selected and run.history.trace is selected.history.trace
+        ]
         plot.mark = position_of[on_show[0]] if len(on_show) == 1 else None
         over = "the object" if region is None else "the drawn region"
         caption = f"Over {over}; lower is better."

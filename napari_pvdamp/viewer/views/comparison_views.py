@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Scale, error_map, picture
-from napari_pvdamp.viewer.model.inputs import Brightness, Preview, ViewerRun, describe
 from napari_pvdamp.viewer.model.results import REFERENCE, Results
 from napari_pvdamp.viewer.model.shown import (
     ShownResult,
@@ -17,11 +16,12 @@ from napari_pvdamp.viewer.model.shown import (
     score_text,
     shown_results,
 )
+from napari_pvdamp.viewer.model.window_plan import Brightness, Preview, ViewerRun, describe
 
 
 def origin_of(made: Preview | ViewerRun) -> dict[str, Any]:
     """A cell's fields for where it came from."""
-    return {"inputs": made.inputs, "caption": describe(made)}
+    return {"plan": made.plan, "caption": describe(made)}
 
 
 def image_cell(results: Results, shown: ShownResult) -> Cell:
@@ -67,22 +67,22 @@ def reference_column(
         lambda: mask.astype(np.float32),
         Scale("", (0.0, 1.0)),
         "k-space",
-        score=f"R = {made.acceleration:.2f}",
-        remark=", ".join(filter(None, (whose and f"of {whose}", made.inputs.conditions["noise"]))),
+        score=f"R = {made.sampling.acceleration:.2f}",
+        remark=", ".join(filter(None, (whose and f"of {whose}", made.plan.conditions["noise"]))),
         values=mask,
         **origin_of(made),
     )
     if made.reference is None:
-        return [] if made.inputs.is_on_grid else [samples]
+        return [] if made.plan.is_on_grid else [samples]
     return [picture(REFERENCE, name, made.reference, part, brightness, **origin_of(made)), samples]
 
 
 def _selected_reference(results: Results, shown: list[ShownResult]) -> list[Cell]:
     """That of the selected result, which is named if the others had other inputs."""
     own = next((each for each in shown if each.id == results.selected), shown[0])
-    inputs = own.made_by.inputs
-    differ = any(each.made_by.inputs.conditions != inputs.conditions for each in shown if each.ticked)
-    name, whose = reference_names(shown)[inputs.reference_words], own.label if differ else ""
+    plan = own.made_by.plan
+    differ = any(each.made_by.plan.conditions != plan.conditions for each in shown if each.ticked)
+    name, whose = reference_names(shown)[plan.reference_words], own.label if differ else ""
     return reference_column(own.made_by, name, results.display.part, results.brightness, whose)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.viewer.canvas import paint_codes
 from napari_pvdamp.viewer.canvas.cells import PARTS, Cell, Columns, Scale, part_scale, picture
-from napari_pvdamp.viewer.model.inputs import Inputs, Preview
 from napari_pvdamp.viewer.model.results import Results, best_method
 from napari_pvdamp.viewer.model.shown import shown_results
+from napari_pvdamp.viewer.model.window_plan import Preview, WindowPlan
 from napari_pvdamp.viewer.model.workspace import Workspace
 from napari_pvdamp.viewer.views.comparison_views import error_cells, image_cell, origin_of, reference_column
 
@@ -19,8 +19,8 @@ _COIL_WHITE = 0.6  # of the combined image's, since no one coil sees all of the 
 
 
 def _zero_filled(preview: Preview, part: str) -> Cell:
-    image, brightness = preview.zero_filled, preview.inputs.brightness
-    name = "Zero-filled preview" if preview.inputs.is_on_grid else "Gridding preview"
+    image, brightness = preview.zero_filled, preview.plan.brightness
+    name = "Zero-filled preview" if preview.plan.is_on_grid else "Gridding preview"
     return picture("preview", name, image, part, brightness, **origin_of(preview))
 
 
@@ -29,7 +29,7 @@ def before_any_result(workspace: Workspace) -> Columns:
     preview, part = workspace.preview, workspace.display.part
     if preview is None:
         return []
-    reference = reference_column(preview, "Reference", part, preview.inputs.brightness)
+    reference = reference_column(preview, "Reference", part, preview.plan.brightness)
     columns: Columns = [[*reference], [_zero_filled(preview, part)]]
     return [column for column in columns if column]
 
@@ -39,21 +39,19 @@ def _live_result(results: Results, preview: Preview) -> list[Cell]:
     following = [each for each in shown_results(results) if each.ticked and not each.id.slot.kept]
     if not following:
         return []
-    best = min(
-        following, key=lambda each: (each.method != best_method(preview), each.method == "zero-filled")
-    )
+    best = min(following, key=lambda each: (each.method != best_method(preview), not each.method.rank))
     cells = [image_cell(results, best), *error_cells(results, best)[:1]]
-    if best.made_by.inputs.conditions != preview.inputs.conditions:
+    if best.made_by.plan.conditions != preview.plan.conditions:
         return [replace(cell, remark="from an earlier mask") for cell in cells]
     return cells
 
 
-def _mask_cells(inputs: Inputs, used: Sampling | None) -> list[Cell]:
-    assert inputs.loaded is not None
-    draft, acceleration = inputs.draft, used.acceleration if used else None
+def _mask_cells(plan: WindowPlan, used: Sampling | None) -> list[Cell]:
+    assert plan.loaded is not None
+    draft, acceleration = plan.draft, used.acceleration if used else None
     density = used.arrays["density"] if used else draft.density
-    mask = used.picture if used else draft.mask & inputs.loaded.acquired.mask
-    painted = partial(Cell, sources=(draft, used), domain="k-space", caption=inputs.describe(acceleration))
+    mask = used.picture if used else draft.mask & plan.loaded.acquired.mask
+    painted = partial(Cell, sources=(draft, used), domain="k-space", caption=plan.describe(acceleration))
     return [
         painted(
             "density", "Density", make=partial(paint_codes.encode_density, draft, density), values=density
@@ -68,7 +66,7 @@ def _mask_cells(inputs: Inputs, used: Sampling | None) -> list[Cell]:
     ]
 
 
-def _trajectory_cell(inputs: Inputs, used: Sampling) -> Cell:
+def _trajectory_cell(plan: WindowPlan, used: Sampling) -> Cell:
     return Cell(
         "trajectory",
         "Trajectory",
@@ -77,18 +75,17 @@ def _trajectory_cell(inputs: Inputs, used: Sampling) -> Cell:
         Scale("", (0.0, 1.0)),
         "k-space",
         score=f"R = {used.acceleration:.2f}",
-        caption=inputs.describe(used.acceleration),
+        caption=plan.describe(used.acceleration),
     )
 
 
 def sampling(workspace: Workspace) -> Columns:
-    inputs, used, preview = workspace.inputs, workspace.sampling, workspace.preview
-    if inputs is None:
+    plan, used, preview = workspace.plan, workspace.sampling, workspace.preview
+    if plan is None:
         return []
-    if inputs.is_on_grid:
-        cells = _mask_cells(inputs, used)
-    else:
-        cells = [_trajectory_cell(inputs, used)] if used else []
+    cells = _mask_cells(plan, used) if plan.is_on_grid else []
+    if used and not plan.is_on_grid:
+        cells.append(_trajectory_cell(plan, used))
     if preview:
         scale = Scale("log₁₀ |k| / peak", (-4.0, 0.0), "magma")
         kspace = Cell(
@@ -101,8 +98,8 @@ def sampling(workspace: Workspace) -> Columns:
 
 
 def coils(workspace: Workspace) -> Columns:
-    inputs, loaded, part = workspace.inputs, workspace.loaded, workspace.display.part
-    if inputs is None or loaded is None:
+    plan, loaded, part = workspace.plan, workspace.loaded, workspace.display.part
+    if plan is None or loaded is None:
         return []
     across = int(np.ceil(np.sqrt(len(loaded.coils.kspace))))
 
@@ -112,7 +109,7 @@ def coils(workspace: Workspace) -> Columns:
             tiles = np.pad(tiles, ((0, across**2 - len(tiles)), (0, 0), (0, 0)))
             return np.vstack([np.hstack(list(row)) for row in tiles.reshape(-1, across, *tiles.shape[1:])])
 
-        return [Cell(key, name, (loaded, PARTS[part]), make, scale, "mosaic", caption=inputs.describe(None))]
+        return [Cell(key, name, (loaded, PARTS[part]), make, scale, "mosaic", caption=plan.describe(None))]
 
     scale = part_scale(part, _COIL_WHITE * loaded.brightness.white, "coil")
     images = partial(loaded.coils.acquired.coil_images, loaded.coils.kspace)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, error_map, part_scale, picture
-from napari_pvdamp.viewer.model.inputs import Brightness
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import decibel_text
 from napari_pvdamp.viewer.model.shown_series import ShownSeries, shown_series, space_time_profile
+from napari_pvdamp.viewer.model.window_plan import Brightness
 from napari_pvdamp.viewer.views.volume_view import made_with
 
 
@@ -36,7 +36,7 @@ def _profile_cell(
 
 
 def _reference_column(results: Results, shown: ShownSeries, brightness: Brightness) -> list[Cell | None]:
-    reference, name = shown.reference, shown.work.inputs.data.scan.origin.series_name or "frame"
+    reference, name = shown.reference, shown.work.plan.scan.series.name
     assert reference is not None
     cell = picture(
         "series reference",
@@ -46,7 +46,7 @@ def _reference_column(results: Results, shown: ShownSeries, brightness: Brightne
         brightness,
         sources=_version(results, shown),
         first_axis=name,
-        remark=", ".join(shown.work.inputs.reference_words),
+        remark=", ".join(shown.work.plan.reference_words),
         score=f"{name} {results.plane_in_view}",
     )
     if results.display.profile is not None:
@@ -65,20 +65,20 @@ def _reference_column(results: Results, shown: ShownSeries, brightness: Brightne
 
 
 def _method_column(results: Results, shown: ShownSeries, brightness: Brightness) -> list[Cell | None]:
-    work, frame, name = shown.work, results.plane_in_view, shown.work.inputs.data.scan.origin.series_name
+    work, frame, name = shown.work, results.plane_in_view, shown.work.plan.scan.series.axis_name
     options: dict[str, Any] = {
         "sources": _version(results, shown),
         "colour": shown.colour,
-        "volume": shown.method,
+        "volume": shown.method.name,
         "first_axis": name,
-        "inputs": work.inputs,
-        "caption": f"{work.inputs.describe(work.acceleration, is_volume=True)}, {name} {frame}",
+        "plan": work.plan,
+        "caption": f"{work.plan.describe(work.acceleration, is_volume=True)}, {name} {frame}",
     }
     overall = decibel_text(work.metrics.get("nmse_db"), "all: {}") or f"{name} {frame}"
-    how = "jointly" if work.was_joined else "one by one"
+    how = "jointly" if work.volume.facts.joined else "one by one"
     column = [
         picture(
-            f"series {shown.method}",
+            f"series {shown.method.name}",
             f"{shown.label} series",
             shown.images,
             results.display.part,
@@ -89,9 +89,9 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
         )
     ]
     if results.display.profile is not None:
-        column.append(_profile_cell(results, shown, shown.method, shown.label, shown.images, brightness))
+        column.append(_profile_cell(results, shown, shown.method.name, shown.label, shown.images, brightness))
     elif shown.reference is not None and results.display.layers != "images":
-        key, title = f"series error {shown.method}", f"Error, {name} {frame}"
+        key, title = f"series error {shown.method.name}", f"Error, {name} {frame}"
         score = decibel_text(shown.nmse_of(frame, results.region))
         column.append(
             error_map(
@@ -112,7 +112,7 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
 
 def series(results: Results) -> Columns:
     shown = shown_series(results)
-    brightness = max((each.work.inputs.brightness for each in shown), key=lambda each: each.white)
+    brightness = max((each.work.plan.brightness for each in shown), key=lambda each: each.white)
     columns = [_method_column(results, each, brightness) for each in shown]
     most_done = max(shown, key=lambda each: each.done.sum())
     if most_done.reference is not None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from napari_pvdamp.analysis.state_evolution import Aliasing
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Scale, picture
-from napari_pvdamp.viewer.model.inputs import describe
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import score_text, selected_result
+from napari_pvdamp.viewer.model.window_plan import describe
 from napari_pvdamp.viewer.views.comparison_views import origin_of
 
 _TOP_OVER_TYPICAL = 2  # a complex Gaussian passes twice its deviation at one point in fifty
@@ -19,11 +19,14 @@ def state_evolution(results: Results) -> Columns:
     result = selected_result(results)
     if run is None or frame is None or frame.r is None or result is None:
         return []
-    aliasing, pyramid = None if run.truth is None else Aliasing.of(run, frame), run.wavelets.to_pyramid
+    aliasing, pyramid = (
+        None if run.history.truth is None else Aliasing.of(run, frame),
+        run.wavelets.to_pyramid,
+    )
     deviation = frame.sqrt_tau if aliasing is None else aliasing.deviation
     top = 1.0 if deviation is None else _TOP_OVER_TYPICAL * float(np.percentile(deviation[::7], 95)) or 1.0
     scale = Scale("aliasing", (0.0, top), "inferno")
-    when = run.name_of(frame)
+    when = run.history.name_of(frame)
     if run.map_sets > 1:
         when += ", first set"
     cell = partial(Cell, domain="pyramid", colour=result.colour, score=when, caption=describe(run))

@@ -30,7 +30,7 @@ def _compare(workspace: Workspace) -> Columns:
 
 
 def _all_slices(shown: Results) -> Columns:
-    return series(shown) if shown.frame_count > 1 else volume(shown)
+    return volume(shown) if shown.series.is_single else series(shown)
 
 
 _TWO_NEEDED = "Run two methods first, or one on a scan with a reference."

@@ -2,9 +2,7 @@
 
 from functools import partial
 
-from napari_pvdamp.analysis.colours import colour_of
 from napari_pvdamp.analysis.labels import setting_word
-from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Scale
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import decibel_text
@@ -14,16 +12,16 @@ from napari_pvdamp.viewer.model.volume_work import VolumeWork
 def made_with(work: VolumeWork) -> str:
     """A volume outlives many changes of the controls, so it always says what made it."""
     words = [f"R = {work.acceleration:.2f}"] if work.acceleration else []
-    if "wavelet" in METHODS[work.settings.method].settings:
+    if "wavelet" in work.method.reads:
         words.append(setting_word("wavelet", work.settings.wavelet))
-    if work.series and work.series.mask_per_frame:
-        words.append("shots vary" if work.inputs.draft.off_grid else "masks vary")
+    if work.mask_per_frame:
+        words.append("shots vary" if work.plan.draft.off_grid else "masks vary")
     return ", ".join(filter(None, (*words, work.conditions["noise"])))
 
 
 def _reference_column(results: Results, work: VolumeWork, scale: Scale) -> list[Cell | None]:
-    display, words = work.display, work.inputs.reference_words
-    differ = any(other.inputs.reference_words != words for other in results.volumes.values())
+    display, words = work.display, work.plan.reference_words
+    differ = any(other.plan.reference_words != words for other in results.volumes.values())
     cell = partial(Cell, scale=scale, remark=", ".join(words) if differ else "")
     index, version = results.slice_index, display.refresh()
     return [
@@ -33,15 +31,15 @@ def _reference_column(results: Results, work: VolumeWork, scale: Scale) -> list[
 
 
 def _method_column(results: Results, work: VolumeWork, label: str, scale: Scale) -> list[Cell | None]:
-    display, done, method = work.display, work.volume.done, work.settings.method
+    display, done, method = work.display, work.volume.done, work.method.name
     cell = partial(
         Cell,
         sources=(display.refresh(),),
         scale=scale,
-        colour=colour_of(method),
+        colour=work.method.colour,
         volume=method,
-        inputs=work.inputs,
-        caption=work.inputs.describe(work.acceleration, is_volume=True),
+        plan=work.plan,
+        caption=work.plan.describe(work.acceleration, is_volume=True),
     )
     return [
         cell(
@@ -66,7 +64,7 @@ def volume(results: Results) -> Columns:
     if not (volumes := [*results.volumes.values()]):
         return []
     labels = results.labels()
-    scale = Scale("magnitude", (0.0, max(work.inputs.brightness.peak for work in volumes)))
+    scale = Scale("magnitude", (0.0, max(work.plan.brightness.peak for work in volumes)))
     columns = [_method_column(results, work, labels[work], scale) for work in volumes]
     most_done = max(volumes, key=lambda work: work.volume.done.sum())
     if most_done.has_reference:

@@ -1,7 +1,7 @@
-"""What a run was made from. A result is described by this alone, and never by the controls."""
+"""The window's plan of a run. A result is described by its plan alone, and never by the controls."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +9,13 @@ import numpy as np
 
 from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.io import Scan
-from napari_pvdamp.io.series import slices_per_image
-from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
-from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.run import Run
-from napari_pvdamp.viewer.model.mask_draft import TRAJECTORIES, MaskDraft
+from napari_pvdamp.pipeline.undersampling import AS_ACQUIRED, PerFrame
+from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 
 _WHITE_PERCENTILE = 99.8  # a few bright pixels, such as fat or a vessel, may saturate
 
@@ -64,26 +64,49 @@ class LoadedSlice:
         return on_grid(self.coils.acquired, "A mask")
 
     def under(self, draft: MaskDraft) -> Sampling:
-        if not isinstance(self.coils.acquired, GridSampling):
+        if not self.coils.acquired.is_on_grid:
             return self.coils.acquired
         return draft.off_grid or self.acquired.under(draft.mask, draft.density)
 
 
-@dataclass(frozen=True, eq=False)
-class Inputs:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WindowPlan(Plan):
+    """A plan, with where its scan and its mask came from."""
+
     data: ScanData
-    slice_index: int
-    coil_options: CoilOptions
-    noise: Noise | None
     draft: MaskDraft
     brightness: Brightness
+    retrospective: bool = True
     loaded: LoadedSlice | None = None  # saved work does not hold it
-    has_data: bool = True  # false for a saved run of another echo, or other maps, than the saved scan's
+    has_data: bool = True  # false for a saved run whose scan or mask the saved work does not hold
+    batch: object = field(default_factory=object)  # is shared by runs that were started together
+
+    @classmethod
+    def of(cls, data: ScanData, draft: MaskDraft, **fields: Any) -> "WindowPlan":
+        return cls(data.scan, data=data, draft=draft, **fields).under(draft)
+
+    def under(self, draft: MaskDraft) -> "WindowPlan":
+        """The same plan under another mask. A scan along a trajectory of its own is taken as it is."""
+        return replace(
+            self,
+            draft=draft,
+            undersampling=draft.undersampling if self.scan.trajectory is None else AS_ACQUIRED,
+        )
+
+    def with_a_mask_per_frame(self) -> "WindowPlan":
+        """The same plan, with the masks or the trajectories of successive seeds."""
+        assert self.loaded is not None
+        acquired, recipes = self.loaded.acquired, self.draft.settings.for_frames(self.scan.series.frames)
+        drafts = (MaskDraft.generate(acquired.region, acquired.centre, recipe) for recipe in recipes)
+        return replace(
+            self,
+            undersampling=PerFrame(tuple(each.with_paint_of(self.draft).undersampling for each in drafts)),
+        )
 
     @property
     def conditions(self) -> dict[str, str]:
-        """Short words that tell these inputs from others. An empty one stands for the default."""
-        noise, coils = self.noise, self.coil_options
+        """Short words that tell this plan from others. An empty one stands for the default."""
+        noise, coils = self.noise, self.coils
         return {
             **self.draft.label,
             **self.data.labels,
@@ -97,7 +120,7 @@ class Inputs:
 
     @property
     def is_on_grid(self) -> bool:
-        return self.data.scan.trajectory is None and self.draft.words.get("pattern") not in TRAJECTORIES
+        return self.scan.trajectory is None and self.draft.off_grid is None
 
     @property
     def reference_words(self) -> tuple[str, ...]:
@@ -110,55 +133,47 @@ class Inputs:
         return tuple(filter(None, words))
 
     def describe(self, acceleration: float | None, is_volume: bool = False) -> str:
-        """For a caption."""
-        facts = [self.data.scan.name]
-        scan = self.data.scan
-        frame, slice_index = divmod(self.slice_index, slices_per_image(scan))
-        if slices_per_image(scan) > 1 and not is_volume:
-            facts.append(f"slice {slice_index}")
-        if scan.origin.series > 1 and not is_volume:
-            facts.append(f"{scan.origin.series_name or 'frame'} {frame}")
+        """The scan, the slice and the sampling in words, for a caption."""
+        facts, series = [self.scan.name], self.scan.series
+        if series.slices > 1 and not is_volume:
+            facts.append(f"slice {series.slice_at(self.slice_index)}")
+        if not series.is_single and not is_volume:
+            facts.append(f"{series.name} {series.frame_at(self.slice_index)}")
         facts += self.reference_words
-        if self.draft.words.get("pattern") in TRAJECTORIES:
-            facts.append(self.draft.words["pattern"])
+        if self.draft.off_grid:
+            facts.append(self.draft.settings.pattern)
         if acceleration:
             facts.append(f"R = {acceleration:.2f}")
         if self.noise:
             facts.append(self.conditions["noise"])
         return ", ".join(facts)
 
-    def affine_of(self, image: np.ndarray) -> np.ndarray | None:
-        """Of the whole volume, or of this slice."""
-        scan = self.data.scan
-        if scan.affine is None or scan.origin.series > 1:
-            return None
-        first_slice = self.slice_index if image.ndim == 2 else 0
-        return np.c_[scan.affine[:, :3], scan.affine @ [first_slice, 0, 0, 1]]
+    def geometry_of(self, image: np.ndarray) -> dict[str, Any]:
+        """The keywords of `save_image` for the plan's slice, its frames, or all slices."""
+        series = self.scan.series
+        has_frames = image.ndim > 2 and not series.is_single
+        is_one_slice = image.ndim - has_frames == 2
+        affine = self.scan.affine_from([series.slice_at(self.slice_index) if is_one_slice else 0, 0, 0])
+        return {
+            "voxel_size": self.scan.voxel_size,
+            "affine": affine,
+            "series": series.name if has_frames else None,
+        }
 
 
 @dataclass(frozen=True, eq=False)
 class Preview:
-    """What the inputs give before any method has run."""
+    """What a plan gives before any method has run."""
 
-    inputs: Inputs
+    plan: WindowPlan
     sampling: Sampling
     reference: np.ndarray | None
     zero_filled: np.ndarray
     log_kspace: np.ndarray
 
-    @property
-    def acceleration(self) -> float:
-        return self.sampling.acceleration
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ViewerRun(Run):
-    inputs: Inputs
-
-    @classmethod
-    def of(cls, run: Run, inputs: Inputs) -> "ViewerRun":
-        return cls(**{each.name: getattr(run, each.name) for each in fields(Run)}, inputs=inputs)
+ViewerRun = Run[WindowPlan]
 
 
 def describe(made: Preview | ViewerRun) -> str:
-    return made.inputs.describe(made.acceleration)
+    return made.plan.describe(made.sampling.acceleration)

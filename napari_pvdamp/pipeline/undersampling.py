@@ -1,0 +1,92 @@
+"""How a run undersamples its scan, as a value."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.mri.coils.calibrated import Calibrated
+from napari_pvdamp.mri.sampling.grid import on_grid
+from napari_pvdamp.mri.trajectories.nufft import sampled_along
+from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
+
+
+class Undersampling:
+    """Takes a slice as it was acquired. Its subclasses take less."""
+
+    seed: int | None = None  # that it was drawn with
+
+    def of_frame(self, frame: int) -> "Undersampling":
+        return self
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What describes it in a file."""
+        return {}
+
+    def problem(self, coils: Calibrated, reference: np.ndarray | None) -> Problem:
+        return Problem(coils, coils.acquired.as_acquired(), reference)
+
+
+AS_ACQUIRED = Undersampling()
+
+
+@dataclass(frozen=True, eq=False)
+class Masked(Undersampling):
+    mask: np.ndarray | None  # (ky, kx). None is the scan's own.
+    density: np.ndarray | None  # None: it is estimated from the mask
+    seed: int | None = None
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        given = {"mask": self.mask, "density": self.density}
+        return {name: array for name, array in given.items() if array is not None}
+
+    def problem(self, coils: Calibrated, reference: np.ndarray | None) -> Problem:
+        return Problem(coils, on_grid(coils.acquired, "A mask").under(self.mask, self.density), reference)
+
+
+@dataclass(frozen=True, eq=False)
+class AlongTrajectory(Undersampling):
+    """Takes a fully sampled slice as if it had been acquired so, with its own maps and reference."""
+
+    sampling: TrajectorySampling
+    seed: int | None = None
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        return self.sampling.arrays
+
+    def problem(self, coils: Calibrated, reference: np.ndarray | None) -> Problem:
+        if coils.reference is None:
+            raise InputError("Only a fully sampled Cartesian scan can be sampled again along a trajectory.")
+        kspace = sampled_along(self.sampling.trajectory, coils.kspace)
+        coils = replace(coils, kspace=kspace, clean=None, acquired=self.sampling)
+        return Problem(coils, self.sampling, reference)
+
+
+@dataclass(frozen=True, eq=False)
+class PerFrame(Undersampling):
+    """Another for each frame of a series."""
+
+    frames: tuple[Undersampling, ...]
+
+    def of_frame(self, frame: int) -> Undersampling:
+        return self.frames[frame]
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """An array that the frames do not share has an axis for them."""
+        each = [frame.arrays for frame in self.frames]
+        return {
+            name: first if all(own[name] is first for own in each) else np.stack([own[name] for own in each])
+            for name, first in each[0].items()
+        }
+
+
+def masked(mask: np.ndarray | None, density: np.ndarray | None) -> Undersampling:
+    """Under a (ky, kx) mask or one for each frame, with its density. Either may be absent."""
+    if mask is not None and mask.ndim == 3:
+        return PerFrame(tuple(Masked(each, density) for each in mask))
+    return AS_ACQUIRED if mask is None and density is None else Masked(mask, density)
