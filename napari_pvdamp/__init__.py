@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from napari_pvdamp.errors import InputError, ModelWarning
+from napari_pvdamp.errors import AmbiguousInputError, InputError, ModelWarning
 
 if TYPE_CHECKING:
     from napari_pvdamp.io.loading import load
@@ -17,17 +17,20 @@ if TYPE_CHECKING:
     from napari_pvdamp.mri.sampling.density import bernoulli_mask, variable_density
     from napari_pvdamp.mri.sampling.poisson_disc import poisson_disc_mask
     from napari_pvdamp.mri.trajectories.designs import radial_trajectory, spiral_trajectory
-    from napari_pvdamp.pipeline.result import Result
-    from napari_pvdamp.reconstruction import reconstruct, resample
+    from napari_pvdamp.pipeline.result import Result, Validation
+    from napari_pvdamp.reconstruction import reconstruct
+    from napari_pvdamp.simulation import resample
     from napari_pvdamp.viewing import view
 
 __version__ = "0.3.0"
 
 __all__ = [
+    "AmbiguousInputError",
     "InputError",
     "ModelWarning",
     "Result",
     "Scan",
+    "Validation",
     "add_noise",
     "bernoulli_mask",
     "espirit",
@@ -54,8 +57,9 @@ _MODULES = {
     "mri.sampling.poisson_disc": ("poisson_disc_mask",),
     "mri.sampling.density": ("bernoulli_mask", "variable_density"),
     "mri.trajectories.designs": ("radial_trajectory", "spiral_trajectory"),
-    "pipeline.result": ("Result",),
-    "reconstruction": ("reconstruct", "resample"),
+    "pipeline.result": ("Result", "Validation"),
+    "reconstruction": ("reconstruct",),
+    "simulation": ("resample",),
     "viewing": ("view",),
 }
 

@@ -14,7 +14,7 @@ _OBJECTS_PER_COLLECTION = 200_000  # so that all of a command's imports cause on
 
 
 def _prepare_process() -> None:
-    """Before NumPy is imported, in a process that runs one command and ends."""
+    """Tune a process that runs one command and ends. This must come before NumPy is imported."""
     # Imports make most of a command's objects. Searching them for garbage takes a fifth of a short run.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)

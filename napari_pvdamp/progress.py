@@ -26,7 +26,7 @@ def finish(work: Generator[Any, None, T]) -> T:
 
 
 def relay(work: Generator[S, None, T], convert: Callable[[S], U]) -> Generator[U, None, T]:
-    """`work`, with all that it yields passed through `convert`."""
+    """Run `work`, and pass all that it yields through `convert`."""
     with closing(work):
         while True:
             try:
@@ -37,5 +37,5 @@ def relay(work: Generator[S, None, T], convert: Callable[[S], U]) -> Generator[U
 
 
 def staged(stage: str, work: Generator[object, None, T], fraction: float = 0) -> Generator[Progress, None, T]:
-    """`work`, with all that it yields told as one stage."""
+    """Run `work`, and report all that it yields as one stage."""
     return relay(work, lambda _: Progress(stage, fraction))

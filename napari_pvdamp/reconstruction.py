@@ -4,29 +4,22 @@ import warnings
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.errors import InputError, ModelWarning
+from napari_pvdamp.errors import ModelWarning
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.series import as_frames
+from napari_pvdamp.keywords import as_scan, checked_masks, checked_reference, with_maps, with_trajectory
 from napari_pvdamp.methods.method_table import method_named
 from napari_pvdamp.methods.settings import Settings, UserDenoiser
-from napari_pvdamp.mri.acquisition import gives_reference, sampled_points
 from napari_pvdamp.mri.checks import (
     checked_covariance,
     checked_density,
-    checked_kspace,
-    checked_mask,
-    finite_array,
-    shape_text,
     whole_number,
 )
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.metrics import score
-from napari_pvdamp.mri.trajectories.nufft import sampled_along
-from napari_pvdamp.mri.trajectories.trajectory_checks import checked_matrix, checked_trajectory
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
 from napari_pvdamp.pipeline.solving import solve
@@ -35,91 +28,6 @@ from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.volumes.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.progress import finish
-
-
-def as_scan(kspace: Any) -> Scan:
-    if isinstance(kspace, Scan):
-        return kspace
-    if isinstance(kspace, (str, PathLike)):
-        raise InputError(
-            "The k-space must be an array or a Scan, not a path. Read the file with load() first."
-        )
-    stack = kspace if hasattr(kspace, "shape") else finite_array(kspace, "k-space")
-    if len(stack.shape) not in (3, 4) or 0 in stack.shape:
-        raise InputError(
-            f"The k-space has shape {shape_text(stack.shape)}, but must be (coil, ky, kx) or "
-            "(slice, coil, ky, kx). For one coil, pass kspace[None]."
-        )
-    return Scan(stack if len(stack.shape) == 4 else np.asarray(stack)[None])
-
-
-def _per_slice(value: Any, name: str, shape: tuple[int, ...], axes: str) -> Any:
-    """`value` with a leading slice axis; one slice's worth is shared by all."""
-    array = value if hasattr(value, "shape") else finite_array(value, name)
-    if tuple(array.shape) == shape:
-        return array
-    if tuple(array.shape) in (shape[1:], (1, *shape[1:])):
-        return np.broadcast_to(array, shape)
-    needed = shape if shape[0] > 1 else shape[1:]
-    raise InputError(
-        f"The shape of the {name} is {shape_text(array.shape)}, "
-        f"but this k-space needs {shape_text(needed)} ({axes})."
-    )
-
-
-def _slices_in_turn(images: np.ndarray) -> np.ndarray:
-    return images.reshape(-1, *images.shape[2:]) if images.ndim == 4 else images
-
-
-def _with_maps(scan: Scan, maps: Any) -> Scan:
-    """Two sets lie on an axis before the coils. For a scan of two slices, four axes are one set for each."""
-    shape, maps = (
-        (*scan.kspace.shape[:2], *scan.image_shape),
-        maps if hasattr(maps, "shape") else finite_array(maps, "coil maps"),
-    )
-    sets = [maps]
-    if tuple(maps.shape) != shape and tuple(maps.shape[-4:]) in ((1, *shape[1:]), (2, *shape[1:])):
-        sets = [maps[..., which, :, :, :] for which in range(maps.shape[-4])]
-    first, *second = (_per_slice(each, "coil maps", shape, "coil, ky, kx") for each in sets)
-    return replace(scan, maps=first, second_maps=second[0] if second else None)
-
-
-def _with_trajectory(scan: Scan, trajectory: Any, shape: Any) -> Scan:
-    if trajectory is None and scan.trajectory is None:
-        if shape is not None:
-            raise InputError("shape is the matrix that a trajectory is solved for. Give the trajectory too.")
-        return scan
-    if trajectory is None:
-        trajectory, shape = scan.trajectory, shape or scan.matrix
-    slices, _, *readouts = scan.kspace.shape
-    trajectory = checked_trajectory(trajectory, (slices, *readouts))
-    return replace(scan, trajectory=trajectory, matrix=checked_matrix(shape, trajectory))
-
-
-def _checked_masks(mask: Any, scan: Scan) -> np.ndarray:
-    """A series may have one for each frame."""
-    if not scan.series.is_single and np.shape(mask) == (scan.series.frames, *scan.image_shape):
-        return np.stack([checked_mask(each, scan.image_shape) for each in mask])
-    return checked_mask(mask, scan.image_shape)
-
-
-def resample(scan: Scan | np.ndarray, trajectory: np.ndarray) -> Scan:
-    """A fully sampled Cartesian scan, as if it had been acquired along a (shot, sample, 2) trajectory.
-
-    It may also have a trajectory for each slice.
-    """
-    scan, stated = as_scan(scan), finite_array(trajectory, "trajectory")
-    if scan.trajectory is not None:
-        raise InputError("This scan has a trajectory already. Only a Cartesian one can be resampled.")
-    trajectory = checked_trajectory(stated, (len(scan.kspace), *stated.shape[-3:-1]))
-    result = replace(scan, trajectory=trajectory, matrix=checked_matrix(scan.image_shape, trajectory))
-    slices = []
-    for index, each in enumerate(np.broadcast_to(trajectory, (len(scan.kspace), *trajectory.shape[-3:]))):
-        if not gives_reference(sampled_points(kspace := checked_kspace(scan.kspace[index]))):
-            raise InputError("This scan is undersampled. Only a fully sampled one can be resampled.")
-        slices.append(sampled_along(each, kspace))
-    notes = [*scan.notes, "The samples are simulated, from a Cartesian scan."]
-    return replace(result, kspace=np.stack(slices), notes=notes, mask=None, density=None, calibration=None)
 
 
 def reconstruct(
@@ -153,39 +61,125 @@ def reconstruct(
     joint: bool | None = None,
     prior: str = Settings.prior,
 ) -> Result:
-    """Reconstruct a `Scan`, a (coil, ky, kx) array or a (slice, coil, ky, kx) array.
-
-    With a `trajectory`, the last two axes are (shot, sample).
+    """Reconstruct an image from undersampled k-space, with nothing to tune.
 
     What is not given is taken from the scan, or else read or estimated from the data. Inputs are never
-    changed. Bad input raises `InputError`; data outside a model warn with `ModelWarning`.
-    docs/library.md describes each keyword.
+    changed, and the image is in the data's own scale.
+
+    Parameters
+    ----------
+    kspace : Scan, or complex array of shape (coil, ky, kx) or (slice, coil, ky, kx)
+        Centred at n // 2, and zero where it was not sampled. With a `trajectory`, the last two axes are
+        (shot, sample).
+    mask : bool array of shape (ky, kx), or (frame, ky, kx) for a series
+        The points to use. By default those that hold data. If it covers points that were never acquired,
+        it combines with the scan's own sampling, and the densities multiply.
+    density : array of shape (ky, kx)
+        The probability with which each point was sampled. By default it is the mask, smoothed outside its
+        fully sampled parts, with 0 for padding and for the side that partial Fourier lacks.
+    maps : complex array of shape ([slice,] [set,] coil, ky, kx)
+        Coil sensitivities of any norm, in one or two sets. By default ESPIRiT estimates them.
+    method : str
+        "pvdamp", "refined", "zero-filled", "fista", "fista-tuned", "fista-optimal", "fista-shared",
+        "sure-it" or "a-fista". By default P-VDAMP under random points. Under any other sampling, and for a
+        series, the image is refined's, and on a grid the result also has P-VDAMP's own fields.
+    wavelet : str
+        Of PyWavelets' haar, db, sym or coif families, periodised.
+    levels : int
+        Wavelet scales. By default 4, or as many as a small image has room for.
+    damping : float
+        P-VDAMP's ρ, above 0 and at most 1, which is undamped.
+    damping_mode : {"denoiser", "estimate"}
+        The paper's damping gives the better image, and "estimate" a `tau` that can be trusted.
+    denoiser : {"soft", "neighbourhood"} or callable
+        P-VDAMP's g(r, τ). A function gets both as wavelet pyramids, and returns the denoised pyramid, or
+        that and its divergence.
+    max_iterations : int
+        By default 100 for P-VDAMP, 500 for FISTA, and 200 for SURE-IT and A-FISTA. Refined decides itself.
+    tolerance : float
+        P-VDAMP stops when mean τ falls by less than this share, and FISTA when its relative step is under
+        a quarter of it. 0 turns the rule off.
+    noise_covariance : float, or array of shape (coil, coil)
+        E[n nᴴ] of one sample, in the data's units squared.
+    weight : float
+        FISTA's λ, over the peak of the zero-filled image without density compensation. By default 0.001.
+    reference : array of the image's shape
+        The true image, for `metrics`. If the maps are estimated, its smooth phase is first matched to theirs.
+    virtual_coils : int
+        Compress to so many coils by PCA. By default as many as the scan needs, or all if maps are given.
+    prewhiten : bool
+        Decorrelate the coils' noise. By default wherever there is a noise measurement that can be trusted.
+    repair : bool
+        False leaves spikes and a receiver's offset in.
+    map_sets : {1, 2}
+        Sets of coil maps. By default two where the object wraps.
+    validate : bool
+        Predict the image's error with no reference, as `Result.validation`.
+    workers : int
+        Slices to solve at once. By default one for each core.
+    scheduler : str
+        The address of a dask.distributed cluster that solves the slices.
+    checkpoints : path
+        A folder that keeps finished slices, so that the same call resumes.
+    trajectory : array of shape ([slice,] shot, sample, 2)
+        Each sample's (ky, kx), in cycles per field of view.
+    shape : (int, int)
+        The image that a trajectory is solved for. By default it follows from the trajectory's reach.
+    correct_delays : bool
+        Correct a radial scan's gradient delays. By default where that fits the samples better.
+    joint : bool
+        Solve a series' frames together, which is the default for a `Scan` that is one. True also takes
+        the slices of any other scan for frames.
+    prior : {"local"}
+        What refined takes an image to be like.
+
+    Returns
+    -------
+    Result
+        The image, with notes on what was assumed. A note names any setting that the method did not read.
+
+    Raises
+    ------
+    InputError
+        For input that cannot be used. The message names the cause and the remedy.
+
+    Warns
+    -----
+    ModelWarning
+        Where there is a reason to doubt the image.
+
+    References
+    ----------
+    Millard, Chiew, Tanner, Hess and Mailhé, "Tuning-free multi-coil compressed sensing MRI with Parallel
+    Variable Density Approximate Message Passing (P-VDAMP)", arXiv:2203.04180, 2022.
+
+    Examples
+    --------
+    >>> image = np.hypot(*np.ogrid[-32:32, -32:32]) < 20
+    >>> kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho"))[None]
+    >>> density = pv.variable_density((64, 64), acceleration=3, calibration=12)
+    >>> mask = pv.bernoulli_mask(density)
+    >>> result = pv.reconstruct(kspace, mask=mask, density=density, reference=image)
+    >>> result.method, result.image.shape, result.metrics["nmse_db"] < -15
+    ('pvdamp', (64, 64), True)
     """
     named = None if method is None else method_named(method)
     settings = Settings(
         damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight, prior
     )
-    scan = _with_trajectory(as_scan(kspace), trajectory, shape)
+    scan = with_trajectory(as_scan(kspace), trajectory, shape)
     scan = as_frames(scan) if joint else scan
     (slices, coils), plane = scan.kspace.shape[:2], scan.image_shape
     if workers is not None:
         whole_number(workers, "The number of workers", 1)
     if maps is not None:
-        scan = _with_maps(scan, maps)
+        scan = with_maps(scan, maps)
     if noise_covariance is not None:
         scan = replace(scan, noise_covariance=checked_covariance(noise_covariance, coils))
-    if reference is not None:
-        reference = _per_slice(
-            _slices_in_turn(finite_array(reference, "reference")),
-            "reference",
-            (slices, *plane),
-            "ky, kx",
-        )
-        if not reference.any():
-            raise InputError("The reference is all zeros. Give the true image, or none.")
+    reference = None if reference is None else checked_reference(reference, scan)
     if mask is None and scan.mask is not None:
         mask, density = scan.mask, scan.density if density is None else density
-    mask = None if mask is None else _checked_masks(mask, scan)
+    mask = None if mask is None else checked_masks(mask, scan)
     density = None if density is None else checked_density(density, plane)
     plan = Plan(
         scan,

@@ -7,14 +7,35 @@ import numpy as np
 
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.formats import find_file
-from napari_pvdamp.reconstruction import as_scan
+from napari_pvdamp.keywords import as_scan
 from napari_pvdamp.viewer.availability import check_window_can_open
 
 
 def view(data: Scan | np.ndarray | str | PathLike[str], run: bool = False) -> Any:
-    """Open napari on a `Scan`, a file, or k-space as `reconstruct` takes it. `run` starts the comparison.
+    """Open napari with the plugin on a scan.
 
-    It returns the `napari.Viewer` at once: a script ends with `napari.run()`, and a notebook need not.
+    Parameters
+    ----------
+    data : Scan, path, or complex array of shape (coil, ky, kx) or (slice, coil, ky, kx)
+    run : bool
+        Start the default comparison at once.
+
+    Returns
+    -------
+    napari.Viewer
+        It returns at once: a script ends with `napari.run()`, and a notebook need not.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be used, or there is no Qt or no display.
+
+    Examples
+    --------
+    >>> image = np.hypot(*np.ogrid[-32:32, -32:32]) < 20
+    >>> kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho"))[None]
+    >>> viewer = pv.view(kspace)
+    >>> viewer.close()
     """
     source = find_file(data) if isinstance(data, str | PathLike) else as_scan(data)
     check_window_can_open()

@@ -57,7 +57,7 @@ class Entry:
 
     @property
     def metrics(self) -> dict[str, float]:
-        """Against the reference; empty if there is none."""
+        """Its scores against the reference; empty if there is none."""
         scores = self.run.metrics[self.output] if self.scores is None else self.scores
         return {name: value for name, value in scores.items() if name != "predicted_nmse_db"}
 

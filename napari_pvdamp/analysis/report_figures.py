@@ -88,7 +88,7 @@ def images_and_errors(
     predicted: Mapping[str, np.ndarray] | None = None,
     region: np.ndarray | None = None,
 ) -> Figure:
-    """Under each image lie its true error, given a reference, and any `predicted` standard deviation."""
+    """Draw each image over its true error, given a reference, and any `predicted` standard deviation."""
     cells = [*([] if reference is None else [("Reference", reference)]), *images]
     peak = float(np.abs(cells[-1][1] if reference is None else reference).max())
     columns, depth = min(len(cells), 5), 1 + (reference is not None) + bool(predicted)

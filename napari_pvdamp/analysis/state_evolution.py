@@ -30,13 +30,13 @@ def why_no_aliasing(run: Run) -> str | None:
 
 
 def details(wavelets: WaveletTransform) -> slice:
-    """All but the coarsest band. It lies in the full centre, so its τ is nearly 0 and swamps the rest."""
+    """The span of all subbands but the coarsest, whose τ is nearly 0 and would swamp the rest."""
     return slice(wavelets.bands[0].span.stop, wavelets.size)
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Of the real and imaginary parts of (r - w_0) / √τ together."""
+    """The moments of the real and imaginary parts of (r - w_0) / √τ together."""
 
     count: int  # of complex coefficients
     variance: float  # ½ if τ is right
@@ -90,7 +90,7 @@ class Aliasing:
         return self.normalised[selection][self.modelled[selection]].view(np.float32)
 
     def moments(self, selection: Selection) -> Moments | None:
-        """None if there are too few coefficients to say anything."""
+        """The moments of the selected coefficients. None if there are too few to say anything."""
         chosen = np.zeros(self.error.size, bool)
         chosen[selection] = self.modelled[selection]
         bands = (self.normalised[band.span][chosen[band.span]] for band in self.wavelets.bands)
@@ -113,7 +113,7 @@ def _mean_over_details(run: Run, per_band: np.ndarray) -> np.ndarray:
 
 
 def error_ratio(run: Run) -> np.ndarray:
-    """Per iteration, the detail subbands' true squared error over their sum of τ: 1 for a perfect model."""
+    """The detail subbands' true squared error over their sum of τ, per iteration: 1 for a perfect model."""
     trace = run.history.trace
     ratio = _over(_mean_over_details(run, trace.true_error), _mean_over_details(run, trace.predicted_error))
     return ratio if run.history.truth is not None else np.full_like(ratio, np.nan)
@@ -142,7 +142,7 @@ class Distribution:
 
 
 def distribution(values: np.ndarray) -> Distribution | None:
-    """Of the finite ones among real values; None if they are too few to say anything."""
+    """The distribution of the finite ones among real values. None if they are too few to say anything."""
     values = np.sort(values[np.isfinite(values)]).astype(np.float64)
     if values.size < _LEAST_VALUES or values[0] == values[-1]:
         return None

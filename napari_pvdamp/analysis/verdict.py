@@ -50,7 +50,7 @@ def _size_words(ratio: float) -> str:
 
 
 def _worst_level(aliasing: Aliasing, selection: Selection) -> tuple[int, Moments] | None:
-    """Of the selection's detail levels whose size is wrong, if it spans several."""
+    """The detail level whose size is furthest off, if the selection spans several and one is wrong."""
     wavelets, chosen = aliasing.wavelets, np.zeros(aliasing.error.size, bool)
     chosen[selection] = True
     level_of = wavelets.per_coefficient(np.array([0, *(band.level for band in wavelets.bands[1:])]))
@@ -123,7 +123,7 @@ def _without_reference(run: Run, frame: Frame) -> Verdict:
 
 
 def verdict_on(run: Run, frame: Frame, selection: Selection | None = None) -> Verdict:
-    """With no selection: of the detail subbands, with the coarsest band apart."""
+    """Judge the selected coefficients, or else the detail subbands with the coarsest band apart."""
     if run.history.truth is None:
         return _without_reference(run, frame)
     aliasing, coarsest = Aliasing.of(run, frame), run.wavelets.bands[0].span

@@ -103,7 +103,7 @@ def open_file(path: Path) -> ArrayFile:
 
 
 def _is_mrd_stream(start: bytes) -> bool:
-    """It opens with a configuration's name or text, with a text, or with the header."""
+    """Whether the file opens as an MRD stream: with a configuration's name or text, a text, or the header."""
     if start[:2] == b"\x01\0":
         return start[1026:1028] in _MRD_TEXTS
     length = int.from_bytes(start[2:6], "little")

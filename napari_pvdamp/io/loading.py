@@ -57,18 +57,46 @@ def load(
     matrix: tuple[int, int] | None = None,
     spokes_per_frame: int | None = None,
 ) -> Scan:
-    """Read k-space as (slice, coil, ky, kx). The scan's `notes` say what was assumed, and its `warnings`
-    what stays doubtful.
+    """Read a scan from a file, and work out how it is laid out.
 
-    variable: the array to read, such as "scan.kspace"; for ISMRMRD, the group.
-    axes: the names of the stored axes, such as "ky,kx,coil".
-    domain: "kspace" or "image".
-    select: one of several echoes or the like, as "echo=1,repetition=0" or a dict; "echo=all" is a series.
-    trajectory: a file, a Pulseq .seq, an array, "golden" or "radial", unless it is in or beside the file.
-    matrix: the (ky, kx) size of the image that a trajectory is solved for.
-    spokes_per_frame: cuts a golden-angle scan into a series.
+    Parameters
+    ----------
+    path : path
+        A MATLAB, NumPy, BART, HDF5, ISMRMRD, Siemens, Philips or Bruker file, or saved work.
+    variable : str
+        The array to read, such as "scan.kspace". For ISMRMRD, the group.
+    axes : str
+        The names of the stored axes, such as "ky,kx,coil".
+    domain : {"kspace", "image"}
+        Whether the array holds k-space or coil images.
+    select : str or dict
+        One of several echoes or the like, as "echo=1,repetition=0". "echo=all" gives a series.
+    trajectory : path, array, "golden" or "radial"
+        The trajectory or a Pulseq .seq, unless it is in or beside the file.
+    matrix : (int, int)
+        The (ky, kx) size of the image that a trajectory is solved for.
+    spokes_per_frame : int
+        Cuts a golden-angle scan into a series.
 
-    Raises AmbiguousInputError where one of these is needed, and InputError for any other fault.
+    Returns
+    -------
+    Scan
+        Its `notes` say what was assumed, and its `warnings` what stays doubtful. A large scan is read lazily.
+
+    Raises
+    ------
+    AmbiguousInputError
+        If the file can be read in several ways. It names the keyword that settles that.
+    InputError
+        For any other fault.
+
+    Examples
+    --------
+    >>> image = np.hypot(*np.ogrid[-32:32, -32:32]) < 20
+    >>> kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho"))[None]
+    >>> np.save("disc.npy", kspace)
+    >>> pv.load("disc.npy").kspace.shape
+    (1, 1, 64, 64)
     """
     options = ReadingOptions(variable, axes, domain, trajectory, matrix, spokes_per_frame)
     return read_scan(find_file(path), options, parse_select(select))

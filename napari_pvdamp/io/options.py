@@ -15,7 +15,7 @@ _EXAMPLES = {"variable": "kspace", "axes": "ky,kx,coil", "domain": "kspace"}
 
 
 def file_and_variable(text: str) -> tuple[Path, str | None]:
-    """Of FILE or FILE:VARIABLE."""
+    """Split FILE or FILE:VARIABLE."""
     name, colon, variable = text.rpartition(":")
     if colon and Path(name).is_file() and not Path(text).exists():
         return Path(name), variable

@@ -25,7 +25,10 @@ def normalised(values: np.ndarray) -> np.ndarray:
 
 
 def despiked(plane: np.ndarray) -> np.ndarray:
-    """For guesses that a spike would mislead. The scan itself keeps it, until it is repaired."""
+    """A sample without its spikes, for guesses that one would mislead.
+
+    The scan keeps them until it is repaired.
+    """
     return without_spikes(plane, thorough=False)[0]
 
 
@@ -36,7 +39,7 @@ def energy(values: np.ndarray, keep: tuple[int, ...]) -> np.ndarray:
 
 
 def width(profile: np.ndarray) -> float:
-    """Over how many samples the energy is spread (the participation ratio)."""
+    """The number of samples that the energy is spread over (the participation ratio)."""
     return float(profile.sum() ** 2 / np.sum(profile**2)) if profile.any() else float(profile.size)
 
 
@@ -137,7 +140,7 @@ class Stacking(NamedTuple):
 
 
 def _likeness_to_next(plane: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """Of each line, whose `power` is known: 1 if the next is alike but for a factor."""
+    """How like the next each line of known `power` is: 1 if they are alike but for a factor."""
     products = np.vecdot(plane[:, :-1], plane[:, 1:]).sum(axis=0)
     return np.abs(products) / np.maximum(np.sqrt(power[:-1] * power[1:]), 1e-30)
 

@@ -76,31 +76,71 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """k-space as complex64 (slice, coil, ky, kx), centre at n // 2, unsampled entries zero.
+    """K-space, with all that is known of it. `load` makes one from a file.
 
-    With a `trajectory` it is (slice, coil, shot, sample). Every other array is present only where the file
-    held it, and has the same orientation.
+    Every array but `kspace` is None unless the file held it, and has the same orientation.
+
+    Attributes
+    ----------
+    kspace : complex64 array of shape (slice, coil, ky, kx)
+        Centred at n // 2, and zero where it was not sampled. With a `trajectory` it is (slice, coil, shot,
+        sample). The slices of a series are those of each frame in turn. A large scan has a lazy stand-in
+        here, whose `kspace[i]` reads one slice.
+    notes : list of str
+        What was found, and what was assumed.
+    mask : bool array of shape (ky, kx)
+        The points to use.
+    density : float32 array of shape (ky, kx)
+        The probability with which each point was sampled.
+    maps, second_maps : complex arrays of shape (slice, coil, ky, kx)
+        Coil sensitivities, and a second set for an object that wraps.
+    calibration : complex array of shape (slice, coil, ky, kx)
+        Reference lines, which serve for the maps alone.
+    noise_covariance : complex array of shape (coil, coil)
+        E[n nᴴ] of one sample.
+    voxel_size : (float, float, float)
+        In mm along (slice, ky, kx).
+    name : str
+        What titles and reports call it.
+    path : Path
+        The file that it was read from.
+    format : str
+        The name of that file's format.
+    warnings : list of str
+        Doubts about how it was read.
+    affine : array of shape (4, 4)
+        From (slice, ky, kx) indices to RAS mm.
+    field_of_view : (int, int, int)
+        The header's, in (slice, ky, kx) voxels.
+    trajectory : array of shape ([slice,] shot, sample, 2)
+        Each sample's (ky, kx), in cycles per field of view.
+    matrix : (int, int)
+        The size of the image that a trajectory is solved for.
+
+    Examples
+    --------
+    >>> pv.Scan(np.ones((3, 8, 64, 48), np.complex64), voxel_size=(5, 1, 1)).image_shape
+    (64, 48)
     """
 
     kspace: SliceStack
-    notes: list[str] = field(default_factory=list)  # what was found and what was assumed
-    mask: np.ndarray | None = None  # bool (ky, kx)
-    density: np.ndarray | None = None  # float32 (ky, kx)
-    maps: SliceStack | None = None  # (slice, coil, ky, kx)
-    calibration: SliceStack | None = None  # (slice, coil, ky, kx): reference lines, for maps alone
-    noise_covariance: np.ndarray | None = None  # (coil, coil): E[n n^H] of one k-space sample
-    voxel_size: tuple[float, float, float] | None = None  # mm along (slice, ky, kx)
+    notes: list[str] = field(default_factory=list)
+    mask: np.ndarray | None = None
+    density: np.ndarray | None = None
+    maps: SliceStack | None = None
+    calibration: SliceStack | None = None
+    noise_covariance: np.ndarray | None = None
+    voxel_size: tuple[float, float, float] | None = None
     name: str = "scan"
     path: Path | None = None
     format: str = "array"
-    second_maps: SliceStack | None = None  # like `maps`: a second set, for an object that wraps
-    warnings: list[str] = field(default_factory=list)  # doubts about the reading
-    affine: np.ndarray | None = None  # (4, 4): from (slice, ky, kx) indices to RAS mm
-    field_of_view: tuple[int, int, int] | None = None  # the header's, in (slice, ky, kx) voxels
+    second_maps: SliceStack | None = None
+    warnings: list[str] = field(default_factory=list)
+    affine: np.ndarray | None = None
+    field_of_view: tuple[int, int, int] | None = None
     _origin: Origin = field(default_factory=Origin, repr=False)
-    # (shot, sample, 2) as (ky, kx) in cycles per field of view, or one such for each slice
     trajectory: np.ndarray | None = None
-    matrix: tuple[int, int] | None = None  # of the image that a trajectory is solved for
+    matrix: tuple[int, int] | None = None
 
     @property
     def origin(self) -> Origin:

@@ -24,7 +24,7 @@ def ambiguous(problem: str, option: str, choices: Sequence[str]) -> AmbiguousInp
 
 
 def parse_select(select: Selection | None) -> dict[str, int]:
-    """From text such as "echo=1,repetition=all", or a dict of the same."""
+    """Each counter's value, from text such as "echo=1,repetition=all", or a dict of the same."""
     items = (
         [f"{key}={value}" for key, value in select.items()] if isinstance(select, Mapping) else select or ""
     )

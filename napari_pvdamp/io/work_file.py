@@ -70,7 +70,7 @@ def write_session(path: Path, scan: Scan, work: Mapping[str, Any]) -> Generator[
 
 
 def read_session(scan: Scan) -> tuple[Scan, dict[str, Any]]:
-    """From what `load` made of a session file: the scan as it was saved, and the work done on it."""
+    """Read the scan as it was saved, and the work done on it, from what `load` made of the file."""
     assert scan.path is not None
     with reading(scan.path):
         with open_file(scan.path) as file:

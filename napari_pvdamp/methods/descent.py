@@ -93,7 +93,7 @@ class HeldOutDescent(Descent):
         self._held = held
 
     def _made_consistent(self) -> np.ndarray:
-        """As by `HeldOut.made_consistent`, from a step that the descent takes anyway."""
+        """The image as `HeldOut.made_consistent` gives it, from a step that the descent takes anyway."""
         return blend(self._gradient_step(), self.image, 1 / _STEP)
 
     def error(self) -> float:

@@ -68,7 +68,7 @@ def _first_near_minimum(errors: list[float]) -> float:
 def _checked_from_zero(
     held: HeldOut, settings: Settings, weight: float, smallest: float
 ) -> Generator[Progress, None, float]:
-    """Under so small a λ, a run from zero may fall short of the warm starts, which chose `smallest`.
+    """Find λ by runs from zero, which under a small λ fall short of the warm starts that chose `smallest`.
 
     Double `weight` while that helps. If it never does, halve it while that helps.
     """

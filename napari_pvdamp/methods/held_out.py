@@ -33,7 +33,10 @@ def deal_folds(sampling: Sampling, count: int, random: np.random.Generator) -> n
 
 
 class HeldOut:
-    """`held` marks the points, which are this `share` of the sampling's units."""
+    """A problem with some of its samples set aside.
+
+    `held` marks the points, which are this `share` of the sampling's units.
+    """
 
     def __init__(self, problem: Problem, held: np.ndarray, share: float) -> None:
         self.problem, self.held, self._share = problem, held, share
@@ -44,7 +47,10 @@ class HeldOut:
 
     @property
     def are_lines(self) -> bool:
-        """Or shots. So few are held out that a small change in their error may be chance."""
+        """Whether whole lines or shots are held out.
+
+        They are so few that a small change in error may be chance.
+        """
         return not _are_single_points(self.problem.sampling)
 
     @classmethod
@@ -58,7 +64,7 @@ class HeldOut:
         return cls(problem, np.isin(sampling.units, chosen), 1 / _ONE_IN)
 
     def within(self, part: Problem, held: np.ndarray) -> "HeldOut":
-        """Those of them that lie in a part of the problem."""
+        """The held-out samples that lie in a part of the problem."""
         return HeldOut(part, held, self._share)
 
     @cached_property
@@ -73,7 +79,7 @@ class HeldOut:
         return missing if missing.all() else np.ones_like(missing)  # they were not taken by chance
 
     def made_consistent(self, image: np.ndarray) -> np.ndarray:
-        """With the rest of the samples, as an image must be before it is judged."""
+        """Make an image consistent with the rest of the samples, as it must be before it is judged."""
         return self.problem.encoding.made_consistent(image, self.problem.samples, self.used)
 
     def _power(self, image: np.ndarray) -> np.ndarray:
@@ -97,7 +103,7 @@ class HeldOut:
         return math.sqrt(mean_power), int(np.clip(doublings, 0, _MOST_SKIPPED_HALVINGS))
 
     def error(self, image: np.ndarray) -> float:
-        """Of a consistent image. Each held sample counts for the missing points that it stands for."""
+        """A consistent image's error. Each held sample counts for the missing points that it stands for."""
         return float((self._power(image) * self._weights).sum())
 
 

@@ -25,7 +25,7 @@ _MOST_FINAL_STEPS = 40  # twice as many gain under 0.1 dB
 
 
 def joint_descent(held: HeldOut) -> HeldOutDescent:
-    """It starts from the average over frames, made consistent with each."""
+    """A descent over all frames, from their average made consistent with each."""
     problem = held.problem
     gradient, image = (
         problem.encoding.gradient(problem.samples, held.used),

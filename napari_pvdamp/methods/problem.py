@@ -69,7 +69,7 @@ class Problem:
         return object_mask(self.reference)
 
     def nmse(self, image: np.ndarray) -> float:
-        """Of an image in the methods' units; NaN without a reference."""
+        """The NMSE of an image in the methods' units; NaN without a reference."""
         if self.reference is None:
             return float("nan")
         return masked_nmse(self.restore(image), self.reference, self._object)

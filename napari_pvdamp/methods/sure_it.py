@@ -20,7 +20,7 @@ def sure_it(problem: Problem, settings: Settings) -> Steps:
     residual = problem.samples
 
     def gradient(image: np.ndarray) -> np.ndarray:
-        """It keeps the residual for `rule`."""
+        """The gradient step, whose residual is kept for `rule`."""
         nonlocal residual
         residual, step = problem.encoding.step(image, problem.samples)
         return step

@@ -38,7 +38,7 @@ def kspace_centre(kspace: np.ndarray) -> tuple[int, int]:
 
 
 def _merit(sides: tuple[int, int]) -> tuple[int, ...]:
-    """Of a calibration window: large and square is best, and the sides settle a tie."""
+    """Rank a calibration window: large and square is best, and the sides settle a tie."""
     height, width = sides
     return height * width * min(sides), height, width
 
@@ -57,7 +57,7 @@ def calibration_window(
         return y, x, height * width - held
 
     def lacks_too_many(height: int, width: int) -> bool:
-        """Even for the largest rectangle, so that none larger than this one need be tried."""
+        """Whether it lacks too many points even for the largest rectangle, which ends the search."""
         return bool(placements(height, width)[2].min() > size**2 // _POINTS_PER_STRAY_ZERO)
 
     heights, widths = (range(min(SMALLEST_CALIBRATION, n), min(size, n) + 1) for n in mask.shape)
@@ -93,7 +93,7 @@ def _lower_envelope(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 
 def _convex_hull(mask: np.ndarray) -> np.ndarray:
-    """`scipy.spatial` would take a twentieth of a whole command to load."""
+    """The convex hull. `scipy.spatial` would take a twentieth of a whole command to load."""
     rows = np.flatnonzero(mask.any(axis=1))
     first, last = mask[rows].argmax(axis=1), mask.shape[1] - 1 - mask[rows, ::-1].argmax(axis=1)
     y, x = np.ogrid[: mask.shape[0], : mask.shape[1]]

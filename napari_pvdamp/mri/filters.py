@@ -10,7 +10,7 @@ _GAUSSIAN_REACH = 4  # standard deviations, as in SciPy
 
 
 def box_sum(plane: np.ndarray, side: int) -> np.ndarray:
-    """Over the square of this odd side about each point, with the plane mirrored at its edges."""
+    """Sum over the square of this odd side about each point, with the plane mirrored at its edges."""
     height, width = plane.shape
     padded = np.pad(plane.astype(np.float32), side // 2, "symmetric")
     rows = reduce(np.add, (padded[shift : shift + height] for shift in range(side)))
@@ -25,7 +25,7 @@ def _gaussian_matrix(size: int, sigma: float) -> np.ndarray:
 
 
 def gaussian_blur(plane: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
-    """With a width for each axis, and zeros beyond the edges."""
+    """Blur with a width for each axis, and zeros beyond the edges."""
     down, across = map(_gaussian_matrix, plane.shape, sigmas)
     with single_threaded_blas():
         return ((down @ plane).astype(np.float32) @ across).astype(np.float32)

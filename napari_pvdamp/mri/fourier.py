@@ -16,7 +16,7 @@ PLANE = (-2, -1)
 
 
 def overwrite_with_fft(array: np.ndarray, axes: tuple[int, ...], forward: bool, workers: int) -> None:
-    """Of a complex array: neither centred nor scaled."""
+    """Transform a complex array in place, neither centred nor scaled."""
     if _quick_fft is not None:
         _quick_fft(array, axes, forward, out=array, nthreads=workers)
         return

@@ -14,7 +14,7 @@ Plane = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def _masked_planes(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None) -> Iterator[Plane]:
-    """Per slice: both images over the reference's peak, their background zeroed, and the pixels to score."""
+    """Yield each slice's two images over the reference's peak, masked, and the pixels to score."""
     image, reference = finite_array(image, "image"), finite_array(reference, "reference")
     if image.shape != reference.shape or image.ndim not in (2, 3):
         raise InputError(
@@ -34,7 +34,32 @@ def _masked_planes(image: np.ndarray, reference: np.ndarray, region: np.ndarray 
 
 
 def nmse(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None) -> float:
-    """Squared complex error over the squared reference, in dB."""
+    """Measure the normalised mean squared error: the squared complex error over the squared reference.
+
+    As in the P-VDAMP paper, pixels under 5 % of the reference's peak are first set to zero in both images.
+
+    Parameters
+    ----------
+    image, reference : real or complex arrays of one shape, (ky, kx) or (slice, ky, kx)
+    region : bool array of that shape, or of shape (ky, kx)
+        The pixels to score. By default all.
+
+    Returns
+    -------
+    float
+        In dB. Lower is better.
+
+    Raises
+    ------
+    InputError
+        If the shapes differ, or the reference is all zeros.
+
+    Examples
+    --------
+    >>> reference = np.ones((32, 32))
+    >>> round(pv.nmse(1.1 * reference, reference), 2)
+    -20.0
+    """
     sums = np.sum(
         [(energy((x - y)[at]), energy(y[at])) for x, y, at in _masked_planes(image, reference, region)], 0
     )
@@ -42,7 +67,37 @@ def nmse(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = N
 
 
 def ssim(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None) -> float:
-    """Structural similarity of the magnitudes, in a Gaussian window of 1.5 pixels (Wang et al. 2004)."""
+    """Measure the structural similarity of the magnitudes, in a Gaussian window of 1.5 pixels.
+
+    As in the P-VDAMP paper, pixels under 5 % of the reference's peak are first set to zero in both images.
+
+    Parameters
+    ----------
+    image, reference : real or complex arrays of one shape, (ky, kx) or (slice, ky, kx)
+    region : bool array of that shape, or of shape (ky, kx)
+        The pixels to score. By default all.
+
+    Returns
+    -------
+    float
+        The mean over the pixels scored: 1 for equal images. NaN if a side is under 11 pixels.
+
+    Raises
+    ------
+    InputError
+        If the shapes differ, or the reference is all zeros.
+
+    References
+    ----------
+    Wang, Bovik, Sheikh and Simoncelli, "Image quality assessment: from error visibility to structural
+    similarity", IEEE Trans Image Process, 2004.
+
+    Examples
+    --------
+    >>> reference = np.ones((32, 32))
+    >>> round(pv.ssim(reference, reference), 2)
+    1.0
+    """
     from skimage.metrics import structural_similarity
 
     total, count = 0.0, 0
@@ -68,7 +123,32 @@ def _laplacian_of_gaussian(plane: np.ndarray) -> np.ndarray:
 
 
 def hfen(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None) -> float:
-    """The norm of the error after a 15 x 15 Laplacian of Gaussian (σ = 1.5), over the reference's norm."""
+    """Measure the high-frequency error: its norm after a 15 x 15 Laplacian of Gaussian with σ = 1.5.
+
+    As in the P-VDAMP paper, pixels under 5 % of the reference's peak are first set to zero in both images.
+
+    Parameters
+    ----------
+    image, reference : real or complex arrays of one shape, (ky, kx) or (slice, ky, kx)
+    region : bool array of that shape, or of shape (ky, kx)
+        The pixels to score. By default all.
+
+    Returns
+    -------
+    float
+        That norm over the reference's. Lower is better.
+
+    Raises
+    ------
+    InputError
+        If the shapes differ, or the reference is all zeros.
+
+    Examples
+    --------
+    >>> reference = np.ones((32, 32))
+    >>> round(pv.hfen(reference, reference), 2)
+    0.0
+    """
     error = signal = 0.0
     for x, y, at in _masked_planes(image, reference, region):
         error += energy(_laplacian_of_gaussian(x - y)[at])

@@ -19,10 +19,33 @@ class Noise(NamedTuple):
 def add_noise(
     kspace: np.ndarray, snr_db: float, *, kind: str = "white", seed: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(coil, ky, kx) k-space with simulated noise at its sampled points, and that noise's covariance.
+    """Add simulated noise to the sampled points of k-space.
 
-    The SNR is the mean power of a sample over the noise's. `correlated` noise has the paper's covariance
-    v v^H, where v has entries of equal size and random phase.
+    Parameters
+    ----------
+    kspace : complex array of shape (coil, ky, kx)
+    snr_db : float
+        The mean power of a sample over that of the noise, in dB.
+    kind : {"white", "correlated"}
+        Correlated noise has the paper's covariance v vᴴ, where v has entries of equal size and random phase.
+    seed : int
+
+    Returns
+    -------
+    noisy : complex64 array of shape (coil, ky, kx)
+    covariance : complex array of shape (coil, coil)
+        That of the noise, for `reconstruct`'s `noise_covariance`.
+
+    Raises
+    ------
+    InputError
+        For an unknown kind, or k-space of another shape.
+
+    Examples
+    --------
+    >>> noisy, covariance = pv.add_noise(np.ones((2, 32, 32), complex), snr_db=20)
+    >>> round(float(covariance[0, 0].real), 3)
+    0.01
     """
     return with_noise(checked_kspace(kspace), Noise(snr_db, kind, seed))
 

@@ -24,7 +24,7 @@ def core_count() -> int:
 
 
 def thread_count(size: int | None = None) -> int:
-    """For work on arrays of `size` numbers, if that is known."""
+    """How many threads to use for work on arrays of `size` numbers, if that is known."""
     allowed = _limit.get() or min(core_count(), _MOST_THREADS)
     return allowed if size is None else max(1, min(allowed, size // _WORTH_A_THREAD))
 
@@ -41,7 +41,7 @@ def limit_threads(count: int) -> Iterator[None]:
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(core_count(), thread_name_prefix="pvdamp")
+    return ThreadPoolExecutor(core_count(), thread_name_prefix="napari-pvdamp")
 
 
 if hasattr(os, "register_at_fork"):
@@ -62,7 +62,7 @@ def share_work(work: Callable[[int, int], object], count: int, size: int | None 
 
 
 def each_in_parallel(work: Callable[[int], T], count: int) -> list[T]:
-    """`work` of each number under `count`. Each has one thread, which keeps the cores busier than sharing."""
+    """Call `work` on each number under `count`, with one thread each, which keeps the cores busy."""
     results: dict[int, T] = {}
 
     def alone(start: int, stop: int) -> None:
@@ -79,7 +79,7 @@ def _blas() -> ThreadpoolController:
 
 
 def single_threaded_blas() -> AbstractContextManager[object]:
-    """For small matrices: BLAS threads gain nothing, and then spin on the cores that the FFTs need.
+    """Hold BLAS to one thread. On small matrices more gain nothing, and spin on the cores that FFTs need.
 
     The limit is the whole process's, so work on several threads takes it once, around them all.
     """

@@ -21,7 +21,7 @@ def listed(indices: list[int], noun: str = "Slice") -> str:
 
 
 def gathered(texts: dict[str, list[int]], everywhere: int, noun: str = "Slice") -> list[str]:
-    """Each kind of sentence once, with the range of its numbers and the slices that it is about."""
+    """Give each kind of sentence once, with the range of its numbers and the slices that it is about."""
     kinds: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for text in sorted(texts, key=lambda text: min(texts[text])):
         kinds[tuple(_NUMBER.split(text))].append(text)

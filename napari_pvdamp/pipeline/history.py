@@ -116,7 +116,7 @@ def frame_of(problem: Problem, iterate: Iterate) -> Frame:
 
 
 def modelled_coefficients(wavelets: WaveletTransform, reference: np.ndarray | None) -> np.ndarray:
-    """Those that τ describes. No sample bears on zero padding, or where the maps are cropped."""
+    """Mark the coefficients that τ describes. No sample bears on zero padding, or where maps are cropped."""
     inside = np.ones(wavelets.shape, bool) if reference is None else reference != 0
     return wavelets.atom_averages(inside.astype(np.float32)) > _WHOLLY_INSIDE
 

@@ -84,7 +84,7 @@ class Recipe:
         return (bernoulli_mask if self.pattern == "Bernoulli" else poisson_disc_mask)(density, self.seed)
 
     def for_frames(self, count: int) -> list["Recipe"]:
-        """Each frame takes the next seed."""
+        """A recipe for each frame, with successive seeds."""
         return [replace(self, seed=self.seed + frame) for frame in range(count)]
 
     def drawn(self, density: np.ndarray, frames: int = 1) -> Undersampling:

@@ -50,29 +50,87 @@ class Facts:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """What held-out samples tell of a result's `image`."""
+    """The error of a result's `image`, as predicted with no reference.
 
-    nmse_db: float  # its predicted masked NMSE
-    error_std: np.ndarray  # the standard deviation of each of its pixels' error
-    unbiased: np.ndarray  # the cross-fitted unbiased image
-    tau: np.ndarray  # the variance of that, as a wavelet pyramid
+    Attributes
+    ----------
+    nmse_db : float
+        The NMSE over the object, in dB.
+    error_std : array of the image's shape
+        The standard deviation of each pixel's error, in the image's units.
+    unbiased : complex array of the image's shape
+        A cross-fitted unbiased image.
+    tau : array
+        The variance of its wavelet coefficients, laid out as by `pywt.coeffs_to_array`.
+
+    Examples
+    --------
+    >>> image = np.hypot(*np.ogrid[-32:32, -32:32]) < 20
+    >>> kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho"))[None]
+    >>> density = pv.variable_density((64, 64), acceleration=3, calibration=12)
+    >>> result = pv.reconstruct(kspace, mask=pv.bernoulli_mask(density), density=density, validate=True)
+    >>> result.validation.nmse_db < -15
+    True
+    """
+
+    nmse_db: float
+    error_std: np.ndarray
+    unbiased: np.ndarray
+    tau: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A volume's arrays have a leading slice axis. Only P-VDAMP gives `unbiased`, `tau` and `error_std`."""
+    """A reconstruction, in the data's own scale. `reconstruct` returns one.
+
+    The arrays of a volume have an axis of slices in front, and a series one of frames before that.
+
+    Attributes
+    ----------
+    method : str
+        The method that made the image. Where slices had different defaults it names each, joined by "+".
+    image : complex64 array of shape (ky, kx)
+        The reconstruction.
+    iterations : int
+        How many were run. For a volume, the most that a slice took.
+    unbiased : complex64 array of shape (ky, kx), or None
+        P-VDAMP's unbiased image, that of r_k.
+    tau : array, or None
+        The variance of r_k, in the image's units squared, laid out as by `pywt.coeffs_to_array`.
+    error_std : array of shape (ky, kx), or None
+        The standard deviation of each pixel of `unbiased`. Like `tau`, it holds under
+        `damping_mode="estimate"`, and is optimistic under the paper's damping.
+    weight : float, or None
+        FISTA's λ. For a volume, the median over its slices.
+    metrics : dict
+        "nmse_db", "ssim" and "hfen". It is empty without a reference.
+    notes : tuple of str
+        What was assumed and done.
+    warnings : tuple of str
+        Reasons to doubt the image.
+    validation : Validation, or None
+        The predicted error of `image`, if it was asked for and one can be given.
+
+    Examples
+    --------
+    >>> image = np.hypot(*np.ogrid[-32:32, -32:32]) < 20
+    >>> kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho"))[None]
+    >>> result = pv.reconstruct(kspace)
+    >>> np.allclose(result.image, image, atol=1e-4)
+    True
+    """
 
     method: str
     image: np.ndarray
-    iterations: int  # for a volume, the most that a slice took
-    unbiased: np.ndarray | None = None  # the image of r_k
-    tau: np.ndarray | None = None  # the variance of r_k, as a wavelet pyramid
-    error_std: np.ndarray | None = None  # the standard deviation of each pixel of `unbiased`
-    weight: float | None = None  # FISTA's λ
-    metrics: dict[str, float] = field(default_factory=dict)  # nmse_db, ssim and hfen, given a reference
+    iterations: int
+    unbiased: np.ndarray | None = None
+    tau: np.ndarray | None = None
+    error_std: np.ndarray | None = None
+    weight: float | None = None
+    metrics: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    validation: Validation | None = None  # if it was asked for, and the mask allows one
+    validation: Validation | None = None
     _facts: Facts = field(default_factory=Facts, repr=False)
 
     @property
@@ -82,7 +140,10 @@ class Result:
 
     @property
     def predicted_nmse_db(self) -> float | None:
-        """The model's own estimate of the unbiased image's NMSE over the object."""
+        """P-VDAMP's own estimate of the NMSE of `unbiased` over the object, in dB.
+
+        It is None for other methods, and under a fault, and where the image is refined's as the model fails.
+        """
         if self.error_std is None or self.facts.has_fault or self.facts.tau_fails:
             return None
         region = object_mask(self.image)
@@ -95,7 +156,7 @@ def noted(result: Result, *notes: str, **facts: Any) -> Result:
 
 
 def arrays_of(result: Result) -> dict[str, np.ndarray]:
-    """All that it has, by the names that files give them."""
+    """A result's arrays, by the names that files give them."""
     found = {name: getattr(result, name) for name in ("image", *_MODELLED)}
     found |= {f"validation_{name}": getattr(result.validation, name, None) for name in _MODELLED}
     return {name: array for name, array in found.items() if array is not None}

@@ -86,7 +86,10 @@ class PerFrame(Undersampling):
 
 
 def masked(mask: np.ndarray | None, density: np.ndarray | None) -> Undersampling:
-    """Under a (ky, kx) mask or one for each frame, with its density. Either may be absent."""
+    """The undersampling under a (ky, kx) mask or one for each frame, with its density.
+
+    Either may be absent.
+    """
     if mask is not None and mask.ndim == 3:
         return PerFrame(tuple(Masked(each, density) for each in mask))
     return AS_ACQUIRED if mask is None and density is None else Masked(mask, density)

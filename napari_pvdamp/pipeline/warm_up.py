@@ -44,7 +44,7 @@ def warm_up(method: Method) -> None:
 
 
 def warm_up_all() -> Generator[Progress, None, None]:
-    """In the order that a first comparison needs them."""
+    """Warm the solvers up, in the order that a first comparison needs them."""
     yield Progress(_STAGE, 0)
     espirit(_noise(2))
     for done, method in enumerate((PVDAMP, REFINED, FISTA), 1):

@@ -20,7 +20,7 @@ _NO_LAYERS: list[Any] = [(None,)]  # napari's word for "read, and nothing to add
 
 
 def _plugin() -> Any:
-    """That of the current window; None if there is no window."""
+    """The plugin in the current window. None if there is no window."""
     viewer = napari.current_viewer()
     if viewer is None:
         return None
@@ -115,7 +115,10 @@ def _write_ours(path: Path, data: Any, metadata: dict[str, Any]) -> None:
 
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """napari offers a writer for every layer of its type, so the user's own are written too, as they are."""
+    """Write a layer.
+
+    napari offers a writer for every layer of its type, so the user's own are written too.
+    """
     metadata = attributes.get("metadata", {})
     try:
         _check_target(Path(path))

@@ -55,7 +55,7 @@ class Controller(QObject):
         return bool(self.runner.states)
 
     def redraw_later(self) -> None:
-        """After dropping whatever belonged to a job that has ended."""
+        """Ask for a redraw, after dropping whatever belonged to a job that has ended."""
         workspace = self.workspace
         if not self.runner.is_doing(State.RUNNING):
             workspace.results.drop_unfinished()
@@ -137,7 +137,7 @@ class Controller(QObject):
         self._calibrate()
 
     def set_slice(self, index: int, run_at_once: bool = True) -> None:
-        """By default the new slice is reconstructed if the last one was."""
+        """Go to another slice. By default the new slice is reconstructed if the last one was."""
         results = self.workspace.results
         if run_at_once and (results.slots or results.volumes) and not self.status.waiting:
             self.status = replace(self.status, waiting=dict.fromkeys(self.workspace.ticked, False))
@@ -215,7 +215,7 @@ class Controller(QObject):
             self.run(self.workspace.ticked, again=False)
 
     def run(self, methods: Iterable[Method], again: bool = True) -> None:
-        """With no methods, it only makes the preview."""
+        """Run these methods once the slice and the mask are ready. With none, only make the preview."""
         workspace, asked = self.workspace, dict.fromkeys(methods, again)
         if asked and self.last_source and self.last_source.question:
             raise InputError("The last file can be read in several ways. Choose one under Data first.")

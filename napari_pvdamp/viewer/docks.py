@@ -137,7 +137,10 @@ class EvolutionDock(_Dock):
             self._mover.start(0)
 
     def _move_under_the_canvas(self) -> None:
-        """napari docks every plugin widget on the right, where there is no room for plots."""
+        """Move the dock down.
+
+        napari docks every plugin widget on the right, where there is no room for plots.
+        """
         if isinstance(dock := self.parent(), QDockWidget):
             self.plugin.qt_window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
             self.setMinimumHeight(300)

@@ -198,7 +198,7 @@ class PluginWindow(QObject):
         self.show_view("compare" if shows_no_result else view)
 
     def flicker(self) -> bool:
-        """False if none of our cells is on show."""
+        """Swap the two results in the Flicker view. False if none of our cells is on show."""
         if self._canvas is None or not self._canvas.placer.placed:
             return False
         display = self.workspace.display
@@ -220,7 +220,7 @@ class PluginWindow(QObject):
             self._timer.start(max(0, int(1000 * wait)))
 
     def _draw(self) -> bool:
-        """False if the canvas has more to do."""
+        """Bring the canvas up to date. False if it has more to do."""
         workspace = self.workspace
         if workspace.results is not self._drawn_results:  # a new scan: the last one's pictures must go
             self._drawn_results = workspace.results

@@ -74,7 +74,10 @@ class _Job:
 
 
 class Runner(QObject):
-    """All handlers run on the window's thread, and none runs for a job that was cancelled or superseded."""
+    """Runs jobs in the background.
+
+    Handlers run on the window's thread, and not for a job that was cancelled.
+    """
 
     def __init__(
         self, parent: QObject, on_change: Callable[[], None], on_end: Callable[[], None], on_error: Handler
@@ -98,14 +101,14 @@ class Runner(QObject):
 
     @property
     def progress(self) -> Progress | None:
-        """Of the newest job, or of compiling, which holds up all the others."""
+        """The progress of the newest job, or of compiling, which holds up all the others."""
         compiling = [job for job in self._jobs if job.state is State.COMPILING]
         return (compiling or self._jobs)[-1].progress if self._jobs else None
 
     def start(
         self, state: State, work: Work, on_return: Handler | None = None, on_yield: Handler | None = None
     ) -> None:
-        """It supersedes any job of that state, unless they are saves."""
+        """Start a job. It supersedes any job of that state, unless they are saves."""
         if state is not State.SAVING:
             self.cancel(state)
         job = _Job(state, on_return, on_yield)
@@ -118,7 +121,7 @@ class Runner(QObject):
         self._on_change()
 
     def pause(self) -> None:
-        """All jobs, between steps. Building layers is slow enough without sharing the interpreter."""
+        """Pause all jobs between steps. Building layers is slow enough without sharing the interpreter."""
         self._resumed.clear()
 
     def resume(self) -> None:

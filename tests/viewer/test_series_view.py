@@ -92,6 +92,8 @@ def test_exports_and_saved_work_hold_the_whole_series(series, tmp_path):
         rows = [row for row in csv.DictReader(stream) if row["joint"] == "yes"]
     assert len(rows) == 9 and float(rows[-1]["nmse_db"]) == pytest.approx(metrics["nmse_db"], 1e-4)
     assert "echo 0" in series.figure_text(tmp_path)
+    series.choose(series.dock.results.export, "Report", tmp_path / "all.html")
+    assert "Error in each echo" in (tmp_path / "all.html").read_text(encoding="utf-8")
     series.next_answer = tmp_path / "work.h5"
     series.click(series.dock.data.save)
     series.open(tmp_path / "work.h5")

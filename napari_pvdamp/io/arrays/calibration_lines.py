@@ -76,7 +76,7 @@ def has_centre(plane: np.ndarray) -> bool:
 
 
 def over_frames(view: View) -> dict[str, View]:
-    """For each axis of echoes or frames, a view of their average."""
+    """A view of the average over each axis of echoes or frames."""
     return {
         name: replace(view, axes=["average" if each == name else each for each in view.axes])
         for name in sorted(view.chosen, key="echo".__eq__)

@@ -89,7 +89,7 @@ def _without_copies(values: np.ndarray, target: tuple[int, ...]) -> np.ndarray:
 
 
 def _stored_sizes(origin: Origin) -> dict[str, int]:
-    """Of ky and kx, in the order of the scan's file."""
+    """The sizes of ky and kx, in the order of the scan's file."""
     return {name: size for name, size in zip(origin.axes, origin.shape, strict=True) if name in ("ky", "kx")}
 
 

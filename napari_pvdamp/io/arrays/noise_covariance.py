@@ -12,7 +12,7 @@ from napari_pvdamp.mri.checks import shape_text
 
 
 def _coil_axis(array: StoredArray, convention: str, scan: Scan) -> int | None:
-    """Of those that have the right length: BART's, the k-space's own, or else the first."""
+    """Choose the coil axis among those of the right length: BART's, the k-space's own, or else the first."""
     fitting = [axis for axis, size in enumerate(array.shape) if size == scan.kspace.shape[1]]
     own = scan.origin.axes
     stated = [3] if convention == "bart" else []

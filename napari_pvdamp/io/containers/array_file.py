@@ -21,7 +21,10 @@ READ_COST_BYTES = 16_384  # a seek and a read take about as long as copying this
 
 @dataclass(frozen=True, eq=False)
 class StoredArray:
-    """`shape` is in the order that the program which wrote the file shows."""
+    """An array in a file, which is read on demand.
+
+    `shape` is in the order that the program which wrote the file shows.
+    """
 
     name: str
     shape: tuple[int, ...]

@@ -44,7 +44,7 @@ def _samples_of(file: ArrayFile, variable: str | None, found: Found | None) -> S
 
 
 class SampleReader:
-    """With no trajectory `found`, the options name one."""
+    """Makes a Scan of an array of samples off the grid. With no trajectory `found`, the options name one."""
 
     def __init__(self, file: ArrayFile, options: ReadingOptions, found: Found | None) -> None:
         self._file, self._options, self._found = file, options, found
@@ -138,7 +138,7 @@ class SampleReader:
 
 
 def sample_reader(file: ArrayFile, options: ReadingOptions) -> SampleReader | None:
-    """None for a file that seems to be Cartesian."""
+    """The reader of a file's samples off the grid. None if the file seems to be Cartesian."""
     if options.trajectory is not None:
         return SampleReader(file, options, stated_trajectory(options))
     if options.domain or file.convention in ("fastmri", "session"):

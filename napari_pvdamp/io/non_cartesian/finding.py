@@ -107,7 +107,7 @@ def from_file(text: str | os.PathLike[str]) -> Found:
 
 
 def stated_trajectory(options: ReadingOptions) -> Found | None:
-    """That of an array or a file that the user gave."""
+    """The trajectory that the user gave as an array or a file."""
     if isinstance(options.trajectory, np.ndarray):
         return Found(as_points(options.trajectory), "the array given")
     return None if options.trajectory is None or options.named_trajectory else from_file(options.trajectory)
@@ -124,7 +124,7 @@ def _shared_start(first: str, second: str) -> list[tuple[str, str]]:
 
 
 def trajectories_beside(path: Path) -> Iterator[Found]:
-    """Of the files in its folder that are named like one, those that share most of its name first."""
+    """Read the files in its folder that are named like a trajectory, the most alike in name first."""
     with suppress(OSError):
         others = [
             each

@@ -15,7 +15,7 @@ _CLEARLY_BETTER = 0.5  # of the usual angle's misfit, for another to take its pl
 
 
 def _turns(name: str, spokes: int) -> list[float]:
-    """From one spoke to the next. The usual one comes first."""
+    """The angles from one spoke to the next that a name may mean. The usual one comes first."""
     if name == "radial":
         return [np.pi / spokes, 2 * np.pi / spokes]
     return [GOLDEN_ANGLE, 2 * np.pi - 2 * GOLDEN_ANGLE, *_TINY_GOLDEN_ANGLES]
@@ -31,7 +31,7 @@ def _misfit(trajectory: np.ndarray, kspace: np.ndarray) -> float:
 def named_trajectory(
     name: str, kspace: np.ndarray, matrix: Matrix | None, notes: list[str]
 ) -> tuple[np.ndarray, Matrix]:
-    """For (coil, spoke, sample) values."""
+    """Make the golden or radial trajectory of (coil, spoke, sample) values."""
     _, spokes, samples = kspace.shape
     kspace = without_strong_spikes(kspace)
     profile = energy(kspace, (2,))

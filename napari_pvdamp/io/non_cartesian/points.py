@@ -62,7 +62,10 @@ def as_points(stored: np.ndarray) -> Points:
 
 
 def shot_length(points: np.ndarray) -> int:
-    """Of (point, component) places, shot after shot. All of them, if no shots of one length show."""
+    """The length of a shot in (point, component) places.
+
+    It is all of them, if no shots of one length show.
+    """
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
     starts = np.flatnonzero(steps > _JUMP * np.percentile(steps, 90)) + 1
     length = int(np.gcd.reduce([*starts, len(points)]))
@@ -70,7 +73,7 @@ def shot_length(points: np.ndarray) -> int:
 
 
 def partition_of_each_shot(points: np.ndarray) -> np.ndarray | None:
-    """Of (shot, sample, component) places. None if they lie in one plane."""
+    """The partition of each shot of (shot, sample, component) places. None if they lie in one plane."""
     flat = 1e-4 * np.abs(points).max()
     if points.shape[-1] < 3 or np.ptp(points[..., 2]) <= flat:
         return None

@@ -38,7 +38,7 @@ class ShotReader:
         self.series = next((name for name in COUNTERS[1:] if len(image) and np.ptp(image[name])), None)
 
     def _most_shots(self) -> int:
-        """In one partition of one image. Others are padded to that, so that a series' frames agree."""
+        """The most shots in one partition of one image. Others are padded to that, so that frames agree."""
         return int(np.unique(self._image[["slice", "partition", *COUNTERS]], return_counts=True)[1].max())
 
     def _gathered(

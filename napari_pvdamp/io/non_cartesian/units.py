@@ -24,7 +24,7 @@ _EMPTY_MARGIN = 2e-3  # of a projection's energy beyond its middle half, with th
 
 
 def _step(points: np.ndarray) -> float:
-    """From one sample to the next, once a shot is up to speed."""
+    """The distance from one sample to the next, once a shot is up to speed."""
     return float(np.percentile(np.linalg.norm(np.diff(points, axis=-2), axis=-1), 75))
 
 
@@ -46,7 +46,7 @@ def is_oversampled(spokes: np.ndarray) -> bool:
 
 
 def _gap_between_turns(points: np.ndarray) -> float:
-    """Of (shot, sample, 2) spirals: an inner ring's area over the length of path within it."""
+    """The gap between turns of (shot, sample, 2) spirals: an inner ring's area over the path within it."""
     radii = np.linalg.norm(points, axis=-1)
     inner, outer = np.multiply(_INNER_RING, radii.max())
     steps = np.linalg.norm(np.diff(points, axis=1), axis=-1)[(radii[:, 1:] > inner) & (radii[:, 1:] <= outer)]
@@ -65,7 +65,7 @@ def _holds_twice_the_object(points: np.ndarray, kspace: np.ndarray) -> bool:
 
 
 def _side_from_spacing(points: np.ndarray, kspace: np.ndarray) -> int:
-    """For places in ±0.5. Along a shot the samples are seldom over twice as dense as they need be."""
+    """The matrix side for places in ±0.5, given that a shot is seldom oversampled more than twofold."""
     side = 1 / _step(points)
     if spoke_directions(points) is None:
         side = float(np.clip(1 / _gap_between_turns(points), side / 2, 2 * side))
@@ -97,7 +97,10 @@ def _fitted_to(matrix: Matrix, points: np.ndarray, notes: list[str]) -> np.ndarr
 def in_cycles(
     points: np.ndarray, kspace: np.ndarray, matrix: Matrix | None, notes: list[str]
 ) -> tuple[np.ndarray, Matrix]:
-    """Of (..., shot, sample, 2) places. `kspace` is the (coil, shot, sample) values of the first."""
+    """Scale (..., shot, sample, 2) places to cycles.
+
+    `kspace` is the (coil, shot, sample) values of the first.
+    """
     reach, first = float(np.abs(points).max()), points.reshape(-1, *points.shape[-3:])[0]
     if edge := next((edge for edge in _EDGES if reach <= _SLACK * edge), None):
         source = "the matrix is"

@@ -55,7 +55,7 @@ def slice_order(image: np.ndarray, notes: list[str]) -> tuple[list[int], float]:
 
 
 def _slice_step(positions: np.ndarray, alone: np.ndarray) -> np.ndarray | None:
-    """From one slice to the next; None if that is not the same throughout."""
+    """The vector from one slice to the next; None if that is not the same throughout."""
     steps = np.diff(positions, axis=0)
     if np.abs(steps).max(initial=0) < 1e-3:
         return alone
@@ -70,7 +70,7 @@ def find_affine(
     geometry: Geometry,
     notes: Findings,
 ) -> np.ndarray | None:
-    """From (slice, ky, kx) indices to RAS mm, given one readout of each slice in order."""
+    """The affine from (slice, ky, kx) indices to RAS mm, given one readout of each slice in order."""
     directions, positions = rows["directions"].astype(float), rows["position"].astype(float)
     if not (
         np.allclose(directions[0] @ directions[0].T, np.eye(3), atol=0.01) and np.isfinite(positions).all()

@@ -23,7 +23,7 @@ _MOST_FRAMES = 32  # to average for coil maps
 
 
 def middle_rows(grid: Grid, rows: np.ndarray, along: str = "line") -> np.ndarray:
-    """Of placed rows, those of the middle slice that run `along` one axis through the middle of the other."""
+    """The placed rows of the middle slice that run `along` one axis, through the middle of the other."""
     slices = np.unique(rows["slice"])
     rows = rows[rows["slice"] == slices[len(slices) // 2]]
     other, size = ("partition", grid.partitions) if along == "line" else ("line", grid.lines)
@@ -71,7 +71,7 @@ def centred(grid: Grid, image: np.ndarray, notes: Findings) -> Grid:
 
 
 def occurrences(rows: np.ndarray, fields: tuple[str, ...]) -> np.ndarray:
-    """For each row, how many earlier ones have the same values of these fields."""
+    """Count, for each row, the earlier ones that have the same values of these fields."""
     order = np.lexsort([rows[field] for field in fields])
     is_first = np.r_[True, np.any([np.diff(rows[field][order]) != 0 for field in fields], axis=0)]
     counts = np.empty(len(rows), np.int32)
@@ -104,7 +104,7 @@ def _has_centre(grid: Grid, rows: np.ndarray) -> bool:
 
 
 def frames_for_maps(grid: Grid, readouts: Readouts) -> tuple[str, np.ndarray] | None:
-    """If this image has no full centre: a counter whose frames fill one, and their placed rows."""
+    """Find a counter whose frames fill a centre that this image lacks, and their placed rows."""
     image, counters = readouts.image, ("repetition", "phase", "set", "echo")
     if len(readouts.series) == len(image) or _has_centre(grid, grid.placed(image, image)):
         return None

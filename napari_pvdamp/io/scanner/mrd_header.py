@@ -27,7 +27,7 @@ class Encoding:
 
     @property
     def thickness(self) -> float:
-        """Of a slice. A 2-D scan's encoded space may be thicker than what was excited."""
+        """A slice's thickness. A 2-D scan's encoded space may be thicker than what was excited."""
         if self.matrix[2] > 1:
             return self.field_of_view[2] / self.matrix[2]
         return self.recon_field_of_view[2] or self.field_of_view[2]

@@ -41,7 +41,10 @@ def _mirrored(k: np.ndarray, axis: _Axis) -> np.ndarray:
 
 
 class ImageRanges:
-    """`table` has each readout at its place in the image's k-space, and `applied` makes its samples fit."""
+    """The part of k-space that makes one image.
+
+    `table` has each readout at its place in the image's k-space, and `applied` makes its samples fit.
+    """
 
     def __init__(self, numbers: Numbers, stored: np.ndarray, notes: Findings) -> None:
         self._stored, self.table = stored, stored.copy()
@@ -66,7 +69,7 @@ class ImageRanges:
             table["centre_sample"][own] = samples - 1 - centre + (2 * centre >= samples)
 
     def applied(self, values: np.ndarray, source: int) -> np.ndarray:
-        """To the (coil, sample) values of one readout."""
+        """Fit the (coil, sample) values of one readout to the image's ranges."""
         row = self._stored[np.searchsorted(self._stored["source"], source)]
         if not row["is_image"]:
             return values

@@ -32,7 +32,10 @@ from napari_pvdamp.io.selection import ALL, ANY
 
 
 class ScannerReader:
-    """With `check`, the first image's samples may overrule the headers, and do so for every other image."""
+    """Makes a Scan of each image in a table of readouts.
+
+    With `check`, the first image's samples may overrule the headers, and do so for every other image.
+    """
 
     def __init__(self, raw: RawData, select: Mapping[str, int], check: bool) -> None:
         self._raw, self._table, self._notes, self._check = raw, raw.table, Findings(raw.notes), check
@@ -151,7 +154,7 @@ def _calibration_rows(
 def _in_space(
     scan: Scan, grid: Grid, geometry: Geometry, rows: np.ndarray, spacing: float, notes: Findings
 ) -> Scan:
-    """`rows` holds one readout of each slice, in order."""
+    """Give the scan its geometry. `rows` holds one readout of each slice, in order."""
     (across, down, through), is_volume = geometry.field_of_view, grid.partitions > 1
     shape = (len(scan.kspace), *scan.kspace.shape[2:])
     if is_volume:

@@ -98,7 +98,7 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
 
 
 def _correction_factors(protocol: Protocol, rows: np.ndarray, notes: Findings) -> dict[int, np.ndarray]:
-    """By number of channels, for these rows that need the raw-data correction."""
+    """The channels' factors, by their number, for those of these rows that need the raw-data correction."""
     found = {int(coils): protocol.correction_factors(coils) for coils in np.unique(rows["coils"])}
     if found and all(factors is None for factors in found.values()):
         notes.warn(f"{len(rows)} lines need the raw-data correction, but the header has no factors for it.")

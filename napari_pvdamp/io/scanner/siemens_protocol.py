@@ -36,7 +36,7 @@ class Protocol:
 
     @property
     def sequence_file(self) -> str | None:
-        """None unless it is a Pulseq scan."""
+        """The name of the Pulseq sequence. None for any other scan."""
         if not re.search(rb'(?i)tSequenceFileName[ \t]*=[ \t]*"+[^"\n]{0,200}pulseq', self._text):
             return None
         name = re.search(rb'(?i)sWipMemBlock\.tFree[ \t]*=[ \t]*"+([^"\n]{0,200})"', self._text)
@@ -48,7 +48,7 @@ class Protocol:
 
     @property
     def table_offset(self) -> list[float]:
-        """In mm: left, posterior, superior."""
+        """The table's offset in mm: left, posterior, superior."""
         return [self.setting(f"lScanRegionPos{axis}") for axis in ("Sag", "Cor", "Tra")]
 
     @property

@@ -15,7 +15,10 @@ def write_nifti(
     affine: np.ndarray | None,
     in_mm: bool = True,
 ) -> None:
-    """All are in the file's order of axes. With no affine, no orientation is claimed."""
+    """Write a volume whose zooms and affine are in the file's order of axes.
+
+    With no affine, none is claimed.
+    """
     nifti = nibabel.Nifti1Image(volume, None, dtype=volume.dtype)
     if affine is not None:
         nifti.set_qform(affine, "scanner")

@@ -44,7 +44,7 @@ def _add_adjoint(source: np.ndarray, taps: np.ndarray, apart: int, total: np.nda
 
 @inlined
 def _removed_from_one(value: np.float32, energy: np.float32) -> np.float32:
-    """Of one coefficient: value / (1 + energy^(7/8))."""
+    """What shrinkage takes from one coefficient: value / (1 + energy^(7/8))."""
     root = np.sqrt(np.sqrt(np.sqrt(energy))) + np.float32(1e-10)
     return value * root / (root + energy)
 

@@ -23,7 +23,7 @@ _SHRINKAGE_POWER = 7 / 8  # as in local_shrinkage
 
 
 def _mixed(matrix: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    """Of complex (frame, ky, kx), by a real matrix."""
+    """Mix complex (frame, ky, kx) images by a real matrix."""
     parts = np.ascontiguousarray(frames).reshape(len(frames), -1).view(np.float32)
     return (matrix.astype(np.float32) @ parts).view(np.complex64).reshape(frames.shape)
 
@@ -50,7 +50,7 @@ def _shrink_components(
 
 
 def _shrink_blocks(frames: np.ndarray, offsets: np.ndarray, strength: float) -> np.ndarray:
-    """Each block's singular values, with the blocks' corners moved by `offsets`."""
+    """Shrink each block's singular values, with the blocks' corners moved by `offsets`."""
     count, height, width = frames.shape
     top, left = offsets
     padded = np.pad(frames, ((0, 0), (top, -(height + top) % _BLOCK), (left, -(width + left) % _BLOCK)))

@@ -57,7 +57,7 @@ def _sure_curve(r: np.ndarray, tau: np.ndarray) -> np.ndarray:
 
 @kernel
 def sure_thresholds(r: np.ndarray, tau: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Per subband, the t that minimises Σ min(|r|, t)² + Σ_{|r| > t} τ (2 - t / |r|), with no sort.
+    """Find each subband's t that minimises Σ min(|r|, t)² + Σ_{|r| > t} τ (2 - t / |r|), with no sort.
 
     The risk jumps wherever t passes a coefficient, which would jolt τ and stop a run early. It is therefore
     averaged over nearby t: ± 9 % in a 128 x 128 subband, and wider as the cube root of a smaller one, like

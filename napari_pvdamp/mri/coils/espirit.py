@@ -35,10 +35,39 @@ _ROWS_AT_ONCE = 32  # between chances to show progress or stop
 def espirit(
     kspace: np.ndarray, *, calibration: int = CALIBRATION, crop: float = 0.0, map_sets: int = 1
 ) -> np.ndarray:
-    """Maps (coil, ky, kx) of unit norm over coils, from the fully sampled centre of (coil, ky, kx) k-space.
+    """Estimate coil sensitivities by ESPIRiT, from the fully sampled centre of k-space.
 
-    At most `calibration` samples a side are used. Pixels whose eigenvalue is under `crop` get zero maps.
-    With `map_sets=2`, for an object that wraps, they are (set, coil, ky, kx).
+    Parameters
+    ----------
+    kspace : complex array of shape (coil, ky, kx)
+        The largest fully sampled rectangle about its peak is used, and must be 6 x 6 at least.
+    calibration : int
+        The most samples to use along each side.
+    crop : float
+        Pixels whose eigenvalue is under this get zero maps.
+    map_sets : {1, 2}
+        Two describe an object that wraps.
+
+    Returns
+    -------
+    complex64 array of shape (coil, ky, kx), or (set, coil, ky, kx) for two sets
+        The maps, of unit norm over the coils.
+
+    Raises
+    ------
+    InputError
+        If there is no such centre.
+
+    References
+    ----------
+    Uecker et al., "ESPIRiT: an eigenvalue approach to autocalibrating parallel MRI", Magn Reson Med, 2014.
+
+    Examples
+    --------
+    >>> image = np.hypot(*np.ogrid[-32:32, -32:32]) < 20
+    >>> kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho"))[None]
+    >>> pv.espirit(kspace * np.array([1, 1j])[:, None, None]).shape
+    (2, 64, 64)
     """
     calibration = whole_number(calibration, "The calibration size", SMALLEST_CALIBRATION)
     if real_number(crop, "The crop threshold", 0) >= 1:

@@ -15,7 +15,7 @@ _LESS_THAN_NOISE = 0.3  # no mixture of the samples can be this much weaker than
 
 
 def whitening_matrix(covariance: np.ndarray | None) -> np.ndarray:
-    """It keeps the noise's mean power."""
+    """The (coil, coil) matrix that whitens the noise and keeps its mean power."""
     if covariance is None or not covariance.any():
         raise InputError("Pre-whitening needs a noise covariance. Give one, or turn pre-whitening off.")
     power, directions = np.linalg.eigh(covariance)

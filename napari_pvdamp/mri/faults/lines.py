@@ -47,13 +47,16 @@ def _has_zipper(hybrid: np.ndarray, power: np.ndarray) -> bool:
 
 
 def _coherence(first: np.ndarray, second: np.ndarray) -> float:
-    """Of pairs of lines. Odd and even pairs count apart, since a delay gives them different phases."""
+    """How alike pairs of lines are.
+
+    Odd and even pairs count apart, since a delay gives them different phases.
+    """
     products = first * second.conj()
     return float(sum(np.abs(products[:, start::2].sum(axis=1)).sum() for start in (0, 1))) / first.shape[1]
 
 
 def _look_reversed(hybrid: np.ndarray, lines: np.ndarray, energies: np.ndarray) -> bool:
-    """Each line is more like the mirror image of the next than like the next itself."""
+    """Whether each line is more like the mirror image of the next than like the next itself."""
     gaps = np.diff(lines)
     is_close = gaps == gaps.min()
     if is_close.sum() < _LEAST_LINES:
@@ -66,7 +69,7 @@ def _look_reversed(hybrid: np.ndarray, lines: np.ndarray, energies: np.ndarray) 
 
 
 def _look_out_of_order(lines: np.ndarray, energies: np.ndarray, height: int) -> bool:
-    """In order, the lines' energy falls smoothly to both sides of the centre."""
+    """Whether the lines' energy fails to fall smoothly to both sides of the centre."""
     levels = 10 * np.log10(energies)
     strongest = np.argsort(-levels)[: max(len(lines) // 12, 6)]
     is_scattered = np.mean(np.abs(lines[strongest] - lines[strongest[0]]) > _FAR * height) >= 0.4

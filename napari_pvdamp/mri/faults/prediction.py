@@ -43,7 +43,7 @@ class NeighbourPrediction:
         return self._covariance[np.ix_(own, known)] @ weights
 
     def errors(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each sample, its (coil,) error of prediction, and that error's power over its variance."""
+        """Each sample's (coil,) error of prediction, and that error's power over its variance."""
         coils = self._values.shape[2]
         errors, surprise = np.empty((len(self._known), coils), np.complex64), np.empty(len(self._known))
         patterns = self._known @ 2 ** np.arange(9)

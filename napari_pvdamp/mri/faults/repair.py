@@ -29,7 +29,10 @@ class Inspected(NamedTuple):
 def _reported(
     given: np.ndarray, mended: np.ndarray, spikes: list[str], middle: MiddlePoint, repair: bool
 ) -> Inspected:
-    """`spikes` are their places in words. Without `repair` the faults are left in, and warned of."""
+    """Put what was found into words.
+
+    `spikes` are their places in words. Without `repair` the faults are left in, and warned of.
+    """
     found = {}  # each fault, and its remedy
     if spikes:
         where = "at" if len(spikes) == 1 else "the strongest at"
@@ -44,7 +47,7 @@ def _reported(
 
 
 def _other_faults(kspace: np.ndarray) -> tuple[np.ndarray, MiddlePoint, dict[str, str]]:
-    """Of k-space with no spikes: itself less any offset, that offset, and the faults of its lines."""
+    """For k-space with no spikes, give itself less any offset, that offset, and the faults of its lines."""
     middle = find_offset(kspace)
     mended = middle.taken_off(kspace)
     return mended, middle, line_faults(mended)
@@ -69,7 +72,7 @@ def inspect(kspace: np.ndarray, repair: bool) -> Inspected:
 
 
 def inspect_shots(kspace: np.ndarray, trajectory: np.ndarray, repair: bool) -> Inspected:
-    """Of (coil, shot, sample) k-space."""
+    """Find the faults of (coil, shot, sample) k-space, and with `repair` mend them."""
     mended, spikes = without_shot_spikes(kspace, trajectory)
     middle = find_offset(averaged_onto_grid(mended, trajectory))
     places = [f"shot {shot}, sample {sample}" for shot, sample in spikes]

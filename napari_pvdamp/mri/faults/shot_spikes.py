@@ -31,7 +31,10 @@ def _around(values: np.ndarray) -> np.ndarray:
 
 
 def _predicted(kspace: np.ndarray, strengths: np.ndarray) -> np.ndarray:
-    """From each sample's neighbours. `strengths` are their greatest power, or zero where some are missing."""
+    """Predict each sample from its neighbours.
+
+    `strengths` are their greatest power, or 0 if some are missing.
+    """
     shots, samples = np.random.default_rng(0).permutation(np.argwhere(strengths > _STRONG))[:_MOST_EXAMPLES].T
     around = _around(kspace)
     # Each example counts alike, or a strong spike would choose the prediction.
@@ -73,7 +76,10 @@ def _stands_alone(errors: np.ndarray, trajectory: np.ndarray, point: Point) -> b
 
 
 def _is_like_the_peak(sample: np.ndarray, peak: np.ndarray) -> bool:
-    """By their (coil,) weights, as the peaks of a tag or a grid are. Fewer than three coils cannot tell."""
+    """Whether a sample has the peak's (coil,) weights, as a tag's or a grid's do.
+
+    It takes three coils to tell.
+    """
     own, peaks = power_of(sample), power_of(peak)
     return bool(len(peak) > 2 and own < peaks and abs(np.vdot(sample, peak)) ** 2 > ALIKE * own * peaks)
 
@@ -94,7 +100,7 @@ def _typical_peak(kspace: np.ndarray, radii: np.ndarray) -> np.ndarray:
 
 
 def _suspects(errors: np.ndarray, usual: np.ndarray, power: np.ndarray, radii: np.ndarray) -> list[Point]:
-    """Largest first."""
+    """The samples that may be spikes, largest first."""
     is_suspect = errors > np.maximum(_LEAST_EXCESS * usual, _LEAST_POWER)
     is_suspect &= errors > _LEAST_UNPREDICTED * _around(power).max(axis=2)
     is_suspect &= (radii > _PEAK_RADIUS) | (power > _OVER_THE_PEAK)

@@ -120,7 +120,7 @@ def _equalising(kspace: np.ndarray, sampled: np.ndarray) -> np.ndarray:
 def _remove_outstanding(
     kspace: np.ndarray, power: np.ndarray, sampled: np.ndarray, centre: Point
 ) -> list[Point]:
-    """Those that are far stronger than their neighbours are set to zero, in place."""
+    """Set to zero, in place, the samples that are far stronger than their neighbours."""
     mixing, spikes = _equalising(kspace, sampled), list[Point]()
     strength = power_of(mix_coils(mixing, kspace))
     excess = _LEAST_EXCESS if len(kspace) > 2 else _LEAST_EXCESS_IN_ONE_COIL
@@ -155,7 +155,7 @@ def _least_predictable(kspace: np.ndarray) -> Point | None:
 
 
 def _remove_unpredicted(kspace: np.ndarray, centre: Point) -> list[Point]:
-    """Those near the centre that the coils' redundancy shows up are set to zero, in place."""
+    """Set to zero, in place, the spikes near the centre that the coils' redundancy shows up."""
     if sampled_points(kspace[:, *central_window(kspace.shape[1:], _LEAST_CENTRE, centre)]).mean() < _FULL:
         return []
     rows, columns = central_window(kspace.shape[1:], _PREDICTED_SIDE, centre)
@@ -175,7 +175,7 @@ def _some_coils(kspace: np.ndarray) -> np.ndarray:
 
 
 def _fill_holes(kspace: np.ndarray, holes: np.ndarray, centre: Point) -> None:
-    """In the full centre, where a hole would spoil the coil maps, neighbours stand in for a lost sample."""
+    """Predict lost samples of the full centre from their neighbours, as a hole would spoil the coil maps."""
     window = central_window(holes.shape, _PREDICTED_SIDE, centre)
     middle = kspace[:, *window]
     for y, x in np.argwhere(holes[window]).tolist():

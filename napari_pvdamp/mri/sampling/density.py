@@ -31,12 +31,40 @@ def variable_density(
     centre: tuple[int, int] | None = None,
     region: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Sampling probabilities (ky, kx) with mean 1 / acceleration, and 1 in a central square.
-
-    Given a `region`, such as what a zero-padded scan acquired, the mean is over that, and the rest is 0.
+    """Make sampling probabilities that fall away from a fully sampled centre.
 
     With r the distance from the centre, 1 at the corners, they are a floor plus a multiple of
     (1 - r)^steepness or exp(-2 steepness r²), cut off at 1.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        Of k-space, as (ky, kx).
+    acceleration : float
+        R, at least 1. The probabilities have a mean of 1 / R.
+    calibration : int
+        The side of the central square whose probability is 1.
+    profile : {"polynomial", "gaussian", "uniform"}
+    steepness : float
+        Higher gathers more samples at the centre.
+    centre : (int, int)
+        Of k-space. By default n // 2.
+    region : bool array of shape (ky, kx)
+        What the mean is taken over, such as the part that a zero-padded scan acquired. The rest is 0.
+
+    Returns
+    -------
+    float32 array of shape (ky, kx)
+
+    Raises
+    ------
+    InputError
+        If the centre alone holds more samples than the acceleration allows.
+
+    Examples
+    --------
+    >>> round(float(pv.variable_density((128, 128), acceleration=4).mean()), 3)
+    0.25
     """
     height, width = checked_shape(shape)
     acceleration = real_number(acceleration, "The acceleration", 1)
@@ -89,6 +117,29 @@ def random_field(shape: tuple[int, ...], seed: int | None) -> np.ndarray:
 
 
 def bernoulli_mask(density: np.ndarray, seed: int | None = 0) -> np.ndarray:
-    """Sample every point independently, with its own probability."""
+    """Draw a mask that samples every point independently, as P-VDAMP's model assumes.
+
+    Parameters
+    ----------
+    density : array of shape (ky, kx)
+        Each point's probability, from 0 to 1.
+    seed : int or None
+        None gives another mask each time.
+
+    Returns
+    -------
+    bool array of shape (ky, kx)
+
+    Raises
+    ------
+    InputError
+        If the density does not hold probabilities.
+
+    Examples
+    --------
+    >>> mask = pv.bernoulli_mask(pv.variable_density((128, 128), acceleration=4))
+    >>> round(mask.size / mask.sum())
+    4
+    """
     density = checked_density(density)
     return random_field(density.shape, seed) < density

@@ -48,7 +48,7 @@ class GridSampling(Sampling):
 
     @classmethod
     def of(cls, kspace: np.ndarray) -> "GridSampling":
-        """As the zeros of (coil, ky, kx) k-space show it."""
+        """The sampling that the zeros of (coil, ky, kx) k-space show."""
         return cls(sampled_points(kspace), kspace_centre(kspace))
 
     def under(self, mask: np.ndarray | None, density: np.ndarray | None) -> "GridSampling":
@@ -118,7 +118,7 @@ class GridSampling(Sampling):
 
     @cached_property
     def is_random(self) -> bool:
-        """False where next to nothing was left to chance, as with partial Fourier alone."""
+        """Whether enough samples were left to chance. Under partial Fourier alone, none is."""
         return int(np.count_nonzero(self.probabilities < 1)) >= _LEAST_RANDOM_SAMPLES
 
     @cached_property

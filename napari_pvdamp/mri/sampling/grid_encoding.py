@@ -129,7 +129,10 @@ class GridEncoding(CoilwiseEncoding):
         return max(1, thread_count(self.maps.size) // len(self._groups))
 
     def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Gradient:
-        """Where each line has one weight from end to end, the transforms along the lines cancel."""
+        """The gradient step.
+
+        Where each line has one weight from end to end, the transforms along the lines cancel.
+        """
         weighted_mask = np.zeros(self.maps.shape[2:], np.float32)
         weighted_mask[self._points] = 1 if weights is None else weights
         for axis, line_weights in enumerate((weighted_mask[:, :1], weighted_mask[:1])):

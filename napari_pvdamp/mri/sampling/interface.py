@@ -99,12 +99,12 @@ class Sampling(ABC):
 
     @abstractmethod
     def encoding(self, maps: np.ndarray) -> Encoding:
-        """For (set, coil, ky, kx) maps."""
+        """The forward model for (set, coil, ky, kx) maps."""
 
     @property
     @abstractmethod
     def density_compensation(self) -> np.ndarray:
-        """Per point, the weight under which the adjoint is a fair image."""
+        """Each point's weight, under which the adjoint is a fair image."""
 
     def unweighted(self, kspace: np.ndarray) -> np.ndarray:
         """The same samples, each with the noise that it was measured with."""
@@ -128,19 +128,19 @@ class Sampling(ABC):
     @property
     @abstractmethod
     def units(self) -> np.ndarray:
-        """Per point, the number from 0 of what is held out with it, such as its line; or ALWAYS_KEPT."""
+        """Each point's number, from 0, of what is held out with it, such as its line; or ALWAYS_KEPT."""
 
     @property
     @abstractmethod
     def missing_per_sample(self) -> np.ndarray:
-        """Per point, how many missing points a held-out sample stands for."""
+        """How many missing points each sample stands for when it is held out."""
 
     @abstractmethod
     def without(self, held: np.ndarray, share: float) -> "Sampling":
-        """Less the `held` points, which are this share of the units."""
+        """The sampling without the `held` points, which are this share of the units."""
 
     def weights_without(self, held: np.ndarray) -> np.ndarray:
-        """Per point, the weights under which a step of this encoding is one without the `held` points."""
+        """The points' weights under which a step of this encoding is one without the `held` points."""
         return (~held).astype(np.float32)
 
     # Calibrating the coils
@@ -151,7 +151,7 @@ class Sampling(ABC):
         """Sorts the points by their distance from the centre of k-space."""
 
     def centred_like(self, calibration: "Sampling") -> "Sampling":
-        """With the centre of k-space where the calibration data have it, if that is open to doubt."""
+        """The sampling with its centre where the calibration data have it, if that is open to doubt."""
         return self
 
     @abstractmethod
@@ -171,17 +171,17 @@ class Sampling(ABC):
     @property
     @abstractmethod
     def is_complete(self) -> bool:
-        """No point is missing, so there is nothing to fill in."""
+        """Whether no point is missing, so there is nothing to fill in."""
 
     @property
     @abstractmethod
     def gives_reference(self) -> bool:
-        """Its coil images can serve as the true image."""
+        """Whether its coil images can serve as the true image."""
 
     @property
     @abstractmethod
     def unreachable_share(self) -> float:
-        """Of k-space, which had no chance of being sampled."""
+        """The share of k-space that had no chance of being sampled."""
 
     @property
     @abstractmethod
@@ -193,7 +193,7 @@ class Sampling(ABC):
 
     @cached_property
     def picture(self) -> np.ndarray:
-        """That plane, true where there are samples."""
+        """A plane of k-space that is true where there are samples."""
         return self.on_picture(np.ones(self.outward_order.size, bool))
 
     @property
@@ -221,10 +221,10 @@ class Sampling(ABC):
 
 
 def outermost(outward: np.ndarray) -> np.ndarray:
-    """Of values in outward order, the last quarter, where k-space holds mostly noise."""
+    """The last quarter of values in outward order, where k-space holds mostly noise."""
     return outward[3 * outward.size // 4 :]
 
 
 def coil_groups(coils: int) -> list[np.ndarray]:
-    """Each is summed by one thread. They are fixed, so that no sum depends on the number of threads."""
+    """Split the coils into groups for threads. They are fixed, so that no sum depends on the thread count."""
     return np.array_split(np.arange(coils), min(coils, 2 * -(-coils // (2 * _COILS_PER_GROUP))))

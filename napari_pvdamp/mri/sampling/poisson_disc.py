@@ -31,7 +31,30 @@ def _throw_darts(order: np.ndarray, radius: np.ndarray, mask: np.ndarray) -> Non
 
 
 def poisson_disc_mask(density: np.ndarray, seed: int | None = 0) -> np.ndarray:
-    """Samples that keep their distance, with a local rate that follows `density`."""
+    """Draw a mask whose samples keep their distance, at a local rate that follows a density.
+
+    Parameters
+    ----------
+    density : array of shape (ky, kx)
+        Each point's probability, from 0 to 1.
+    seed : int or None
+        None gives another mask each time.
+
+    Returns
+    -------
+    bool array of shape (ky, kx)
+
+    Raises
+    ------
+    InputError
+        If the density does not hold probabilities.
+
+    Examples
+    --------
+    >>> mask = pv.poisson_disc_mask(pv.variable_density((128, 128), acceleration=4))
+    >>> round(mask.size / mask.sum())
+    4
+    """
     density = checked_density(density)
     field = random_field(density.shape, seed)
     uncertain = (density > 0) & (density < 1)

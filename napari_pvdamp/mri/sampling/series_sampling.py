@@ -16,12 +16,12 @@ T = TypeVar("T")
 
 
 def spread_over(count: int, most: int) -> list[int]:
-    """At most so many of `count` frames or slices, each from the middle of its share."""
+    """Choose at most so many of `count` frames or slices, each from the middle of its share."""
     return sorted({(2 * share + 1) * count // (2 * most) for share in range(most)})
 
 
 class SeriesEncoding(Encoding):
-    """Each frame's own, side by side."""
+    """The encodings of a series' frames, side by side."""
 
     def __init__(self, frames: Sequence[Encoding], parts: Sequence[slice]) -> None:
         self._frames, self._parts, self.momentum = frames, parts, frames[0].momentum
@@ -117,7 +117,7 @@ class SeriesSampling(Sampling):
 
     @cached_property
     def outward_order(self) -> np.ndarray:
-        """By each point's rank within its own frame."""
+        """Sorts the points by each point's rank within its own frame."""
         ranks = [
             frame.outward_order.argsort() / (part.stop - part.start)
             for frame, part in zip(self.frames, self.parts, strict=True)

@@ -51,7 +51,7 @@ class _Delays(NamedTuple):
 
 
 class CentreFit:
-    """Of (coil, shot, sample) k-space, in which zeros were not sampled."""
+    """Fits a small image to the centre of (coil, shot, sample) k-space, in which zeros were not sampled."""
 
     def __init__(self, trajectory: np.ndarray, kspace: np.ndarray) -> None:
         sampled = np.asarray(kspace.any(axis=0))

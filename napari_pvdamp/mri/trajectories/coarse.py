@@ -47,7 +47,10 @@ class CoarseProblem:
         self._target /= np.float32(self._scale)
 
     def coil_images(self, jointly: bool) -> np.ndarray:
-        """Those that fit the samples. What these leave open is zero, or comes from a joint estimate."""
+        """The coil images that fit the samples.
+
+        What these leave open is zero, or comes from a joint estimate.
+        """
         with single_threaded_blas():
             start = self._joint_estimate() if jointly else np.zeros_like(self._target)
             rest = conjugate_gradients(

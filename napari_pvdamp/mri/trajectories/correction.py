@@ -52,7 +52,10 @@ class Correction(NamedTuple):
 
 
 def find_correction(trajectory: np.ndarray, kspace: np.ndarray, correct_delays: bool | None) -> Correction:
-    """`correct_delays` of None corrects those of a radial scan where the fit shows a gain."""
+    """Find a trajectory's delays, and how far the object reaches.
+
+    `correct_delays` of None corrects those of a radial scan where the fit shows a gain.
+    """
     fit, directions = CentreFit(trajectory, kspace), spoke_directions(trajectory)
     if correct_delays and directions is None:
         raise InputError("Gradient delays are found for straight spokes alone. Leave correct_delays out.")

@@ -15,9 +15,30 @@ def spokes_at(angles: np.ndarray, radii: np.ndarray) -> np.ndarray:
 
 
 def radial_trajectory(shape: tuple[int, int], spokes: int, golden: bool = True) -> np.ndarray:
-    """(spoke, sample, 2) as (ky, kx), in cycles per field of view, oversampled twofold along each spoke.
+    """Make spokes through the centre of k-space, oversampled twofold along their length.
 
-    Each spoke is a golden angle on from the last, or else they are spread evenly over a half turn.
+    Parameters
+    ----------
+    shape : (int, int)
+        Of the image, as (ky, kx).
+    spokes : int
+    golden : bool
+        Each spoke is a golden angle on from the last. If False they are spread evenly over a half turn.
+
+    Returns
+    -------
+    float32 array of shape (spoke, sample, 2)
+        Each sample's (ky, kx), in cycles per field of view.
+
+    Raises
+    ------
+    InputError
+        If a size is not a positive whole number.
+
+    Examples
+    --------
+    >>> pv.radial_trajectory((64, 64), 20).shape
+    (20, 128, 2)
     """
     shape, count = checked_shape(shape), whole_number(spokes, "The number of spokes", 1)
     samples = READOUT_OVERSAMPLING * max(shape)
@@ -26,9 +47,31 @@ def radial_trajectory(shape: tuple[int, int], spokes: int, golden: bool = True) 
 
 
 def spiral_trajectory(shape: tuple[int, int], interleaves: int, acceleration: float = 1) -> np.ndarray:
-    """(interleaf, sample, 2) as (ky, kx), in cycles per field of view, from the centre outwards.
+    """Make spirals that run from the centre of k-space outwards.
 
-    The turns lie one cycle apart at the centre, and farther out widen to give that acceleration overall.
+    Parameters
+    ----------
+    shape : (int, int)
+        Of the image, as (ky, kx).
+    interleaves : int
+    acceleration : float
+        The turns lie one cycle apart at the centre, and farther out widen to give this R overall.
+
+    Returns
+    -------
+    float32 array of shape (interleaf, sample, 2)
+        Each sample's (ky, kx), in cycles per field of view.
+
+    Raises
+    ------
+    InputError
+        If a size is not a positive whole number, or the acceleration is under 1.
+
+    Examples
+    --------
+    >>> spirals = pv.spiral_trajectory((64, 64), 8, acceleration=2)
+    >>> len(spirals), round(float(np.linalg.norm(spirals, axis=-1).max()))
+    (8, 32)
     """
     shape, count = checked_shape(shape), whole_number(interleaves, "The number of interleaves", 1)
     acceleration, reach = real_number(acceleration, "The acceleration", 1), max(shape) / 2

@@ -25,7 +25,7 @@ _OFF_GRID = "P-VDAMP's model of the aliasing needs random points on a Cartesian 
 
 @dataclass(frozen=True, eq=False)
 class TrajectorySampling(Sampling):
-    """Its stored k-space is (coil, shot, sample)."""
+    """Samples along a trajectory, whose stored k-space is (coil, shot, sample)."""
 
     trajectory: np.ndarray  # in cycles per field of view of `matrix`
     sampled: np.ndarray  # (shot, sample)

@@ -43,7 +43,7 @@ def squared_norm(points: np.ndarray, shape: tuple[int, ...], weights: np.ndarray
 
 
 def coverage(radii: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each sample, the share of its ring of k-space that the samples determine: the p of a mask."""
+    """The share of each sample's ring of k-space that the samples determine: the p of a mask."""
     count = max(int(radii.max() / _RING_WIDTH), 1)
     edges = np.linspace(0, radii.max() + 0.5, count + 1)
     shares = np.histogram(radii, edges, weights=weights)[0] / np.diff(np.pi * edges**2)

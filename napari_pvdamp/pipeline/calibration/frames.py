@@ -66,7 +66,7 @@ def _together(frames: Sequence[Slice]) -> Slice:
 def calibrate_series(
     scan: Scan, options: CoilOptions, noises: Sequence[Noise | None], seen: Sequence[np.ndarray | None]
 ) -> Generator[Progress, None, list[Calibrated]]:
-    """Each frame of a scan of one slice. The arguments are those of `calibrate_slice`, for each frame."""
+    """Calibrate all frames of one slice under one coil model, with `calibrate_slice`'s arguments for each."""
     frames: list[Slice] = []
     for index, own in enumerate(seen):
         yield Progress("Reading the frames", index / len(seen))

@@ -45,7 +45,7 @@ def _grid_of(kspace: np.ndarray) -> Sampling:
 
 
 class _Trials:
-    """On (coil, ky, kx) k-space, or on a series' (coil, frame, ky, kx)."""
+    """Scores coil maps by held-out samples, of (coil, [frame,] ky, kx) k-space."""
 
     def __init__(self, kspace: np.ndarray) -> None:
         self._kspace, self._sampling, self._is_series = kspace, _grid_of(kspace), kspace.ndim == 4
@@ -56,7 +56,10 @@ class _Trials:
         return HeldOut.for_tuning(Problem(coils, self._sampling))
 
     def _fit(self, held: HeldOut, start: np.ndarray, strength: float) -> Generator[object, None, _Fit]:
-        """`strength` is in the data's scale, as a problem's own scale depends on its maps."""
+        """Reconstruct under these maps.
+
+        `strength` is in the data's scale, as a problem's own scale depends on its maps.
+        """
         problem = held.problem
         descent = HeldOutDescent(held, TemporalPrior() if self._is_series else local_shrinkage_prior, start)
         yield from descent.advance(_STEPS_PER_ROUND, strength / problem.scale)
@@ -95,7 +98,7 @@ def _centre_of(kspace: np.ndarray) -> tuple[int, int]:
 def best_maps(
     kspace: np.ndarray, acquired: Sampling, first: Espirit, choices: Sequence[int]
 ) -> Generator[object, None, tuple[Espirit, int]]:
-    """`first` or a calibration from the filled-in k-space, and the best of these numbers of sets."""
+    """Choose `first` or a calibration from the filled-in k-space, and the best of these numbers of sets."""
     grid = on_grid(acquired.frames[0] if isinstance(acquired, SeriesSampling) else acquired, _TRIALS)
     rows, columns = central_window(grid.shape, _TRIAL_SIDE, _centre_of(kspace))
     middle = np.ascontiguousarray(kspace[..., rows, columns])

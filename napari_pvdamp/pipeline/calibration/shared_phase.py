@@ -29,7 +29,7 @@ def common_coil(scan: Scan) -> np.ndarray | None:
 
 
 def in_phase_with(coil: np.ndarray | None, coils: Calibrated) -> Calibrated:
-    """Only the finished image is turned. The solver keeps the maps' own phase, which suits its slice best."""
+    """Turn the finished image to this coil's phase. The solver keeps the maps' own, which suits its slice."""
     if coil is None:
         return coils
     sensitivity = mix_coils(coils.mixed(coil).conj(), coils.maps[0])

@@ -35,7 +35,7 @@ def split_readout(scan: Scan) -> Generator[Progress, None, None]:
 
 
 def slice_noise(noise: Noise | None, index: int) -> Noise | None:
-    """Each slice gets noise of its own."""
+    """The noise of one slice, which has a seed of its own."""
     return noise and noise._replace(seed=noise.seed + _SEEDS_PER_SLICE * index)
 
 
@@ -110,7 +110,7 @@ def _measured_noise(
 def find_coil_model(
     scan: Scan, index: int, options: CoilOptions, source: Slice, added: np.ndarray | None
 ) -> Generator[Progress, None, Calibrated]:
-    """From `source`, and the scan's maps, lines and noise. `added` is a simulated noise covariance."""
+    """Find the coil model of `source`, with the scan's maps, lines and noise and any `added` covariance."""
     kspace, sampling = source.kspace, source.sampling
     maps, lines = (
         _given_maps(scan, index, (len(kspace), *sampling.shape)),

@@ -64,7 +64,7 @@ def _why_no_prediction(grid: Sampling, result: Result) -> str | None:
 def _rerun_folds(
     problem: Problem, method: Method, settings: Settings, outcome: Outcome, folds: Folds
 ) -> Generator[Progress, None, list[np.ndarray]]:
-    """Each fold runs with what the whole run tuned, and for no longer."""
+    """Run each fold with what the whole run tuned, and for no longer."""
     no_longer = replace(settings, max_iterations=max(outcome.iterations, 1))
     rerun = outcome.rerun or partial(method.run, settings=no_longer)
     in_parallel = not callable(settings.denoiser)  # a user's may not bear two calls at once

@@ -23,7 +23,7 @@ FORMAT_VERSION = 2
 
 @cache
 def _code_digest() -> str:
-    """Of all that computes a slice, since any change to it may change the result."""
+    """A digest of all the code that computes a slice, since any change to it may change the result."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
     for path in sorted(
         path for part in ("mri", "methods", "pipeline") for path in (package / part).rglob("*.py")

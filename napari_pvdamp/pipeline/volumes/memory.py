@@ -15,7 +15,7 @@ _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def memory_limit() -> float:
-    """In bytes: the least of the machine's, a container's and the process's. Infinite if none is known."""
+    """The bytes that may be used: the least of the machine's, a container's and the process's limits."""
     limits = [math.inf]
     with suppress(AttributeError, ImportError, ValueError, OSError):  # Windows has neither
         import resource

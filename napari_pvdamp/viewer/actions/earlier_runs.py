@@ -8,7 +8,7 @@ from napari_pvdamp.viewer.model.window_plan import ViewerRun
 
 
 def show_runs(controller: Controller, runs: list[ViewerRun], selected: ViewerRun | None = None) -> None:
-    """The controls stay as they are."""
+    """Show earlier runs again. The controls stay as they are."""
     results = controller.workspace.results
     controller.runner.cancel(State.RUNNING, State.PREDICTING)
     results.drop_unfinished()
@@ -18,7 +18,7 @@ def show_runs(controller: Controller, runs: list[ViewerRun], selected: ViewerRun
 
 
 def restore_settings(controller: Controller) -> None:
-    """Those of the selected result, with its mask, coils and noise."""
+    """Set the controls to the selected result's settings, mask, coils and noise."""
     workspace = controller.workspace
     if (run := workspace.results.selected_run) is None:
         raise InputError("There is no result to take settings from yet. Press Run.")

@@ -10,7 +10,10 @@ from napari_pvdamp.viewer.model.sweep import check_sweep, parse_values, sweep
 
 
 def start_sweep(controller: Controller, setting: str, text: str) -> None:
-    """With the ticked methods, and all else as set. The last sweep's runs join the recent ones."""
+    """Sweep one setting with the ticked methods, and all else as set.
+
+    The last sweep's runs join the recent ones.
+    """
     workspace, results = controller.workspace, controller.workspace.results
     plan, values = workspace.plan, parse_values(setting, text)
     if plan is None or workspace.sampling is None:

@@ -13,7 +13,10 @@ _BUTTON = QMessageBox.StandardButton
 
 
 def may_drop_work(window: QWidget, controller: Controller, items: dict[object, str] | None = None) -> bool:
-    """Of all the work, or of these items. True if nothing is unsaved, or if it is now saved or given up."""
+    """Ask before dropping all work, or these items.
+
+    True if nothing is unsaved, or it is now saved or given up.
+    """
     if not (unsaved := controller.workspace.unsaved_items(items)):
         return True
     text = f"This will drop work that is not saved: {', '.join(unsaved)}. Save it first?"

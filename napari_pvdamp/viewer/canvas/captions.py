@@ -97,7 +97,7 @@ class Captions(QWidget):
         painter.end()
 
     def _own_half(self, placed: PlacedCell) -> Box:
-        """Where its texts go. In a wipe they stay put while the line moves."""
+        """The box for a cell's texts. In a wipe they stay put while the line moves."""
         if self._placer.wipe_line is None:
             return placed.box
         left, right = placed.box.split(0.5)

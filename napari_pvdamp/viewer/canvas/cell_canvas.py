@@ -109,7 +109,10 @@ class CellCanvas:
             self._rest.start()
 
     def _load_resting_frame(self) -> None:
-        """Only now, since loading each frame would make a series stutter as it plays."""
+        """Load the frame that the slider rests on.
+
+        Loading each one would make a series stutter as it plays.
+        """
         results = self._workspace.results
         if results.playing_frame is not None:
             index = results.series.index(results.playing_frame, results.series.slice_at(results.slice_index))
@@ -146,7 +149,10 @@ class CellCanvas:
         return self.cell_layers.with_user_visibility(alone or columns, known), known
 
     def show(self) -> bool:
-        """False while layers are still being made. The last view stays on screen until all are ready."""
+        """Show the view, or return False while its layers are being made.
+
+        The last one stays until all are ready.
+        """
         workspace, cell_layers, placer = self._workspace, self.cell_layers, self.placer
         if workspace.scan is None:
             return self.cell_layers.prepare({}, [])
@@ -170,7 +176,7 @@ class CellCanvas:
         return True
 
     def _follow_selection(self) -> None:
-        """napari's controls are for the selected result, or at least for a layer of ours that is in sight."""
+        """Select the selected result's layer, or at least a layer of ours that is in sight."""
         selection, placed = self._viewer.layers.selection, self.placer.placed
         is_lost = self.cell_layers.cell_of(selection.active) and not selection.active.visible
         if self.cell_layers.shapes is not None or not placed:

@@ -66,7 +66,7 @@ class CellLayers:
             self.updating = before
 
     def _make_context_current(self) -> None:
-        """napari flushes OpenGL's queue after a batch or a removal, which is lost in another context."""
+        """Make the canvas's OpenGL context current, or napari's flush after a removal is lost in another."""
         napari_widgets.canvas_widget(self.viewer).makeCurrent()
 
     def _on_removed(self, event: Any) -> None:
@@ -102,7 +102,7 @@ class CellLayers:
                 held.reset_contrast()
 
     def with_user_visibility(self, columns: Columns, known: Mapping[str, Cell]) -> Columns:
-        """Without what the user hid or deleted, and with what they showed."""
+        """The columns without what the user hid or deleted, and with what they showed."""
         kept = [
             [cell if cell and self._user_visibility.get(cell.key, True) else None for cell in column]
             for column in columns
@@ -142,7 +142,7 @@ class CellLayers:
                 self._make_context_current()
 
     def _next_index(self) -> int:
-        """Beside our other layers. The first goes over the user's images, and under what is drawn on them."""
+        """Where a new layer goes: beside ours, over the user's images and under what is drawn on them."""
         layers = [*self.viewer.layers]
         below = [index for index, layer in enumerate(layers) if self.cell_of(layer)]
         below = below or [index for index, layer in enumerate(layers) if isinstance(layer, Image)]

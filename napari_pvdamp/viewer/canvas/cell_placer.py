@@ -59,7 +59,10 @@ class CellPlacer:
 
     @property
     def is_flat(self) -> bool:
-        """False in 3-D, in napari's grid, or with the slice axis rolled in. The canvas is then napari's."""
+        """Whether one plane is on show.
+
+        In 3-D, in the grid or with an axis rolled in, the canvas is napari's.
+        """
         dims = self.viewer.dims
         in_plane = sorted(dims.displayed) == [dims.ndim - 2, dims.ndim - 1]
         return in_plane and not self.viewer.canvas.grid.enabled
@@ -75,12 +78,12 @@ class CellPlacer:
 
     @property
     def shape(self) -> np.ndarray:
-        """Of an image on the screen, in world units."""
+        """The size of an image on the screen, in world units."""
         return (self._matrix * self._pixel)[[*self.viewport.axes]]
 
     @property
     def wipe_line(self) -> float | None:
-        """Its x on the screen, if there is one."""
+        """The wipe's x on the screen, if there is one."""
         is_wipe = len(self.placed) == 2 and self.placed[0].box == self.placed[1].box
         return self.placed[1].visible.left if is_wipe else None
 
@@ -95,7 +98,10 @@ class CellPlacer:
         self._matrix, self._pixel = np.array(matrix, float), sides / sides.min() if is_usable else np.ones(2)
 
     def place(self, columns: list[list[tuple[Cell, Layer] | None]], wipe: float) -> None:
-        """`wipe` is the share of the width that the left of two cells in one box has."""
+        """Give each cell its box on the screen.
+
+        `wipe` is the share of the width that the left of two cells in one box has.
+        """
         displayed = self.viewer.dims.displayed
         self.viewport.axes = (1, 0) if displayed[-1] < displayed[-2] else (0, 1)
         down, across = (str(way) for way in self.viewer.scene.camera.orientation2d)
@@ -153,7 +159,7 @@ class CellPlacer:
             self._clippers[node].bounds = (box.left, box.top, box.width, box.height)
 
     def _camera_offset(self, zoom: float) -> np.ndarray:
-        """From the camera's centre to what the middle of the first box shows, along the screen's axes."""
+        """The step from the camera's centre to the middle of the first box, along the screen's axes."""
         off_centre = self.placed[0].box.middle - np.array(self.viewer.canvas.size) / 2
         return off_centre * self.viewport.signs / zoom + self._pixel[[*self.viewport.axes]] / 2
 

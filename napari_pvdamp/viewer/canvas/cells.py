@@ -63,7 +63,7 @@ def cells_in(columns: Columns) -> list[Cell]:
 
 
 def part_scale(part: str, top: float, of: str = "") -> Scale:
-    """For one part of a complex image whose magnitude reaches `top`."""
+    """The scale for one part of a complex image whose magnitude reaches `top`."""
     limits = {"magnitude": (0.0, top), "phase": (-np.pi, np.pi)}.get(part, (-top, top))
     return Scale(f"{of} {part}".strip(), limits, "twilight" if part == "phase" else "gray")
 

@@ -19,7 +19,10 @@ def is_flicker_key(event: QEvent) -> bool:
 
 
 def _is_bound(viewer: Any) -> bool:
-    """By the user, a plugin, or the selected layer. Our own Labels layers give up their fill tool's key."""
+    """Whether the user, a plugin or the selected layer has bound the key.
+
+    Our own Labels layers give it up.
+    """
     owners, layer = [viewer], viewer.layers.selection.active
     if layer is not None and KEY not in layer.metadata:
         owners.append(layer)

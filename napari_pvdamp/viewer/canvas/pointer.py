@@ -55,7 +55,7 @@ def _band_at(results: Results, position: np.ndarray) -> int | None:
 
 
 class Pointer(QObject):
-    """It sees the canvas's events first, and leaves to napari those that a brush or a shape needs."""
+    """Handles the canvas's mouse events, and leaves to napari those that a brush or a shape needs."""
 
     moved = Signal()
 
@@ -78,7 +78,7 @@ class Pointer(QObject):
         return (placed, position) if (np.abs(position - 0.5) <= 0.5).all() else None
 
     def readouts(self) -> dict[str, str]:
-        """By cell, what is there at the pointer's position. Read afresh, it cannot outlive a result."""
+        """Each cell's value at the pointer's position. Read afresh, it cannot outlive a result."""
         if (under := self.under()) is None:
             return {}
         (pointed, position), texts = under, {}
@@ -185,7 +185,7 @@ class Pointer(QObject):
         self._controller.redraw_now()
 
     def _drag_window(self, press: _Press, spot: np.ndarray, limits: tuple[float, float]) -> None:
-        """As on a scanner's console: right widens the window, and up brightens. Cells on one scale follow."""
+        """Set window and level as on a scanner's console: right widens the window, and up brightens."""
         down, right = (spot - press.spot) / _WINDOW_DRAG
         width = limits[1] - limits[0]
         level, width = np.mean(limits) + down * width, width * 2 ** np.clip(right, -8, 8)

@@ -30,7 +30,7 @@ def _keywords(values: Mapping[str, Any]) -> str:
 
 
 def _from_the_file(plan: WindowPlan, coils: Calibrated) -> tuple[list[str], list[str]] | None:
-    """Where the library has a way: lines that read the slice and its maps, and their keywords."""
+    """Lines that read the slice and its maps, and their keywords. None if the library has no way to them."""
     scan, source, index = plan.scan, plan.data.source, plan.slice_index
     if source is None or scan.format == SESSION_FORMAT:
         return None
@@ -169,7 +169,10 @@ def _cropping(run: ViewerRun) -> str:
 
 
 def script_of(run: ViewerRun, output: str, frame: Frame | None) -> str:
-    """`frame` is an iteration before the last, if one is on show."""
+    """The script that makes one output of a run.
+
+    `frame` is an iteration before the last, if one is on show.
+    """
     settings, loaded = _settings(run, frame), _loaded_slice(run.plan)
     making, arrays, keywords = (_under_a_mask if run.is_on_grid else _along_a_trajectory)(run, loaded)
     keywords += [_keywords({name: value}) for name, value in settings.items() if value is not None]

@@ -40,7 +40,7 @@ class MaskDraft:
         settings: Recipe,
         mask: np.ndarray | None = None,
     ) -> "MaskDraft":
-        """With a `mask`, the random numbers are ones that would have drawn it."""
+        """An unpainted draft. With a `mask`, the random numbers are ones that would have drawn it."""
         field = random_field(density.shape, settings.seed)
         if mask is not None:
             density = np.where(mask, density, np.minimum(density, np.float32(1 - 1e-6)))

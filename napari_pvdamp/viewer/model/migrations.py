@@ -33,7 +33,7 @@ def _upgrade_from_1(scan: Scan, tree: dict[str, Any]) -> None:
 
 
 def _upgrade_from_3(scan: Scan, tree: dict[str, Any]) -> None:
-    """Until format 4 nothing was repaired, and the coils were whitened only on request."""
+    """Turn repairs off, since until format 4 there were none, and coils were whitened only on request."""
     has_noise, options = scan.noise_covariance is not None, tree["coil_options"]
     options |= {"repair": False, "prewhiten": options["prewhiten"] or (False if has_noise else None)}
     for conditions in (run["conditions"] for run in _runs(tree) + tree["volumes"]):
@@ -92,7 +92,7 @@ def _facts_from_notes(result: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _upgrade_from_4(tree: dict[str, Any]) -> None:
-    """Until format 5 a run's plan was saved as the words of its label, and its facts as notes."""
+    """Rebuild each plan from the words of its label, and each run's facts from its notes."""
     del tree["settings"]["method"]
     if tree["draft"]:
         tree["draft"]["is_generated"] = "acceleration" in tree["draft"]["words"]

@@ -42,7 +42,7 @@ class RecentRuns:
         self.runs = [each for each in self.runs if each is not run]
 
     def comparisons(self, slice_index: int) -> list[list[ViewerRun]]:
-        """Those of one slice, grouped as they were started together. Newest first."""
+        """The runs of one slice, grouped as they were started together. Newest first."""
         groups: dict[object, list[ViewerRun]] = {}
         for run in reversed(self.runs):
             if run.plan.slice_index == slice_index:

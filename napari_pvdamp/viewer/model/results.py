@@ -118,7 +118,7 @@ class Results:
         return f"{'file' if match[1] == '#' else 'drawing'} {number}"
 
     def labels(self) -> dict[ViewerRun | VolumeWork, str]:
-        """Each says what sets it apart from the others."""
+        """A label for each run and volume, which says what sets it apart from the others."""
         made: list[ViewerRun | VolumeWork] = [*self.runs_in_view, *self.volumes.values()]
         return dict(zip(made, labels_of(made, self.numbered), strict=True))
 
@@ -133,7 +133,7 @@ class Results:
         }
 
     def as_shown(self, result: ResultId, entry: Entry) -> Entry:
-        """At the chosen iteration if it is the selected one, and scored over any drawn region."""
+        """An entry at the chosen iteration if it is the selected one, and scored over any drawn region."""
         frame = self.selected_frame if result == self.selected else None
         if frame is None or frame.index == entry.run.history.returned:
             entry = replace(entry, region=self.region)

@@ -26,7 +26,7 @@ class ShownResult(NamedTuple):
 
     @property
     def figures(self) -> Mapping[str, float]:
-        """Of this very image."""
+        """The scores, iterations and time of this very image."""
         if self.entry is None:
             return {}
         return {
@@ -89,7 +89,7 @@ def default_comparison(result: ShownResult, others: list[ShownResult]) -> ShownR
 
 
 def reference_names(shown: list[ShownResult]) -> dict[tuple[str, ...], str]:
-    """By their `reference_words`. They are told apart only if there are several."""
+    """Name the references, by their `reference_words`. They are told apart only if there are several."""
     distinct = dict.fromkeys(each.made_by.plan.reference_words for each in shown)
     return {
         words: f"Reference · {', '.join(words)}" if words and len(distinct) > 1 else "Reference"

@@ -35,14 +35,14 @@ class ShownSeries:
 
     @property
     def reference(self) -> np.ndarray | None:
-        """Black where a frame is not done."""
+        """The true frames, which are black until they are done."""
         if not self.work.has_reference:
             return None
         known = self.work.volume.arrays.get("reference")
         return np.zeros_like(self.images) if known is None else known[self.frames]
 
     def nmse_of(self, frame: int, region: np.ndarray | None) -> float:
-        """In dB. NaN while there is nothing to score."""
+        """One frame's NMSE in dB. NaN while there is nothing to score."""
         if (reference := self.reference) is None or not self.done[frame]:
             return np.nan
         truth = reference[frame]

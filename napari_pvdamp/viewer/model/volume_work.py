@@ -31,7 +31,7 @@ class VolumeDisplay:
         return self._version
 
     def reference_slice(self, index: int) -> np.ndarray:
-        """Black until that slice is done."""
+        """One slice of the reference, which is black until it is done."""
         reference = self._volume.arrays.get("reference")
         return np.zeros_like(self.magnitude[index]) if reference is None else np.abs(reference[index])
 
@@ -92,7 +92,7 @@ class VolumeWork:
 
     @property
     def progress_key(self) -> object:
-        """It changes with each slice that finishes."""
+        """A value that changes with each slice that finishes."""
         return self, int(self.volume.done.sum())
 
     @cached_property

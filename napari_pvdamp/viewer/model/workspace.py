@@ -186,7 +186,10 @@ class Workspace:
         return changes
 
     def slot_for_run(self, method: Method, again: bool) -> ResultSlot | None:
-        """None if its result is already there, and is kept or not wanted `again`."""
+        """The slot that a method's next run fills.
+
+        None if that result is there, and kept or not wanted `again`.
+        """
         results = self.results
         slots = [slot for slot in results.slots_in_view if slot.method == method]
         if any(slot.run and not self.changes_since(slot.run) and (slot.kept or not again) for slot in slots):

@@ -22,7 +22,7 @@ _Saving = Callable[[Results, Path], Work]
 
 
 def result_notes(results: Results) -> list[str]:
-    """On the selected result."""
+    """The notes under the table, on the selected result."""
     run, notes = results.selected_run, list[str]()
     if run and results.shows_series:
         notes.append("Select the series to export. Any scores are on its images and in the Series tab.")

@@ -28,7 +28,7 @@ _OUTLINE = "#101010"  # on a heat map, whose colours are the same in every theme
 
 
 def verdict_text(results: Results, run: ViewerRun, frame: Frame) -> str:
-    """On the selected result, at the iteration and in the coefficients that are chosen."""
+    """The verdict on the selected result, at the iteration and in the coefficients that are chosen."""
     is_whole = results.selected_band() is None and not results.has_pyramid_region
     verdict = verdict_on(run, frame, None if is_whole else results.selected_coefficients(run))
     where = "" if is_whole or run.history.truth is None else f", {results.coefficient_name}"
@@ -60,7 +60,7 @@ def _figures(moments: Moments, is_fitted: bool) -> str:
 
 
 class _AliasingPage(PlotPage):
-    """Of the selected result. It says why where there is nothing to plot."""
+    """A page on the selected result's aliasing. It says why where there is nothing to plot."""
 
     def draw(self) -> Chart:
         run, frame = self.results.selected_run, self.results.aliased_frame
@@ -115,7 +115,7 @@ class GlancePlots(_AliasingPage):
         return plot
 
     def _histogram(self, run: ViewerRun, frame: Frame, selection: Selection) -> Plot:
-        """With the last iteration in grey."""
+        """One iteration's histogram, with the last iteration in grey."""
         label, aliasing, frames = (
             self.results.labels()[run],
             Aliasing.of(run, frame),

@@ -41,7 +41,10 @@ def _ratio_key() -> str:
 
 
 class PlotItem(pg.PlotItem):
-    """It is slow to make, and so are its curves, so each is used again for the next plot."""
+    """One plot on screen.
+
+    It is slow to make, and so are its curves, so each is used again for the next plot.
+    """
 
     titleLabel: pg.LabelItem
 
@@ -64,7 +67,7 @@ class PlotItem(pg.PlotItem):
             self.addItem(item, ignoreBounds=True)
 
     def title_height(self, width: float) -> float:
-        """Once it is wrapped to this width."""
+        """The title's height once it is wrapped to this width."""
         self.titleLabel.item.setTextWidth(width)
         return (
             0 if self.drawn.is_small or not self.drawn.title else self.titleLabel.item.boundingRect().height()

@@ -91,7 +91,7 @@ class PlotPage(Panel):
         return self.items[index]
 
     def _fit_titles(self, *_: object) -> None:
-        """Each wraps within its own column, and those of a row share one height."""
+        """Wrap each title within its own column, and give those of a row one height."""
         columns = max(map(len, self.chart.rows), default=1)
         for y, row in enumerate(self.chart.rows):
             items = [self.items[y, x] for x in range(len(row)) if (y, x) in self.items]

@@ -70,7 +70,7 @@ class SweepPlots(PlotPage):
         self.choose_output("Export the sweep", "sweep", [".csv"], save)
 
     def _show(self, sweep: Sweep, positions: list[float], x: float, y: float) -> None:
-        """All the runs at the nearest value, with the nearest one selected."""
+        """Show all the runs at the nearest value, with the nearest one selected."""
         done = [
             (at, value)
             for at, value in zip(positions, sweep.values, strict=True)

@@ -78,7 +78,7 @@ def reference_column(
 
 
 def _selected_reference(results: Results, shown: list[ShownResult]) -> list[Cell]:
-    """That of the selected result, which is named if the others had other inputs."""
+    """The selected result's reference column, which is named if the others had other inputs."""
     own = next((each for each in shown if each.id == results.selected), shown[0])
     plan = own.made_by.plan
     differ = any(each.made_by.plan.conditions != plan.conditions for each in shown if each.ticked)
@@ -87,7 +87,7 @@ def _selected_reference(results: Results, shown: list[ShownResult]) -> list[Cell
 
 
 def result_cells(results: Results) -> list[Cell]:
-    """All that the results could show. Their layers are kept while they are merely out of sight."""
+    """Every cell that the results could show. Their layers are kept while they are merely out of sight."""
     shown = shown_results(results)
     cells = _selected_reference(results, shown) if shown else []
     for each in shown:

@@ -68,7 +68,7 @@ def _planes(array: StoredArray, axis: int, plane: list[int], pair: int | None) -
 
 
 def _unexplained(images: np.ndarray, patch: int) -> np.ndarray:
-    """In each patch, the energy that is not one picture under a factor for each image."""
+    """The energy, in each patch, that is not one picture under a factor for each image."""
     across = _GRID // patch
     patches = (
         images.reshape(-1, across, patch, across, patch)

@@ -44,7 +44,10 @@ def _completed(known: Names, free: list[int], coil: int | None) -> list[Names]:
 
 
 def ask_for_axes(array: StoredArray, parts: Names, likely: Names, coil: int | None, why: str) -> InputError:
-    """`likely` and `coil` are what the values show of the Fourier axes and of the coils, if anything."""
+    """The question that offers orders of axes.
+
+    `likely` and `coil` are what the values show of the Fourier axes and of the coils, if anything.
+    """
     free, choices = [axis for axis in array.long_axes if axis not in parts], dict[str, None]()
     for known in filter(None, (likely, *_fourier_axes(array, free))):
         for order in _completed(known, free, coil):

@@ -99,7 +99,7 @@ class _Guess:
         raise self._unclear()
 
     def _third_axis(self) -> int:
-        """Of three, the one outside the plane."""
+        """Name the one of three axes that lies outside the plane."""
         sizes = [self._size[axis] for axis in self.free]
         smallest, middle, _ = sorted(sizes)
         is_usual = sizes[2 if self._convention == "matlab" else 0] == smallest
@@ -170,7 +170,7 @@ class _Guess:
         return {stack: "slice", coil: "coil"} | _named(plane, "ky,kx")
 
     def _five_axes(self) -> Names:
-        """Only the orders of public data sets, since no values tell echoes or frames from slices."""
+        """Name five axes as public data sets do, since no values tell echoes or frames from slices."""
         if self._convention == "hdf5" and self._size[self.free[3]] < self._size[self.free[2]] // 2:
             names = _named(self.free, "slice,ky,kx,echo,coil")  # SKM-TEA
         elif self._convention == "matlab" and re.fullmatch(

@@ -13,7 +13,7 @@ from napari_pvdamp.io.selection import ambiguous, choose
 
 
 def _scans_in(study: Path) -> dict[int, Path]:
-    """By their numbers, which are their folders' names unless someone has renamed them."""
+    """A study's scans, by their numbers, which are their folders' names unless someone has renamed them."""
     found = sorted(each for each in study.iterdir() if each.is_dir() and (each / "acqp").is_file())
     if all(re.fullmatch(r"[1-9][0-9]{0,8}", each.name) for each in found):
         return dict(sorted((int(each.name), each) for each in found))

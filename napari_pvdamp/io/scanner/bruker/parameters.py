@@ -30,7 +30,7 @@ class Parameters:
         return cls("\n".join(map(_text_of, paths)))
 
     def text(self, name: str) -> str:
-        """Empty if it is absent."""
+        """A parameter as text. It is empty if that is absent."""
         value = self._values.get(name, "")
         shape = _SHAPE.match(value)
         return value[shape.end() if shape else 0 :].strip().removeprefix("<").removesuffix(">")
@@ -61,7 +61,7 @@ class Parameters:
         return values.astype(np.int64)
 
     def count(self, name: str, default: int | None = None) -> int:
-        """Its first number, which must be 1 or more."""
+        """A parameter's first number, which must be 1 or more."""
         values = self.integers(name, most=1)
         if not values.size and default is not None:
             return default

@@ -119,7 +119,7 @@ class Protocol:
         return math.prod(self._loops)
 
     def _slices_and_echoes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of each object, as they are stored."""
+        """The slice and the echo of each object, as they are stored."""
         objects, slices, order = (
             self._loops.objects,
             self._of.count("NSLICES"),
@@ -139,13 +139,13 @@ class Protocol:
 
     @cached_property
     def _packages(self) -> np.ndarray:
-        """Each slice's. A localiser has several, in different planes."""
+        """The package that each slice is in. A localiser has several, in different planes."""
         counts, slices = self._of.integers("PVM_SPackArrNSlices"), self._of.count("NSLICES")
         is_sound = counts.sum() == slices and (counts > 0).all()
         return np.repeat(np.arange(len(counts)), counts) if is_sound else np.zeros(slices, int)
 
     def offsets(self, name: str) -> np.ndarray:
-        """Each slice's, in mm, along Read, Phase1 or Phase2."""
+        """Each slice's offset in mm, along Read, Phase1 or Phase2."""
         return self._of.per(f"PVM_SPackArr{name}Offset", self._packages[-1] + 1, 0)[self._packages]
 
     def _placement(self) -> tuple[np.ndarray, np.ndarray]:

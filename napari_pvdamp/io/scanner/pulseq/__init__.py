@@ -53,7 +53,10 @@ def _by_counters(raw: RawData) -> RawData:
 
 
 def _along_trajectory(raw: RawData, sources: np.ndarray, k: np.ndarray, sides: np.ndarray) -> RawData:
-    """`k` is (readout, sample, axis) in 1/m, for the rows of these sources."""
+    """Give readouts their trajectory.
+
+    `k` is (readout, sample, axis) in 1/m, for the rows of these sources.
+    """
     axes = varying_axes(k.reshape(-1, 3), sides)
     if len(axes) < 2:
         raise InputError("its sequence encodes fewer than two directions, so it makes no image")
@@ -119,7 +122,7 @@ def _by_sequence(raw: RawData, sequence: Sequence) -> RawData:
 
 
 def placed(raw: RawData, options: ReadingOptions) -> tuple[RawData, ReadingOptions]:
-    """With the options that are left: a sequence that was given as the trajectory is used up."""
+    """Place the readouts by their sequence. The options come back without a sequence that was used."""
     raw = _without_protocol(raw)
     if options.trajectory is not None and options.sequence_file is None:
         return raw, options

@@ -60,7 +60,7 @@ def _side_for(steps: np.ndarray) -> int:
 
 
 def grid_places(k: np.ndarray, field_of_view: np.ndarray) -> GridPlaces | None:
-    """Of (readout, sample, axis) places in 1/m. None unless they are evenly sampled, parallel lines."""
+    """Find the grid of (readout, sample, axis) places in 1/m. None unless they are even, parallel lines."""
     samples, travel = k.shape[1], k[:, -1] - k[:, 0]
     read = int(np.abs(travel[0]).argmax())
     others = [axis for axis in varying_axes(k.reshape(-1, 3), field_of_view) if axis != read]

@@ -35,7 +35,7 @@ def _as_lines(raw: RawData, rows: np.ndarray) -> np.ndarray:
 
 
 def evidence_against_order(raw: RawData, rows: np.ndarray) -> str:
-    """In a clause, what shows these rows not to be lines in order. It is empty if nothing does."""
+    """A clause on what shows these rows not to be lines in order. It is empty if nothing does."""
     if len(rows) > limits.MAX_SIDE:
         return "they are too many for one image"
     plane = _as_lines(raw, rows)

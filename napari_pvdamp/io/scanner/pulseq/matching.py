@@ -43,7 +43,7 @@ def check_centre(raw: RawData, rows: np.ndarray, k: np.ndarray, name: str) -> No
 
 
 def sequence_beside(raw: RawData) -> Path | None:
-    """Of the scan's own name or the one in its protocol; or else the one in its folder whose counts match."""
+    """Find the sequence of the scan's own name or the one in its protocol, or else one whose counts match."""
     found = []
     with suppress(OSError):
         found = sorted(each for each in raw.path.parent.iterdir() if each.suffix.lower() == ".seq")

@@ -43,7 +43,7 @@ class Sequence:
 
     @property
     def field_of_view(self) -> np.ndarray:
-        """In metres along x, y and z. Zeros if the file does not say."""
+        """The field of view in metres along x, y and z. Zeros if the file does not say."""
         sides = np.atleast_1d(self._sequence.definitions.get("FOV", []))
         if sides.dtype.kind not in "fi" or len(sides) < 2 or not np.isfinite(sides).all():
             return np.zeros(3)
