@@ -23,7 +23,7 @@ from qtpy.QtWidgets import QWidget
 
 import napari_pvdamp as pv
 from napari_pvdamp.viewer.launch import open_window, wait_until_idle
-from napari_pvdamp.viewer.napari_private import canvas_widget
+from napari_pvdamp.viewer.napari_widgets import canvas_widget
 from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK, PluginWindow
 
 RERUNS_TO_FILL_HISTORY = 20  # until then memory is meant to grow
@@ -125,7 +125,7 @@ def paint_strokes(plugin: PluginWindow) -> None:
             ).image
             seconds.append(time.perf_counter() - started)
         QTimer.singleShot(0, partial(plugin.cell_layers.layer("mask").data_setitem, patch, 1))
-        layer, wanted = plugin.cell_layers.layer("result pvdamp 1 image"), np.abs(image)
+        layer, wanted = plugin.cell_layers.layer("result pvdamp 0 image"), np.abs(image)
         is_final = partial(np.allclose, layer.data, wanted, 0, 1e-4 * wanted.max())
         ratios.append(seconds_until_drawn(plugin, is_final) / np.median(seconds))
         plugin.controller.cancel()

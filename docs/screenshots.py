@@ -31,11 +31,26 @@ dock.run_bar.run.click()
 take("compare")
 dock.display.views["state"].click()
 take("state-evolution")
+dock.display.views["compare"].click()
+dock.display.stack.click()
+wait_until_idle(plugin)
+plugin.viewer.layers["P-VDAMP refined"].visible = False
+plugin.viewer.layers["P-VDAMP"].colormap = "green"
+plugin.viewer.layers["Tuned FISTA"].colormap, plugin.viewer.layers["Tuned FISTA"].blending = (
+    "magenta",
+    "additive",
+)
+plugin.viewer.layers.selection.active = plugin.viewer.layers["Tuned FISTA"]
+plugin.viewer.dims.set_current_step(0, 3)
+take("stacked")
+dock.display.stack.click()
+plugin.show_layer_docks(False)
+dock.display.views["state"].click()
 dock.sampling.rare.controls["pattern"].value = "spiral"
 dock.display.views["compare"].click()
 wait_until_idle(plugin)
 dock.results.table.selectRow(1)
-dock.results.remove.click()  # P-VDAMP has no result off the grid
+dock.results.remove.trigger()  # P-VDAMP has no result off the grid
 dock.run_bar.run.click()
 take("spiral")
 
@@ -52,7 +67,7 @@ take("series")
 plugin.show_layer_docks(True)  # as in plain napari
 plugin.controller.open(Path(__file__).parents[1] / "sample_data" / "simulated_undersampled.npz")
 take("tutorial-open")
-dock.display.layer_list.click()
+plugin.show_layer_docks(False)
 dock.run_bar.run.click()
 take("tutorial-result")
 plugin.viewer.close()

@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
-from qtpy.QtGui import QMouseEvent, QWheelEvent
-from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QComboBox, QMessageBox
+from qtpy.QtGui import QAction, QMouseEvent, QWheelEvent
+from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QComboBox, QMenu, QMessageBox
 
 import napari_pvdamp as pv
 from napari_pvdamp.viewer.launch import open_window
@@ -15,7 +15,7 @@ from napari_pvdamp.viewer.model.workspace import Workspace
 from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK, PluginWindow
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
-FISTA = "FISTA · λ=0.001"
+FISTA, FISTA_ROW = "FISTA", "FISTA · λ=0.001"  # its layer, and its row in the table
 
 
 def new_viewer():
@@ -26,6 +26,7 @@ class Window:
     def __init__(self, viewer, qtbot):
         self.viewer, self.qtbot, self.plugin = viewer, qtbot, PluginWindow.of(viewer)
         self.next_answer = self.next_choice = None
+        self.fill_in = lambda dialog: dialog.texts["caption"].setChecked(True)  # that of a figure
         self.next_button, self.questions = QMessageBox.StandardButton.Discard, []
 
     @property
@@ -76,17 +77,20 @@ class Window:
 
     def click(self, button, settle=True):
         assert button.isEnabled()
+        if isinstance(button, QAction):
+            assert button.isVisible()
+            button.trigger()
+            return self.settle() if settle else None
         spot = button.rect().center()
         if isinstance(button, QCheckBox):
             spot.setX(8)
         self.qtbot.mouseClick(button, LEFT, pos=spot)
-        if settle:
-            self.settle()
+        return self.settle() if settle else None
 
     def choose(self, menu_button, title, answer=None):
-        self.next_answer = answer
-        menu_button.menu().aboutToShow.emit()
-        next(action for action in menu_button.menu().actions() if action.text().startswith(title)).trigger()
+        self.next_answer, menu = answer, menu_button if isinstance(menu_button, QMenu) else menu_button.menu()
+        menu.aboutToShow.emit()
+        next(action for action in menu.actions() if action.text().startswith(title)).trigger()
         self.settle()
 
     def enter(self, control, value, settle=True):
@@ -119,6 +123,11 @@ class Window:
         cells = [cell for row in zip_longest(*self.plugin.canvas.columns) for cell in row if cell]
         layers = [self.plugin.cell_layers.layer(cell.key) for cell in cells]
         return [layer.name for layer in layers if layer is not None and layer.visible]
+
+    @property
+    def labels(self):
+        """What the cells on show are said to be, in the order of `shown`."""
+        return [self.placed(name).cell.label for name in self.shown]
 
     def placed(self, name):
         return next(each for each in self.plugin.canvas.placer.placed if each.layer.name == name)

@@ -72,9 +72,12 @@ class Method:
     def uses_reference(self, has_reference: bool) -> bool:
         return self.reference == "always" or (self.reference == "if there is one" and has_reference)
 
+    def label_for(self, is_on_grid: bool) -> str:
+        return self.label if is_on_grid else self.off_grid_label or self.label
+
     def title(self, has_reference: bool, is_on_grid: bool = True) -> str:
         """The label, with a mark on any result that the true image helped to make."""
-        label = self.label if is_on_grid else self.off_grid_label or self.label
+        label = self.label_for(is_on_grid)
         return f"{label} (uses reference)" if self.uses_reference(has_reference) else label
 
 
@@ -111,6 +114,7 @@ REFINED = Method(
     joint_function="joint:joint_refined",
     plans_its_steps=True,
     short_label="Refined",
+    off_grid_label="Refined",
     folds=5,
 )
 FISTA = Method(

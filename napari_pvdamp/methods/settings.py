@@ -41,7 +41,7 @@ class Settings:
     )
     damping_mode: str = setting(
         "denoiser",
-        "Damp the",
+        "Damping mode",
         "denoiser (the paper) gives the better image; estimate gives a τ you can trust.",
         choices=DAMPING_MODES,
         word="{} damping",

@@ -32,15 +32,11 @@ def _plugin() -> Any:
 
 
 def _first_picture(scan: io.Scan) -> list[Any]:
-    # These load the solvers, which declining a file need not.
-    from napari_pvdamp.mri.coils.calibrated import CoilOptions
-    from napari_pvdamp.pipeline.calibration.slices import read_slice
+    # This loads the solvers, which declining a file need not.
+    from napari_pvdamp.pipeline.calibration.slices import plain_image
 
-    middle = read_slice(scan, len(scan.kspace) // 2, CoilOptions())
-    images = middle.sampling.cropped(middle.sampling.coil_images(middle.kspace))
-    peak = float(np.abs(images).max()) or 1.0
     options = {"name": scan.name, "rgb": False, "metadata": {KEY: OPENING}}
-    return [(np.linalg.norm(images / peak, axis=0) * peak, options, "image")]
+    return [(plain_image(scan, len(scan.kspace) // 2), options, "image")]
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:

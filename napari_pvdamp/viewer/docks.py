@@ -21,12 +21,13 @@ from napari_pvdamp.viewer.plots.series_plots import SeriesPlots
 from napari_pvdamp.viewer.plots.sweep_plots import SweepPlots
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
+_WIDTH = 350  # pixels: that of the table, and less than the canvas has in napari's default window
 _STYLE = """
 QWidget { font-size: 9pt }
 QPushButton, QToolButton { padding: 3px 7px }
 QComboBox { padding: 2px 0 2px 4px; min-width: 20px }
 QComboBox::drop-down { width: 16px }
-QAbstractSpinBox { min-width: 30px; padding: 1px 14px }
+QAbstractSpinBox { min-width: 52px; padding: 1px 14px }
 QTabBar::tab { padding: 3px 4px }
 """
 
@@ -70,6 +71,7 @@ class MainDock(_Dock):
         column.addStretch()
         self.scroll = QScrollArea(widgetResizable=True)
         self.scroll.setWidget(sections)
+        self.scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.scroll.setFrameShape(QFrame.Shape.NoFrame)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 8, 4, 2)
@@ -77,10 +79,10 @@ class MainDock(_Dock):
         for widget in (self.display, self.scroll, self.results, self.run_bar):
             layout.addWidget(widget, stretch=widget is self.scroll)
         self.setStyleSheet(_STYLE)
-        self.setMinimumWidth(425)
+        self.setMinimumWidth(_WIDTH)
 
     def sizeHint(self) -> QSize:
-        return QSize(425, 2000)
+        return QSize(_WIDTH, 2000)
 
 
 class EvolutionDock(_Dock):

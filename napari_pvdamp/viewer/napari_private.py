@@ -1,7 +1,7 @@
 """Every private part of napari that we use, and why. Where one is missing, only that nicety is lost."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from napari.layers import Labels, Layer
@@ -43,6 +43,15 @@ def one_redraw(viewer: Any, only_visibility: bool = False) -> Iterator[None]:
         if canvas is not None:
             canvas._pause_scene_graph = was_paused
             redraw()
+
+
+@contextmanager
+def unpainted(viewer: Any) -> Iterator[None]:
+    """Keep the canvas from being drawn. napari draws at once when a slider comes or goes."""
+    with ExitStack() as stack:
+        with suppress(*_MISSING):
+            stack.enter_context(viewer.window._qt_viewer.canvas._scene_canvas.events.draw.blocker())
+        yield
 
 
 def insert_unselected(viewer: Any, index: int, layer: Layer) -> None:

@@ -4,7 +4,7 @@ import time
 from functools import partial
 from typing import Any
 
-from napari.layers import Layer
+from napari.layers import Layer, Shapes
 from napari.utils.notifications import show_error
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
@@ -21,6 +21,7 @@ from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model.jobs import LIVE_INTERVAL
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.runner import call
 
 PLUGIN, MAIN_DOCK, EVOLUTION_DOCK = "napari-pvdamp", "P-VDAMP", "State evolution"
 _NESTED_LAYOUTS = 5
@@ -47,6 +48,7 @@ class PluginWindow(QObject):
         self._flicker_key = FlickerKey(self, viewer, self.flicker)
         self._drawn_results: object = None  # each scan gets new ones
         self._plots_close_with_view = False  # opened for one view, and closed after it
+        self._has_made_shapes = False
         self._next_redraw, self._closing, self._last_error = 0.0, False, ""
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
@@ -153,6 +155,11 @@ class PluginWindow(QObject):
         self._plots_close_with_view &= name != EVOLUTION_DOCK
         return widget
 
+    @property
+    def visible_plots(self) -> Any:
+        """The dock of plots, if it is on show."""
+        return self._visible_dock(EVOLUTION_DOCK)
+
     def _visible_dock(self, name: str) -> Any:
         docks = self.viewer.window.dock_widgets.items()
         return next(
@@ -161,7 +168,7 @@ class PluginWindow(QObject):
 
     def show_plots_for(self, page: str | None) -> None:
         """Open the plots at a page while they are needed. If the user opened them, they stay."""
-        plots = self._visible_dock(EVOLUTION_DOCK)
+        plots = self.visible_plots
         if page:
             was_opened_for_view = self._plots_close_with_view or plots is None
             self.dock(EVOLUTION_DOCK).show_page(page)
@@ -181,9 +188,16 @@ class PluginWindow(QObject):
         display = self.workspace.display
         if view != display.view or view == "state":
             self.show_plots_for(self.page_for(view))
+        if view != display.view and "state" in (view, display.view):
+            display.iteration = None  # so that Compare shows finished results
+        display.stacked &= view != "wipe"
         display.view, display.drawing, display.solo, display.playing = view, None, None, False
         self.cell_layers.restore()
         self.controller.redraw_now()
+
+    def show_comparison(self) -> None:
+        """The Compare button, which shows what was made last: one slice, or all slices or frames."""
+        self.show_view("volume" if self.workspace.display.volume_is_latest else "compare")
 
     def show_results(self) -> None:
         """Leave a view that has none of this slice's results."""
@@ -195,6 +209,7 @@ class PluginWindow(QObject):
         view = self.workspace.display.view
         shows_no_result = view in ("coils", "volume") or (view == "sampling" and not self.workspace.live)
         self.controller.run(self.workspace.ticked)
+        self.workspace.display.volume_is_latest = False
         self.show_view("compare" if shows_no_result else view)
 
     def flicker(self) -> bool:
@@ -207,12 +222,23 @@ class PluginWindow(QObject):
         return True
 
     def draw_shapes(self, target: str | None) -> None:
-        display = self.workspace.display
+        """Start drawing shapes for the density, the mask, a region or the pyramid. None ends that."""
+        display, runner = self.workspace.display, self.controller.runner
+        runner.cancel(State.PREPARING_SHAPES)
+        if target and not self._has_made_shapes:
+            # napari's first Shapes layer imports pandas and compiles, which would freeze the window.
+            work = call("Preparing napari's shapes. The first time, this takes some seconds.", Shapes)
+            runner.start(State.PREPARING_SHAPES, work, lambda _: self._draw_first_shapes(target))
+            return
         for_region = "volume" if self.page_for(display.view) == "series" else "compare"
         self.show_view(
             {"region": for_region, "pyramid": "state"}.get(target, "sampling") if target else display.view
         )
         display.drawing = target
+
+    def _draw_first_shapes(self, target: str) -> None:
+        self._has_made_shapes = True
+        self.draw_shapes(target)
 
     def _schedule(self) -> None:
         if not self._timer.isActive():

@@ -10,6 +10,7 @@ from truth import simulated_case
 from window import Window, new_viewer
 
 from napari_pvdamp.viewer import napari_private
+from napari_pvdamp.viewer.export.figure_dialog import FigureDialog
 from napari_pvdamp.viewer.launch import wait_until_idle
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
@@ -49,6 +50,7 @@ def window(viewer, qtbot, scan_file, monkeypatch):
     for name in ("getOpenFileName", "getSaveFileName"):
         monkeypatch.setattr(QFileDialog, name, lambda *_: (str(window.next_answer), ""))
     monkeypatch.setattr(QInputDialog, "getItem", lambda *_: (window.next_choice, True))
+    monkeypatch.setattr(FigureDialog, "exec", lambda dialog: window.fill_in(dialog) or True)
     monkeypatch.setattr(QMessageBox, "question", window.answer)
     with patch("gc.collect"):  # napari's, as the last test's layers go
         window.reset()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from qtpy.QtGui import QFontMetricsF
 from truth import relative_error, simulated_case
-from window import FISTA
+from window import FISTA, FISTA_ROW
 
 from napari_pvdamp.viewer.canvas.captions import shortened, split_title
 from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out, lay_out_bars
@@ -80,7 +80,7 @@ def test_zoom_and_pan_are_shared_and_survive_every_view(window):
     top_left = slice(0, 40), slice(0, 48)
     assert all(shows(name, *top_left) for name in ("Reference", "P-VDAMP", FISTA))
     window.view("state")
-    assert shows("Estimate: P-VDAMP, k = 0", *top_left)
+    assert shows("Estimate", *top_left)
     window.view("sampling")
     assert shows("Zero-filled preview", *top_left)
     window.press_f()
@@ -95,19 +95,21 @@ def test_images_errors_or_one_cell(window):
     window.double_click(FISTA, (40, 40))
     assert window.shown == [FISTA] and window.placed(FISTA).box.width > 2 * small
     window.double_click(FISTA, (40, 40))
-    window.enter(window.dock.display.layers, "errors")
+    window.choose(window.dock.display.menu, "Errors alone")
     assert window.shown == ["Error: P-VDAMP", f"Error: {FISTA}"]
-    window.enter(window.dock.display.layers, "images")
-    assert window.shown == ["Reference", "P-VDAMP", FISTA]
+    window.choose(window.dock.display.menu, "Images alone")
+    assert window.shown == ["Reference", "P-VDAMP", "FISTA"]
 
 
 def test_f_flickers_wherever_the_focus_is(window):
     window.run()
     window.view("sampling")
     window.click(window.dock.sampling.tools["mask", "paint"])
-    results, seed = window.dock.results, window.dock.sampling.common.controls["seed"].native
+    results, seed = window.dock.results, window.dock.sampling.rare.controls["seed"].native
     for widget, name in zip(
-        (window.canvas, window.dock.display.second, results.table, seed), ["P-VDAMP", FISTA] * 2, strict=True
+        (window.canvas, window.dock.display.second, results.table, seed),
+        ["P-VDAMP", "FISTA"] * 2,
+        strict=True,
     ):
         window.press_f(widget)
         assert window.shown == [name]
@@ -134,7 +136,7 @@ def test_a_profile_runs_through_every_result(window):
     window.click(window.dock.display.profile)
     window.drag(FISTA, (10, 33), (40, 33), (70, 33))
     curves = window.plots.profile.chart.curves
-    assert [*curves] == ["Reference", "P-VDAMP", FISTA]
+    assert [*curves] == ["Reference", "P-VDAMP", FISTA_ROW]
     assert relative_error(curves["P-VDAMP"].y, np.abs(window.library().image[10:71, 33])) < 1e-3
 
 

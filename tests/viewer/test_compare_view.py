@@ -12,7 +12,7 @@ from qtpy.QtWidgets import (
     QToolButton,
 )
 from truth import relative_error
-from window import FISTA, LEFT
+from window import FISTA, FISTA_ROW, LEFT
 
 import napari_pvdamp as pv
 
@@ -26,6 +26,7 @@ def test_run_shows_what_the_library_computes(window, tmp_path):
     for name in methods:
         assert np.corrcoef(window.picture(name).ravel(), window.picture("Reference").ravel())[0, 1] > 0.95
     window.tick("Zero-filled")
+    window.click(window.dock.results.unbiased)
     window.tick("Unbiased P-VDAMP")
     for name, method in (methods | {"Zero-filled": "zero-filled"}).items():
         wanted = window.library(method=method)
@@ -36,10 +37,10 @@ def test_run_shows_what_the_library_computes(window, tmp_path):
             )
             < 2e-2
         )
-        assert [float(text) for text in window.table()[name][:3]] == pytest.approx(
+        assert [float(text) for text in window.table()[window.placed(name).cell.label][:3]] == pytest.approx(
             [*wanted.metrics.values()], abs=0.011
         )
-        assert int(window.table()[name][4]) == wanted.iterations
+        assert int(window.table()[window.placed(name).cell.label][4]) == wanted.iterations
     assert relative_error(window.layers["Unbiased P-VDAMP"].data, np.abs(window.library().unbiased)) < 1e-3
 
     window.layers[FISTA].contrast_limits = (0.1, 0.4)
@@ -68,11 +69,12 @@ def test_kept_runs_are_labelled_with_what_differs_and_can_be_removed(window):
     window.click(window.dock.reconstruct.methods["fista"])
     window.run()
     window.click(results.keep)
-    window.enter(window.dock.reconstruct.common.controls["levels"], 3)
+    window.enter(window.dock.reconstruct.rare.controls["levels"], 3)
     window.enter(window.dock.sampling.common.controls["acceleration"], 4)
     assert "P-VDAMP (kept)" in window.table()
     window.run()
-    assert window.shown[1:3] == ["P-VDAMP · 4 levels, R=5", "P-VDAMP · 3 levels, R=4"]
+    assert window.labels[1:3] == ["P-VDAMP · 4 levels, R=5", "P-VDAMP · 3 levels, R=4"]
+    assert window.shown[1:3] == ["P-VDAMP (kept)", "P-VDAMP"]
     window.select("P-VDAMP · 4 levels, R=5 (kept)")
     window.click(results.remove)
     assert window.shown == ["Reference", "P-VDAMP", "Samples", "Error: P-VDAMP"]
@@ -110,9 +112,9 @@ def test_flicker_difference_parts_coils_and_turning(window):
     window.run()
     bar, ours, fista = window.dock.display, window.library().image, window.library(method="fista").image
     window.choose(bar.more, "Difference")
-    window.enter(bar.second, FISTA)
+    window.enter(bar.second, FISTA_ROW)
     assert relative_error(window.layers["Difference"].data, np.abs(ours - fista)) < 2e-2
-    window.enter(bar.part, "imaginary")
+    window.choose(bar.menu, "Imaginary")
     for name, image in (("P-VDAMP", ours), (FISTA, fista)):
         window.qtbot.keyClick(window.canvas, Qt.Key.Key_F)
         window.settle()
@@ -123,13 +125,13 @@ def test_flicker_difference_parts_coils_and_turning(window):
         return window.picture(FISTA)
 
     upright = picture()
-    for axis, turn in enumerate(("Upside down", "Mirror")):
-        window.choose(bar.turn, turn)
+    for axis, turn in enumerate(("Flip upside", "Flip left")):
+        window.choose(bar.menu, turn)
         assert np.abs(picture() - np.flip(upright, axis)).mean() < 0.2 * np.abs(picture() - upright).mean()
-        window.choose(bar.turn, turn)
-    window.choose(bar.turn, "Transpose")
+        window.choose(bar.menu, turn)
+    window.choose(bar.menu, "Transpose")
     assert window.viewer.dims.order == (1, 0) and picture().shape[0] > picture().shape[1]
-    window.choose(bar.turn, "Transpose")
+    window.choose(bar.menu, "Transpose")
     window.choose(bar.more, "Coils")
     np.testing.assert_allclose(
         window.layers["Coil maps"].data[80:, 96:],
@@ -145,27 +147,31 @@ def test_one_click_sets_the_predicted_error_beside_the_true_one(window):
     for name, method in (("P-VDAMP", "pvdamp"), (FISTA, "fista")):
         wanted = window.library(method=method, validate=True).validation
         assert relative_error(window.layers[f"Predicted: {name}"].data, wanted.error_std) < 1e-2
-        assert window.table()[name][3] == f"{wanted.nmse_db:.1f}" and f"Error: {name}" in window.shown
+        assert (
+            window.table()[window.placed(name).cell.label][3] == f"{wanted.nmse_db:.1f}"
+            and f"Error: {name}" in window.shown
+        )
 
 
 def test_rows_and_labels_follow_the_iteration_and_the_settings(window):
     window.run()
     window.view("state")
     window.plots.inspect.iteration.setValue(1)
-    window.view("compare")
     window.settle()
     first = window.library(max_iterations=2).metrics["nmse_db"]
     assert float(window.table()["P-VDAMP, k = 1"][0]) == pytest.approx(first, abs=0.011)
-    assert window.placed("P-VDAMP, k = 1").cell.score == f"−{-first:.1f} dB"
+    assert window.placed("Estimate").cell.score == f"−{-first:.1f} dB"
+    window.view("compare")  # shows finished results, as no slider is in sight
+    assert window.labels[1] == "P-VDAMP" and "P-VDAMP" in window.table()
     window.enter(window.dock.reconstruct.common.controls["wavelet"], "haar")
-    assert FISTA in window.table() and "haar" in window.status
+    assert FISTA_ROW in window.table() and "haar" in window.status
     for point in ((10, 10), (70, 10)):
         window.view("sampling")
         window.layers["Mask"].paint(point, 1)
         window.settle()
         window.run()
         window.click(window.dock.results.keep)
-    assert window.shown[1:3] == ["P-VDAMP · drawing 1", "P-VDAMP · drawing 2"]
+    assert window.labels[1:3] == ["P-VDAMP · drawing 1", "P-VDAMP · drawing 2"]
 
 
 def test_noise_the_other_denoiser_and_the_baselines(window):

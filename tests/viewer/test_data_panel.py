@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 from qtpy.QtWidgets import QApplication, QMessageBox, QWidget
 from truth import SAMPLE_DATA, folded, lines_mask, relative_error, simulated_case
-from window import FISTA
+from window import FISTA_ROW
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
@@ -111,7 +111,8 @@ def test_saved_work_reopens_whole_without_its_source(window, scan_file, tmp_path
     for run, slot in zip(runs, window.workspace.results.slots, strict=True):
         for frame, saved in zip(run.history.frames, slot.run.history.frames, strict=True):
             np.testing.assert_equal(vars(saved), vars(frame))
-    assert window.table() == table and len(table) == 5
+    assert window.table() == table
+    assert len(table) == 3
     assert window.dock.reconstruct.common.controls["wavelet"].value == "sym4"
     window.view("sampling")
     window.view("compare")
@@ -138,7 +139,7 @@ def test_work_of_format_1_opens_and_a_later_format_is_refused(window, tmp_path):
         window.workspace.scan.name == "vessel sample"
         and window.workspace.results.volumes["pvdamp"].volume.done.all()
     )
-    assert [*window.table()] == ["P-VDAMP (kept)", "Unbiased P-VDAMP (kept)", FISTA]
+    assert [*window.table()] == ["P-VDAMP (kept)", FISTA_ROW]
     run = window.workspace.results.selected_run
     wanted = pv.nmse(run.result.image, run.reference, window.workspace.results.region)
     assert float(window.table()["P-VDAMP (kept)"][0]) == pytest.approx(wanted, abs=0.011)
@@ -167,8 +168,10 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
     scan, sampling = window.workspace.scan, window.workspace.sampling
     maps = np.array([pv.espirit(kspace) for kspace in scan.kspace])
     wanted = pv.reconstruct(scan, mask=sampling.mask, density=sampling.density, maps=maps).image
-    assert relative_error(window.layers["Volume: P-VDAMP"].data, np.abs(wanted)) < 1e-3
+    assert relative_error(window.layers["P-VDAMP volume"].data, np.abs(wanted)) < 1e-3
     assert relative_error(window.layers["Projection: P-VDAMP"].data, np.abs(wanted).max(axis=0)) < 1e-3
+    assert "vessel" not in window.placed("Projection: P-VDAMP").cell.remark
+    window.click(window.dock.results.angiogram)
     scores = score_angiogram(wanted, pv.reconstruct(scan).image)
     projection = window.placed("Projection: P-VDAMP").cell
     assert (
@@ -188,9 +191,9 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
         window.settle()
         assert panel.slice.value() == 4
     assert dims.current_step[0] == 4
-    window.select(FISTA)
+    window.select(FISTA_ROW)
     window.click(panel.all_slices)
-    assert window.shown[:3] == ["Reference slice", "Volume: P-VDAMP", "Volume: FISTA"]
+    assert window.shown[:3] == ["Reference slice", "P-VDAMP volume", "FISTA volume"]
     assert window.results.volumes["fista"].volume.done.all()
 
 
@@ -207,7 +210,7 @@ def test_work_of_format_2_opens(window):
 def test_work_of_format_3_opens_with_its_selection_and_its_sweep(window):
     window.open(WORK_V1.with_name("work_v3.h5"))
     run, points = window.results.selected_run, window.results.sweep.points
-    assert run.method.name == "fista" and window.table()[FISTA][0] == "-23.42"
+    assert run.method.name == "fista" and window.table()[FISTA_ROW][0] == "-23.42"
     assert pv.nmse(run.result.image, run.reference) == pytest.approx(-23.42, abs=0.01)
     assert [(value, run.settings.damping) for value, run in points] == [(0.5, 0.5), (1, 1)]
 
@@ -245,7 +248,7 @@ def test_a_file_of_echoes_opens_on_its_first_and_keeps_a_selector(window, small,
     window.click(window.dock.results.keep)
     window.enter(window.dock.data.position.counters["echo"], "echo 1")
     np.testing.assert_array_equal(window.workspace.scan.kspace[0], echoes[1])
-    assert window.shown[1:3] == ["P-VDAMP · echo 0", "P-VDAMP · echo 1"] and not window.questions
+    assert window.labels[1:3] == ["P-VDAMP · echo 0", "P-VDAMP · echo 1"] and not window.questions
     assert window.dock.data.position.counters["echo"].isVisible() and "select" not in window.status
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 from truth import SAMPLE_DATA
-from window import FISTA, Window
+from window import FISTA_ROW, Window
 
 import napari_pvdamp
 from napari_pvdamp.viewer import napari_private, napari_widgets
@@ -107,7 +107,7 @@ def test_what_the_host_froze_stays_frozen(window):
     frozen = gc.get_freeze_count()
     window.run()
     window.view("sampling")
-    assert FISTA in window.table() and gc.get_freeze_count() > 0.9 * frozen > 0
+    assert FISTA_ROW in window.table() and gc.get_freeze_count() > 0.9 * frozen > 0
 
 
 def test_naparis_private_parts_are_used_in_one_file():

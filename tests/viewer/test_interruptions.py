@@ -21,7 +21,7 @@ def running(window):
     window.enter(controls["tolerance"], "0")
     window.enter(controls["max_iterations"], 100_000)
     window.run(settle=False)
-    window.wait(lambda: "iteration" in window.status and "Error: FISTA (running)" in window.shown)
+    window.wait(lambda: "iteration" in window.status and "Error: FISTA (running)" in window.labels)
     assert is_reconstructing()
     return window
 
@@ -34,7 +34,7 @@ def works_again(window):
     bar = window.dock.run_bar
     window.settle()
     assert bar.run.isEnabled() and not bar.cancel.isEnabled()
-    assert not any("running" in name for name in window.layers)
+    assert not any("running" in name for name in window.labels)
     window.wait(lambda: not is_reconstructing())
     window.enter(window.dock.reconstruct.rare.controls["max_iterations"], 5)
     window.run()
@@ -45,7 +45,7 @@ def works_again(window):
 def test_the_image_changes_as_it_iterates_until_cancelled(running):
     first, start = running.status, np.abs(running.workspace.preview.zero_filled)
     running.wait(lambda: running.status != first)
-    running.wait(lambda: relative_error(running.layers["FISTA (running)"].data, start) > 0.05)
+    running.wait(lambda: relative_error(running.layers["FISTA"].data, start) > 0.05)
     assert running.dock.run_bar.progress.value() > 0
     running.click(running.dock.run_bar.cancel)
     assert running.status == "Cancelled." and not running.table() and works_again(running)

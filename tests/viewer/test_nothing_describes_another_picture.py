@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qtpy.QtWidgets import QMessageBox
 from truth import SAMPLE_DATA, plain_nmse, relative_error
-from window import FISTA
+from window import FISTA_ROW
 
 
 def exported(window, title, path):
@@ -18,7 +18,7 @@ def exported(window, title, path):
 def test_the_mask_beside_a_result_is_its_own(window, how, tmp_path):
     window.run()
     mask = window.workspace.sampling.mask
-    window.select(FISTA)
+    window.select(FISTA_ROW)
     if how == "kept":
         window.click(window.dock.results.keep)
     window.set(acceleration=10, kind="white")
@@ -50,7 +50,7 @@ def test_results_of_two_echoes_each_meet_their_own_reference(window, small, tmp_
     window.choose(window.dock.display.more, "Difference")
     window.enter(window.dock.display.second, "Reference")
     wanted = np.abs(window.results.selected_run.result.image - first)
-    assert window.shown[1] == "Reference · echo 0"
+    assert window.labels[1] == "Reference · echo 0"
     assert relative_error(window.layers["Difference"].data, wanted) < 1e-4
     report = exported(window, "Report", tmp_path / "report.html")
     assert "echoes.npy, echo 0" in report and "echoes.npy, echo 1" in report
@@ -66,15 +66,15 @@ def test_exports_hold_the_iteration_and_the_region_on_screen(window, tmp_path):
     assert row["label"] == "P-VDAMP, k = 0"
     assert float(row["nmse_db"]) == pytest.approx(plain_nmse(image, window.workspace.reference), abs=0.02)
     window.view("compare")
-    whole = window.table()[FISTA][0]
+    whole = window.table()[FISTA_ROW][0]
     window.click(window.dock.results.region)
     window.drag("Reference", (20, 20), (30, 30), (40, 50))
     window.click(window.dock.results.region)
     report = exported(window, "Report", tmp_path / "report.html").replace("−", "-")
     assert (
         "only the drawn region" in report
-        and window.table()[FISTA][0] in report
-        and window.table()[FISTA][0] != whole
+        and window.table()[FISTA_ROW][0] in report
+        and window.table()[FISTA_ROW][0] != whole
     )
 
 
@@ -83,13 +83,13 @@ def test_a_volume_is_saved_only_as_itself_is_marked_when_stale_and_is_replaced_b
     window.set(max_iterations=3)
     window.run()
     window.click(window.dock.data.position.all_slices)
-    window.select(FISTA)
+    window.select(FISTA_ROW)
     window.choose(window.dock.results.export, "Selected image", tmp_path / "fista.npy")
     assert "FISTA is selected, and has no volume" in window.status and not (tmp_path / "fista.npy").exists()
     window.set(wavelet="haar")
     window.run()
-    window.choose(window.dock.display.more, "Volume")
-    assert any("P-VDAMP" in name and "db4" in name for name in window.shown)
+    window.choose(window.dock.display.more, "All slices")
+    assert any("P-VDAMP" in name and "db4" in name for name in window.labels)
     window.select("P-VDAMP · haar")
     before, window.next_button = window.results.volumes["pvdamp"], QMessageBox.StandardButton.Cancel
     window.click(window.dock.data.position.all_slices)
@@ -112,4 +112,4 @@ def test_the_controls_do_not_describe_a_generated_mask_while_a_loaded_one_is_use
     window.set(acceleration=12)
     window.choose(sampling.file, "Load mask", tmp_path / "mask.npy")
     assert sampling.common.controls["acceleration"].value == pytest.approx(1 / mask.mean(), abs=0.01)
-    assert sampling.rare.isHidden()
+    assert sampling.rare.controls["steepness"].native.isHidden()

@@ -7,27 +7,41 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+from qtpy.QtGui import QAction
 from truth import SAMPLE_DATA
 
 import napari_pvdamp as pv
 from napari_pvdamp.progress import finish
+from napari_pvdamp.viewer.canvas.cells import PARTS
 from napari_pvdamp.viewer.export.result_files import saving_image, saving_report, saving_table
 from napari_pvdamp.viewer.export.view_figure import view_caption
 from napari_pvdamp.viewer.layer_metadata import KEY
+
+NAPARIS_BUTTONS = (
+    "gridViewButton",
+    "ndisplayButton",
+    "rollDimsButton",
+    "transposeDimsButton",
+    "resetViewButton",
+)
+
+
+def press_one(control):
+    control.trigger() if isinstance(control, QAction) else control.click()
 
 
 def actions(window, chance, scan_file):
     dock, viewer, pick = window.dock, window.viewer, chance.choice
 
     def press(*buttons):
-        return lambda: pick(buttons).click()
+        return lambda: press_one(pick(buttons))
 
     def with_a_layer(action):
         return lambda: viewer.layers and action(pick([*viewer.layers]))
 
     def on_a_cell(action):
         def act():
-            if placed := window.plugin.canvas.placer.placed:
+            if window.plugin.canvas.placer.is_active and (placed := window.plugin.canvas.placer.placed):
                 action(pick(placed).layer.name, (chance.randrange(40), chance.randrange(40)))
 
         return act
@@ -35,10 +49,10 @@ def actions(window, chance, scan_file):
     def set_one(control, *values):
         return lambda: control.isEnabled() and window.enter(control, pick(values), settle=False)
 
-    def from_menu(button):
+    def from_menu(menu):
         def act():
-            button.menu().aboutToShow.emit()
-            pick(button.menu().actions()).trigger()
+            menu.aboutToShow.emit()
+            pick([each for each in menu.actions() if each.isVisible()]).trigger()
 
         return act
 
@@ -57,17 +71,21 @@ def actions(window, chance, scan_file):
     return [
         *[press(dock.run_bar.run), press(*bar.views.values())] * 2,
         press(dock.run_bar.cancel, dock.run_bar.live, dock.data.position.all_slices),
-        press(results.keep, results.remove, results.predict, results.region, results.whole),
+        press(results.keep, results.remove, results.predict, results.region, results.whole, results.unbiased),
+        press(bar.stack),
+        press(*(getattr(viewer.window._qt_viewer.viewerButtons, name) for name in NAPARIS_BUTTONS)),
+        lambda: viewer.dims.set_current_step(0, chance.randrange(6)),
         press(*sampling.tools.values(), sampling.shapes, sampling.undo, sampling.clear, sampling.redraw),
         press(bar.profile, bar.window_level, bar.reset_contrast, bar.layer_list),
-        from_menu(bar.turn),
-        from_menu(dock.run_bar.history),
+        from_menu(bar.menu.menu()),
+        from_menu(bar.menu.menu()),
+        from_menu(dock.results.history),
         lambda: window.plots.inspect.play.click(),
         lambda: bar.second.setCurrentIndex(chance.randrange(bar.second.count())),
         start_a_sweep,
         click_a_plot,
         set_one(dock.data.coils.controls["kind"].native, "none", "white"),
-        from_menu(bar.more),
+        from_menu(bar.more.menu()),
         lambda: window.table() and results.table.selectRow(chance.randrange(len(window.table()))),
         lambda: window.plots.inspect.iteration.setValue(chance.randrange(6)),
         lambda: window.plots.tabs.setCurrentIndex(chance.randrange(window.plots.tabs.count())),
@@ -86,9 +104,7 @@ def actions(window, chance, scan_file):
         ),
         lambda: dock.data.position.slice.setValue(chance.randrange(6)),
         window.press_f,
-        set_one(bar.layers, "images", "errors", "images + errors"),
-        set_one(bar.part, "magnitude", "phase"),
-        set_one(dock.reconstruct.common.controls["levels"].native, 2, 3),
+        set_one(dock.reconstruct.rare.controls["levels"].native, 2, 3),
         set_one(sampling.common.controls["acceleration"].native, 2, 3),
         on_a_cell(lambda name, point: window.drag(name, point, (30, 30), settle=False)),
         on_a_cell(lambda name, point: window.scroll(name, point, pick([-2, 1]))),
@@ -98,9 +114,7 @@ def actions(window, chance, scan_file):
         with_a_layer(lambda layer: setattr(viewer.layers.selection, "active", layer)),
         with_a_layer(lambda layer: viewer.layers.move(viewer.layers.index(layer), 0)),
         lambda: chance.random() < 0.5 and viewer.add_image(np.eye(30)),
-        lambda: pick([viewer.dims.roll, viewer.reset_view])(),
-        lambda: setattr(viewer.dims, "ndisplay", pick([2, 2, 3])),
-        lambda: setattr(viewer.canvas.grid, "enabled", chance.random() < 0.2),
+        lambda: bar.stack.isChecked() and bar.stack.click(),
     ]
 
 
@@ -113,7 +127,7 @@ def check_the_table(window):
             cell.key.startswith(("result", "estimate"))
             and (reference := result.slot.run.reference) is not None
         ):
-            row = table[cell.name.removeprefix("Estimate: ") + " (kept)" * result.slot.kept]
+            row = table[cell.label.removeprefix("Estimate: ") + " (kept)" * result.slot.kept]
             wanted = [
                 score(cell.values, reference, workspace.results.region)
                 for score in (pv.nmse, pv.ssim, pv.hfen)
@@ -121,9 +135,10 @@ def check_the_table(window):
             assert [float(text.replace("–", "nan")) for text in row[:3]] == pytest.approx(
                 wanted, abs=0.011, nan_ok=True
             )
-            np.testing.assert_array_equal(
-                layer.data, getattr(np, {"phase": "angle"}.get(workspace.display.part, "abs"))(cell.values)
-            )
+            on_show = np.asarray(layer.data)
+            if "iteration" in layer.axis_labels:
+                on_show = on_show[window.viewer.dims.current_step[-layer.ndim]]
+            np.testing.assert_array_equal(on_show.squeeze(), PARTS[workspace.display.part](cell.values))
             yield cell.name
 
 
@@ -227,6 +242,8 @@ def test_random_actions(window, scan_file, tmp_path, count, hurried):
         assert all(not layer.translate.any() for layer in window.viewer.layers if KEY not in layer.metadata)
     assert len(checked) > count * (1 - hurried) / 10
     window.open(scan_file)
+    window.dock.display.stack.setChecked(True)
+    window.click(window.dock.display.stack)
     window.set(kind="none")
     window.run()
     window.view("compare")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qtpy.QtWidgets import QApplication
 from truth import SAMPLE_DATA
-from window import FISTA
+from window import FISTA_ROW
 
 from napari_pvdamp.progress import finish
 from napari_pvdamp.viewer.export.result_files import saving_image, saving_table
@@ -105,7 +105,7 @@ def test_what_has_changed_since_the_results_is_said_beside_run(window):
     window.enter(window.dock.sampling.common.controls["acceleration"], 10)
     window.enter(window.dock.reconstruct.common.controls["wavelet"], "haar")
     assert window.status == "Changed since these results: haar, R=10."
-    assert window.placed("Samples").cell.score == samples and [*window.table()][-1] == FISTA
+    assert window.placed("Samples").cell.score == samples and [*window.table()][-1] == FISTA_ROW
 
 
 def test_a_change_that_concerns_one_method_names_it(window):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 from truth import relative_error
-from window import FISTA
+from window import FISTA_ROW
 
 import napari_pvdamp as pv
 from napari_pvdamp.pipeline.recipe import Recipe
@@ -89,7 +89,7 @@ def test_live_reruns_and_the_newest_run_wins(window):
     window.enter(window.dock.reconstruct.common.controls["wavelet"], "db2")
     assert consistent(window)[0][[10, 70], 30].all()
     assert relative_error(window.layers["P-VDAMP"].data, np.abs(window.library(wavelet="db2").image)) < 1e-3
-    assert [*window.table()] == ["P-VDAMP", "Unbiased P-VDAMP", FISTA]
+    assert [*window.table()] == ["P-VDAMP", FISTA_ROW]
 
 
 @pytest.mark.parametrize("suffix", [".npy", ".mat", ".png"])

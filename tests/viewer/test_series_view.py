@@ -117,6 +117,6 @@ def test_the_series_that_is_exported_is_the_one_selected(series, by_click, tmp_p
 def test_work_of_format_4_opens_with_its_series_along_spokes(window):
     window.open(Path(__file__).parents[1] / "data" / "work_v4.h5")
     work, run = window.results.volumes["refined"], window.results.selected_run
-    assert work.volume.facts.joined and window.layers[REFINED].data.shape == (2, 24, 24)
+    assert work.volume.facts.joined and window.layers["Refined series"].data.shape == (2, 24, 24)
     assert pv.nmse(work.volume.arrays["image"], work.volume.arrays["reference"]) == work.metrics["nmse_db"]
     assert run.sampling.trajectory.shape[-1] == 2 and window.workspace.draft.off_grid

@@ -7,7 +7,7 @@ import scipy.stats
 from PIL import Image
 from qtpy.QtCore import Qt
 from truth import SAMPLE_DATA, pyramid, relative_error
-from window import FISTA
+from window import FISTA, FISTA_ROW
 
 DETAILS = np.ones((80, 96), bool)
 DETAILS[:5, :6] = False
@@ -45,7 +45,7 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
     error, model = aliasing(window, max_iterations=3)
     for name, wanted in zip(window.shown, (np.abs(error), model, np.abs(error / model)), strict=False):
         assert relative_error(window.layers[name].data, wanted) < 1e-2
-    assert window.shown[3] == "Estimate: P-VDAMP, k = 2"
+    assert window.labels[3] == "Estimate: P-VDAMP, k = 2"
     assert shows_histogram_of(window, (error / model)[DETAILS])
     curves = window.plots.quantiles.chart.curves
     np.testing.assert_allclose(curves["gaussian"].y, scipy.stats.norm.pdf(curves["gaussian"].x, 0, 0.5**0.5))
@@ -74,9 +74,9 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
     page("quantiles")
     window.enter(window.plots.inspect.coefficients, "level 2 horizontal")
     assert shows_histogram_of(window, (error / model)[20:40, :24])
-    window.click(window.plots.inspect.draw)
+    window.click(window.dock.results.region)
     window.drag("True over model", (45, 5), (50, 20), (75, 60))
-    window.click(window.plots.inspect.draw)
+    window.click(window.dock.results.region)
     assert window.workspace.results.pyramid_region[47:74, 7:59].all()
     assert shows_histogram_of(window, (error / model)[window.workspace.results.pyramid_region])
     window.click(window.plots.quantiles.log)
@@ -91,7 +91,7 @@ def test_plots_follow_the_selected_layer_and_the_theme_and_export(window, page, 
     run = window.workspace.results.selected_run
     error = run.wavelets.to_pyramid(run.history.frames[-1].r) - pyramid(window.workspace.reference)
     assert window.plots.quantiles.verdict.text().startswith(
-        f"{FISTA}, k = {run.history.returned}. Not Gaussian"
+        f"{FISTA_ROW}, k = {run.history.returned}. Not Gaussian"
     )
     error = error[DETAILS]
     assert shows_histogram_of(window, error / np.sqrt(np.mean(np.abs(error) ** 2)), " (fitted)")
@@ -99,16 +99,16 @@ def test_plots_follow_the_selected_layer_and_the_theme_and_export(window, page, 
     assert curves["P-VDAMP by iteration"].y[1] == pytest.approx(
         window.library(max_iterations=2).metrics["nmse_db"], abs=0.01
     )
-    assert (np.diff(curves[f"{FISTA} by time"].x) > 0).all()
+    assert (np.diff(curves[f"{FISTA_ROW} by time"].x) > 0).all()
     for theme, is_bright in (("light", True), ("dark", False)):
         window.viewer.theme, window.next_answer = theme, tmp_path / "plots.png"
         window.settle()
         assert (window.plots.convergence.canvas.grab().toImage().pixelColor(1, 1).value() > 128) == is_bright
-    window.click(window.plots.inspect.export)
+    window.choose(window.dock.results.export, "These plots", window.next_answer)
     with Image.open(tmp_path / "plots.png") as picture:
         assert np.mean(picture) > 200 and np.std(picture) > 8
     window.next_answer = tmp_path / "plots.svg"
-    window.click(window.plots.inspect.export)
+    window.choose(window.dock.results.export, "These plots", window.next_answer)
     assert "NMSE" in "".join(ElementTree.parse(tmp_path / "plots.svg").getroot().itertext())
 
 
@@ -120,13 +120,11 @@ def test_the_weight_search_is_plotted_and_its_slider_reruns_fista(window, page):
     best = window.library(method="fista-optimal")
     assert plots.chart.curves["search"].y.min() == pytest.approx(best.metrics["nmse_db"], abs=0.01)
     assert plots.chart.curves["P-VDAMP"].y[0] == pytest.approx(window.library().metrics["nmse_db"], abs=0.01)
-    assert f"Optimal FISTA (uses reference) · λ={best.weight:.2g}" in window.shown
+    assert f"Optimal FISTA (uses reference) · λ={best.weight:.2g}" in window.labels
     plots.slider.setValue(-20)
     window.settle()
     assert (
-        relative_error(
-            window.layers["FISTA · λ=0.01"].data, np.abs(window.library(method="fista", weight=0.01).image)
-        )
+        relative_error(window.layers["FISTA"].data, np.abs(window.library(method="fista", weight=0.01).image))
         < 1e-3
     )
     window.click(window.dock.reconstruct.methods["fista-shared"])
@@ -178,7 +176,7 @@ def test_at_a_glance_sets_pvdamp_beside_fista_and_a_click_on_the_map_chooses(win
     ratio = np.sum(np.abs(error) ** 2) / np.sum(model**2)
     assert heat_map.ratios[2, 0] == pytest.approx(ratio, rel=0.01)
     assert glance.verdict.text().startswith("P-VDAMP, k = 2, level 1 diagonal. ")
-    assert window.shown[3] == "Estimate: P-VDAMP, k = 2"
+    assert window.labels[3] == "Estimate: P-VDAMP, k = 2"
     assert f"over τ: {ratio:.2f}." in page("quantiles").caption.text()
     assert page("errors").chart.curves["ratio"].y[2] == pytest.approx(ratio, rel=0.01)
     subbands = page("subbands")

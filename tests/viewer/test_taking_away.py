@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from PIL import Image
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 from truth import SAMPLE_DATA, relative_error, simulated_case
 from window import Window
@@ -23,6 +24,23 @@ def test_the_view_is_exported_as_a_captioned_figure(window, small, tmp_path):
     assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
     with Image.open(tmp_path / "figure.png") as picture:
         assert picture.getpixel((0, 0))[:3] == (255, 255, 255) and np.std(picture) > 50
+
+
+def test_a_figure_has_the_panels_the_width_and_the_words_that_were_asked_for(window, tmp_path):
+    def fill_in(dialog):
+        dialog.millimetres.setValue(85)
+        dialog.panels.findItems("Samples", Qt.MatchFlag.MatchExactly)[0].setCheckState(
+            Qt.CheckState.Unchecked
+        )
+
+    window.run()
+    window.fill_in = fill_in
+    text = window.figure_text(tmp_path)
+    assert "Reference" in text
+    assert not any(words in text for words in ("Samples", "scan.mat", "e-0"))
+    window.choose(window.dock.results.export, "This view", tmp_path / "figure.png")
+    with Image.open(tmp_path / "figure.png") as picture:
+        assert picture.width == pytest.approx(85 / 25.4 * 300, abs=2)
 
 
 def copied(window):
@@ -59,7 +77,7 @@ def test_view_opens_an_array_a_scan_or_a_path(small, scan_file, qtbot):
         window = Window(pv.view(data, run=coils == 3), qtbot)
         window.settle()
         assert f"{coils} coils" in window.dock.data.summary.text()
-        assert any(name.startswith("Tuned FISTA · λ=") for name in window.shown) == (coils == 3)
+        assert any(name.startswith("Tuned FISTA · λ=") for name in window.labels) == (coils == 3)
         window.viewer.close()
     with pytest.raises(pv.InputError, match="one coil"):
         pv.view(small.kspace[0])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 from truth import relative_error
-from window import FISTA
+from window import FISTA, FISTA_ROW
 
 from napari_pvdamp.viewer.model import recent_runs
 
@@ -34,6 +34,7 @@ def test_a_drag_sets_window_and_level_for_all_images_until_it_is_reset(window):
 @pytest.mark.parametrize("notches", [0, 4])
 def test_a_wipe_shows_each_result_on_its_side_of_the_line(window, notches, tmp_path):
     window.run()
+    window.click(window.dock.results.unbiased)
     window.select("Unbiased P-VDAMP")
     window.choose(window.dock.display.more, "Wipe")
     window.enter(window.dock.display.second, "Reference")
@@ -59,7 +60,7 @@ def test_a_wipe_shows_each_result_on_its_side_of_the_line(window, notches, tmp_p
 
 
 def test_history_goes_back_to_a_run_that_was_not_kept_and_restores_its_settings(window):
-    history = window.dock.run_bar.history
+    history = window.dock.results.history
     window.set(acceleration=3, wavelet="haar", kind="white")
     window.run()
     table, image = window.table(), window.layers["P-VDAMP"].data.copy()
@@ -108,11 +109,11 @@ def test_a_sweep_plots_each_method_shows_a_clicked_run_and_is_exported_and_saved
         np.testing.assert_allclose(page.chart.curves[method].y, scores, atol=0.01)
     window.click_plot(page, 2, wanted["fista"][0])
     assert window.results.selected_run.method.name == "fista" and page.isVisible()
-    assert float(window.table()[FISTA][0]) == pytest.approx(wanted["fista"][0], abs=0.011)
+    assert float(window.table()[FISTA_ROW][0]) == pytest.approx(wanted["fista"][0], abs=0.011)
 
-    for button, name in ((page.csv, "sweep.csv"), (window.plots.inspect.export, "sweep.svg")):
-        window.next_answer = tmp_path / name
-        window.click(button)
+    window.next_answer = tmp_path / "sweep.csv"
+    window.click(page.csv)
+    window.choose(window.dock.results.export, "These plots", tmp_path / "sweep.svg")
     rows = csv.DictReader((tmp_path / "sweep.csv").read_text(encoding="utf-8-sig").splitlines())
     found = [(row["value"], float(row["nmse_db"])) for row in rows if row["method"] == "pvdamp"]
     assert found == [

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qtpy.QtWidgets import QApplication
 from truth import SAMPLE_DATA, relative_error
-from window import FISTA
+from window import FISTA_ROW
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
@@ -30,12 +30,12 @@ def cache(monkeypatch, tmp_path):
 def test_a_full_scan_is_resampled_beside_its_mask(window, tmp_path):
     window.set(max_iterations=20)
     window.run()
-    window.select(FISTA)
+    window.select(FISTA_ROW)
     window.click(window.dock.results.keep)
     window.set(pattern="radial")
     window.view("sampling")
-    assert window.shown[0] == "Trajectory" and not window.dock.sampling.tools["mask", "paint"].isEnabled()
-    assert not (box := window.dock.reconstruct.methods["pvdamp"]).isEnabled() and "grid" in box.toolTip()
+    assert window.shown[0] == "Trajectory" and not window.dock.sampling.tools["mask", "paint"].isVisible()
+    assert not (box := window.dock.reconstruct.methods["pvdamp"]).isVisible()
     window.run()
     window.select(name := next(name for name in window.table() if "radial" in name))
     run = window.results.selected_run
@@ -46,15 +46,15 @@ def test_a_full_scan_is_resampled_beside_its_mask(window, tmp_path):
     assert window.table() == table and window.workspace.draft.off_grid
     np.testing.assert_array_equal(window.layers["Samples"].data, run.sampling.picture)
     window.set(pattern="Bernoulli")
-    assert box.isEnabled() and box.isChecked() and name in window.table()
+    assert box.isVisible() and box.isChecked() and name in window.table()
 
 
 def test_a_radial_file_runs_and_is_saved_with_its_trajectory(window, tmp_path):
     window.open(path := SAMPLE_DATA / "simulated_radial.npz")
     window.workspace.methods = ("zero-filled", "pvdamp", "refined")
     window.run()
-    assert [*window.table()] == ["Gridding", "P-VDAMP refined"] and "Skipped P-VDAMP" in window.status
-    assert "Samples" in window.shown and not window.dock.sampling.common.isEnabled()
+    assert [*window.table()] == ["Gridding", "Refined"] and "Skipped P-VDAMP" in window.status
+    assert "Samples" in window.shown and not window.dock.sampling.common.isVisible()
     image = window.results.selected_run.result.image
     assert relative_error(image, pv.reconstruct(pv.load(path)).image) < 1e-4
     saved_and_reopened(window, tmp_path)
@@ -65,7 +65,8 @@ def test_a_radial_file_runs_and_is_saved_with_its_trajectory(window, tmp_path):
         assert "unexpectedly" not in window.status
 
 
-def test_no_export_overwrites_the_trajectory_that_was_found(window, tmp_path):
+def test_no_export_overwrites_the_trajectory_that_was_found(window, tmp_path, monkeypatch):
+    monkeypatch.setattr("napari.current_viewer", lambda: window.viewer)  # as a click on it would
     scan = samples.radial()
     np.save(tmp_path / "scan.npy", scan.kspace[0])
     np.save(found := tmp_path / "scan_traj.npy", scan.trajectory)

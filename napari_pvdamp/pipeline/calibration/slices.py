@@ -11,8 +11,10 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, prepare
 from napari_pvdamp.mri.checks import checked_covariance, checked_kspace, shaped_array
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
+from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.coils.whitening import MeasuredNoise, judged_noise, whitening_matrix
 from napari_pvdamp.mri.faults.repair import inspect, inspect_shots
+from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.mri.sampling.grid import EMPTY_MASK, GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling, outermost
@@ -79,6 +81,19 @@ def read_slice(scan: Scan, index: int, options: CoilOptions, correction: Correct
     faults = trajectory_warnings(sampling, kspace)
     warnings = (*warnings, *correction.warnings, *faults)
     return Slice(kspace, sampling, repairs, warnings, has_fault or bool(faults), correction)
+
+
+def plain_image(scan: Scan, index: int) -> np.ndarray:
+    """The root sum of squares of a slice's zero-filled or gridded coil images, with nothing corrected."""
+    trajectory = scan.trajectory_of(index)
+    kspace = checked_kspace(scan.kspace[index], is_plane=trajectory is None)
+    peak = np.abs(kspace).max()
+    if trajectory is None or scan.matrix is None:
+        return np.sqrt(power_of(to_image(kspace / peak))) * peak
+    return (
+        np.sqrt(power_of(TrajectorySampling.of(trajectory, kspace, scan.matrix).coil_images(kspace / peak)))
+        * peak
+    )
 
 
 def _given_maps(scan: Scan, index: int, shape: tuple[int, ...]) -> np.ndarray | None:

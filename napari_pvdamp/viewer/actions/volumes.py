@@ -21,9 +21,13 @@ from napari_pvdamp.viewer.runner import call
 
 def set_region(controller: Controller, region: np.ndarray | None) -> None:
     """Score slices and projections over this region from now on."""
+    controller.workspace.results.set_region(region)
+    score_volumes(controller)
+
+
+def score_volumes(controller: Controller) -> None:
     results = controller.workspace.results
-    results.set_region(region)
-    volumes = [*results.volumes.values()]
+    volumes, how = [*results.volumes.values()], (results.region, results.display.angiogram)
     for work in volumes:
         work.metrics = {}
 
@@ -32,7 +36,7 @@ def set_region(controller: Controller, region: np.ndarray | None) -> None:
             work.metrics = metrics
 
     if volumes:
-        job = call("Scoring all slices", lambda: [jobs.score_volume(work, region) for work in volumes])
+        job = call("Scoring all slices", lambda: [jobs.score_volume(work, *how) for work in volumes])
         controller.runner.start(State.SCORING, job, keep)
 
 
@@ -63,8 +67,8 @@ def _work_for(workspace: Workspace, method: Method) -> VolumeWork:
 
 def run_volume(controller: Controller) -> None:
     workspace, results = controller.workspace, controller.workspace.results
-    plan, region = workspace.plan, results.region
-    if plan is None or workspace.sampling is None:
+    region, as_angiogram = results.region, results.display.angiogram
+    if workspace.plan is None or workspace.sampling is None:
         raise InputError(NO_SCAN if workspace.scan is None else "The slice and its mask are not ready yet.")
     works = {
         each.name: _work_for(workspace, each) for each in _methods_for_all(workspace, workspace.sampling)
@@ -76,13 +80,17 @@ def run_volume(controller: Controller) -> None:
     results.volumes |= works
     if results.picked_volume not in works:
         results.picked_volume = None
-    workspace.display.view = "volume"
+    if workspace.is_series and not results.picked:
+        results.pick_volume(max(works, key=lambda name: works[name].method.rank))
+        results.picked = False
+    workspace.display.view, workspace.display.volume_is_latest = "volume", True
+    controller.run([work.method for work in works.values()], again=False)  # for the table and the other views
 
     def fill() -> Generator[Progress | tuple[VolumeWork, dict[str, float]], None, None]:
         best_first = sorted(works.values(), key=lambda work: -work.method.rank)
         for done, work in enumerate(best_first):
-            steps = jobs.fill_volume(work, region)
-            yield work, (yield from relay(steps, jobs.reporter(work.method.label, done, len(works))))
+            yield from relay(jobs.fill_volume(work), jobs.reporter(work.method.label, done, len(works)))
+            yield work, jobs.score_volume(work, region, as_angiogram)
 
     def keep_scores(event: Progress | tuple[VolumeWork, dict[str, float]]) -> None:
         if not isinstance(event, Progress):
@@ -90,8 +98,8 @@ def run_volume(controller: Controller) -> None:
             work.metrics = metrics
 
     def finished(_: None) -> None:
-        if results.region is not region:
-            set_region(controller, results.region)
+        if results.region is not region or results.display.angiogram != as_angiogram:
+            score_volumes(controller)
         each = [work.volume.run().result for work in works.values()]
         texts = [text for result in each for text in result.warnings]
         texts += [NOT_JOINED for result in each if result.facts.joining_failed]

@@ -1,6 +1,7 @@
 """Titles, colour bars, outlines and readouts, painted on a clear sheet over napari's canvas."""
 
 import numpy as np
+from napari.layers import Image, Labels
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QFont, QFontMetricsF, QLinearGradient, QPainter, QPaintEvent, QPen, QPolygonF
@@ -10,7 +11,7 @@ from napari_pvdamp.analysis.colours import HIGHLIGHT
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.viewer import napari_widgets
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
-from napari_pvdamp.viewer.canvas.cells import Scale
+from napari_pvdamp.viewer.canvas.cells import Cell, Scale
 from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out_bars
 from napari_pvdamp.viewer.canvas.outlines import Outline
 from napari_pvdamp.viewer.canvas.pointer import Pointer
@@ -69,6 +70,7 @@ class Captions(QWidget):
         self.title_font = QFont(self.font())
         self.title_font.setPixelSize(12)
         pointer.moved.connect(self.update)
+        placer.on_camera_moved = self.update
         self.show()
 
     def follow(self, outlines: list[Outline]) -> None:
@@ -77,12 +79,34 @@ class Captions(QWidget):
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if not self._placer.is_active:
+        if not (self._placer.placed and self._placer.is_flat):
             return
         theme, painter = get_theme(self._placer.viewer.theme), QPainter(self)
         self._text_colour, self._background = QColor(theme.text.as_hex()), QColor(theme.foreground.as_hex())
         painter.setFont(self.title_font)
+        if self._placer.is_stacked:
+            self._top_of_the_stack(painter)
+        else:
+            self._mosaic(painter)
+        painter.end()
+
+    def _top_of_the_stack(self, painter: QPainter) -> None:
+        """Name the uppermost picture, if it is ours, and outline what was drawn on it."""
+        pictures = [
+            each for each in self._placer.viewer.layers if each.visible and isinstance(each, Image | Labels)
+        ]
+        if top := next(
+            (each for each in self._placer.placed if pictures and each.layer is pictures[-1]), None
+        ):
+            text = "  ".join(filter(None, (top.cell.label, top.cell.score)))
+            self._tag(painter, Box(4, 4, self.height(), self.width()), text, Qt.AlignmentFlag.AlignTop)
+            self._outline(painter, top._replace(box=self._placer.box_of_the_stack()), False)
+
+    def _mosaic(self, painter: QPainter) -> None:
         readouts = self._pointer.readouts()
+        if box := self._placer.users_box:
+            name = self._placer.users_images[-1].name
+            self._title(painter, PlacedCell(Cell("", name, (), lambda: np.empty(0)), None, box, name, box))
         for placed in self._placer.placed:
             self._outline(painter, placed, placed.cell.key in readouts)
             self._title(painter, placed)
@@ -94,11 +118,10 @@ class Captions(QWidget):
             )
         self._wipe_line(painter)
         self._colour_bars(painter)
-        painter.end()
 
     def _own_half(self, placed: PlacedCell) -> Box:
         """The box for a cell's texts. In a wipe they stay put while the line moves."""
-        if self._placer.wipe_line is None:
+        if not placed.cell.wipe_side:
             return placed.box
         left, right = placed.box.split(0.5)
         return left if placed.cell.wipe_side == "left" else right
@@ -124,12 +147,19 @@ class Captions(QWidget):
         if cell.colour:
             painter.fillRect(QRectF(strip.left(), strip.top(), 4, TITLE), QColor(cell.colour))
         strip.adjust(8, 0, -4, 0)
-        room = strip.width() - metrics.horizontalAdvance(cell.score) - 6
+        score, room = cell.score, strip.width() - metrics.horizontalAdvance(cell.score) - 6
+        if metrics.horizontalAdvance(shortened(placed.title, room, metrics).partition(" · ")[0]) > room:
+            score, room = "", strip.width()  # the name comes first, and the score goes beneath it
         title, rest = split_title(shortened(placed.title, room, metrics), room, metrics)
         painter.setPen(self._text_colour)
         painter.drawText(strip, int(_LEFT | _MIDDLE), title)
-        painter.drawText(strip, int(_RIGHT | _MIDDLE), cell.score)
-        self._tag(painter, box, "\n".join(filter(None, (rest, cell.remark))), Qt.AlignmentFlag.AlignTop)
+        painter.drawText(strip, int(_RIGHT | _MIDDLE), score)
+        line = ", ".join(filter(None, ("" if score else cell.score, rest, cell.remark)))
+        if (under := self._pointer.under()) is None or under[
+            0
+        ] is not placed:  # pointing at it shows the rest
+            line = metrics.elidedText(line, Qt.TextElideMode.ElideRight, box.width - 10)
+        self._tag(painter, box, line, Qt.AlignmentFlag.AlignTop)
 
     def _tag(self, painter: QPainter, box: Box, text: str, edge: Qt.AlignmentFlag) -> None:
         if text:
@@ -164,7 +194,9 @@ class Captions(QWidget):
             if each.cell.bar:
                 owners.setdefault(each.cell.bar, each)
         boxes = lay_out_bars(
-            [each.box for each in owners.values()], [each.box for each in placed], self.height()
+            [each.box for each in owners.values()],
+            [*(each.box for each in placed), *filter(None, [self._placer.users_box])],
+            self.height(),
         )
         small = QFont(self.title_font)
         small.setPixelSize(11)

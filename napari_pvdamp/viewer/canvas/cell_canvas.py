@@ -1,10 +1,11 @@
 """The canvas as a whole: it shows the workspace's view, and reads back napari's own controls."""
 
+from functools import partial
 from typing import Any
 
 from napari.layers import Layer
-from qtpy.QtCore import QTimer
 
+from napari_pvdamp.io import Scan
 from napari_pvdamp.viewer.canvas.captions import Captions
 from napari_pvdamp.viewer.canvas.cell_layers import CellLayers
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer
@@ -13,12 +14,15 @@ from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.drawing import Drawing
 from napari_pvdamp.viewer.canvas.outlines import outlines
 from napari_pvdamp.viewer.canvas.pointer import Pointer
+from napari_pvdamp.viewer.canvas.sliders import Sliders
+from napari_pvdamp.viewer.canvas.stacking import FRAME, ITERATION, SLICE, Axis, Space, visible_in_a_stack
 from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.model.display import LAST
 from napari_pvdamp.viewer.model.workspace import Workspace
-from napari_pvdamp.viewer.views.comparison_views import result_cells
-from napari_pvdamp.viewer.views.view_table import VIEWS
+from napari_pvdamp.viewer.views.comparison_views import result_cells, ticked_images
+from napari_pvdamp.viewer.views.next_run import whole_scan
+from napari_pvdamp.viewer.views.view_table import VIEWS, VIEWS_OF_ITERATIONS
 
-_REST_MILLISECONDS = 600  # longer than a step of napari's player at two frames a second
 _BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "sqrt tau")}
 
 
@@ -33,8 +37,9 @@ class CellCanvas:
         self.view_is_empty = False
         self._visited: set[str] = set()
         self._selected: object = None
-        self._slider: tuple[object, int] | None = None  # napari's axes and slice, as they were last set
-        self._rest = QTimer(singleShot=True, interval=_REST_MILLISECONDS, timeout=self._load_resting_frame)
+        self._sliders = Sliders(viewer, controller)
+        self._fitted_for: object = None  # how the stacked layers were shown when the camera was last reset
+        self._fitted_at: tuple[object, float] = None, 0  # the canvas's size and the zoom that this gave
         self._connections = Connections()
         self._connections.connect(viewer.layers.selection.events.active, self._on_layer_selected)
         self._connections.connect(viewer.layers.events.removed, self._on_removed)
@@ -53,8 +58,7 @@ class CellCanvas:
     def close(self) -> list[Layer]:
         """Give the canvas back to napari. What is on show stays as ordinary layers, which it returns."""
         self.collect()
-        self._rest.stop()
-        self._workspace.results.playing_frame = None
+        self._sliders.close()
         self._connections.disconnect()
         self.drawing.close()
         self.placer.close()
@@ -73,7 +77,7 @@ class CellCanvas:
         self._on_change()
 
     def _on_layer_event(self, event: Any) -> None:
-        if event.type in ("visible", "contrast_limits", "colormap", "gamma", "inserted"):
+        if event.type in ("visible", "contrast_limits", "colormap", "gamma", "inserted", "reordered", "name"):
             self._on_change()
 
     def _on_layer_selected(self, event: Any) -> None:
@@ -82,44 +86,17 @@ class CellCanvas:
             if cell.volume:
                 results.pick_volume(cell.volume)
             elif cell.result and cell.result.slot.run and cell.result != results.selected:
-                self._selected = cell.result
                 results.pick(cell.result)
         self._on_change()
 
-    @property
-    def _axes(self) -> object:
-        dims = self._viewer.dims
-        return dims.order, dims.ndisplay, dims.range[-3:-2]
-
     def collect(self) -> None:
-        """Take in strokes, and a move of napari's slider unless the 3-D button or a roll caused it."""
+        """Take in strokes, and moves of napari's sliders."""
         self.drawing.collect()
-        scan, dims = self._workspace.scan, self._viewer.dims
-        if not (scan and self._slider and self._slider[0] == self._axes and self.placer.is_flat):
-            return
-        frames = scan.series.frames
-        plane = min(max(round(dims.point[-3]), 0), (len(scan.kspace) if frames == 1 else frames) - 1)
-        if plane == self._slider[1]:
-            return
-        self._slider = self._axes, plane
-        if frames == 1:
-            self._controller.attempt(lambda: self._controller.set_slice(plane))
-        else:
-            self._workspace.results.playing_frame = plane
-            self._rest.start()
-
-    def _load_resting_frame(self) -> None:
-        """Load the frame that the slider rests on.
-
-        Loading each one would make a series stutter as it plays.
-        """
-        results = self._workspace.results
-        if results.playing_frame is not None:
-            index = results.series.index(results.playing_frame, results.series.slice_at(results.slice_index))
-            self._controller.attempt(lambda: self._controller.set_slice(index, run_at_once=False))
+        self._sliders.collect()
 
     def reset_for_scan(self) -> None:
-        self._visited, self.columns, self._slider, self.placer.placed = {"sampling"}, [], None, []
+        self._visited, self.columns, self.placer.placed, self._fitted_for = {"sampling"}, [], [], None
+        self._sliders.follow([])
         self.cell_layers.reset_for_scan()
         with self.cell_layers.own_changes():
             self.drawing.follow_shapes()
@@ -128,8 +105,21 @@ class CellCanvas:
         self.placer.fit()
         self.captions.follow([])
 
-    def _arrange(self) -> tuple[Columns, dict[str, Cell]]:
-        """What to show, and every cell whose layer is worth keeping."""
+    def _choose_arrangement(self, scan: Scan) -> None:
+        """Stack the layers if the user asked for that, or for napari's grid or 3-D."""
+        results = self._workspace.results
+        is_stacked = results.display.stacked or not self.placer.is_flat
+        if is_stacked != self.placer.is_stacked:
+            self.cell_layers.restore()
+            self.placer.fit()
+        self.placer.is_stacked = results.display.in_step = is_stacked
+        # In 3-D, napari would take the iterations of a single slice for its depth.
+        steps = self._viewer.dims.ndisplay == 2 and results.display.view in VIEWS_OF_ITERATIONS
+        space = Space(scan, results.slice_index, results.iteration_count if steps else 1)
+        self.cell_layers.space = space if is_stacked else None
+
+    def _arrange(self) -> tuple[Columns, Columns, dict[str, Cell]]:
+        """The cells to show, those that need a layer, and every one whose layer is worth keeping."""
         workspace, display = self._workspace, self._workspace.display
         self._visited.add(display.view)
         views = {name: VIEWS[name].arrange(workspace) for name in self._visited}
@@ -137,16 +127,32 @@ class CellCanvas:
         columns = (
             views[display.view] or VIEWS["compare"].arrange(workspace) or VIEWS["sampling"].arrange(workspace)
         )
-        known = {cell.key: cell for cell in result_cells(workspace.results.seen_in("compare"))}
+        shown, hidden = columns, ticked_images(workspace.results.seen_in("compare"))
+        if not self.placer.is_stacked and self.cell_layers.users_images:  # they take the samples' place
+            shown = [
+                [None if cell and cell.key == "samples" else cell for cell in column] for column in columns
+            ]
+        if self.placer.is_stacked:
+            if not self._viewer.canvas.grid.enabled:
+                shown = visible_in_a_stack(columns, VIEWS[display.view].stacks_on)
+            scan = whole_scan(workspace)
+            hidden = [*cells_in([[scan], *columns]), *hidden]
+            if scan and self._viewer.dims.ndisplay == 3:  # a plane would hide what lies behind it
+                solid = (
+                    cell for cell in cells_in(shown) if cell.values is not None and cell.values.ndim == 3
+                )
+                shown = [[cell] for cell in solid] or [[scan]]
+        known = {cell.key: cell for cell in (*hidden, *result_cells(workspace.results.seen_in("compare")))}
         known |= {cell.key: cell for each in (*views.values(), columns) for cell in cells_in(each)}
-        cells = cells_in(columns)
-        if display.drawing and cells:
+        if display.drawing and (cells := cells_in(columns)):
             backdrops = [
                 cell for key in _BACKDROPS.get(display.drawing, ()) for cell in cells if cell.key == key
             ]
-            return [[(backdrops or cells)[0]]], known
-        alone: Columns = [[cell] for cell in cells if cell.key == display.solo]
-        return self.cell_layers.with_user_visibility(alone or columns, known), known
+            return [[(backdrops or cells)[0]]], [[(backdrops or cells)[0]]], known
+        alone: Columns = [[cell] for cell in cells_in(shown) if cell.key == display.solo]
+        as_left = partial(self.cell_layers.with_user_visibility, known=known)
+        shown = as_left(alone or shown)
+        return shown, [*shown, *as_left([[known[cell.key] for cell in hidden]])], known
 
     def show(self) -> bool:
         """Show the view, or return False while its layers are being made.
@@ -154,51 +160,83 @@ class CellCanvas:
         The last one stays until all are ready.
         """
         workspace, cell_layers, placer = self._workspace, self.cell_layers, self.placer
-        if workspace.scan is None:
+        if (scan := workspace.scan) is None:
             return self.cell_layers.prepare({}, [])
         with cell_layers.own_changes():
             self.drawing.follow_shapes()
-            columns, known = self._arrange()
-            if not cell_layers.prepare(known, columns, hidden_too=not workspace.display.playing):
+            self._choose_arrangement(scan)
+            columns, needed, known = self._arrange()
+            if not cell_layers.prepare(known, needed, hidden_too=not workspace.display.playing):
                 return False
-            self.columns = columns
-            placer.set_image(workspace.scan.image_shape, workspace.scan.voxel_size)
-            placer.place(cell_layers.present(columns), workspace.display.wipe)
+            self.columns, active = columns, self._viewer.layers.selection.active
+            was_visible = cell_layers.cell_of(active) is not None and active.visible
+            placer.set_image(scan.image_shape, scan.voxel_size)
+            placer.place(cell_layers.present(columns), workspace.display.wipe, cell_layers.users_images)
             if cell_layers.shapes is not None and placer.placed:
-                for name in ("scale", "translate"):
-                    value = getattr(placer.placed[0].layer, name)[-2:]
-                    if (getattr(cell_layers.shapes, name) != value).any():
+                for name in ("scale", "translate", "units"):
+                    value = tuple(getattr(placer.placed[0].layer, name)[-2:])
+                    if tuple(getattr(cell_layers.shapes, name)) != value:
                         setattr(cell_layers.shapes, name, value)
-            self._follow_selection()
-            self._follow_slice()
+            self._follow_selection(not active.visible if was_visible else not self._viewer.layers.selection)
+            self._sliders.follow(self._slider_axes(scan))
+            self._fit_the_stack()
             self.drawing.attach()
-        self.captions.follow(outlines(workspace.results, workspace.scan.image_shape))
+        self.captions.follow(outlines(workspace.results, scan.image_shape))
         return True
 
-    def _follow_selection(self) -> None:
-        """Select the selected result's layer, or at least a layer of ours that is in sight."""
-        selection, placed = self._viewer.layers.selection, self.placer.placed
-        is_lost = self.cell_layers.cell_of(selection.active) and not selection.active.visible
+    def _fit_the_stack(self) -> None:
+        """Point napari's camera at the layers, once they have moved to their own place."""
+        viewer = self._viewer
+        conditions = self.placer.is_stacked and (viewer.dims.ndisplay, viewer.canvas.grid.enabled)
+        size, zoom = tuple(viewer.canvas.size), viewer.scene.camera.zoom
+        is_squeezed = size != self._fitted_at[0] and zoom == self._fitted_at[1]  # as by the plots
+        if conditions and self.placer.placed and (conditions != self._fitted_for or is_squeezed):
+            viewer.reset_view()
+            self._fitted_at = size, viewer.scene.camera.zoom
+        self._fitted_for = conditions if self.placer.placed else None
+
+    def _is_of_the_selection(self, cell: Cell | None) -> bool:
+        results = self._workspace.results
+        if cell is None or not (cell.volume or cell.result):
+            return False
+        return cell.volume == results.selected_volume if cell.volume else cell.result == results.selected
+
+    def _follow_selection(self, is_lost: bool) -> None:
+        """Select the selected result's layer.
+
+        If the active layer `is_lost` from sight, select one in sight.
+        """
+        selection, placed, results = (
+            self._viewer.layers.selection,
+            self.placer.placed,
+            self._workspace.results,
+        )
         if self.cell_layers.shapes is not None or not placed:
             return
-        method, active = self._workspace.results.selected_volume, self.cell_layers.cell_of(selection.active)
-        if of_volume := [each.layer for each in placed if method and each.cell.volume == method]:
-            if is_lost or (active and active.volume and active.volume != method):
-                selection.active = of_volume[0]
-        elif is_lost or (
-            self._workspace.results.selected != self._selected and self._workspace.display.view == "compare"
-        ):
-            self._selected = self._workspace.results.selected
-            chosen = (each for each in placed if each.cell.result and each.cell.result == self._selected)
-            selection.active = next(chosen, placed[-1]).layer
+        before, self._selected = self._selected, (results.selected, results.selected_volume)
+        is_stale = before != self._selected and not self._is_of_the_selection(
+            self.cell_layers.cell_of(selection.active)
+        )
+        if is_lost or (is_stale and results.display.view != "sampling"):  # where the brush must stay in hand
+            in_sight = (each.layer for each in placed if self._is_of_the_selection(each.cell))
+            selection.active = next(in_sight, placed[-1].layer if is_lost else selection.active)
 
-    def _follow_slice(self) -> None:
-        self._slider, dims = None, self._viewer.dims
-        kind = "series" if self._workspace.is_series else "volume"
-        if self.placer.is_flat and any(
-            self.cell_layers.layer(f"{kind} {method}") is not None
-            for method in self._workspace.results.volumes
-        ):
-            plane = self._workspace.results.plane_in_view
-            dims.set_point(dims.ndim - 3, plane)
-            self._slider = self._axes, plane
+    def _slider_axes(self, scan: Scan) -> list[Axis]:
+        results, space = self._workspace.results, self.cell_layers.space
+        if space is None:
+            kind, role = ("volume", SLICE) if scan.series.is_single else ("series", FRAME)
+            has_planes = any(self.cell_layers.layer(f"{kind} {name}") is not None for name in results.volumes)
+            return [Axis(role, role, results.plane_in_view)] if has_planes else []
+        playing = results.playing_frame
+        axes = [
+            axis._replace(position=playing) if axis.role == FRAME and playing is not None else axis
+            for axis in space.axes
+        ]
+        if space.iterations == 1:
+            return axes
+        chosen, frame = results.display.iteration, results.selected_frame
+        if chosen is None:
+            chosen = (
+                frame.index if frame and results.display.view == "state" and frame.r is not None else LAST
+            )
+        return [Axis(ITERATION, ITERATION, min(chosen, space.iterations - 1)), *axes]

@@ -11,6 +11,7 @@ from napari_pvdamp.viewer import napari_private, napari_widgets
 from napari_pvdamp.viewer.canvas.cell_layer import CellLayer
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, cells_in
 from napari_pvdamp.viewer.canvas.connections import Connections
+from napari_pvdamp.viewer.canvas.stacking import Space
 from napari_pvdamp.viewer.layer_metadata import KEY, OPENING
 
 _TIME_SLICE = 0.04  # seconds of changing layers before the window gets a turn
@@ -24,6 +25,7 @@ class CellLayers:
 
     def __init__(self, viewer: Any) -> None:
         self.viewer, self.updating = viewer, False
+        self.space: Space | None = None  # while the layers are stacked
         self.shapes: Layer | None = None  # being drawn over the one cell in view
         self._layers: dict[str, CellLayer] = {}
         self._user_visibility: dict[str, bool] = {}
@@ -44,6 +46,12 @@ class CellLayers:
 
     def cell_of(self, layer: Layer | None) -> Cell | None:
         return next((held.cell for held in self._layers.values() if held.layer is layer), None)
+
+    @property
+    def users_images(self) -> list[Layer]:
+        """The visible images that are not ours, bottom first."""
+        images = (layer for layer in self.viewer.layers if isinstance(layer, Image) and layer.visible)
+        return [layer for layer in images if KEY not in layer.metadata]
 
     def restore(self) -> None:
         self._user_visibility.clear()
@@ -83,7 +91,7 @@ class CellLayers:
         return [each.layer for each in self._layers.values() if cell.scale and each.cell.scale == cell.scale]
 
     def _share_contrast(self, event: Any) -> None:
-        if not self.updating and (cell := self.cell_of(event.source)):
+        if not self.updating and not self.space and (cell := self.cell_of(event.source)):
             with self.own_changes():
                 for layer in self._peers(cell):
                     layer.contrast_limits, layer.colormap = (
@@ -120,13 +128,34 @@ class CellLayers:
         deadline = time.perf_counter() + _TIME_SLICE
         with self.own_changes():
             self._remove_all_but(known)
-            missing = [cell for cell in cells_in(needed) if cell.key not in self._layers]
-            while missing and time.perf_counter() < deadline:
-                self._add(missing.pop(0))
-            keys = [*self._layers] if hidden_too else [cell.key for cell in cells_in(needed)]
-            for key in () if missing else keys:
-                self._layers[key].update(known[key])
-        return not missing
+            if moved := [key for key, held in self._layers.items() if held.is_stacked != bool(self.space)]:
+                with napari_private.unpainted(
+                    self.viewer
+                ):  # napari would find their units at odds on the way
+                    self._update(known, moved)
+            wanted = {cell.key: cell for cell in cells_in(needed)}
+            while (
+                missing := [key for key in wanted if key not in self._layers]
+            ) and time.perf_counter() < deadline:
+                self._add(wanted[missing[0]])
+            if not missing:
+                self._update(
+                    known, [key for key, held in self._layers.items() if hidden_too or held.layer.visible]
+                )
+        return wanted.keys() <= self._layers.keys()
+
+    def _update(self, known: Mapping[str, Cell], keys: list[str]) -> None:
+        """Bring these layers up to date, or remove those that have to be made anew."""
+        dims, outdated = self.viewer.dims, []
+        for key in sorted(keys, key=lambda key: not self._layers[key].layer.visible):
+            layer = self._layers[key].layer
+            ndim = self.space.ndim(known[key]) if self.space else layer.ndim
+            # napari fails to follow a layer's new axes in 3-D, or if a hidden one is the first to have them.
+            if ndim != layer.ndim and (dims.ndisplay == 3 or (ndim > dims.ndim and not layer.visible)):
+                outdated.append(layer)
+            else:
+                self._layers[key].update(known[key], self.space)
+        self.remove(outdated)  # last, since it redraws, and the layers' units must agree by then
 
     def _remove_all_but(self, known: Mapping[str, Cell]) -> None:
         layers = self.viewer.layers
@@ -149,8 +178,8 @@ class CellLayers:
         return max(below, default=-1) + 1
 
     def _add(self, cell: Cell) -> None:
-        peers, held = self._peers(cell), CellLayer(cell)
-        if peers:  # the user may have changed their contrast
+        peers, held = self._peers(cell), CellLayer(cell, self.space)
+        if peers and not self.space:  # the user may have changed their contrast
             held.layer.contrast_limits, held.layer.colormap = peers[0].contrast_limits, peers[0].colormap
         for name in ("contrast_limits", "colormap", "gamma") if cell.scale else ():
             held.connections.connect(getattr(held.layer.events, name), self._share_contrast)
@@ -167,6 +196,11 @@ class CellLayers:
             with self.own_changes(), napari_private.one_redraw(self.viewer, only_visibility=True):
                 for layer in changed:
                     layer.visible = not layer.visible
+        for held in self._layers.values():  # napari's grid then labels its tiles
+            if (
+                is_tile := self.viewer.canvas.grid.enabled and held.layer.visible
+            ) != held.layer.name_overlay.visible:
+                held.layer.name_overlay.visible = is_tile
         return [
             [(cell, self._layers[cell.key].layer) if cell else None for cell in column] for column in columns
         ]

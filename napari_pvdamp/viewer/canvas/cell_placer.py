@@ -1,7 +1,7 @@
 """Sets layers side by side under napari's one camera.
 
-napari's grid takes seconds to rebuild. Here the first cell stays at the world's origin, where a user's layers
-lie over it. The others are translated, and each is clipped to its box on the screen.
+napari's grid takes seconds to rebuild. Here one box shows the world's origin, where a user's layers lie: the
+box of their own image, or else the first cell's. The cells are translated, and each is clipped to its box.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,6 @@ from napari_pvdamp.viewer.canvas.layout import Box, Viewport, lay_out
 from napari_pvdamp.viewer.layer_metadata import KEY
 
 _MOST_OBLONG = 20  # a voxel's sides in the plane; beyond that the header is taken to be wrong
-_EVERYWHERE = Box(-1e5, -1e5, 2e5, 2e5)
 
 
 class PlacedCell(NamedTuple):
@@ -28,21 +27,28 @@ class PlacedCell(NamedTuple):
     box: Box
     title: str
     visible: Box  # all of `box`, but in a wipe
+    place: tuple[int, int] = (0, 0)  # its row and column, before any columns wrap
 
 
 def _title(cell: Cell, column: list[tuple[Cell, Layer] | None]) -> str:
     """The short one, if the image that it belongs to stands above it."""
-    return cell.title if cell.title and column[0] and not column[0][0].title else cell.name
+    return cell.title if cell.title and column[0] and not column[0][0].title else cell.label
 
 
 class CellPlacer:
     def __init__(self, viewer: Any, on_change: Callable[[], None]) -> None:
         self.viewer, self.viewport, self._on_change = viewer, Viewport(), on_change
         self.placed: list[PlacedCell] = []
+        self.is_stacked = (
+            False  # the camera and the layers are then napari's, and the boxes serve only exports
+        )
+        self.users_images: list[Layer] = []
+        self.users_box: Box | None = None
         self._matrix, self._pixel = np.ones(2), np.ones(2)
         self._clippers: WeakKeyDictionary[Any, Clipper] = WeakKeyDictionary()
         self._camera_set_for: object = None  # the canvas and axes that the camera was last set for
         self._is_setting_camera = False
+        self.on_camera_moved: Callable[[], None] = lambda: None  # while the layers are stacked
         self._connections = Connections()
         self._connections.connect(viewer.events.reset_view, self._on_reset_view)
         self._connections.connect(viewer.scene.camera.events.zoom, self._follow_camera)
@@ -53,9 +59,13 @@ class CellPlacer:
         self._connections.disconnect()
         self.fit()
         self.update_camera()
+        self._unclip()
+        self.placed = []
+
+    def _unclip(self) -> None:
         for node, clipper in self._clippers.items():
             node.detach(clipper)
-        self.placed = []
+        self._clippers.clear()
 
     @property
     def is_flat(self) -> bool:
@@ -64,12 +74,24 @@ class CellPlacer:
         In 3-D, in the grid or with an axis rolled in, the canvas is napari's.
         """
         dims = self.viewer.dims
-        in_plane = sorted(dims.displayed) == [dims.ndim - 2, dims.ndim - 1]
+        in_plane = dims.ndisplay == 2 and sorted(dims.displayed) == [dims.ndim - 2, dims.ndim - 1]
         return in_plane and not self.viewer.canvas.grid.enabled
 
     @property
     def is_active(self) -> bool:
-        return bool(self.placed) and self.is_flat
+        return bool(self.placed) and self.is_flat and not self.is_stacked
+
+    @property
+    def _origin_box(self) -> Box:
+        return self.users_box or self.placed[0].box
+
+    def box_of_the_stack(self) -> Box:
+        """Where the stacked layers' field of view is on the screen."""
+        camera, layer, axes = self.viewer.scene.camera, self.placed[0].layer, [*self.viewport.axes]
+        size = layer.scale[-2:] * layer.data.shape[-2:]
+        middle = (layer.translate[-2:] + (size - layer.scale[-2:]) / 2)[axes] - camera.center[-2:]
+        middle = np.array(self.viewer.canvas.size) / 2 + middle * self.viewport.signs * camera.zoom
+        return Box(*middle - size[axes] * camera.zoom / 2, *size[axes] * camera.zoom)
 
     @property
     def _conditions(self) -> object:
@@ -89,7 +111,7 @@ class CellPlacer:
 
     def at(self, spot: np.ndarray) -> PlacedCell | None:
         return (
-            next((each for each in self.placed if each.visible.holds(spot)), None) if self.is_flat else None
+            next((each for each in self.placed if each.visible.holds(spot)), None) if self.is_active else None
         )
 
     def set_image(self, matrix: tuple[int, ...], voxel_size: tuple[float, ...] | None) -> None:
@@ -97,8 +119,10 @@ class CellPlacer:
         is_usable = np.isfinite(sides).all() and 0 < sides.max() < _MOST_OBLONG * sides.min()
         self._matrix, self._pixel = np.array(matrix, float), sides / sides.min() if is_usable else np.ones(2)
 
-    def place(self, columns: list[list[tuple[Cell, Layer] | None]], wipe: float) -> None:
-        """Give each cell its box on the screen.
+    def place(
+        self, columns: list[list[tuple[Cell, Layer] | None]], wipe: float, users_images: list[Layer]
+    ) -> None:
+        """Give each cell its box on the screen, and the user's images a gap or a box of their own.
 
         `wipe` is the share of the width that the left of two cells in one box has.
         """
@@ -107,18 +131,25 @@ class CellPlacer:
         down, across = (str(way) for way in self.viewer.scene.camera.orientation2d)
         self.viewport.signs = (1 if down == "down" else -1, 1 if across == "right" else -1)
         cells = [each for column in columns for each in column if each]
-        if len(cells) == 2 and all(cell.wipe_side for cell, _ in cells):
-            ((box,),) = lay_out([1], [*self.shape], self.viewer.canvas.size)
+        is_wipe = len(cells) == 2 and all(cell.wipe_side for cell, _ in cells)
+        self.users_images = users_images if columns and not self.is_stacked else []
+        gaps = [(x, y) for x, column in enumerate(columns) for y, each in enumerate(column) if not each]
+        depths = [1] * bool(self.users_images and not gaps) + ([1] if is_wipe else [*map(len, columns)])
+        boxes = lay_out(depths, [*self.shape], self.viewer.canvas.size) if columns else []
+        self.users_box = None
+        if self.users_images:
+            self.users_box = boxes[gaps[0][0]][gaps[0][1]] if gaps else boxes.pop(0)[0]
+        if is_wipe:
+            ((box,),) = boxes
             self.placed = [
-                PlacedCell(cell, layer, box, cell.name, part)
+                PlacedCell(cell, layer, box, cell.label, part)
                 for (cell, layer), part in zip(cells, box.split(wipe), strict=True)
             ]
         else:
-            boxes = lay_out([*map(len, columns)], [*self.shape], self.viewer.canvas.size) if columns else []
             self.placed = [
-                PlacedCell(*each, box, _title(each[0], column), box)
-                for column, its_boxes in zip(columns, boxes, strict=True)
-                for each, box in zip(column, its_boxes, strict=True)
+                PlacedCell(*each, box, _title(each[0], column), box, (y, x))
+                for x, (column, its_boxes) in enumerate(zip(columns, boxes, strict=True))
+                for y, (each, box) in enumerate(zip(column, its_boxes, strict=True))
                 if each
             ]
         self.update_camera()
@@ -129,30 +160,33 @@ class CellPlacer:
 
     def _on_reset_view(self) -> None:
         """The home button fits the images. When napari resets as it turns the axes, the zoom stays."""
-        if self.placed and self._camera_set_for == self._conditions:
+        if self.is_active and self._camera_set_for == self._conditions:
             self.fit()
 
     def update_camera(self) -> None:
         """Bring the camera, the layers and their clipping in line with the viewport."""
-        if not self.placed:
+        if not self.is_active:
+            self._camera_set_for = None
+            self._unclip()
             return
-        view, first, is_flat = self.viewport, self.placed[0].box, self.is_flat
+        view, first = self.viewport, self._origin_box
         if not any(layer.visible and KEY not in layer.metadata for layer in self.viewer.layers):
             view.keep_inside()  # a user's layer may be larger than ours
-        zoom = (view.zoom if is_flat else 1) * first.width / self.shape[1]
-        for _, layer, box, _, visible in self.placed:
+        zoom = view.zoom * first.width / self.shape[1]
+        for _, layer, box, _, visible, _ in self.placed:
             scale = self._pixel * self._matrix / layer.data.shape[-2:]
             offset = ((box.middle - first.middle) * view.signs / zoom)[[*view.axes]]
             for name, value in (("scale", scale), ("translate", offset + (scale - self._pixel) / 2)):
                 if not np.allclose(getattr(layer, name)[-2:], value):
                     setattr(layer, name, (*getattr(layer, name)[:-2], *value))
-            self._clip(layer, visible if is_flat else _EVERYWHERE)
-        if is_flat:
-            self._set_camera(zoom)
+            self._clip(layer, visible)
+        for layer in self.users_images:
+            self._clip(layer, first)
+        self._set_camera(zoom)
 
     def _clip(self, layer: Layer, box: Box) -> None:
         node = napari_private.vispy_node(self.viewer, layer)
-        if node is not None and node not in self._clippers and box is not _EVERYWHERE:
+        if node is not None and node not in self._clippers:
             self._clippers[node] = Clipper(transform=node.get_transform("framebuffer", "canvas"))
             node.attach(self._clippers[node])
         if node in self._clippers:
@@ -160,7 +194,7 @@ class CellPlacer:
 
     def _camera_offset(self, zoom: float) -> np.ndarray:
         """The step from the camera's centre to the middle of the first box, along the screen's axes."""
-        off_centre = self.placed[0].box.middle - np.array(self.viewer.canvas.size) / 2
+        off_centre = self._origin_box.middle - np.array(self.viewer.canvas.size) / 2
         return off_centre * self.viewport.signs / zoom + self._pixel[[*self.viewport.axes]] / 2
 
     def _set_camera(self, zoom: float) -> None:
@@ -175,6 +209,8 @@ class CellPlacer:
 
     def _follow_camera(self) -> None:
         """A script, a key or a gesture has moved napari's camera."""
+        if self.is_stacked:
+            self.on_camera_moved()
         if self._is_setting_camera or not self.is_active or self._camera_set_for != self._conditions:
             return
         camera, view = self.viewer.scene.camera, self.viewport

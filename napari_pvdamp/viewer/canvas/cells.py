@@ -27,15 +27,23 @@ class Scale(NamedTuple):
     unit: float = 1.0  # what the colour bar counts in
 
 
+class Iterations(NamedTuple):
+    """A cell's picture at any iteration, for napari's slider."""
+
+    sources: tuple[Any, ...]  # as a cell's
+    make: Callable[[int], np.ndarray]
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
     key: str  # the layer's identity, whatever the user renames it to
-    name: str
+    label: str  # says what it shows, in full
     sources: tuple[Any, ...]  # `make` is called again only when one of these is another object
     make: Callable[[], np.ndarray]
     scale: Scale | None = None  # None for a Labels layer, which can be painted on
     domain: str = "image"  # or k-space, pyramid, mosaic: cells of one domain share the pointer and outlines
-    title: str = ""  # in place of the name, beneath the image that it belongs to
+    short_name: str = ""  # of its layer, if the label is long or changes
+    title: str = ""  # in place of the label, beneath the image that it belongs to
     score: str = ""
     remark: str = ""
     colour: str | None = None  # its method's
@@ -46,6 +54,12 @@ class Cell:
     plan: WindowPlan | None = None  # that it was made from
     first_axis: str = "slice"  # of 3-D data
     caption: str = ""  # those in words, for an exported figure
+    iterations: Iterations | None = None
+
+    @property
+    def name(self) -> str:
+        """The name of its layer."""
+        return self.short_name or self.label
 
     @property
     def bar(self) -> Scale | None:

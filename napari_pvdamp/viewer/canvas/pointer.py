@@ -5,8 +5,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from qtpy.QtCore import QEvent, QObject, Qt, Signal
+from qtpy.QtCore import QEvent, QObject, QPointF, Qt, Signal
 from qtpy.QtGui import QMouseEvent, QWheelEvent
+from qtpy.QtWidgets import QApplication
 
 from napari_pvdamp.viewer import napari_widgets
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
@@ -65,6 +66,8 @@ class Pointer(QObject):
         self._spot: np.ndarray | None = None
         self._press: _Press | None = None
         self._band_before: int | None = None
+        self._brush_offset: np.ndarray | None = None  # on the screen, during a stroke on another cell
+        self._is_redirecting = False
         canvas.installEventFilter(self)
 
     @property
@@ -120,7 +123,42 @@ class Pointer(QObject):
             return False
         self._spot = handler and _spot(event)
         self.moved.emit()
-        return bool(handler and self._placer.is_active and handler(event))
+        return bool(handler and self._placer.is_active and (self._redirect(event) or handler(event)))
+
+    def _redirect(self, event: QEvent) -> bool:
+        """Pass a stroke on another cell of k-space to the same place on the cell that the brush paints."""
+        if not isinstance(event, QMouseEvent) or self._is_redirecting:
+            return False
+        if event.type() == QEvent.Type.MouseButtonPress:
+            viewer, pressed = self._placer.viewer, self._placer.at(_spot(event))
+            own = next(
+                (each for each in self._placer.placed if each.layer is viewer.layers.selection.active), None
+            )
+            self._brush_offset = None
+            if (
+                own
+                and pressed
+                and pressed.cell.domain == own.cell.domain
+                and not viewer.scene.camera.mouse_pan
+            ):
+                self._brush_offset = own.box.middle - pressed.box.middle if pressed is not own else None
+        if (offset := self._brush_offset) is None:
+            return False
+        if event.type() == QEvent.Type.MouseButtonRelease:
+            self._brush_offset = None
+        spot = QPointF(*(_spot(event) + offset)[::-1])
+        moved = QMouseEvent(
+            event.type(),
+            spot,
+            QPointF(self.parent().mapToGlobal(spot.toPoint())),
+            event.button(),
+            event.buttons(),
+            event.modifiers(),
+        )
+        self._is_redirecting = True
+        QApplication.sendEvent(self.parent(), moved)
+        self._is_redirecting = False
+        return True
 
     def _nearest(self, event: QMouseEvent | QWheelEvent) -> PlacedCell:
         spot = _spot(event)
@@ -129,7 +167,10 @@ class Pointer(QObject):
         )
 
     def _is_for_a_tool(self, event: QMouseEvent) -> bool:
-        """A user's tool works anywhere. Our brush keeps to its cell, or it would paint out of sight."""
+        """Whether a tool gets this event.
+
+        A user's works anywhere. Our brush keeps to the cells of k-space.
+        """
         viewer, placer = self._placer.viewer, self._placer
         active = viewer.layers.selection.active
         if active is not None and KEY not in active.metadata:

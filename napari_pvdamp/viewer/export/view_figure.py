@@ -1,8 +1,8 @@
-"""The view as a captioned figure on white, drawn off the window's thread."""
+"""The view as a figure for a paper, drawn off the window's thread."""
 
 import textwrap
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import MaxNLocator
 
 from napari_pvdamp.analysis.colours import HIGHLIGHT
 from napari_pvdamp.errors import InputError
@@ -31,8 +31,19 @@ from napari_pvdamp.viewer.runner import call
 SUFFIXES = (".png", ".pdf", ".svg")
 # Text stays text, and a $ in a file's name is no formula.
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "text.parse_math": False, "font.size": 8}
-_PANEL = 2.4  # inches, along an image's longer side
-_TITLE_LETTERS = 36  # that fit across that
+_MM_PER_INCH, _DOTS_PER_INCH = 25.4, 300
+_LETTERS_PER_INCH, _LINE = 15, 0.135  # of a title, and its height in inches
+_GAP, _BAR, _BAR_ROOM = 0.03, 0.07, 0.55  # inches: between panels, of a colour bar, and with its labels
+
+
+@dataclass(frozen=True)
+class FigureOptions:
+    left_out: frozenset[str] = frozenset()  # the keys of cells
+    millimetres: int = 175  # wide
+    titles: bool = True
+    scores: bool = True
+    colour_bars: bool = True
+    caption: bool = False
 
 
 def origins_text(origins: Iterable[str]) -> str:
@@ -40,13 +51,19 @@ def origins_text(origins: Iterable[str]) -> str:
     return "; ".join(dict.fromkeys(filter(None, origins))) + "."
 
 
+def _caption_lines(caption: str, inches: float) -> str:
+    return textwrap.fill(f"{caption} Research use only.", int(_LETTERS_PER_INCH * inches))
+
+
 def save_figure(controller: Controller, path: Path, draw: Callable[[], Figure], caption: str) -> None:
     def save() -> None:
         with matplotlib.rc_context(_STYLE), atomic_write(path) as temporary:
             figure = draw()
-            lines = textwrap.fill(f"{caption} Research use only.", int(15 * figure.get_figwidth()))
-            figure.supxlabel(lines, x=0.01, ha="left", fontsize=8)
-            figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=200, facecolor="white")
+            if caption:
+                figure.supxlabel(
+                    _caption_lines(caption, figure.get_figwidth()), x=0.01, ha="left", fontsize=8
+                )
+            figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH, facecolor="white")
 
     check_target(controller, path, SUFFIXES)
     write(controller, path, call("Drawing the figure", save))
@@ -68,54 +85,100 @@ class _Picture(NamedTuple):
 
     @classmethod
     def of(cls, placed: PlacedCell, plane: int) -> "_Picture":
-        data: Any = placed.layer.data if placed.cell.scale else placed.cell.values
+        data: Any = placed.cell.make() if placed.cell.scale else placed.cell.values
         return cls(placed, np.array(data[plane] if data.ndim == 3 else data, np.float32), _colours(placed))
 
 
-def _draw_cell(axes: Axes, picture: _Picture, view: Viewport, outlines: list[Outline]) -> None:
-    (cell, _, box, title, visible), colours = picture.placed, picture.colours
+def _title(placed: PlacedCell, options: FigureOptions, inches: float) -> str:
+    """The lines above a panel of this width."""
+    texts = [placed.title] * options.titles + [placed.cell.score] * options.scores
+    letters = max(int(_LETTERS_PER_INCH * inches / (2 if placed.visible != placed.box else 1)), 8)
+    return "\n".join(textwrap.fill(text, letters) for text in texts if text)
+
+
+def _draw_cell(axes: Axes, picture: _Picture, title: str, view: Viewport, outlines: list[Outline]) -> None:
+    (cell, _, box, _, visible, _), colours = picture.placed, picture.colours
     style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "interpolation": "antialiased"}
     image = axes.imshow(picture.plane.transpose(view.axes), **style, aspect="auto", extent=(0, 1, 1, 0))
     for outline in (each for each in outlines if each.domain == cell.domain):
         axes.plot(*outline.points[:, view.axes[::-1]].T, color=outline.colour, linewidth=0.6 * outline.width)
     (y, x), (down, right) = view.centre[[*view.axes]], np.array(view.signs) * 0.5 / view.zoom
-    axes.set(xlim=(x - right, x + right), ylim=(y + down, y - down), xticks=[], yticks=[])
-    lines = (textwrap.fill(text, _TITLE_LETTERS) for text in (title, cell.score, cell.remark) if text)
+    axes.set(xlim=(x - right, x + right), ylim=(y + down, y - down))
+    axes.set_axis_off()
     side: Any = "center" if visible == box else cell.wipe_side
-    axes.set_title("\n".join(lines), fontsize=8, pad=3, loc=side)
+    axes.set_title(title, fontsize=8, pad=2.5, loc=side)
     if visible != box:
         left, width = (visible.left - box.left) / box.width, visible.width / box.width
         image.set_clip_path(Rectangle((left, 0), width, 1, transform=axes.transAxes))
         if cell.wipe_side == "right":
             axes.plot([left, left], [0, 1], color=HIGHLIGHT, linewidth=0.6, transform=axes.transAxes)
-        return
-    for spine in axes.spines.values():
-        spine.set(color=cell.colour or "black", linewidth=1.5 if cell.colour else 0.5)
+
+
+def _draw_bar(axes: Axes, scale: Scale, colours: ScalarMappable) -> None:
+    """Draw a colour bar with round ticks.
+
+    The data's own units mean nothing, so they become shares of its top.
+    """
+    low, high = colours.get_clim()
+    is_arbitrary = scale.unit == 1 and not 0.5 < abs(high) < 10
+    unit, label = (abs(high) or 1, f"{scale.name} (a.u.)") if is_arbitrary else (scale.unit, scale.name)
+    round_numbers = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low / unit, high / unit)
+    ticks = [tick for tick in round_numbers if low / unit - 1e-6 <= tick <= high / unit + 1e-6]
+    bar = axes.figure.colorbar(colours, cax=axes)
+    bar.set_ticks(
+        [tick * unit for tick in ticks], labels=[f"{tick:zg}".replace("-", "−") for tick in ticks], fontsize=7
+    )
+    bar.set_label(label, fontsize=7, labelpad=2)
+    axes.tick_params(length=2, width=0.5, pad=1.5)
 
 
 def _view_figure(
-    pictures: list[_Picture], shape: np.ndarray, view: Viewport, outlines: list[Outline]
+    pictures: list[_Picture],
+    shape: np.ndarray,
+    view: Viewport,
+    outlines: list[Outline],
+    options: FigureOptions,
+    caption: str,
 ) -> Figure:
-    boxes = dict.fromkeys(each.placed.box for each in pictures)
-    tops, lefts = sorted({box.top for box in boxes}), sorted({box.left for box in boxes})
-    height, width = _PANEL * shape / shape.max() * (2 if len(boxes) == 1 else 1)
-    figure = Figure(
-        (max(width * len(lefts) + 1.1, 4), (height + 0.55) * len(tops) + 0.6), layout="compressed"
-    )
-    grid, bars = figure.add_gridspec(len(tops), len(lefts)), dict[Scale, tuple[Any, list[Axes]]]()
+    """Lay the panels out in the view's rows and columns, without those that are left empty.
+
+    Lengths are in inches.
+    """
+    rows, columns = (sorted({each.placed.place[side] for each in pictures}) for side in (0, 1))
+    bars: dict[Scale, _Picture] = {}
+    for picture in pictures if options.colour_bars else ():
+        if picture.placed.cell.bar:
+            bars.setdefault(picture.placed.cell.bar, picture)
+    bars_in_row = [[scale for scale, each in bars.items() if each.placed.place[0] == row] for row in rows]
+    total = options.millimetres / _MM_PER_INCH
+    room = total - min(_BAR_ROOM * max(map(len, bars_in_row)), total / 2)
+    width = room / len(columns) - _GAP
+    height, titles = width * shape[0] / shape[1], [_title(each.placed, options, width) for each in pictures]
+    lines = [
+        max(
+            len(title.splitlines())
+            for title, each in zip(titles, pictures, strict=True)
+            if each.placed.place[0] == row
+        )
+        for row in rows
+    ]
+    ends = np.cumsum([_LINE * count + 2 * _GAP + height for count in lines])  # of the rows, from the top
+    below = _LINE * (len(_caption_lines(caption, total).splitlines()) + 1) if caption else 2 * _GAP
+    figure = Figure((total, tall := ends[-1] + below))
+
+    def add_axes(row: int, left: float, wide: float, margin: float = 0) -> Axes:
+        bottom = tall - ends[row] + margin
+        return figure.add_axes((left / total, bottom / tall, wide / total, (height - 2 * margin) / tall))
+
     axes_of = {
-        box: figure.add_subplot(grid[tops.index(box.top), lefts.index(box.left)], box_aspect=height / width)
-        for box in boxes
+        (row, column): add_axes(rows.index(row), columns.index(column) * (width + _GAP), width)
+        for row, column in dict.fromkeys(each.placed.place for each in pictures)
     }
-    for picture in pictures:
-        axes, bar = axes_of[picture.placed.box], picture.placed.cell.bar
-        _draw_cell(axes, picture, view, outlines)
-        if bar:
-            bars.setdefault(bar, (picture.colours, []))[1].append(axes)
-    for scale, (colours, all_axes) in bars.items():
-        ticks = FuncFormatter(lambda value, _, unit=scale.unit: f"{value / unit:.3g}")
-        steps, beside = np.linspace(colours.norm.vmin, colours.norm.vmax, 5), [*dict.fromkeys(all_axes)]
-        figure.colorbar(colours, ax=beside, label=scale.name, format=ticks, ticks=steps, pad=0.02, aspect=25)
+    for picture, title in zip(pictures, titles, strict=True):
+        _draw_cell(axes_of[picture.placed.place], picture, title, view, outlines)
+    for row, scales in enumerate(bars_in_row):
+        for number, scale in enumerate(scales):
+            _draw_bar(add_axes(row, room + _GAP + number * _BAR_ROOM, _BAR, _GAP), scale, bars[scale].colours)
     return figure
 
 
@@ -128,11 +191,24 @@ def view_caption(cells: list[Cell], has_region: bool) -> str:
     return caption
 
 
-def export_view(canvas: CellCanvas, controller: Controller, path: Path) -> None:
+def export_view(canvas: CellCanvas, controller: Controller, options: FigureOptions, path: Path) -> None:
     results, placer = controller.workspace.results, canvas.placer
-    if not placer.placed:
-        raise InputError("There is nothing on show to export.")
-    pictures = [_Picture.of(each, results.plane_in_view) for each in placer.placed]
-    draw = partial(_view_figure, pictures, placer.shape, replace(placer.viewport), canvas.captions.outlines)
-    caption = view_caption([each.cell for each in placer.placed], results.region is not None)
+    chosen = [
+        each for each in placer.placed if each.cell.key not in options.left_out and each.cell.key != "scan"
+    ]
+    if not chosen:
+        raise InputError("No panel is ticked, so there is nothing to export.")
+    pictures = [_Picture.of(each, results.plane_in_view) for each in chosen]
+    caption = (
+        view_caption([each.cell for each in chosen], results.region is not None) if options.caption else ""
+    )
+    draw = partial(
+        _view_figure,
+        pictures,
+        placer.shape,
+        replace(placer.viewport),
+        canvas.captions.outlines,
+        options,
+        caption,
+    )
     save_figure(controller, path, draw, caption)

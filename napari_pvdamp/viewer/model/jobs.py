@@ -203,20 +203,19 @@ def predict(run: ViewerRun) -> Generator[Progress, None, ViewerRun]:
     return relay(run.validated(), lambda step: Progress(stage, step.fraction))
 
 
-def score_volume(work: VolumeWork, region: np.ndarray | None) -> dict[str, float]:
+def score_volume(work: VolumeWork, region: np.ndarray | None, as_angiogram: bool) -> dict[str, float]:
     arrays = work.volume.arrays
     if "reference" not in arrays:
         return {}
-    scoring = score_angiogram if work.plan.scan.series.is_single else score
+    scoring = score_angiogram if as_angiogram and work.plan.scan.series.is_single else score
     try:
         return scoring(arrays["image"], arrays["reference"], region)
     except InputError:  # the region holds no signal
         return {}
 
 
-def fill_volume(work: VolumeWork, region: np.ndarray | None) -> Generator[Progress, None, dict[str, float]]:
+def fill_volume(work: VolumeWork) -> Generator[Progress, None, None]:
     if work.mask_per_frame and work.plan.loaded:
         yield Progress("Drawing the masks", 0)
         work.volume.plan = work.plan.with_a_mask_per_frame()
     yield from work.volume.fill(workers=max(1, core_count() - 1))  # one core is left for the window
-    return score_volume(work, region)

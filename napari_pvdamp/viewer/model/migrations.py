@@ -94,6 +94,10 @@ def _facts_from_notes(result: Mapping[str, Any]) -> dict[str, Any]:
 def _upgrade_from_4(tree: dict[str, Any]) -> None:
     """Rebuild each plan from the words of its label, and each run's facts from its notes."""
     del tree["settings"]["method"]
+    tree["display"] |= {
+        "angiogram": bool(tree["volumes"]),
+        "volume_is_latest": tree["display"]["view"] == "volume",
+    }
     if tree["draft"]:
         tree["draft"]["is_generated"] = "acceleration" in tree["draft"]["words"]
     for run in _runs(tree):

@@ -134,7 +134,7 @@ class Results:
 
     def as_shown(self, result: ResultId, entry: Entry) -> Entry:
         """An entry at the chosen iteration if it is the selected one, and scored over any drawn region."""
-        frame = self.selected_frame if result == self.selected else None
+        frame = self.frame_of(entry.run) if result == self.selected or self.display.in_step else None
         if frame is None or frame.index == entry.run.history.returned:
             entry = replace(entry, region=self.region)
         else:
@@ -171,7 +171,7 @@ class Results:
 
     def _select(self, result: ResultId | None) -> None:
         self.selected, self.display.playing = result, False
-        if self.display.iteration != LAST:
+        if self.display.iteration != LAST and not self.display.in_step:
             self.display.iteration = None
 
     def go_to_iteration(self, iteration: float) -> None:
@@ -262,14 +262,20 @@ class Results:
         return self.selected.slot.run if self.selected else None
 
     @property
+    def iteration_count(self) -> int:
+        """The length of the longest run in view."""
+        return max((run.history.frames[-1].index + 1 for run in self.runs_in_view), default=1)
+
+    @property
     def selected_frame(self) -> Frame | None:
-        run = self.selected_run
-        if run is None:
-            return None
+        return self.frame_of(self.selected_run) if self.selected_run else None
+
+    def frame_of(self, run: ViewerRun) -> Frame:
+        """A run's iteration that is nearest to the chosen one."""
         wanted = self.display.iteration
         if wanted is None and self.display.view == "state" and run.history.frames[0].r is not None:
             return run.history.frames[0]
-        return run.history.frame_nearest(run.history.returned if wanted is None or wanted == LAST else wanted)
+        return frame_at(run, LAST if wanted is None else wanted)
 
     def seen_in(self, view: str) -> "Results":
         """Whichever view is on show, so that a change of view leaves every layer's picture as it is."""
@@ -323,6 +329,10 @@ class Results:
     @property
     def has_pyramid_region(self) -> bool:
         return self.display.use_pyramid_region and self.pyramid_region is not None
+
+
+def frame_at(run: ViewerRun, iteration: int) -> Frame:
+    return run.history.frame_nearest(run.history.returned if iteration == LAST else iteration)
 
 
 def best_method(made: Preview | ViewerRun) -> Method:

@@ -28,6 +28,16 @@ from napari_pvdamp.viewer.model.window_plan import Brightness, ScanData, Source,
 from napari_pvdamp.viewer.model.workspace import Workspace
 
 _FRAME_ARRAYS = ("image", "r", "sqrt_tau")
+_OF_THE_DISPLAY = (
+    "view",
+    "part",
+    "layers",
+    "profile",
+    "stacked",
+    "unbiased",
+    "angiogram",
+    "volume_is_latest",
+)
 _PLAIN_IN_RUN = ("seconds", "metrics", "reference", "map_sets")
 
 
@@ -215,7 +225,7 @@ def pack(workspace: Workspace) -> dict[str, Any]:
         "series_options": asdict(workspace.series_options),
         "optimal_weights": workspace.optimal_weights,
         "predict": display.predict,
-        "display": {name: getattr(display, name) for name in ("view", "part", "layers", "profile")},
+        "display": {name: getattr(display, name) for name in _OF_THE_DISPLAY},
         "region": results.region,
         "pyramid_region": results.pyramid_region,
         "marks": results.checksums,

@@ -1,7 +1,7 @@
 """Each result as it stands on screen. The cells, the table, the plots and the exports all read it here."""
 
-from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,8 @@ from napari_pvdamp.viewer.model.window_plan import Preview, ViewerRun
 class ShownResult(NamedTuple):
     key: str  # the same on every slice, so that moving through a volume reuses the layers
     id: ResultId
-    label: str
+    name: str  # of its layer: short, and the same from run to run
+    label: str  # says what sets it apart
     image: np.ndarray
     made_by: ViewerRun | Preview  # a preview while it runs
     entry: Entry | None = None  # once it has finished
@@ -53,22 +54,29 @@ class ShownResult(NamedTuple):
 
 
 def shown_results(results: Results) -> list[ShownResult]:
-    """Still iterating, stepped back by the slider, or finished."""
-    entries, shown, counts = results.entries(), [], Counter[Method]()
-    for slot in results.slots_in_view:
-        method = slot.method
-        counts[slot.method] += 1
-        for output in ("image", "unbiased") if method.models_aliasing else ("image",):
-            key, result = f"{method.name} {counts[slot.method]} {output}", ResultId(slot, output)
+    """Each result in view: still iterating, stepped back by the slider, or finished."""
+    entries, shown, slots = results.entries(), [], results.slots_in_view
+    for place, slot in enumerate(slots):
+        method, made = slot.method, slot.running.preview if slot.running else slot.run
+        if made is None:
+            continue
+        later = sum(other.method == method for other in slots[place + 1 :])
+        has_unbiased = method.models_aliasing and (results.display.unbiased or "unbiased" in slot.shown)
+        for output, prefix in (("image", ""), ("unbiased", "Unbiased "))[: 1 + has_unbiased]:
+            name = prefix + method.label_for(made.plan.is_on_grid)
+            name += {0: "", 1: " (kept)"}.get(later, f" (kept {later})")
+            start = partial(
+                ShownResult, f"{method.name} {later} {output}", result := ResultId(slot, output), name
+            )
             if slot.running and (output == "image" or slot.run is None):
                 preview, image = slot.running
-                title = method.title(preview.reference is not None, preview.plan.is_on_grid)
-                if output == "unbiased":
-                    title, image = f"Unbiased {title}", preview.zero_filled
-                shown.append(ShownResult(key, result, f"{title} (running)", image, preview))
+                title = prefix + method.title(preview.reference is not None, preview.plan.is_on_grid)
+                shown.append(
+                    start(f"{title} (running)", image if output == "image" else preview.zero_filled, preview)
+                )
             elif slot.run:
                 entry = results.as_shown(result, entries[result])
-                shown.append(ShownResult(key, result, entry.label, entry.image, slot.run, entry))
+                shown.append(start(entry.label, entry.image, slot.run, entry))
     return shown
 
 

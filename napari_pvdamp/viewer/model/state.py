@@ -19,6 +19,7 @@ class State(Enum):
     SWEEPING = auto()
     SCORING = auto()
     SAVING = auto()
+    PREPARING_SHAPES = auto()
     PREDICTING = auto()
     # At rest
     IDLE = auto()

@@ -48,7 +48,9 @@ class Workspace:
 
     def for_scan(self, data: ScanData) -> "Workspace":
         """A new one, with the choices that do not depend on the scan."""
-        display = Display(part=self.display.part, predict=self.display.predict)
+        display = Display(
+            **{name: getattr(self.display, name) for name in ("part", "predict", "stacked", "unbiased")}
+        )
         mask_settings = self.mask_settings
         if self.scan is not None and self.scan.image_shape != data.scan.image_shape:
             # It may have been shrunk to fit the last matrix.

@@ -17,7 +17,7 @@ from napari_pvdamp.mri.noise import NOISE_KINDS, Noise
 from napari_pvdamp.viewer.actions import files
 from napari_pvdamp.viewer.model.window_plan import Source
 from napari_pvdamp.viewer.panels.form import Form
-from napari_pvdamp.viewer.panels.panel import Action, Fold, Panel, Text, row, set_choices, set_quietly
+from napari_pvdamp.viewer.panels.panel import Action, Panel, Text, column, row, set_choices, set_quietly
 from napari_pvdamp.viewer.panels.position_panel import PositionPanel
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
@@ -29,6 +29,10 @@ _OVERRIDES = {
     "matrix": "The size of a radial or spiral scan's image, such as 192 192.",
     "spokes_per_frame": "Cuts a golden-angle scan into a series.",
 }
+_WELCOME = (
+    "Reconstruct undersampled MRI with nothing to tune, and see how wrong the image is. "
+    "Research use only; not for clinical use."
+)
 _DOMAINS = {"domain: detect": "", "k-space": "kspace", "coil images": "image"}
 
 
@@ -89,17 +93,12 @@ class DataPanel(Panel):
         self.summary, self.warnings = Text(), Text()
         self.answer = self.combo([], "The file can be read in several ways. Choose one.", self._answer)
         self.position = PositionPanel(plugin)
-        reading, coils = self._reading_fold(), self._coil_fold()
+        buttons, self._reading, self._coils = self._file_buttons(), self._reading_part(), self._coil_part()
+        self.more = self.fold(
+            "Coils, noise and how the file was read", self._coils, self.load, self.notes, self._reading
+        )
         self.add_section(
-            "Data",
-            self._file_buttons(),
-            self.warnings,
-            self.answer,
-            self.position,
-            row(reading.button, coils.button),
-            reading.body,
-            coils.body,
-            summary=self.summary,
+            "Data", buttons, self.warnings, self.answer, self.position, *self.more, summary=self.summary
         )
 
     def _file_buttons(self) -> QWidget:
@@ -120,7 +119,9 @@ class DataPanel(Panel):
             "Load the trajectory", (*io.READABLE_SUFFIXES, ".seq"), self._use_trajectory
         )
         self.load = self.menu_button(
-            "Load", "Use coil maps, a noise covariance or a trajectory from a file.", side_files
+            "Take maps, noise or a trajectory from a file",
+            "They replace what the scan came with.",
+            side_files,
         )
         self.save = self.button(
             "Save work…",
@@ -129,9 +130,9 @@ class DataPanel(Panel):
                 "Save the work", "work", [".h5"], partial(files.save_work, controller)
             ),
         )
-        return row(self.open, self.samples, self.load, self.save)
+        return row(self.open, self.samples, self.save)
 
-    def _reading_fold(self) -> Fold:
+    def _reading_part(self) -> QWidget:
         self.notes = Text()
         self.overrides = {
             name: QLineEdit(placeholderText=name.replace("_", " "), toolTip=tip)
@@ -141,22 +142,21 @@ class DataPanel(Panel):
         self.reread = self.button("Read again", "Read the file with these choices.", self._reread)
         boxes = [*self.overrides.values()]
         rows = row(*boxes[:3]), row(*boxes[3:]), row(self.domain, self.reread)
-        return self.fold("What was found and assumed", self.notes, *rows)
+        return column(*rows)
 
-    def _coil_fold(self) -> Fold:
+    def _coil_part(self) -> QWidget:
         self.coils = Form(self, _Coils, ("kind", "snr_db", "virtual_coils", "map_sets"), self._change_coils)
         tip = "Decorrelate the coils' noise. It is on wherever the scan has a noise measurement."
         self.prewhiten = self.check_box("Pre-whiten", tip, self._set_prewhiten)
-        self.coils.layout().addWidget(self.prewhiten, 2, 0, 1, 2)
         tip = "Leave out spikes, and take off a receiver's offset."
         self.repair = self.check_box("Repair", tip, lambda on: self._set_options(repair=on))
-        self.coils.layout().addWidget(self.repair, 2, 2, 1, 2)
         tip = "Correct a radial scan's gradient delays, where the fit shows a gain."
         self.delays = self.check_box(
             "Correct delays", tip, lambda on: self._set_options(correct_delays=None if on else False)
         )
-        self.coils.layout().addWidget(self.delays, 3, 0, 1, 2)
-        return self.fold("Coils and noise", self.coils)
+        return column(
+            self.coils, row(self.repair, self.prewhiten, self.delays, None), self.position.series_options
+        )
 
     def _answer(self, index: int) -> None:
         source = self.controller.last_source
@@ -204,7 +204,7 @@ class DataPanel(Panel):
     def _summary(self) -> str:
         scan, loaded = self.workspace.scan, self.workspace.loaded
         if scan is None:
-            return "Open a scan, or choose a sample. Research use only; not for clinical use."
+            return _WELCOME
         coils, (height, width) = scan.kspace.shape[1], scan.image_shape
         facts = [counted(coils, "coil"), f"{height} × {width}"]
         if scan.trajectory is not None:
@@ -230,8 +230,9 @@ class DataPanel(Panel):
                 *(text for text in loaded.coils.warnings if text not in under_the_table),
             ]
         self.warnings.set_text("\n".join(found), self.tone("warning"))
-        self.load.setEnabled(scan is not None or self.controller.last_source is not None)
-        self.save.setEnabled(scan is not None)
+        self.save.setVisible(scan is not None)
+        self.more.button.setVisible(has_file := scan is not None or self.controller.last_source is not None)
+        self.more.body.setVisible(has_file and self.more.button.isChecked())
 
     def _show_reading(self) -> None:
         source = self.controller.last_source
@@ -245,23 +246,22 @@ class DataPanel(Panel):
             for name, box in self.overrides.items():
                 box.setText(_option_text(options.get(name, "")))
             set_quietly(self.domain, "setCurrentIndex", [*_DOMAINS.values()].index(options.get("domain", "")))
-        for control in (self.reread, self.domain, *self.overrides.values()):
-            control.setEnabled(source is not None)
+        self._reading.setVisible(source is not None)
 
     def _show_coils(self) -> None:
         workspace, scan = self.workspace, self.workspace.scan
-        self.coils.setEnabled(scan is not None)
+        self._coils.setVisible(scan is not None)
+        self.coils.offer("snr_db", when=workspace.noise is not None)
         self.coils.show_values(self._coil_values())
         has_covariance = workspace.noise is not None or (
             scan is not None and scan.noise_covariance is not None
         )
-        self.prewhiten.setEnabled(has_covariance or bool(workspace.coil_options.prewhiten))
+        self.prewhiten.setVisible(has_covariance or bool(workspace.coil_options.prewhiten))
         if workspace.loaded:
             set_quietly(self.prewhiten, "setChecked", workspace.loaded.coils.is_whitened)
         set_quietly(self.repair, "setChecked", workspace.coil_options.repair)
         set_quietly(self.delays, "setChecked", workspace.coil_options.correct_delays is not False)
-        self.repair.setEnabled(scan is not None)
-        self.delays.setEnabled(scan is not None and scan.trajectory is not None)
+        self.delays.setVisible(scan is not None and scan.trajectory is not None)
 
     def refresh(self) -> None:
         self._show_scan()

@@ -1,17 +1,18 @@
-"""The bar that chooses the view, and how images are turned and shown."""
+"""The bar that chooses the view, the arrangement, and how images are shown."""
 
 from functools import partial
 from typing import Any
 
-from qtpy.QtWidgets import QComboBox, QPushButton, QSizePolicy, QStackedWidget, QWidget
+from qtpy.QtWidgets import QMenu, QWidget
 
 from napari_pvdamp.viewer.canvas.cells import PARTS
 from napari_pvdamp.viewer.model.results import REFERENCE
-from napari_pvdamp.viewer.panels.panel import Action, Panel, row, set_choices, set_quietly
+from napari_pvdamp.viewer.model.shown import shown_results
+from napari_pvdamp.viewer.panels.panel import Action, Panel, row, set_choices
 from napari_pvdamp.viewer.plugin_window import MAIN_VIEWS, PluginWindow
 from napari_pvdamp.viewer.views.view_table import VIEWS
 
-_LAYERS = {"images + errors": "both", "images": "images", "errors": "errors"}
+_LAYERS = {"both": "Images and errors", "images": "Images alone", "errors": "Errors alone"}
 _OPPOSITE = {"up": "down", "down": "up", "left": "right", "right": "left"}
 _OF_TWO = ("flicker", "wipe", "difference")  # views
 
@@ -23,58 +24,75 @@ class DisplayBar(Panel):
 
     def _view_row(self) -> QWidget:
         plugin = self.plugin
+        shows: dict[str, Action] = {key: partial(plugin.show_view, key) for key in MAIN_VIEWS}
+        shows["compare"] = plugin.show_comparison
         self.views = {
-            key: self.button(
-                VIEWS[key].title, VIEWS[key].meaning, partial(plugin.show_view, key), checkable=True
-            )
-            for key in MAIN_VIEWS
+            key: self.button(VIEWS[key].title, VIEWS[key].meaning, show, checkable=True)
+            for key, show in shows.items()
         }
-        others: dict[str, Action] = {
-            view.title: partial(plugin.show_view, key) for key, view in VIEWS.items() if key not in MAIN_VIEWS
-        }
-        others["Sweep a setting…"] = partial(plugin.show_plots_for, "sweep")
-        self.more = self.menu_button(
-            "More", "Flicker, wipe, difference, coils, the volume and sweeps.", others
-        )
+        self.more = self.menu_button("More", "Flicker, wipe, difference, coils, profiles and sweeps.", {})
         self.more.setCheckable(True)
-        self.layer_list = self.button(
-            "Layers",
-            "Show or hide napari's layer list and contrast controls.",
-            lambda: plugin.show_layer_docks(self.layer_list.isChecked()),
-            checkable=True,
-        )
-        return row(*self.views.values(), self.more, self.layer_list)
+        titles = {key: view.title for key, view in VIEWS.items() if key not in MAIN_VIEWS}
+        item = partial(self.menu_item, self.more.menu())
+        self._other_views = {
+            key: item(title, partial(plugin.show_view, key), VIEWS[key].meaning)
+            for key, title in (titles | {"compare": "This slice alone"}).items()
+        }
+        tip = "Plot every result along a line. Drag across any image to move it."
+        self.profile = item("Profile along a line", self._profile, tip, checkable=True)
+        item("Sweep a setting…", partial(plugin.show_plots_for, "sweep"))
+        return row(*self.views.values(), self.more)
 
     def _picture_row(self) -> QWidget:
-        self.layers = self.combo(_LAYERS, "What Compare shows of each result.", self._set_layers)
-        self.second = self.combo(
-            [], "What the selected result is set against. By default FISTA, or P-VDAMP.", self._set_second
+        tip = (
+            "Plain napari layers, one over the other, with iterations, frames and slices on napari's sliders."
         )
+        self.stack = self.button("Stack layers", tip, self._stack, checkable=True)
+        tip = "What the selected result is set against. By default FISTA, or P-VDAMP."
+        self.second = self.combo([], tip, self._set_second)
         self.second.view().setMinimumWidth(280)
-        self._by_view = QStackedWidget(minimumWidth=128)  # one place for both, so that nothing moves
-        self._by_view.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        for box in (self.layers, self.second):
-            self._by_view.addWidget(box)
-        self.part = self.combo(PARTS, "Which part of the complex images is shown.", self._set_part)
-        tip = "Plot every result along a line. Drag across any image to move it."
-        self.profile = self.button("Profile", tip, self._profile, checkable=True)
-        tip = "Drag across for the window, and up or down for the level. A right drag always does so."
-        self.window_level = self.button("W/L", tip, self._set_windowing, checkable=True)
-        tip = "Reset window and level."
-        self.reset_contrast = self.button("↺", tip, lambda: self.plugin.cell_layers.reset_contrast())
-        orientations: dict[str, Action] = {
-            "Upside down": partial(self._flip, 0),
-            "Mirror": partial(self._flip, 1),
-            "Transpose": self.plugin.viewer.dims.transpose,
-        }
-        self.turn = self.menu_button(
-            "Turn", "Flip or transpose the display. The data stay as they are.", orientations
-        )
-        return row(self._by_view, self.part, self.profile, self.window_level, self.reset_contrast, self.turn)
+        self.menu = self.menu_button("Display", "What is shown of each result, and how.", {})
+        self._fill(self.menu.menu())
+        line = row(self.stack, self.second, None, self.menu)
+        line.layout().setStretch(1, 1)
+        return line
 
-    def _set_layers(self, index: int) -> None:
-        self.workspace.display.layers = [*_LAYERS.values()][index]
-        self.plugin.show_view("compare")
+    def _fill(self, menu: QMenu) -> None:
+        item = partial(self.menu_item, menu)
+        self._layers = {
+            key: item(title, partial(self._set_layers, key), checkable=True) for key, title in _LAYERS.items()
+        }
+        menu.addSeparator()
+        self._parts = {
+            part: item(part.capitalize(), partial(self._set_part, part), checkable=True) for part in PARTS
+        }
+        menu.addSeparator()
+        tip = "Drag across for the window, and up or down for the level. A right drag always does so."
+        self.window_level = item("Drag to set window and level", self._set_windowing, tip, checkable=True)
+        self.reset_contrast = item("Reset window and level", lambda: self.plugin.cell_layers.reset_contrast())
+        item("Flip upside down", partial(self._flip, 0))
+        item("Flip left to right", partial(self._flip, 1))
+        self._transpose = item("Transpose", self.plugin.viewer.dims.transpose)
+        menu.addSeparator()
+        self.layer_list = item("napari's layer list and controls", self._show_layer_list, checkable=True)
+
+    def _show_layer_list(self) -> None:
+        self.plugin.show_layer_docks(self.layer_list.isChecked())
+
+    def _stack(self) -> None:
+        """Stack the layers, or set them side by side again, which also leaves napari's grid and 3-D."""
+        viewer, display = self.plugin.viewer, self.workspace.display
+        display.stacked = self.stack.isChecked()
+        if display.stacked:
+            self.plugin.show_layer_docks(True)
+        else:
+            viewer.canvas.grid.enabled, viewer.dims.ndisplay = False, 2
+            if not self.plugin.canvas.placer.is_flat:
+                viewer.dims.order = tuple(range(viewer.dims.ndim))
+
+    def _set_layers(self, layers: str) -> None:
+        self.workspace.display.layers = layers
+        self.plugin.show_view("volume" if self.results.shows_series else "compare")
 
     @property
     def _seconds(self) -> dict[Any, str]:
@@ -82,7 +100,7 @@ class DisplayBar(Panel):
         choices: dict[Any, str] = {None: "Set against…"}
         if run and run.has_reference:
             choices[REFERENCE] = "Reference"
-        return choices | {result: entry.label for result, entry in self.results.entries().items()}
+        return choices | {each.id: each.label for each in shown_results(self.results) if each.entry}
 
     def _set_second(self, index: int) -> None:
         self.results.second = [*self._seconds][index]
@@ -95,13 +113,14 @@ class DisplayBar(Panel):
         assert scan is not None
         height, width = scan.image_shape
         display.profiling, display.windowing = self.profile.isChecked(), False
+        display.stacked &= not display.profiling  # among stacked layers a drag is napari's
         display.profile = [[height // 2, 0], [height // 2, width - 1]] if display.profiling else None
         if display.profiling and display.view in ("sampling", "state", "coils"):
             self.plugin.show_view("compare")
         self.plugin.show_plots_for(self.plugin.page_for(display.view))
 
-    def _set_part(self, index: int) -> None:
-        self.workspace.display.part = [*PARTS][index]
+    def _set_part(self, part: str) -> None:
+        self.workspace.display.part = part
 
     def _flip(self, axis: int) -> None:
         camera = self.plugin.viewer.scene.camera
@@ -110,19 +129,27 @@ class DisplayBar(Panel):
         )
 
     def refresh(self) -> None:
-        display, seconds, second = self.workspace.display, self._seconds, self.results.second
-        for control in self.findChildren((QPushButton, QComboBox)):
-            if control is self.reset_contrast:
-                control.setEnabled(self.plugin.cell_layers.has_changed_contrast)
-            else:
-                control.setEnabled(self.workspace.scan is not None or control is self.layer_list)
-        for key, button in self.views.items():
-            button.setChecked(key == display.view)
-        self.more.setChecked(display.view not in MAIN_VIEWS)
-        self.layer_list.setChecked(self.plugin.layer_docks[1].isVisible())
+        display, is_stacked = self.workspace.display, self.plugin.canvas.placer.is_stacked
+        self.setVisible(self.workspace.scan is not None)
+        view = "compare" if display.view == "volume" else display.view
+        for items, chosen in (
+            (self.views, view),
+            (self._layers, display.layers),
+            (self._parts, display.part),
+        ):
+            for key, item in items.items():
+                item.setChecked(key == chosen)
+        self.more.setChecked(view not in MAIN_VIEWS)
+        for key in ("volume", "compare"):
+            self._other_views[key].setVisible(bool(self.results.volumes))
+        self.stack.setChecked(is_stacked)
+        self.layer_list.setChecked(any(dock.isVisible() for dock in self.plugin.layer_docks))
         self.profile.setChecked(display.profiling)
         self.window_level.setChecked(display.windowing)
-        self._by_view.setCurrentWidget(self.second if display.view in _OF_TWO else self.layers)
-        set_choices(self.second, seconds.values(), [*seconds].index(second) if second in seconds else 0)
-        set_quietly(self.layers, "setCurrentIndex", [*_LAYERS.values()].index(display.layers))
-        set_quietly(self.part, "setCurrentText", display.part)
+        self.reset_contrast.setEnabled(self.plugin.cell_layers.has_changed_contrast)
+        for item in (self.window_level, self._transpose):  # napari has its own
+            item.setVisible(not is_stacked)
+        self.second.setVisible(view in _OF_TWO)
+        if view in _OF_TWO:
+            seconds, second = self._seconds, self.results.second
+            set_choices(self.second, seconds.values(), [*seconds].index(second) if second in seconds else 0)

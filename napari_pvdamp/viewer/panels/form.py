@@ -5,7 +5,7 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit, SpinBox, Widget
+from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit, Widget
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from napari_pvdamp.errors import InputError
@@ -17,15 +17,15 @@ def _control(form: Mapping[str, Any], choices: Sequence[str] | None) -> Widget:
         return ComboBox(choices=choices)
     if "max" not in form:  # a spin box would round 1e-4 to 0
         return LineEdit()
-    box = (SpinBox if form["type"] is int else FloatSpinBox)(
-        min=form["min"], max=form["max"], step=form.get("step", 1)
-    )
+    box = FloatSpinBox(min=form["min"], max=form["max"], step=form.get("step", 1))
+    if form["type"] is int:  # magicgui's box of integers cannot show a word in place of its lowest value
+        box.native.setDecimals(0)
     box.native.setKeyboardTracking(False)
     return box
 
 
 class Form(QWidget):
-    """Two controls to a row. An optional field is None at its lowest value, or when left empty."""
+    """Controls for some fields. An optional field is None at its lowest value, or when left empty."""
 
     def __init__(
         self,
@@ -33,12 +33,14 @@ class Form(QWidget):
         record: type,
         names: Sequence[str],
         change: Callable[..., object],
+        across: int = 1,
         **choices: Sequence[str],
     ) -> None:
         super().__init__()
         self._panel, self._change = panel, change
         self._fields = {item.name: item for item in fields(record)}
         self.controls: dict[str, Widget] = {}
+        self._labels: dict[str, QLabel] = {}
         self._shown: dict[str, object] = {}
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
@@ -53,18 +55,29 @@ class Form(QWidget):
             else:
                 control.changed.connect(lambda _, name=name: self._edited(name))
                 pass_on_keys_and_wheel(control.native)
-            if isinstance(control, SpinBox) and self._fields[name].default is None and not form["min"]:
+            if isinstance(control, FloatSpinBox) and self._fields[name].default is None and not form["min"]:
                 control.native.setSpecialValueText("default")
-            grid.addWidget(
-                QLabel(form["label"], toolTip=form["help"], minimumWidth=76), index // 2, 2 * (index % 2)
-            )
-            grid.addWidget(control.native, index // 2, 2 * (index % 2) + 1)
-            grid.setColumnStretch(2 * (index % 2) + 1, 1)
+            line, column = index // across, 2 * (index % across)
+            self._labels[name] = QLabel(form["label"], toolTip=form["help"])
+            grid.addWidget(self._labels[name], line, column)
+            grid.addWidget(control.native, line, column + 1)
+            grid.setColumnStretch(column + 1, 1)
+
+    def offer(self, *names: str, when: bool) -> None:
+        """Show these controls, or hide them while they cannot apply."""
+        for name in names:
+            self._labels[name].setVisible(when)
+            self.controls[name].native.setVisible(when)
 
     def _value(self, name: str) -> object:
         control, default = self.controls[name], self._fields[name].default
         if not isinstance(control, LineEdit):
-            return None if default is None and not control.value else control.value
+            value = (
+                self._fields[name].metadata["type"](control.value)
+                if isinstance(control, FloatSpinBox)
+                else control.value
+            )
+            return None if default is None and not value else value
         try:
             return float(control.value.replace(",", ".")) if control.value.strip() else default
         except ValueError:
@@ -93,4 +106,4 @@ class Form(QWidget):
                 if isinstance(control, LineEdit):
                     control.value = "" if value is None else f"{value:g}"
                 else:
-                    control.value = value or 0 if isinstance(control, (SpinBox, FloatSpinBox)) else value
+                    control.value = value or 0 if isinstance(control, FloatSpinBox) else value

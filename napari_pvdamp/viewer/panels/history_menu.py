@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from qtpy.QtWidgets import QMenu, QPushButton
+from qtpy.QtWidgets import QMenu
 
 from napari_pvdamp.analysis.labels import distinguishing_words
 from napari_pvdamp.viewer.actions.earlier_runs import restore_settings, show_runs
@@ -27,16 +27,14 @@ def _title(results: Results, runs: list[ViewerRun]) -> str:
     return f"{', '.join(map(results.numbered, words)) or 'The same settings'}: {methods}"
 
 
-class HistoryButton(QPushButton):
+class HistoryMenu(QMenu):
     def __init__(self, panel: Panel) -> None:
-        super().__init__("History ▾", toolTip="Go back to a recent run, or restore a result's settings.")
+        super().__init__("History", panel)
         self._panel = panel
-        self.setStyleSheet("QPushButton::menu-indicator { width: 0 }")
-        self.setMenu(QMenu(self))
-        self.menu().aboutToShow.connect(self._fill)
+        self.aboutToShow.connect(self._fill)
 
     def _add(self, title: str, action: Action | None) -> None:
-        item = self.menu().addAction(title.replace("&", "&&"))
+        item = self.addAction(title.replace("&", "&&"))
         item.setEnabled(action is not None)
         if action:
             item.triggered.connect(lambda *_: self._panel.controller.attempt(action))
@@ -50,10 +48,10 @@ class HistoryButton(QPushButton):
 
     def _fill(self) -> None:
         results, controller = self._panel.results, self._panel.controller
-        self.menu().clear()
+        self.clear()
         restore = partial(restore_settings, controller) if results.selected else None
         self._add("Restore the selected result's settings", restore)
-        self.menu().addSeparator()
+        self.addSeparator()
         comparisons = results.recent.comparisons(results.slice_index)[:_MOST_LISTED]
         for runs in comparisons:
             self._add(_title(results, runs), partial(self._go_back, runs[0].plan.batch))

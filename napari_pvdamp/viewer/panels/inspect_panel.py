@@ -29,14 +29,7 @@ class InspectPanel(Panel):
         tip = "Which coefficients the figures cover. You can also click a pyramid, or the map."
         self.coefficients = self.combo([], tip, self._pick)
         self.coefficients.setMinimumContentsLength(15)
-        self.draw = self.button(
-            "Region",
-            "Draw shapes on the pyramid to choose coefficients. Press again when done.",
-            lambda: plugin.draw_shapes("pyramid" if self.draw.isChecked() else None),
-            checkable=True,
-        )
-        self.export = self.button("Export…", "Save these plots as a figure: PNG, PDF or SVG.", self._export)
-        controls = row(self.play, self.iteration, self.number, self.coefficients, self.draw, self.export)
+        controls = row(self.play, self.iteration, self.number, self.coefficients)
         controls.layout().setStretch(1, 1)
         self.add(controls)
         tabs.currentChanged.connect(self.refresh)
@@ -65,13 +58,6 @@ class InspectPanel(Panel):
         display.use_pyramid_region = run is not None and index > len(run.wavelets.bands)
         display.band = None if index == 0 or display.use_pyramid_region else index - 1
 
-    def _export(self) -> None:
-        from napari_pvdamp.viewer.export.charts import export_chart
-        from napari_pvdamp.viewer.export.view_figure import SUFFIXES
-
-        export = partial(export_chart, self._tabs.currentWidget().chart, self.controller)
-        self.choose_output("Export the plots", "plots", SUFFIXES, export)
-
     def _show_coefficients(self) -> None:
         results, run, band = self.results, self.results.selected_run, self.results.selected_band()
         names = ["detail subbands", *(each.name for each in (run.wavelets.bands if run else ()))]
@@ -87,13 +73,12 @@ class InspectPanel(Panel):
             run = frame = None
         for control in (self.play, self.iteration):
             control.setEnabled(run is not None and len(run.history.frames) > 1)
+            control.setVisible(not results.display.in_step)  # napari has its own
         self.coefficients.setEnabled(run is not None)
         set_quietly(self.iteration, "setMaximum", len(run.history.frames) - 1 if run else 0)
         set_quietly(self.iteration, "setValue", run.history.frames.index(frame) if run else 0)
         self.number.setText(f"k = {frame.index}" if frame else "")
         self._show_coefficients()
-        self.draw.setChecked(results.display.drawing == "pyramid")
-        self.draw.setEnabled(bool(run and results.aliased_frame and run.history.truth is not None))
         self.play.setChecked(results.display.playing)
         if results.display.playing and not self._player.isActive():  # only now, so that no step goes unseen
             wait = self._last_step + _PLAY_INTERVAL - time.perf_counter()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qtpy.QtCore import QEvent, QObject, Qt, Slot
+from qtpy.QtGui import QAction
 from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -65,6 +66,16 @@ def row(*items: QWidget | str | None) -> QWidget:
             layout.addStretch()
         else:
             layout.addWidget(QLabel(item) if isinstance(item, str) else item)
+    return holder
+
+
+def column(*widgets: QWidget) -> QWidget:
+    holder = QWidget()
+    layout = QVBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(3)
+    for widget in widgets:
+        layout.addWidget(widget)
     return holder
 
 
@@ -134,37 +145,29 @@ class Panel(QWidget):
         for widget in widgets:
             self.column.addWidget(widget)
 
-    def fold(self, title: str, *widgets: QWidget, heading: bool = False) -> Fold:
-        """A title that shows and hides `widgets`. Sections start open, and rare settings closed."""
-        body = QWidget()
-        button = QPushButton(checkable=True, checked=heading, toolTip="Show or hide these controls.")
-        layout = QVBoxLayout(body)
-        layout.setContentsMargins(0, 0, 0, 2 if heading else 0)
-        layout.setSpacing(3)
-        for widget in widgets:
-            layout.addWidget(widget)
-        weight = "font-weight: bold" if heading else ""
-        button.setStyleSheet(f"text-align: left; background: transparent; padding: 2px 0; {weight}")
+    def fold(self, title: str, *widgets: QWidget) -> Fold:
+        """A title that shows and hides `widgets`, which start out hidden."""
+        body = column(*widgets)
+        body.setParent(self)  # or it would show as a window of its own
+        button = QPushButton(checkable=True, toolTip="Show or hide these controls.")
+        button.setStyleSheet("text-align: left; background: transparent; padding: 2px 0")
 
         def toggle(opened: bool) -> None:
             button.setText(f"{'▾' if opened else '▸'} {title}")
             body.setVisible(opened)
 
         button.toggled.connect(toggle)
-        body.setParent(self)  # or it would show as a window of its own
-        toggle(heading)
+        toggle(False)
         return Fold(button, body)
 
     def add_section(self, title: str, *widgets: QWidget, summary: Text | None = None) -> None:
-        """The `summary` stands beside the title, which saves a small screen a row."""
-        button, body = self.fold(title, *widgets, heading=True)
+        """Add widgets under a heading. The `summary` stands beside that, which saves a small screen a row."""
         rule = QFrame(minimumHeight=1, maximumHeight=1, styleSheet="background: gray")
-        heading = row(button)
+        heading = row(QLabel(title, styleSheet="font-weight: bold; padding-right: 4px"))
         if summary is not None:
-            button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
             heading.layout().addWidget(summary, stretch=1)
-            heading.layout().addStretch()
-        self.add(rule, heading, body)
+        heading.layout().addStretch()
+        self.add(rule, heading, *widgets)
 
     def button(self, text: str, tip: str, action: Action, checkable: bool = False) -> QPushButton:
         button = QPushButton(text, toolTip=tip, checkable=checkable)
@@ -174,11 +177,19 @@ class Panel(QWidget):
     def menu_button(self, text: str, tip: str, actions: Mapping[str, Action]) -> QPushButton:
         button = QPushButton(f"{text} ▾", toolTip=tip)
         button.setStyleSheet("QPushButton::menu-indicator { width: 0 }")
-        menu = QMenu(button)
+        button.setMenu(menu := QMenu(button, toolTipsVisible=True))
         for title, action in actions.items():
-            menu.addAction(title).triggered.connect(lambda *_, action=action: self.controller.attempt(action))
-        button.setMenu(menu)
+            self.menu_item(menu, title, action)
         return button
+
+    def menu_item(
+        self, menu: QMenu, title: str, action: Action, tip: str = "", checkable: bool = False
+    ) -> QAction:
+        item = menu.addAction(title)
+        item.setCheckable(checkable)
+        item.setToolTip(tip)
+        item.triggered.connect(lambda *_: self.controller.attempt(action))
+        return item
 
     def check_box(self, text: str, tip: str, action: Callable[[bool], object]) -> QCheckBox:
         box = QCheckBox(text, toolTip=tip)

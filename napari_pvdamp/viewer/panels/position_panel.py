@@ -26,13 +26,16 @@ class PositionPanel(Panel):
         tip = "Reconstruct the whole series by each ticked method."
         self.all_frames = self.button("All frames", tip, self._run_series)
         tip = "One set of coil maps for all frames, and for refined a prior across them."
-        self.joint = self.check_box("Joint", tip, lambda on: self._set_series(joint=on))
+        self.joint = self.check_box("Join frames", tip, lambda on: self._set_series(joint=on))
         tip = "Generate each frame's mask from the next seed. Joining gains most then."
-        self.vary = self.check_box("Vary mask", tip, lambda on: self._set_series(mask_per_frame=on))
+        self.vary = self.check_box(
+            "Vary the mask by frame", tip, lambda on: self._set_series(mask_per_frame=on)
+        )
         self._slice_number, self._frame_number = QLabel(), QLabel()
         self._counters = row()
         self._slices = row("Slice", self.slice, self._slice_number, self.all_slices)
-        self._frames = row("Frame", self.frame, self._frame_number, self.joint, self.vary, self.all_frames)
+        self._frames = row("Frame", self.frame, self._frame_number, self.all_frames)
+        self.series_options = row(self.joint, self.vary, None)  # the Data panel has them one level down
         self.add(self._counters, self._slices, self._frames)
 
     def _move(self) -> None:
@@ -83,6 +86,7 @@ class PositionPanel(Panel):
             set_quietly(slider, "setMaximum", count - 1)
             set_quietly(slider, "setValue", value)
             number.setText(str(value))
+            slider.setVisible(not self.plugin.canvas.placer.is_stacked)  # napari has its own
         self._slices.setVisible(slices > 1)
         self._frames.setVisible(frames > 1)
         self.all_slices.setVisible(frames == 1)
@@ -92,7 +96,8 @@ class PositionPanel(Panel):
         self._show_sliders()
         rows = self._counters, self._slices, self._frames
         self.setVisible(not all(each.isHidden() for each in rows))
+        self.series_options.setVisible(self.workspace.is_series)
         if options := self.workspace.next_series_options:
             set_quietly(self.joint, "setChecked", options.joint)
             set_quietly(self.vary, "setChecked", options.mask_per_frame)
-            self.vary.setEnabled(self.workspace.can_vary_mask)
+            self.vary.setVisible(self.workspace.can_vary_mask)

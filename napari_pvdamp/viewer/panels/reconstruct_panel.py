@@ -14,13 +14,13 @@ from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import DEFAULT_METHODS
 from napari_pvdamp.viewer.panels.form import Form
-from napari_pvdamp.viewer.panels.history_menu import HistoryButton
 from napari_pvdamp.viewer.panels.panel import Panel, Text, row, set_quietly
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 from napari_pvdamp.viewer.views.view_table import VIEWS
 
-_WAVELETS = [name for family in ("haar", "db", "sym", "coif") for name in pywt.wavelist(family)]
-_IN_SIGHT = ("damping", "damping_mode", "wavelet", "levels")  # any other setting lies one level down
+_FAMILIES = {"db": "Daubechies", "sym": "Symlets", "coif": "Coiflets"}
+_WAVELETS = ["haar", *(name for key, heading in _FAMILIES.items() for name in (heading, *pywt.wavelist(key)))]
+_IN_SIGHT = ("damping", "wavelet")  # any other setting lies one level down
 _STATUS_HEIGHT = 30  # pixels: two lines, so that a longer message does not move the buttons above it
 
 
@@ -31,18 +31,23 @@ class ReconstructPanel(Panel):
             key: self.check_box(method.label, method.summary, partial(self._tick, key))
             for key, method in METHODS.items()
         }
-        baselines = QWidget()
-        grid = QGridLayout(baselines)
+        others = QWidget()
+        grid = QGridLayout(others)
         grid.setContentsMargins(0, 0, 0, 0)
-        for index, key in enumerate(key for key in METHODS if key not in DEFAULT_METHODS):
-            grid.addWidget(self.methods[key], index // 2, index % 2)
+        in_sight = [name for name in DEFAULT_METHODS if METHODS[name].rank]
+        for index, name in enumerate(name for name in METHODS if name not in in_sight):
+            grid.addWidget(self.methods[name], index // 2, index % 2)
         change = self.controller.change_settings
-        self.common = Form(self, Settings, _IN_SIGHT, change, wavelet=_WAVELETS)
+        self.common = Form(self, Settings, _IN_SIGHT, change, across=2, wavelet=_WAVELETS)
+        wavelets = self.common.controls["wavelet"].native
+        for heading in _FAMILIES.values():
+            wavelets.model().item(wavelets.findText(heading)).setEnabled(False)
         has_a_choice = (name for name, form in SETTINGS.items() if len(form.get("choices", ())) != 1)
         self.rare = Form(self, Settings, [name for name in has_a_choice if name not in _IN_SIGHT], change)
-        usual = row(*(self.methods[key] for key in METHODS if key in DEFAULT_METHODS))
-        more = self.fold("More methods and settings", baselines, self.rare)
-        self.add_section("Reconstruct", usual, self.common, *more)
+        self.more = self.fold("More methods and settings", others, self.rare)
+        self.add_section(
+            "Reconstruct", row(*(self.methods[name] for name in in_sight)), self.common, *self.more
+        )
 
     def _tick(self, key: str, on: bool) -> None:
         self.workspace.methods = tuple(
@@ -51,14 +56,18 @@ class ReconstructPanel(Panel):
         self.controller.run_if_live()
 
     def refresh(self) -> None:
-        has_reference, is_on_grid = self.workspace.reference is not None, self.workspace.is_on_grid
+        is_on_grid = self.workspace.is_on_grid
+        self.setVisible(self.workspace.scan is not None)
+        self.common.offer("damping", when=is_on_grid)
+        self.rare.offer("damping_mode", "denoiser", when=is_on_grid)
+        has_reference = self.workspace.loaded is None or self.workspace.reference is not None
         for name, box in self.methods.items():
             method = METHODS[name]
-            obstacle = method.obstacle(True, is_on_grid)
+            obstacle = method.obstacle(has_reference, is_on_grid)
             set_quietly(box, "setChecked", name in self.workspace.methods and not obstacle)
-            box.setText(method.short_label or method.title(has_reference, is_on_grid))
-            box.setEnabled(not obstacle)
-            box.setToolTip(obstacle or method.summary)
+            box.setText(method.short_label or method.label_for(is_on_grid))
+            box.setVisible(not obstacle)
+            box.setToolTip(method.summary + " It uses the reference." * method.uses_reference(has_reference))
         for form in (self.common, self.rare):
             form.show_values(self.workspace.settings.for_shape(self.workspace.image_shape))
 
@@ -77,10 +86,10 @@ class RunBar(Panel):
         self.progress = QProgressBar(
             maximum=100, textVisible=False, toolTip="Progress of the background work."
         )
-        self.status, self.history = Text(), HistoryButton(self)
+        self.status = Text()
         self.status.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         self.status.setMinimumHeight(_STATUS_HEIGHT)
-        self.add(self.status, row(self.run, self.cancel, self.live, self.progress, self.history))
+        self.add(self.status, row(self.run, self.live, None, self.progress, self.cancel))
 
     def _run(self) -> None:
         if not self.workspace.methods:
@@ -99,9 +108,11 @@ class RunBar(Panel):
 
     def refresh(self) -> None:
         controller, progress = self.controller, self.controller.runner.progress
-        self.run.setEnabled(self.workspace.scan is not None or controller.busy)
-        self.cancel.setEnabled(controller.busy)
-        self.history.setEnabled(bool(self.results.slots or self.results.recent.runs))
+        for control in (self.run, self.live):
+            control.setVisible(self.workspace.scan is not None)
+        for control in (self.cancel, self.progress):
+            control.setVisible(controller.busy)
+            control.setEnabled(controller.busy)
         set_quietly(self.live, "setChecked", self.workspace.live)
         self._show_progress(int(100 * progress.fraction) if progress else 0)
         if controller.state is State.FAILED:

@@ -9,10 +9,11 @@ from qtpy.QtWidgets import QApplication, QWidget
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer.actions.files import check_target, write
-from napari_pvdamp.viewer.actions.volumes import set_region
+from napari_pvdamp.viewer.actions.volumes import score_volumes, set_region
 from napari_pvdamp.viewer.export.result_files import saving_image, saving_report, saving_table
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import selected_result
+from napari_pvdamp.viewer.panels.history_menu import HistoryMenu
 from napari_pvdamp.viewer.panels.panel import Action, Panel, Text, row
 from napari_pvdamp.viewer.panels.results_table import ResultsTable
 from napari_pvdamp.viewer.plugin_window import PluginWindow
@@ -55,17 +56,29 @@ class ResultsPanel(Panel):
     def _button_row(self) -> QWidget:
         tip = "Hold the selected result, so that the next run appears beside it."
         self.keep = self.button("Keep", tip, self._keep, checkable=True)
-        self.remove = self.button(
-            "Remove", "Remove the selected result. History can bring it back.", self._remove
+        tip = "Draw shapes to score only what is inside them, or in State evolution to choose coefficients."
+        self.region = self.button(
+            "Region", f"{tip} Press again when done.", self._draw_region, checkable=True
         )
-        tip = "Predict each error from held-out samples alone, beside the true one."
-        self.predict = self.button("Predict", tip, self._predict, checkable=True)
-        tip = "Draw shapes to score only what is inside them. Press again when done."
-        self.region = self.button("Region", tip, self._draw_region, checkable=True)
-        tip = "Forget the drawn region, and score the whole image."
-        self.whole = self.button("Whole", tip, self._forget_region)
+        self.menu = self.menu_button("Results", "Predicted errors, further rows, and earlier runs.", {})
+        item = partial(self.menu_item, self.menu.menu())
+        tip = "Predict each error with no reference, beside the true one."
+        self.predict = item("Predict the errors", self._predict, tip, checkable=True)
+        self.unbiased = item("List P-VDAMP's unbiased image", self._list_unbiased, checkable=True)
+        tip = "Score the projection, with SSIM inside the vessels, as the paper does."
+        self.angiogram = item(
+            "Score the volume as an angiogram", self._score_as_angiogram, tip, checkable=True
+        )
+        self.whole = item("Forget the region, and score the whole image", self._forget_region)
+        self.remove = item("Remove the selected result", self._remove, "History can bring it back.")
+        self.history = HistoryMenu(self)
+        self.menu.menu().addMenu(self.history)
         self.export = self.menu_button("Export", "Write results to a file.", self._exports())
-        return row(self.keep, self.remove, self.predict, self.region, self.whole, self.export)
+        self._plots = self.menu_item(self.export.menu(), "These plots as a figure…", self._export_plots)
+        self.export.menu().aboutToShow.connect(
+            lambda: self._plots.setVisible(bool(self.plugin.visible_plots))
+        )
+        return row(self.keep, self.region, self.menu, self.export)
 
     def _exports(self) -> dict[str, Action]:
         def to_file(title: str, stem: str, suffixes: tuple[str, ...], saving: _Saving) -> None:
@@ -92,7 +105,19 @@ class ResultsPanel(Panel):
             self.results.remove(self.results.selected.slot)
 
     def _draw_region(self) -> None:
-        self.plugin.draw_shapes("region" if self.region.isChecked() else None)
+        target = "pyramid" if self.results.display.view == "state" else "region"
+        self.plugin.draw_shapes(target if self.region.isChecked() else None)
+
+    def _list_unbiased(self) -> None:
+        self.results.display.unbiased = self.unbiased.isChecked()
+        if not self.unbiased.isChecked():
+            for slot in self.results.slots:
+                slot.shown = slot.shown - {"unbiased"}
+            self.results.selected = self.results.selected and self.results.selected._replace(output="image")
+
+    def _score_as_angiogram(self) -> None:
+        self.results.display.angiogram = self.angiogram.isChecked()
+        score_volumes(self.controller)
 
     def _forget_region(self) -> None:
         self.plugin.draw_shapes(None)
@@ -107,10 +132,23 @@ class ResultsPanel(Panel):
         self.plugin.show_view("compare")
 
     def _export_view(self) -> None:
+        from napari_pvdamp.viewer.export.figure_dialog import FigureDialog
         from napari_pvdamp.viewer.export.view_figure import SUFFIXES, export_view
 
-        export = partial(export_view, self.plugin.canvas, self.controller)
-        self.choose_output("This view as a figure", "figure", SUFFIXES, export)
+        if not (placed := self.plugin.canvas.placer.placed):
+            raise InputError("There is nothing on show to export.")
+        dialog = FigureDialog(self, [each.cell for each in placed])
+        if dialog.exec():
+            export = partial(export_view, self.plugin.canvas, self.controller, dialog.options)
+            self.choose_output("This view as a figure", "figure", SUFFIXES, export)
+
+    def _export_plots(self) -> None:
+        from napari_pvdamp.viewer.export.charts import export_chart
+        from napari_pvdamp.viewer.export.view_figure import SUFFIXES
+
+        if plots := self.plugin.visible_plots:
+            export = partial(export_chart, plots.tabs.currentWidget().chart, self.controller)
+            self.choose_output("These plots as a figure", "plots", SUFFIXES, export)
 
     def _copy(self) -> None:
         from napari_pvdamp.viewer.export.script import script_of
@@ -125,13 +163,22 @@ class ResultsPanel(Panel):
         results, display, run = self.results, self.results.display, self.results.selected_run
         self.table.refresh()
         self.table.setVisible(run is not None)
-        self._buttons.setEnabled(self.workspace.scan is not None)
-        for button in (self.keep, self.remove, self.predict, self.region):
-            button.setEnabled(run is not None or button.isChecked())
-        self.region.setEnabled(self.region.isEnabled() or not results.series.is_single)
+        self._buttons.setVisible(self.workspace.scan is not None)
+        self.keep.setVisible(run is not None and display.view != "volume")
         self.keep.setChecked(bool(results.selected and results.selected.slot.kept))
-        self.region.setChecked(display.drawing == "region")
-        self.whole.setEnabled(results.region is not None)
+        has_pyramid = bool(run and results.aliased_frame and run.history.truth is not None)
+        has_image = run is not None or bool(results.volumes)
+        self.region.setChecked(display.drawing in ("region", "pyramid"))
+        self.region.setVisible(
+            self.region.isChecked() or (has_pyramid if display.view == "state" else has_image)
+        )
+        self.menu.setVisible(has_image or bool(results.recent.runs))
+        self.remove.setEnabled(run is not None)
+        self.whole.setVisible(results.region is not None)
+        self.angiogram.setVisible(bool(results.volumes) and results.series.is_single)
+        self.angiogram.setChecked(display.angiogram)
+        self.unbiased.setVisible(any(each.method.models_aliasing for each in results.runs_in_view))
+        self.unbiased.setChecked(display.unbiased)
         self.predict.setChecked(display.predict or self._lacks_reference)
         self.notes.set_text(" ".join(result_notes(results)))
         self.warnings.set_text("\n".join(run.result.warnings) if run else "", self.tone("warning"))

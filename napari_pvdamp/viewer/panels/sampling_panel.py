@@ -19,7 +19,7 @@ from napari_pvdamp.viewer.actions import files
 from napari_pvdamp.viewer.layer_metadata import KEY
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.panels.form import Form
-from napari_pvdamp.viewer.panels.panel import Panel, Text, pass_on_keys_and_wheel, row, set_quietly
+from napari_pvdamp.viewer.panels.panel import Panel, Text, column, pass_on_keys_and_wheel, row, set_quietly
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _TOOLS = {
@@ -32,6 +32,7 @@ _TOOLS = {
 }
 
 
+_OF_A_GENERATED_MASK = ("calibration", "profile", "steepness")
 _OFF_GRID = "Drawing, masks and P-VDAMP need a Cartesian grid."
 _NOT_GENERATED = "This mask was not generated here. Set the acceleration to generate one."
 
@@ -62,13 +63,15 @@ def _facts(draft: MaskDraft, sampling: Sampling) -> str:
 class SamplingPanel(Panel):
     def __init__(self, plugin: PluginWindow) -> None:
         super().__init__(plugin)
-        self.common = Form(self, Recipe, ("acceleration", "seed"), self._generate)
-        self.rare = Form(self, Recipe, ("calibration", "pattern", "profile", "steepness"), self._generate)
+        self.common = Form(self, Recipe, ("acceleration",), self._generate)
+        self.rare = Form(self, Recipe, ("pattern", "seed", *_OF_A_GENERATED_MASK), self._generate)
         self.not_generated, self.facts, self.warnings = Text(), Text(), Text()
-        shape = self.fold("Centre, pattern and shape", self.rare, self.not_generated)
-        tools, buttons = self._tool_row(), self._button_row()
-        self.body = (self.common, tools, buttons, row(shape.button, None, "Brush", self.brush), shape.body)
-        self.add_section("Sampling", *self.body, self.warnings, summary=self.facts)
+        self._tools, self._more_tools = self._tool_row(), self._button_row()
+        self.more = self.fold(
+            "Pattern, brush and mask files", self.rare, self.not_generated, self._more_tools
+        )
+        self._body = column(row(self.common, self.redraw), self._tools, *self.more)
+        self.add_section("Sampling", self._body, self.warnings, summary=self.facts)
 
     def _tool_row(self) -> QWidget:
         self.tools = {
@@ -83,8 +86,10 @@ class SamplingPanel(Panel):
         self.brush = _small_spin_box(1, 512, tip, lambda size: self.plugin.drawing.set_brush(size))
         tip = "Fill napari's shapes with the chosen tool, in place of the brush."
         self.shapes = self.button("Shapes", tip, self._shapes, checkable=True)
-        first, *others = self.tools.values()
-        return row("Draw", first, self.probability, "%", *others, self.shapes)
+        self.probability.setSuffix(" %")
+        self.undo = self.button("Undo", "Take back the last stroke.", lambda: self.plugin.drawing.undo())
+        self._paint = row("Paint a probability of", self.probability, None)
+        return column(row("Draw", *self.tools.values(), None, self.undo), self._paint)
 
     def _button_row(self) -> QWidget:
         tip = "Another mask from the same density, with the next seed."
@@ -96,12 +101,15 @@ class SamplingPanel(Panel):
             actions[f"Load {role}…"] = partial(self.load_file, role)
             actions[f"Take {role} from a layer…"] = partial(self._take, role)
             actions[f"Save {role}…"] = partial(self._save, role)
-        self.file = self.menu_button("File", "Load or save the mask and the density.", actions)
-        self.undo = self.button("Undo", "Take back the last stroke.", lambda: self.plugin.drawing.undo())
-        self.clear = self.button("Clear", "Remove all that was drawn.", lambda: self.plugin.drawing.clear())
+        self.file = self.menu_button(
+            "Load or save a mask", "The mask or the density, from a file or a layer.", actions
+        )
+        self.clear = self.button(
+            "Clear drawing", "Remove all that was drawn.", lambda: self.plugin.drawing.clear()
+        )
         tip = "Rescale the unpainted density so that drawing keeps the acceleration."
         self.keep = self.check_box("Keep R", tip, self._keep)
-        return row(self.redraw, self.file, self.undo, self.clear, self.keep)
+        return column(row("Brush", self.brush, self.shapes, self.keep), row(self.file, self.clear))
 
     def _generate(self, **change: Any) -> None:
         """A new seed alone keeps a loaded density."""
@@ -128,26 +136,20 @@ class SamplingPanel(Panel):
             settings = replace(settings, acceleration=round(loaded.acquired.region.sum() / taken, 2))
         for form in (self.common, self.rare):
             form.show_values(settings)
-        self.rare.setVisible(is_generated)
+        self.rare.offer("pattern", when=is_generated)
+        self.rare.offer(*_OF_A_GENERATED_MASK, when=is_generated and workspace.is_on_grid)
         self.not_generated.set_text("" if is_generated or not workspace.is_on_grid else _NOT_GENERATED)
 
-    def _enable_controls(self) -> None:
+    def _offer_controls(self) -> None:
         draft, scan, is_on_grid = self.workspace.draft, self.workspace.scan, self.workspace.is_on_grid
-        for widget in self.body:
-            widget.setEnabled(draft is not None and scan is not None and scan.trajectory is None)
-        of_a_mask = [self.rare.controls[name].native for name in ("calibration", "profile", "steepness")]
-        for widget in (
-            *self.tools.values(),
-            self.probability,
-            self.shapes,
-            self.file,
-            self.keep,
-            self.brush,
-            *of_a_mask,
-        ):
-            widget.setEnabled(is_on_grid)
-        self.undo.setEnabled(is_on_grid and self.plugin.drawing.can_undo)
-        self.clear.setEnabled(bool(is_on_grid and draft and draft.painted.any()))
+        self.setVisible(scan is not None)
+        self._body.setVisible(scan is not None and scan.trajectory is None)
+        self._body.setEnabled(draft is not None)
+        for tools in (self._tools, self._more_tools):
+            tools.setVisible(is_on_grid)
+        self._paint.setVisible(self.plugin.drawing.tool == ("density", "paint"))
+        self.undo.setVisible(self.plugin.drawing.can_undo)
+        self.clear.setEnabled(bool(draft and draft.painted.any()))
 
     def _keep(self, on: bool) -> None:
         if self.workspace.draft:
@@ -198,7 +200,7 @@ class SamplingPanel(Panel):
     def refresh(self) -> None:
         workspace, drawing = self.workspace, self.plugin.drawing
         draft, sampling, preview = workspace.draft, workspace.sampling, workspace.preview
-        self._enable_controls()
+        self._offer_controls()
         self._show_settings()
         for tool, button in self.tools.items():
             button.setChecked(tool == drawing.tool)

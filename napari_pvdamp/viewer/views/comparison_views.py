@@ -1,13 +1,14 @@
 """The views that set results side by side."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Scale, error_map, picture
-from napari_pvdamp.viewer.model.results import REFERENCE, Results
+from napari_pvdamp.viewer.canvas.cells import PARTS, Cell, Columns, Iterations, Scale, error_map, picture
+from napari_pvdamp.viewer.model.results import REFERENCE, Results, frame_at
 from napari_pvdamp.viewer.model.shown import (
     ShownResult,
     decibel_text,
@@ -24,11 +25,25 @@ def origin_of(made: Preview | ViewerRun) -> dict[str, Any]:
     return {"plan": made.plan, "caption": describe(made)}
 
 
+def iterations_of(
+    shown: ShownResult, convert: Callable[[np.ndarray], np.ndarray], *sources: Any
+) -> Iterations | None:
+    """A finished result's image at any iteration, passed through `convert`."""
+    if shown.entry is None:
+        return None
+    run, output = shown.entry.run, shown.entry.output
+    return Iterations(
+        (run.history.frames, *sources), lambda k: convert(run.image_at(frame_at(run, k), output))
+    )
+
+
 def image_cell(results: Results, shown: ShownResult) -> Cell:
     options = {
         "result": shown.id,
         "colour": shown.colour,
         "score": score_text(shown),
+        "short_name": shown.name,
+        "iterations": iterations_of(shown, convert := PARTS[results.display.part], convert),
         **origin_of(shown.made_by),
     }
     part = results.display.part
@@ -39,18 +54,29 @@ def error_cells(results: Results, shown: ShownResult) -> list[Cell]:
     """The true error where it is known, then the predicted one."""
     options = {"result": shown.id, "colour": shown.colour, **origin_of(shown.made_by)}
     error, cells = partial(error_map, brightness=results.brightness), []
-    if shown.reference is not None:
+    if (truth := shown.reference) is not None:
+        own: dict[str, Any] = {
+            "short_name": f"Error: {shown.name}",
+            "iterations": iterations_of(shown, lambda image: np.abs(image - truth)),
+        }
         key, name, score = f"error {shown.key}", f"Error: {shown.label}", shown.figures.get("nmse_db")
         cells.append(
-            error(
-                key, name, shown.image, shown.reference, title="Error", score=decibel_text(score), **options
-            )
+            error(key, name, shown.image, truth, title="Error", score=decibel_text(score), **options, **own)
         )
     if shown.error_std is not None and (results.display.predict or shown.reference is None):
         key, name = f"predicted {shown.key}", f"Predicted: {shown.label}"
         predicted = decibel_text(shown.figures.get("predicted_nmse_db"), "≈ {}")
         cells.append(
-            error(key, name, shown.error_std, None, title="Predicted error", score=predicted, **options)
+            error(
+                key,
+                name,
+                shown.error_std,
+                None,
+                title="Predicted error",
+                score=predicted,
+                short_name=f"Predicted: {shown.name}",
+                **options,
+            )
         )
     return cells
 
@@ -74,7 +100,10 @@ def reference_column(
     )
     if made.reference is None:
         return [] if made.plan.is_on_grid else [samples]
-    return [picture(REFERENCE, name, made.reference, part, brightness, **origin_of(made)), samples]
+    return [
+        picture(REFERENCE, name, made.reference, part, brightness, short_name="Reference", **origin_of(made)),
+        samples,
+    ]
 
 
 def _selected_reference(results: Results, shown: list[ShownResult]) -> list[Cell]:
@@ -93,6 +122,11 @@ def result_cells(results: Results) -> list[Cell]:
     for each in shown:
         cells += [image_cell(results, each), *error_cells(results, each)]
     return cells
+
+
+def ticked_images(results: Results) -> list[Cell]:
+    """The cells that have a layer whatever the view, so that a script finds each result by its name."""
+    return [image_cell(results, each) for each in shown_results(results) if each.ticked and each.entry]
 
 
 def compare(results: Results) -> Columns:
@@ -126,7 +160,7 @@ def flicker(results: Results) -> Columns:
     if len(two := pair(results)) < 2:
         return []
     front, back = two[::-1] if results.display.flicker_on_second else two
-    return [[replace(front, remark=f"F swaps to {back.name}")]]
+    return [[replace(front, remark=f"F swaps to {back.label}")]]
 
 
 def wipe(results: Results) -> Columns:

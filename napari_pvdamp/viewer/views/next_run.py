@@ -1,14 +1,18 @@
 """The views of what the next run will be given: its sampling and its coils."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.pipeline.calibration.slices import plain_image
 from napari_pvdamp.viewer.canvas import paint_codes
 from napari_pvdamp.viewer.canvas.cells import PARTS, Cell, Columns, Scale, part_scale, picture
+from napari_pvdamp.viewer.canvas.stacking import lazy_planes
 from napari_pvdamp.viewer.model.results import Results, best_method
 from napari_pvdamp.viewer.model.shown import shown_results
 from napari_pvdamp.viewer.model.window_plan import Preview, WindowPlan
@@ -120,3 +124,23 @@ def coils(workspace: Workspace) -> Columns:
             tiled(f"maps {number}", name, loaded.coils.maps[number].view, part_scale(part, 1, "map"))
         )
     return columns
+
+
+def whole_scan(workspace: Workspace) -> Cell | None:
+    """The zero-filled image of every slice and frame, each made when it is looked at. None for one slice.
+
+    Among stacked layers it gives napari's sliders their length, and 3-D its volume.
+    """
+    scan, loaded = workspace.scan, workspace.loaded
+    if scan is None or len(scan.kspace) == 1:
+        return None
+    series, white = scan.series, loaded.brightness.peak if loaded else 1.0
+    counts = [count for count in (series.frames, series.slices) if count > 1]
+
+    def plane(*place: int) -> np.ndarray:
+        with suppress(InputError):  # a bad slice is reported when it is the one in view
+            return plain_image(scan, int(np.ravel_multi_index(place, counts)))
+        return np.zeros(scan.image_shape, np.float32)
+
+    make = partial(lazy_planes, counts, scan.image_shape, plane)
+    return Cell("scan", "Scan", (scan,), make, Scale("", (0.0, white)))

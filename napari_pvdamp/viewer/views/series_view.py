@@ -40,12 +40,13 @@ def _reference_column(results: Results, shown: ShownSeries, brightness: Brightne
     assert reference is not None
     cell = picture(
         "series reference",
-        "Reference series",
+        "Reference",
         reference,
         results.display.part,
         brightness,
         sources=_version(results, shown),
         first_axis=name,
+        short_name="Reference series",
         remark=", ".join(shown.work.plan.reference_words),
         score=f"{name} {results.plane_in_view}",
     )
@@ -59,7 +60,7 @@ def _reference_column(results: Results, shown: ShownSeries, brightness: Brightne
         _version(results, shown),
         lambda: np.abs(reference).max(axis=0),
         part_scale("magnitude", brightness.white),
-        title="Maximum over the series",
+        title="Maximum",
     )
     return [cell, maximum]
 
@@ -75,14 +76,16 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
         "caption": f"{work.plan.describe(work.acceleration, is_volume=True)}, {name} {frame}",
     }
     overall = decibel_text(work.metrics.get("nmse_db"), "all: {}") or f"{name} {frame}"
+    short = work.method.label_for(work.is_on_grid)
     how = "jointly" if work.volume.facts.joined else "one by one"
     column = [
         picture(
             f"series {shown.method.name}",
-            f"{shown.label} series",
+            shown.label,
             shown.images,
             results.display.part,
             brightness,
+            short_name=f"{short} series",
             score=overall if shown.done.all() else "not done",
             remark=how if work.volume.done.all() else "",
             **options,
@@ -100,6 +103,7 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
                 shown.images,
                 shown.reference,
                 brightness,
+                short_name=f"Series error: {short}",
                 title=title,
                 score=score,
                 **options,

@@ -17,6 +17,7 @@ class View(NamedTuple):
     arrange: Callable[[Workspace], Columns]
     meaning: str
     when_empty: str = ""
+    stacks_on: tuple[str, ...] = ()  # keys: stacked, it shows the cells like this one, or else like its last
 
 
 def _of_results(
@@ -36,7 +37,10 @@ def _all_slices(shown: Results) -> Columns:
 _TWO_NEEDED = "Run two methods first, or one on a scan with a reference."
 VIEWS = {
     "sampling": View(
-        "Sampling", next_run.sampling, "The next run's density and mask, and their zero-filled image."
+        "Sampling",
+        next_run.sampling,
+        "The next run's density and mask, and their zero-filled image.",
+        stacks_on=("mask", "trajectory"),
     ),
     "compare": View("Compare", _compare, "Each method on one grey scale, with its error beneath."),
     "state": View(
@@ -44,6 +48,7 @@ VIEWS = {
         _of_results(state_evolution, "state"),
         "The true aliasing beside the model √τ.",
         "Run P-VDAMP or FISTA, and select its result.",
+        ("sqrt tau",),
     ),
     "flicker": View(
         "Flicker (F)",
@@ -67,9 +72,10 @@ VIEWS = {
         "Coils and maps", next_run.coils, "Each coil's image and sensitivity, after any compression."
     ),
     "volume": View(
-        "Volume or series",
+        "All slices or frames",
         _of_results(_all_slices),
         "All slices and their projection, or all frames.",
         "Press All slices or All frames first.",
     ),
 }
+VIEWS_OF_ITERATIONS = ("compare", "state", "flicker")

@@ -41,21 +41,26 @@ def _method_column(results: Results, work: VolumeWork, label: str, scale: Scale)
         plan=work.plan,
         caption=work.plan.describe(work.acceleration, is_volume=True),
     )
+    name, scores = work.method.label_for(work.is_on_grid), decibel_text(work.metrics.get("nmse_db"))
+    progress = f"slice {results.slice_index}" if done.all() else f"{done.sum()} of {done.size} done"
+    figures = "SSIM {ssim:.3f}, HFEN {hfen:.4f}".format(**work.metrics) if work.metrics else ""
     return [
         cell(
             f"volume {method}",
             f"Volume: {label}",
             make=display.magnitude.view,
+            short_name=f"{name} volume",
             values=work.volume.arrays["image"],
-            score=f"slice {results.slice_index}" if done.all() else f"{done.sum()} of {done.size} done",
+            score=progress if results.display.angiogram or not scores else f"all: {scores}",
             remark=made_with(work),
         ),
         cell(
             f"projection {method}",
             f"Projection: {label}",
             make=display.projections["image"].copy,
-            score=decibel_text(work.metrics.get("nmse_db")),
-            remark="vessel SSIM {ssim:.3f}, HFEN {hfen:.4f}".format(**work.metrics) if work.metrics else "",
+            short_name=f"Projection: {name}",
+            score=scores if results.display.angiogram else "",
+            remark=figures and (f"vessel {figures}" if results.display.angiogram else f"volume: {figures}"),
         ),
     ]
 
