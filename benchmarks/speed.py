@@ -25,12 +25,12 @@ from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prio
 from napari_pvdamp.methods.descent import Descent
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.mri.faults.repair import inspect
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.threads import thread_count
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.undersampling import Masked
 from napari_pvdamp.progress import finish
+from napari_pvdamp.trials.repairs import inspect
 
 ITERATIONS = 10
 FIRST_RUN = """

@@ -23,7 +23,7 @@ class DenseSampling(Sampling):
     """Its stored k-space is the coil images."""
 
     is_complete = gives_reference = False
-    unreachable_share, acceleration, on_picture, arrays = 0.0, 2.0, None, None
+    unreachable_share, acceleration, on_picture, on_samples, arrays = 0.0, 2.0, None, None, None
     faults = (SamplingFault("It has no grid.", breaks_model=True),)
 
     def __init__(self, shape, rows=None):

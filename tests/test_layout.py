@@ -13,10 +13,12 @@ SOURCES = sorted(PACKAGE.rglob("*.py"))
 WINDOW = {"napari", "qtpy", "magicgui", "pyqtgraph", "superqt", "vispy", "PyQt5", "PyQt6", "PySide6"}
 
 _BASE = {"errors", "muting", "progress", "mri"}
-_PIPELINE = _BASE | {"io", "methods", "pipeline"}
+_TRIALS = _BASE | {"methods", "trials"}
+_PIPELINE = _TRIALS | {"io", "pipeline"}
 MAY_IMPORT = {
     "mri": _BASE,
-    "io": _BASE | {"io"},
+    "trials": _TRIALS,
+    "io": _TRIALS | {"io"},
     "methods": _BASE | {"methods"},
     "pipeline": _PIPELINE,
     "analysis": _PIPELINE | {"analysis"},

@@ -7,7 +7,7 @@ import numpy as np
 from napari_pvdamp.commands.common import reading_options, warn
 from napari_pvdamp.io import describe, load
 from napari_pvdamp.mri.acquisition import describe_sampling
-from napari_pvdamp.mri.faults.repair import inspect
+from napari_pvdamp.trials.repairs import inspect
 
 
 def run(arguments: Namespace) -> int:

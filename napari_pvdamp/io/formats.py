@@ -20,6 +20,10 @@ _CONVERT = "convert the scan to ISMRMRD with {}_to_ismrmrd"
 _GE = f"a GE P-file; {_CONVERT.format('ge')}"
 _GE_REVISION = r"([5-9]|[1-3]\d)\.00\d00|1[45]\.[1-3]0000"
 _MRD_2 = "in version 2 of MRD (MRD 2); convert it with mrd_to_ismrmrd"
+_SAVE_AS_ARRAY = "read it with {}, and save its k-space as a .npy or .mat file"
+_VARIAN = f"Varian or Agilent data; {_SAVE_AS_ARRAY.format('nmrglue or the Aedes toolbox')}"
+_MR_SOLUTIONS = f"MR Solutions data; {_SAVE_AS_ARRAY.format('their Get_mrd_3D4.m')}"
+_TAIL_BYTES = 4096
 # What users mistake for raw data, by (offset, signature).
 OTHER_CONTENT = {
     (128, b"DICM"): "a DICOM file, which holds finished images and no k-space",
@@ -60,8 +64,23 @@ def is_bruker(path: Path) -> bool:
     return any((path / name).is_file() for name in ("acqp", "method")) or any(path.glob("*/acqp"))
 
 
+def _is_varian(path: Path) -> bool:
+    """A scan's folder, or one of its files."""
+    folder = path.parent if path.name in ("fid", "procpar") else path
+    return folder.is_dir() and (folder / "procpar").is_file() and not (folder / "acqp").is_file()
+
+
+def _is_mr_solutions(path: Path) -> bool:
+    """Its parameters follow the samples as text, each after a colon."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
+        return path.suffix.lower() == ".mrd" and bool(re.search(rb"(?m)^:(END|[A-Z_]{3,} )", file.read()))
+
+
 def open_file(path: Path) -> ArrayFile:
     """List a file's arrays. Scanner formats have none, and are known by their `convention`."""
+    if _is_varian(path):
+        raise InputError(f"it is {_VARIAN}")
     if is_bruker(path):
         return ArrayFile(path, "Bruker ParaVision", [], "bruker")
     if path.is_dir():
@@ -91,6 +110,8 @@ def open_file(path: Path) -> ArrayFile:
         return cfl.open_cfl(path)
     if path.suffix.lower() in (".list", ".data"):
         return ArrayFile(path, "Philips .list", [], "philips")
+    if _is_mr_solutions(path):
+        raise InputError(f"it is {_MR_SOLUTIONS}")
     if _is_mrd_stream(start):
         return ArrayFile(path, "ISMRMRD stream", [], "mrd_stream")
     if _is_siemens(start) and not _other_format(path, start):

@@ -37,7 +37,7 @@ class Reader(Protocol):
 
 
 def _reader(file: ArrayFile, options: ReadingOptions, select: Mapping[str, int]) -> Reader:
-    if file.convention not in SCANNER_FORMATS:
+    if file.convention not in SCANNER_FORMATS and not options.sequence_file:
         return sample_reader(file, options) or ArrayReader(
             file, options.variable, options.axes, options.domain
         )

@@ -15,9 +15,15 @@ from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.pipeline.calibration.frames import calibrate_series
 from napari_pvdamp.pipeline.calibration.shared_phase import common_coil, in_phase_with
-from napari_pvdamp.pipeline.calibration.slices import calibrate_slice, in_phase_of, slice_noise
+from napari_pvdamp.pipeline.calibration.slices import (
+    calibrate_slice,
+    in_phase_of,
+    shared_correction,
+    slice_noise,
+)
 from napari_pvdamp.pipeline.undersampling import AS_ACQUIRED, Undersampling
 from napari_pvdamp.progress import Progress
+from napari_pvdamp.trials.correction import Correction
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,7 @@ class Plan:
     joint: bool | None = False  # None: a series is solved jointly, unless that costs a predicted error
     slice_index: int = 0  # that `solve` takes, unless the plan is joint
     common_coil: np.ndarray | None = None  # whose phase every slice's image takes
+    correction: Correction | None = None  # of the trajectory, which is tried once for all slices
 
     @property
     def conditions(self) -> dict[str, str]:
@@ -58,14 +65,19 @@ class Plan:
     def slices_of(self, task: int) -> range:
         return range(task, len(self.scan.kspace), self.task_count)
 
-    def in_one_phase(self) -> Self:
-        """The plan, with the coil whose phase all slices are to share."""
-        return replace(self, common_coil=common_coil(self.scan)) if self.scan.series.slices > 1 else self
+    def with_what_slices_share(self) -> Self:
+        """The plan, with the coil whose phase all slices are to have, and their trajectory's correction."""
+        coil = common_coil(self.scan) if self.scan.series.slices > 1 else self.common_coil
+        is_one_task = self.task_count == 1
+        correction = self.correction if is_one_task else shared_correction(self.scan, self.coils)
+        return replace(self, common_coil=coil, correction=correction)
 
     def series_of(self, slice_index: int) -> Self:
         """The plan for the frames of one slice, read into memory."""
         series = self.scan.series
-        return self.in_one_phase()._taking([*series.indices_of(slice_index)], slice_index * series.frames)
+        return self.with_what_slices_share()._taking(
+            [*series.indices_of(slice_index)], slice_index * series.frames
+        )
 
     def only(self, task: int) -> Self:
         """The plan of one task, read into memory, so that it can be sent to another process."""
@@ -105,7 +117,9 @@ class Plan:
         """Check the plan's slice, and find its coil model."""
         index = self.slice_index
         noise = slice_noise(self.noise, index)
-        return calibrate_slice(self.scan, index, self.coils, noise, self._calibration_mask(index))
+        return calibrate_slice(
+            self.scan, index, self.coils, noise, self._calibration_mask(index), self.correction
+        )
 
     def problem(self, coils: Calibrated, index: int | None = None) -> Problem:
         """Undersample a calibrated slice, which by default is the plan's own."""
@@ -126,7 +140,7 @@ class Plan:
         frames = range(len(self.scan.kspace))
         noises = [slice_noise(self.noise, frame) for frame in frames]
         models = yield from calibrate_series(
-            self.scan, self.coils, noises, [*map(self._calibration_mask, frames)]
+            self.scan, self.coils, noises, [*map(self._calibration_mask, frames)], self.correction
         )
         return [*map(self.problem, models, frames)]
 

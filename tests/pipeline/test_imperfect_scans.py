@@ -19,7 +19,7 @@ from truth import (
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.cli import main
-from napari_pvdamp.mri.faults.repair import inspect
+from napari_pvdamp.trials.repairs import inspect
 
 SIDE, COILS = 72, 6
 CASE = simulated_case((SIDE, SIDE), COILS)

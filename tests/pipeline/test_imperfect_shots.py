@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from truth import complex_noise, direct_sum, ifft, magnitude_nmse, simulated_case
 
 import napari_pvdamp as pv
-from napari_pvdamp.mri.faults.repair import inspect_shots
+from napari_pvdamp.mri.faults.shot_spikes import without_shot_spikes
+from napari_pvdamp.trials.repairs import inspect_shots
 
 SHAPE, COILS = (64, 64), 6
 CASE = simulated_case(SHAPE, COILS)
@@ -86,17 +87,21 @@ def test_nothing_is_repaired_in(images):
     centre_out, one_shot = spokes[:, spokes.shape[1] // 2 :], spokes.reshape(1, -1, 2)
     for trajectory in (spokes, spokes[:, ::2], centre_out, one_shot, spiral, spiral[:, ::2]):
         samples = direct_sum(images, trajectory)
-        inspected = inspect_shots(samples, trajectory, repair=True)
+        inspected = inspect_shots(samples, trajectory, SHAPE, repair=True)
         assert inspected.kspace is samples and not inspected.warnings
 
 
-def test_real_scans_are_untouched_but_for_a_real_spike(real_data):
+def test_real_scans_are_untouched_even_by_a_spike_that_does_no_harm(real_data):
     def repairs(name, **options):
         scan = pv.load(real_data / "non_cartesian" / name, **options)
         frames = enumerate(scan.kspace)
         return [
-            text for at, each in frames for text in inspect_shots(each, scan.trajectory_of(at), True).repairs
+            text
+            for at, each in frames
+            for text in inspect_shots(each, scan.trajectory_of(at), scan.matrix, True).repairs
         ]
 
     assert not repairs("bricks_radial.cfl") + repairs("acr_spiral.mat", matrix=(192, 192))
-    assert repairs("cardiac_radial_frames.mat") == ["Left out 1 spike, at shot 10, sample 204."]
+    scan = pv.load(real_data / "non_cartesian" / "cardiac_radial_frames.mat")
+    assert without_shot_spikes(scan.kspace[2], scan.trajectory_of(2))[1] == [(10, 204)]
+    assert not repairs("cardiac_radial_frames.mat")

@@ -11,13 +11,13 @@ from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays import which_array
 from napari_pvdamp.io.arrays.axes.fourier_evidence import is_centred_on_edge
 from napari_pvdamp.io.arrays.axes.named_array import View, split_readout, to_stack
-from napari_pvdamp.io.arrays.axes.names import COIL_PAIRS, MAIN_AXES, PAIR, UNUSED, parse_axes
+from napari_pvdamp.io.arrays.axes.names import COIL_PAIRS, MAIN_AXES, PAIR, UNUSED, pair_axis, parse_axes
 from napari_pvdamp.io.arrays.axes.order import infer_axes
 from napari_pvdamp.io.arrays.beside_kspace import arrays_beside, attachments
 from napari_pvdamp.io.arrays.calibration_lines import has_centre, over_frames
 from napari_pvdamp.io.arrays.domain import Correction, find_correction, is_split_object, not_complex
 from napari_pvdamp.io.arrays.fastmri import read_header, without_padding
-from napari_pvdamp.io.containers.array_file import ArrayFile
+from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray, join_complex
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.lazy import NOT_FINITE, checked
 from napari_pvdamp.io.plane_checks import (
@@ -77,8 +77,7 @@ class ArrayReader:
             return infer_axes(self._array, self._file.convention, self._notes, "maps" in self._beside)
         except AmbiguousInputError as question:
             if question.choices and not self._domain and limits.is_small(self._array.shape):
-                names = parse_axes(question.choices[0], self._array)  # spokes make no image in any order
-                refuse_spokes(normalised(View(self._array, names, dict.fromkeys(names, 0)).read_plane(0)))
+                _refuse_spokes_in(self._array)  # they make no image in any order
             raise
 
     def _view(self, select: Mapping[str, int], notes: Findings) -> View:
@@ -154,6 +153,15 @@ class ArrayReader:
             f"One image has no full centre, so the coil maps come from the average over {steps.frames}."
         )
         return replace(scan, calibration=stack(over_frames(view)[steps.frames]))
+
+
+def _refuse_spokes_in(array: StoredArray) -> None:
+    """Look for spokes in the plane of the two longest neighbouring axes, where that is strongest."""
+    values, pair = array.read_all(), pair_axis(array)
+    values = normalised((values if pair is None else join_complex(*np.split(values, 2, pair))).squeeze())
+    first = max(range(values.ndim - 1), key=lambda axis: min(values.shape[axis : axis + 2]))
+    planes = np.moveaxis(values, (first, first + 1), (-2, -1)).reshape(-1, *values.shape[first : first + 2])
+    refuse_spokes(planes[[energy(planes, (0,)).argmax()]])
 
 
 def _strongest_plane(view: View) -> tuple[int, np.ndarray]:

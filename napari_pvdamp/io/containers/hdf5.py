@@ -76,7 +76,8 @@ def open_hdf5(path: Path, is_matlab: bool) -> ArrayFile:
         if any(map(is_acquisition_table, found.values())):
             return ArrayFile(path, "ISMRMRD", [], "mrd")
         if path.name.startswith("ScanArchive") or any(
-            name.endswith("DownloadMetaData.xml") for name in found
+            name.endswith("DownloadMetaData.xml") or name.startswith("Acquisition/ScanData_")
+            for name in found
         ):
             raise InputError("it is a GE ScanArchive; convert the scan to ISMRMRD with ge_to_ismrmrd")
         is_matlab = is_matlab or any("MATLAB_class" in dataset.attrs for dataset in found.values())
@@ -86,7 +87,10 @@ def open_hdf5(path: Path, is_matlab: bool) -> ArrayFile:
             return ArrayFile(path, "MATLAB v7.3", arrays, "matlab")
         if _attribute(file, "format") == SESSION_FORMAT:
             return ArrayFile(path, SESSION_FORMAT, arrays, "session")
-        if "kspace" in found and (_FASTMRI_NAMES & {*found} or "acquisition" in file.attrs):
+        is_cartesian = (
+            "kspace" in found and len(found["kspace"].shape or ()) < 5
+        )  # its breast scans are radial
+        if is_cartesian and (_FASTMRI_NAMES & {*found} or "acquisition" in file.attrs):
             header = read_text(found["ismrmrd_header"]) if "ismrmrd_header" in found else b""
             return ArrayFile(path, "fastMRI", arrays, "fastmri", header)
     return ArrayFile(path, "HDF5", arrays, "hdf5")

@@ -1,5 +1,6 @@
 """Makes a Scan from an array of samples and its trajectory."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -16,6 +17,7 @@ from napari_pvdamp.io.arrays.domain import not_complex
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
 from napari_pvdamp.io.files_read import count_as_read
 from napari_pvdamp.io.findings import Findings
+from napari_pvdamp.io.guard import non_cartesian
 from napari_pvdamp.io.lazy import checked
 from napari_pvdamp.io.non_cartesian.finding import (
     Found,
@@ -25,12 +27,13 @@ from napari_pvdamp.io.non_cartesian.finding import (
 )
 from napari_pvdamp.io.non_cartesian.named import named_trajectory
 from napari_pvdamp.io.non_cartesian.points import partition_of_each_shot, shot_length
-from napari_pvdamp.io.non_cartesian.sample_axes import FRAME, INTERNAL, infer_axes, parse_axes
-from napari_pvdamp.io.non_cartesian.units import Matrix, in_cycles
+from napari_pvdamp.io.non_cartesian.sample_axes import FRAME, INTERNAL, frame_axes, infer_axes, parse_axes
+from napari_pvdamp.io.non_cartesian.units import Matrix, in_cycles, without_strong_spikes
 from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.plane_checks import energy, normalised
 from napari_pvdamp.io.scan import Origin, Scan, SliceStack
-from napari_pvdamp.io.selection import choose
+from napari_pvdamp.io.selection import ALL, ANY, choose
+from napari_pvdamp.trials.spokes import is_anothers_trajectory
 
 _ALIKE_SHOTS = 0.05  # the median shot's energy over the strongest's. Cartesian lines lie far under it.
 _BESIDE = ("maps", "second maps", "noise", "noise covariance")  # a mask, or lines, need a grid
@@ -79,6 +82,8 @@ class SampleReader:
         """Whether they all pass the centre, as no Cartesian scan's lines do."""
         view = self._view(dict.fromkeys(self._counters, 0))
         shots = energy(normalised(view.read_plane(view.shape[0] // 2)), (1,))
+        if self._found and (places := self._found.points.values[0, :, 0]).shape == (len(shots), 3):
+            shots = shots[np.abs(places[:, 2]) == np.abs(places[:, 2]).min()]  # a stack's middle partition
         return bool(np.median(shots) > _ALIKE_SHOTS * shots.max())
 
     def _in_shots(self, kspace: SliceStack, notes: Findings) -> tuple[SliceStack, np.ndarray]:
@@ -105,6 +110,14 @@ class SampleReader:
         notes.append(f"A stack: an inverse FFT along kz gives {len(stack)} slices.")
         return split_readout(stack), every_shot[None, partitions == 0, :, :2]
 
+    def _of_image(self, trajectories: np.ndarray, chosen: Mapping[str, int]) -> np.ndarray:
+        """The trajectory of one echo or frame, or of each of its slices."""
+        axes = [name for name in frame_axes(self._found.points) if name in self._sizes] if self._found else []
+        if math.prod(self._sizes[name] for name in axes) != len(trajectories):
+            return trajectories[chosen.get(self.series or FRAME, 0) % len(trajectories)]
+        by_axes = trajectories.reshape(*(self._sizes[name] for name in axes), *trajectories.shape[1:])
+        return by_axes[tuple(chosen.get(name, slice(None)) for name in axes)]
+
     def read(self, select: Mapping[str, int]) -> Scan:
         notes, options, points = Findings(), self._options, None
         notes.append(f"Read {self._array} with axes {','.join(self._sizes)}. Use --axes for another order.")
@@ -127,7 +140,7 @@ class SampleReader:
             )
             self._placed = trajectory[None], matrix
         trajectories, matrix = self._placed
-        trajectory = trajectories[chosen.get(self.series or FRAME, 0) % len(trajectories)]
+        trajectory = self._of_image(trajectories, chosen)
         scan = Scan(
             kspace, notes, trajectory=trajectory, matrix=matrix, _origin=Origin(self._file.convention)
         )
@@ -145,8 +158,21 @@ def sample_reader(file: ArrayFile, options: ReadingOptions) -> SampleReader | No
         return None
     if found := own_trajectory(file):
         return SampleReader(file, options, found)
+    others = []
     for found in trajectories_beside(file.path):
-        with suppress(InputError):  # it is another scan's
-            if (reader := SampleReader(file, options, found)).has_shots_alike():
-                return reader
+        is_off_the_grid = False
+        with suppress(InputError):  # it has other sizes
+            is_off_the_grid = SampleReader(file, options, found).has_shots_alike()
+        if is_off_the_grid and _bears_out(SampleReader(file, options, found)):
+            return SampleReader(file, options, found)
+        others += [found.where] * is_off_the_grid
+    if others:
+        raise non_cartesian(f"its shots all pass the centre, but do not agree on {' or '.join(others)}")
     return None
+
+
+def _bears_out(reader: SampleReader) -> bool:
+    scan = reader.read({ANY: ALL})
+    trajectory = scan.trajectory_of(index := len(scan.kspace) // 2)
+    assert trajectory is not None
+    return not is_anothers_trajectory(trajectory, without_strong_spikes(scan.kspace[index]))

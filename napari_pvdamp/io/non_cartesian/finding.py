@@ -17,7 +17,7 @@ from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
 from napari_pvdamp.io.files_read import count_as_read
 from napari_pvdamp.io.formats import find_file, open_file
 from napari_pvdamp.io.guard import reading
-from napari_pvdamp.io.non_cartesian.points import Points, as_points
+from napari_pvdamp.io.non_cartesian.points import Points, as_bart_points, as_points
 from napari_pvdamp.io.options import ReadingOptions, file_and_variable
 from napari_pvdamp.io.selection import ambiguous
 
@@ -80,7 +80,8 @@ def _within(file: ArrayFile, may_be_alone: bool) -> Found | None:
     if may_be_alone and len(file.arrays) == 1:
         named = file.arrays
     if named:
-        return Found(as_points(named[0].read_all()), named[0].label, (named[0],))
+        read = as_bart_points if file.convention == "bart" else as_points
+        return Found(read(named[0].read_all()), named[0].label, (named[0],))
     unclaimed = [each for each in file.arrays if which_array.role(each) is None]
     if not may_be_alone:  # the largest complex one is the samples
         largest = max(

@@ -6,26 +6,18 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.non_cartesian.units import Matrix, is_oversampled, without_strong_spikes
 from napari_pvdamp.io.plane_checks import energy, width
 from napari_pvdamp.mri.checks import shape_text
-from napari_pvdamp.mri.trajectories.centre_fit import GOOD_FIT, CentreFit, spoke_directions
 from napari_pvdamp.mri.trajectories.designs import GOLDEN_ANGLE, spokes_at
 from napari_pvdamp.mri.trajectories.trajectory_checks import checked_matrix
+from napari_pvdamp.trials.spokes import best_trajectory
 
 _TINY_GOLDEN_ANGLES = [np.pi / (np.pi / GOLDEN_ANGLE + order) for order in range(1, 9)]
-_CLEARLY_BETTER = 0.5  # of the usual angle's misfit, for another to take its place
 
 
 def _turns(name: str, spokes: int) -> list[float]:
     """The angles from one spoke to the next that a name may mean. The usual one comes first."""
-    if name == "radial":
-        return [np.pi / spokes, 2 * np.pi / spokes]
+    if name == "radial":  # over a half turn, over a full one, and with every other spoke backwards
+        return [np.pi / spokes, 2 * np.pi / spokes, np.pi + np.pi / spokes]
     return [GOLDEN_ANGLE, 2 * np.pi - 2 * GOLDEN_ANGLE, *_TINY_GOLDEN_ANGLES]
-
-
-def _misfit(trajectory: np.ndarray, kspace: np.ndarray) -> float:
-    fit, directions = CentreFit(trajectory, kspace), spoke_directions(trajectory)
-    assert directions is not None
-    fit.delays(directions, only_if_better=True)
-    return fit.misfit()
 
 
 def named_trajectory(
@@ -46,17 +38,11 @@ def named_trajectory(
         side = across // 2 if centre and is_oversampled(kspace) else across
         matrix = side, side
     radii = (np.arange(samples) - centre) / across
-    candidates = {
-        turn: spokes_at(np.arange(spokes) * turn, radii) * np.array(matrix, np.float32)
-        for turn in _turns(name, spokes)
-    }
-    usual, *_ = candidates
-    misfits = {usual: _misfit(candidates[usual], kspace)}
-    if misfits[usual] > GOOD_FIT:
-        misfits = {turn: _misfit(each, kspace) for turn, each in candidates.items()}
-    best = min(misfits, key=lambda turn: misfits[turn] * (_CLEARLY_BETTER if turn == usual else 1))
+    turns = _turns(name, spokes)
+    candidates = [spokes_at(np.arange(spokes) * turn, radii) * np.array(matrix, np.float32) for turn in turns]
+    best = best_trajectory(candidates, kspace)
     notes.append(
-        f"Each spoke was taken to turn by {np.degrees(best):.6g} degrees, from the first along kx, in a "
-        f"matrix of {shape_text(matrix)}. The image may be turned or mirrored."
+        f"Each spoke was taken to turn by {np.degrees(turns[best]):.6g} degrees, from the first along kx, "
+        f"in a matrix of {shape_text(matrix)}. The image may be turned or mirrored."
     )
     return candidates[best], checked_matrix(matrix, candidates[best])

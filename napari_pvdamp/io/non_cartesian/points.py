@@ -15,6 +15,7 @@ _JUMP = 5  # times the usual step, from the end of one shot to the start of the 
 class Points(NamedTuple):
     values: np.ndarray  # (frame, shot, sample, 2 or 3) as (ky, kx[, kz]), in the file's units
     is_sample_first: bool = False  # it stored samples on an earlier axis than shots, as its data will
+    bart_dimensions: tuple[int, ...] = ()  # those that its frames run over, if it is BART's
 
 
 def _components_last(stored: np.ndarray) -> np.ndarray:
@@ -59,6 +60,15 @@ def as_points(stored: np.ndarray) -> Points:
         values = values.transpose(*reversed(axes), -1)
     values = np.moveaxis(values, along or -2, -2)
     return Points(values.reshape((1,) * (4 - values.ndim) + values.shape), along == 0)
+
+
+def as_bart_points(stored: np.ndarray) -> Points:
+    """BART's dimensions mean the same in a trajectory as in its data, whatever their sizes."""
+    dimensions = tuple(number for number, size in enumerate(stored.shape) if number > 2 and size > 1)
+    if len(stored) != 3 or not dimensions or np.ptp(stored[2].real):  # a stack's kz tells its partitions
+        return as_points(stored)
+    values = as_points(stored.reshape(*stored.shape[:3], -1)).values
+    return Points(values.reshape(-1, stored.shape[2], stored.shape[1], 3), True, dimensions)
 
 
 def shot_length(points: np.ndarray) -> int:

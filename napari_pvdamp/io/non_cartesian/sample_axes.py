@@ -1,6 +1,7 @@
 """Which axis of an array of samples is which, by its trajectory and its values."""
 
 import itertools
+import math
 import re
 
 import numpy as np
@@ -82,6 +83,27 @@ def _by_trajectory(array: StoredArray, points: Points, free: list[int]) -> Names
     )
 
 
+def frame_axes(points: Points) -> list[str]:
+    """The names of the axes along which a trajectory changes."""
+    named = {5: "echo", 13: "slice"}
+    return [
+        named.get(each, FRAME if each == 10 or len(points.bart_dimensions) == 1 else f"dim{each}")
+        for each in points.bart_dimensions
+    ] or [FRAME]
+
+
+def _by_bart_dimensions(array: StoredArray, points: Points) -> bool:
+    frames, shots, samples = points.values.shape[:3]
+    if not points.bart_dimensions or array.shape[:3] != (1, samples, shots):
+        return False
+    if math.prod(array.shape[each] for each in points.bart_dimensions if each < len(array.shape)) != frames:
+        raise InputError(
+            f"the trajectory changes along BART's dimensions {points.bart_dimensions}, where {array} has "
+            "other sizes. Their counts must match"
+        )
+    return True
+
+
 def _by_values(array: StoredArray, free: list[int]) -> Names:
     """Spokes peak at one sample, and the shots lie beside the samples."""
     if len(free) < 2:
@@ -100,7 +122,10 @@ def _is_fourier(array: StoredArray, axis: int) -> bool:
 def infer_axes(array: StoredArray, convention: str, points: Points | None) -> list[str]:
     names: Names = {} if (pair := pair_axis(array)) is None else {pair: PAIR}
     free = [axis for axis in array.long_axes if axis not in names]
-    names |= _by_values(array, free) if points is None else _by_trajectory(array, points, free)
+    if convention == "bart" and points and _by_bart_dimensions(array, points):
+        names |= {1: "sample", 2: "shot"} | dict(zip(points.bart_dimensions, frame_axes(points), strict=True))
+    else:
+        names |= _by_values(array, free) if points is None else _by_trajectory(array, points, free)
     rest = [axis for axis in free if axis not in names]
     if convention == "bart":
         names |= {axis: BART_AXES.get(axis, "partition" if axis < 3 else FRAME) for axis in rest}

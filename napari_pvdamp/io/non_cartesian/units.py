@@ -94,6 +94,10 @@ def _fitted_to(matrix: Matrix, points: np.ndarray, notes: list[str]) -> np.ndarr
     return points
 
 
+def is_scaled_to_an_edge(points: np.ndarray) -> bool:
+    return bool(np.abs(points).max() <= _SLACK * max(_EDGES))
+
+
 def in_cycles(
     points: np.ndarray, kspace: np.ndarray, matrix: Matrix | None, notes: list[str]
 ) -> tuple[np.ndarray, Matrix]:

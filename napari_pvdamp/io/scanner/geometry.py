@@ -22,6 +22,7 @@ class Geometry:
     # Siemens' signal is the conjugate of the usual one, so images run against the stated directions.
     is_mirrored: bool = False
     image_matrix: tuple[int, int] | None = None  # (ky, kx), for a scan that is off the grid
+    encoded_matrix: tuple[int, int] | None = None  # in its place, if the trajectory is scaled to ±0.5
 
 
 def voxels_within(

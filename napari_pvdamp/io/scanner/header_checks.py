@@ -18,6 +18,7 @@ from napari_pvdamp.io.scanner.placement import Grid
 from napari_pvdamp.io.scanner.readouts import Readouts, distinct, matching
 from napari_pvdamp.mri.acquisition import calibration_window, kspace_centre
 from napari_pvdamp.mri.sampling.density import central_window
+from napari_pvdamp.trials.ghosts import Finding, ghost_on_a_grid
 
 _MOST_FRAMES = 32  # to average for coil maps
 
@@ -68,6 +69,16 @@ def centred(grid: Grid, image: np.ndarray, notes: Findings) -> Grid:
     if axes:
         notes.append(recentred_note(axes))
     return replace(grid, recentred=axes)
+
+
+def ghost_of(grid: Grid, image: np.ndarray) -> Finding:
+    """Judge the delay between an image's forward and backward readouts, on its middle slice."""
+    rows, is_backward = middle_rows(grid, grid.placed(image, image)), np.zeros(grid.lines, bool)
+    is_backward[rows["line"]] = rows["is_reversed"]
+    rows = rows[rows["is_reversed"] == is_backward[rows["line"]]]  # a line may come both ways
+    if not np.ptp(rows["is_reversed"].astype(int)):
+        return Finding()
+    return ghost_on_a_grid(despiked(normalised(replace(grid, kept=grid.samples).plane(rows))), is_backward)
 
 
 def occurrences(rows: np.ndarray, fields: tuple[str, ...]) -> np.ndarray:

@@ -40,6 +40,7 @@ INDEX_FIELDS = {
 # The path of one readout through k-space. `bend` is NaN if its acquisition has no trajectory.
 TRAJECTORY = np.dtype([("bend", np.float32), ("ky", np.float32), ("kz", np.float32), ("step", np.float32)])
 _PLACED_BY_COUNTERS = ("cartesian", "epi", "other")  # a header's kinds of trajectory
+_LEAST_MM = 1  # of a field of view. KomaMRI writes metres.
 _MOST_BEND = 0.25  # steps; a Cartesian readout strays by round-off alone
 
 
@@ -146,6 +147,19 @@ def _sort_out_surface_coil_lines(table: np.ndarray, notes: Findings) -> None:
         )
 
 
+def _encoded_matrix(encoding: Encoding, kept: float, samples: int) -> tuple[int, int] | None:
+    """The (ky, kx) matrix that a trajectory's edge stands for, in the share `kept` of the field of
+    view.
+
+    None if the header only counts samples and shots there, as some converters' do.
+    """
+    (across, down, _), (columns, rows, _) = encoding.matrix, encoding.recon_matrix
+    share = across * kept / max(columns, 1)
+    if min(across, rows, columns) < 2 or (share > 1 and (across != down or across == samples)):
+        return None
+    return round(rows * share), round(columns * share)
+
+
 def _geometry(
     encodings: list[Encoding], cartesian: set[int], is_siemens: bool, readouts: Readouts, notes: Findings
 ) -> Geometry:
@@ -156,7 +170,7 @@ def _geometry(
     if encoding.trajectory in _PLACED_BY_COUNTERS[1:] and number not in cartesian:
         notes.warn(
             f"The header's trajectory is '{encoding.trajectory}' and the acquisitions give none. They were "
-            "placed by their counters, with no regridding or EPI correction."
+            "placed by their counters, with no regridding of any ramps."
         )
     if encoding.matrix[2] > 1 and not readouts.is_volume and np.ptp(readouts.image["slice"]):
         notes.append("The third axis is stored as slices, and was taken to be in image space already.")
@@ -164,14 +178,21 @@ def _geometry(
         wanted / whole if whole else 0
         for wanted, whole in zip(encoding.recon_field_of_view, encoding.field_of_view, strict=True)
     ]
+    to_mm = 1000 if 0 < max(encoding.field_of_view[:2]) < _LEAST_MM else 1
+    if to_mm > 1:
+        notes.warn(
+            f"The header's field of view of {encoding.field_of_view[0]:g} mm is too small to believe, and "
+            "was taken to be in metres. Check the voxel size."
+        )
     return Geometry(
         encoding.matrix,
-        encoding.field_of_view,
+        [to_mm * side for side in encoding.field_of_view],
         1 / (shares[0] or 1),
         shares[1:],
-        encoding.thickness,
+        to_mm * encoding.thickness,
         is_siemens,
         (encoding.recon_matrix[1], encoding.recon_matrix[0]) if min(encoding.recon_matrix[:2]) > 1 else None,
+        _encoded_matrix(encoding, shares[0] or 1, int(readouts.image["samples"].max())),
     )
 
 

@@ -14,6 +14,7 @@ from napari_pvdamp.io.scanner.geometry import Geometry
 from napari_pvdamp.io.scanner.oversampling import remove_oversampling
 from napari_pvdamp.io.scanner.readouts import Readouts, ReadSamples
 from napari_pvdamp.io.scratch import Scratch
+from napari_pvdamp.mri.faults.ghosts import Ghost
 from napari_pvdamp.mri.fourier import to_image
 
 MAX_SAMPLES = 8 * limits.MAX_SIDE  # in a readout, before oversampling is removed
@@ -29,6 +30,7 @@ class Grid:
     partitions: int
     shifts: tuple[int, int, int]  # from a line's counter, a partition's and a sample's place to their indices
     recentred: tuple[int, ...] = ()  # the axes on which to move the object
+    ghost: Ghost | None = None  # to take off readouts that run both ways
 
     @classmethod
     def of(cls, readouts: Readouts, read: ReadSamples, geometry: Geometry) -> "Grid":
@@ -44,11 +46,13 @@ class Grid:
         if samples > MAX_SAMPLES:
             raise InputError(f"a readout of {samples} samples is too large for the limit of {MAX_SAMPLES}")
         # Interleaved frames each span other lines, and must share a grid.
-        lines, line_shift = _extent(readouts.series["line"], geometry.matrix[1], int(image["centre_line"][0]))
+        lines, line_shift = extent_of(
+            readouts.series["line"], geometry.matrix[1], int(image["centre_line"][0])
+        )
         partitions, partition_shift = 1, -int(image["partition"][0])
         if readouts.is_volume:
             centre = int(image["centre_partition"][0])
-            partitions, partition_shift = _extent(readouts.series["partition"], geometry.matrix[2], centre)
+            partitions, partition_shift = extent_of(readouts.series["partition"], geometry.matrix[2], centre)
         kept = round(samples / max(geometry.oversampling, 1))
         grid = cls(
             read, int(image["coils"][0]), samples, kept, lines, partitions, (line_shift, partition_shift, 0)
@@ -95,7 +99,12 @@ class Grid:
                 first, last, (int(row["centre_sample"]) or size // 2) - self.shifts[2], self.samples
             )
             target = (row["line"] - lines.start, row["partition"], slice(start, start + last - first))
-            kspace[:, *target] += (values[:, ::-1] if row["is_reversed"] else values)[:, first:last]
+            values = (values[:, ::-1] if row["is_reversed"] else values)[:, first:last]
+            if self.ghost:
+                readout = np.zeros((self.coils, self.samples), np.complex64)
+                readout[:, target[2]] = values
+                values = self.ghost.taken_off(readout, row["is_reversed"])[:, target[2]]
+            kspace[:, *target] += values
             counts[target] += 1
         kspace /= np.maximum(counts, 1)
         return remove_oversampling(kspace, self.kept)
@@ -105,7 +114,7 @@ def _used_samples(rows: np.ndarray) -> np.ndarray:
     return rows["samples"] - rows["discard_before"] - rows["discard_after"]
 
 
-def _extent(counters: np.ndarray, declared: int, centre: int) -> tuple[int, int]:
+def extent_of(counters: np.ndarray, declared: int, centre: int) -> tuple[int, int]:
     """The size of an axis, and the shift that puts its centre at size // 2 as far as the lines allow."""
     first, last = int(counters.min()), int(counters.max())
     size = declared if declared > last - first else max(last + 1, 2 * centre)

@@ -87,11 +87,6 @@ def sort_readouts(table: np.ndarray, select: Mapping[str, int], notes: Findings)
             reference = reference[reference[field] == (reference[field].min() if is_shared else value)]
     if image["is_reversed"].all():
         notes.append("The readouts are reversed, and were flipped.")
-    elif image["is_reversed"].any():
-        notes.warn(
-            "Some readouts are reversed, as in EPI. They were flipped with no phase correction, "
-            "which can leave ghosts."
-        )
     grid = {field: value for field, value in chosen.items() if field in ("encoding", "slice")}
     return Readouts(image, reference, table[table["is_noise"]], matching(table[table["is_image"]], grid))
 

@@ -14,6 +14,7 @@ from napari_pvdamp.io.scanner.geometry import Geometry, find_affine, slice_order
 from napari_pvdamp.io.scanner.header_checks import (
     centred,
     frames_for_maps,
+    ghost_of,
     middle_rows,
     occurrences,
     repeats_disagree,
@@ -29,6 +30,7 @@ from napari_pvdamp.io.scanner.readouts import (
     sort_readouts,
 )
 from napari_pvdamp.io.selection import ALL, ANY
+from napari_pvdamp.trials.ghosts import Finding
 
 
 class ScannerReader:
@@ -43,6 +45,7 @@ class ScannerReader:
         self.series: str | None = None  # no counter is read whole unless that is asked for
         self._hidden = ""  # how echoes with no counter were found
         self._centred: dict[tuple[int, ...], Grid] = {}  # for each kind of readout
+        self._ghost: Finding | None = None
         if check and not raw.table["echo"].any():
             self._find_hidden_echoes(
                 {name: value for name, value in select.items() if name != "echo"} | {ANY: ALL}
@@ -96,6 +99,18 @@ class ScannerReader:
             grid, shifts=(*first.shifts[:2], self._centred[kind].shifts[2]), recentred=first.recentred
         )
 
+    def _without_ghost(self, grid: Grid, image: np.ndarray, notes: Findings) -> Grid:
+        if not self._check:
+            notes.warn(
+                "Some readouts are reversed, as in EPI. They were only flipped, which can leave ghosts."
+            )
+            return grid
+        self._ghost = self._ghost or ghost_of(grid, image)
+        notes.extend(["Some readouts are reversed, as in EPI, and were flipped.", *self._ghost.notes])
+        for warning in self._ghost.warnings:
+            notes.warn(warning)
+        return replace(grid, ghost=self._ghost.ghost)
+
     def read(self, select: Mapping[str, int]) -> Scan:
         notes = Findings(self._notes)
         try:
@@ -107,6 +122,8 @@ class ScannerReader:
         image = readouts.image
         if self._check:
             grid = self._checked_grid(grid, image, notes)
+        if image["is_reversed"].any() and not image["is_reversed"].all():
+            grid = self._without_ghost(grid, image, notes)
         placed, (slices, spacing) = grid.placed(image, image), slice_order(image, notes)
         if grid.kept < grid.samples:
             notes.append(

@@ -192,6 +192,9 @@ def _operator_lags(block: np.ndarray, has_faint_coil: bool = False) -> np.ndarra
     rows, columns = (min(_KERNEL_SIDE, max((side + 2) // 3, min(side, 3))) for side in block.shape[2:])
     patches = sliding_window_view(block, (rows, columns), axis=(2, 3))
     patches = patches.transpose(4, 5, 0, 1, 2, 3).reshape(rows * columns * coils, -1)
+    is_whole = sliding_window_view(block.any(axis=0), (rows, columns), axis=(1, 2)).all(axis=(3, 4)).ravel()
+    if is_whole.any() and not is_whole.all():  # the block has a gap
+        patches = patches[:, is_whole]
     # The smaller of the two Gram matrices has the same singular values and is quicker to take apart.
     tall = patches.shape[0] > patches.shape[1]
     gram = patches.conj().T @ patches if tall else patches @ patches.conj().T

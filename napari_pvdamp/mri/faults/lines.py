@@ -1,8 +1,10 @@
-"""Faults that spoil whole lines, and cannot be mended: interference, reversal and a wrong order.
+"""Signs of faults that spoil whole lines: interference, a wrong order, reversal and a ghost.
 
 `hybrid` is (coil, line, pixel): k-space after an inverse FFT along its readouts.
 Which axis is the readout is not known, so both are tried.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +23,11 @@ _ZIPPER_GAP = (3, 10)  # pixels to those columns, which a frequency between two 
 _ZIPPER_SHARE = 1e-4  # of the scan's energy; a weaker one is lost in the noise
 _POINT_LIKE = 0.25  # of the peak that one point would give, as a marker or a vessel does
 
-_BETTER_REVERSED = 1.15  # times as coherent. A symmetric object gives 1, and any other less.
-_BETTER_REVERSED_IN_ONE_COIL = 1.4  # whose lines cohere so little that chance reaches 1.2
-_LEAST_COHERENCE = 0.25  # noise stays under this
+# Both only call for a trial, which clean scans should seldom have to pay for.
+_MAY_BE_REVERSED = 1.0  # times as coherent if they are. A symmetric object gives 1, and most others less.
+_MAY_BE_GHOSTED = (
+    0.1  # of the likeness of neighbouring lines alternates in phase; clean real scans reach 0.05
+)
 _FAR = 1 / 6  # of the lines from the strongest; in order, the strong ones lie nearer
 _ROUGH_DB = 2.0  # the median step of energy from line to line; clean real scans stay under 1
 _ONE_SIDED_DB = 15.0  # between the lines before the strongest and those after it
@@ -46,26 +50,38 @@ def _has_zipper(hybrid: np.ndarray, power: np.ndarray) -> bool:
     return bool(pixels.max() < _POINT_LIKE * np.count_nonzero(power_of(column)) * energy(column))
 
 
-def _coherence(first: np.ndarray, second: np.ndarray) -> float:
-    """How alike pairs of lines are.
+class LineFaults(NamedTuple):
+    has_zipper: bool = False
+    is_out_of_order: bool = False
+    # The axis of the plane that counts the lines, where a trial should tell if every other one is so.
+    reversed: int | None = None
+    ghosted: int | None = None
 
-    Odd and even pairs count apart, since a delay gives them different phases.
+
+def _likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """(parity, coil, pixel) sums of the products of pairs of lines.
+
+    A delay turns odd ones against even ones.
     """
     products = first * second.conj()
-    return float(sum(np.abs(products[:, start::2].sum(axis=1)).sum() for start in (0, 1))) / first.shape[1]
+    return np.stack([products[:, start::2].sum(axis=1) for start in (0, 1)])
 
 
-def _look_reversed(hybrid: np.ndarray, lines: np.ndarray, energies: np.ndarray) -> bool:
-    """Whether each line is more like the mirror image of the next than like the next itself."""
+def _alternation(hybrid: np.ndarray, lines: np.ndarray, energies: np.ndarray) -> tuple[bool, bool]:
+    """Whether every other line may be reversed, and whether it may be delayed."""
     gaps = np.diff(lines)
     is_close = gaps == gaps.min()
     if is_close.sum() < _LEAST_LINES:
-        return False
+        return False, False
     first, second = (hybrid.take(each[is_close], axis=1) for each in (lines[:-1], lines[1:]))
     first *= 1 / (np.sqrt(energies[:-1]) * np.sqrt(energies[1:]))[is_close, None]
-    mirrored = _coherence(first, np.roll(second[..., ::-1], 1 - second.shape[2] % 2, axis=2))
-    better = _BETTER_REVERSED if len(hybrid) > 1 else _BETTER_REVERSED_IN_ONE_COIL
-    return mirrored > max(better * _coherence(first, second), _LEAST_COHERENCE)
+    plain = _likeness(first, second)
+    mirrored = _likeness(first, np.roll(second[..., ::-1], 1 - second.shape[2] % 2, axis=2))
+    odd_by_even = (plain[0] * plain[1].conj()).sum(axis=0)
+    turned = 1 - odd_by_even.real.sum() / (np.abs(odd_by_even).sum() + 1e-30)
+    return bool(np.abs(mirrored).sum() > _MAY_BE_REVERSED * np.abs(plain).sum()), bool(
+        turned > _MAY_BE_GHOSTED
+    )
 
 
 def _look_out_of_order(lines: np.ndarray, energies: np.ndarray, height: int) -> bool:
@@ -83,25 +99,27 @@ def _look_out_of_order(lines: np.ndarray, energies: np.ndarray, height: int) -> 
     )
 
 
-def line_faults(kspace: np.ndarray) -> dict[str, str]:
-    """What (coil, ky, kx) k-space seems to suffer from, with a sentence on each."""
-    some = kspace[:: -(-len(kspace) // _MOST_COILS)]
+def line_faults(kspace: np.ndarray) -> LineFaults:
+    """What (coil, ky, kx) k-space seems to suffer from."""
+    some, faults = kspace[:: -(-len(kspace) // _MOST_COILS)], LineFaults()
     if min(kspace.shape[1:]) < _LEAST_LINES or not (peak := np.abs(some).max()):
-        return {}
-    faults = {}
+        return faults
     scaled, sampled = some * (1 / peak), sampled_points(some)
-    for planes, counts in ((scaled, sampled.sum(axis=1)), (scaled.swapaxes(1, 2), sampled.sum(axis=0))):
-        hybrid = to_image(np.ascontiguousarray(planes), axes=(2,))
-        lines, power = np.flatnonzero(counts >= _WHOLE_LINE * counts.max()), power_of(hybrid)
+    for axis in (0, 1):
+        hybrid = to_image(np.ascontiguousarray(scaled.swapaxes(1, 1 + axis)), axes=(2,))
+        counts, power = sampled.sum(axis=1 - axis), power_of(hybrid)
+        lines = np.flatnonzero(counts >= _WHOLE_LINE * counts.max())
         if _has_zipper(hybrid, power):
-            faults["zipper"] = (
-                "Radio-frequency interference seems to run across the image as a bright line (a zipper)"
-            )
+            faults = faults._replace(has_zipper=True)
         if len(lines) < max(_LEAST_LINES, _WHOLE_LINE * np.count_nonzero(counts)):
             continue
         energies = power[lines].sum(axis=1)
         if _look_out_of_order(lines, energies, len(power)):
-            faults["order"] = "The lines of k-space look out of order, as if stored as they were acquired"
-        elif _look_reversed(hybrid, lines, energies):
-            faults["reversed"] = "Every other line of k-space looks reversed, as in EPI that was not flipped"
+            faults = faults._replace(is_out_of_order=True)
+            continue
+        may_be_reversed, may_be_ghosted = _alternation(hybrid, lines, energies)
+        if may_be_reversed:
+            faults = faults._replace(reversed=axis)
+        if may_be_ghosted:
+            faults = faults._replace(ghosted=axis)
     return faults

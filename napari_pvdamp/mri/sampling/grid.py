@@ -133,6 +133,10 @@ class GridSampling(Sampling):
         indices = np.ravel_multi_index(self.points, self.shape)
         return np.asarray(kspace.reshape(len(kspace), -1).take(indices, 1) * self._shift_phase, np.complex64)
 
+    @property
+    def on_samples(self) -> np.ndarray:
+        return self.mask
+
     def encoding(self, maps: np.ndarray) -> Encoding:
         from napari_pvdamp.mri.sampling.grid_encoding import GridEncoding  # it loads Numba
 

@@ -106,6 +106,11 @@ class Sampling(ABC):
     def density_compensation(self) -> np.ndarray:
         """Each point's weight, under which the adjoint is a fair image."""
 
+    @property
+    @abstractmethod
+    def on_samples(self) -> np.ndarray:
+        """Where the points are, in one coil's k-space as the scan stores it."""
+
     def unweighted(self, kspace: np.ndarray) -> np.ndarray:
         """The same samples, each with the noise that it was measured with."""
         return self.take(kspace)

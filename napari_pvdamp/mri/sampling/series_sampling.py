@@ -78,6 +78,10 @@ class SeriesSampling(Sampling):
     def unweighted(self, kspace: np.ndarray) -> np.ndarray:
         return np.hstack(self._each(lambda frame, number: frame.unweighted(kspace[:, number])))
 
+    @property
+    def on_samples(self) -> np.ndarray:
+        return np.stack([frame.on_samples for frame in self.frames])
+
     def encoding(self, maps: np.ndarray) -> Encoding:
         return SeriesEncoding([frame.encoding(maps) for frame in self.frames], self.parts)
 

@@ -17,12 +17,12 @@ _LEAST_SPACING = 0.4  # cycles along a shot; closer samples add nothing
 _RIDGE = 1e-3  # the noise that is allowed for, over the samples' power
 _ROOMY_BOX = 1.5  # fields of view, so that an object beyond its edge does not pass for a delay
 _NEWTON_STEPS, _SETTLED = 10, 0.005  # cycles
-_LEAST_DELAY, _MOST_DELAY = 0.02, 4.0  # cycles; less changes no image, and more is a fit gone astray
-_WORTH_A_DELAY = 0.7  # of the misfit is left, at most
-GOOD_FIT, _POOR_FIT = 0.005, 0.02  # of the samples' energy is left; past the second, an image is spoilt
-_NEAR_DELAY, _SEARCHED = 0.75, np.linspace(-3, 3, 25)  # cycles: what steps from zero find, and other starts
-_VALLEY, _CLEAR_GAIN = 0.7, 0.2  # of the misfit beside a start; of that with no delay, to trust a far one
-_LEAST_GAP = 0.3  # cycles; a smaller one is still found exactly
+_MOST_DELAY = 4.0  # cycles; more is a fit gone astray
+_WORTH_A_TRIAL = 0.7  # of a misfit that is good already is left, at most
+GOOD_FIT = 0.005  # of the samples' energy is left
+_NEAR_DELAY, _SEARCHED = 0.3, np.linspace(-3, 3, 25)  # cycles: what steps from zero find, and other starts
+_VALLEY = 0.7  # of the misfit beside a start
+_MOST_CANDIDATES, _SAME_DELAY = 3, 0.1  # cycles
 _BOXES = (1.0, 1.25, 1.5, 2.0)
 _WORTH_A_BOX, _NEGLIGIBLE_MISFIT = 0.25, 1e-4  # of a smaller box's misfit; of the samples' energy
 
@@ -36,24 +36,23 @@ def spoke_directions(trajectory: np.ndarray) -> np.ndarray | None:
     return directions if lengths.any() and np.abs(across).max() < 0.02 * lengths.max() else None
 
 
-def _gap_at_the_centre(points: np.ndarray, directions: np.ndarray) -> float:
-    """By how much spokes start after the centre, or end before it. Zero if they cross it."""
-    along = (points * directions).sum(axis=1)
-    return float(max(along.min(), -along.max(), 0))
+def delayed(trajectory: np.ndarray, delays: np.ndarray | None) -> np.ndarray:
+    """Move each spoke of direction u by D u, for a symmetric (2, 2) D in cycles."""
+    if delays is None or (directions := spoke_directions(trajectory)) is None:
+        return trajectory
+    return trajectory + (directions @ delays).astype(np.float32)[:, None]
 
 
 class _Delays(NamedTuple):
     entries: np.ndarray  # of D: along ky, along kx, and the cross term
-    points: np.ndarray
     misfit: float
-    # Spokes that start at the centre fit anything once they are moved apart, so that proves little.
-    opens_a_gap: bool
 
 
 class CentreFit:
     """Fits a small image to the centre of (coil, shot, sample) k-space, in which zeros were not sampled."""
 
     def __init__(self, trajectory: np.ndarray, kspace: np.ndarray) -> None:
+        self._trajectory = trajectory
         sampled = np.asarray(kspace.any(axis=0))
         shots = np.flatnonzero(sampled.any(axis=1))
         # A stride could meet a period in the angles, and take spokes of one direction alone.
@@ -65,7 +64,6 @@ class CentreFit:
         self._shots, columns = shots[rows[nearest]], columns[nearest]
         # No box wider than this is recorded along a shot, as the receiver filters it out.
         self._widest = max(1.0, 1.01 / float(np.median(steps[rows[nearest], columns]) + 1e-6))
-        self.opened_a_gap = False  # by the delays that were adopted
         self._roomy = min(_ROOMY_BOX, self._widest)
         self._points, samples = (
             trajectory[self._shots, columns].astype(float),
@@ -84,7 +82,8 @@ class CentreFit:
         return _RIDGE * float(np.vdot(self._samples, np.linalg.solve(correlation, self._samples)))
 
     def misfit(self) -> float:
-        return self._misfit(self._points, self._roomy)
+        with single_threaded_blas():
+            return self._misfit(self._points, self._roomy)
 
     def _newton_step(self, points: np.ndarray, moves: np.ndarray) -> np.ndarray:
         down, across = sincs = self._correlation(points, self._roomy)
@@ -108,10 +107,7 @@ class CentreFit:
             entries = entries + step / max(1, 2 * np.abs(step).max())
             if np.abs(step).max() < _SETTLED:
                 break
-        moved = self._points + np.tensordot(entries, moves, 1)
-        directions = moves[0] + moves[1]
-        opened = _gap_at_the_centre(moved, directions) - _gap_at_the_centre(self._points, directions)
-        return _Delays(entries, moved, self._misfit(moved, self._roomy), opened > _LEAST_GAP)
+        return _Delays(entries, self._misfit(self._points + np.tensordot(entries, moves, 1), self._roomy))
 
     def _searched(self, moves: np.ndarray) -> list[_Delays]:
         """A large delay lies in a narrow valley, so equal ones along both axes are tried in turn."""
@@ -123,38 +119,25 @@ class CentreFit:
         valleys = valleys[misfits[valleys] < np.minimum(misfits[valleys - 1], misfits[valleys + 1])]
         return [self._refined(starts[at], moves) for at in valleys]
 
-    def _peak_radius(self, points: np.ndarray) -> float:
-        """Where the energy lies. Spokes moved far apart fit well too, but their peaks leave the centre."""
-        return float(np.square(self._samples).sum(axis=1) @ np.linalg.norm(points, axis=1))
+    def candidate_delays(self, only_if_better: bool = True) -> list[np.ndarray]:
+        """The values of `delayed`'s D that fit best. Only a trial can tell if one is real.
 
-    def _best_delays(self, moves: np.ndarray) -> _Delays:
-        first = self._refined(np.zeros(3), moves)
-        if first.misfit < GOOD_FIT and not first.opens_a_gap and np.abs(first.entries).max() < _NEAR_DELAY:
-            return first
-        misfit, radius = self.misfit(), self._peak_radius(self._points)
-        clear = [
-            each
-            for each in self._searched(moves)
-            if each.misfit < _CLEAR_GAIN * misfit and self._peak_radius(each.points) < radius
-        ]
-        return min([first, *clear], key=lambda each: (each.opens_a_gap, each.misfit))
-
-    def delays(self, directions: np.ndarray, only_if_better: bool) -> np.ndarray | None:
-        """The symmetric D by which a spoke of direction u has moved by D u, in cycles. The fit adopts it."""
+        Spokes that start near the centre fit anything once they are moved apart.
+        """
+        if (directions := spoke_directions(self._trajectory)) is None:
+            return []
         y, x = directions[self._shots].T.astype(float)
         moves = np.array([[y, 0 * y], [0 * x, x], [x, y]]).swapaxes(1, 2)  # by each of D's three entries
         with single_threaded_blas():
-            best = self._best_delays(moves)
-            if np.abs(best.entries).max() > _MOST_DELAY or (only_if_better and not self._gains(best)):
-                return None
-        self._points, self.opened_a_gap = best.points, best.opens_a_gap
-        return best.entries[[[0, 2], [2, 1]]]
-
-    def _gains(self, delays: _Delays) -> bool:
-        if np.abs(delays.entries).max() < _LEAST_DELAY:
-            return False
-        before = self.misfit()
-        return delays.misfit < _WORTH_A_DELAY * before and (before > _POOR_FIT or not delays.opens_a_gap)
+            found = [first := self._refined(np.zeros(3), moves)]
+            if first.misfit > GOOD_FIT or np.abs(first.entries).max() > _NEAR_DELAY:
+                for other in sorted(self._searched(moves), key=lambda each: each.misfit):
+                    if all(np.abs(other.entries - each.entries).max() > _SAME_DELAY for each in found):
+                        found.append(other)
+        misfit = self.misfit() if only_if_better else np.inf
+        most = misfit if misfit > GOOD_FIT else _WORTH_A_TRIAL * misfit
+        usable = [each for each in found if np.abs(each.entries).max() < _MOST_DELAY and each.misfit < most]
+        return [each.entries[[[0, 2], [2, 1]]] for each in usable[:_MOST_CANDIDATES]]
 
     def extent(self) -> float:
         """How many fields of view it takes to hold the object."""

@@ -20,6 +20,7 @@ _STRETCH = 8  # cycles along a shot, since closer samples tell of each other
 _LEAST_MISSING = 0.05  # what a sample stands for where nothing is missing: it still tells of the noise
 _DENSE_CENTRE = 0.95  # the coverage of the calibration region under which maps are estimated jointly
 _SPARSE_CENTRE = 0.3  # and under which even that fails
+_LEAST_GAP = 1.2  # cycles from the centre to the nearest sample, as after a dead time
 _OFF_GRID = "P-VDAMP's model of the aliasing needs random points on a Cartesian grid, so it does not apply."
 
 
@@ -86,6 +87,10 @@ class TrajectorySampling(Sampling):
     def unweighted(self, kspace: np.ndarray) -> np.ndarray:
         return kspace[:, self.sampled]
 
+    @property
+    def on_samples(self) -> np.ndarray:
+        return self.sampled
+
     def encoding(self, maps: np.ndarray) -> Encoding:
         return TrajectoryEncoding(maps, self.points, self.weights)
 
@@ -147,6 +152,8 @@ class TrajectorySampling(Sampling):
             return None
         problem = coarse.CoarseProblem(self.points, self._averaging, self.unweighted(kspace))
         block = to_kspace(problem.coil_images(jointly=self.centre_coverage < _DENSE_CENTRE))
+        if (gap := self.radii.min()) > _LEAST_GAP:  # no fit fills it well enough for maps
+            block *= np.hypot(*np.indices(block.shape[1:]) - coarse.SIDE // 2) >= gap
         return block[
             :, *central_window(block.shape[1:], (min(size, self.shape[0]), min(size, self.shape[1])))
         ]

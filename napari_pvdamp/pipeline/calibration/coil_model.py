@@ -21,8 +21,8 @@ from napari_pvdamp.mri.coils.whitening import makes_a_coil_faint, shading
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.mri.sampling.interface import Sampling, outermost
-from napari_pvdamp.pipeline.calibration.map_trials import best_maps
 from napari_pvdamp.progress import Progress, staged
+from napari_pvdamp.trials.coil_maps import best_maps
 
 _WIDE_CALIBRATION = 2 * CALIBRATION
 _ENOUGH_OF_THE_ECHO = 0.8  # of the wide centre's energy in the usual one; clean real scans have 0.88 or more

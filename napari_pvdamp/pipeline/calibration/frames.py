@@ -16,6 +16,7 @@ from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling, spread_ov
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 from napari_pvdamp.pipeline.calibration.slices import Slice, find_coil_model, read_slice, with_slice
 from napari_pvdamp.progress import Progress
+from napari_pvdamp.trials.correction import Correction
 
 _FRAMES_FOR_MAPS = 8  # that each have a centre; more change the maps no further
 _FRAMES_FOR_A_CENTRE = 32  # that have one only between them
@@ -64,13 +65,17 @@ def _together(frames: Sequence[Slice]) -> Slice:
 
 
 def calibrate_series(
-    scan: Scan, options: CoilOptions, noises: Sequence[Noise | None], seen: Sequence[np.ndarray | None]
+    scan: Scan,
+    options: CoilOptions,
+    noises: Sequence[Noise | None],
+    seen: Sequence[np.ndarray | None],
+    correction: Correction | None,
 ) -> Generator[Progress, None, list[Calibrated]]:
     """Calibrate all frames of one slice under one coil model, with `calibrate_slice`'s arguments for each."""
     frames: list[Slice] = []
     for index, own in enumerate(seen):
         yield Progress("Reading the frames", index / len(seen))
-        frame = read_slice(scan, index, options, frames[0].correction if frames else None)
+        frame = read_slice(scan, index, options, correction, frames[0] if frames else None)
         frames.append(frame if own is None or scan.maps is not None else frame.within(scan, own))
     noisy, added = zip(
         *(

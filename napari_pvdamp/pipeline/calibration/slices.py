@@ -1,6 +1,7 @@
 """Reads one slice, checks and repairs it, and finds its coil model."""
 
 from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,15 +14,15 @@ from napari_pvdamp.mri.checks import checked_covariance, checked_kspace, shaped_
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.coils.whitening import MeasuredNoise, judged_noise, whitening_matrix
-from napari_pvdamp.mri.faults.repair import inspect, inspect_shots
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.mri.sampling.grid import EMPTY_MASK, GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling, outermost
-from napari_pvdamp.mri.trajectories.correction import Correction, find_correction, trajectory_warnings
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 from napari_pvdamp.pipeline.calibration.coil_model import CalibrationData, calibrate
 from napari_pvdamp.progress import Progress, relay
+from napari_pvdamp.trials.correction import Correction, corrected_sampling, find_correction
+from napari_pvdamp.trials.repairs import inspect, inspect_shots
 
 _SPARSE_CENTRE = (
     "The centre of k-space is sampled too sparsely to trust the coil maps, so the image may show false "
@@ -50,6 +51,7 @@ class Slice(NamedTuple):
     warnings: tuple[str, ...] = ()
     has_fault: bool = False
     correction: Correction | None = None  # of its trajectory
+    extent: float = 1.0  # the fields of view that are solved for
 
     def within(self, scan: Scan, mask: np.ndarray) -> "Slice":
         if not (mask & on_grid(self.sampling, "A mask").mask).any():
@@ -66,21 +68,44 @@ def _grid_of(scan: Scan, kspace: np.ndarray) -> GridSampling:
     return grid
 
 
-def read_slice(scan: Scan, index: int, options: CoilOptions, correction: Correction | None = None) -> Slice:
-    """The one place that decides which kind of sampling a scan has. A series shares one `correction`."""
+def shared_correction(scan: Scan, options: CoilOptions) -> Correction | None:
+    """The correction of a scan's trajectory, from its middle slice: those at the ends may be empty."""
+    index = scan.series.slices // 2
+    with suppress(InputError):  # a bad slice is reported when its turn comes
+        return None if scan.trajectory is None else read_slice(scan, index, options).correction
+    return None
+
+
+def read_slice(
+    scan: Scan,
+    index: int,
+    options: CoilOptions,
+    correction: Correction | None = None,
+    like: Slice | None = None,
+) -> Slice:
+    """The one place that decides which kind of sampling a scan has.
+
+    A later frame is read `like` the first, so that both are solved for the same field of view.
+    """
     if (trajectory := scan.trajectory_of(index)) is None:
         kspace, repairs, warnings, has_fault = inspect(checked_kspace(scan.kspace[index]), options.repair)
         return Slice(kspace, _grid_of(scan, kspace), repairs, warnings, has_fault)
     assert scan.matrix is not None
     kspace = checked_kspace(scan.kspace[index], is_plane=False)
-    kspace, repairs, warnings, has_fault = inspect_shots(kspace, trajectory, options.repair)
-    correction = correction or find_correction(trajectory, kspace, options.correct_delays)
-    if scan.maps is not None:  # they end at the edge of the field of view
-        correction = correction._replace(extent=1.0)
-    sampling = correction.applied(trajectory, kspace, scan.matrix)
-    faults = trajectory_warnings(sampling, kspace)
-    warnings = (*warnings, *correction.warnings, *faults)
-    return Slice(kspace, sampling, repairs, warnings, has_fault or bool(faults), correction)
+    kspace, repairs, warnings, has_fault = inspect_shots(kspace, trajectory, scan.matrix, options.repair)
+    correction = (
+        correction
+        or (like and like.correction)
+        or find_correction(trajectory, kspace, scan.matrix, options.correct_delays)
+    )
+    extent = (
+        1.0 if scan.maps is not None else like and like.extent
+    )  # maps end at the edge of the field of view
+    kspace, sampling = corrected_sampling(correction, trajectory, kspace, scan.matrix, extent)
+    warnings = (*warnings, *correction.doubts, *correction.faults)
+    return Slice(
+        kspace, sampling, repairs, warnings, has_fault or bool(correction.faults), correction, sampling.extent
+    )
 
 
 def plain_image(scan: Scan, index: int) -> np.ndarray:
@@ -166,7 +191,12 @@ def with_slice(model: Calibrated, own: Slice, noisy: np.ndarray | None) -> Calib
 
 
 def calibrate_slice(
-    scan: Scan, index: int, options: CoilOptions, noise: Noise | None = None, seen: np.ndarray | None = None
+    scan: Scan,
+    index: int,
+    options: CoilOptions,
+    noise: Noise | None = None,
+    seen: np.ndarray | None = None,
+    correction: Correction | None = None,
 ) -> Generator[Progress, None, Calibrated]:
     """Check a slice, and find its coil model from all of its samples or from those in the mask `seen`.
 
@@ -174,8 +204,8 @@ def calibrate_slice(
     image of a series gets the first one's model, so that their phases compare.
     """
     first = scan.series.slice_at(index) if scan.maps is None else index
-    source = read_slice(scan, first, options)
-    own = source if first == index else read_slice(scan, index, options, source.correction)
+    source = read_slice(scan, first, options, correction)
+    own = source if first == index else read_slice(scan, index, options, like=source)
     if scan.maps is None and seen is not None:
         source, own = source.within(scan, seen), own._replace(kspace=own.kspace * seen)
     noisy, added = (None, None) if noise is None else with_noise(own.kspace, noise)

@@ -54,7 +54,7 @@ class Volume(Stack, Generic[P]):
     ) -> Generator[Progress, None, None]:
         workers = workers_that_fit(plan, workers)
         yield from split_readout(plan.scan)
-        plan = plan.in_one_phase()
+        plan = plan.with_what_slices_share()
 
         def source(index: int) -> Plan | Part:
             return checkpoints.load_or_plan(index, plan.only(index)) if checkpoints else plan.only(index)

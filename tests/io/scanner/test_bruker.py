@@ -12,7 +12,10 @@ from truth import ifft, relative_error
 
 import napari_pvdamp as pv
 from napari_pvdamp.errors import AmbiguousInputError
+from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.scanner.bruker.parameters import Parameters
+from napari_pvdamp.io.scanner.bruker.protocol import Protocol
+from napari_pvdamp.io.scanner.geometry import find_affine
 
 
 def jcamp(values):
@@ -88,6 +91,46 @@ def test_real_scans_are_the_scanners_own_images(real_data, name):
     if "rare" in name:  # the others are localisers
         corners = [(scan.affine @ [index, 0, 0, 1])[:3] * [-1, -1, 1] for index in range(len(images))]
         np.testing.assert_allclose(np.ravel(corners), theirs.numbers("VisuCorePosition"), atol=1e-3)
+
+
+def test_a_real_field_map_lies_where_the_scanner_puts_it(real_data):
+    folder = real_data / "bruker" / "pv6_fieldmap_3d"
+    first, second = (ifft(pv.load(folder, select=f"echo={echo}").kspace[:, 0]) for echo in (0, 1))
+    stated = Parameters.read(folder / "acqp", folder / "pdata/1/visu_pars")
+    hertz = np.fromfile(folder / "pdata/1/2dseq", "<i4").reshape(8, 64, 64) * stated.numbers(
+        "VisuCoreDataSlope"
+    )
+    theirs = np.exp(2e-3j * np.pi * np.diff(stated.numbers("ACQ_echo_time")) * hertz)
+    ours = (second * first.conj()).transpose(2, 0, 1)
+    assert abs(np.vdot(theirs, ours)) > 0.8 * np.abs(ours).sum()  # their partitions lie half a voxel on
+
+
+def test_a_slab_off_the_isocentre_has_the_scanners_places(real_data, tmp_path):
+    folder = shutil.copytree(real_data / "bruker" / "pv360_3d_headers", tmp_path / "1")
+    protocol = Protocol(Parameters.read(folder / "acqp", folder / "method"))
+    table, voxel = protocol.table(4, 160), protocol.field_of_view / protocol.geometry.matrix
+    shape = protocol.geometry.matrix
+    affine = find_affine(table[:1], voxel, shape, True, protocol.geometry, Findings())
+    theirs = Parameters.read(folder / "pdata/1/visu_pars")
+    corner = np.subtract(shape, theirs.integers("VisuCoreSize")) // 2
+    to_lps = np.diag([-1, -1, 1])
+    np.testing.assert_allclose(
+        (to_lps @ affine[:3, :3] / voxel).T.ravel(), theirs.numbers("VisuCoreOrientation"), atol=1e-6
+    )
+    np.testing.assert_allclose(
+        to_lps @ affine[:3] @ [*corner, 1], theirs.numbers("VisuCorePosition"), atol=0.07
+    )
+    assert protocol.offsets("Phase2") == pytest.approx(2.7717, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["compressedFLASH", "RARE_suppress", "FieldMap", "FLASH_minute_repi"])
+def test_a_part_of_a_word_refuses_no_method(tmp_path, method):
+    assert pv.load(write_scan(tmp_path / "1", ONE, Method=f"<User:{method}>")).kspace.any()
+
+
+def test_a_spiral_is_named_whatever_its_method_is_called(tmp_path):
+    with pytest.raises(pv.InputError, match="is spiral"):
+        pv.load(write_scan(tmp_path / "1", ONE, Method="<User:mine>", PVM_SpiralSize=900))
 
 
 def test_real_epi_is_refused_by_name(real_data):

@@ -75,7 +75,7 @@ def test_epi_is_read_with_a_warning(load_mrd):
     )
     scan = load_mrd(rows, mrd_xml((32, 48, 1), trajectory="epi"))
     assert_same(scan.kspace, KSPACE)
-    assert "can leave ghosts" in scan.warnings[0]
+    assert "no regridding" in scan.warnings[0]
 
 
 def test_a_centre_that_the_data_contradict_is_overruled(load_mrd):

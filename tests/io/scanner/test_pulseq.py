@@ -1,5 +1,6 @@
 """Pulseq scans: real ones, and simulated ones along sequences that PyPulseq writes."""
 
+import gc
 import shutil
 import threading
 import warnings
@@ -8,10 +9,22 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pypulseq as pp
 import pytest
-from scan_files import coil_images, siemens_block, siemens_blocks, siemens_measurement, write_siemens
-from truth import direct_sum, fft, ifft, relative_error
+from scan_files import (
+    acquisitions,
+    coil_images,
+    mrd_xml,
+    siemens_block,
+    siemens_blocks,
+    siemens_measurement,
+    write_mat,
+    write_mrd,
+    write_siemens,
+)
+from truth import direct_sum, fft, ifft, magnitude_nmse, relative_error
 
 import napari_pvdamp as pv
+from napari_pvdamp.io.options import ReadingOptions
+from napari_pvdamp.io.scanner import pulseq, siemens
 from napari_pvdamp.io.scanner.pulseq.grid_places import grid_places
 
 SIDE, METRES = 24, 0.24
@@ -23,10 +36,15 @@ DUMMY = {
 }
 
 
-def write_sequence(path, trains, frequencies=(0,)):
-    """Each train is one excitation's readouts, as (start, end) in cycles along (y, x). Gives the places."""
+def write_sequence(path, trains, frequencies=(0,), once=0, modulation=None, **definitions):
+    """Each train is one excitation's readouts, as (start, end) in cycles along (y, x). Gives the places.
+
+    The first `once` trains are left out when the scanner repeats it.
+    """
     sequence, places = pp.Sequence(system=pp.Opts(max_slew=1e12, max_grad=1e8)), []
-    for train in trains:
+    for number, train in enumerate(trains):
+        if once:
+            sequence.add_block(pp.make_label("ONCE", "SET", int(number < once)))
         for frequency in frequencies:
             sequence.add_block(
                 pp.make_block_pulse(0.2, duration=1e-4, freq_offset=frequency, use="excitation")
@@ -43,10 +61,13 @@ def write_sequence(path, trains, frequencies=(0,)):
                 ]
                 sequence.add_block(pp.make_delay(1e-3), *moves)
                 reads = [pp.make_trapezoid(axis, flat_area=area, **reading) for axis, _, area in ways if area]
-                sequence.add_block(pp.make_adc(SIDE, dwell=1e-4, delay=1e-4), *reads)
+                sequence.add_block(
+                    pp.make_adc(SIDE, dwell=1e-4, delay=1e-4, phase_modulation=modulation), *reads
+                )
                 now = end + step
                 places.append(np.linspace(start, end, SIDE))
-    sequence.set_definition("FOV", [METRES, METRES, 0.005])
+    for name, value in {"FOV": [METRES, METRES, 0.005], **definitions}.items():
+        sequence.set_definition(name, value)
     sequence.write(str(path), check_timing=False)
     return np.array(places)
 
@@ -98,6 +119,81 @@ def test_spokes_that_are_read_there_and_back_are_two_echoes(tmp_path):
     places = write_sequence(tmp_path / "a.seq", [[spoke, spoke[::-1]] for (spoke,) in SPOKES])
     scan = pv.load(write_data(tmp_path / "a.dat", places), select="echo=1")
     np.testing.assert_allclose(scan.trajectory, places[1::2], atol=0.01)
+
+
+LINES = [[line(ky)] for ky in np.random.default_rng(0).permutation(SIDE) - SIDE // 2]
+
+
+def write_readouts(path, samples, **counters):
+    blocks = [
+        siemens_block(each, n, **{name: values[n] for name, values in counters.items()})
+        for n, each in enumerate(samples.swapaxes(0, 1))
+    ]
+    return write_siemens(path, siemens_measurement(blocks, DUMMY))
+
+
+def test_phase_modulation_is_taken_off_and_the_thickness_is_one_slices(tmp_path):
+    phases = np.linspace(0, 2, SIDE) ** 2
+    places = write_sequence(tmp_path / "a.seq", LINES, modulation=phases, SliceThickness=0.002)
+    scan = pv.load(write_readouts(tmp_path / "a.dat", direct_sum(IMAGES, places) * np.exp(1j * phases)))
+    assert relative_error(scan.kspace[0], fft(IMAGES)) < 1e-3
+    assert scan.voxel_size[0] == pytest.approx(2)
+
+
+def test_the_pieces_of_a_long_readout_are_joined(tmp_path):
+    pieces = direct_sum(IMAGES, write_sequence(tmp_path / "a.seq", LINES)).reshape(2, -1, SIDE // 3)
+    scan = pv.load(write_readouts(tmp_path / "a.dat", pieces, Set=np.arange(3 * SIDE) % 3))
+    assert relative_error(scan.kspace[0], fft(IMAGES)) < 1e-4
+
+
+def test_a_sequence_may_be_repeated_without_its_once_section(tmp_path):
+    samples = direct_sum(IMAGES, write_sequence(tmp_path / "a.seq", [LINES[0], *LINES], once=1))
+    flags = [["PHASCOR"]] + [[]] * 3 * SIDE
+    path = write_readouts(
+        tmp_path / "a.dat", np.hstack([samples, 2 * samples[:, 1:], 3 * samples[:, 1:]]), flags=flags
+    )
+    assert relative_error(pv.load(path, select="repetition=2").kspace[0], 3 * fft(IMAGES)) < 1e-4
+
+
+def test_noise_readouts_have_the_sequences_dwell_time(tmp_path):
+    samples = direct_sum(IMAGES, write_sequence(tmp_path / "a.seq", [LINES[0], *LINES]))
+    path = write_readouts(tmp_path / "a.dat", samples, flags=[["NOISEADJSCAN"]] + [[]] * SIDE)
+    raw = siemens.open_raw(path, None, {})
+    assert pulseq.placed(raw, ReadingOptions())[0].table["dwell"] == pytest.approx(100)
+
+
+@pytest.mark.parametrize("layout", ["flat", "by readout", "MATLAB"])
+def test_a_simulators_signal_is_read_with_its_sequence(tmp_path, layout):
+    samples = direct_sum(IMAGES, write_sequence(sequence := tmp_path / "a.seq", LINES))
+    if layout == "MATLAB":
+        path = write_mat(tmp_path / "a.mat", signal=samples.T)
+    else:
+        np.save(path := tmp_path / "a.npy", samples.reshape(2, -1).T if layout == "flat" else samples)
+    assert relative_error(pv.load(path, trajectory=sequence).kspace[0], fft(IMAGES)) < 1e-4
+
+
+def test_ismrmrd_takes_the_sequence_of_its_own_name(tmp_path):
+    samples = direct_sum(IMAGES, write_sequence(tmp_path / "a.seq", LINES))
+    path = write_mrd(tmp_path / "a.h5", mrd_xml((SIDE, SIDE, 1)), acquisitions(samples))
+    assert relative_error(pv.load(path).kspace[0], fft(IMAGES)) < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_what_pypulseq_cannot_read_is_not_called_damaged(segmented):
+    text = segmented.with_suffix(".seq").read_text()
+    segmented.with_suffix(".seq").write_text(f"# 5 µs, 90°\n{text}", encoding="latin-1")
+    assert pv.load(segmented).kspace.any()
+    rotated = text.replace("[SHAPES]", "extension ROTATIONS 1\n1 1 0 0 0\n\n[SHAPES]")
+    segmented.with_suffix(".seq").write_text(rotated)
+    with pytest.raises(pv.InputError, match=r"rotations of Pulseq 1\.5\.1"):
+        pv.load(segmented)
+    gc.collect()  # the file that PyPulseq left open
+
+
+def test_refocusing_pulses_under_90_degrees(real_data):
+    path = real_data / "guesses" / "pulseq_low_refocusing.h5"
+    image = pv.reconstruct(pv.load(path, trajectory=path.with_suffix(".seq"))).image
+    assert magnitude_nmse(image, np.load(path.parent / "right" / f"{path.stem}.npy")) < -40
 
 
 def write_lines(path, kspace):

@@ -19,12 +19,14 @@ PROBE_WIDTH = 3
 FOURIER_GAIN = 2.0
 DOUBTFUL_GAIN = 1.4
 IMAGE_AXIS_GAIN = 0.3
+_LEAST_PEAKED, _END = 6, 0.2  # samples along an axis with a peak, and the most of its energy at either end
 
 
 @dataclass(frozen=True)
 class AxisEvidence:
     gain: float  # how many times wider the energy lies after a transform
     has_gaps: bool  # zeros between samples, which a readout never has
+    is_peaked: bool  # in its middle, as even the k-space of a thin vessel is
 
     @property
     def is_fourier(self) -> bool:
@@ -97,4 +99,9 @@ def _examine_axis(lines: np.ndarray, axis: int) -> AxisEvidence:
     sampled = np.moveaxis(lines != 0, axis, -1)
     span = np.logical_or.accumulate(sampled, -1) & np.logical_or.accumulate(sampled[..., ::-1], -1)[..., ::-1]
     has_gaps = bool(np.count_nonzero(sampled) < 0.85 * np.count_nonzero(span))
-    return AxisEvidence(max(gain, FOURIER_GAIN) if has_gaps and gain > 1 else gain, has_gaps)
+    is_peaked = (
+        size >= _LEAST_PEAKED
+        and distances[profile.argmax()] <= 1
+        and max(profile[[0, -1]]) < _END * profile.max()
+    )
+    return AxisEvidence(max(gain, FOURIER_GAIN) if has_gaps and gain > 1 else gain, has_gaps, bool(is_peaked))

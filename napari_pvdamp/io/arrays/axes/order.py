@@ -159,6 +159,13 @@ class _Guess:
         is_plane_settled = plane == self._fourier or all(found[axis].gain < IMAGE_AXIS_GAIN for axis in plane)
         if found[stack].may_be_fourier or (found[coil].may_be_fourier and not is_plane_settled):
             raise self._unclear()
+        if plane != self._fourier and all(found[axis].is_peaked for axis in (*plane, stack)):
+            # The k-space of a thin vessel is broad, and the frames of a bolus look like coils.
+            volume, why = (
+                _volume(sorted([*plane, stack]), found),
+                "it may be one coil's 3-D k-space over time",
+            )
+            raise ask_for_axes(self._array, self.parts, volume | {coil: "repetition"}, None, why)
         if clear is None:
             evidence = self._coils(coil, *plane)
             if evidence.are_other_images or self.free.index(plane[1]) != self.free.index(plane[0]) + 1:

@@ -15,14 +15,16 @@ from napari_pvdamp.io.scanner.geometry import Geometry
 from napari_pvdamp.io.scanner.readouts import MAX_READOUTS, READOUT
 
 # By the names of the method and of its pulse program, which users keep when they write their own.
+# Each is a whole word of the name: compressedFLASH is no PRESS.
 _REFUSED = {
-    "EPI": r"(?<![a-z])epi|epi(?![a-z])|Epi|EPI",
-    "spectroscopy": r"(?i)press|steam|isis|csi|epsi|nspect|singlepulse|cpmg|laser",
-    "spiral": r"(?i)spiral",
-    "radial": r"(?i)radial|(?<![a-z])(ute|zte)",
-    "self-gated": r"(?i)igflash|intragate",
+    "EPI": r"(t[12]s?|dti|fair|se|ge)?epi",
+    "spectroscopy": r"press|steam|isis|csi|epsi|nspect|singlepulse|cpmg|s?laser",
+    "spiral": r"(dti)?spiral",
+    "radial": r"radial|ute|zte",
+    "self-gated": r"ig|igflash|intragate",
 }
-_KNOWN = re.compile(r"(?i)flash|rare|msme|mge|gefc|fisp")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_KNOWN = re.compile(r"(?i)flash|rare|msme|mge|gefc|fisp|fieldmap")
 _TO_LPS = np.array([-1, -1, 1])  # from the axes of PVM_SPackArrGradOrient
 
 
@@ -42,7 +44,12 @@ class Protocol:
         self._names = f"{self.name} {parameters.text('PULPROG')}"
 
     def refuse_other_sequences(self) -> None:
-        kinds = [kind for kind, pattern in _REFUSED.items() if re.search(pattern, self._names)]
+        words = [
+            word.lower() for word in (*_WORD.findall(self._names), *re.findall("[A-Za-z]+", self._names))
+        ]
+        kinds = [kind for kind, names in _REFUSED.items() if any(re.fullmatch(names, word) for word in words)]
+        if self._of.text("PVM_SpiralSize"):
+            kinds.insert(0, "spiral")
         if self._of.text("PVM_IsEpiScan") == "Yes":
             kinds.insert(0, "EPI")
         if "Spectroscopic" in self._of.text("ACQ_dim_desc"):
@@ -146,6 +153,8 @@ class Protocol:
 
     def offsets(self, name: str) -> np.ndarray:
         """Each slice's offset in mm, along Read, Phase1 or Phase2."""
+        if name == "Phase2" and self._of.text("PVM_EffPhase2Offset"):  # which holds a slab's own offset too
+            return self._of.per("PVM_EffPhase2Offset", len(self._packages), 0)
         return self._of.per(f"PVM_SPackArr{name}Offset", self._packages[-1] + 1, 0)[self._packages]
 
     def _placement(self) -> tuple[np.ndarray, np.ndarray]:
@@ -154,7 +163,9 @@ class Protocol:
         turned = self._of.per("PVM_SPackArrGradOrient", 9 * count, 0).reshape(count, 3, 3) * _TO_LPS
         heights = self._of.per("ACQ_slice_offset", len(self._packages), 0)
         offsets = np.stack([self.offsets("Read"), self.offsets("Phase1"), heights], axis=-1)
-        return turned[self._packages], np.einsum("sa,sax->sx", offsets, turned[self._packages])
+        # Images run against the readout and the lines, but along the normal.
+        directions = turned[self._packages] * (np.array([[1], [1], [-1]]) if self._axes == 3 else 1)
+        return directions, np.einsum("sa,sax->sx", offsets, turned[self._packages])
 
     def table(self, coils: int, samples: int) -> np.ndarray:
         if self.readout_count > MAX_READOUTS:

@@ -1,6 +1,7 @@
 """Scans made with Pulseq. Their protocol is a dummy, and their `.seq` file says where each sample lies."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,12 @@ from napari_pvdamp.io.scanner.geometry import Geometry
 from napari_pvdamp.io.scanner.pulseq.counters import paths_of, with_counters
 from napari_pvdamp.io.scanner.pulseq.grid_places import grid_places, varying_axes
 from napari_pvdamp.io.scanner.pulseq.line_order import evidence_against_order
-from napari_pvdamp.io.scanner.pulseq.matching import check_centre, measured_rows, sequence_beside
+from napari_pvdamp.io.scanner.pulseq.matching import (
+    check_centre,
+    measured_rows,
+    sequence_beside,
+    with_pieces_joined,
+)
 from napari_pvdamp.io.scanner.pulseq.sequence import Samples, Sequence
 from napari_pvdamp.io.scanner.readouts import RawData
 
@@ -63,6 +69,8 @@ def _along_trajectory(raw: RawData, sources: np.ndarray, k: np.ndarray, sides: n
     order, is_known = [axes[1], axes[0], *axes[2:]], bool(sides[axes[:2]].all())
     points = k[..., order] * (np.where(sides > 0, sides, sides.max())[order] if is_known else 1)
     rows, columns = (2 * int(np.ceil(reach - 0.01)) for reach in np.abs(points).max(axis=(0, 1))[:2])
+    if abs(rows - columns) == 2 and sides[axes[0]] == sides[axes[1]]:  # a ramp passes the edge a little
+        rows = columns = min(rows, columns)
     geometry = replace(
         _UNKNOWN,
         field_of_view=(1000 * float(sides[axes[0]]), 0, 0),
@@ -82,12 +90,14 @@ def _along_trajectory(raw: RawData, sources: np.ndarray, k: np.ndarray, sides: n
 
 
 def _image_samples(
-    table: np.ndarray, measured: np.ndarray, samples: Samples
+    table: np.ndarray, measured: np.ndarray, starts: np.ndarray, samples: Samples
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of the image's and the reference's rows, and (row, sample) those of their samples."""
+    """The indices of the image's and the reference's rows, and (row, sample) those of their samples.
+
+    `starts` are the `measured` rows' first samples.
+    """
     rows = table[measured]
-    starts, is_used = np.cumsum(rows["samples"]) - rows["samples"], rows["is_image"] | rows["is_reference"]
-    is_used &= samples.times[starts] > samples.excitations[0]
+    is_used = (rows["is_image"] | rows["is_reference"]) & (samples.times[starts] > samples.excitations[0])
     if not is_used.any():
         raise InputError("it holds no image lines, only noise, calibration or other adjustment scans")
     length = np.bincount(rows["samples"][is_used]).argmax()
@@ -95,13 +105,49 @@ def _image_samples(
     return measured[is_used], starts[is_used, None] + np.arange(length)
 
 
+def _checked_samples(raw: RawData, sequence: Sequence, measured: np.ndarray, starts: np.ndarray) -> Samples:
+    """The sequence's samples, if need be as those of spin echoes, once the data peaks at their centre."""
+
+    def checked() -> Samples:
+        used, theirs = _image_samples(raw.table, measured, starts, samples := sequence.samples())
+        check_centre(raw, raw.table[used], samples.k[theirs], sequence.path.name)
+        return samples
+
+    try:
+        return checked()
+    except InputError:
+        sequence.take_as_spin_echoes()
+        with suppress(InputError):
+            samples = checked()
+            raw.notes.append("The pulses before its readouts were taken to refocus, as the echoes show.")
+            return samples
+        raise
+
+
+def _demodulated(raw: RawData, sources: np.ndarray, phases: np.ndarray) -> RawData:
+    """Take (row, sample) phases off the rows of these sources.
+
+    The scanner leaves that to the reconstruction.
+    """
+    of_source = dict(zip(sources.tolist(), phases, strict=True))
+
+    def read(rows: np.ndarray) -> Iterator[np.ndarray]:
+        for source, values in zip(rows["source"].tolist(), raw.read(rows), strict=True):
+            yield values * np.exp(-1j * of_source.get(source, 0.0)).astype(np.complex64)
+
+    return replace(raw, read=read) if phases.any() else raw
+
+
 def _by_sequence(raw: RawData, sequence: Sequence) -> RawData:
-    measured, table = measured_rows(raw, sequence), raw.table.copy()
-    samples = sequence.samples()
-    used, theirs = _image_samples(table, measured, samples)
+    measured, readouts = measured_rows(raw, sequence)
+    raw, measured = with_pieces_joined(raw, measured, lengths := sequence.lengths[readouts])
+    table, starts = raw.table.copy(), (sequence.lengths.cumsum() - sequence.lengths)[readouts]
+    samples = _checked_samples(raw, sequence, measured, starts)
+    durations = samples.times[starts + lengths - 1] - samples.times[starts]
+    table["dwell"][measured] = 1e6 * durations / np.maximum(lengths - 1, 1)
+    used, theirs = _image_samples(table, measured, starts, samples)
     rows, k, times = table[used], samples.k[theirs], samples.times[theirs]
-    check_centre(raw, rows, k, sequence.path.name)
-    rows["dwell"] = 1e6 * np.ptp(times, axis=1) / max(k.shape[1] - 1, 1)
+    raw = _demodulated(raw, rows["source"], samples.phases[theirs])
     if grid := grid_places(k, sequence.field_of_view):
         for name, column in grid.columns.items():
             rows[name] = column
@@ -111,6 +157,9 @@ def _by_sequence(raw: RawData, sequence: Sequence) -> RawData:
         rows["is_reversed"], rows["partition"] = False, 0
         places, lines = paths_of(k)
         raw = _along_trajectory(raw, rows["source"], k, sequence.field_of_view)
+    if thickness := sequence.slice_thickness:
+        stated = raw.geometry
+        raw = replace(raw, geometry=lambda *image: replace(stated(*image), thickness=thickness))
     own = rows["is_image"]
     rows[own] = with_counters(rows[own], places[own], lines[own], times[own].mean(axis=1), samples)
     table["is_image"] = table["is_reference"] = False

@@ -6,6 +6,7 @@ from napari_pvdamp.io import limits
 from napari_pvdamp.io.plane_checks import despiked, energy, has_spokes, normalised, stacked_echoes
 from napari_pvdamp.io.scanner.readouts import RawData
 from napari_pvdamp.mri.faults.lines import line_faults
+from napari_pvdamp.trials.lines import line_warnings
 
 _LEAST_LINES = 16  # fewer show no pattern
 _MOST_COILS = 8  # are looked at, as every coil shows the order
@@ -48,4 +49,6 @@ def evidence_against_order(raw: RawData, rows: np.ndarray) -> str:
         return "they come from several parts of k-space in turn"
     if not _END < (levels.argmax() + 0.5) / len(levels) < 1 - _END:
         return "the centre of k-space is at one end"
-    return next((_FAULTS[fault] for fault in line_faults(plane) if fault in _FAULTS), "")
+    return next(
+        (_FAULTS[fault] for fault in line_warnings(plane, line_faults(plane)) if fault in _FAULTS), ""
+    )

@@ -13,9 +13,7 @@ from napari_pvdamp.methods.denoisers.temporal import TemporalPrior
 from napari_pvdamp.methods.descent import HeldOutDescent
 from napari_pvdamp.methods.held_out import HeldOut
 from napari_pvdamp.methods.joint import joint_descent
-from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.acquisition import kspace_centre
-from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.coils.espirit import Espirit
 from napari_pvdamp.mri.coils.map_sets import coil_images_of, set_images
 from napari_pvdamp.mri.fourier import to_kspace
@@ -23,9 +21,9 @@ from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling
+from napari_pvdamp.trials.trial import GRID_SIDE, problem_under
 
 _TRIALS = "Choosing coil maps by trial"
-_TRIAL_SIDE = 64  # samples; twice the side that maps are made from
 _FILLED_SIDE = 32  # of the filled-in centre that gives the next maps
 _MOST_ROUNDS, _STEPS_PER_ROUND = 5, 24  # of new maps, each with a descent long enough to settle
 # A change is worth making if it leaves under this share of the held-out error.
@@ -52,8 +50,7 @@ class _Trials:
 
     def _held_out(self, espirit: Espirit, sets: int) -> Generator[object, None, HeldOut]:
         maps = yield from espirit.maps(sets, shape=self._sampling.shape)
-        coils = Calibrated(self._kspace, maps, None, None, None, self._sampling, ())
-        return HeldOut.for_tuning(Problem(coils, self._sampling))
+        return HeldOut.for_tuning(problem_under(maps, self._kspace, self._sampling))
 
     def _fit(self, held: HeldOut, start: np.ndarray, strength: float) -> Generator[object, None, _Fit]:
         """Reconstruct under these maps.
@@ -100,7 +97,7 @@ def best_maps(
 ) -> Generator[object, None, tuple[Espirit, int]]:
     """Choose `first` or a calibration from the filled-in k-space, and the best of these numbers of sets."""
     grid = on_grid(acquired.frames[0] if isinstance(acquired, SeriesSampling) else acquired, _TRIALS)
-    rows, columns = central_window(grid.shape, _TRIAL_SIDE, _centre_of(kspace))
+    rows, columns = central_window(grid.shape, GRID_SIDE, _centre_of(kspace))
     middle = np.ascontiguousarray(kspace[..., rows, columns])
     if middle.any(axis=0).sum() < _LEAST_SAMPLES:
         return first, choices[0]

@@ -1,0 +1,1 @@
+"""Guesses and repairs, each judged against its rivals by held-out samples."""
