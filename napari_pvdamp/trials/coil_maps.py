@@ -21,7 +21,8 @@ from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling
-from napari_pvdamp.trials.trial import GRID_SIDE, problem_under
+from napari_pvdamp.trials.quick_solve import problem_under
+from napari_pvdamp.trials.trial import GRID_SIDE
 
 _TRIALS = "Choosing coil maps by trial"
 _FILLED_SIDE = 32  # of the filled-in centre that gives the next maps

@@ -9,26 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.methods.descent import HeldOutDescent
-from napari_pvdamp.methods.held_out import HeldOut
-from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.acquisition import kspace_centre, sampled_points
-from napari_pvdamp.mri.coils.calibrated import Calibrated
-from napari_pvdamp.mri.coils.espirit import Espirit
 from napari_pvdamp.mri.coils.mixing import compression_matrix, mix_coils, power_of
 from napari_pvdamp.mri.sampling.density import CALIBRATION, central_window
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
-from napari_pvdamp.progress import finish
 
 _CLEAR_WIN = 0.9  # of a rival's error. Equal guesses differ by up to 4 %, and a wrong one is seldom so near.
-_COILS, _STEPS = 6, 48  # more of either change no verdict
+_COILS = 6  # more change no verdict
 _ONE_IN = 5  # is held out
 GRID_SIDE, _TRAJECTORY_SIDE = 64, 48  # of the middle of k-space, which holds nearly all of the energy
-_PEAK_SIDE = (
-    9  # samples that are never held out of a grid: nothing predicts them, and they would decide alone
-)
+_PEAK_SIDE = 9  # samples that are never held out of a grid: nothing predicts them, so they would decide
 _ROOM = 1.25  # fields of view, so that an object beyond its edge counts against no guess
 _LEAST_SHOTS = 2 * _ONE_IN  # to hold out whole ones.
 
@@ -44,28 +36,13 @@ def clearly_wins(error: float, rivals_error: float) -> bool:
     return bool(error < _CLEAR_WIN * rivals_error)
 
 
-def problem_under(maps: np.ndarray, kspace: np.ndarray, sampling: Sampling) -> Problem:
-    return Problem(Calibrated(kspace, maps, None, None, None, sampling, ()), sampling)
-
-
-def _errors(kspace: np.ndarray, sampling: Sampling, held: np.ndarray) -> np.ndarray:
-    """The power of each held sample's error, in the samples' own units."""
-    from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior  # it loads Numba
-
-    problem = problem_under(finish(Espirit.of(kspace, sampling).maps()), kspace, sampling)
-    points = sampling.unweighted(held[None])[0] != 0
-    held_out = HeldOut(problem, points, 1 / _ONE_IN)
-    descent = HeldOutDescent(held_out, local_shrinkage_prior, held_out.rest.zero_filled)
-    image = held_out.made_consistent(finish(descent.tune(_STEPS)).image)
-    residual = problem.encoding.residual(image, problem.samples)[:, points] * problem.scale
-    return power_of(residual) / power_of(sampling.take(held[None]))[points]
-
-
 def held_out_errors(rivals: Sequence[Rival], held: np.ndarray) -> np.ndarray:
     """Each rival's error at each `held` sample, as (rival, sample) shares of those samples' energy.
 
     `held` has the shape of one coil's k-space, and marks samples that every rival has.
     """
+    from napari_pvdamp.trials.quick_solve import prediction_errors  # it loads Numba
+
     if not held.any():
         return np.zeros((len(rivals), 0))
     kspace, sampling = rivals[0]
@@ -75,7 +52,12 @@ def held_out_errors(rivals: Sequence[Rival], held: np.ndarray) -> np.ndarray:
     mixing = (mixing if has_maps else mixing[:1]) / peak
     weights = power_of(sampling.take(held[None]))
     weights = weights[weights > 0]
-    errors = np.array([_errors(mix_coils(mixing, each.kspace), each.sampling, held) for each in rivals])
+    errors = np.array(
+        [
+            prediction_errors(mix_coils(mixing, each.kspace), each.sampling, held, 1 / _ONE_IN)
+            for each in rivals
+        ]
+    )
     return errors * weights / (power_of(mix_coils(mixing, kspace[:, held])) @ weights)
 
 

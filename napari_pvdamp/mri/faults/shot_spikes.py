@@ -62,7 +62,8 @@ def _prediction_errors(kspace: np.ndarray, power: np.ndarray, trajectory: np.nda
 
 def _usual_at_each_radius(errors: np.ndarray, radii: np.ndarray) -> np.ndarray:
     known = np.flatnonzero(errors)
-    rings = known[radii.flat[known].argsort()][: known.size // _RING * _RING].reshape(-1, _RING)
+    # Spokes share their radii, and how the default sort breaks ties depends on the processor.
+    rings = known[radii.flat[known].argsort(kind="stable")][: known.size // _RING * _RING].reshape(-1, _RING)
     return np.interp(radii, radii.flat[rings].mean(axis=1), np.median(errors.flat[rings], axis=1))
 
 

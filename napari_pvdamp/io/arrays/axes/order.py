@@ -159,13 +159,7 @@ class _Guess:
         is_plane_settled = plane == self._fourier or all(found[axis].gain < IMAGE_AXIS_GAIN for axis in plane)
         if found[stack].may_be_fourier or (found[coil].may_be_fourier and not is_plane_settled):
             raise self._unclear()
-        if plane != self._fourier and all(found[axis].is_peaked for axis in (*plane, stack)):
-            # The k-space of a thin vessel is broad, and the frames of a bolus look like coils.
-            volume, why = (
-                _volume(sorted([*plane, stack]), found),
-                "it may be one coil's 3-D k-space over time",
-            )
-            raise ask_for_axes(self._array, self.parts, volume | {coil: "repetition"}, None, why)
+        self._ask_if_volume_over_time(plane, others)
         if clear is None:
             evidence = self._coils(coil, *plane)
             if evidence.are_other_images or self.free.index(plane[1]) != self.free.index(plane[0]) + 1:
@@ -175,6 +169,16 @@ class _Guess:
                     "The values do not tell the coils from the slices. Check the axes, or give --axes."
                 )
         return {stack: "slice", coil: "coil"} | _named(plane, "ky,kx")
+
+    def _ask_if_volume_over_time(self, plane: list[int], others: list[int]) -> None:
+        """A thin vessel's k-space is broad along all axes but one, and a bolus's frames look like coils."""
+        if len(self._fourier) != 1:
+            return
+        for partitions, frames in (others, others[::-1]):
+            if all(self._found[axis].is_peaked for axis in (*plane, partitions)):
+                likely = _volume(sorted([*plane, partitions]), self._found) | {frames: "repetition"}
+                why = "it may be one coil's 3-D k-space over time"
+                raise ask_for_axes(self._array, self.parts, likely, None, why)
 
     def _five_axes(self) -> Names:
         """Name five axes as public data sets do, since no values tell echoes or frames from slices."""
