@@ -1,109 +1,168 @@
-"""How well held-out samples predict the error, and the cost. Usage: python benchmarks/validation.py"""
+"""Predicted against true errors. Usage: python benchmarks/validation.py [TABLE ...]
+
+The tables are random_points, grids, trajectories, series, too_few and memory.
+"""
 
 import time
-import warnings
-from collections.abc import Iterator
-from itertools import permutations, product
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.ndimage
 import scipy.stats
-from common import Case, data_folder, expected_rows, load_case
+from common import Case, data_folder, expected_rows, load_case, run_tables
+from folds import random_points
+from quality import against
+from speed import peak_memory
 
 import napari_pvdamp as pv
+from napari_pvdamp import samples
 from napari_pvdamp.mri.nmse import object_mask
 
-METHODS = ("pvdamp", "refined", "fista-tuned")
-BRAINS = ("brain_256", "brain_230x180", "brain_96")
+SCANS = {
+    "chosen on": ("brain_256", "brain_96", "knee_one_coil"),
+    "kept apart": ("brain_230x180", "phantom_256"),
+}
+METHODS = ("refined", "fista-tuned")
+Samplings = Callable[[Case], Iterator[dict[str, Any]]]  # each as keywords of `reconstruct`
 
 
-def bernoulli() -> Iterator[Case]:
-    return (load_case(row["case"], row["mask"]) for row in expected_rows() if row["mask"] != "lines")
+class Measured(NamedTuple):
+    miss: float  # predicted less true NMSE, in dB. NaN where no figure is given.
+    at_least: bool
+    rank: float
+    cost: float
 
 
-def poisson_disc(seed: int) -> Iterator[Case]:
-    return (case._replace(mask=pv.poisson_disc_mask(case.density, seed)) for case in bernoulli())
+def measured(solve: Callable[..., pv.Result], truth: np.ndarray) -> Measured:
+    """A real `truth` is of magnitudes alone."""
+    started = time.perf_counter()
+    solve()
+    between = time.perf_counter()
+    result = solve(validate=True)
+    cost, found = (time.perf_counter() - between) / (between - started), result.validation
+    if found is None:
+        return Measured(np.nan, True, np.nan, cost)
+    true = result.metrics["nmse_db"] if np.iscomplexobj(truth) else against(result.image, truth)
+    inside, image = object_mask(truth), result.image
+    if not result.metrics or "maps" not in solve.keywords:  # the phase, and a series' gain, are the maps' own
+        image, truth = (
+            np.abs(image),
+            np.abs(truth) * np.abs(image)[inside].mean() / np.abs(truth)[inside].mean(),
+        )
+    error = scipy.ndimage.gaussian_filter(np.abs(image - truth) ** 2, 2, axes=(-2, -1))
+    rank = scipy.stats.spearmanr(found.error_std[inside], error[inside])[0]
+    return Measured(found.nmse_db - true, found.at_least, rank, cost)
 
 
-def added_noise() -> Iterator[Case]:
-    """Against the image without it, which the method is not told of."""
-    for case in (load_case(name, "r5") for name in BRAINS):
-        yield from (case._replace(kspace=pv.add_noise(case.kspace, snr, seed=7)[0]) for snr in (25, 15))
-
-
-def wrapped() -> Iterator[Case]:
-    for name, key in (("wrapped", "mask_random_r4"), ("folded", "mask_random_r5")):
-        with np.load(data_folder() / "acquired" / f"{name}.npz") as file:
-            kspace, mask = file["kspace"], file[key]
-        maps = pv.espirit(kspace * mask, map_sets=2)
-        yield Case(kspace, maps, mask, None, pv.reconstruct(kspace, maps=maps).image)
-
-
-def random_lines() -> Iterator[Case]:
-    yield load_case("brain_256", "lines")
-    random = np.random.default_rng(7)
-    for name, axis in product((*BRAINS, "phantom_256", "knee_one_coil"), (0, 1)):
-        case = load_case(name, "r5")
-        offset = np.linspace(-1, 1, case.mask.shape[axis])
-        chosen = random.random(offset.size) < 0.15 + 0.5 * np.exp(-9 * offset**2)
-        lines = np.expand_dims(chosen | (np.abs(offset) < 20 / offset.size), 1 - axis)
-        yield case._replace(mask=np.broadcast_to(lines, case.mask.shape), density=None)
-
-
-def measured(case: Case, method: str, rounds: int = 1) -> tuple[float, ...]:
-    """True and predicted NMSE, the bound's coverage, the map's rank correlation, and the ratio of times."""
-    seconds = []
-    for validate in (False, True) * rounds:
-        started = time.perf_counter()
-        result = pv.reconstruct(case.kspace, **case.given, method=method, validate=validate)
-        seconds.append(time.perf_counter() - started)
-    if result.validation is None:
-        return (np.nan,) * 5
-    error, inside = np.abs(result.image - case.reference) ** 2, object_mask(case.reference)
-    variance = result.validation.error_std**2
-    rank = scipy.stats.spearmanr(variance[inside], scipy.ndimage.gaussian_filter(error, 2)[inside])[0]
-    covered = np.mean((error < 3 * variance)[inside])
-    return (
-        pv.nmse(result.image, case.reference),
-        result.validation.nmse_db,
-        covered,
-        rank,
-        float(np.median(np.divide(seconds[1::2], seconds[::2]))),
+def print_row(name: str, runs: list[Measured]) -> None:
+    miss, at_least, rank, cost = np.array(runs).T
+    plain = miss[at_least == 0] if not at_least.all() else np.array([np.nan])
+    print(
+        f"| {name} | {len(runs)} | {at_least.sum():.0f} | {np.abs(plain).mean():.2f} | "
+        f"{plain.min():+.1f} to {plain.max():+.1f} | {np.nanmedian(rank):.2f} | "
+        f"{np.median(cost):.1f}, {cost.max():.1f} |",
+        flush=True,
     )
+
+
+def table(rows: dict[str, Samplings], methods: tuple[str, ...] = METHODS) -> None:
+    print("sampling, scans | runs | at least, or none | mean miss | range | rank | time: median, most")
+    for (name, samplings), (role, scans) in product(rows.items(), SCANS.items()):
+        runs = []
+        for case in (load_case(scan, "r5") for scan in scans):
+            maps = [{"maps": case.maps}, {}][: len(case.maps)]  # one coil has none to estimate
+            for sampling, method, given in product(samplings(case), methods, maps):
+                options = {"kspace": case.kspace, "reference": case.reference, **sampling, **given}
+                runs.append(measured(partial(pv.reconstruct, method=method, **options), case.reference))
+        print_row(f"{name}, {role}", runs)
+
+
+def lines(case: Case, chosen: Callable[[np.ndarray], np.ndarray], axis: int = 0) -> dict[str, Any]:
+    """`chosen` takes each line's offset from the centre. The centre is 24 lines, or 16 of a small scan."""
+    side = case.mask.shape[axis]
+    offset = np.arange(side) - side // 2
+    taken = chosen(offset) | (np.abs(offset + 0.5) < (12 if side > 100 else 8))
+    return {"mask": np.broadcast_to(np.expand_dims(taken, 1 - axis), case.mask.shape)}
+
+
+def regular(case: Case, steps: tuple[int, ...] = (2, 3, 4, 6)) -> Iterator[dict[str, Any]]:
+    return (lines(case, lambda offset, step=step: offset % step == 0) for step in steps)
+
+
+def two_by_two(case: Case) -> Iterator[dict[str, Any]]:
+    centre = np.logical_and(*(lines(case, np.isnan, axis)["mask"] for axis in (0, 1)))
+    y, x = np.indices(centre.shape)
+    yield {"mask": centre | ((y % 2 == 0) & (x % 2 == 0))}
+
+
+def random_lines(case: Case) -> Iterator[dict[str, Any]]:
+    random = np.random.default_rng(7)
+
+    def chosen(offset: np.ndarray) -> np.ndarray:
+        return random.random(offset.size) < 0.15 + 0.5 * np.exp(-((6 * offset / offset.size) ** 2))
+
+    return (lines(case, chosen, axis) for axis in (0, 1))
+
+
+def partial_fourier(case: Case) -> Iterator[dict[str, Any]]:
+    for step in (1, 2):
+        yield lines(case, lambda offset, step=step: (offset % step == 0) & (offset > -offset.size / 4))
+
+
+def along(design: Callable[..., np.ndarray], *counts: int) -> Samplings:
+    return lambda case: (
+        {"kspace": pv.resample(case.kspace, design(case.mask.shape, each))} for each in counts
+    )
+
+
+def grids() -> None:
+    table({"Every 2nd to 6th line": regular, "2 × 2": two_by_two, "Random lines": random_lines})
+    table({"Partial Fourier": partial_fourier}, METHODS[:1])
+
+
+def trajectories() -> None:
+    spiral = partial(pv.spiral_trajectory, acceleration=3)
+    table({"24 to 90 spokes": along(pv.radial_trajectory, 24, 48, 90), "Spiral": along(spiral, 12)})
+
+
+def too_few() -> None:
+    table(
+        {
+            "8 and 14 spokes": along(pv.radial_trajectory, 8, 14),
+            "Every 16th line": partial(regular, steps=(16,)),
+        },
+        METHODS[:1],
+    )
+
+
+def series() -> None:
+    """Their truth is of magnitudes, whose error is up to 3 dB under the complex one that is predicted."""
+    runs = []
+    for row in expected_rows("series"):
+        with np.load(data_folder() / "series" / f"{row['case']}.npz") as case:
+            solve = partial(pv.reconstruct, case["kspace"], joint=True, method="refined")
+            runs += [
+                measured(partial(solve, **given), case["truth"]) for given in ({"maps": case["maps"]}, {})
+            ]
+    print_row("Series, solved jointly", runs)
+
+
+def memory() -> None:
+    for frames in (4, 40):
+        scan = samples.series(96, 4, frames)
+        mask = np.broadcast_to((np.arange(96) % 3 == 0) | (np.abs(np.arange(96) - 48) < 12), (96, 96))
+        alone, with_figure = (
+            peak_memory(
+                partial(pv.reconstruct, scan, mask=mask, method="refined", max_iterations=30, validate=each)
+            )
+            / scan.kspace.nbytes
+            for each in (False, True)
+        )
+        print(f"{frames} frames: {alone:.1f} times the k-space alone, and {with_figure:.1f} with the figure")
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", pv.ModelWarning)
-    measured(load_case("brain_96", "r5"), "refined")  # compiles
-    print(
-        "cases | runs | mean miss | range | misordered | coverage | outside 90-98 % | rank | time: "
-        "median, most"
-    )
-    rows = {
-        "Bernoulli": bernoulli(),
-        **{f"Poisson disc, seed {seed}": poisson_disc(seed) for seed in (7, 8, 9)},
-        "Added noise": added_noise(),
-        "Wrapped": wrapped(),
-        "Random lines": random_lines(),
-    }
-    for name, cases in rows.items():
-        table = np.array(
-            [
-                [measured(case, method, 3 if name == "Bernoulli" else 1) for method in METHODS]
-                for case in cases
-            ]
-        )
-        table = table[~np.isnan(table).any(axis=(1, 2))]  # where no figure is given
-        true, predicted, covered, rank, cost = np.moveaxis(table, -1, 0)
-        miss, pairs = predicted - true, permutations(range(len(METHODS)), 2)
-        misordered = sum(
-            np.sum((true[:, a] <= true[:, b] - 1) & (predicted[:, a] > predicted[:, b])) for a, b in pairs
-        )
-        print(
-            f"| {name} | {miss.size} | {np.abs(miss).mean():.2f} | "
-            f"{miss.min():+.1f} to {miss.max():+.1f} | {misordered} | {100 * covered.min():.0f} to "
-            f"{100 * covered.max():.0f} % | "
-            f"{np.sum((covered < 0.9) | (covered > 0.98))} | {np.median(rank):.2f} | "
-            f"{np.median(cost):.1f}, {cost.max():.1f} |",
-            flush=True,
-        )
+    run_tables(__doc__, random_points, grids, trajectories, series, too_few, memory)

@@ -73,9 +73,7 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--seed", type=int, default=0, metavar="N", help="of the generated mask and simulated noise"
     )
-    group.add_argument(
-        "--validate", action="store_true", help="predict each image's error from held-out samples"
-    )
+    group.add_argument("--validate", action="store_true", help="predict each image's error with no reference")
     group = parser.add_argument_group("volumes and series")
     group.add_argument(
         "--mask-per-frame", action="store_true", help="draw another mask for each frame of a series"
@@ -129,6 +127,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for name in ("mask", "density", "maps", "noise-covariance"):
         recon.add_argument(f"--{name}", metavar="F", help="a file, or FILE:VARIABLE")
+    recon.add_argument(
+        "--replicas", type=int, default=0, metavar="N", help="map the noise and g-factor from N replicas"
+    )
     recon.add_argument("--crop", action="store_true", help="cut the image to the header's field of view")
     recon.add_argument("--snr", type=float, metavar="DB", help="add simulated noise")
     recon.add_argument("--noise", choices=NOISE_KINDS, default="white", help="its covariance between coils")

@@ -16,6 +16,7 @@ from napari_pvdamp.methods.settings import Settings, UserDenoiser
 from napari_pvdamp.mri.checks import (
     checked_covariance,
     checked_density,
+    checked_replicas,
     whole_number,
 )
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
@@ -60,6 +61,7 @@ def reconstruct(
     correct_delays: bool | None = None,
     joint: bool | None = None,
     prior: str = Settings.prior,
+    replicas: int = 0,
 ) -> Result:
     """Reconstruct an image from undersampled k-space, with nothing to tune.
 
@@ -81,8 +83,8 @@ def reconstruct(
         Coil sensitivities of any norm, in one or two sets. By default ESPIRiT estimates them.
     method : str
         "pvdamp", "refined", "zero-filled", "fista", "fista-tuned", "fista-optimal", "fista-shared",
-        "sure-it" or "a-fista". By default P-VDAMP under random points. Under any other sampling, and for a
-        series, the image is refined's, and on a grid the result also has P-VDAMP's own fields.
+        "sure-it", "a-fista" or "sense". By default P-VDAMP under random points. Under any other sampling, and
+        for a series, the image is refined's, and on a grid the result also has P-VDAMP's own fields.
     wavelet : str
         Of PyWavelets' haar, db, sym or coif families, periodised.
     levels : int
@@ -95,7 +97,8 @@ def reconstruct(
         P-VDAMP's g(r, τ). A function gets both as wavelet pyramids, and returns the denoised pyramid, or
         that and its divergence.
     max_iterations : int
-        By default 100 for P-VDAMP, 500 for FISTA, and 200 for SURE-IT and A-FISTA. Refined decides itself.
+        By default 100 for P-VDAMP and SENSE, 500 for FISTA, and 200 for SURE-IT and A-FISTA. Refined
+        decides itself.
     tolerance : float
         P-VDAMP stops when mean τ falls by less than this share, and FISTA when its relative step is under
         a quarter of it. 0 turns the rule off.
@@ -132,6 +135,8 @@ def reconstruct(
         the slices of any other scan for frames.
     prior : {"local"}
         What refined takes an image to be like.
+    replicas : int
+        Reconstruct so many replicas with added noise, at least 2, for `Result.noise_std` and `g_factor`.
 
     Returns
     -------
@@ -189,7 +194,8 @@ def reconstruct(
         masked(mask, density),
         reference=reference,
         validate=bool(validate),
-        joint=None if joint is None else bool(joint),
+        replicas=checked_replicas(replicas),
+        joint=joint is None or bool(joint),
     )
 
     if slices == 1 and (isinstance(kspace, Scan) or np.ndim(kspace) == 3):

@@ -63,3 +63,5 @@ class DenseSampling(Sampling):
 
     def coil_images(self, kspace):
         return kspace
+
+    acquire = sibling = frequencies = None

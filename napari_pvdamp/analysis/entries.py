@@ -33,7 +33,8 @@ _RELEASED_COLUMNS = (
     *("wavelet", "levels", "damping", "damping_mode", "denoiser", "max_iterations", "tolerance"),
     *("map_sets", "conditions"),
 )
-COLUMNS = (*_RELEASED_COLUMNS, *(name for name in SETTINGS if name not in _RELEASED_COLUMNS))
+REGION_COLUMNS = ("region_mean", "region_sd", "region_snr")
+COLUMNS = (*dict.fromkeys((*_RELEASED_COLUMNS, *SETTINGS, *REGION_COLUMNS)),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,17 @@ class Entry:
         """Its scores against the reference; empty if there is none."""
         scores = self.run.metrics[self.output] if self.scores is None else self.scores
         return {name: value for name, value in scores.items() if name != "predicted_nmse_db"}
+
+    @property
+    def region_statistics(self) -> dict[str, float]:
+        """The mean and standard deviation of its magnitude in the drawn region, and their ratio."""
+        if self.region is None or np.count_nonzero(self.region) < 2:
+            return {}
+        values = np.abs(self.image[..., self.region]).astype(float)
+        mean, deviation = float(values.mean()), float(values.std(ddof=1))
+        return dict(
+            zip(REGION_COLUMNS, (mean, deviation, mean / deviation if deviation else np.nan), strict=True)
+        )
 
     @property
     def method_name(self) -> str:
@@ -121,6 +133,7 @@ def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
         "label": entry.label,
         "uses_reference": "yes" if run.method.uses_reference(run.has_reference) else "no",
         **entry.metrics,
+        **entry.region_statistics,
         "predicted_nmse_db": predicted,
         "iterations": entry.iterations,
         "seconds": entry.seconds,

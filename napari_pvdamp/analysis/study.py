@@ -54,7 +54,7 @@ class Design:
     snrs: tuple[float, ...] = ()
     noise_kind: str = "correlated"
     validate: bool = False
-    joint: bool | None = None
+    joint: bool = True
     mask_per_frame: bool = False
 
     def plan_for(self, scan: Scan) -> Plan:

@@ -37,7 +37,7 @@ def _design(arguments: Namespace) -> Design:
         else tuple(real_number(snr, "The SNR") for snr in arguments.snr) or SNRS,
         noise_kind=arguments.noise,
         validate=arguments.validate,
-        joint=arguments.joint,
+        joint=arguments.joint is not False,
         mask_per_frame=arguments.mask_per_frame,
     )
 

@@ -23,14 +23,16 @@ from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
+from napari_pvdamp.mri.checks import checked_replicas
 from napari_pvdamp.mri.faults.spikes import without_spikes
 from napari_pvdamp.mri.metrics import score, score_angiogram
+from napari_pvdamp.mri.nmse import object_mask
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.pipeline.calibration.slices import split_readout
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.recipe import Recipe
-from napari_pvdamp.pipeline.result import arrays_of
+from napari_pvdamp.pipeline.result import arrays_of, figures_of, with_arrays
 from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.pipeline.undersampling import Undersampling, masked
@@ -88,7 +90,8 @@ def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
         retrospective=True,
         noise=None if arguments.snr is None else Noise(arguments.snr, arguments.noise, arguments.seed),
         validate=arguments.validate,
-        joint=arguments.joint,
+        replicas=checked_replicas(arguments.replicas),
+        joint=arguments.joint is not False,
     )
 
 
@@ -104,19 +107,21 @@ def _summarise(run: Run, region: np.ndarray | None) -> None:
         warn(warning)
     title = run.method.title(reference is not None, plan.scan.trajectory is None)
     if reference is None:
-        hint = (
-            "" if plan.validate or plan.scan.trajectory is not None else " --validate can predict the error."
-        )
+        hint = "" if plan.validate else " --validate can predict the error."
         print(f"{title}: no metrics. {NO_REFERENCE}{hint}")
     elif "mask" not in plan.undersampling.arrays and plan.noise is None:
         print(f"{title}: the scan is fully sampled. Give --acceleration or --mask to undersample it.")
-        return
     elif reference.ndim == 2 or not plan.scan.series.is_single:
         _print_scores(title, score(result.image, reference))
     else:
         _print_scores(f"{title}, projection", score_angiogram(result.image, reference, region))
-    if result.validation:
-        print(f"Predicted NMSE, from held-out samples: {result.validation.nmse_db:.1f} dB")
+    if found := result.validation:
+        print(f"Predicted NMSE: {'at least ' * found.at_least}{found.nmse_db:.1f} dB")
+        if (each := found.frame_nmse_db) is not None:
+            print(f"  of each image: {np.nanmin(each):.1f} to {np.nanmax(each):.1f} dB")
+    if result.g_factor is not None:
+        g = result.g_factor[object_mask(result.image)]
+        print(f"g-factor over the object: mean {g.mean():.2f}, 95th percentile {np.percentile(g, 95):.2f}")
 
 
 def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, folder: Path) -> Volume:
@@ -138,6 +143,7 @@ def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, fold
 def _write(arguments: Namespace, run: Run) -> None:
     scan, result, corner = run.plan.scan, run.result, [arguments.slice or 0, 0, 0]
     arrays = {name: scan.series.shaped(array) for name, array in arrays_of(result).items()}
+    figures = figures_of(with_arrays(result, arrays))
     if arguments.crop and scan.field_of_view is None:
         warn("The file gives no field of view, so --crop did nothing.")
     elif arguments.crop and scan.field_of_view:
@@ -147,16 +153,13 @@ def _write(arguments: Namespace, run: Run) -> None:
             name: array if name.endswith("tau") else array[..., rows, columns]
             for name, array in arrays.items()
         }
-    figure = result.validation and np.float64(result.validation.nmse_db)
-    extras = arrays | run.plan.undersampling.arrays | {"validation_nmse_db": figure}
-    present = {name: np.asarray(array) for name, array in extras.items() if array is not None}
     io.save_image(
         arguments.output,
         arrays["image"],
         voxel_size=scan.voxel_size,
         affine=scan.affine_from(corner),
         series=scan.series.axis_name,
-        extras=present,
+        extras=arrays | run.plan.undersampling.arrays | figures,
     )
 
 

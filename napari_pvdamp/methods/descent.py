@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_pvdamp.methods.blending import blend
 from napari_pvdamp.methods.held_out import HeldOut, parabola_minimum
-from napari_pvdamp.methods.iterates import Iterate
+from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
 from napari_pvdamp.methods.problem import Problem
 
 Shrinkage = Callable[[np.ndarray, float], np.ndarray]  # from an estimate and a strength, a cleaner estimate
@@ -26,6 +26,7 @@ _LEAST_STAGES, _MOST_STAGES = 5, 30  # the first few can rise by chance; thirty 
 _LEAST_STAGE_STEPS, _LEAST_STAGE_STEPS_FROM_ZERO_FILLING = 4, 6  # to settle after a change of strength
 _MOST_STAGE_STEPS = 16
 _STAGES_BEFORE_GROWTH = 3
+_QUICK_STEPS_SAVED, _QUICK_LEAST_STAGES = 2, 2
 NO_LIMIT = 10_000  # steps, which no run reaches
 
 
@@ -39,6 +40,14 @@ class Tuned(NamedTuple):
     image: np.ndarray
     strength: float
     stage: int
+
+
+class Schedule(NamedTuple):
+    """What tuning found, which is enough to solve a like problem without it."""
+
+    strength: float
+    stages: int  # that led down to it
+    last_steps: int
 
 
 class Descent:
@@ -79,6 +88,15 @@ class Descent:
             self._stepped, self._last_stepped = None, stepped
             self.steps += 1
             yield self.iterate
+
+    def follow(self, schedule: Schedule) -> Steps:
+        """Go down to a known strength. With nothing to compare on the way, shorter stages end as well."""
+        stages = max(schedule.stages, _QUICK_LEAST_STAGES)
+        for stage in range(stages):
+            count = stage_steps(stage, self._problem.sampling.breaks_model) - _QUICK_STEPS_SAVED
+            yield from self.advance(count, schedule.strength / STAGE_RATIO ** (stages - stage))
+        yield from self.advance(schedule.last_steps, schedule.strength)
+        return Outcome(self.iterate, self.steps)
 
     @property
     def iterate(self) -> Iterate:

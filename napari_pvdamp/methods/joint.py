@@ -2,14 +2,15 @@
 
 from collections.abc import Generator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior
 from napari_pvdamp.methods.denoisers.temporal import TemporalPrior
-from napari_pvdamp.methods.descent import NO_LIMIT, Descent, HeldOutDescent
+from napari_pvdamp.methods.descent import NO_LIMIT, Descent, HeldOutDescent, Schedule
 from napari_pvdamp.methods.held_out import HeldOut
-from napari_pvdamp.methods.iterates import Iterate, Outcome
+from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
 from napari_pvdamp.methods.method_table import PVDAMP_SETTINGS
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.refined import TUNING_SHARE, final_steps
@@ -24,16 +25,21 @@ _SHORT_TRIAL, _BEYOND_DOUBT = 36, 0.15  # steps, and a share of their error that
 _MOST_FINAL_STEPS = 40  # twice as many gain under 0.1 dB
 
 
-def joint_descent(held: HeldOut) -> HeldOutDescent:
-    """A descent over all frames, from their average made consistent with each."""
-    problem = held.problem
-    gradient, image = (
-        problem.encoding.gradient(problem.samples, held.used),
-        np.zeros_like(problem.zero_filled),
-    )
+def _from_the_average(problem: Problem, used: np.ndarray | None = None) -> np.ndarray:
+    """The one image that fits all frames best, made consistent with each."""
+    gradient, image = problem.encoding.gradient(problem.samples, used), np.zeros_like(problem.zero_filled)
     for _ in range(_AVERAGING_STEPS):
         image += _AVERAGING_STEP * gradient(image).mean(axis=0)
-    return HeldOutDescent(held, TemporalPrior(), image + gradient(image))
+    return image + gradient(image)
+
+
+def joint_descent(held: HeldOut) -> HeldOutDescent:
+    """A descent over all frames, from their average."""
+    return HeldOutDescent(held, TemporalPrior(), _from_the_average(held.problem, held.used))
+
+
+def _rerun(problem: Problem, tuned: Schedule) -> Steps:
+    return Descent(problem, TemporalPrior(), _from_the_average(problem)).follow(tuned)
 
 
 def _joining_helps(held: HeldOut, joint: np.ndarray, limit: int) -> Generator[Progress, None, bool]:
@@ -69,4 +75,5 @@ def joint_refined(
     final = Descent(problem, TemporalPrior(), image, search.steps)
     yield from final.advance(steps, strength)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
-    return Outcome(final.iterate, final.steps, (note,), unread=(*PVDAMP_SETTINGS, "prior"))
+    rerun = partial(_rerun, tuned=Schedule(strength, stages, steps))
+    return Outcome(final.iterate, final.steps, (note,), unread=(*PVDAMP_SETTINGS, "prior"), rerun=rerun)

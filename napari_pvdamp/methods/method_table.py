@@ -86,7 +86,7 @@ ZERO_FILLED = Method(
     "zero-filled",
     "Zero-filled",
     "The density-compensated samples, with no iteration.",
-    "fista:zero_filled",
+    "baselines.fista:zero_filled",
     (),
     "#8f8f8f",
     rank=0,
@@ -118,13 +118,18 @@ REFINED = Method(
     folds=5,
 )
 FISTA = Method(
-    "fista", "FISTA", "Wavelet ℓ1 with the λ that you give.", "fista:fista", (*_FISTA, "weight"), "#cc79a7"
+    "fista",
+    "FISTA",
+    "Wavelet ℓ1 with the λ that you give.",
+    "baselines.fista:fista",
+    (*_FISTA, "weight"),
+    "#cc79a7",
 )
 TUNED_FISTA = Method(
     "fista-tuned",
     "Tuned FISTA",
     "FISTA at the λ that held-out samples choose.",
-    "fista_search:tuned_fista",
+    "baselines.fista_search:tuned_fista",
     _FISTA,
     "#e69f00",
 )
@@ -132,7 +137,7 @@ OPTIMAL_FISTA = Method(
     "fista-optimal",
     "Optimal FISTA",
     "FISTA at the λ of least error against the reference.",
-    "fista_search:optimal_fista",
+    "baselines.fista_search:optimal_fista",
     _FISTA,
     "#d55e00",
     reference="always",
@@ -142,7 +147,7 @@ _OTHERS = (
         "fista-shared",
         "Shared FISTA",
         "FISTA at the mean of several scans' optimal λ.",
-        "fista_search:shared_fista",
+        "baselines.fista_search:shared_fista",
         FISTA.reads,
         "#a0704a",
         reference="always",
@@ -152,7 +157,7 @@ _OTHERS = (
         "sure-it",
         "SURE-IT",
         "FISTA with SURE thresholds under a white error model.",
-        "sure_it:sure_it",
+        "baselines.sure_it:sure_it",
         _FISTA,
         "#9a6dd7",
         reference="if there is one",
@@ -161,9 +166,17 @@ _OTHERS = (
         "a-fista",
         "A-FISTA",
         "FISTA with thresholds from the zero-filled image's histograms.",
-        "a_fista:a_fista",
+        "baselines.a_fista:a_fista",
         _BASIS,
         "#b5a800",
+    ),
+    Method(
+        "sense",
+        "SENSE",
+        "Parallel imaging alone: least squares by conjugate gradients, with no prior.",
+        "baselines.sense:sense",
+        ("max_iterations", "tolerance"),
+        "#5f8f9f",
     ),
 )
 METHODS = {

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pvdamp.methods.denoisers.choice import make_prior
-from napari_pvdamp.methods.descent import NO_LIMIT, STAGE_RATIO, Descent, HeldOutDescent, stage_steps
+from napari_pvdamp.methods.descent import NO_LIMIT, Descent, HeldOutDescent, Schedule
 from napari_pvdamp.methods.held_out import HeldOut
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
 from napari_pvdamp.methods.method_table import PVDAMP_SETTINGS, REFINED
@@ -22,8 +22,7 @@ _START_ITERATIONS = 12  # of P-VDAMP; more end at the same image
 _START_SHARE, TUNING_SHARE = 0.25, 0.75  # of an iteration limit, by which each must end
 _LEAST_FINAL_STEPS = 16  # to take in the held-out samples
 _FINAL_STEPS_PER_SQUARED_STAGE = 0.25
-# At a known strength there is nothing to compare on the way, and a shorter way ends at the same image.
-_QUICK_START_ITERATIONS, _QUICK_STEPS_SAVED, _QUICK_LEAST_STAGES = 6, 2, 2
+_QUICK_START_ITERATIONS = 6  # of a rerun, whose strength is known
 
 
 class _Start(NamedTuple):
@@ -41,16 +40,9 @@ def _start(problem: Problem, settings: Settings) -> Generator[Iterate, None, _St
     return _Start(outcome.iterate.image, outcome.iterations, note)
 
 
-def _at_known_strength(
-    problem: Problem, settings: Settings, strength: float, stages: int, last_steps: int
-) -> Steps:
+def _rerun(problem: Problem, settings: Settings, tuned: Schedule) -> Steps:
     start = yield from _start(problem, replace(settings, max_iterations=_QUICK_START_ITERATIONS))
-    descent = Descent(problem, make_prior(settings.prior), start.image, start.steps)
-    for stage in range(stages):
-        count = stage_steps(stage, problem.sampling.breaks_model) - _QUICK_STEPS_SAVED
-        yield from descent.advance(count, strength / STAGE_RATIO ** (stages - stage))
-    yield from descent.advance(last_steps, strength)
-    return Outcome(descent.iterate, descent.steps)
+    return (yield from Descent(problem, make_prior(settings.prior), start.image, start.steps).follow(tuned))
 
 
 def final_steps(stages: int) -> int:
@@ -75,12 +67,6 @@ def refined(problem: Problem, settings: Settings) -> Steps:
     final = Descent(problem, prior, image, search.steps)
     yield from final.advance(steps, strength)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
-    rerun = partial(
-        _at_known_strength,
-        settings=settings,
-        strength=strength,
-        stages=max(stages, _QUICK_LEAST_STAGES),
-        last_steps=steps,
-    )
+    rerun = partial(_rerun, settings=settings, tuned=Schedule(strength, stages, steps))
     unread = () if start.steps else PVDAMP_SETTINGS
     return Outcome(final.iterate, final.steps, (start.note, note), unread=unread, rerun=rerun)

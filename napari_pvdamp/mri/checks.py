@@ -144,3 +144,9 @@ def orthogonal_filters(name: str) -> np.ndarray:
     if not wavelet.orthogonal or abs(filters[0] @ filters[0] - 1) > 1e-6:
         raise InputError(f"The wavelet {name!r} is not orthogonal. {remedy}")
     return filters
+
+
+def checked_replicas(count: object) -> int:
+    if (number := whole_number(count, "The number of replicas", 0)) == 1:
+        raise InputError("One replica has no scatter. Ask for at least 2; with 50, the maps are good to 7 %.")
+    return number

@@ -16,6 +16,11 @@ class Noise(NamedTuple):
     seed: int = 0
 
 
+def white_noise(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Complex64 Gaussian noise of unit variance."""
+    return random.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0] * np.float32(0.5**0.5)
+
+
 def add_noise(
     kspace: np.ndarray, snr_db: float, *, kind: str = "white", seed: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:

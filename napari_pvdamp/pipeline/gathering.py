@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_pvdamp.pipeline.prediction.held_out_error import predicted_nmse
+from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.pipeline.result import Facts, Result, arrays_of, with_arrays
 
 _MOST_LISTED = 8  # slices in one sentence
@@ -48,6 +48,7 @@ class Stack:
         self.warnings: dict[str, list[int]] = defaultdict(list)
         self.methods: set[str] = set()
         self.weights: list[float] = []
+        self.covariances: list[np.ndarray] = []  # of the noise, where it was estimated
 
     @property
     def done(self) -> np.ndarray:
@@ -67,6 +68,7 @@ class Stack:
         self.facts |= result.facts
         self.methods.add(result.method)
         self.weights += [] if result.weight is None else [result.weight]
+        self.covariances += [] if result.noise_covariance is None else [result.noise_covariance]
         for texts, seen in ((result.notes, self.notes), (result.warnings, self.warnings)):
             for text in texts:
                 seen[text] += indices
@@ -83,6 +85,7 @@ class Stack:
             notes=tuple(gathered(self.notes, everywhere, noun)),
             warnings=tuple(gathered(self.warnings, everywhere, noun)),
             _facts=self.facts,
+            noise_covariance=np.mean(self.covariances, axis=0) if self.covariances else None,
         )
         std = self.arrays.get("validation_error_std")
         return with_arrays(bare, self.arrays, None if std is None else predicted_nmse(image, std))

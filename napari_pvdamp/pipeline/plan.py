@@ -43,7 +43,8 @@ class Plan:
     noise: Noise | None = None  # simulated, and so only for retrospective plans
     reference: np.ndarray | None = None  # (slice, ky, kx)
     validate: bool = False
-    joint: bool | None = False  # None: a series is solved jointly, unless that costs a predicted error
+    replicas: int = 0  # for maps of the noise
+    joint: bool = False  # a series' frames are solved together
     slice_index: int = 0  # that `solve` takes, unless the plan is joint
     common_coil: np.ndarray | None = None  # whose phase every slice's image takes
     correction: Correction | None = None  # of the trajectory, which is tried once for all slices
@@ -56,7 +57,7 @@ class Plan:
     @property
     def is_joint(self) -> bool:
         """Whether the frames of a slice are one task, under one coil model."""
-        return not self.scan.series.is_single and self.joint is not False
+        return not self.scan.series.is_single and self.joint
 
     @property
     def task_count(self) -> int:

@@ -13,8 +13,10 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.map_sets import shares
 from napari_pvdamp.mri.nmse import decibels, energy, object_mask
 from napari_pvdamp.pipeline.misfit import misfit_warnings
+from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 
 _MODELLED = ("unbiased", "tau", "error_std")
+_OPTIONAL = (*_MODELLED, "noise_std", "g_factor")
 _CALIBRATION_NOTES = {
     "estimate": "tau and error_std describe the unbiased image, and hold under estimate damping.",
     "denoiser": "tau and error_std describe the unbiased image, "
@@ -31,6 +33,7 @@ class Facts:
     tau_fails: bool = False  # and the result carries no warning of that, as its image is another method's
     joined: bool = False  # the frames were solved jointly
     joining_failed: bool = False  # that was tried, and did not help
+    is_lower_bound: bool = False  # the error is at least the predicted one
     method_notes: tuple[str, ...] = ()  # how the method ran, what it tuned first
     unpredicted: tuple[str, ...] = ()  # why no error is predicted
     cautions: tuple[str, ...] = ()  # about the predicted error
@@ -58,10 +61,14 @@ class Validation:
         The NMSE over the object, in dB.
     error_std : array of the image's shape
         The standard deviation of each pixel's error, in the image's units.
-    unbiased : complex array of the image's shape
-        A cross-fitted unbiased image.
-    tau : array
+    unbiased : complex array of the image's shape, or None
+        A cross-fitted unbiased image. There is one only under random points or lines.
+    tau : array, or None
         The variance of its wavelet coefficients, laid out as by `pywt.coeffs_to_array`.
+    at_least : bool
+        The prediction is out of its depth, and the true error may be several dB more.
+    frame_nmse_db : array of shape ([frame,] [slice]), or None
+        The NMSE of each frame and slice by itself. It is None for a single image.
 
     Examples
     --------
@@ -75,8 +82,10 @@ class Validation:
 
     nmse_db: float
     error_std: np.ndarray
-    unbiased: np.ndarray
-    tau: np.ndarray
+    unbiased: np.ndarray | None = None
+    tau: np.ndarray | None = None
+    at_least: bool = False
+    frame_nmse_db: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +119,12 @@ class Result:
         Reasons to doubt the image.
     validation : Validation, or None
         The predicted error of `image`, if it was asked for and one can be given.
+    noise_std : array of the image's shape, or None
+        Each pixel's noise, as the standard deviation of its complex value over `replicas`.
+    g_factor : array of the image's shape, or None
+        That noise, over the fully sampled image's and the root of the acceleration. It is 0 outside the maps.
+    noise_covariance : array of shape (coil, coil), or None
+        E[n nᴴ] of one sample, if the scan has no measurement and `validate` or `replicas` estimated it.
 
     Examples
     --------
@@ -132,6 +147,9 @@ class Result:
     warnings: tuple[str, ...] = ()
     validation: Validation | None = None
     _facts: Facts = field(default_factory=Facts, repr=False)
+    noise_std: np.ndarray | None = None
+    g_factor: np.ndarray | None = None
+    noise_covariance: np.ndarray | None = None
 
     @property
     def facts(self) -> Facts:
@@ -157,7 +175,7 @@ def noted(result: Result, *notes: str, **facts: Any) -> Result:
 
 def arrays_of(result: Result) -> dict[str, np.ndarray]:
     """A result's arrays, by the names that files give them."""
-    found = {name: getattr(result, name) for name in ("image", *_MODELLED)}
+    found = {name: getattr(result, name) for name in ("image", *_OPTIONAL)}
     found |= {f"validation_{name}": getattr(result.validation, name, None) for name in _MODELLED}
     return {name: array for name, array in found.items() if array is not None}
 
@@ -167,10 +185,26 @@ def with_arrays(result: Result, arrays: Mapping[str, np.ndarray], nmse_db: float
     validation = None
     if "validation_error_std" in arrays:
         figure = result.validation.nmse_db if nmse_db is None and result.validation else nmse_db
-        parts = {name: arrays[f"validation_{name}"] for name in _MODELLED}
-        validation = Validation(np.nan if figure is None else float(figure), **parts)
-    modelled: dict[str, Any] = {name: arrays.get(name) for name in _MODELLED}
-    return replace(result, image=arrays["image"], validation=validation, **modelled)
+        image, std = arrays["image"], arrays["validation_error_std"]
+        each = [predicted_nmse(image[at], std[at]) for at in np.ndindex(image.shape[:-2]) if at]
+        validation = Validation(
+            np.nan if figure is None else float(figure),
+            std,
+            arrays.get("validation_unbiased"),
+            arrays.get("validation_tau"),
+            result.facts.is_lower_bound,
+            np.reshape(each, image.shape[:-2]) if each else None,
+        )
+    optional: dict[str, Any] = {name: arrays.get(name) for name in _OPTIONAL}
+    return replace(result, image=arrays["image"], validation=validation, **optional)
+
+
+def figures_of(result: Result) -> dict[str, np.ndarray]:
+    """What a file holds of a result besides `arrays_of`: values that are not shaped like its image."""
+    names = ("nmse_db", "at_least", "frame_nmse_db")
+    found = {f"validation_{name}": getattr(result.validation, name, None) for name in names}
+    found["noise_covariance"] = result.noise_covariance
+    return {name: np.asarray(value) for name, value in found.items() if value is not None}
 
 
 def is_calibrated(settings: Settings) -> bool:

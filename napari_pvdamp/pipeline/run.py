@@ -35,7 +35,7 @@ class Run(Generic[P]):
     search: Mapping[float, float] = field(default_factory=dict)  # λ -> NMSE in dB
     map_sets: int = 1
     # Validates it. Held only until then, and never saved, as it keeps the whole problem alive.
-    validator: Callable[[], Generator[Progress, None, tuple[Result, Frame | None]]] | None = None
+    validator: Callable[[Result], Generator[Progress, None, tuple[Result, Frame | None]]] | None = None
 
     @cached_property
     def sampling(self) -> Sampling:
@@ -91,5 +91,5 @@ class Run(Generic[P]):
     def validated(self) -> Generator[Progress, None, Self]:
         """Predict its error."""
         assert self.validator is not None
-        result, frame = yield from self.validator()
+        result, frame = yield from self.validator(self.result)
         return replace(self, result=result, history=replace(self.history, cross_fitted=frame), validator=None)

@@ -15,7 +15,9 @@ from napari_pvdamp.pipeline.calibration.frames import has_its_own_centre, joint_
 from napari_pvdamp.pipeline.gathering import Stack
 from napari_pvdamp.pipeline.history import Frame, History, Recorder, frame_of
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.prediction.validation import validate, why_unpredictable, without_prediction
+from napari_pvdamp.pipeline.prediction.replicas import with_noise_maps
+from napari_pvdamp.pipeline.prediction.reruns import Reruns
+from napari_pvdamp.pipeline.prediction.validation import validate
 from napari_pvdamp.pipeline.result import Result, arrays_of, build_result, noted, with_arrays
 from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.progress import Progress, staged
@@ -27,10 +29,6 @@ _REFINED_INSTEAD = (
 _REFINED_FOR_A_SERIES = "The image comes from the refined method."
 _PAPERS_FIELDS = "unbiased, tau and error_std are P-VDAMP's, and do not describe it."
 NOT_JOINED = "Held-out samples showed that joining the frames does not help, so each was solved alone."
-_ALONE_TO_PREDICT = (
-    "Each frame was solved alone, so that its error could be predicted. Solved jointly (--joint, or "
-    "joint=True), the series is usually much better, and has no predicted error."
-)
 _NO_JOINT_FORM = "Each frame was solved alone, as only the refined method can join them."
 
 P = TypeVar("P", bound=Plan)
@@ -57,7 +55,7 @@ def solve(plan: P, problem: Problem | None = None, history_bytes: int | None = N
 
 def _as_the_default(run: Run[P], frames: Sequence[Problem]) -> Generator[Iterate | Progress, None, Result]:
     """The result where no method was named. It has P-VDAMP's fields, whichever method made its image."""
-    plan, result = replace(run.plan, validate=False), run.result
+    plan, result = replace(run.plan, validate=False, replicas=0), run.result
     if run.method.models_aliasing:
         return result if frames[0].sampling.gives_reference else noted(result, _TRY_REFINED)
     if plan.is_joint:
@@ -89,11 +87,20 @@ def _timed(
 
 
 def _validation(
-    problem: Problem, run: Run[P], outcome: Outcome
+    problem: Problem, run: Run[P], outcome: Outcome, result: Result
 ) -> Generator[Progress, None, tuple[Result, Frame | None]]:
-    result, r, tau = yield from validate(problem, run.method, run.settings, outcome, run.result)
+    result, r, tau = yield from validate(problem, run.method, run.settings, outcome, result)
     is_wanted = r is not None and run.history.frames
     return result, frame_of(problem, replace(outcome.iterate, r=r, tau=tau)) if is_wanted else None
+
+
+def _with_noise_maps(
+    result: Result, plan: Plan, method: Method, problem: Problem, outcome: Outcome
+) -> Generator[Progress, None, Result]:
+    if not plan.replicas:
+        return result
+    reruns = Reruns.of(method, plan.settings, outcome)
+    return (yield from with_noise_maps(result, problem, outcome.iterate.image, reruns, plan.replicas))
 
 
 def _solve_slice(plan: P, method: Method, problem: Problem, history_bytes: int | None = None) -> Solving[P]:
@@ -103,6 +110,7 @@ def _solve_slice(plan: P, method: Method, problem: Problem, history_bytes: int |
     started = time.perf_counter()
     result = build_result(problem, method, plan.settings, outcome)
     seconds += time.perf_counter() - started
+    result = yield from _with_noise_maps(result, plan, method, problem, outcome)
     run = Run(plan, method, result, problem.reference, problem.sampling, seconds, history)
     run = replace(run, search=outcome.search, map_sets=problem.coils.sets)
     run = replace(run.scored() if recorder else run, validator=partial(_validation, problem, run, outcome))
@@ -131,17 +139,14 @@ def _solve_series(plan: P, method: Method, frames: list[Problem]) -> Solving[P]:
         return (yield from _frame_by_frame(plan, method, frames))
     if not method.joint_function:
         return (yield from _frame_by_frame(plan, method, frames, _NO_JOINT_FORM))
-    if plan.validate and not plan.joint and not any(why_unpredictable(each.sampling) for each in frames):
-        alone = yield from _frame_by_frame(plan, method, frames, _ALONE_TO_PREDICT)
-        if not alone.result.facts.unpredicted:
-            return alone
     problem = joint_problem(frames)
     if (outcome := (yield from method.run_jointly(problem, plan.settings))) is None:
         return (yield from _unrelated_frames(plan, method, frames))
     note = f"The {len(frames)} frames were solved jointly, under one set of coils."
     result = noted(build_result(problem, method, plan.settings, outcome), note, joined=True)
+    result = yield from _with_noise_maps(result, plan, method, problem, outcome)
     if plan.validate:
-        result = without_prediction(result, "that is done frame by frame, and these were solved jointly")
+        result = (yield from validate(problem, method, plan.settings, outcome, result)).result
     return _series_run(plan, method, frames, result)
 
 

@@ -22,7 +22,6 @@ from napari_pvdamp.viewer.model.window_plan import (
     Preview,
     ScanData,
     Source,
-    ViewerRun,
     WindowPlan,
 )
 from napari_pvdamp.viewer.model.workspace import Workspace
@@ -262,19 +261,3 @@ class Controller(QObject):
         if isinstance(event, jobs.Done) or (isinstance(event, jobs.Live) and event.is_last):
             self.runner.pause()  # until it is on show
             self.redraw_now()
-
-    def predict(self, wanted: bool) -> None:
-        self.workspace.display.predict = wanted
-        self.status = replace(self.status, state=State.IDLE)
-        self.runner.cancel(State.PREDICTING)
-
-    def use_idle_time(self) -> None:
-        """Once the images are up, validate them one by one. Live leaves no time for it."""
-        slot = self.workspace.results.next_to_validate
-        if self.state is not State.IDLE or self.workspace.live or slot is None or slot.run is None:
-            return
-
-        def keep(run: ViewerRun) -> None:
-            slot.run, slot.scores = run, {}
-
-        self.runner.start(State.PREDICTING, jobs.predict(slot.run), keep)

@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_pvdamp.pipeline.warm_up import warm_up_all
 from napari_pvdamp.viewer import napari_private, napari_widgets
+from napari_pvdamp.viewer.actions.idle_work import use_idle_time
 from napari_pvdamp.viewer.actions.unsaved import may_drop_work
 from napari_pvdamp.viewer.canvas.cell_canvas import CellCanvas
 from napari_pvdamp.viewer.canvas.cell_layers import CellLayers
@@ -270,7 +271,7 @@ class PluginWindow(QObject):
             self.controller.runner.pause()
             self._timer.start(1)
             return
-        self.controller.use_idle_time()
+        use_idle_time(self.controller)
         self._report_unseen_error()
         if self._canvas:
             self.changed.emit()

@@ -3,8 +3,8 @@ import pytest
 from truth import complex_noise, fft, ifft, image_of, pyramid, relative_error
 
 import napari_pvdamp as pv
-from napari_pvdamp.methods.a_fista import a_fista, scale_threshold
-from napari_pvdamp.methods.fista import extrapolate
+from napari_pvdamp.methods.baselines.a_fista import a_fista, scale_threshold
+from napari_pvdamp.methods.baselines.fista import extrapolate
 from napari_pvdamp.methods.settings import Settings
 
 

@@ -241,12 +241,13 @@ def test_partial_fourier_gets_refined():
     assert magnitude_nmse(result.image, TRUTH) < magnitude_nmse(root_sum_of_squares(kspace), TRUTH) - 4
 
 
-def test_spokes_on_a_grid_get_refined_and_no_figure():
+def test_spokes_on_a_grid_get_refined_and_a_figure():
     spokes = np.outer(np.exp(1j * np.pi * np.arange(20) / 20), np.arange(-35, 35, 0.5))
     mask = np.zeros(TRUTH.shape, bool)
     mask[np.rint(spokes.imag).astype(int) + 36, np.rint(spokes.real).astype(int) + 36] = True
     result = pv.reconstruct(FULL * mask, validate=True)
-    assert result.method == "refined" and result.validation is None
+    assert result.method == "refined"
+    assert -3 < result.validation.nmse_db - magnitude_nmse(result.image, TRUTH) < 5
 
 
 @pytest.mark.parametrize("partitions", [4, 7, 12])

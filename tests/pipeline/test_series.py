@@ -118,11 +118,11 @@ def test_a_scan_that_is_a_series_is_joint_by_default_and_an_array_is_not():
     )
 
 
-def test_asking_for_an_error_that_cannot_be_predicted_costs_no_quality():
+def test_asking_for_an_error_costs_no_quality():
     interleaved = np.arange(6)[:, None, None] % 3 == Y % 3
     scan, options = as_frames(pv.Scan(acquired(uptake(6), interleaved))), {"maps": MAPS, "method": "refined"}
     asked = pv.reconstruct(scan, validate=True, **options)
-    assert "No error is predicted" in " ".join(asked.notes)
+    assert asked.validation.frame_nmse_db.shape == (6,)
     np.testing.assert_array_equal(asked.image, pv.reconstruct(scan, **options).image)
 
 
@@ -131,9 +131,6 @@ def test_a_series_that_is_not_joined_says_why():
         [pv.bernoulli_mask(pv.variable_density((SIDE, SIDE), 3, calibration=12), n) for n in (0, 1)]
     )
     scan = as_frames(pv.Scan(acquired(uptake(2), masks)))
-    predicted = pv.reconstruct(scan, maps=MAPS, method="refined", validate=True)
-    assert predicted.validation
-    assert "solved alone, so that its error could be predicted" in " ".join(predicted.notes)
     assert "only the refined method" in " ".join(pv.reconstruct(scan, maps=MAPS, method="fista").notes)
 
 

@@ -49,11 +49,8 @@ def test_resampling_is_the_direct_sum_and_on_whole_numbers_the_fft(height, width
 def test_refined_is_the_default_and_beats_fista_which_beats_gridding(trajectory):
     samples = direct_sum(IMAGES, trajectory)
     result = pv.reconstruct(samples, trajectory=trajectory, validate=True)
-    assert (
-        result.method == "refined"
-        and result.validation is None
-        and "No error is predicted" in result.notes[-1]
-    )
+    assert result.method == "refined"
+    assert -3 < result.validation.nmse_db - magnitude_nmse(result.image, TRUTH) < 5
     fista, gridding = (
         error(samples, trajectory, method=method, max_iterations=60)
         for method in ("fista-tuned", "zero-filled")

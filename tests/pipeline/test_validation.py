@@ -14,7 +14,7 @@ import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.cli import main
 from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.pipeline.prediction import validation
+from napari_pvdamp.pipeline.prediction import cross_fitting
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_pvdamp.ModelWarning")
 
@@ -78,16 +78,16 @@ def test_tuned_fista_under_lines_is_not_flattered_by_its_warm_starts(real_case):
 @pytest.mark.parametrize("method", ["pvdamp", "refined", "fista-tuned", "fista"])
 def test_a_fold_cannot_see_its_own_samples(small, method, monkeypatch):
     """The first fold's samples are spoiled once the whole run is done. Only the other folds may notice."""
-    run_folds, runs = validation.run_folds, []
+    run_folds, runs = cross_fitting.run_folds, []
 
     def twice(problem, folds, *rest):
         runs.append((yield from run_folds(problem, folds, *rest)))
-        problem.samples[:, folds.of_sample == 0] *= -3
-        problem.coils.kspace[:, folds.of_position == 0] *= -3
+        problem.samples[:, folds[0].of_sample == 0] *= -3
+        problem.coils.kspace[:, folds[0].of_position == 0] *= -3
         runs.append((yield from run_folds(problem, folds, *rest)))
         return runs[0]
 
-    monkeypatch.setattr(validation, "run_folds", twice)
+    monkeypatch.setattr(cross_fitting, "run_folds", twice)
     pv.reconstruct(small.kspace.copy(), **sampled(small), method=method, validate=True)
     (first, *others), (first_again, *spoiled) = runs
     np.testing.assert_allclose(first_again, first, atol=1e-5)
@@ -114,21 +114,22 @@ def test_a_users_denoiser_is_validated(small):
 
 
 @pytest.mark.parametrize("axes", [(0, 1), (1, 0)])
-def test_random_lines_are_held_out_whole_with_a_caution(real_case, axes):
+def test_random_lines_get_a_figure_and_keep_their_unbiased_image(real_case, axes):
     case = real_case("brain_230x180", "r5")
     lines = (np.random.default_rng(1).random(180) < 0.3) | (np.abs(np.arange(180) - 90) < 12)
     kspace, maps = (each.transpose(0, *np.add(axes, 1)) for each in (case.kspace * lines, case.maps))
     result = pv.reconstruct(kspace, maps=maps, method="refined", validate=True)
     true = pv.nmse(result.image, case.reference.transpose(axes))
     assert result.validation.nmse_db == pytest.approx(true, abs=1.5)
-    assert any("Whole lines were held out" in note for note in result.notes)
+    assert result.validation.unbiased.shape == result.image.shape
+    assert result.validation.tau.any()
 
 
 def test_no_figure_is_given_where_none_holds(small):
     wrapped = folded(simulated_case((96, 96), 6).kspace, 52) * lines_mask((96, 52), 2)
     for kspace, options, reason in (
-        (small.kspace, {"mask": lines_mask((64, 64), 2)}, "regular"),
-        (small.kspace, {}, "by chance"),
+        (small.kspace, {"mask": lines_mask((64, 64), 100, 12)}, "beyond"),
+        (small.kspace, {}, "is missing"),
         (small.kspace, {"mask": np.ones((64, 64)), "density": np.full((64, 64), 0.95)}, "is missing"),
         (wrapped, {"map_sets": 1}, "does not fit"),
     ):

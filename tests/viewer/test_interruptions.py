@@ -8,7 +8,7 @@ from PIL import Image
 from truth import SAMPLE_DATA, relative_error
 from window import FISTA, Window, new_viewer
 
-from napari_pvdamp.methods import fista
+from napari_pvdamp.methods.baselines import fista
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK
 

@@ -11,14 +11,16 @@ from napari_pvdamp.mri.acquisition import (
     calibration_window,
     density_of,
     gives_reference,
+    is_partial_fourier,
     kspace_centre,
     sampled_points,
 )
 from napari_pvdamp.mri.checks import checked_density, checked_mask
-from napari_pvdamp.mri.fourier import to_image
+from napari_pvdamp.mri.fourier import to_image, to_kspace
 from napari_pvdamp.mri.sampling.density import CALIBRATION, central_window
 from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT, Encoding, Sampling, SamplingFault
 from napari_pvdamp.mri.sampling.mask_faults import mask_faults, random_lines_axis
+from napari_pvdamp.mri.sampling.sibling_masks import mirrored, shifted
 
 EMPTY_MASK = "The mask samples no point at which the k-space holds data."
 _LEAST_RANDOM_SAMPLES = 200  # a tenth of fewer says too little when it is held out
@@ -170,10 +172,37 @@ class GridSampling(Sampling):
         density = np.where(self.density < 1, self.density * (1 - share), self.density)
         return replace(self, mask=mask, known_density=density, notes=(), whole=self)
 
+    def acquire(self, coil_images: np.ndarray) -> np.ndarray:
+        return to_kspace(coil_images)
+
+    @property
+    def can_be_cross_fitted(self) -> bool:
+        return self.is_random and (self.line_axis is not None or not self.breaks_model)
+
+    def sibling(self) -> "GridSampling":
+        mask = shifted(self.mask, self.density)
+        density = np.where(mask & (self.density == 0), 1, self.density)
+        if is_partial_fourier(self.density > 0):
+            mask, density = mirrored(mask, self.centre), mirrored(density, self.centre)
+        return replace(self, mask=mask, known_density=density, notes=(), whole=self)
+
+    @property
+    def plane_frequencies(self) -> np.ndarray:
+        return (np.moveaxis(np.indices(self.shape), 0, -1) - self.centre) / self.shape
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return (np.transpose(self.points) - self.centre) / self.shape
+
+    @property
+    def resolved(self) -> np.ndarray:
+        """Padding is left out, and the side that partial Fourier lacks is not."""
+        reachable = self.density > 0
+        return reachable | mirrored(reachable, self.centre)
+
     @property
     def outward_order(self) -> np.ndarray:
-        offsets = zip(self.points, self.centre, self.shape, strict=True)
-        return np.hypot(*((at - middle) / side for at, middle, side in offsets)).argsort()
+        return np.hypot(*self.frequencies.T).argsort()
 
     def central_samples(self, kspace: np.ndarray) -> np.ndarray:
         central = kspace[:, *central_window(self.shape, CALIBRATION, self.centre)]

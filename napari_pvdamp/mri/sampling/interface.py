@@ -144,9 +144,44 @@ class Sampling(ABC):
     def without(self, held: np.ndarray, share: float) -> "Sampling":
         """The sampling without the `held` points, which are this share of the units."""
 
+    @property
+    def planes(self) -> tuple["Sampling", ...]:
+        """The sampling of each image that it covers."""
+        return (self,)
+
+    @property
+    def can_be_cross_fitted(self) -> bool:
+        """Whether chance alone chose the samples, so that held-out ones stand for the missing ones."""
+        return False
+
     def weights_without(self, held: np.ndarray) -> np.ndarray:
         """The points' weights under which a step of this encoding is one without the `held` points."""
         return (~held).astype(np.float32)
+
+    # Acquiring an image again
+
+    @abstractmethod
+    def acquire(self, coil_images: np.ndarray) -> np.ndarray:
+        """K-space as the scan stores it, of these (coil, ky, kx) images."""
+
+    @abstractmethod
+    def sibling(self) -> "Sampling":
+        """A sampling of the same kind and size that measures what this one missed, and keeps its centre."""
+
+    @property
+    @abstractmethod
+    def frequencies(self) -> np.ndarray:
+        """(point, 2): each point's place from the centre of k-space, in cycles per pixel."""
+
+    @property
+    def plane_frequencies(self) -> np.ndarray:
+        """(ky, kx, 2): the same for the image's own Fourier grid."""
+        return (np.moveaxis(np.indices(self.shape), 0, -1) - np.array(self.shape) // 2) / self.shape
+
+    @property
+    def resolved(self) -> np.ndarray:
+        """(ky, kx): the part of that grid that the true image is taken to have."""
+        return np.ones(self.shape, bool)
 
     # Calibrating the coils
 

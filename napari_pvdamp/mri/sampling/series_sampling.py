@@ -119,6 +119,32 @@ class SeriesSampling(Sampling):
     def weights_without(self, held: np.ndarray) -> np.ndarray:
         return np.hstack(self._each(lambda frame, number: frame.weights_without(held[self.parts[number]])))
 
+    @property
+    def planes(self) -> tuple[Sampling, ...]:
+        return self.frames
+
+    @property
+    def can_be_cross_fitted(self) -> bool:
+        return all(frame.can_be_cross_fitted for frame in self.frames)
+
+    def acquire(self, coil_images: np.ndarray) -> np.ndarray:
+        return np.stack(self._each(lambda frame, number: frame.acquire(coil_images[:, number])), axis=1)
+
+    def sibling(self) -> "SeriesSampling":
+        return SeriesSampling(tuple(self._each(lambda frame, _: frame.sibling())))
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return np.vstack([frame.frequencies for frame in self.frames])
+
+    @property
+    def plane_frequencies(self) -> np.ndarray:
+        return self.frames[0].plane_frequencies
+
+    @property
+    def resolved(self) -> np.ndarray:
+        return np.any([frame.resolved for frame in self.frames], axis=0)
+
     @cached_property
     def outward_order(self) -> np.ndarray:
         """Sorts the points by each point's rank within its own frame."""

@@ -1,9 +1,8 @@
 """Coil images of low resolution, from the samples near the centre. Coil maps are made from them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from napari_pvdamp.mri.least_squares import conjugate_gradients
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.threads import single_threaded_blas
 from napari_pvdamp.mri.trajectories.nufft import Nufft, Toeplitz
@@ -15,24 +14,6 @@ _FIT_STEPS, _FIT_RIDGE = 16, 1e-3
 _NEWTON_STEPS, _STEPS_PER_NEWTON, _REDUCTION = 11, 12, 2.5
 _DATA_NORM = 100  # as in the paper, which sets the regularisation's scale
 _MAP_BANDWIDTH, _MAP_REACH = 1.5, 6  # cycles per field of view: a map's spectrum, and where it is cut off
-
-
-def conjugate_gradients(
-    normal: Callable[[np.ndarray], np.ndarray], target: np.ndarray, ridge: float, steps: int
-) -> np.ndarray:
-    """x with (normal + ridge) x = target."""
-    solution, residual, direction = np.zeros_like(target), target.copy(), target.copy()
-    size = first = energy(residual)
-    for _ in range(steps):
-        if size <= 1e-10 * first:
-            break
-        product = normal(direction) + np.float32(ridge) * direction
-        length = np.float32(size / np.vdot(direction, product).real)
-        solution += length * direction
-        residual -= length * product
-        size, last = energy(residual), size
-        direction = residual + np.float32(size / last) * direction
-    return solution
 
 
 class CoarseProblem:

@@ -7,6 +7,7 @@ from napari_pvdamp.mri.checks import checked_shape, real_number, whole_number
 GOLDEN_ANGLE = np.pi * (np.sqrt(5) - 1) / 2  # 111.246... degrees; a rounded one drifts
 READOUT_OVERSAMPLING = 2  # as on a scanner
 _DENSE_RADIUS = 0.1  # of a spiral's reach, within which it keeps to the Nyquist rate, for the coil maps' sake
+_CORNER = 0.6  # cycles per pixel from the centre; a disc reaches 0.5
 
 
 def spokes_at(angles: np.ndarray, radii: np.ndarray) -> np.ndarray:
@@ -91,3 +92,16 @@ def spiral_trajectory(shape: tuple[int, int], interleaves: int, acceleration: fl
 def turned(trajectory: np.ndarray, shape: tuple[int, int], angle: float) -> np.ndarray:
     rotation = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     return (trajectory / shape @ rotation * shape).astype(np.float32)
+
+
+def into_its_gaps(trajectory: np.ndarray, sampled: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """The trajectory, turned by half the usual gap between its shots.
+
+    Shots that fill the corners of k-space, as EPI's do, would be turned out of it, and are shifted instead.
+    """
+    places = (trajectory / shape) @ np.array([1j, 1])
+    if np.abs(places[sampled]).max() > _CORNER:
+        return trajectory + np.float32(0.5)
+    is_outside = np.abs(places) > np.abs(places[sampled]).max() / 2
+    crossings = np.count_nonzero(np.diff(is_outside, axis=1) & sampled[:, 1:] & sampled[:, :-1])
+    return turned(trajectory, shape, np.pi / max(int(crossings), 1))

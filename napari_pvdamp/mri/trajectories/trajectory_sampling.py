@@ -9,7 +9,9 @@ import numpy as np
 from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.sampling.density import CALIBRATION, central_window
 from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT, Encoding, Sampling, SamplingFault
+from napari_pvdamp.mri.threads import share_work
 from napari_pvdamp.mri.trajectories import coarse
+from napari_pvdamp.mri.trajectories.designs import into_its_gaps
 from napari_pvdamp.mri.trajectories.encoding import TrajectoryEncoding
 from napari_pvdamp.mri.trajectories.nufft import Nufft
 from napari_pvdamp.mri.trajectories.weights import averaging_weights, coverage, squared_norm
@@ -21,6 +23,7 @@ _LEAST_MISSING = 0.05  # what a sample stands for where nothing is missing: it s
 _DENSE_CENTRE = 0.95  # the coverage of the calibration region under which maps are estimated jointly
 _SPARSE_CENTRE = 0.3  # and under which even that fails
 _LEAST_GAP = 1.2  # cycles from the centre to the nearest sample, as after a dead time
+_SIBLINGS_REACH = 0.9  # so that the samples past it show what a method makes of the corners
 _OFF_GRID = "P-VDAMP's model of the aliasing needs random points on a Cartesian grid, so it does not apply."
 
 
@@ -128,6 +131,27 @@ class TrajectorySampling(Sampling):
         weights = np.zeros(held.size, np.float32)
         weights[~held] = self.without(held, 0).weights / self.weights[~held]
         return weights
+
+    def acquire(self, coil_images: np.ndarray) -> np.ndarray:
+        kspace = np.zeros((len(coil_images), *self.sampled.shape), np.complex64)
+
+        def acquire_coils(start: int, stop: int) -> None:
+            transform = Nufft(self.points, self.shape)
+            for coil in range(start, stop):
+                kspace[coil, self.sampled] = transform.forward(coil_images[coil])
+
+        share_work(acquire_coils, len(kspace), coil_images.size)
+        return kspace
+
+    def sibling(self) -> "TrajectorySampling":
+        moved = into_its_gaps(self.trajectory, self.sampled, self.matrix)
+        radii = np.hypot(*self.frequencies.T)
+        whole = replace(self, trajectory=moved, first_weights=self._averaging)
+        return whole.without(radii > _SIBLINGS_REACH * radii.max(), 0)
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return self.points / self.shape
 
     @property
     def outward_order(self) -> np.ndarray:

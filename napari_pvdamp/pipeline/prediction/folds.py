@@ -1,16 +1,15 @@
 """Runs a method several times, each without one fold of the samples."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from napari_pvdamp.methods.held_out import HeldOut, deal_folds
-from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT
-from napari_pvdamp.mri.threads import each_in_parallel, single_threaded_blas, thread_count
+from napari_pvdamp.pipeline.prediction.reruns import Reruns
 from napari_pvdamp.progress import Progress
 
 
@@ -40,33 +39,9 @@ def draw_folds(grid: GridSampling, count: int) -> Folds:
 
 
 def run_folds(
-    problem: Problem, folds: Folds, method: Callable[[Problem], Steps], steps: int, in_parallel: bool
+    problem: Problem, planes: list[Folds], reruns: Reruns
 ) -> Generator[Progress, None, list[np.ndarray]]:
-    """Each fold's image, in the problem's units. `steps` is about how many each will take."""
-    images: dict[int, np.ndarray] = {}
-    waiting, running = [*range(folds.count)], dict[int, Steps]()
-    width, taken = thread_count() if in_parallel else 1, 0
-
-    def advance(fold: int) -> None:
-        try:
-            next(running[fold])
-        except StopIteration as end:
-            images[fold] = end.value.iterate.image
-
-    def advance_nth(number: int) -> None:
-        advance(active[number])
-
-    while len(images) < folds.count:
-        while waiting and len(running) < width:
-            fold = waiting.pop(0)
-            running[fold] = method(HeldOut(problem, folds.of_sample == fold, 1 / folds.count).rest)
-        active = [*running]
-        if len(active) == 1:
-            advance(active[0])
-        else:
-            with single_threaded_blas():
-                each_in_parallel(advance_nth, len(active))
-        running = {fold: run for fold, run in running.items() if fold not in images}
-        taken += len(active)
-        yield Progress("Validating on held-out samples", min(taken / max(steps, 1) / folds.count, 0.99))
-    return [images[fold] for fold in range(folds.count)]
+    """Each fold's image, in the problem's units. A series has folds for each of its frames."""
+    count, of_sample = planes[0].count, np.hstack([folds.of_sample for folds in planes])
+    rests = (HeldOut(problem, of_sample == fold, 1 / count).rest for fold in range(count))
+    return reruns.images(rests, count, "Validating on held-out samples")

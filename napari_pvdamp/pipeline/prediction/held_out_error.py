@@ -4,13 +4,11 @@ import numpy as np
 import scipy
 
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.mri.nmse import OBJECT_THRESHOLD, decibels, energy, object_mask
 from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT
+from napari_pvdamp.pipeline.prediction.error_figure import MAP_SIGMA, widened_std
 from napari_pvdamp.pipeline.prediction.folds import Folds
 from napari_pvdamp.pipeline.prediction.missing_point_weights import missing_point_weights
 
-_WIDENING = 0.15  # of the mean variance over the object, added everywhere: the map is an estimate too
-_SPREAD_SIGMA = 3  # pixels; a few folds give too noisy a variance for one
 _MOST_PER_SPREAD = 2.5  # the error that the folds' differences can account for, over those differences
 _LEAST_SHARE_OF_A_FOLD = 0.4  # of a fold's error, which is the whole run's too, however much they differ
 _NEGLIGIBLE_RESIDUAL = 1e-3  # of the held-out one
@@ -68,27 +66,7 @@ def zero_filling_error(problem: Problem, folds: Folds, spread: float) -> float:
 
 def error_std(image: np.ndarray, spread: np.ndarray, total: float) -> np.ndarray:
     """The error lies where the folds differ, as far as that can account for it, and the rest everywhere."""
-    local = scipy.ndimage.gaussian_filter(spread, _SPREAD_SIGMA, mode="wrap")
+    local = scipy.ndimage.gaussian_filter(spread, MAP_SIGMA, mode="wrap")
     variance = local * min(_MOST_PER_SPREAD, total / max(float(local.sum()), 1e-30))
     variance += max(total - float(variance.sum()), 0) / variance.size
-    return np.sqrt(variance + _WIDENING * variance[object_mask(image)].mean())
-
-
-def predicted_nmse(image: np.ndarray, std: np.ndarray, region: np.ndarray | None = None) -> float:
-    """Against a stand-in for the truth: the image plus such an error, which also decides what is the object.
-
-    Slices whose `std` is NaN are left out.
-    """
-    random, peak = np.random.default_rng([0, 4]), float(np.abs(image).max())
-    error = signal = 0.0
-    for index in np.ndindex(image.shape[:-2]):
-        plane, variance = image[index] / peak, np.square(std[index] / peak)
-        if np.isnan(variance).any() or not plane.any():
-            continue
-        variance = np.maximum(variance - _WIDENING / (1 + _WIDENING) * variance[object_mask(plane)].mean(), 0)
-        draw = random.standard_normal((*plane.shape, 2), np.float32).view(np.complex64)[..., 0] * np.sqrt(
-            variance / 2
-        )
-        inside = (np.abs(plane + draw) > OBJECT_THRESHOLD) & (True if region is None else region)
-        error, signal = error + energy(draw[inside]), signal + energy((plane + draw)[inside])
-    return decibels(error, signal)
+    return widened_std(image, variance)

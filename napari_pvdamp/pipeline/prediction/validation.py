@@ -1,35 +1,30 @@
-"""How wrong an image is, with no reference: the method runs again without each fold of the samples."""
+"""How wrong an image is, with no reference. See docs/validation.md."""
 
 from collections.abc import Generator
-from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.methods.aliasing import AliasingModel
 from napari_pvdamp.methods.iterates import Outcome
 from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.mri.basis import Basis
-from napari_pvdamp.mri.coils.map_sets import set_images
-from napari_pvdamp.mri.fourier import to_kspace
-from napari_pvdamp.mri.nmse import energy
-from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
-from napari_pvdamp.pipeline.prediction.folds import Folds, draw_folds, run_folds
-from napari_pvdamp.pipeline.prediction.held_out_error import (
-    error_std,
-    predicted_nmse,
-    total_error,
-    zero_filling_error,
-)
-from napari_pvdamp.pipeline.result import Result, Validation, noted, unbiased_image
+from napari_pvdamp.pipeline.prediction.cross_fitting import cross_validate
+from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
+from napari_pvdamp.pipeline.prediction.noise_estimate import estimate_noise, with_noise_estimate
+from napari_pvdamp.pipeline.prediction.reruns import Reruns
+from napari_pvdamp.pipeline.prediction.sibling_error import sibling_error
+from napari_pvdamp.pipeline.result import Result, arrays_of, noted, with_arrays
 from napari_pvdamp.progress import Progress
 
-_LINES = "Whole lines were held out. They are few, so the predicted error can be off by several dB."
+_FOLDS_FOR_THE_UNBIASED_IMAGE = 2  # where the folds do not give the figure too
+_ALL_BUT_AN_EDGE = 0.97  # of k-space. The outermost line has no mirror image.
 _HOLES = "The predicted error leaves out the part of k-space that could not have been sampled."
+_AT_LEAST = (
+    "The image is too poor a stand-in for the truth, so its error is at least the predicted one, and may be "
+    "several dB more."
+)
 
 
 class Validated(NamedTuple):
@@ -38,103 +33,19 @@ class Validated(NamedTuple):
     tau: np.ndarray | None = None
 
 
-def why_unpredictable(grid: Sampling) -> str | None:
-    """Why no error can be predicted under this sampling. None if one can."""
-    if not isinstance(grid, GridSampling):
-        return "the prediction is known to hold only on a Cartesian grid"
-    if not grid.is_random:
-        return "next to no sample was taken by chance, so none can stand for a missing one"
-    if grid.is_complete:
+def _why_no_prediction(sampling: Sampling, result: Result) -> str | None:
+    if result.facts.has_fault:
+        return "the samples have a fault, and cannot show an error that they share"
+    if result.facts.has_misfit:
+        return "the coil model does not fit, and the samples cannot show an error that it shares with them"
+    if sampling.is_complete or sampling.gives_reference:
         return "no point is missing"
-    if grid.breaks_model and grid.line_axis is None:
-        return "the mask is regular or structured, so a held-out sample is not like a missing one"
+    if not sampling.missing_per_sample.any() and not sampling.needs_refined:
+        return "no point is missing within the samples' reach, and they tell nothing of what lies beyond"
     return None
 
 
-def _why_no_prediction(grid: Sampling, result: Result) -> str | None:
-    if result.facts.has_fault:
-        return "the samples have a fault, and held-out ones cannot show an error that they share"
-    if result.facts.has_misfit:
-        return (
-            "the coil model does not fit, and held-out samples cannot show an error that it shares with them"
-        )
-    return why_unpredictable(grid)
-
-
-def _rerun_folds(
-    problem: Problem, method: Method, settings: Settings, outcome: Outcome, folds: Folds
-) -> Generator[Progress, None, list[np.ndarray]]:
-    """Run each fold with what the whole run tuned, and for no longer."""
-    no_longer = replace(settings, max_iterations=max(outcome.iterations, 1))
-    rerun = outcome.rerun or partial(method.run, settings=no_longer)
-    in_parallel = not callable(settings.denoiser)  # a user's may not bear two calls at once
-    return run_folds(problem, folds, rerun, outcome.iterations, in_parallel)
-
-
-class _CrossFitted(NamedTuple):
-    kspace: np.ndarray  # of the coils, with each position from the run that could not have seen it
-    residual: np.ndarray  # (coil, ky, kx): the measured k-space less that
-    unseen: np.ndarray  # (coil, point): the same at the samples
-    changes: np.ndarray  # each fold's coil k-space less the whole run's
-
-
-def _cross_fit(problem: Problem, folds: Folds, whole: np.ndarray, images: list[np.ndarray]) -> _CrossFitted:
-    maps = problem.coils.maps
-    kspace = to_kspace((maps * whole[:, None]).sum(axis=0))
-    changes = np.empty((folds.count, *kspace.shape), np.complex64)
-    for fold, image in enumerate(images):
-        changes[fold] = to_kspace((maps * (image - whole)[:, None]).sum(axis=0))
-        kspace += changes[fold] * (folds.of_position == fold)
-    residual = problem.coils.kspace / problem.scale - kspace
-    return _CrossFitted(kspace, residual, folds.grid.take(residual), changes)
-
-
-def _error_map(
-    problem: Problem, folds: Folds, outcome: Outcome, images: list[np.ndarray], fitted: _CrossFitted
-) -> np.ndarray:
-    """Sum the held-out residuals to the whole error, and spread that where the folds differ."""
-    coils, whole = problem.coils, outcome.iterate.image
-    combined = replace(coils, gain=None).combined  # a map's own norm is no part of the error's shape
-    spread = np.mean([np.square(np.abs(combined(image) - combined(whole))) for image in images], axis=0)
-    if outcome.iterations:
-        distance = float(np.mean([energy((image - whole) * coils.support) for image in images]))
-        total = total_error(problem, folds, whole, fitted.changes, fitted.unseen, distance)
-        total *= float(spread.sum()) / max(distance, 1e-30)
-    else:
-        total = zero_filling_error(problem, folds, float(spread.sum()))
-    std = error_std(combined(whole), spread, total)
-    return (std if coils.gain is None else std * coils.gain) * problem.scale
-
-
-def _variance(problem: Problem, basis: Basis, residual: np.ndarray) -> np.ndarray:
-    """τ, plus what leaks from the coarsest details into the approximation where the maps turn fast."""
-    tau, count = AliasingModel(problem, basis).variance(residual), basis.bands[0].span.stop
-    lost = 1 - basis.by_set(np.square(problem.coils.xi(basis.plane)).sum(axis=(0, 1)))[:, :count]
-    details = basis.by_set(tau)[:, count : 4 * count].reshape(basis.sets, 3, count).mean(axis=1)
-    basis.by_set(tau)[:, :count] += np.maximum(lost, 0) * details
-    return tau
-
-
-def _unbiased_coefficients(
-    problem: Problem, basis: Basis, grid: GridSampling, fitted: _CrossFitted
-) -> tuple[np.ndarray, np.ndarray]:
-    """r, which is the cross-fitted k-space plus its density-compensated residual, and its variance τ."""
-    kspace = fitted.kspace.copy()
-    kspace[:, grid.mask] += fitted.residual[:, grid.mask] / grid.probabilities
-    r = basis.forward(set_images(grid.coil_images(kspace), problem.coils.maps))
-    return r, _variance(problem, basis, fitted.unseen)
-
-
-def _cautions(grid: GridSampling) -> list[str]:
-    cautions = []
-    if grid.line_axis is not None:
-        cautions.append(_LINES)
-    if grid.unreachable_share:
-        cautions.append(_HOLES)
-    return cautions
-
-
-def without_prediction(result: Result, reason: str) -> Result:
+def _without_prediction(result: Result, reason: str) -> Result:
     note = f"No error is predicted: {reason}."
     return noted(result, note, unpredicted=(note,))
 
@@ -142,16 +53,29 @@ def without_prediction(result: Result, reason: str) -> Result:
 def validate(
     problem: Problem, method: Method, settings: Settings, outcome: Outcome, result: Result
 ) -> Generator[Progress, None, Validated]:
-    """The steps of docs/validation.md."""
-    if reason := _why_no_prediction(problem.sampling, result):
-        return Validated(without_prediction(result, reason))
-    grid, whole = on_grid(problem.sampling, "Predicting the error"), outcome.iterate.image
-    folds = draw_folds(grid, method.folds)
-    images = yield from _rerun_folds(problem, method, settings, outcome, folds)
-    fitted = _cross_fit(problem, folds, whole, images)
-    std = _error_map(problem, folds, outcome, images, fitted)
-    r, tau = _unbiased_coefficients(problem, problem.wavelets(settings), grid, fitted)
-    unbiased, pyramid, _ = unbiased_image(problem, settings, whole, r, tau)
-    validation = Validation(predicted_nmse(result.image, std), std.astype(np.float32), unbiased, pyramid)
-    cautions = (*_cautions(grid),)
-    return Validated(noted(replace(result, validation=validation), *cautions, cautions=cautions), r, tau)
+    """Predict the error from folds under random points, and from a sibling sampling under any other."""
+    sampling, whole = problem.sampling, outcome.iterate.image
+    if reason := _why_no_prediction(sampling, result):
+        return Validated(_without_prediction(result, reason))
+    reruns, arrays = Reruns.of(method, settings, outcome), arrays_of(result)
+    uses_folds = sampling.can_be_cross_fitted and len(sampling.planes) == 1 and not sampling.needs_refined
+    std = r = tau = None
+    if sampling.can_be_cross_fitted:
+        count = method.folds if uses_folds else _FOLDS_FOR_THE_UNBIASED_IMAGE
+        *unbiased, r, tau, std = yield from cross_validate(
+            problem, settings, outcome, reruns, count, uses_folds
+        )
+        arrays["validation_unbiased"], arrays["validation_tau"] = unbiased
+    is_too_poor = False
+    if std is None:
+        yield Progress("Estimating the noise", 0)
+        noise = estimate_noise(problem, whole)
+        std, is_too_poor = yield from sibling_error(problem, whole, noise, reruns)
+        result = with_noise_estimate(result, problem, noise)
+    leaves_holes = bool(sampling.unreachable_share) and bool(
+        uses_folds or sampling.resolved.mean() < _ALL_BUT_AN_EDGE
+    )
+    cautions = (*[_AT_LEAST] * is_too_poor, *[_HOLES] * leaves_holes)
+    result = noted(result, *cautions, cautions=cautions, is_lower_bound=is_too_poor)
+    arrays["validation_error_std"] = std.astype(np.float32)
+    return Validated(with_arrays(result, arrays, predicted_nmse(result.image, std)), r, tau)

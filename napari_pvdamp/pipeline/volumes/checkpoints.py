@@ -15,7 +15,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.methods.method_table import PVDAMP
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.result import Facts, Result, arrays_of, with_arrays
+from napari_pvdamp.pipeline.result import Facts, Result, arrays_of, figures_of, with_arrays
 from napari_pvdamp.pipeline.volumes.scheduling import Part
 
 FORMAT_VERSION = 2
@@ -24,9 +24,9 @@ FORMAT_VERSION = 2
 @cache
 def _code_digest() -> str:
     """A digest of all the code that computes a slice, since any change to it may change the result."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    package, digest = Path(__file__).parents[2], hashlib.sha256()
     for path in sorted(
-        path for part in ("mri", "methods", "pipeline") for path in (package / part).rglob("*.py")
+        path for part in ("mri", "methods", "trials", "pipeline") for path in (package / part).rglob("*.py")
     ):
         digest.update(path.read_bytes())
     return digest.hexdigest()
@@ -40,7 +40,8 @@ def _fingerprint(task: Plan) -> str:
         task.noise,
         task.method,
         task.validate,
-        task.is_joint and task.joint,
+        task.replicas,
+        task.is_joint,
     )
     digest = hashlib.sha256(repr((_code_digest(), choices, task.scan.kspace.shape)).encode())
     for part in task.input_arrays:
@@ -60,6 +61,7 @@ def _unpacked(saved: Any, task: Plan) -> Part:
         notes=tuple(notes),
         warnings=tuple(warnings),
         _facts=Facts.from_saved(facts),
+        noise_covariance=saved.get("noise_covariance"),
     )
     return Part(with_arrays(bare, saved, saved.get("validation_nmse_db")), saved.get("reference"))
 
@@ -104,7 +106,7 @@ class Checkpoints:
         arrays: dict[str, Any] = {
             **arrays_of(result),
             "reference": part.reference,
-            "validation_nmse_db": result.validation and result.validation.nmse_db,
+            **figures_of(result),
             "facts": json.dumps(
                 [result.iterations, result.notes, result.warnings, result.weight, asdict(result.facts)]
             ),

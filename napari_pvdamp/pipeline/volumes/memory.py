@@ -11,6 +11,7 @@ from napari_pvdamp.pipeline.plan import Plan
 
 # Copies of the k-space and of the image. They bound the peaks that benchmarks/series.py measures.
 _KSPACE_COPIES, _IMAGE_COPIES = 5, 20
+_MORE_TO_RERUN = 7  # copies of the k-space, to predict the error or map the noise
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
@@ -32,7 +33,8 @@ def memory_limit() -> float:
 def series_bytes(plan: Plan) -> int:
     scan = plan.scan
     samples, pixels = math.prod(scan.kspace.shape[1:]), math.prod(scan.image_shape)
-    return scan.series.frames * (_KSPACE_COPIES * samples + _IMAGE_COPIES * pixels) * SAMPLE_BYTES
+    copies = _KSPACE_COPIES + _MORE_TO_RERUN * bool(plan.validate or plan.replicas)
+    return scan.series.frames * (copies * samples + _IMAGE_COPIES * pixels) * SAMPLE_BYTES
 
 
 def workers_that_fit(plan: Plan, wanted: int) -> int:

@@ -91,13 +91,15 @@ def picture(
     return Cell(key, name, sources, lambda: PARTS[part](image), scale, values=image, **options)
 
 
+def error_scale(brightness: Brightness) -> Scale:
+    return Scale("error, % of peak", (0.0, ERROR_SCALE * brightness.peak), "inferno", brightness.peak / 100)
+
+
 def error_map(
     key: str, name: str, image: np.ndarray, other: np.ndarray | None, brightness: Brightness, **options: Any
 ) -> Cell:
     """|image - other|."""
-    peak = brightness.peak
-    scale = Scale("error, % of peak", (0.0, ERROR_SCALE * peak), "inferno", peak / 100)
-    sources = options.pop("sources", (image, other))
+    sources, scale = options.pop("sources", (image, other)), error_scale(brightness)
     return Cell(
         key, name, sources, lambda: np.abs(image if other is None else image - other), scale, **options
     )

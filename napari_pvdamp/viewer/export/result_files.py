@@ -14,7 +14,8 @@ from napari_pvdamp.analysis.labels import labels_of
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.metrics import score
-from napari_pvdamp.pipeline.result import arrays_of, with_arrays
+from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
+from napari_pvdamp.pipeline.result import arrays_of, figures_of, with_arrays
 from napari_pvdamp.viewer.model.results import Results, scores_of
 from napari_pvdamp.viewer.model.shown import selected_result, shown_results
 from napari_pvdamp.viewer.model.shown_series import shown_series
@@ -33,6 +34,7 @@ _SERIES_COLUMNS = (
     "hfen",
     "scored_over",
     "conditions",
+    "predicted_nmse_db",
 )
 _REPORTED_ITERATIONS = (0, 3)  # the paper's, beside the one on screen
 
@@ -41,9 +43,7 @@ def _arrays_of_entry(entry: Entry) -> dict[str, np.ndarray]:
     run, frame = entry.run, entry.frame
     arrays = run.sampling.arrays
     if frame is None:
-        arrays |= arrays_of(run.result)
-        if run.result.validation:
-            arrays["validation_nmse_db"] = np.array(run.result.validation.nmse_db)
+        arrays |= arrays_of(run.result) | figures_of(run.result)
     else:
         arrays["iteration"] = np.array(frame.index)
     return arrays | {"image": entry.image}
@@ -88,7 +88,7 @@ def _finished_series(results: Results) -> list[tuple[Entry, WindowPlan]]:
         if not shown.work.plan.has_data:
             raise InputError("The saved work does not hold this series' mask. Press All frames again.")
         run = shown.work.volume.run()
-        result = with_arrays(run.result, {"image": shown.images})
+        result = with_arrays(run.result, shown.arrays)
         run = replace(run, result=result, reference=shown.reference, metrics={"image": {}})
         finished.append((Entry(run, "image", shown.label, region=results.region), run.plan))
     if not finished:
@@ -110,6 +110,10 @@ def _series_rows(work: VolumeWork, label: str, region: np.ndarray | None) -> Ite
         scores = (
             score(arrays["image"][index], arrays["reference"][index], region) if work.has_reference else {}
         )
+        if work.error_std is not None:
+            scores["predicted_nmse_db"] = predicted_nmse(
+                arrays["image"][index], work.error_std[index], region
+            )
         yield {**facts, "slice": series.slice_at(index), "frame": series.frame_at(index), **scores}
     yield {**facts, "slice": "all", "frame": "all", **work.metrics}
 

@@ -187,7 +187,7 @@ def view_caption(cells: list[Cell], has_region: bool) -> str:
     if "dB" in scores:
         caption += f" Scores are NMSE over the {'outlined region' if has_region else 'object'}."
     if "≈" in scores:
-        caption += " ≈ marks a prediction from held-out samples."
+        caption += " ≈ marks a predicted error, and ≥ a lower bound on one."
     return caption
 
 

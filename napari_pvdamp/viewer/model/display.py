@@ -22,6 +22,7 @@ class Display:
     profile: list[list[float]] | None = None  # the ends of a line, in pixels (y, x)
     profiling: bool = False  # a drag draws that line
     predict: bool = False  # errors are predicted even where there is a reference
+    noise_maps: bool = False  # the noise and the g-factor take the place of the errors
     flicker_on_second: bool = False
     wipe: float = 0.5  # the share of the width that the first of two results has
     windowing: bool = False  # a drag sets window and level

@@ -24,9 +24,12 @@ from napari_pvdamp.pipeline.calibration.slices import (
 )
 from napari_pvdamp.pipeline.history import HISTORY_BYTES, Scoring
 from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.pipeline.recipe import Recipe
+from napari_pvdamp.pipeline.result import noted
 from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.pipeline.undersampling import AS_ACQUIRED
+from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.pipeline.warm_up import warm_up
 from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
@@ -44,6 +47,7 @@ from napari_pvdamp.viewer.model.window_plan import (
 from napari_pvdamp.viewer.model.workspace import Workspace
 
 LIVE_INTERVAL = 0.4  # seconds between pictures of a run, each of which slows it
+_REPLICAS = 30  # make a pixel's noise good to a tenth
 _TYPICAL_ITERATIONS = 25  # where the progress bar is half full, as their number is not known beforehand
 _MOST_IN_CENTRE = 0.6  # of a first mask's samples, so that a small matrix has some left for the rest
 _LEAST_LOG_KSPACE = 1e-5  # of the peak; it stands in for unsampled points
@@ -203,19 +207,40 @@ def predict(run: ViewerRun) -> Generator[Progress, None, ViewerRun]:
     return relay(run.validated(), lambda step: Progress(stage, step.fraction))
 
 
+def map_noise(run: ViewerRun) -> Generator[Progress, None, ViewerRun]:
+    """The run with its noise maps. It does not keep its problem, so that is solved again."""
+    plan, stage = replace(run.plan, replicas=_REPLICAS), f"Mapping the noise of {run.method.label}"
+    steps = solve(plan, problem_of(plan) if plan.loaded else None)
+    again = (yield from relay(steps, lambda step: Progress(stage, getattr(step, "fraction", 0)))).result
+    result = noted(run.result, *(note for note in again.notes if note not in run.result.notes))
+    return replace(run, result=replace(result, noise_std=again.noise_std, g_factor=again.g_factor))
+
+
+def predict_volume(work: VolumeWork) -> Generator[Progress, None, Volume[WindowPlan]]:
+    """The volume again, with its predicted errors."""
+    stage, volume = f"Predicting the error of {work.method.label}", Volume(replace(work.plan, validate=True))
+    return relay(volume.fill(_volume_workers()), lambda step: Progress(stage, step.fraction))
+
+
 def score_volume(work: VolumeWork, region: np.ndarray | None, as_angiogram: bool) -> dict[str, float]:
-    arrays = work.volume.arrays
+    arrays, predicted = work.volume.arrays, {}
+    if work.error_std is not None:
+        predicted["predicted_nmse_db"] = predicted_nmse(arrays["image"], work.error_std, region)
     if "reference" not in arrays:
-        return {}
+        return predicted
     scoring = score_angiogram if as_angiogram and work.plan.scan.series.is_single else score
     try:
-        return scoring(arrays["image"], arrays["reference"], region)
+        return scoring(arrays["image"], arrays["reference"], region) | predicted
     except InputError:  # the region holds no signal
         return {}
+
+
+def _volume_workers() -> int:
+    return max(1, core_count() - 1)  # one core is left for the window
 
 
 def fill_volume(work: VolumeWork) -> Generator[Progress, None, None]:
     if work.mask_per_frame and work.plan.loaded:
         yield Progress("Drawing the masks", 0)
         work.volume.plan = work.plan.with_a_mask_per_frame()
-    yield from work.volume.fill(workers=max(1, core_count() - 1))  # one core is left for the window
+    yield from work.volume.fill(_volume_workers())

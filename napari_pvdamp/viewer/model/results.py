@@ -13,7 +13,7 @@ from napari_pvdamp.io.scan import Series
 from napari_pvdamp.methods.method_table import Method, default_method
 from napari_pvdamp.mri.metrics import score
 from napari_pvdamp.pipeline.history import Frame
-from napari_pvdamp.pipeline.prediction.held_out_error import predicted_nmse
+from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.viewer.model.display import LAST, Display
 from napari_pvdamp.viewer.model.recent_runs import RecentRuns
 from napari_pvdamp.viewer.model.volume_work import VolumeWork
@@ -297,6 +297,25 @@ class Results:
                 continue
             if self.display.predict or slot.run.reference is None or (needs_frame and slot in selected):
                 return slot
+        return None
+
+    @property
+    def next_to_replicate(self) -> ResultSlot | None:
+        """A result on show whose noise is wanted, and not yet mapped."""
+        lacking = (
+            slot
+            for slot in self.slots_in_view
+            if slot.shown and slot.run and slot.run.plan.has_data and slot.run.result.noise_std is None
+        )
+        return next(lacking, None) if self.display.noise_maps and self.display.view == "compare" else None
+
+    @property
+    def next_volume_to_validate(self) -> VolumeWork | None:
+        """A volume takes long, so it waits to be asked. A series with no reference does not."""
+        for work in self.volumes.values():
+            is_wanted = self.display.predict or not (work.has_reference or self.series.is_single)
+            if is_wanted and work.can_be_validated and self.display.view == "volume":
+                return work
         return None
 
     def selected_band(self) -> int | None:

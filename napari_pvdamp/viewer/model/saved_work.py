@@ -36,6 +36,7 @@ _OF_THE_DISPLAY = (
     "stacked",
     "unbiased",
     "angiogram",
+    "noise_maps",
     "volume_is_latest",
 )
 _PLAIN_IN_RUN = ("seconds", "metrics", "reference", "map_sets")

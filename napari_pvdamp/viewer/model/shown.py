@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_pvdamp.analysis.entries import Entry
 from napari_pvdamp.methods.method_table import Method
+from napari_pvdamp.pipeline.result import Facts
 from napari_pvdamp.viewer.model.results import ResultId, Results
 from napari_pvdamp.viewer.model.window_plan import Preview, ViewerRun
 
@@ -32,6 +33,7 @@ class ShownResult(NamedTuple):
             return {}
         return {
             **(self.entry.scores or {}),
+            **self.entry.region_statistics,
             "iterations": self.entry.iterations,
             "seconds": self.entry.seconds,
         }
@@ -39,6 +41,10 @@ class ShownResult(NamedTuple):
     @property
     def error_std(self) -> np.ndarray | None:
         return self.entry.validation.error_std if self.entry and self.entry.validation else None
+
+    @property
+    def facts(self) -> Facts:
+        return self.entry.run.result.facts if self.entry else Facts()
 
     @property
     def ticked(self) -> bool:
@@ -109,7 +115,14 @@ def decibel_text(value: float | None, form: str = "{}") -> str:
     return "" if value is None or np.isnan(value) else form.format(f"{value:.1f} dB").replace("-", "−")
 
 
-def score_text(result: ShownResult) -> str:
+def prediction_sign(facts: Facts) -> str:
+    return "≥" if facts.is_lower_bound else "≈"
+
+
+def predicted_text(value: float | None, facts: Facts) -> str:
+    return decibel_text(value, prediction_sign(facts) + " {}")
+
+
+def score_text(figures: Mapping[str, float], facts: Facts) -> str:
     """The true NMSE, or else the predicted one."""
-    figures = result.figures
-    return decibel_text(figures.get("nmse_db")) or decibel_text(figures.get("predicted_nmse_db"), "≈ {}")
+    return decibel_text(figures.get("nmse_db")) or predicted_text(figures.get("predicted_nmse_db"), facts)

@@ -7,6 +7,7 @@ import scipy
 
 from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.mri.nmse import masked_nmse, object_mask
+from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.volume_work import VolumeWork
 
@@ -40,6 +41,21 @@ class ShownSeries:
             return None
         known = self.work.volume.arrays.get("reference")
         return np.zeros_like(self.images) if known is None else known[self.frames]
+
+    @property
+    def error_std(self) -> np.ndarray | None:
+        return None if self.work.error_std is None else self.work.error_std[self.frames]
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Its images and any predicted error, by the names that files give them."""
+        return {"image": self.images} | (
+            {} if self.error_std is None else {"validation_error_std": self.error_std}
+        )
+
+    def predicted_nmse_of(self, frame: int, region: np.ndarray | None) -> float:
+        std = self.error_std
+        return np.nan if std is None else predicted_nmse(self.images[frame], std[frame], region)
 
     def nmse_of(self, frame: int, region: np.ndarray | None) -> float:
         """One frame's NMSE in dB. NaN while there is nothing to score."""

@@ -75,6 +75,15 @@ class VolumeWork:
         return words
 
     @property
+    def error_std(self) -> np.ndarray | None:
+        return self.volume.arrays.get("validation_error_std")
+
+    @property
+    def can_be_validated(self) -> bool:
+        is_settled = self.error_std is not None or bool(self.volume.facts.unpredicted)
+        return self.plan.has_data and bool(self.volume.done.all()) and not is_settled
+
+    @property
     def noun(self) -> str:
         return "volume" if self.plan.scan.series.is_single else "reconstructed series"
 

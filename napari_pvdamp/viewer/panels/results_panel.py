@@ -9,10 +9,11 @@ from qtpy.QtWidgets import QApplication, QWidget
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer.actions.files import check_target, write
+from napari_pvdamp.viewer.actions.idle_work import ask_for
 from napari_pvdamp.viewer.actions.volumes import score_volumes, set_region
 from napari_pvdamp.viewer.export.result_files import saving_image, saving_report, saving_table
 from napari_pvdamp.viewer.model.results import Results
-from napari_pvdamp.viewer.model.shown import selected_result
+from napari_pvdamp.viewer.model.shown import prediction_sign, selected_result
 from napari_pvdamp.viewer.panels.history_menu import HistoryMenu
 from napari_pvdamp.viewer.panels.panel import Action, Panel, Text, row
 from napari_pvdamp.viewer.panels.results_table import ResultsTable
@@ -29,17 +30,21 @@ def result_notes(results: Results) -> list[str]:
         notes.append("Select the series to export. Any scores are on its images and in the Series tab.")
         if any(slot.run and slot.run.weight is not None for slot in results.slots_in_view):
             notes.append("The table's λ is of one frame, solved alone.")
+        if work := results.volumes.get(results.selected_volume or ""):
+            notes += [*work.volume.facts.unpredicted, *work.volume.facts.cautions]
         return notes
     if run and not (series := run.plan.scan.series).is_single:
         notes.append(f"The table is of one {series.name}, solved alone.")
     if run and run.reference is None:
         notes.append("There is no true image.")
         if run.result.validation:
-            notes.append("≈ is predicted from held-out samples.")
+            notes.append(f"{prediction_sign(run.result.facts)} marks a predicted error.")
     if run and (results.display.predict or run.reference is None):
         notes += [*run.result.facts.unpredicted, *run.result.facts.cautions]
         if not (run.validator or run.result.validation or run.result.facts.unpredicted):
             notes.append("Run this saved result again to predict its error.")
+    if results.display.noise_maps and run and not run.method.is_baseline:
+        notes.append("A prior can bring g under 1, by smoothing. The error map is then the one to trust.")
     if run and run.method.reference != "never":
         notes += run.result.facts.method_notes[:1]  # how it used the reference
     return notes
@@ -64,6 +69,8 @@ class ResultsPanel(Panel):
         item = partial(self.menu_item, self.menu.menu())
         tip = "Predict each error with no reference, beside the true one."
         self.predict = item("Predict the errors", self._predict, tip, checkable=True)
+        tip = "Reconstruct replicas with added noise, and show their scatter in place of the errors."
+        self.noise = item("Map the noise and g-factor", self._map_noise, tip, checkable=True)
         self.unbiased = item("List P-VDAMP's unbiased image", self._list_unbiased, checkable=True)
         tip = "Score the projection, with SSIM inside the vessels, as the paper does."
         self.angiogram = item(
@@ -128,7 +135,13 @@ class ResultsPanel(Panel):
         return any(not run.has_reference for run in self.results.runs_in_view)
 
     def _predict(self) -> None:
-        self.controller.predict(self.predict.isChecked() or self._lacks_reference)
+        ask_for(self.controller, predict=self.predict.isChecked() or self._lacks_reference, noise_maps=False)
+        if self.results.display.view != "volume":
+            self.plugin.show_view("compare")
+
+    def _map_noise(self) -> None:
+        self.results.display.volume_is_latest = False
+        ask_for(self.controller, predict=self.results.display.predict, noise_maps=self.noise.isChecked())
         self.plugin.show_view("compare")
 
     def _export_view(self) -> None:
@@ -180,5 +193,6 @@ class ResultsPanel(Panel):
         self.unbiased.setVisible(any(each.method.models_aliasing for each in results.runs_in_view))
         self.unbiased.setChecked(display.unbiased)
         self.predict.setChecked(display.predict or self._lacks_reference)
+        self.noise.setChecked(display.noise_maps)
         self.notes.set_text(" ".join(result_notes(results)))
         self.warnings.set_text("\n".join(run.result.warnings) if run else "", self.tone("warning"))

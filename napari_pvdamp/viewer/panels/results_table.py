@@ -2,41 +2,50 @@
 
 import math
 from html import escape
+from typing import NamedTuple
 
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
+from napari_pvdamp.analysis.entries import REGION_COLUMNS
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model.results import ResultId
 from napari_pvdamp.viewer.model.shown import ShownResult, shown_results
 from napari_pvdamp.viewer.panels.panel import pass_on_keys_and_wheel
 
-COLUMNS = {
-    "Result": ("Tick a result to show it in Compare. Click it to inspect it.", 0),
-    "NMSE": ("Error against the reference, in dB. Lower is better.", 44),
-    "SSIM": ("Structural similarity. Higher is better.", 42),
-    "HFEN": ("Error in fine detail. Lower is better.", 48),
-    "Pred.": (
-        "The NMSE that held-out samples predict, in dB, with no reference.",
-        48,
+
+class _Column(NamedTuple):
+    title: str
+    tip: str
+    width: int
+    form: str = ""
+
+
+_COLUMNS = {
+    "label": _Column("Result", "Tick a result to show it in Compare. Click it to inspect it.", 0),
+    "nmse_db": _Column("NMSE", "Error against the reference, in dB. Lower is better.", 44, ".2f"),
+    "ssim": _Column("SSIM", "Structural similarity. Higher is better.", 42, ".3f"),
+    "hfen": _Column("HFEN", "Error in fine detail. Lower is better.", 48, ".4f"),
+    "predicted_nmse_db": _Column("Pred.", "The NMSE that is predicted with no reference, in dB.", 48, ".1f"),
+    "iterations": _Column("Iter.", "Iterations.", 32, "d"),
+    "seconds": _Column("s", "Seconds, with any search for λ.", 36, ".1f"),
+    "region_mean": _Column("Mean", "Of the magnitude in the drawn region.", 52, ".3g"),
+    "region_sd": _Column("SD", "The standard deviation of the magnitude in the drawn region.", 52, ".3g"),
+    "region_snr": _Column(
+        "SNR", "Mean over SD. It is the SNR where the region's tissue is uniform.", 36, ".1f"
     ),
-    "Iter.": ("Iterations.", 32),
-    "s": ("Seconds, with any search for λ.", 36),
 }
-_FORMATS = {
-    "nmse_db": ".2f",
-    "ssim": ".3f",
-    "hfen": ".4f",
-    "predicted_nmse_db": ".1f",
-    "iterations": "d",
-    "seconds": ".1f",
-}
+_MAKE_ROOM_FOR_A_REGION = ("hfen", "iterations", "seconds")
 _TALLEST = 190  # pixels; past that it scrolls
 
 
 def _has_column(key: str, rows: list[ShownResult]) -> bool:
-    if key in ("iterations", "seconds") or any(key in each.figures for each in rows):
+    if key in _MAKE_ROOM_FOR_A_REGION and any(REGION_COLUMNS[0] in each.figures for each in rows):
+        return False
+    if key in REGION_COLUMNS or any(key in each.figures for each in rows):
+        return any(key in each.figures for each in rows)
+    if key in ("iterations", "seconds"):
         return True
     return all(each.reference is None for each in rows) == (key == "predicted_nmse_db")
 
@@ -52,13 +61,13 @@ class _Item(QTableWidgetItem):
 
 class ResultsTable(QTableWidget):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(0, len(COLUMNS))
+        super().__init__(0, len(_COLUMNS))
         self._controller = controller
         self._contents: object = None
         self._items: list[_Item] = []  # Qt alone would not keep their Python side alive
         header = self.horizontalHeader()
         header.setMinimumSectionSize(20)
-        for column, (title, (tip, width)) in enumerate(COLUMNS.items()):
+        for column, (title, tip, width, _) in enumerate(_COLUMNS.values()):
             self.setHorizontalHeaderItem(column, item := QTableWidgetItem(title))
             item.setToolTip(tip)
             self.setColumnWidth(column, width)
@@ -108,10 +117,11 @@ class ResultsTable(QTableWidget):
             f"<p>{'<br>'.join(escape(text) for text in (result.label, *slot.run.result.notes))}</p>"
         )
         items = [name]
-        for key, form in _FORMATS.items():
-            value = result.figures.get(key)
+        for key, column in [*_COLUMNS.items()][1:]:
+            value = result.figures.get(key, math.nan)
+            sign = "≥" * (key == "predicted_nmse_db" and result.facts.is_lower_bound)
             items.append(
-                _Item("–" if value is None or math.isnan(value) else format(value, form), result_id, value)
+                _Item("–" if math.isnan(value) else sign + format(value, column.form), result_id, value)
             )
             items[-1].setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         return items
@@ -132,10 +142,10 @@ class ResultsTable(QTableWidget):
             self.setRowCount(len(rows))
             self._items = [item for result in rows for item in self._row(result)]
             for index, item in enumerate(self._items):
-                self.setItem(*divmod(index, len(COLUMNS)), item)
+                self.setItem(*divmod(index, len(_COLUMNS)), item)
             self.setSortingEnabled(True)
             self._fit_height()
-        for column, key in enumerate(_FORMATS, 1):
+        for column, key in [*enumerate(_COLUMNS)][1:]:
             # The figures are of one frame solved alone, and so not of a series' images.
             self.setColumnHidden(column, results.shows_series or not _has_column(key, rows))
         for index in range(self.rowCount()):

@@ -7,7 +7,7 @@ import numpy as np
 from qtpy.QtWidgets import QLineEdit
 
 from napari_pvdamp.mri.metrics import nmse
-from napari_pvdamp.pipeline.prediction.held_out_error import predicted_nmse
+from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.viewer.actions.earlier_runs import show_runs
 from napari_pvdamp.viewer.actions.files import check_target, write
 from napari_pvdamp.viewer.actions.sweeps import start_sweep

@@ -7,17 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from napari_pvdamp.mri.nmse import object_mask
 from napari_pvdamp.viewer.canvas.cells import PARTS, Cell, Columns, Iterations, Scale, error_map, picture
 from napari_pvdamp.viewer.model.results import REFERENCE, Results, frame_at
 from napari_pvdamp.viewer.model.shown import (
     ShownResult,
     decibel_text,
     default_comparison,
+    predicted_text,
     reference_names,
     score_text,
     shown_results,
 )
 from napari_pvdamp.viewer.model.window_plan import Brightness, Preview, ViewerRun, describe
+
+_LEAST_TOP_G = 2.0
+_NOISE_PERCENTILE = 99  # the top of a noise map's colour bar
 
 
 def origin_of(made: Preview | ViewerRun) -> dict[str, Any]:
@@ -41,7 +46,7 @@ def image_cell(results: Results, shown: ShownResult) -> Cell:
     options = {
         "result": shown.id,
         "colour": shown.colour,
-        "score": score_text(shown),
+        "score": score_text(shown.figures, shown.facts),
         "short_name": shown.name,
         "iterations": iterations_of(shown, convert := PARTS[results.display.part], convert),
         **origin_of(shown.made_by),
@@ -50,9 +55,49 @@ def image_cell(results: Results, shown: ShownResult) -> Cell:
     return picture(f"result {shown.key}", shown.label, shown.image, part, results.brightness, **options)
 
 
+def _limits_of(results: Results, field: str, least: float) -> tuple[float, float]:
+    """One scale for a noise map of all results."""
+    maps = (getattr(run.result, field) for run in results.runs_in_view)
+    return 0.0, max(
+        least, *(float(np.percentile(each, _NOISE_PERCENTILE)) for each in maps if each is not None)
+    )
+
+
+def _noise_cells(results: Results, shown: ShownResult, options: dict[str, Any]) -> list[Cell]:
+    """The noise over the g-factor, each with its mean over the drawn region or else the object."""
+    if shown.entry is None or shown.entry.frame or shown.id.output != "image":
+        return []
+    result, unit = shown.entry.run.result, results.brightness.peak / 100
+    if result.noise_std is None or result.g_factor is None:
+        return []
+    inside = object_mask(shown.image) if results.region is None else results.region
+    noise_scale = Scale("noise, % of peak", _limits_of(results, "noise_std", 0), "inferno", unit)
+    g_scale = Scale("g-factor", _limits_of(results, "g_factor", _LEAST_TOP_G), "viridis")
+    maps = {
+        "Noise": (result.noise_std, noise_scale, "mean {:.2f} %"),
+        "g-factor": (result.g_factor, g_scale, "mean {:.2f}"),
+    }
+    return [
+        Cell(
+            f"{title} {shown.key}",
+            f"{title}: {shown.label}",
+            (values,),
+            values.view,
+            scale,
+            short_name=f"{title}: {shown.name}",
+            title=title,
+            score=form.format(values[inside].mean() / scale.unit) if inside.any() else "",
+            **options,
+        )
+        for title, (values, scale, form) in maps.items()
+    ]
+
+
 def error_cells(results: Results, shown: ShownResult) -> list[Cell]:
-    """The true error where it is known, then the predicted one."""
+    """The true error where it is known, then the predicted one. Or the noise, if that was asked for."""
     options = {"result": shown.id, "colour": shown.colour, **origin_of(shown.made_by)}
+    if results.display.noise_maps and (noise := _noise_cells(results, shown, options)):
+        return noise
     error, cells = partial(error_map, brightness=results.brightness), []
     if (truth := shown.reference) is not None:
         own: dict[str, Any] = {
@@ -65,7 +110,7 @@ def error_cells(results: Results, shown: ShownResult) -> list[Cell]:
         )
     if shown.error_std is not None and (results.display.predict or shown.reference is None):
         key, name = f"predicted {shown.key}", f"Predicted: {shown.label}"
-        predicted = decibel_text(shown.figures.get("predicted_nmse_db"), "≈ {}")
+        predicted = predicted_text(shown.figures.get("predicted_nmse_db"), shown.facts)
         cells.append(
             error(
                 key,

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_pvdamp.viewer.canvas.cells import Cell, Columns, error_map, part_scale, picture
 from napari_pvdamp.viewer.model.results import Results
-from napari_pvdamp.viewer.model.shown import decibel_text
+from napari_pvdamp.viewer.model.shown import decibel_text, predicted_text, score_text
 from napari_pvdamp.viewer.model.shown_series import ShownSeries, shown_series, space_time_profile
 from napari_pvdamp.viewer.model.window_plan import Brightness
 from napari_pvdamp.viewer.views.volume_view import made_with
@@ -65,6 +65,41 @@ def _reference_column(results: Results, shown: ShownSeries, brightness: Brightne
     return [cell, maximum]
 
 
+def _error_cells(
+    results: Results, shown: ShownSeries, brightness: Brightness, options: dict[str, Any]
+) -> list[Cell]:
+    """The true error where it is known, then the predicted one, each with the figure of the frame in view."""
+    work, frame, cells = shown.work, results.plane_in_view, []
+
+    def add(kind: str, title: str, values: np.ndarray, truth: np.ndarray | None, score: str) -> None:
+        cells.append(
+            error_map(
+                f"series {kind} {shown.method.name}",
+                f"Series {kind}: {shown.label}",
+                values,
+                truth,
+                brightness,
+                short_name=f"Series {kind}: {work.method.label_for(work.is_on_grid)}",
+                title=f"{title}, {options['first_axis']} {frame}",
+                score=score,
+                **options,
+            )
+        )
+
+    if shown.reference is not None:
+        add(
+            "error",
+            "Error",
+            shown.images,
+            shown.reference,
+            decibel_text(shown.nmse_of(frame, results.region)),
+        )
+    if shown.error_std is not None and (results.display.predict or shown.reference is None):
+        score = predicted_text(shown.predicted_nmse_of(frame, results.region), work.volume.facts)
+        add("prediction", "Predicted", np.nan_to_num(shown.error_std), None, score)
+    return cells
+
+
 def _method_column(results: Results, shown: ShownSeries, brightness: Brightness) -> list[Cell | None]:
     work, frame, name = shown.work, results.plane_in_view, shown.work.plan.scan.series.axis_name
     options: dict[str, Any] = {
@@ -75,7 +110,7 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
         "plan": work.plan,
         "caption": f"{work.plan.describe(work.acceleration, is_volume=True)}, {name} {frame}",
     }
-    overall = decibel_text(work.metrics.get("nmse_db"), "all: {}") or f"{name} {frame}"
+    overall = f"all: {text}" if (text := score_text(work.metrics, work.volume.facts)) else f"{name} {frame}"
     short = work.method.label_for(work.is_on_grid)
     how = "jointly" if work.volume.facts.joined else "one by one"
     column = [
@@ -93,22 +128,8 @@ def _method_column(results: Results, shown: ShownSeries, brightness: Brightness)
     ]
     if results.display.profile is not None:
         column.append(_profile_cell(results, shown, shown.method.name, shown.label, shown.images, brightness))
-    elif shown.reference is not None and results.display.layers != "images":
-        key, title = f"series error {shown.method.name}", f"Error, {name} {frame}"
-        score = decibel_text(shown.nmse_of(frame, results.region))
-        column.append(
-            error_map(
-                key,
-                f"Series error: {shown.label}",
-                shown.images,
-                shown.reference,
-                brightness,
-                short_name=f"Series error: {short}",
-                title=title,
-                score=score,
-                **options,
-            )
-        )
+    elif results.display.layers != "images":
+        column += _error_cells(results, shown, brightness, options)
     last = column[-1]
     column[-1] = replace(last, remark=", ".join(filter(None, (last.remark, made_with(work)))))
     return [*column]

@@ -2,10 +2,12 @@
 
 from functools import partial
 
+import numpy as np
+
 from napari_pvdamp.analysis.labels import setting_word
-from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Scale
+from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Scale, error_scale
 from napari_pvdamp.viewer.model.results import Results
-from napari_pvdamp.viewer.model.shown import decibel_text
+from napari_pvdamp.viewer.model.shown import predicted_text, score_text
 from napari_pvdamp.viewer.model.volume_work import VolumeWork
 
 
@@ -41,10 +43,10 @@ def _method_column(results: Results, work: VolumeWork, label: str, scale: Scale)
         plan=work.plan,
         caption=work.plan.describe(work.acceleration, is_volume=True),
     )
-    name, scores = work.method.label_for(work.is_on_grid), decibel_text(work.metrics.get("nmse_db"))
+    name, scores = work.method.label_for(work.is_on_grid), score_text(work.metrics, work.volume.facts)
     progress = f"slice {results.slice_index}" if done.all() else f"{done.sum()} of {done.size} done"
-    figures = "SSIM {ssim:.3f}, HFEN {hfen:.4f}".format(**work.metrics) if work.metrics else ""
-    return [
+    figures = "SSIM {ssim:.3f}, HFEN {hfen:.4f}".format(**work.metrics) if "ssim" in work.metrics else ""
+    column: list[Cell | None] = [
         cell(
             f"volume {method}",
             f"Volume: {label}",
@@ -63,6 +65,20 @@ def _method_column(results: Results, work: VolumeWork, label: str, scale: Scale)
             remark=figures and (f"vessel {figures}" if results.display.angiogram else f"volume: {figures}"),
         ),
     ]
+    if (std := work.error_std) is not None and (results.display.predict or not work.has_reference):
+        column.append(
+            cell(
+                f"volume prediction {method}",
+                f"Volume prediction: {label}",
+                sources=(std,),
+                make=partial(np.nan_to_num, std),
+                scale=error_scale(work.plan.brightness),
+                short_name=f"Volume prediction: {name}",
+                title="Predicted error",
+                score=predicted_text(work.metrics.get("predicted_nmse_db"), work.volume.facts),
+            )
+        )
+    return column
 
 
 def volume(results: Results) -> Columns:

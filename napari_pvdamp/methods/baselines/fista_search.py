@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.fista import fista
+from napari_pvdamp.methods.baselines.fista import fista
 from napari_pvdamp.methods.held_out import HeldOut, parabola_minimum
 from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem

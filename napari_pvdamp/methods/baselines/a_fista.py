@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_pvdamp.methods.fista import iterate_fista
+from napari_pvdamp.methods.baselines.fista import iterate_fista
 from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_pvdamp.methods.baselines.fista import iterate_fista
 from napari_pvdamp.methods.denoisers.thresholding import sure_thresholds
-from napari_pvdamp.methods.fista import iterate_fista
 from napari_pvdamp.methods.iterates import Steps
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings

@@ -1,0 +1,1 @@
+"""The methods that P-VDAMP is compared with."""
