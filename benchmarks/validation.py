@@ -20,6 +20,7 @@ from speed import peak_memory
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.mri.nmse import object_mask
+from napari_pvdamp.pipeline.calibration.slices import in_phase_of
 
 SCANS = {
     "chosen on": ("brain_256", "brain_96", "knee_one_coil"),
@@ -47,11 +48,10 @@ def measured(solve: Callable[..., pv.Result], truth: np.ndarray) -> Measured:
         return Measured(np.nan, True, np.nan, cost)
     true = result.metrics["nmse_db"] if np.iscomplexobj(truth) else against(result.image, truth)
     inside, image = object_mask(truth), result.image
-    if not result.metrics or "maps" not in solve.keywords:  # the phase, and a series' gain, are the maps' own
-        image, truth = (
-            np.abs(image),
-            np.abs(truth) * np.abs(image)[inside].mean() / np.abs(truth)[inside].mean(),
-        )
+    if not np.iscomplexobj(truth):
+        image, truth = np.abs(image), truth * np.abs(image)[inside].mean() / truth[inside].mean()
+    elif "maps" not in solve.keywords:  # estimated maps have a smooth phase of their own
+        truth = in_phase_of(image, truth)
     error = scipy.ndimage.gaussian_filter(np.abs(image - truth) ** 2, 2, axes=(-2, -1))
     rank = scipy.stats.spearmanr(found.error_std[inside], error[inside])[0]
     return Measured(found.nmse_db - true, found.at_least, rank, cost)
@@ -59,9 +59,9 @@ def measured(solve: Callable[..., pv.Result], truth: np.ndarray) -> Measured:
 
 def print_row(name: str, runs: list[Measured]) -> None:
     miss, at_least, rank, cost = np.array(runs).T
-    plain = miss[at_least == 0] if not at_least.all() else np.array([np.nan])
+    plain, bounds = (miss[at_least == each] for each in (0, 1))
     print(
-        f"| {name} | {len(runs)} | {at_least.sum():.0f} | {np.abs(plain).mean():.2f} | "
+        f"| {name} | {len(runs)} | {bounds.size} | {np.abs(plain).mean():.2f} | "
         f"{plain.min():+.1f} to {plain.max():+.1f} | {np.nanmedian(rank):.2f} | "
         f"{np.median(cost):.1f}, {cost.max():.1f} |",
         flush=True,

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from napari_pvdamp.mri.trajectories.designs import radial_trajectory, spiral_trajectory
     from napari_pvdamp.pipeline.result import Result, Validation
     from napari_pvdamp.reconstruction import reconstruct
-    from napari_pvdamp.simulation import resample
+    from napari_pvdamp.simulation import resample, simulate
     from napari_pvdamp.viewing import view
 
 __version__ = "0.3.0"
@@ -41,6 +41,7 @@ __all__ = [
     "radial_trajectory",
     "reconstruct",
     "resample",
+    "simulate",
     "spiral_trajectory",
     "ssim",
     "variable_density",
@@ -59,7 +60,7 @@ _MODULES = {
     "mri.trajectories.designs": ("radial_trajectory", "spiral_trajectory"),
     "pipeline.result": ("Result", "Validation"),
     "reconstruction": ("reconstruct",),
-    "simulation": ("resample",),
+    "simulation": ("resample", "simulate"),
     "viewing": ("view",),
 }
 

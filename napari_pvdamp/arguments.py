@@ -10,10 +10,12 @@ from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.mri.noise import NOISE_KINDS
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 
+_METHODS = f"{', '.join(METHODS)}, or your own as FILE.py:NAME or MODULE:NAME"
+
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("how to read the file")
-    group.add_argument("--variable", help="the array that holds the k-space")
+    group.add_argument("--variable", help="the array that holds the k-space, or a DICOM series")
     group.add_argument("--axes", help="the stored axes, such as ky,kx,coil")
     group.add_argument(
         "--domain", choices=("kspace", "image"), help="whether the array is k-space or coil images"
@@ -28,6 +30,14 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--spokes-per-frame", type=int, metavar="N", help="cut a golden-angle scan into a series"
     )
+
+
+def _add_simulation(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("your own anatomy")
+    group.add_argument("--simulate", action="store_true", help="FILE holds images: simulate a scan of them")
+    group.add_argument("--coils", type=int, metavar="N", help="simulated coils; default: 8")
+    group.add_argument("--simulated-snr", type=float, metavar="DB", help="of a simulated sample; default: 20")
+    group.add_argument("--phase", type=float, metavar="X", help="simulated: 0 for none; default: 1, as usual")
 
 
 def _add_settings(parser: argparse.ArgumentParser) -> None:
@@ -105,6 +115,7 @@ def build_parser() -> argparse.ArgumentParser:
     view.add_argument(
         "file", nargs="?", type=Path, metavar="FILE", help="a scan or saved work; default: the head sample"
     )
+    view.add_argument("--methods", nargs="+", default=[], metavar="M", help="your own, as FILE.py:NAME")
     view.add_argument("--run", action="store_true", help="run the default comparison at once")
     view.add_argument(
         "--screenshot", type=Path, metavar="PNG", help="save the window when the work is done, and exit"
@@ -117,10 +128,10 @@ def build_parser() -> argparse.ArgumentParser:
         type=Path,
         required=True,
         metavar="OUT",
-        help=".npy, .npz, .mat, .cfl, .nii or .nii.gz",
+        help=".npy, .npz, .mat, .cfl, .nii, .nii.gz, or FOLDER/NAME.dcm for a DICOM series",
     )
     recon.add_argument(
-        "--method", choices=METHODS, help="default: pvdamp, or refined if the mask breaks its model"
+        "--method", metavar="M", help=f"{_METHODS}. Default: pvdamp, or refined if the mask breaks its model"
     )
     recon.add_argument(
         "--acceleration", type=float, metavar="R", help="undersample by a generated Bernoulli mask"
@@ -130,6 +141,14 @@ def build_parser() -> argparse.ArgumentParser:
     recon.add_argument(
         "--replicas", type=int, default=0, metavar="N", help="map the noise and g-factor from N replicas"
     )
+    recon.add_argument("--reference", metavar="F", help="the true image, to score the result against")
+    recon.add_argument(
+        "--export-problem",
+        type=Path,
+        metavar="F",
+        help="also write one slice's samples and maps: .cfl, .npz or .mat",
+    )
+    recon.add_argument("--keep-patient", action="store_true", help="carry personal data over into DICOM")
     recon.add_argument("--crop", action="store_true", help="cut the image to the header's field of view")
     recon.add_argument("--snr", type=float, metavar="DB", help="add simulated noise")
     recon.add_argument("--noise", choices=NOISE_KINDS, default="white", help="its covariance between coils")
@@ -142,7 +161,10 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--seeds", type=int, default=1, metavar="N", help="masks per acceleration, from --seed upwards"
     )
-    compare.add_argument("--methods", nargs="+", choices=METHODS, metavar="M", help="default: all")
+    compare.add_argument("--methods", nargs="+", metavar="M", help=f"{_METHODS}. Default: all of ours")
+    compare.add_argument(
+        "--image", action="append", default=[], metavar="LABEL=FILE", help="score another tool's image too"
+    )
     compare.add_argument(
         "--show-iterations",
         type=int,
@@ -164,6 +186,7 @@ def build_parser() -> argparse.ArgumentParser:
     info.add_argument("file", type=Path, metavar="FILE")
     for command in (view, recon, compare, info):
         _add_reading(command)
+        _add_simulation(command)
     for command in (recon, compare):
         _add_settings(command)
     return parser

@@ -42,6 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again as it exits
         return 141
     except InputError as error:
+        print(getattr(error, "details", ""), end="", file=sys.stderr)
         print(f"napari-pvdamp: {error}", file=sys.stderr)
         return 2
     except MemoryError:

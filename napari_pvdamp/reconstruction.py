@@ -1,9 +1,11 @@
 """`reconstruct`: the library's front door."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +39,7 @@ def reconstruct(
     mask: np.ndarray | None = None,
     density: np.ndarray | None = None,
     maps: np.ndarray | None = None,
-    method: str | None = None,
+    method: str | Callable[[Any], np.ndarray] | None = None,
     wavelet: str = Settings.wavelet,
     levels: int | None = Settings.levels,
     damping: float = Settings.damping,
@@ -60,7 +62,7 @@ def reconstruct(
     shape: tuple[int, int] | None = None,
     correct_delays: bool | None = None,
     joint: bool | None = None,
-    prior: str = Settings.prior,
+    prior: str | Callable[[np.ndarray, float], np.ndarray] = "local",
     replicas: int = 0,
 ) -> Result:
     """Reconstruct an image from undersampled k-space, with nothing to tune.
@@ -81,10 +83,12 @@ def reconstruct(
         fully sampled parts, with 0 for padding and for the side that partial Fourier lacks.
     maps : complex array of shape ([slice,] [set,] coil, ky, kx)
         Coil sensitivities of any norm, in one or two sets. By default ESPIRiT estimates them.
-    method : str
+    method : str or callable
         "pvdamp", "refined", "zero-filled", "fista", "fista-tuned", "fista-optimal", "fista-shared",
         "sure-it", "a-fista" or "sense". By default P-VDAMP under random points. Under any other sampling, and
-        for a series, the image is refined's, and on a grid the result also has P-VDAMP's own fields.
+        for a series, the image is refined's, and on a grid the result also has P-VDAMP's own fields. Your own
+        method is a function, or its "FILE.py:NAME". It gets a problem with `kspace`, `mask`, `density`,
+        `trajectory`, `maps`, `noise_covariance`, `forward` and `adjoint`, and returns the complex image.
     wavelet : str
         Of PyWavelets' haar, db, sym or coif families, periodised.
     levels : int
@@ -119,7 +123,7 @@ def reconstruct(
     validate : bool
         Predict the image's error with no reference, as `Result.validation`.
     workers : int
-        Slices to solve at once. By default one for each core.
+        Slices to solve at once. By default one for each core, or 1 if your own code runs.
     scheduler : str
         The address of a dask.distributed cluster that solves the slices.
     checkpoints : path
@@ -127,14 +131,15 @@ def reconstruct(
     trajectory : array of shape ([slice,] shot, sample, 2)
         Each sample's (ky, kx), in cycles per field of view.
     shape : (int, int)
-        The image that a trajectory is solved for. By default it follows from the trajectory's reach.
+        The image that a trajectory is solved for. By default that of the maps, or the trajectory's reach.
     correct_delays : bool
         Correct a radial scan's gradient delays. By default where that fits the samples better.
     joint : bool
         Solve a series' frames together, which is the default for a `Scan` that is one. True also takes
         the slices of any other scan for frames.
-    prior : {"local"}
-        What refined takes an image to be like.
+    prior : "local" or callable
+        What refined takes an image to be like. Any denoiser serves, as `prior(image, strength)`: the image is
+        complex, and the strength a noise level in its units, which held-out samples tune.
     replicas : int
         Reconstruct so many replicas with added noise, at least 2, for `Result.noise_std` and `g_factor`.
 
@@ -172,6 +177,8 @@ def reconstruct(
     settings = Settings(
         damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight, prior
     )
+    if trajectory is not None and shape is None and len(sides := [*getattr(maps, "shape", ())]) > 2:
+        shape = sides[-2], sides[-1]
     scan = with_trajectory(as_scan(kspace), trajectory, shape)
     scan = as_frames(scan) if joint else scan
     (slices, coils), plane = scan.kspace.shape[:2], scan.image_shape

@@ -12,6 +12,7 @@ import scipy
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.series import as_frames
+from napari_pvdamp.mri.coils.simulated import simulated_maps
 from napari_pvdamp.mri.fourier import to_image, to_kspace
 from napari_pvdamp.mri.noise import add_noise
 from napari_pvdamp.mri.trajectories.centre_fit import spoke_directions
@@ -25,15 +26,6 @@ BRAIN_URL = (
     "97a648ac2870bd551786735baf1487cac29134d1/demo_data_etc/demo_brain_data.mat"
 )
 BRAIN_SHA256 = "d1a9d3f0dac55952e7ade0b556422d7c9118d7e9612fa8f3cd9094138f09749e"
-
-
-def simulated_maps(shape: tuple[int, ...], coils: int) -> np.ndarray:
-    """Small loops on a ring about the field of view, scaled to unit norm over coils."""
-    y, x = np.meshgrid(*(np.linspace(-1, 1, side) for side in shape), indexing="ij")
-    angles = 2 * np.pi * (np.arange(coils)[:, None, None] + 0.25) / coils
-    offset = x + 1j * y - 1.5 * np.exp(1j * angles)
-    maps = np.exp(1j * (np.angle(offset) - angles / 2)) / np.abs(offset) ** 1.5
-    return (maps / np.linalg.norm(maps, axis=0)).astype(np.complex64)
 
 
 def simulated_kspace(magnitude: np.ndarray, coils: int) -> np.ndarray:

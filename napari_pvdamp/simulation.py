@@ -1,19 +1,25 @@
 """The library's ways to simulate a scan."""
 
 from dataclasses import replace
+from os import PathLike
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan
+from napari_pvdamp.io.images.image_files import read_images
+from napari_pvdamp.io.images.image_stack import stack_of_array
 from napari_pvdamp.keywords import as_scan
 from napari_pvdamp.mri.acquisition import gives_reference, sampled_points
 from napari_pvdamp.mri.checks import (
     checked_kspace,
     finite_array,
+    real_number,
+    shaped_array,
 )
 from napari_pvdamp.mri.trajectories.nufft import sampled_along
 from napari_pvdamp.mri.trajectories.trajectory_checks import checked_matrix, checked_trajectory
+from napari_pvdamp.pipeline.simulated_scan import Simulation, simulated_scan
 
 
 def resample(scan: Scan | np.ndarray, trajectory: np.ndarray) -> Scan:
@@ -53,4 +59,62 @@ def resample(scan: Scan | np.ndarray, trajectory: np.ndarray) -> Scan:
             raise InputError("This scan is undersampled. Only a fully sampled one can be resampled.")
         slices.append(sampled_along(each, kspace))
     notes = [*scan.notes, "The samples are simulated, from a Cartesian scan."]
-    return replace(result, kspace=np.stack(slices), notes=notes, mask=None, density=None, calibration=None)
+    result = replace(result, kspace=np.stack(slices), notes=notes, mask=None, density=None, calibration=None)
+    return result.with_origin(is_simulated=True)
+
+
+def simulate(
+    source: np.ndarray | str | PathLike[str],
+    coils: int = Simulation.coils,
+    snr_db: float | None = Simulation.snr_db,
+    seed: int = 0,
+    *,
+    phase: float = Simulation.phase,
+    voxel_size: tuple[float, float, float] | None = None,
+    variable: str | None = None,
+) -> Scan:
+    """Make a fully sampled scan of your own anatomy, with simulated coils, phase and noise.
+
+    Under the defaults, methods compare about as they do on real scans. Less noise or phase flatters a prior.
+
+    Parameters
+    ----------
+    source : array of shape ([frame,] [slice,] ky, kx), or path
+        A NIfTI, DICOM, PNG or TIFF file, a folder of DICOM, or a file of arrays.
+    coils : int
+    snr_db : float
+        The mean power of a sample over that of the noise, in dB. None adds no noise.
+    seed : int
+        Of the phase and the noise.
+    phase : float
+        How much the phase varies: 0 for none, 1 as in a usual scan. A complex image keeps its own.
+    voxel_size : (float, float, float)
+        In mm along (slice, ky, kx). By default the file's.
+    variable : str
+        Which array of a file, or which DICOM series of a folder.
+
+    Returns
+    -------
+    Scan
+        Its name and a note say that it is simulated.
+
+    Raises
+    ------
+    AmbiguousInputError
+        If there are several arrays or series. It lists the values of `variable`.
+    InputError
+        For any other fault.
+
+    Examples
+    --------
+    >>> pv.simulate(np.hypot(*np.ogrid[-32:32, -32:32]) < 20, coils=4).kspace.shape
+    (1, 4, 64, 64)
+    """
+    simulation = Simulation(coils, np.inf if snr_db is None else snr_db, phase, seed)
+    is_path = isinstance(source, str | PathLike)
+    images = read_images(source, variable) if is_path else stack_of_array(np.array(source))  # type: ignore[arg-type]
+    if voxel_size is not None:
+        sides = shaped_array(voxel_size, "voxel size", (3,), "slice, ky, kx")
+        through, down, across = (real_number(side, "Each side of a voxel", 1e-6) for side in sides.tolist())
+        images = replace(images, voxel_size=(through, down, across), affine=None)
+    return simulated_scan(images, simulation)

@@ -25,6 +25,7 @@ ensure_system_packages() {
         libxcb-keysyms1 libxcb-randr0 libxcb-render-util0 libxcb-shape0 libxcb-xfixes0 libxcb-xinerama0
         libxcb-cursor0 libxcb-util1
     )
+    wanted+=("$@")
     has_display || wanted+=(xvfb xauth)
     python3 -c 'import ensurepip' 2>/dev/null || wanted+=(python3-venv)
     for package in "${wanted[@]}"; do

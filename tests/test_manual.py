@@ -30,8 +30,6 @@ def run_command(line):
         assert "-o" not in arguments or Path(arguments[arguments.index("-o") + 1]).exists()
         return
     assert program == "bart", line
-    if not shutil.which("bart"):
-        pytest.skip("BART is not installed")
     subprocess.run([program, *arguments], check=True, capture_output=True)
 
 
@@ -41,6 +39,8 @@ def test_every_example_runs_with_no_warning(page, tmp_path, monkeypatch, capsys)
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
     monkeypatch.chdir(tmp_path)
     for language, text in sorted(examples(page), key=lambda example: example[0]):
+        if "bart " in text and not shutil.which("bart"):
+            pytest.skip("BART is not installed")
         if language == "python":
             exec(text, {})
             continue

@@ -100,6 +100,12 @@ class Entry:
     def seconds(self) -> float:
         return float(self.run.history.trace.seconds[self.frame.index]) if self.frame else self.run.seconds
 
+    @property
+    def effort(self) -> dict[str, float]:
+        """Its iterations and seconds, which are not known of another tool's image."""
+        is_known = not self.run.result.facts.is_outside_image
+        return {"iterations": self.iterations, "seconds": self.seconds} if is_known else {}
+
 
 def entries(runs: Sequence[Run]) -> list[Entry]:
     labelled = zip(runs, labels_of(runs), strict=True)
@@ -112,8 +118,18 @@ def _note(entry: Entry) -> str:
     if entry.output == "unbiased":
         notes.append(calibration_note(run.settings))
     else:
+        notes += (
+            run.result.facts.method_notes if run.result.facts.is_outside_image else ()
+        )  # how it was matched
         notes += [*run.result.facts.unpredicted, *run.result.facts.cautions]
+    notes += ["The scan is simulated."] * run.plan.scan.is_simulated
     return " ".join([*notes, *run.result.warnings])
+
+
+def _scored_over(entry: Entry) -> str:
+    part = "all frames" if entry.is_series else "image"
+    magnitudes = ", magnitudes alone" * entry.run.result.facts.magnitudes_alone
+    return (part if entry.region is None else "drawn region") + magnitudes
 
 
 def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
@@ -126,7 +142,10 @@ def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
         "acceleration": round(run.sampling.asked_acceleration, 2),
         "achieved_acceleration": run.sampling.acceleration,
         "seed": run.plan.undersampling.of_frame(0).seed,
-        **settings_read(run.method, run.settings),
+        **{
+            name: str(each) if callable(each) else each
+            for name, each in settings_read(run.method, run.settings).items()
+        },
         "map_sets": run.map_sets,
         "conditions": "; ".join(filter(None, run.conditions.values())),
         "method": entry.method_name,
@@ -135,14 +154,9 @@ def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
         **entry.metrics,
         **entry.region_statistics,
         "predicted_nmse_db": predicted,
-        "iterations": entry.iterations,
-        "seconds": entry.seconds,
+        **entry.effort,
         "weight": run.weight,
-        "scored_over": "drawn region"
-        if entry.region is not None
-        else "all frames"
-        if entry.is_series
-        else "image",
+        "scored_over": _scored_over(entry),
         "note": _note(entry),
         **facts,
     }

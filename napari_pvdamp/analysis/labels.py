@@ -15,6 +15,7 @@ _DEFAULT_WORDS = {
     "repair": "repaired",
     "delays": "default delays",
     "drawing": "no drawing",
+    "reference": "default reference",
     "maps": "default maps",
     "noise_covariance": "default covariance",
 }
@@ -53,7 +54,7 @@ def setting_word(name: str, value: object) -> str:
 
 def _words(method: Method, settings: Settings, conditions: Mapping[str, str]) -> dict[str, str]:
     words = {name: setting_word(name, value) for name, value in settings_read(method, settings).items()}
-    everyones = dict.fromkeys(("maps", "noise_covariance", "drawing"), "") if conditions else {}
+    everyones = dict.fromkeys(("maps", "noise_covariance", "drawing", "reference"), "") if conditions else {}
     return words | {
         key: word or _DEFAULT_WORDS.get(key, "") for key, word in {**everyones, **conditions}.items()
     }

@@ -19,7 +19,7 @@ from napari_pvdamp.analysis.verdict import verdict_on
 from napari_pvdamp.errors import NO_REFERENCE
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.mri.sampling.series_sampling import spread_over
-from napari_pvdamp.pipeline.result import calibration_note
+from napari_pvdamp.pipeline.result import MAGNITUDES_ALONE, calibration_note
 from napari_pvdamp.progress import Progress
 
 _STYLE = """
@@ -97,6 +97,8 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     )
     reference, region = runs[0].reference, comparison.entries[0].region
     warnings = [NO_REFERENCE] if reference is None else []
+    warnings += ["The scan is simulated."] * runs[0].plan.scan.is_simulated
+    warnings += [MAGNITUDES_ALONE] * runs[0].plan.magnitudes_alone
     warnings += [comparison.skipped] if comparison.skipped else []
     warnings += [warning for run in runs for warning in run.result.warnings]
     for warning in dict.fromkeys(warnings):

@@ -8,7 +8,10 @@ from itertools import product
 import numpy as np
 
 from napari_pvdamp.analysis.entries import Entry, Row, entries, row_of
+from napari_pvdamp.analysis.outside_images import run_of_image
+from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan
+from napari_pvdamp.io.images.image_stack import ImageStack
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.method_table import (
     FISTA,
@@ -97,6 +100,8 @@ class Study:
     def __init__(self, design: Design) -> None:
         self.design = design
         self.comparisons: list[Comparison] = []
+        self.failures: list[InputError] = []  # of the user's code and images. The other results stand.
+        self._planes = range(0), 0  # that were compared of the last scan, and how many it has
         self._coils: dict[Comparison, Calibrated] = {}
 
     def _run(self, title: str, plan: Plan, problem: Problem) -> Generator[Progress, None, Run]:
@@ -141,6 +146,7 @@ class Study:
         design, whole = self.design, self.design.plan_for(scan)
         whole = whole.only(slice_index) if scan.series.is_single else whole.series_of(slice_index)
         coils = (yield from whole.problems())[0].coils  # of the first frame, in a series
+        self._planes = scan.series.indices_of(slice_index), len(scan.kspace)
         conditions = coils.reference is not None, coils.acquired.is_on_grid
         methods = [
             each for each in design.methods if not each.obstacle(*conditions) and not each.shares_weight
@@ -148,8 +154,14 @@ class Study:
         for acceleration, plan in self._undersampled(whole, coils):
             title = name if acceleration is None else f"{name}, R = {acceleration:g}"
             problem, seed, runs = plan.problem(coils), plan.undersampling.of_frame(0).seed, []
-            for method in methods or [ZERO_FILLED]:
-                runs.append((yield from self._run(title, replace(plan, method=method), problem)))
+            for method in methods:
+                try:
+                    runs.append((yield from self._run(title, replace(plan, method=method), problem)))
+                except InputError as error:
+                    if not method.runs_users_code(plan.settings):
+                        raise
+                    self.failures += [error] * (str(error) not in map(str, self.failures))
+            runs = runs or [(yield from self._run(title, replace(plan, method=ZERO_FILLED), problem))]
             all_notes = [*notes, *coils.notes, *problem.sampling.notes]
             comparison = Comparison(
                 name, acceleration, seed, entries(runs), all_notes, design.iterations_shown, slice_index
@@ -160,6 +172,20 @@ class Study:
             if design.snrs and coils.reference is not None and seed == design.seeds[0]:
                 curves = self._noise_study(replace(plan, validate=False), problem, runs)
                 comparison.noise_curves = yield from staged(f"{title}: noise study", curves)
+
+    def add_image(self, label: str, stack: ImageStack) -> None:
+        """Set another tool's image beside the first comparison's."""
+        comparison = self.comparisons[0]
+        best, taken = (
+            max(comparison.runs, key=lambda run: run.method.rank),
+            [run.method.name for run in comparison.runs],
+        )
+        try:
+            comparison.entries = entries(
+                [*comparison.runs, run_of_image(stack, label, best, *self._planes, taken)]
+            )
+        except InputError as error:
+            self.failures.append(InputError(f"{label}: {error}"))
 
     def _noise_study(
         self, plan: Plan, clean: Problem, runs: list[Run]

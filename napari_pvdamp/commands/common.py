@@ -3,14 +3,17 @@
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io import Scan, load_side_file
+from napari_pvdamp.io import Scan, load, load_side_file
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.side_files import load_volume_mask
+
+if TYPE_CHECKING:
+    from napari_pvdamp.pipeline.simulated_scan import Simulation
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
@@ -18,10 +21,36 @@ def reading_options(arguments: Namespace) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) not in (None, "")}
 
 
+def simulation_of(arguments: Namespace) -> "Simulation | None":
+    flags = {"coils": arguments.coils, "snr_db": arguments.simulated_snr, "phase": arguments.phase}
+    given = {name: value for name, value in flags.items() if value is not None}
+    if not arguments.simulate:
+        if given:
+            raise InputError("--coils, --simulated-snr and --phase describe a simulation. Add --simulate.")
+        return None
+    from napari_pvdamp.pipeline.simulated_scan import Simulation
+
+    if unread := [name for name in reading_options(arguments) if name != "variable"]:
+        raise InputError(f"--{unread[0].replace('_', '-')} is for raw data. Leave it out with --simulate.")
+    return Simulation(**given, seed=getattr(arguments, "seed", 0))
+
+
+def read_input(arguments: Namespace, path: Path) -> Scan:
+    """The scan in a file, or the one that is simulated from its images."""
+    if (simulation := simulation_of(arguments)) is None:
+        return load(path, **reading_options(arguments))
+    from napari_pvdamp.io.images.image_files import read_images
+    from napari_pvdamp.pipeline.simulated_scan import simulated_scan
+
+    return simulated_scan(read_images(path, arguments.variable), simulation)
+
+
 def named_files(arguments: Namespace) -> list[Path]:
     """The files that the command's flags name as inputs."""
-    flags = ("mask", "density", "maps", "noise_covariance", "region", "trajectory")
-    return [file_and_variable(text)[0] for flag in flags if (text := getattr(arguments, flag, None))]
+    flags = ("mask", "density", "maps", "noise_covariance", "region", "trajectory", "reference")
+    texts = [getattr(arguments, flag, None) for flag in flags]
+    texts += [text.partition("=")[2] or text for text in getattr(arguments, "image", ())]
+    return [file_and_variable(text)[0] for text in texts if text]
 
 
 def chosen_slice(arguments: Namespace, scan: Scan) -> int:

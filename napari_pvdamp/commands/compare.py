@@ -10,11 +10,14 @@ from napari_pvdamp import io
 from napari_pvdamp.analysis.entries import Row, write_csv
 from napari_pvdamp.analysis.report import write_report
 from napari_pvdamp.analysis.study import ACCELERATIONS, SNRS, Comparison, Design, Study
-from napari_pvdamp.commands.common import chosen_slice, named_files, reading_options, region_of, warn
+from napari_pvdamp.commands.common import chosen_slice, named_files, read_input, region_of, warn
 from napari_pvdamp.commands.running import settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.io.images.image_files import read_images
+from napari_pvdamp.io.images.image_stack import ImageStack
+from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames
-from napari_pvdamp.methods.method_table import FISTA, METHODS
+from napari_pvdamp.methods.method_table import FISTA, METHODS, methods_named
 from napari_pvdamp.mri.checks import real_number, whole_number
 from napari_pvdamp.mri.metrics import projection, score_angiogram
 from napari_pvdamp.pipeline.calibration.slices import split_readout
@@ -26,7 +29,7 @@ def _design(arguments: Namespace) -> Design:
     asked = arguments.acceleration
     return Design(
         *settings_of(arguments),
-        methods=tuple(METHODS[name] for name in dict.fromkeys(arguments.methods or METHODS)),
+        methods=methods_named(dict.fromkeys(arguments.methods or METHODS)),
         accelerations=asked
         and tuple(dict.fromkeys(real_number(value, "The acceleration", 1) for value in asked)),
         seeds=tuple(range(arguments.seed, arguments.seed + whole_number(arguments.seeds, "--seeds", 1))),
@@ -42,6 +45,16 @@ def _design(arguments: Namespace) -> Design:
     )
 
 
+def _images(arguments: Namespace) -> list[tuple[str, ImageStack]]:
+    """Those of --image, each with its label. They are of one scan under one mask."""
+    if arguments.image and (
+        len(arguments.files) > 1 or len(arguments.acceleration or ()) > 1 or arguments.seeds > 1
+    ):
+        raise InputError("An --image is of one scan under one mask. Give one file, acceleration and seed.")
+    named = (text.split("=", 1) if "=" in text else (Path(text).stem, text) for text in arguments.image)
+    return [(label.strip() or "image", read_images(*file_and_variable(text))) for label, text in named]
+
+
 def _whole_volume(arguments: Namespace, scan: io.Scan, run: Run) -> Run:
     """A run's method on every slice. A FISTA keeps the λ that it had on the one slice compared."""
     plan = replace(run.plan, scan=scan, validate=False)
@@ -54,7 +67,7 @@ def _add_projections(arguments: Namespace, scan: io.Scan, comparison: Comparison
     """Score each method's projection along the slices. The report shows that of a series' middle frame."""
     region, series = region_of(arguments, scan), scan.series
     rows = dict(zip(comparison.entries, comparison.rows, strict=True))
-    for run in comparison.runs:
+    for run in (each for each in comparison.runs if each.method.has_code):
         whole = _whole_volume(arguments, scan, run)
         assert whole.reference is not None
         reference, shown = series.shaped(whole.reference), ... if series.is_single else series.frames // 2
@@ -89,7 +102,7 @@ def _outputs(arguments: Namespace) -> list[Path]:
 
 
 def _add_file(arguments: Namespace, study: Study, path: Path, name: str) -> io.Scan:
-    scan = io.load(path, **reading_options(arguments))
+    scan = read_input(arguments, path)
     scan = as_frames(scan) if arguments.joint else scan
     for warning in scan.warnings:
         warn(f"{name}: {warning}")
@@ -101,7 +114,7 @@ def _add_file(arguments: Namespace, study: Study, path: Path, name: str) -> io.S
     if not scan.series.is_single:
         notes.append(f"The scores are of all {scan.series.frames} values of {scan.series.name}.")
     with_progress_bar(split_readout(scan))
-    with_progress_bar(study.add_scan(name, scan, slice_index, notes))
+    with_progress_bar(study.add_scan(name + " (simulated)" * arguments.simulate, scan, slice_index, notes))
     return scan
 
 
@@ -119,7 +132,7 @@ def _add_files(arguments: Namespace, study: Study, table: Path) -> tuple[dict[st
             scan = _add_file(arguments, study, path, name)
             if arguments.angiogram and scan.series.slices > 1:
                 region_of(arguments, scan)  # a bad region is this scan's failure
-                volumes[name] = scan
+                volumes[study.comparisons[-1].scan] = scan
         except InputError as error:
             failures.append(str(error) if path.name in str(error) else f"{name}: {error}")
             print(f"napari-pvdamp: {failures[-1]}", file=sys.stderr)
@@ -152,12 +165,17 @@ def _warn_once_each(study: Study, methods_were_named: bool) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    study = Study(_design(arguments))
+    study, images = Study(_design(arguments)), _images(arguments)
     table, page = _outputs(arguments)
     volumes, failures = _add_files(arguments, study, table)
     if not study.comparisons:
         return 2
     with_progress_bar(study.share_weight())
+    for label, stack in images:
+        study.add_image(label, stack)
+    for error in study.failures:
+        print(f"{getattr(error, 'details', '')}napari-pvdamp: {error}", file=sys.stderr)
+        failures.append(str(error))
     for comparison in study.comparisons:
         if comparison.scan in volumes and comparison.runs[0].reference is not None:
             _add_projections(arguments, volumes[comparison.scan], comparison)

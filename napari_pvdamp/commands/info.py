@@ -4,14 +4,14 @@ from argparse import Namespace
 
 import numpy as np
 
-from napari_pvdamp.commands.common import reading_options, warn
-from napari_pvdamp.io import describe, load
+from napari_pvdamp.commands.common import read_input, warn
+from napari_pvdamp.io import describe
 from napari_pvdamp.mri.acquisition import describe_sampling
 from napari_pvdamp.trials.repairs import inspect
 
 
 def run(arguments: Namespace) -> int:
-    scan = load(arguments.file, **reading_options(arguments))
+    scan = read_input(arguments, arguments.file)
     lines, warnings = describe(scan), [*scan.warnings]
     # A slice of a large 3-D scan would cost a pass over the file.
     if isinstance(scan.kspace, np.ndarray) and scan.trajectory is None:

@@ -13,7 +13,7 @@ from napari_pvdamp import io
 from napari_pvdamp.commands.common import (
     chosen_slice,
     named_files,
-    reading_options,
+    read_input,
     region_of,
     warn,
 )
@@ -21,9 +21,13 @@ from napari_pvdamp.commands.running import settings_of, with_progress_bar
 from napari_pvdamp.errors import NO_REFERENCE, InputError
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames
-from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.io.writing.problem_files import PROBLEM_SUFFIXES, problem_paths, save_problem
+from napari_pvdamp.methods.method_table import Method, method_named
+from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.users_method import UsersProblem
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.checks import checked_replicas
+from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.faults.spikes import without_spikes
 from napari_pvdamp.mri.metrics import score, score_angiogram
 from napari_pvdamp.mri.nmse import object_mask
@@ -81,11 +85,14 @@ def _undersampling(arguments: Namespace, scan: io.Scan) -> Undersampling:
     return masked(scan.mask, density)
 
 
-def _plan(arguments: Namespace, scan: io.Scan) -> Plan:
+def _plan(
+    arguments: Namespace, scan: io.Scan, method: Method | None, settings: Settings, coils: CoilOptions
+) -> Plan:
     return Plan(
         scan,
-        arguments.method and METHODS[arguments.method],
-        *settings_of(arguments),
+        method,
+        settings,
+        coils,
         _undersampling(arguments, scan),
         retrospective=True,
         noise=None if arguments.snr is None else Noise(arguments.snr, arguments.noise, arguments.seed),
@@ -106,10 +113,11 @@ def _summarise(run: Run, region: np.ndarray | None) -> None:
     for warning in result.warnings:
         warn(warning)
     title = run.method.title(reference is not None, plan.scan.trajectory is None)
+    title += ", magnitudes alone" * result.facts.magnitudes_alone
     if reference is None:
         hint = "" if plan.validate else " --validate can predict the error."
         print(f"{title}: no metrics. {NO_REFERENCE}{hint}")
-    elif "mask" not in plan.undersampling.arrays and plan.noise is None:
+    elif "mask" not in plan.undersampling.arrays and plan.noise is None and plan.reference is None:
         print(f"{title}: the scan is fully sampled. Give --acceleration or --mask to undersample it.")
     elif reference.ndim == 2 or not plan.scan.series.is_single:
         _print_scores(title, score(result.image, reference))
@@ -153,14 +161,41 @@ def _write(arguments: Namespace, run: Run) -> None:
             name: array if name.endswith("tau") else array[..., rows, columns]
             for name, array in arrays.items()
         }
-    io.save_image(
-        arguments.output,
-        arrays["image"],
-        voxel_size=scan.voxel_size,
-        affine=scan.affine_from(corner),
-        series=scan.series.axis_name,
-        extras=arrays | run.plan.undersampling.arrays | figures,
+    facts = io.ImageFacts(
+        scan.voxel_size,
+        scan.affine_from(corner),
+        scan.series.axis_name,
+        scan.origin.header,
+        run.method.label_for(scan.trajectory is None),
+        scan.is_simulated,
+        arguments.keep_patient,
     )
+    io.save_image(arguments.output, arrays["image"], facts, arrays | run.plan.undersampling.arrays | figures)
+
+
+def _check_outputs(arguments: Namespace, inputs: list[Path]) -> None:
+    io.check_output(arguments.output, inputs)
+    for path in problem_paths(arguments.export_problem) if arguments.export_problem else ():
+        io.check_output(path, inputs, PROBLEM_SUFFIXES)
+        if path.resolve() == arguments.output.resolve():
+            raise InputError(f"The image and the problem cannot both be written to {path}.")
+
+
+def _with_reference(plan: Plan, text: str) -> Plan:
+    from napari_pvdamp.analysis.outside_images import matched_reference
+    from napari_pvdamp.io.images.image_files import read_images
+
+    found = with_progress_bar(matched_reference(read_images(*file_and_variable(text)), plan))
+    print(*(f"Note: {note}" for note in found.notes), sep="\n")
+    for warning in found.warnings:
+        warn(warning)
+    return replace(plan, reference=found.images, magnitudes_alone=found.magnitudes_alone)
+
+
+def _export_problem(path: Path, plan: Plan) -> None:
+    problem = plan.problem(with_progress_bar(plan.calibrate()))
+    save_problem(path, UsersProblem(problem).arrays, plan.scan.is_simulated)
+    print(f"Wrote {path}" + f", of slice {plan.slice_index} alone" * (len(plan.scan.kspace) > 1))
 
 
 def _read(arguments: Namespace) -> io.Scan:
@@ -169,23 +204,26 @@ def _read(arguments: Namespace) -> io.Scan:
         raise InputError(
             "--acceleration generates a mask and a density. Leave it out, or leave out --mask and --density."
         )
-    settings_of(arguments)
-    io.check_output(arguments.output, [arguments.file, *named_files(arguments)])
-    scan = _with_side_files(arguments, io.load(arguments.file, **reading_options(arguments)))
-    io.check_output(arguments.output, scan.origin.files)
+    _check_outputs(arguments, [arguments.file, *named_files(arguments)])
+    scan = _with_side_files(arguments, read_input(arguments, arguments.file))
+    _check_outputs(arguments, [*scan.origin.files])
     return as_frames(scan) if arguments.joint else scan
 
 
 def run(arguments: Namespace) -> int:
     output: Path = arguments.output
+    choices = arguments.method and method_named(arguments.method), *settings_of(arguments)
     scan, checkpoints = _read(arguments), None
     region, slice_index = region_of(arguments, scan), chosen_slice(arguments, scan)
     for warning in scan.warnings:
         warn(warning)
     with_progress_bar(split_readout(scan))
-    plan = _plan(arguments, scan)
+    plan = replace(_plan(arguments, scan, *choices), slice_index=slice_index)
+    plan = _with_reference(plan, arguments.reference) if arguments.reference else plan
+    if arguments.export_problem:
+        _export_problem(arguments.export_problem, plan)
     if scan.series.is_single and (len(scan.kspace) == 1 or arguments.slice is not None):
-        solved = with_progress_bar(solve(replace(plan, slice_index=slice_index)))
+        solved = with_progress_bar(solve(plan))
     else:
         if arguments.slice is not None:
             plan = plan.series_of(slice_index)

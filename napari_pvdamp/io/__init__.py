@@ -7,6 +7,7 @@ from napari_pvdamp.io.loading import describe, load
 from napari_pvdamp.io.scan import Scan
 from napari_pvdamp.io.side_files import load_side_file
 from napari_pvdamp.io.writing.atomic import atomic_write
+from napari_pvdamp.io.writing.image_facts import ImageFacts
 from napari_pvdamp.io.writing.outputs import (
     IMAGE_SUFFIXES,
     PLANE_SUFFIXES,

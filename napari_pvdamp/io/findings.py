@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from napari_pvdamp.io.header import Header
+
 
 class Findings(list[str]):
     """Notes on what was found and assumed. A guess that stays doubtful is a warning instead."""
@@ -11,6 +13,7 @@ class Findings(list[str]):
         self.warnings: list[str] = [*getattr(earlier, "warnings", ())]
         # For each counter that has several values, such as echo: the one read, and all of them.
         self.counters: dict[str, tuple[int, tuple[int, ...]]] = {**getattr(earlier, "counters", {})}
+        self.header: Header = getattr(earlier, "header", Header())
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)

@@ -23,12 +23,20 @@ _MRD_2 = "in version 2 of MRD (MRD 2); convert it with mrd_to_ismrmrd"
 _SAVE_AS_ARRAY = "read it with {}, and save its k-space as a .npy or .mat file"
 _VARIAN = f"Varian or Agilent data; {_SAVE_AS_ARRAY.format('nmrglue or the Aedes toolbox')}"
 _MR_SOLUTIONS = f"MR Solutions data; {_SAVE_AS_ARRAY.format('their Get_mrd_3D4.m')}"
+HOW_TO_SIMULATE = (
+    "Simulate a scan from it with --simulate (pv.simulate in Python, Sample > From an image in the window)"
+)
+_NO_KSPACE = f"which holds finished images and no k-space. {HOW_TO_SIMULATE}"
 _TAIL_BYTES = 4096
 # What users mistake for raw data, by (offset, signature).
 OTHER_CONTENT = {
-    (128, b"DICM"): "a DICOM file, which holds finished images and no k-space",
-    (344, b"n+1\0"): "a NIfTI file, which holds finished images and no k-space",
-    (0, b"\x1f\x8b"): "compressed with gzip; unpack it first (a .nii.gz holds images and no k-space)",
+    (128, b"DICM"): f"a DICOM file, {_NO_KSPACE}",
+    (344, b"n+1\0"): f"a NIfTI file, {_NO_KSPACE}",
+    (4, b"n+2\0"): f"a NIfTI file, {_NO_KSPACE}",
+    (0, b"II*\0"): f"a TIFF file, {_NO_KSPACE}",
+    (0, b"MM\0*"): f"a TIFF file, {_NO_KSPACE}",
+    (0, b"\xff\xd8\xff"): f"a JPEG file, {_NO_KSPACE}",
+    (0, b"\x1f\x8b"): "compressed with gzip; unpack it first",
     (0, b"version https://git-lfs"): "a Git LFS pointer; fetch the data with `git lfs pull`",
     (0, b"<!DOCTYPE html"): "a web page; download the data again",
     (0, b"# Created by Octave"): "in Octave's text format; save it again with -v7",
@@ -84,7 +92,12 @@ def open_file(path: Path) -> ArrayFile:
     if is_bruker(path):
         return ArrayFile(path, "Bruker ParaVision", [], "bruker")
     if path.is_dir():
-        raise InputError("this is a folder, and no Bruker scan or study. Choose a file inside it")
+        raise InputError(
+            "this is a folder, and no Bruker scan or study. Choose a file inside it. "
+            f"If it is a DICOM series: {HOW_TO_SIMULATE}"
+        )
+    if path.name.lower().endswith(".nii.gz") and path.is_file():
+        raise InputError(f"it is a NIfTI file, {_NO_KSPACE}")
     if not path.stat().st_size or not path.is_file():
         raise InputError("the file is empty. Copy or export it again")
     with path.open("rb") as file:

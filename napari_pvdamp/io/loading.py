@@ -16,7 +16,7 @@ from napari_pvdamp.io.arrays.which_array import can_be_complex
 from napari_pvdamp.io.containers.array_file import ArrayFile
 from napari_pvdamp.io.files_read import tracking_files
 from napari_pvdamp.io.findings import Findings
-from napari_pvdamp.io.formats import BRUKER_FILES, SCANNER_FORMATS, find_file, open_file
+from napari_pvdamp.io.formats import BRUKER_FILES, HOW_TO_SIMULATE, SCANNER_FORMATS, find_file, open_file
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.io.lazy import LazyStack
 from napari_pvdamp.io.non_cartesian.arrays import sample_reader
@@ -134,7 +134,13 @@ def read_scan(source: Path, options: ReadingOptions, select: Mapping[str, int]) 
             raise InputError("--matrix is for a scan with a trajectory, and this one is Cartesian")
     found = scan.notes
     assert isinstance(found, Findings)
-    scan = scan.with_origin(counters=found.counters, files=(source, *others))
+    echo, echoes = found.counters.get("echo", (0, (0,)))
+    header = found.header.of_echoes(echoes if scan.series.axis_name == "echo" else (echo,))
+    if options.spokes_per_frame is not None:
+        header = replace(header, frame_interval=header.repetition_time * options.spokes_per_frame / 1000)
+    if file.format == "PNG":
+        found.warn(f"A picture has one coil and no phase, which flatters any method. {HOW_TO_SIMULATE}.")
+    scan = scan.with_origin(counters=found.counters, files=(source, *others), header=header)
     return replace(scan, notes=[*found], warnings=found.warnings, format=file.format)
 
 

@@ -7,6 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from napari_pvdamp.io.header import Header
+
 STACKS = ("kspace", "maps", "second_maps", "calibration")  # the fields of a Scan that hold slices
 
 
@@ -35,6 +37,8 @@ class Origin:
     frame_name: str = "frame"  # or echo, repetition and the like
     frames: int = 1  # the slices are those of so many echoes or frames, one after the other
     files: tuple[Path, ...] = ()  # all that it was read from, which no output may overwrite
+    header: Header = field(default_factory=Header)
+    is_simulated: bool = False  # a sample says so by its `format` alone
 
 
 @dataclass(frozen=True)
@@ -152,6 +156,11 @@ class Scan:
         """For the package's own use, like `origin`."""
         frames = self._origin.frames
         return Series(frames, len(self.kspace) // frames, self._origin.frame_name)
+
+    @property
+    def is_simulated(self) -> bool:
+        """For the package's own use, like `origin`."""
+        return self._origin.is_simulated or self.format == "simulated"
 
     def affine_from(self, corner: Sequence[int]) -> np.ndarray | None:
         """The affine of a part of the image that starts at this (slice, ky, kx)."""

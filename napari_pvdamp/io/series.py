@@ -15,7 +15,8 @@ from napari_pvdamp.io.scan import STACKS, Scan
 from napari_pvdamp.mri.checks import whole_number
 
 
-def _stack(path: Path, shape: tuple[int, ...], read_slice: Callable[[int], np.ndarray]) -> Any:
+def slice_stack(path: Path, shape: tuple[int, ...], read_slice: Callable[[int], np.ndarray]) -> Any:
+    """The slices as an array if they are few, and otherwise as a stack that reads each on demand."""
     stack = LazyStack(path, shape, read_slice)
     return np.stack([*map(read_slice, range(shape[0]))]) if limits.is_small(shape) else stack
 
@@ -41,7 +42,7 @@ def joined_series(
 
     first.notes.append(f"Read all {len(values)} values of {name}.")
     stacks = {field: repeated(getattr(first, field)) for field in STACKS} | {
-        "kspace": _stack(path, shape, kspace)
+        "kspace": slice_stack(path, shape, kspace)
     }
     if first.trajectory is not None:
         trajectories = [np.broadcast_to(image(value).trajectory, (count, *plane[1:], 2)) for value in values]  # type: ignore[arg-type]
@@ -93,5 +94,7 @@ def cut_into_frames(scan: Scan, shots: int) -> Scan:
     )
     left_out = f" The last {total % shots} are left out." if total % shots else ""
     scan.notes.append(f"The spokes were cut into {frames} frames of {shots}.{left_out}")
-    cut = replace(scan, kspace=_stack(scan.path or Path(scan.name), shape, kspace), trajectory=trajectory)
+    cut = replace(
+        scan, kspace=slice_stack(scan.path or Path(scan.name), shape, kspace), trajectory=trajectory
+    )
     return cut.with_origin(frame_name="frame", frames=frames)

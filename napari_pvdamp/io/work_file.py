@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Generator, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.hdf5 import SESSION_FORMAT, open_file, open_hdf5
 from napari_pvdamp.io.guard import reading
+from napari_pvdamp.io.header import Header
 from napari_pvdamp.io.scan import STACKS, Scan, SliceStack
 from napari_pvdamp.io.writing.atomic import atomic_write
 from napari_pvdamp.progress import Progress
@@ -64,6 +65,10 @@ def write_session(path: Path, scan: Scan, work: Mapping[str, Any]) -> Generator[
         source = {name: getattr(scan, name) for name in _SOURCE} | {
             "series": scan.series.frames,
             "series_name": scan.series.axis_name,
+            "is_simulated": scan.is_simulated,
+            "timing": {
+                name: value for name, value in asdict(scan.origin.header).items() if name != "patient"
+            },
         }
         text = json.dumps(_store(file, "work", {"source": source, **work}, {}))
         file.create_dataset(_DESCRIPTION, data=np.frombuffer(text.encode(), np.uint8), fletcher32=True)
@@ -91,6 +96,9 @@ def read_session(scan: Scan) -> tuple[Scan, dict[str, Any]]:
         source = work.pop("source")
         sizes = {name: tuple(source[name]) for name in ("voxel_size", "field_of_view") if source.get(name)}
         scan = scan.with_origin(
-            frames=source.pop("series", 1), frame_name=source.pop("series_name", None) or "frame"
+            frames=source.pop("series", 1),
+            frame_name=source.pop("series_name", None) or "frame",
+            is_simulated=source.pop("is_simulated", False),
+            header=Header(**source.pop("timing", {})),
         )
         return replace(scan, **source | sizes), work | {"version": version}

@@ -1,12 +1,14 @@
 """Methods as values: what each needs and reads, the built-in ones, and the choice of a default."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import count
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from napari_pvdamp.errors import NO_REFERENCE, InputError
 from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.users_function import UsersFunction, has_code
 
 if TYPE_CHECKING:
     from collections.abc import Generator
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from napari_pvdamp.progress import Progress
 
 _NEEDS_GRID = "Its model of the aliasing needs random points on a Cartesian grid."
+_USERS_COLOURS = ("#e8566d", "#7b8cff", "#8fb339", "#d98cf0", "#2cc4c9")
 _BASIS = ("wavelet", "levels", "max_iterations")
 _FISTA = (*_BASIS, "tolerance")
 PVDAMP_SETTINGS = ("wavelet", "levels", "tolerance", "damping", "damping_mode", "denoiser")
@@ -29,7 +32,8 @@ class Method:
     name: str  # in the library, on the command line and in files
     label: str
     summary: str
-    function: str  # module:name in this folder, imported on use, since `--help` reads the table too
+    # Ours is module:name in this folder, imported on use, since `--help` reads the table too.
+    function: str | UsersFunction
     reads: tuple[str, ...]  # fields of Settings
     colour: str  # in every plot, title and table
     rank: int = 1  # of its usual quality: 0 for no reconstruction at all, 1 for a baseline
@@ -46,6 +50,8 @@ class Method:
     def run(self, problem: "Problem", settings: Settings) -> "Steps":
         if self.needs_grid and not problem.sampling.is_on_grid:
             raise InputError(f"{self.label} needs samples on a Cartesian grid, and these are off the grid.")
+        if isinstance(self.function, UsersFunction):
+            return resolve_name(f"{__package__}.users_method:run_users_method")(self.function, problem)
         return resolve_name(f"{__package__}.{self.function}")(problem, settings)
 
     def run_jointly(
@@ -53,6 +59,18 @@ class Method:
     ) -> "Generator[Iterate | Progress, None, Outcome | None]":
         """Solve all frames together. The outcome is None if they prove to be better solved alone."""
         return resolve_name(f"{__package__}.{self.joint_function}")(series, settings)
+
+    @property
+    def is_users(self) -> bool:
+        return isinstance(self.function, UsersFunction)
+
+    @property
+    def has_code(self) -> bool:
+        """False for an image from elsewhere, and for a user's method in saved work."""
+        return has_code(self.function)
+
+    def runs_users_code(self, settings: Settings) -> bool:
+        return self.is_users or any(callable(getattr(settings, name)) for name in self.reads)
 
     @property
     def is_baseline(self) -> bool:
@@ -65,6 +83,8 @@ class Method:
 
     def obstacle(self, has_reference: bool, is_on_grid: bool) -> str:
         """Why it cannot run on such a scan. It is empty if it can."""
+        if not self.has_code:
+            return "Its code is not at hand."
         if self.needs_grid and not is_on_grid:
             return _NEEDS_GRID
         return NO_REFERENCE if self.reference == "always" and not has_reference else ""
@@ -184,10 +204,33 @@ METHODS = {
 }
 
 
-def method_named(name: str) -> Method:
-    if not isinstance(name, str) or name not in METHODS:
-        raise InputError(f"Unknown method {name!r}. Choose from {', '.join(METHODS)}.")
-    return METHODS[name]
+def users_method(function: UsersFunction, taken: Collection[str] = ()) -> Method:
+    """A user's function as a method, under a name that is not ours, nor among those `taken`."""
+    ours = {text for each in METHODS.values() for text in (each.name, each.label, each.off_grid_label)}
+    names = (f"{function.name} ({number})" if number > 1 else function.name for number in count(1))
+    name = next(each for each in names if each not in {*ours, *taken})
+    colour = _USERS_COLOURS[len({*taken} - {*METHODS}) % len(_USERS_COLOURS)]
+    return Method(name, name, "Your own method.", function, (), colour)
+
+
+def method_named(given: str | Callable[..., Any], taken: Collection[str] = ()) -> Method:
+    """One of ours by its name, or a user's function, which may be named as FILE.py:NAME or MODULE:NAME."""
+    if callable(given) or (isinstance(given, str) and ":" in given):
+        return users_method(UsersFunction.of(given), taken)
+    if not isinstance(given, str) or given not in METHODS:
+        raise InputError(
+            f"Unknown method {given!r}. Choose from {', '.join(METHODS)}, or name your own as FILE.py:NAME."
+        )
+    return METHODS[given]
+
+
+def methods_named(given: Iterable[str | Callable[..., Any]]) -> tuple[Method, ...]:
+    """`method_named` for several, each of which gets a name of its own."""
+    methods: dict[str, Method] = {}
+    for each in given:
+        method = method_named(each, methods)
+        methods[method.name] = method
+    return (*methods.values(),)
 
 
 def default_method(*frames: "Sampling") -> Method:

@@ -8,13 +8,15 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.basis import Basis, basis_of
 from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.coils.map_sets import shares
-from napari_pvdamp.mri.nmse import masked_nmse, object_mask
+from napari_pvdamp.mri.nmse import masked_nmse, object_mask, with_phase_of
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.wavelets import wavelet_transform
 
 
 class Problem:
     """(coil, point) samples, scaled so that the zero-filled image peaks at 1; `restore` undoes that."""
+
+    magnitudes_alone = False  # the reference's phase is not known
 
     def __init__(
         self,
@@ -38,6 +40,13 @@ class Problem:
     @cached_property
     def zero_filled(self) -> np.ndarray:
         return self.encoding.adjoint(self.samples)
+
+    @cached_property
+    def sample_weights(self) -> np.ndarray:
+        """The power that the sampling gives each point of a k-space of ones."""
+        return np.square(
+            np.abs(self.sampling.take(np.ones((1, *self.coils.kspace.shape[1:]), np.complex64))[0])
+        )
 
     @property
     def density_compensated(self) -> np.ndarray:
@@ -72,4 +81,10 @@ class Problem:
         """The NMSE of an image in the methods' units; NaN without a reference."""
         if self.reference is None:
             return float("nan")
-        return masked_nmse(self.restore(image), self.reference, self._object)
+        restored = self.restore(image)
+        return masked_nmse(restored, self.reference_for(restored), self._object)
+
+    def reference_for(self, image: np.ndarray) -> np.ndarray:
+        """The reference to score an image by. One of magnitudes alone takes that image's phase."""
+        assert self.reference is not None
+        return with_phase_of(image, self.reference) if self.magnitudes_alone else self.reference

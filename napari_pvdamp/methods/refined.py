@@ -42,7 +42,11 @@ def _start(problem: Problem, settings: Settings) -> Generator[Iterate, None, _St
 
 def _rerun(problem: Problem, settings: Settings, tuned: Schedule) -> Steps:
     start = yield from _start(problem, replace(settings, max_iterations=_QUICK_START_ITERATIONS))
-    return (yield from Descent(problem, make_prior(settings.prior), start.image, start.steps).follow(tuned))
+    return (
+        yield from Descent(
+            problem, make_prior(settings.prior, problem.scale), start.image, start.steps
+        ).follow(tuned)
+    )
 
 
 def final_steps(stages: int) -> int:
@@ -59,7 +63,7 @@ def refined(problem: Problem, settings: Settings) -> Steps:
     limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
     start_iterations = min(_START_ITERATIONS, math.ceil(_START_SHARE * limit))
     start = yield from _start(held.rest, replace(settings, max_iterations=start_iterations))
-    prior = make_prior(settings.prior)
+    prior = make_prior(settings.prior, problem.scale)
     search = HeldOutDescent(held, prior, start.image, start.steps)
     image, strength, stages = yield from search.tune(int(TUNING_SHARE * limit))
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.users_function import UsersFunction
 from napari_pvdamp.mri.checks import orthogonal_filters, real_number, whole_number
 
 DAMPING_MODES = ("denoiser", "estimate")
@@ -92,8 +93,11 @@ class Settings:
         word="λ={:.2g}",
         default_word="default λ",
     )
-    prior: str = setting(
-        "local", "Prior", "What refined takes an image to be like.", choices=tuple(PRIORS), word="{} prior"
+    prior: str | Callable[..., Any] = setting(
+        "local",
+        "Prior",
+        "What refined takes an image to be like: local, or your own denoiser as FILE.py:NAME.",
+        word="{} prior",
     )
 
     def __post_init__(self) -> None:
@@ -108,8 +112,10 @@ class Settings:
             raise InputError(f"Unknown damping_mode {self.damping_mode!r}. Choose denoiser or estimate.")
         if not callable(self.denoiser) and self.denoiser not in DENOISERS:
             raise InputError(f"Unknown denoiser {self.denoiser!r}. Choose soft, neighbourhood or a function.")
-        if self.prior not in PRIORS:
-            raise InputError(f"Unknown prior {self.prior!r}. Choose from {', '.join(PRIORS)}.")
+        if callable(self.prior) or ":" in str(self.prior):
+            object.__setattr__(self, "prior", UsersFunction.of(self.prior))
+        elif not isinstance(self.prior, str) or self.prior not in PRIORS:
+            raise InputError(f"Unknown prior {self.prior!r}. Choose {', '.join(PRIORS)}, or a function.")
         real_number(self.tolerance, "The tolerance", 0)
         if self.max_iterations is not None:
             whole_number(self.max_iterations, "max_iterations", 1)

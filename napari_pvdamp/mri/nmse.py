@@ -23,3 +23,8 @@ def decibels(error: float, signal: float) -> float:
 
 def masked_nmse(image: np.ndarray, reference: np.ndarray, region: np.ndarray) -> float:
     return decibels(energy(image[region] - reference[region]), energy(reference[region]))
+
+
+def with_phase_of(image: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The magnitude of `other` under the phase of `image`, so that the two differ in magnitude alone."""
+    return (np.abs(other) * np.exp(1j * np.angle(image))).astype(np.complex64)

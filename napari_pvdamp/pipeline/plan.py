@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_pvdamp.io.scan import STACKS, Scan
 from napari_pvdamp.io.series import take_slices
-from napari_pvdamp.methods.method_table import Method
+from napari_pvdamp.methods.method_table import REFINED, Method
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
@@ -42,6 +42,7 @@ class Plan:
     retrospective: bool = False
     noise: Noise | None = None  # simulated, and so only for retrospective plans
     reference: np.ndarray | None = None  # (slice, ky, kx)
+    magnitudes_alone: bool = False  # of that reference are known
     validate: bool = False
     replicas: int = 0  # for maps of the noise
     joint: bool = False  # a series' frames are solved together
@@ -58,6 +59,10 @@ class Plan:
     def is_joint(self) -> bool:
         """Whether the frames of a slice are one task, under one coil model."""
         return not self.scan.series.is_single and self.joint
+
+    @property
+    def runs_users_code(self) -> bool:
+        return (self.method or REFINED).runs_users_code(self.settings)
 
     @property
     def task_count(self) -> int:
@@ -130,7 +135,10 @@ class Plan:
             return undersampling.problem(coils, coils.reference if self.retrospective else None)
         reference = self.reference[index].astype(np.complex64)
         problem = undersampling.problem(coils, reference)
-        if self.scan.maps is None and (self.scan.kspace.shape[1] > 1 or not reference.imag.any()):
+        problem.magnitudes_alone = self.magnitudes_alone
+        if self.magnitudes_alone or (
+            self.scan.maps is None and (self.scan.kspace.shape[1] > 1 or not reference.imag.any())
+        ):
             problem.reference = in_phase_of(problem.restore(problem.zero_filled), reference)
         return problem
 

@@ -15,6 +15,7 @@ from napari_pvdamp.mri.nmse import decibels, energy, object_mask
 from napari_pvdamp.pipeline.misfit import misfit_warnings
 from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 
+MAGNITUDES_ALONE = "The scores are of magnitudes alone, and so up to 3 dB better than complex ones."
 _MODELLED = ("unbiased", "tau", "error_std")
 _OPTIONAL = (*_MODELLED, "noise_std", "g_factor")
 _CALIBRATION_NOTES = {
@@ -33,6 +34,8 @@ class Facts:
     tau_fails: bool = False  # and the result carries no warning of that, as its image is another method's
     joined: bool = False  # the frames were solved jointly
     joining_failed: bool = False  # that was tried, and did not help
+    magnitudes_alone: bool = False  # are scored, as the image or the reference has no phase to compare
+    is_outside_image: bool = False  # another tool made it
     is_lower_bound: bool = False  # the error is at least the predicted one
     method_notes: tuple[str, ...] = ()  # how the method ran, what it tuned first
     unpredicted: tuple[str, ...] = ()  # why no error is predicted
@@ -243,7 +246,8 @@ def _unread_notes(problem: Problem, method: Method, settings: Settings, outcome:
 def build_result(problem: Problem, method: Method, settings: Settings, outcome: Outcome) -> Result:
     """Put a method's outcome in the data's scale, with all that was noted on the way."""
     coils, iterate = problem.coils, outcome.iterate
-    misfit = () if coils.warnings else misfit_warnings(problem, iterate.image)  # those name the cause
+    # Warnings name the cause, and a user's image may fit badly under sound maps.
+    misfit = () if coils.warnings or method.is_users else misfit_warnings(problem, iterate.image)
     notes = (*coils.repairs, *coils.notes, *problem.sampling.notes, *outcome.notes)
     result = Result(
         method.name,
@@ -254,8 +258,10 @@ def build_result(problem: Problem, method: Method, settings: Settings, outcome: 
         warnings=(*coils.warnings, *misfit),
         _facts=Facts(coils.has_fault, bool(misfit), method_notes=outcome.notes),
     )
+    if problem.magnitudes_alone:
+        result = noted(result, MAGNITUDES_ALONE, magnitudes_alone=True)
     if not method.models_aliasing:
-        return result
+        return replace(result, warnings=(*result.warnings, *outcome.warnings))
     assert iterate.r is not None and iterate.tau is not None
     unbiased, tau, error_std = unbiased_image(problem, settings, iterate.image, iterate.r, iterate.tau)
     warnings = (*result.warnings, *(fault.text for fault in problem.sampling.faults), *outcome.warnings)

@@ -9,8 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
-from napari_pvdamp.methods.method_table import PVDAMP, Method, default_method
+from napari_pvdamp.methods.method_table import PVDAMP, REFINED, Method, default_method
 from napari_pvdamp.methods.problem import Problem
+from napari_pvdamp.mri.nmse import with_phase_of
 from napari_pvdamp.pipeline.calibration.frames import has_its_own_centre, joint_problem
 from napari_pvdamp.pipeline.gathering import Stack
 from napari_pvdamp.pipeline.history import Frame, History, Recorder, frame_of
@@ -29,7 +30,7 @@ _REFINED_INSTEAD = (
 _REFINED_FOR_A_SERIES = "The image comes from the refined method."
 _PAPERS_FIELDS = "unbiased, tau and error_std are P-VDAMP's, and do not describe it."
 NOT_JOINED = "Held-out samples showed that joining the frames does not help, so each was solved alone."
-_NO_JOINT_FORM = "Each frame was solved alone, as only the refined method can join them."
+_NO_JOINT_FORM = "Each frame was solved alone, as only the refined method can join them, under its own prior."
 
 P = TypeVar("P", bound=Plan)
 Solving = Generator[Iterate | Progress, None, Run[P]]
@@ -43,6 +44,8 @@ def solve(plan: P, problem: Problem | None = None, history_bytes: int | None = N
     """
     frames = [problem] if problem else (yield from plan.problems())
     plan = replace(plan, settings=plan.settings.for_shape(frames[0].shape))
+    if plan.method is None and callable(plan.settings.prior):
+        plan = replace(plan, method=REFINED)
     method = plan.method or default_method(*(frame.sampling for frame in frames))
     if plan.is_joint:
         run = yield from _solve_series(plan, method, frames)
@@ -111,7 +114,8 @@ def _solve_slice(plan: P, method: Method, problem: Problem, history_bytes: int |
     result = build_result(problem, method, plan.settings, outcome)
     seconds += time.perf_counter() - started
     result = yield from _with_noise_maps(result, plan, method, problem, outcome)
-    run = Run(plan, method, result, problem.reference, problem.sampling, seconds, history)
+    reference = None if problem.reference is None else problem.reference_for(result.image)
+    run = Run(plan, method, result, reference, problem.sampling, seconds, history)
     run = replace(run, search=outcome.search, map_sets=problem.coils.sets)
     run = replace(run.scored() if recorder else run, validator=partial(_validation, problem, run, outcome))
     return (yield from run.validated()) if plan.validate else run
@@ -123,6 +127,8 @@ def _series_run(plan: P, method: Method, frames: Sequence[Problem], result: Resu
     if known:  # a frame with none is black, which no score counts
         blank = np.zeros_like(known[0])
         reference = np.stack([blank if each.reference is None else each.reference for each in frames])
+        if plan.magnitudes_alone:
+            reference, result = with_phase_of(result.image, reference), noted(result, magnitudes_alone=True)
     return Run(plan, method, result, reference, frames[0].sampling, map_sets=frames[0].coils.sets)
 
 
@@ -137,7 +143,7 @@ def _frame_by_frame(plan: P, method: Method, frames: Sequence[Problem], *notes: 
 def _solve_series(plan: P, method: Method, frames: list[Problem]) -> Solving[P]:
     if all(frame.sampling.gives_reference for frame in frames):
         return (yield from _frame_by_frame(plan, method, frames))
-    if not method.joint_function:
+    if not method.joint_function or callable(plan.settings.prior):
         return (yield from _frame_by_frame(plan, method, frames, _NO_JOINT_FORM))
     problem = joint_problem(frames)
     if (outcome := (yield from method.run_jointly(problem, plan.settings))) is None:

@@ -26,6 +26,8 @@ def _noise(coils: int) -> np.ndarray:
 @cache
 def warm_up(method: Method) -> None:
     """Run a method once, so that the time measured for a real problem is the method's own."""
+    if method.is_users:  # it runs only on what the user asked for
+        return
     density = variable_density((16, 16), 2, calibration=8)
     mask = bernoulli_mask(density)
     mask[:4] = False  # lines without samples have kernels of their own

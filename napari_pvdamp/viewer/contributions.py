@@ -13,7 +13,7 @@ from napari_pvdamp.io.formats import is_bruker
 from napari_pvdamp.io.loading import may_hold_kspace
 from napari_pvdamp.io.writing.plain import save_plain
 from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.layer_metadata import GEOMETRY, KEY, OPENING, VALUES
+from napari_pvdamp.viewer.layer_metadata import FACTS, KEY, OPENING, VALUES
 
 _OURS_ALONE = (".mat", ".cfl", ".mrd", ".dat", ".list")
 _NO_LAYERS: list[Any] = [(None,)]  # napari's word for "read, and nothing to add"
@@ -105,7 +105,7 @@ def _write_ours(path: Path, data: Any, metadata: dict[str, Any]) -> None:
     if metadata[KEY] in ("mask", "density") and path.suffix.lower() in io.PLANE_SUFFIXES:
         io.save_plane(path, values, metadata[KEY])
     elif np.iscomplexobj(values) or not path.name.lower().endswith((".nii", ".nii.gz")):
-        io.save_image(path, values, **metadata.get(GEOMETRY, {}))
+        io.save_image(path, values, metadata.get(FACTS))
     else:
         save_plain(path, values, [1.0] * values.ndim)
 

@@ -13,6 +13,7 @@ from napari_pvdamp.methods.method_table import PVDAMP, Method, skipped_note
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.pipeline.recipe import Recipe
+from napari_pvdamp.pipeline.simulated_scan import Simulation
 from napari_pvdamp.viewer.model import jobs
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.model.results import Running, best_method
@@ -78,7 +79,7 @@ class Controller(QObject):
     def fail(self, error: BaseException) -> None:
         if isinstance(error, AmbiguousInputError) and self.last_source:
             self.last_source = replace(self.last_source, question=error)
-        self.status = Status(State.FAILED, error_text(error))
+        self.status = Status(State.FAILED, error_text(error), details=getattr(error, "details", ""))
         self.redraw_now()
 
     def attempt(self, action: Callable[[], object]) -> None:
@@ -97,8 +98,10 @@ class Controller(QObject):
 
     # The scan
 
-    def open(self, path: Path, options: Mapping[str, Any] | None = None) -> None:
-        source = Source(path, dict(options or {}))
+    def open(
+        self, path: Path, options: Mapping[str, Any] | None = None, simulation: Simulation | None = None
+    ) -> None:
+        source = Source(path, dict(options or {}), simulation=simulation)
         self.open_with(jobs.open_file(source), source)
 
     def open_with(self, work: Work, source: Source | None = None) -> None:
@@ -115,7 +118,9 @@ class Controller(QObject):
         if isinstance(opened, ScanData):
             self.workspace = self.workspace.for_scan(opened)
         else:
-            self.workspace = replace(opened, live=self.workspace.live)
+            self.workspace = replace(
+                opened, live=self.workspace.live, users_methods=self.workspace.users_methods
+            )
         self.workspace.saved_items = tuple(self.workspace.items_worth_saving)
         self.status = replace(self.status, state=State.IDLE)
         if self.status.waiting:
@@ -181,7 +186,7 @@ class Controller(QObject):
             workspace.mask_settings, workspace.draft = settings, None
             return
         acquired = workspace.loaded.acquired
-        if settings.is_trajectory and workspace.reference is None:
+        if settings.is_trajectory and workspace.loaded.coils.reference is None:
             raise InputError("Only a fully sampled scan can be sampled again along a trajectory.")
         self._draw_mask(partial(MaskDraft.generate, acquired.region, acquired.centre, settings))
         workspace.mask_settings = settings

@@ -3,7 +3,7 @@
 import atexit
 import gc
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,8 @@ from qtpy.QtCore import QEventLoop, QTimer
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, atomic_write
+from napari_pvdamp.methods.method_table import Method
+from napari_pvdamp.pipeline.simulated_scan import Simulation
 from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.actions.files import open_sample
 from napari_pvdamp.viewer.model import jobs
@@ -43,12 +45,20 @@ def open_window() -> PluginWindow:
     return plugin
 
 
-def open_on(data: Scan | Path | None, options: Mapping[str, Any], run: bool) -> PluginWindow:
+def open_on(
+    data: Scan | Path | None,
+    options: Mapping[str, Any],
+    run: bool,
+    methods: Sequence[Method] = (),
+    simulation: Simulation | None = None,
+) -> PluginWindow:
     plugin = open_window()
+    for method in methods:
+        plugin.workspace.offer(method)
     if data is None:
         open_sample(plugin.controller, "head")
     elif isinstance(data, Path):
-        plugin.controller.open(data, options)
+        plugin.controller.open(data, options, simulation)
     else:
         plugin.controller.open_with(jobs.open_scan(data))
     if run:
@@ -63,13 +73,20 @@ def save_screenshot(plugin: PluginWindow, path: Path) -> None:
             raise OSError("the picture could not be encoded")
 
 
-def launch(path: Path | None, options: Mapping[str, Any], run: bool, screenshot: Path | None) -> None:
+def launch(
+    path: Path | None,
+    options: Mapping[str, Any],
+    run: bool,
+    screenshot: Path | None,
+    methods: Sequence[Method],
+    simulation: Simulation | None,
+) -> None:
     """The command's window. The process is ours alone, which that of `view` is not."""
     # Both are napari's notices about PyQt5, which the README gives once.
     warnings.filterwarnings("ignore", "System theme detection requires")
     napari_private.silence_pyqt5_notice()
     atexit.register(gc.freeze)  # the last collections would spend a second on layers that are about to vanish
-    plugin = open_on(path, options, run)
+    plugin = open_on(path, options, run, methods, simulation)
     if screenshot is None:
         napari.run()
         return

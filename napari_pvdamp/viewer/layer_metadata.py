@@ -2,5 +2,5 @@
 
 KEY = "napari-pvdamp"  # in a layer's metadata: the key of its cell
 VALUES = "napari-pvdamp values"  # and what saving it writes
-GEOMETRY = "napari-pvdamp geometry"  # with this voxel size and affine
+FACTS = "napari-pvdamp facts"  # with this voxel size, affine and description
 OPENING = "opening"  # the key of a sample's first picture, which stands until the views are ready

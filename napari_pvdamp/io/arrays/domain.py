@@ -7,6 +7,7 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.arrays.axes.fourier_evidence import is_centred_on_edge
 from napari_pvdamp.io.findings import Findings
+from napari_pvdamp.io.formats import HOW_TO_SIMULATE
 from napari_pvdamp.io.plane_checks import (
     despiked,
     energy,
@@ -104,8 +105,8 @@ def find_correction(
 def not_complex(what: str) -> InputError:
     return InputError(
         f"{what} is real-valued, like a magnitude image, a mask or a density; k-space is complex. "
-        "Open the raw data, give a mask or density with --mask or --density, "
-        "or use --domain image to simulate k-space from an image"
+        f"Give a mask or density with --mask or --density. If it is an image: {HOW_TO_SIMULATE}. "
+        "--domain image takes it for coil images as they are"
     )
 
 

@@ -45,7 +45,8 @@ def _stated(array: StoredArray, convention: str, scan: Scan, shape: tuple[int, .
     if convention == "bart":
         numbered = {axis: BART_AXES.get(axis, UNUSED) for axis in array.long_axes if axis > 2}
         spatial = [axis for axis in array.long_axes if axis < 3]
-        orders = [[own[axis] for axis in spatial]] if origin.convention == "bart" else []
+        lies_alike = origin.convention == "bart" and scan.trajectory is None
+        orders = [[own[axis] for axis in spatial]] if lies_alike else []
         for order in (*orders, ["ky", "kx"], ["slice", "ky", "kx"], ["ky", "kx", "slice"]):
             if len(order) == len(spatial):
                 yield View(array, spread(numbered | dict(zip(spatial, order, strict=True)), array), {})

@@ -8,6 +8,7 @@ from PIL import Image, PngImagePlugin
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import ArrayFile, deferred_array
+from napari_pvdamp.io.formats import HOW_TO_SIMULATE
 from napari_pvdamp.mri.checks import shape_text
 
 WHITE_16 = 65_535
@@ -29,7 +30,7 @@ def open_png(path: Path) -> ArrayFile:
             colours = np.asarray(picture.convert("RGBA"))
             grey = np.where(colours[..., 3] > 0, colours[..., 0], 0)
             if np.ptp(colours[..., :3], axis=-1).any():
-                raise InputError("the picture is in colour. Save the mask or density in grey")
+                raise InputError(f"the picture is in colour, so it is no mask or density. {HOW_TO_SIMULATE}")
     plane = grey / (WHITE_16 if is_16_bit else 255)
     return ArrayFile(path, "PNG", [deferred_array("", shape, plane.dtype, lambda: plane, column_major=False)])
 

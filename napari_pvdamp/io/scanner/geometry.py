@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pvdamp.io.findings import Findings
 
-_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def find_affine(
         shape[1] // 2,
         shape[2] // 2,
     ]
-    return _LPS_TO_RAS @ affine
+    return LPS_TO_RAS @ affine
 
 
 def plane_name(affine: np.ndarray) -> str:

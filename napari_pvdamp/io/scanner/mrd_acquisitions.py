@@ -9,7 +9,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.guard import damaged, multiband
 from napari_pvdamp.io.scanner.geometry import Geometry
-from napari_pvdamp.io.scanner.mrd_header import Encoding, parse_encodings, vendor
+from napari_pvdamp.io.scanner.mrd_header import Encoding, parse_encodings, parse_header, vendor
 from napari_pvdamp.io.scanner.readouts import (
     COUNTERS,
     POSITION_COUNTERS,
@@ -242,5 +242,6 @@ def raw_data(
         placed, off_grid = used, "its acquisitions' trajectories say so"
     for kind in {encodings[number].trajectory for number in used - placed} - {*_PLACED_BY_COUNTERS}:
         off_grid, read_trajectories = f"its header says {kind}", None
+    notes.header = parse_header(xml)
     geometry = partial(_geometry, encodings, placed, "siemens" in vendor(xml))
     return RawData(path, table, read, geometry, notes, off_grid, read_trajectories)

@@ -4,10 +4,19 @@ Read without its schema, so that every version's headers are accepted.
 """
 
 import math
+import re
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
 from napari_pvdamp.io.guard import damaged
+from napari_pvdamp.io.header import Header
+
+_PATIENT = {
+    "PatientName": "patientName",
+    "PatientID": "patientID",
+    "PatientBirthDate": "patientBirthdate",
+    "PatientSex": "patientGender",
+}
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,18 @@ def parse_encodings(xml: bytes) -> list[Encoding]:
 
 def vendor(xml: bytes) -> str:
     return (_root(xml).findtext("{*}acquisitionSystemInformation/{*}systemVendor") or "").strip().lower()
+
+
+def parse_header(xml: bytes) -> Header:
+    root = _root(xml)
+
+    def numbers(tag: str) -> tuple[float, ...]:
+        texts = ((each.text or "").strip() for each in root.findall(f"{{*}}sequenceParameters/{{*}}{tag}"))
+        return tuple(float(text) for text in texts if re.fullmatch(r"\d{1,9}\.?\d*(e-?\d)?", text))
+
+    found = {key: root.findtext(f"{{*}}subjectInformation/{{*}}{tag}") for key, tag in _PATIENT.items()}
+    patient = {key: text.strip() for key, text in found.items() if text}
+    return Header((*numbers("TR"), 0)[0], numbers("TE"), (*numbers("flipAngle_deg"), 0)[0], patient=patient)
 
 
 def _encoding(element: ElementTree.Element) -> Encoding:

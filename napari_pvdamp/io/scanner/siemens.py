@@ -73,6 +73,7 @@ def open_raw(path: Path, variable: str | None, select: Mapping[str, int]) -> Raw
             if not table["is_noise"].any():
                 earlier = _read_measurement(file, layout, *span, is_adjustment=True)[1]
                 table = np.concatenate([table, earlier[earlier["is_noise"]]])
+    notes.header = protocol.header
     factors = _correction_factors(protocol, table[table["is_uncorrected"]], notes)
 
     def read(rows: np.ndarray) -> Iterator[np.ndarray]:

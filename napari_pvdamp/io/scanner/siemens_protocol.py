@@ -5,11 +5,14 @@ import re
 import numpy as np
 
 from napari_pvdamp.io.guard import multiband
+from napari_pvdamp.io.header import Header
 from napari_pvdamp.io.scanner.geometry import Geometry
 
 TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
 _NOISE_READOUT_MICROSECONDS = 7680  # a noise line within an imaging measurement runs at 130 Hz per sample
 _XA_NOISE_DWELL_MICROSECONDS = 5.0
+_MOST_ECHOES = 128
+_PATIENT = {"PatientName": b"tPatientName", "PatientID": b"PatientID", "PatientBirthDate": b"PatientBirthDay"}
 _NUMBER = rb"\{\s*([-+.\deE]{0,40})\s*\}\s*"
 _COIL_ELEMENT = re.compile(rb'\{\s*\{\s*"([^"]{0,40})"\s*\}\s*' + _NUMBER * 3 + rb"\}\s*")
 _CHANNEL = re.compile(rb'asList\[(\d+)\]\.sCoilElementID\.tElement\s*=\s*"+([^"]*)"')
@@ -50,6 +53,24 @@ class Protocol:
     def table_offset(self) -> list[float]:
         """The table's offset in mm: left, posterior, superior."""
         return [self.setting(f"lScanRegionPos{axis}") for axis in ("Sag", "Cor", "Tra")]
+
+    @property
+    def header(self) -> Header:
+        """Pulseq's interpreter leaves times in the protocol that are not the sequence's."""
+        found = {
+            key: re.search(rb'"%s">\s*\{\s*"([^"\n]{1,200})"' % name, self._text)
+            for key, name in _PATIENT.items()
+        }
+        patient = {key: match[1].decode("latin-1") for key, match in found.items() if match}
+        if self.sequence_file is not None:
+            return Header(patient=patient)
+        echoes = range(int(np.clip(self.setting("lContrasts"), 1, _MOST_ECHOES)))
+        return Header(
+            self.setting("alTR[0]") / 1000,
+            tuple(self.setting(f"alTE[{number}]") / 1000 for number in echoes),
+            self.setting("adFlipAngleDegree[0]"),
+            patient=patient,
+        )
 
     @property
     def dwell(self) -> float:

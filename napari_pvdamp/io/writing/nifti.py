@@ -7,6 +7,10 @@ from pathlib import Path
 import nibabel
 import numpy as np
 
+from napari_pvdamp.io.writing.image_facts import ImageFacts
+
+_LONGEST_DESCRIPTION = 79  # bytes
+
 
 def write_nifti(
     path: Path,
@@ -14,6 +18,8 @@ def write_nifti(
     zooms: Sequence[float] | None,
     affine: np.ndarray | None,
     in_mm: bool = True,
+    description: str = "",
+    time_step: float = 0,
 ) -> None:
     """Write a volume whose zooms and affine are in the file's order of axes.
 
@@ -25,9 +31,24 @@ def write_nifti(
         nifti.set_sform(affine, "scanner")
     elif zooms is not None:
         nifti.header["pixdim"][1 : 1 + len(zooms)] = zooms
-    if zooms is not None and in_mm:
-        nifti.header.set_xyzt_units("mm")
+    if time_step:
+        nifti.header["pixdim"][4] = time_step
+    nifti.header.set_xyzt_units("mm" if zooms is not None and in_mm else None, "sec" if time_step else None)
+    nifti.header["descrip"] = description.encode()[:_LONGEST_DESCRIPTION].decode(errors="ignore").encode()
     content = nifti.to_bytes()
     path.write_bytes(
         gzip.compress(content, compresslevel=1, mtime=0) if path.suffix.lower() == ".gz" else content
+    )
+
+
+def write_magnitudes(path: Path, image: np.ndarray, facts: ImageFacts) -> None:
+    """Write a ([[frame,] slice,] ky, kx) image. Viewers take the third axis for slices, then time."""
+    volume = np.abs(image).transpose(-2, -1, *range(image.ndim - 3, -1, -1)).astype(np.float32)
+    write_nifti(
+        path,
+        volume,
+        None if facts.voxel_size is None else np.roll(facts.voxel_size, -1).tolist(),
+        None if facts.affine is None else facts.affine[:, [1, 2, 0, 3]],
+        description=facts.description,
+        time_step=facts.header.frame_interval if facts.series not in (None, "echo") else 0,
     )

@@ -12,52 +12,53 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.containers import cfl
 from napari_pvdamp.io.limits import GIB
 from napari_pvdamp.io.writing.atomic import atomic_write, atomic_write_all
+from napari_pvdamp.io.writing.image_facts import ImageFacts
 from napari_pvdamp.mri.checks import shape_text
 
 PathLike = str | os.PathLike[str]
 
-IMAGE_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", ".nii", ".nii.gz")
+IMAGE_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", ".nii", ".nii.gz", ".dcm")
 PLANE_SUFFIXES = (".npy", ".mat", ".png")
 FORMAT_VERSION = 1
+SIMULATED_IN_BART = "# Comment\nSimulated\n"  # a section of the header, which BART passes over
 MAX_MAT_BYTES = 2 * GIB  # per variable, in MATLAB's version 5 format
 
 
 def save_image(
     path: PathLike,
     image: np.ndarray,
-    *,
-    voxel_size: Sequence[float] | None = None,
-    affine: np.ndarray | None = None,
-    series: str | None = None,
+    facts: ImageFacts | None = None,
     extras: Mapping[str, np.ndarray] | None = None,
 ) -> None:
-    """Write a (ky, kx) or (slice, ky, kx) image, behind an axis of the counter `series` if that is given.
+    """Write a (ky, kx) or (slice, ky, kx) image, behind an axis of frames if its `facts` name one.
 
-    `voxel_size` and `affine` are as in a Scan.
-    Only .npz and .mat keep `extras`; NIfTI keeps the magnitude alone.
+    Only .npz and .mat keep `extras`; NIfTI and DICOM keep the magnitude alone.
     """
-    path, image = Path(path), np.asarray(image)
+    path, image, facts = Path(path), np.asarray(image), facts or ImageFacts()
     suffix = _suffix(path, IMAGE_SUFFIXES)
-    if image.ndim - bool(series) not in (2, 3):
+    if image.ndim - bool(facts.series) not in (2, 3):
         raise InputError(f"An image is (ky, kx) or (slice, ky, kx), not {shape_text(image.shape)}.")
+    images = image.reshape(len(image) if facts.series else 1, -1, *image.shape[-2:])
     if suffix == ".cfl":
-        _write_cfl(path, image, series)
-        return
-    contents: dict[str, Any] = {**(extras or {}), "image": image, "format_version": FORMAT_VERSION}
-    if voxel_size is not None:
-        contents["voxel_size"] = np.asarray(voxel_size, float)
-    if affine is not None:
-        contents["affine"] = affine
-    with atomic_write(path) as temporary:
-        if suffix.startswith(".nii"):
-            from napari_pvdamp.io.writing.nifti import write_nifti
+        _write_cfl_images(path, images, facts)
+    elif suffix == ".dcm":
+        from napari_pvdamp.io.writing.dicom import write_dicom
 
-            # Viewers take the third axis for slices, and the fourth for time.
-            volume = np.abs(image.reshape(len(image), -1, *image.shape[-2:]) if series else image)
-            volume = volume.transpose(-2, -1, *range(volume.ndim - 3, -1, -1)).astype(np.float32)
-            zooms = None if voxel_size is None else np.roll(voxel_size, -1).tolist()
-            write_nifti(temporary, volume, zooms, None if affine is None else affine[:, [1, 2, 0, 3]])
-        else:
+        write_dicom(path, images, facts)
+    elif suffix.startswith(".nii"):
+        from napari_pvdamp.io.writing.nifti import write_magnitudes
+
+        with atomic_write(path) as temporary:
+            write_magnitudes(temporary, images if facts.series else image, facts)
+    else:
+        known = {
+            "voxel_size": facts.voxel_size,
+            "affine": facts.affine,
+            "simulated": facts.is_simulated or None,
+        }
+        contents: dict[str, Any] = {**(extras or {}), "image": image, "format_version": FORMAT_VERSION}
+        contents |= {name: np.asarray(value, float) for name, value in known.items() if value is not None}
+        with atomic_write(path) as temporary:
             write_arrays(temporary, suffix, contents, "image")
 
 
@@ -93,9 +94,14 @@ def write_arrays(path: Path, suffix: str, contents: dict[str, Any], main: str) -
 def check_output(path: PathLike, inputs: Iterable[PathLike], suffixes: Sequence[str] | None = None) -> None:
     """Raise InputError now if writing `path` later would fail or overwrite one of `inputs`."""
     path = Path(path)
-    _suffix(path, IMAGE_SUFFIXES if suffixes is None else suffixes)
+    suffix = _suffix(path, IMAGE_SUFFIXES if suffixes is None else suffixes)
     folder = Path(os.path.realpath(path)).parent
     try:
+        if suffix == ".dcm":
+            from napari_pvdamp.io.writing.dicom import refuse_to_overwrite
+
+            refuse_to_overwrite(path)
+            folder = folder if folder.exists() else folder.parent  # a series may have a new folder to itself
         if not folder.is_dir():
             raise InputError(f"The folder {path.parent} does not exist. Create it, or choose another.")
         if path.is_dir():
@@ -131,13 +137,22 @@ def _read_with(source: Path) -> list[Path]:
     return [file for file in files if file.exists()]
 
 
-def _write_cfl(path: Path, image: np.ndarray, series: str | None) -> None:
+def write_cfls(arrays: Mapping[Path, np.ndarray], remark: str = "") -> None:
+    """Write arrays whose axes are BART's dimensions, each as a pair of files. All appear, or none."""
+    paths = [each for path in arrays for each in (cfl.paired_file(path, ".hdr"), path)]
+    with atomic_write_all(paths) as temporaries:
+        for array, header, data in zip(arrays.values(), temporaries[::2], temporaries[1::2], strict=True):
+            sizes = [*array.shape, *[1] * (cfl.DIMENSIONS - array.ndim)]
+            header.write_bytes(f"# Dimensions\n{' '.join(map(str, sizes))}\n{remark}".encode())
+            with data.open("wb") as file:
+                for part in array.T:  # a part at a time, so that a volume is not copied whole
+                    file.write(part.astype(cfl.SAMPLE).tobytes())
+
+
+def _write_cfl_images(path: Path, images: np.ndarray, facts: ImageFacts) -> None:
     """(ky, kx) on BART's dimensions 0 and 1, slices on 13, and a series on that of echoes or of time."""
-    images = image.reshape(len(image) if series else 1, -1, *image.shape[-2:])
-    sizes = [1] * cfl.DIMENSIONS
-    sizes[5 if series == "echo" else 10], sizes[cfl.SLICE_DIMENSION], sizes[0], sizes[1] = images.shape
-    with atomic_write_all([cfl.paired_file(path, ".hdr"), path]) as (header, data):
-        header.write_bytes(f"# Dimensions\n{' '.join(map(str, sizes))}\n".encode())
-        with data.open("wb") as file:
-            for planes in images.swapaxes(0, 1):
-                file.write(planes.swapaxes(1, 2).astype(cfl.SAMPLE).tobytes())
+    used = (0, 1, 5 if facts.series == "echo" else 10, cfl.SLICE_DIMENSION)
+    unused = [axis for axis in range(cfl.SLICE_DIMENSION) if axis not in used]
+    write_cfls(
+        {path: np.expand_dims(images.transpose(2, 3, 0, 1), unused)}, SIMULATED_IN_BART * facts.is_simulated
+    )

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.denoisers.local_shrinkage import smooth_phase
 from napari_pvdamp.methods.denoisers.neighbourhood import shrink_band
 from napari_pvdamp.methods.denoisers.thresholding import soft_threshold, sure_thresholds
-from napari_pvdamp.methods.descent import Prior
+from napari_pvdamp.methods.descent import Prior, Shrinkage
 from napari_pvdamp.methods.settings import PRIORS, UserDenoiser
+from napari_pvdamp.methods.users_function import UsersFunction, UsersFunctionError
 from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.threads import single_threaded_blas
 from napari_pvdamp.mri.wavelets import WaveletTransform
@@ -103,5 +105,26 @@ def make_denoiser(
     return partial({"soft": sure_soft_threshold, "neighbourhood": _neighbourhood}[choice], wavelets)
 
 
-def make_prior(choice: str) -> Prior:
+def _users_prior(denoise: UsersFunction, scale: float, estimate: np.ndarray) -> Shrinkage:
+    """The denoiser sees each image in the data's scale, and turned by its smooth phase to be nearly real."""
+    phases = [smooth_phase(image) for image in estimate]
+
+    def denoised(image: np.ndarray, phase: np.ndarray, strength: float) -> np.ndarray:
+        answer = denoise.checked_image(denoise(image * phase.conj() * scale, strength * scale), image.shape)
+        if not np.iscomplexobj(answer):
+            raise UsersFunctionError(
+                f"{denoise} returned a real image for a complex one. Denoise the real and imaginary parts, "
+                "and return real + 1j * imaginary."
+            )
+        return (answer / scale * phase).astype(np.complex64)
+
+    return lambda images, strength: np.stack(
+        [*map(partial(denoised, strength=float(strength)), images, phases)]
+    )
+
+
+def make_prior(choice: str | Callable[..., np.ndarray], scale: float) -> Prior:
+    """The prior for a problem whose unit is `scale`."""
+    if callable(choice):
+        return partial(_users_prior, UsersFunction.of(choice), scale)
     return resolve_name(f"{__package__}.{PRIORS[choice]}")

@@ -38,14 +38,9 @@ def _radial_profile(log_radii: np.ndarray, power: np.ndarray) -> Callable[[np.nd
     return lambda at: np.exp(np.interp(at, middles, levels) + slope * np.maximum(at - middles[-1], 0))
 
 
-def sample_weights(problem: Problem) -> np.ndarray:
-    """The power that `take` gives each point of a k-space of ones."""
-    return power_of(problem.sampling.take(np.ones((1, *problem.coils.kspace.shape[1:]), np.complex64)))
-
-
 def _spectrum(problem: Problem, image: np.ndarray) -> np.ndarray:
     """(ky, kx): the power that the samples have near each point."""
-    sampling, weights = problem.sampling, sample_weights(problem)
+    sampling, weights = problem.sampling, problem.sample_weights
     power = power_of(problem.encoding.residual(image, np.zeros_like(problem.samples))) / weights + 1e-30
     of_samples, of_plane = (
         np.log(np.linalg.norm(each, axis=-1).clip(1 / max(sampling.shape)))

@@ -24,7 +24,7 @@ class Reruns:
     @classmethod
     def of(cls, method: Method, settings: Settings, outcome: Outcome) -> "Reruns":
         no_longer = replace(settings, max_iterations=max(outcome.iterations, 1))
-        in_parallel = not callable(settings.denoiser)  # a user's may not bear two calls at once
+        in_parallel = not method.runs_users_code(settings)  # which may not bear two calls at once
         return cls(outcome.rerun or partial(method.run, settings=no_longer), outcome.iterations, in_parallel)
 
     def each(

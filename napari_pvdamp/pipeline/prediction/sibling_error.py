@@ -12,11 +12,11 @@ from napari_pvdamp.mri.coils.map_sets import coil_images_of, set_images
 from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.fourier import to_image, to_kspace
 from napari_pvdamp.mri.least_squares import conjugate_gradients, normal_operator
-from napari_pvdamp.mri.nmse import energy, object_mask
+from napari_pvdamp.mri.nmse import object_mask
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.prediction.error_figure import MAP_SIGMA, widened_std
 from napari_pvdamp.pipeline.prediction.noise_estimate import EstimatedNoise
-from napari_pvdamp.pipeline.prediction.probe import draw_probe, sample_weights
+from napari_pvdamp.pipeline.prediction.probe import draw_probe
 from napari_pvdamp.pipeline.prediction.reruns import Reruns
 from napari_pvdamp.progress import Progress
 
@@ -25,8 +25,9 @@ _BAND_EDGES = (0.1, 0.2, 0.35)  # cycles per pixel. A last band lies beyond the 
 _BANDS = len(_BAND_EDGES) + 2
 _OFF_GRID = 0.25  # pixels
 _STEPS = 12  # of least squares on the probe
-_LEAST_FIRST_SHARE = 0.06  # of what least squares lose, which a good prior loses too
-_LOST_PER_NOISE = 3  # no prior recovers noise, nor detail of up to twice its power
+_LEAST_FIRST_SHARE = 0.04  # of what least squares lose, which a good prior loses too
+_LOST_PER_NOISE_OF_ONE_COIL = 3  # no prior recovers noise, nor by itself detail near its level
+_SHARE_OF_THE_PROBE = 0.4  # in the map: it has the very sampling, and the rerun the very method
 _MAPS_ERROR = 0.4  # of one coil's share of the misfit, which estimated maps put into the image
 # Of the central band's energy. With more wrong there, or more left to the prior, the stand-in hides errors.
 _MOST_WRONG, _MOST_MADE_UP = 0.1, 0.01
@@ -98,11 +99,13 @@ def _smoothed(power: np.ndarray) -> np.ndarray:
     return scipy.ndimage.gaussian_filter(power, MAP_SIGMA, mode="wrap", axes=(-2, -1)) + 1e-30
 
 
-def _variance(problem: Problem, image: np.ndarray, truth: np.ndarray, where: np.ndarray) -> np.ndarray:
-    """The squared distance of `image` from a likely `truth`, spread as the sibling's squared errors are."""
-    combined, local = problem.coils.combined, _smoothed(where)
-    inside = object_mask(combined(image))
-    total = energy(combined(truth) - combined(image)) * where[inside].sum() / (where.sum() + 1e-30)
+def _variance(problem: Problem, image: np.ndarray, truth: np.ndarray, again: np.ndarray) -> np.ndarray:
+    """The squared distance of `image` from a likely `truth`, spread as it and the errors `again` are."""
+    shown = problem.coils.combined(image)
+    likely, inside = np.square(np.abs(problem.coils.combined(truth) - shown)), object_mask(shown)
+    total = likely.sum(dtype=float) * again[inside].sum(dtype=float) / (again.sum(dtype=float) + 1e-30)
+    shares = (_SHARE_OF_THE_PROBE, 1 - _SHARE_OF_THE_PROBE)
+    local = _smoothed(np.average([each / (each.mean() + 1e-30) for each in (likely, again)], 0, shares))
     return local * (total / local[inside].sum())
 
 
@@ -132,9 +135,11 @@ def sibling_error(
     probe, bands = scanner.coil_images(probe), _Bands(problem, sibling)
     yield Progress(_STAGE, 0)
     lost, signal = _lost(problem, probe), bands.energies(consistent)
-    noise_shares = noise.variance * bands.sums(sample_weights(problem)) / signal
+    noise_shares = noise.variance * bands.sums(problem.sample_weights) / signal
     noise_shares[-1] = noise_shares[-2]
-    first_shares = np.clip(_LOST_PER_NOISE * noise_shares, _LEAST_FIRST_SHARE, 1)
+    first_shares = np.clip(
+        noise_shares * (_LOST_PER_NOISE_OF_ONE_COIL if len(probe) == 1 else 1), _LEAST_FIRST_SHARE, 1
+    )
     stand_in = scanner.coil_images(consistent - bands.scaled(lost, first_shares))
     coils = replace(coils, kspace=sibling.acquire(stand_in) * problem.scale, clean=None)
     again, stand_in = Problem(coils, sibling, None, problem.scale), set_images(stand_in, coils.maps)

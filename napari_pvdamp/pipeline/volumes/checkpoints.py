@@ -39,6 +39,7 @@ def _fingerprint(task: Plan) -> str:
         task.retrospective,
         task.noise,
         task.method,
+        task.magnitudes_alone,
         task.validate,
         task.replicas,
         task.is_joint,
@@ -69,7 +70,7 @@ def _unpacked(saved: Any, task: Plan) -> Part:
 class Checkpoints:
     """A file's name holds a digest of the slice's data, settings and code, so a stale one is never used.
 
-    Nothing can prove a user's denoiser to be the same as before, so its slices are not kept.
+    Nothing can prove a user's code to be the same as before, so its slices are not kept.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -87,7 +88,7 @@ class Checkpoints:
             ) from None
 
     def load_or_plan(self, index: int, task: Plan) -> Plan | Part:
-        if callable(task.settings.denoiser):
+        if task.runs_users_code:
             return task
         path = self._paths[index] = self._folder / f"slice-{index}-{_fingerprint(task)}.npz"
         unreadable = contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)

@@ -39,7 +39,8 @@ class Volume(Stack, Generic[P]):
         self, workers: int | None = None, scheduler: str | None = None, checkpoints: Checkpoints | None = None
     ) -> Generator[Progress, None, "Volume[P]"]:
         """Reconstruct the slices that are still lacking."""
-        workers = core_count() if workers is None else whole_number(workers, "The number of workers", 1)
+        usual = 1 if self.plan.runs_users_code else core_count()  # which may not bear two calls at once
+        workers = usual if workers is None else whole_number(workers, "The number of workers", 1)
         started = time.perf_counter()
         yield from self._fill(self.plan, workers, scheduler, checkpoints)
         if self.plan.is_joint and (failed := [*self.failures]):  # one bad frame need not sink the others

@@ -2,6 +2,7 @@
 
 from napari_pvdamp.analysis.labels import settings_read
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.users_function import has_code
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.window_plan import ViewerRun
@@ -29,4 +30,5 @@ def restore_settings(controller: Controller) -> None:
     was_run = any(each.conditions["drawing"] == drawing for each in runs)
     if drawing and not was_run and not controller.may_drop_work({drawing: "painted mask"}):
         return
-    controller.restore(run.plan, settings_read(run.method, run.settings))
+    settings = settings_read(run.method, run.settings)
+    controller.restore(run.plan, {name: value for name, value in settings.items() if has_code(value)})

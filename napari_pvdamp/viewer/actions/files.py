@@ -12,6 +12,8 @@ import numpy as np
 from napari_pvdamp import io, samples
 from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io.scan import STACKS
+from napari_pvdamp.io.writing.problem_files import PROBLEM_SUFFIXES, problem_paths, save_problem
+from napari_pvdamp.methods.users_method import UsersProblem
 from napari_pvdamp.mri.acquisition import density_of
 from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model import jobs, saved_work
@@ -63,7 +65,8 @@ def choose_image(controller: Controller, counter: str, value: int | str) -> None
             scan = replace(scan, maps=old.scan.maps, second_maps=old.scan.second_maps)
         if "noise_covariance" in old.labels:
             scan = replace(scan, noise_covariance=old.scan.noise_covariance)
-        controller.workspace.data = ScanData(scan, source, {**old.labels, **new.labels}, old.side_files)
+        labels = {key: word for key, word in {**old.labels, **new.labels}.items() if key != "reference"}
+        controller.workspace.data = ScanData(scan, source, labels, old.side_files)
         controller.set_slice(controller.workspace.slice_index)
 
     controller.runner.start(State.OPENING, jobs.open_file(source), use)
@@ -127,9 +130,8 @@ def load_side_file(
         else:
             word = f"{role.replace('_', ' ')} {variable or path.name}"
             noted = replace(found, notes=[*found.notes, f"Loaded {word}."])
-            controller.set_data(
-                ScanData(noted, data.source, {**data.labels, role: word}, (*data.side_files, path))
-            )
+            labels, side_files = {**data.labels, role: word}, (*data.side_files, path)
+            controller.set_data(replace(data, scan=noted, labels=labels, side_files=side_files))
         controller.show_message(" ".join(found.notes[len(scan.notes) :]))
 
     controller.runner.start(State.READING_SIDE_FILE, call(f"Reading {path.name}", read), use)
@@ -149,6 +151,19 @@ def save_plane(controller: Controller, role: str, path: Path) -> None:
     check_target(controller, path, tuple(io.PLANE_SUFFIXES))
     plane = getattr(controller.workspace.sampling, role)
     write(controller, path, call("Saving", partial(io.save_plane, path, plane, role)))
+
+
+def save_next_problem(controller: Controller, path: Path) -> None:
+    """Write the slice in view under the present mask, as a user's method would be given it."""
+    if (plan := controller.workspace.plan) is None or controller.workspace.sampling is None:
+        raise InputError(_NOT_READY)
+    for each in problem_paths(path):
+        check_target(controller, each, PROBLEM_SUFFIXES)
+
+    def save() -> None:
+        save_problem(path, UsersProblem(jobs.problem_of(plan)).arrays, plan.scan.is_simulated)
+
+    write(controller, path, call("Saving", save))
 
 
 def saving_work(controller: Controller, path: Path) -> Work:

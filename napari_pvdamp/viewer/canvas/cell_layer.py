@@ -11,7 +11,7 @@ from napari_pvdamp.viewer.canvas.cells import Cell, Scale
 from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.paint_codes import DENSITY_OFFSET
 from napari_pvdamp.viewer.canvas.stacking import Space
-from napari_pvdamp.viewer.layer_metadata import GEOMETRY, KEY, VALUES
+from napari_pvdamp.viewer.layer_metadata import FACTS, KEY, VALUES
 
 _LOOK = ("opacity", "blending", "colormap", "contrast_limits", "gamma")
 
@@ -25,8 +25,8 @@ def _label_colours(key: str) -> DirectLabelColormap:
 
 
 def _metadata(cell: Cell) -> dict[str, object]:
-    geometry = cell.plan.geometry_of(cell.values) if cell.plan and cell.values is not None else {}
-    return {KEY: cell.key, VALUES: cell.values, GEOMETRY: geometry}
+    facts = cell.plan.facts_of(cell.values) if cell.plan and cell.values is not None else None
+    return {KEY: cell.key, VALUES: cell.values, FACTS: facts}
 
 
 def _own_copy(data: Any) -> Any:

@@ -12,7 +12,6 @@ from napari_pvdamp import io
 from napari_pvdamp.analysis.entries import COLUMNS, Entry, Row, row_of, write_csv
 from napari_pvdamp.analysis.labels import labels_of
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.metrics import score
 from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.pipeline.result import arrays_of, figures_of, with_arrays
@@ -54,7 +53,7 @@ def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], WindowPla
     if results.display.view == "volume" and results.volumes and (method := results.selected_volume):
         if (work := results.volumes.get(method)) is None:
             raise InputError(
-                f"{METHODS[method].label} is selected, and has no volume. Press All slices, select another "
+                "The selected result has no volume. Press All slices, select another "
                 "result, or save its one slice from Compare."
             )
         arrays = {name: results.series.shaped(each) for name, each in work.volume.arrays.items()}
@@ -65,13 +64,11 @@ def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], WindowPla
     return _arrays_of_entry(selected.entry), selected.made_by.plan
 
 
-def saving_image(results: Results, path: Path) -> Work:
+def saving_image(results: Results, path: Path, with_patient: bool = False) -> Work:
     arrays, plan = _selected_arrays(results)
     image = arrays.pop("image")
-    return call(
-        "Saving",
-        partial(io.save_image, path, image, extras=arrays, **plan.geometry_of(image)),
-    )
+    facts = replace(plan.facts_of(image), with_patient=with_patient)
+    return call("Saving", partial(io.save_image, path, image, facts, arrays))
 
 
 def _finished(results: Results) -> list[tuple[Entry, WindowPlan]]:

@@ -1,5 +1,6 @@
 """A Python script that makes the selected result again."""
 
+import keyword
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,6 +15,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.io.work_file import SESSION_FORMAT
 from napari_pvdamp.methods.method_table import FISTA
+from napari_pvdamp.methods.users_function import UsersFunction
 from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.mri.sampling.grid import on_grid
@@ -32,7 +34,7 @@ def _keywords(values: Mapping[str, Any]) -> str:
 def _from_the_file(plan: WindowPlan, coils: Calibrated) -> tuple[list[str], list[str]] | None:
     """Lines that read the slice and its maps, and their keywords. None if the library has no way to them."""
     scan, source, index = plan.scan, plan.data.source, plan.slice_index
-    if source is None or scan.format == SESSION_FORMAT:
+    if source is None or source.simulation or scan.format == SESSION_FORMAT:
         return None
     if (
         plan.data.side_files
@@ -114,8 +116,20 @@ def _loaded_slice(plan: WindowPlan) -> LoadedSlice:
     return plan.loaded or finish(load_slice(plan))
 
 
+class _Name(str):
+    """A function that the script's reader has at hand."""
+
+    def __repr__(self) -> str:
+        return self if self.isidentifier() and not keyword.iskeyword(self) else "your_function"
+
+
 def _settings(run: ViewerRun, frame: Frame | None) -> dict[str, Any]:
+    if not run.plan.can_run_again and run.plan.has_data:
+        raise InputError(f"{run.method.label} came from a file, which holds no code to make it again.")
     settings = {"method": run.method.name, **settings_read(run.method, run.settings)}
+    for name, choice in (("method", run.method.function), ("prior", settings.get("prior"))):
+        if isinstance(choice, UsersFunction):
+            settings[name] = choice.source or _Name(choice.name)
     if frame is None:
         return settings | {"validate": True} if run.result.validation else settings
     if run.method.plans_its_steps:
@@ -177,10 +191,10 @@ def script_of(run: ViewerRun, output: str, frame: Frame | None) -> str:
     making, arrays, keywords = (_under_a_mask if run.is_on_grid else _along_a_trajectory)(run, loaded)
     keywords += [_keywords({name: value}) for name, value in settings.items() if value is not None]
 
-    lines = [f"# {run.method.label}, as run in napari-pvdamp. Research use only."]
+    lines = [f"# {' '.join(run.method.label.split())}, as run in napari-pvdamp. Research use only."]
     lines += [f"# {note}" for note in (*loaded.coils.repairs, *loaded.coils.notes)]
     if arrays:
         lines.append("import numpy as np")
     lines += ["import napari_pvdamp as pv", "", *(_stored(arrays) if arrays else ()), *making]
-    lines += ["result = pv.reconstruct(", "    kspace,", *(f"    {keyword}," for keyword in keywords), ")"]
+    lines += ["result = pv.reconstruct(", "    kspace,", *(f"    {each}," for each in keywords), ")"]
     return "\n".join([*lines, f"image = result.{output}{_cropping(run)}", ""])

@@ -10,12 +10,15 @@ import numpy as np
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.formats import find_file
+from napari_pvdamp.io.images.image_files import read_images
+from napari_pvdamp.io.images.image_stack import ImageStack
 from napari_pvdamp.io.loading import read_scan
 from napari_pvdamp.io.options import ReadingOptions
 from napari_pvdamp.io.selection import ALL, ANY, parse_select
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.users_function import UsersFunctionError
 from napari_pvdamp.mri.acquisition import density_of, describe_sampling
 from napari_pvdamp.mri.metrics import score, score_angiogram
 from napari_pvdamp.mri.threads import core_count
@@ -27,6 +30,7 @@ from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.pipeline.result import noted
+from napari_pvdamp.pipeline.simulated_scan import Simulation, simulated_scan
 from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.pipeline.undersampling import AS_ACQUIRED
 from napari_pvdamp.pipeline.volumes.volume import Volume
@@ -80,6 +84,9 @@ def open_file(source: Source) -> Generator[Progress, None, ScanData | Workspace]
     from napari_pvdamp.viewer.model.saved_work import unpack
 
     yield Progress(f"Reading {source.path.name}", 0)
+    if source.simulation:
+        images = read_images(source.path, source.options.get("variable"))
+        return (yield from simulate(images, source.simulation, source))
     options = ReadingOptions(**{name: value for name, value in source.options.items() if name != "select"})
     select = parse_select(source.options.get("select")) | {ANY: ALL}
     scan = read_scan(find_file(source.path), options, select)
@@ -87,6 +94,14 @@ def open_file(source: Source) -> Generator[Progress, None, ScanData | Workspace]
         return (yield from open_scan(scan, source))
     yield from split_readout(scan)
     return unpack(*read_session(scan), source)
+
+
+def simulate(
+    images: ImageStack, simulation: Simulation, source: Source | None = None
+) -> Generator[Progress, None, ScanData]:
+    yield Progress("Simulating the scan", 0)
+    source = source and replace(source, simulation=simulation)
+    return ScanData(simulated_scan(images, simulation), source, simulated_from=(images, simulation))
 
 
 def open_scan(scan: io.Scan, source: Source | None = None) -> Generator[Progress, None, ScanData]:
@@ -189,7 +204,7 @@ def reconstruct(
     yield Progress("Zero filling", 0)
     problem = problem_of(plan)
     yield (preview := _preview(plan, problem))
-    optimal = None
+    optimal = failure = None
     for done, (slot, settings) in enumerate(wanted):
         if slot.method.shares_weight and settings.weight is None:
             settings = replace(settings, weight=optimal)
@@ -197,9 +212,15 @@ def reconstruct(
         yield Progress(label, done / len(wanted))
         warm_up(slot.method)
         steps = solve(replace(plan, method=slot.method, settings=settings), problem, HISTORY_BYTES)
-        run = yield from _with_pictures(steps, slot, preview, problem, reporter(label, done, len(wanted)))
+        try:
+            run = yield from _with_pictures(steps, slot, preview, problem, reporter(label, done, len(wanted)))
+        except UsersFunctionError as error:  # the other methods still run
+            failure = failure or error
+            continue
         optimal = run.weight if run.search else optimal
         yield Done(slot, run)
+    if failure:
+        raise failure
 
 
 def predict(run: ViewerRun) -> Generator[Progress, None, ViewerRun]:
@@ -219,7 +240,7 @@ def map_noise(run: ViewerRun) -> Generator[Progress, None, ViewerRun]:
 def predict_volume(work: VolumeWork) -> Generator[Progress, None, Volume[WindowPlan]]:
     """The volume again, with its predicted errors."""
     stage, volume = f"Predicting the error of {work.method.label}", Volume(replace(work.plan, validate=True))
-    return relay(volume.fill(_volume_workers()), lambda step: Progress(stage, step.fraction))
+    return relay(volume.fill(_volume_workers(work.plan)), lambda step: Progress(stage, step.fraction))
 
 
 def score_volume(work: VolumeWork, region: np.ndarray | None, as_angiogram: bool) -> dict[str, float]:
@@ -235,12 +256,12 @@ def score_volume(work: VolumeWork, region: np.ndarray | None, as_angiogram: bool
         return {}
 
 
-def _volume_workers() -> int:
-    return max(1, core_count() - 1)  # one core is left for the window
+def _volume_workers(plan: Plan) -> int | None:
+    return None if plan.runs_users_code else max(1, core_count() - 1)  # one core is left for the window
 
 
 def fill_volume(work: VolumeWork) -> Generator[Progress, None, None]:
     if work.mask_per_frame and work.plan.loaded:
         yield Progress("Drawing the masks", 0)
         work.volume.plan = work.plan.with_a_mask_per_frame()
-    yield from work.volume.fill(_volume_workers())
+    yield from work.volume.fill(_volume_workers(work.plan))

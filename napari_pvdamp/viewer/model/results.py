@@ -40,6 +40,10 @@ class ResultSlot:
     running: Running | None = None
     scores: dict[tuple[str, int], dict[str, float]] = field(default_factory=dict)  # by output and iteration
 
+    @property
+    def is_outside_image(self) -> bool:
+        return bool(self.run and self.run.result.facts.is_outside_image)
+
 
 class ResultId(NamedTuple):
     slot: ResultSlot
@@ -305,7 +309,7 @@ class Results:
         lacking = (
             slot
             for slot in self.slots_in_view
-            if slot.shown and slot.run and slot.run.plan.has_data and slot.run.result.noise_std is None
+            if slot.shown and slot.run and slot.run.plan.can_run_again and slot.run.result.noise_std is None
         )
         return next(lacking, None) if self.display.noise_maps and self.display.view == "compare" else None
 

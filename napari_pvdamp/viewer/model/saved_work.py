@@ -1,14 +1,17 @@
 """A workspace as the tree of plain values and arrays that io/work_file.py stores, and back."""
 
+import re
 from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
 
+from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.guard import reading
-from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.method_table import METHODS, Method, users_method
+from napari_pvdamp.methods.settings import PRIORS, Settings
+from napari_pvdamp.methods.users_function import UsersFunction
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
@@ -76,11 +79,38 @@ def _unpack_sampling(tree: dict[str, Any]) -> Sampling:
     return GridSampling(tree["mask"], (height // 2, width // 2), tree["density"], known_area=area)
 
 
+def _pack_settings(settings: Settings) -> dict[str, Any]:
+    """A user's prior is kept by its name alone, so that opening the file runs nothing."""
+    return _shallow(settings) | (
+        {"prior": {"users": str(settings.prior)}} if callable(settings.prior) else {}
+    )
+
+
+def _unpack_settings(tree: dict[str, Any]) -> Settings:
+    if isinstance(prior := tree.get("prior", Settings.prior), dict):
+        return replace(
+            _unpack_settings(tree | {"prior": Settings.prior}), prior=UsersFunction(str(prior["users"]))
+        )
+    if prior not in PRIORS:  # `Settings` would take FILE.py:NAME for code to load
+        raise InputError(f"it names a prior that this version lacks, {prior!r:.60}")
+    return Settings(**tree)
+
+
+def _unpack_method(saved: dict[str, Any]) -> Method:
+    if "colour" not in saved:
+        return METHODS[saved["method"]]
+    method = users_method(UsersFunction(str(saved["method"])))
+    return (
+        replace(method, colour=saved["colour"]) if re.fullmatch("#[0-9a-f]{6}", saved["colour"]) else method
+    )
+
+
 def _pack_plan(plan: WindowPlan) -> dict[str, Any]:
     assert plan.method is not None
     return {
         "method": plan.method.name,
-        "settings": asdict(plan.settings),
+        **({"colour": plan.method.colour} if plan.method.is_users else {}),
+        "settings": _pack_settings(plan.settings),
         "coil_options": asdict(plan.coils),
         "noise": plan.noise and plan.noise._asdict(),
         "recipe": asdict(plan.draft.settings),
@@ -99,8 +129,8 @@ def _unpack_plan(tree: dict[str, Any], data: ScanData, image: np.ndarray) -> Win
     return WindowPlan.of(
         replace(data, labels=saved["companions"]),
         replace(draft, is_generated=saved["is_generated"]),
-        method=METHODS[saved["method"]],
-        settings=Settings(**saved["settings"]),
+        method=_unpack_method(saved),
+        settings=_unpack_settings(saved["settings"]),
         coils=CoilOptions(**saved["coil_options"]),
         noise=saved["noise"] and Noise(**saved["noise"]),
         slice_index=saved["place"],
@@ -211,7 +241,7 @@ def _unpack_sweep(tree: dict[str, Any], data: ScanData) -> Sweep:
 def pack(workspace: Workspace) -> dict[str, Any]:
     sampling, display, results = workspace.sampling, workspace.display, workspace.results
     assert workspace.data is not None
-    draft = workspace.draft and _shallow(workspace.draft)
+    draft, prior = workspace.draft and _shallow(workspace.draft), workspace.settings.prior
     if draft:
         del draft["settings"]
     return {
@@ -221,8 +251,11 @@ def pack(workspace: Workspace) -> dict[str, Any]:
         "noise": workspace.noise and workspace.noise._asdict(),
         "recipe": asdict(workspace.draft.settings if workspace.draft else workspace.mask_settings),
         "draft": draft,
-        "settings": asdict(workspace.settings),
-        "methods": workspace.methods,
+        "reference": workspace.data.reference,
+        "magnitudes_alone": workspace.data.magnitudes_alone,
+        "settings": _shallow(workspace.settings)
+        | {"prior": prior if isinstance(prior, str) else Settings.prior},
+        "methods": [name for name in workspace.methods if name in METHODS],
         "series_options": asdict(workspace.series_options),
         "optimal_weights": workspace.optimal_weights,
         "predict": display.predict,
@@ -272,14 +305,15 @@ def _unpack_results(tree: dict[str, Any], data: ScanData) -> Results:
 def unpack(scan: Scan, tree: dict[str, Any], source: Source) -> Workspace:
     with reading(source.path):
         upgrade(scan, tree)
-        data, mask_settings = ScanData(scan, source, tree["companions"]), Recipe(**tree["recipe"])
+        given = {name: tree[name] for name in ("reference", "magnitudes_alone") if name in tree}
+        data, mask_settings = ScanData(scan, source, tree["companions"], **given), Recipe(**tree["recipe"])
         return Workspace(
             data,
             coil_options=CoilOptions(**tree["coil_options"]),
             noise=tree["noise"] and Noise(**tree["noise"]),
             mask_settings=mask_settings,
             draft=tree["draft"] and MaskDraft(**tree["draft"], settings=mask_settings),
-            settings=Settings(**tree["settings"]),
+            settings=_unpack_settings(tree["settings"]),
             methods=tuple(tree["methods"]),
             series_options=SeriesOptions(**tree.get("series_options", {})),
             optimal_weights=tree["optimal_weights"],

@@ -31,12 +31,7 @@ class ShownResult(NamedTuple):
         """The scores, iterations and time of this very image."""
         if self.entry is None:
             return {}
-        return {
-            **(self.entry.scores or {}),
-            **self.entry.region_statistics,
-            "iterations": self.entry.iterations,
-            "seconds": self.entry.seconds,
-        }
+        return {**(self.entry.scores or {}), **self.entry.region_statistics, **self.entry.effort}
 
     @property
     def error_std(self) -> np.ndarray | None:
@@ -66,7 +61,7 @@ def shown_results(results: Results) -> list[ShownResult]:
         method, made = slot.method, slot.running.preview if slot.running else slot.run
         if made is None:
             continue
-        later = sum(other.method == method for other in slots[place + 1 :])
+        later = sum(other.method.name == method.name for other in slots[place + 1 :])
         has_unbiased = method.models_aliasing and (results.display.unbiased or "unbiased" in slot.shown)
         for output, prefix in (("image", ""), ("unbiased", "Unbiased "))[: 1 + has_unbiased]:
             name = prefix + method.label_for(made.plan.is_on_grid)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.method_table import Method
+from napari_pvdamp.methods.users_function import UsersFunctionError
 from napari_pvdamp.mri.wavelets import wavelet_transform
 from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.pipeline.warm_up import warm_up
@@ -88,7 +89,7 @@ def sweep(
 
     With no reference, each run's error is predicted.
     """
-    cases = []
+    cases, failure = [], None
     for value in values:
         yield Progress("Preparing the sweep", 0)
         cases.append(_plans_at(plans, setting, value))
@@ -102,7 +103,13 @@ def sweep(
                 report = reporter(label, done * len(plans) + number, len(cases) * len(plans))
                 warm_up(plan.method)
                 steps = solve(replace(plan, validate=problem.reference is None), problem, _FRAME_BYTES)
-                run = yield from relay(steps, report)
+                try:
+                    run = yield from relay(steps, report)
+                except UsersFunctionError as error:  # the other methods still run
+                    failure = failure or error
+                    continue
             if not _depends_on(plan.method, setting):
                 unchanging[plan.method] = run
             yield SweepPoint(value, run)
+    if failure:
+        raise failure

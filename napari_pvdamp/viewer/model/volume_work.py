@@ -81,7 +81,7 @@ class VolumeWork:
     @property
     def can_be_validated(self) -> bool:
         is_settled = self.error_std is not None or bool(self.volume.facts.unpredicted)
-        return self.plan.has_data and bool(self.volume.done.all()) and not is_settled
+        return self.plan.can_run_again and bool(self.volume.done.all()) and not is_settled
 
     @property
     def noun(self) -> str:

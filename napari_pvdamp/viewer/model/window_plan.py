@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp.errors import AmbiguousInputError
-from napari_pvdamp.io import Scan
+from napari_pvdamp.io import ImageFacts, Scan
+from napari_pvdamp.io.images.image_stack import ImageStack
+from napari_pvdamp.methods.users_function import has_code
 from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.run import Run
+from napari_pvdamp.pipeline.simulated_scan import Simulation
 from napari_pvdamp.pipeline.undersampling import AS_ACQUIRED, PerFrame
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 
@@ -27,6 +30,7 @@ class Source:
     path: Path
     options: Mapping[str, Any] = field(default_factory=dict)  # the keywords of `load`
     question: AmbiguousInputError | None = None  # that the options leave open
+    simulation: Simulation | None = None  # the file holds images, of which a scan is simulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,9 @@ class ScanData:
     source: Source | None = None
     labels: Mapping[str, str] = field(default_factory=dict)  # its echo, and maps or noise from other files
     side_files: tuple[Path, ...] = ()  # those files
+    reference: np.ndarray | None = None  # the user's, as in a plan
+    magnitudes_alone: bool = False
+    simulated_from: tuple[ImageStack, Simulation] | None = None
 
 
 @dataclass(frozen=True)
@@ -83,6 +90,7 @@ class WindowPlan(Plan):
 
     @classmethod
     def of(cls, data: ScanData, draft: MaskDraft, **fields: Any) -> "WindowPlan":
+        fields |= {"reference": data.reference, "magnitudes_alone": data.magnitudes_alone}
         return cls(data.scan, data=data, draft=draft, **fields).under(draft)
 
     def under(self, draft: MaskDraft) -> "WindowPlan":
@@ -119,6 +127,13 @@ class WindowPlan(Plan):
         }
 
     @property
+    def can_run_again(self) -> bool:
+        """Saved work may lack a run's data, and never holds a user's code."""
+        return (
+            self.has_data and (self.method is None or self.method.has_code) and has_code(self.settings.prior)
+        )
+
+    @property
     def is_on_grid(self) -> bool:
         return self.scan.trajectory is None and self.draft.off_grid is None
 
@@ -148,17 +163,19 @@ class WindowPlan(Plan):
             facts.append(self.conditions["noise"])
         return ", ".join(facts)
 
-    def geometry_of(self, image: np.ndarray) -> dict[str, Any]:
-        """The keywords of `save_image` for the plan's slice, its frames, or all slices."""
-        series = self.scan.series
+    def facts_of(self, image: np.ndarray) -> ImageFacts:
+        """What to write beside the image of the plan's slice, its frames, or all slices."""
+        scan, series, header = self.scan, self.scan.series, self.scan.origin.header
         has_frames = image.ndim > 2 and not series.is_single
         is_one_slice = image.ndim - has_frames == 2
-        affine = self.scan.affine_from([series.slice_at(self.slice_index) if is_one_slice else 0, 0, 0])
-        return {
-            "voxel_size": self.scan.voxel_size,
-            "affine": affine,
-            "series": series.name if has_frames else None,
-        }
+        return ImageFacts(
+            scan.voxel_size,
+            scan.affine_from([series.slice_at(self.slice_index) if is_one_slice else 0, 0, 0]),
+            series.name if has_frames else None,
+            header if has_frames else header.of_frame(series.frame_at(self.slice_index)),
+            self.method.label_for(self.is_on_grid) if self.method else "",
+            scan.is_simulated,
+        )
 
 
 @dataclass(frozen=True, eq=False)

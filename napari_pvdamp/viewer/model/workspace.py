@@ -35,6 +35,7 @@ class Workspace:
     draft: MaskDraft | None = None
     settings: Settings = field(default_factory=Settings)
     methods: tuple[str, ...] = DEFAULT_METHODS  # the names of those that are ticked
+    users_methods: tuple[Method, ...] = ()
     live: bool = False
     series_options: SeriesOptions = field(default_factory=SeriesOptions)
     optimal_weights: dict[str, float] = field(default_factory=dict)  # per scan and slice, for Shared FISTA
@@ -60,6 +61,7 @@ class Workspace:
             mask_settings=mask_settings,
             settings=self.settings,
             methods=self.methods,
+            users_methods=self.users_methods,
             live=self.live,
             series_options=self.series_options,
             optimal_weights=self.optimal_weights,
@@ -114,11 +116,26 @@ class Workspace:
 
     @property
     def reference(self) -> np.ndarray | None:
-        return self.loaded.coils.reference if self.loaded else None
+        """The true image of the slice in view: the user's, or else that of a fully sampled scan."""
+        if self.loaded is None or self.data is None:
+            return None
+        given = None if self.data.reference is None else self.data.reference[self.slice_index]
+        return given if given is not None and given.any() else self.loaded.coils.reference
+
+    @property
+    def offered(self) -> dict[str, Method]:
+        """The methods that can be ticked, by name."""
+        return METHODS | {method.name: method for method in self.users_methods}
+
+    def offer(self, method: Method) -> None:
+        """Tick a method. A user's is added first, in place of any of its name."""
+        if method.is_users:
+            self.users_methods = (*(each for each in self.users_methods if each.name != method.name), method)
+        self.methods = (*dict.fromkeys((*self.methods, method.name)),)
 
     @property
     def ticked(self) -> list[Method]:
-        return [METHODS[name] for name in self.methods]
+        return [self.offered[name] for name in self.methods]
 
     @property
     def slice_plan(self) -> Plan:
@@ -180,7 +197,7 @@ class Workspace:
 
     def changes_since(self, made: ViewerRun | VolumeWork) -> list[str]:
         """In words, how its method's next run would differ from it."""
-        if (plan := self.plan) is None:
+        if (plan := self.plan) is None or not made.method.has_code:
             return []
         changes = changes_between(made, replace(plan, settings=self.settings_for(made.method)))
         if isinstance(made, VolumeWork) and (options := self.next_series_options):
@@ -193,11 +210,13 @@ class Workspace:
         None if that result is there, and kept or not wanted `again`.
         """
         results = self.results
-        slots = [slot for slot in results.slots_in_view if slot.method == method]
-        if any(slot.run and not self.changes_since(slot.run) and (slot.kept or not again) for slot in slots):
+        slots = [slot for slot in results.slots_in_view if slot.method.name == method.name]
+        current = (slot for slot in slots if slot.method == method and (slot.kept or not again))
+        if any(slot.run and not self.changes_since(slot.run) for slot in current):
             return None
         for slot in slots:
             if not slot.kept:
+                slot.method = method  # a user's may have been loaded again
                 return slot
         return results.new_slot(method, is_ticked=self.has_room_for(method))
 

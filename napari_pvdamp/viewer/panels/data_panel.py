@@ -11,14 +11,18 @@ from qtpy.QtWidgets import QLineEdit, QWidget
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.formats import BRUKER_FILES
+from napari_pvdamp.io.images.image_files import IMAGE_FILE_SUFFIXES
 from napari_pvdamp.methods.settings import setting
 from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.noise import NOISE_KINDS, Noise
+from napari_pvdamp.pipeline.simulated_scan import Simulation
 from napari_pvdamp.viewer.actions import files
+from napari_pvdamp.viewer.model import jobs
 from napari_pvdamp.viewer.model.window_plan import Source
 from napari_pvdamp.viewer.panels.form import Form
 from napari_pvdamp.viewer.panels.panel import Action, Panel, Text, column, row, set_choices, set_quietly
 from napari_pvdamp.viewer.panels.position_panel import PositionPanel
+from napari_pvdamp.viewer.panels.users_layers import choose_layer, stack_of_layer
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _OVERRIDES = {
@@ -110,7 +114,13 @@ class DataPanel(Panel):
             lambda: self.choose_input("Open a scan", (*io.READABLE_SUFFIXES, *BRUKER_FILES), controller.open),
         )
         samples = {title: partial(files.open_sample, controller, key) for key, title in files.SAMPLES.items()}
-        self.samples = self.menu_button("Sample", "Built-in scans.", samples)
+        self.samples = self.menu_button(
+            "Sample", "Built-in scans, or one simulated from your own images.", samples
+        )
+        self.samples.menu().addSeparator()
+        tip = "Simulate a scan of NIfTI, DICOM, PNG or TIFF images. One DICOM file stands for its series."
+        self.menu_item(self.samples.menu(), "From an image file…", self._simulate_from_file, tip)
+        self.menu_item(self.samples.menu(), "From a layer of yours", self._simulate_from_layer)
         side_files: dict[str, Action] = {
             "Coil maps…": partial(self.load_file, "maps"),
             "Noise covariance…": partial(self.load_file, "noise_covariance"),
@@ -154,9 +164,28 @@ class DataPanel(Panel):
         self.delays = self.check_box(
             "Correct delays", tip, lambda on: self._set_options(correct_delays=None if on else False)
         )
+        self.simulation = Form(self, Simulation, ("coils", "snr_db", "phase"), self._change_simulation)
         return column(
-            self.coils, row(self.repair, self.prewhiten, self.delays, None), self.position.series_options
+            self.simulation,
+            self.coils,
+            row(self.repair, self.prewhiten, self.delays, None),
+            self.position.series_options,
         )
+
+    def _simulate_from_file(self) -> None:
+        simulate = partial(self.controller.open, simulation=Simulation())
+        self.choose_input("Simulate a scan", IMAGE_FILE_SUFFIXES, simulate)
+
+    def _simulate_from_layer(self) -> None:
+        if (layer := choose_layer(self, "the anatomy")) is not None:
+            self.controller.open_with(jobs.simulate(stack_of_layer(layer), Simulation()))
+
+    def _change_simulation(self, **change: Any) -> None:
+        if (data := self.workspace.data) and data.simulated_from:
+            images, simulation = data.simulated_from
+            self.controller.open_with(
+                jobs.simulate(images, replace(simulation, **change), data.source), data.source
+            )
 
     def _answer(self, index: int) -> None:
         source = self.controller.last_source
@@ -167,7 +196,9 @@ class DataPanel(Panel):
             self.controller.give_up_opening()
             return
         earlier = f"{source.options[option]}," if option == "select" and option in source.options else ""
-        self.controller.open(source.path, {**source.options, option: earlier + choices[index - 1]})
+        self.controller.open(
+            source.path, {**source.options, option: earlier + choices[index - 1]}, source.simulation
+        )
 
     def _use_trajectory(self, path: Path) -> None:
         if (source := self.controller.last_source) is None:
@@ -211,6 +242,8 @@ class DataPanel(Panel):
             facts.append("non-Cartesian")
         elif loaded:
             facts.append("undersampled" if loaded.coils.reference is None else "fully sampled")
+        if scan.is_simulated and "simulated" not in scan.name:
+            facts.append("simulated")
         if loaded and loaded.coils.sets == 2:
             facts.append("two sets of maps")
         return f"{scan.name}: {', '.join(facts)}"
@@ -246,11 +279,14 @@ class DataPanel(Panel):
             for name, box in self.overrides.items():
                 box.setText(_option_text(options.get(name, "")))
             set_quietly(self.domain, "setCurrentIndex", [*_DOMAINS.values()].index(options.get("domain", "")))
-        self._reading.setVisible(source is not None)
+        self._reading.setVisible(source is not None and not source.simulation)
 
     def _show_coils(self) -> None:
         workspace, scan = self.workspace, self.workspace.scan
         self._coils.setVisible(scan is not None)
+        self.simulation.setVisible(bool(workspace.data and workspace.data.simulated_from))
+        if workspace.data and workspace.data.simulated_from:
+            self.simulation.show_values(workspace.data.simulated_from[1])
         self.coils.offer("snr_db", when=workspace.noise is not None)
         self.coils.show_values(self._coil_values())
         has_covariance = workspace.noise is not None or (

@@ -5,16 +5,17 @@ from itertools import chain
 
 import pywt
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
+from qtpy.QtWidgets import QGridLayout, QMessageBox, QProgressBar, QWidget
 
 from napari_pvdamp.analysis.state_evolution import why_no_aliasing
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import SETTINGS, Settings
+from napari_pvdamp.viewer.actions.users_own import load_function
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import DEFAULT_METHODS
 from napari_pvdamp.viewer.panels.form import Form
-from napari_pvdamp.viewer.panels.panel import Panel, Text, row, set_quietly
+from napari_pvdamp.viewer.panels.panel import Panel, Text, column, row, set_quietly
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 from napari_pvdamp.viewer.views.view_table import VIEWS
 
@@ -42,16 +43,39 @@ class ReconstructPanel(Panel):
         wavelets = self.common.controls["wavelet"].native
         for heading in _FAMILIES.values():
             wavelets.model().item(wavelets.findText(heading)).setEnabled(False)
-        has_a_choice = (name for name, form in SETTINGS.items() if len(form.get("choices", ())) != 1)
-        self.rare = Form(self, Settings, [name for name in has_a_choice if name not in _IN_SIGHT], change)
-        self.more = self.fold("More methods and settings", others, self.rare)
-        self.add_section(
-            "Reconstruct", row(*(self.methods[name] for name in in_sight)), self.common, *self.more
+        self.rare = Form(
+            self, Settings, [name for name in SETTINGS if name not in (*_IN_SIGHT, "prior")], change
         )
+        self.more = self.fold("More methods and settings", others, self.rare, self._own_menu())
+        self._users = column()
+        ours = row(*(self.methods[name] for name in in_sight))
+        self.add_section("Reconstruct", ours, self._users, self.common, *self.more)
+
+    def _own_menu(self) -> QWidget:
+        def load(role: str) -> None:
+            use = partial(load_function, self.controller, role, ask=self.ask)
+            self.choose_input(f"Run a file, and take a {role} from it", [".py"], use)
+
+        actions = {
+            "Add a method…": partial(load, "method"),
+            "Use a denoiser as refined's prior…": partial(load, "prior"),
+        }
+        self.own = self.menu_button("Your own method or prior", "A Python function, from a file.", actions)
+        back = partial(self.controller.change_settings, prior=Settings.prior)
+        self._our_prior = self.menu_item(self.own.menu(), "Back to refined's own prior", back)
+        return self.own
+
+    def _show_users_own(self) -> None:
+        for method in self.workspace.users_methods:
+            if method.name not in self.methods:
+                self.methods[method.name] = self.check_box("", "", partial(self._tick, method.name))
+                self._users.layout().addWidget(self.methods[method.name])
+        self._users.setVisible(bool(self.workspace.users_methods))
+        self._our_prior.setVisible(callable(self.workspace.settings.prior))
 
     def _tick(self, key: str, on: bool) -> None:
         self.workspace.methods = tuple(
-            name for name in METHODS if (on if name == key else name in self.workspace.methods)
+            name for name in self.workspace.offered if (on if name == key else name in self.workspace.methods)
         )
         self.controller.run_if_live()
 
@@ -61,11 +85,14 @@ class ReconstructPanel(Panel):
         self.common.offer("damping", when=is_on_grid)
         self.rare.offer("damping_mode", "denoiser", when=is_on_grid)
         has_reference = self.workspace.loaded is None or self.workspace.reference is not None
+        self._show_users_own()
         for name, box in self.methods.items():
-            method = METHODS[name]
+            if (method := self.workspace.offered.get(name)) is None:
+                box.hide()
+                continue
             obstacle = method.obstacle(has_reference, is_on_grid)
             set_quietly(box, "setChecked", name in self.workspace.methods and not obstacle)
-            box.setText(method.short_label or method.label_for(is_on_grid))
+            box.setText((method.short_label or method.label_for(is_on_grid)).replace("&", "&&"))
             box.setVisible(not obstacle)
             box.setToolTip(method.summary + " It uses the reference." * method.uses_reference(has_reference))
         for form in (self.common, self.rare):
@@ -89,7 +116,15 @@ class RunBar(Panel):
         self.status = Text()
         self.status.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         self.status.setMinimumHeight(_STATUS_HEIGHT)
-        self.add(self.status, row(self.run, self.live, None, self.progress, self.cancel))
+        self.traceback = self.button("Traceback", "Where your code failed.", self._show_traceback)
+        self.add(self.status, row(self.run, self.live, None, self.traceback, self.progress, self.cancel))
+
+    def _show_traceback(self) -> None:
+        box = QMessageBox(self, windowTitle="Traceback", textFormat=Qt.TextFormat.PlainText)
+        box.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        box.setText(self.controller.status.details)
+        box.show()
 
     def _run(self) -> None:
         if not self.workspace.methods:
@@ -113,6 +148,7 @@ class RunBar(Panel):
         for control in (self.cancel, self.progress):
             control.setVisible(controller.busy)
             control.setEnabled(controller.busy)
+        self.traceback.setVisible(controller.state is State.FAILED and bool(controller.status.details))
         set_quietly(self.live, "setChecked", self.workspace.live)
         self._show_progress(int(100 * progress.fraction) if progress else 0)
         if controller.state is State.FAILED:

@@ -4,19 +4,26 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from qtpy.QtWidgets import QApplication, QWidget
+from qtpy.QtWidgets import QApplication, QMenu, QWidget
 
 from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.viewer.actions.files import check_target, write
+from napari_pvdamp.io.images.image_files import IMAGE_FILE_SUFFIXES
+from napari_pvdamp.io.images.image_stack import ImageStack
+from napari_pvdamp.io.writing.problem_files import PROBLEM_SUFFIXES
+from napari_pvdamp.pipeline.result import MAGNITUDES_ALONE
+from napari_pvdamp.viewer.actions import users_own
+from napari_pvdamp.viewer.actions.files import check_target, save_next_problem, write
 from napari_pvdamp.viewer.actions.idle_work import ask_for
 from napari_pvdamp.viewer.actions.volumes import score_volumes, set_region
+from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.export.result_files import saving_image, saving_report, saving_table
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import prediction_sign, selected_result
 from napari_pvdamp.viewer.panels.history_menu import HistoryMenu
 from napari_pvdamp.viewer.panels.panel import Action, Panel, Text, row
 from napari_pvdamp.viewer.panels.results_table import ResultsTable
+from napari_pvdamp.viewer.panels.users_layers import choose_layer, stack_of_layer
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 from napari_pvdamp.viewer.runner import Work
 
@@ -43,10 +50,12 @@ def result_notes(results: Results) -> list[str]:
         notes += [*run.result.facts.unpredicted, *run.result.facts.cautions]
         if not (run.validator or run.result.validation or run.result.facts.unpredicted):
             notes.append("Run this saved result again to predict its error.")
+    if run and run.result.facts.magnitudes_alone:
+        notes.append(MAGNITUDES_ALONE)
     if results.display.noise_maps and run and not run.method.is_baseline:
         notes.append("A prior can bring g under 1, by smoothing. The error map is then the one to trust.")
-    if run and run.method.reference != "never":
-        notes += run.result.facts.method_notes[:1]  # how it used the reference
+    if run and (run.method.reference != "never" or run.result.facts.is_outside_image):
+        notes += run.result.facts.method_notes[:1]  # how it used the reference, or was matched
     return notes
 
 
@@ -65,7 +74,9 @@ class ResultsPanel(Panel):
         self.region = self.button(
             "Region", f"{tip} Press again when done.", self._draw_region, checkable=True
         )
-        self.menu = self.menu_button("Results", "Predicted errors, further rows, and earlier runs.", {})
+        self.menu = self.menu_button(
+            "Results", "Predicted errors, noise, other tools' images, and earlier runs.", {}
+        )
         item = partial(self.menu_item, self.menu.menu())
         tip = "Predict each error with no reference, beside the true one."
         self.predict = item("Predict the errors", self._predict, tip, checkable=True)
@@ -78,14 +89,46 @@ class ResultsPanel(Panel):
         )
         self.whole = item("Forget the region, and score the whole image", self._forget_region)
         self.remove = item("Remove the selected result", self._remove, "History can bring it back.")
+        self._add_image_items(self.menu.menu())
         self.history = HistoryMenu(self)
         self.menu.menu().addMenu(self.history)
         self.export = self.menu_button("Export", "Write results to a file.", self._exports())
+        tip = "Carry the name, ID, birth date and sex over from the scan's header. Otherwise they are empty."
+        self.with_patient = self.menu_item(
+            self.export.menu(), "Keep the patient in DICOM", lambda: None, tip, checkable=True
+        )
         self._plots = self.menu_item(self.export.menu(), "These plots as a figure…", self._export_plots)
         self.export.menu().aboutToShow.connect(
             lambda: self._plots.setVisible(bool(self.plugin.visible_plots))
         )
         return row(self.keep, self.region, self.menu, self.export)
+
+    def _add_image_items(self, menu: QMenu) -> None:
+        def use(action: Callable[[Controller, ImageStack], None], stack: ImageStack) -> None:
+            action(self.controller, stack)
+            self.plugin.show_results()
+
+        def from_file(action: Callable[[Controller, ImageStack], None]) -> None:
+            load = partial(users_own.load_images, self.controller, partial(use, action), self.ask)
+            self.choose_input("Open an image", IMAGE_FILE_SUFFIXES, load)
+
+        def from_layer(action: Callable[[Controller, ImageStack], None]) -> None:
+            if (layer := choose_layer(self, "the image")) is not None:
+                use(action, stack_of_layer(layer))
+
+        menu.addSeparator()
+        for title, action in (
+            ("Add a result", users_own.add_as_result),
+            ("Set the reference", users_own.set_as_reference),
+        ):
+            self.menu_item(menu, f"{title} from a file…", partial(from_file, action))
+            self.menu_item(menu, f"{title} from a layer", partial(from_layer, action))
+        forget = partial(users_own.forget_reference, self.controller)
+        self._forget_reference = self.menu_item(menu, "Forget that reference", forget)
+        menu.addSeparator()
+
+    def _saving_image(self, results: Results, path: Path) -> Work:
+        return saving_image(results, path, self.with_patient.isChecked())
 
     def _exports(self) -> dict[str, Action]:
         def to_file(title: str, stem: str, suffixes: tuple[str, ...], saving: _Saving) -> None:
@@ -97,9 +140,18 @@ class ResultsPanel(Panel):
 
         return {
             "This view as a figure…": self._export_view,
-            "Selected image…": partial(to_file, "Selected image", "image", io.IMAGE_SUFFIXES, saving_image),
+            "Selected image…": partial(
+                to_file, "Selected image", "image", io.IMAGE_SUFFIXES, self._saving_image
+            ),
             "Table as CSV…": partial(to_file, "Table as CSV", "metrics", (".csv",), saving_table),
             "Report as HTML…": partial(to_file, "Report as HTML", "report", (".html",), saving_report),
+            "The problem, for another tool…": partial(
+                self.choose_output,
+                "The samples and maps",
+                "problem",
+                PROBLEM_SUFFIXES,
+                partial(save_next_problem, self.controller),
+            ),
             "Copy as Python": self._copy,
         }
 
@@ -185,7 +237,10 @@ class ResultsPanel(Panel):
         self.region.setVisible(
             self.region.isChecked() or (has_pyramid if display.view == "state" else has_image)
         )
-        self.menu.setVisible(has_image or bool(results.recent.runs))
+        data = self.workspace.data
+        self._forget_reference.setVisible(data is not None and data.reference is not None)
+        self.with_patient.setVisible(bool(data and data.scan.origin.header.patient))
+        self.with_patient.setChecked(self.with_patient.isChecked() and self.with_patient.isVisible())
         self.remove.setEnabled(run is not None)
         self.whole.setVisible(results.region is not None)
         self.angiogram.setVisible(bool(results.volumes) and results.series.is_single)

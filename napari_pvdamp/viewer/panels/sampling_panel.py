@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
-from qtpy.QtWidgets import QInputDialog, QSpinBox, QWidget
+from qtpy.QtWidgets import QSpinBox, QWidget
 
 from napari_pvdamp import io
-from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.viewer.actions import files
-from napari_pvdamp.viewer.layer_metadata import KEY
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.panels.form import Form
 from napari_pvdamp.viewer.panels.panel import Panel, Text, column, pass_on_keys_and_wheel, row, set_quietly
+from napari_pvdamp.viewer.panels.users_layers import choose_layer
 from napari_pvdamp.viewer.plugin_window import PluginWindow
 
 _TOOLS = {
@@ -176,26 +175,11 @@ class SamplingPanel(Panel):
         )
 
     def _take(self, role: str) -> None:
-        layers = {
-            each.name: each
-            for each in self.plugin.viewer.layers
-            if isinstance(each, (Image, Labels)) and KEY not in each.metadata
-        }
-        if not layers or self.workspace.draft is None:
-            raise InputError(
-                f"There is no layer of your own to take a {role} from. Add an image or labels layer first."
-            )
-        name, accepted = QInputDialog.getItem(
-            self, f"Take the {role}", "From the layer:", [*layers], 0, False
-        )
-        if accepted:
-            data, shape = np.asarray(layers[name].data), self.workspace.draft.base.shape
-            plane = (
-                io.as_density(data, shape)
-                if role == "density"
-                else io.as_mask(data != 0 if isinstance(layers[name], Labels) else data, shape)
-            )
-            files.use_plane(self.controller, role, name, plane)
+        draft = self.workspace.draft
+        if draft and (layer := choose_layer(self, f"a {role}", (Image, Labels))) is not None:
+            data, convert = np.asarray(layer.data), io.as_density if role == "density" else io.as_mask
+            data = data != 0 if role == "mask" and isinstance(layer, Labels) else data
+            files.use_plane(self.controller, role, layer.name, convert(data, draft.base.shape))
 
     def refresh(self) -> None:
         workspace, drawing = self.workspace, self.plugin.drawing

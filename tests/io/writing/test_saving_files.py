@@ -12,6 +12,7 @@ from napari_pvdamp import io
 from napari_pvdamp.errors import InputError
 
 VOLUME = files.white_noise((3, 10, 8))
+SUFFIXES = [suffix for suffix in io.IMAGE_SUFFIXES if suffix != ".dcm"]  # a series has tests of its own
 
 
 def contents(folder):
@@ -20,8 +21,10 @@ def contents(folder):
 
 @pytest.mark.parametrize("image", [VOLUME, VOLUME[0]])
 def test_other_programs_read_our_images(tmp_path, image):
-    for suffix in io.IMAGE_SUFFIXES:
-        io.save_image(tmp_path / f"x{suffix}", image, voxel_size=(3, 1, 2), extras={"error_std": abs(image)})
+    for suffix in SUFFIXES:
+        io.save_image(
+            tmp_path / f"x{suffix}", image, io.ImageFacts((3, 1, 2)), extras={"error_std": abs(image)}
+        )
     assert np.array_equal(np.load(tmp_path / "x.npy"), image)
     with np.load(tmp_path / "x.npz") as archive:
         for saved in (archive, scipy.io.loadmat(tmp_path / "x.mat")):
@@ -34,7 +37,7 @@ def test_other_programs_read_our_images(tmp_path, image):
         nifti = nibabel.load(tmp_path / name)
         assert np.array_equal(nifti.get_fdata(), abs(slices_last))
         assert nifti.header.get_zooms() == (1, 2, 3)[: image.ndim]
-    assert len(contents(tmp_path)) == len(io.IMAGE_SUFFIXES) + 1
+    assert len(contents(tmp_path)) == len(SUFFIXES) + 1
 
 
 def test_an_upper_case_suffix_is_kept(tmp_path):
@@ -54,7 +57,7 @@ def test_planes_come_back_and_small_probabilities_survive(tmp_path, suffix):
     assert np.array_equal(files.side_file("mask", tmp_path / f"m{suffix}", (10, 8)), density > 0.01)
 
 
-@pytest.mark.parametrize("suffix", io.IMAGE_SUFFIXES)
+@pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_full_disk_leaves_the_old_files_whole(tmp_path, monkeypatch, suffix):
     def fail(_):
         raise OSError(errno.ENOSPC, "full")

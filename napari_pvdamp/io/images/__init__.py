@@ -1,0 +1,1 @@
+"""Finished images: anatomy to simulate from, references, and results of other tools."""
