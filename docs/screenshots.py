@@ -55,7 +55,18 @@ dock.run_bar.run.click()
 take("spiral")
 
 plugin.controller.may_drop_work = lambda *_: True
+open_sample(plugin.controller, "head")
+wait_until_idle(plugin)
+dock.sampling.more.button.click()
+dock.sampling.rare.controls["pattern"].value = "even lines"
+wait_until_idle(plugin)
+dock.sampling.search.click()
+take("patterns")
+dock.sampling.more.button.click()
+
 dock.sampling.rare.controls["pattern"].value = "Bernoulli"
+dock.sampling.rare.controls["calibration"].value = 24
+dock.sampling.rare.controls["seed"].value = 0
 wait_until_idle(plugin)
 open_sample(plugin.controller, "series")
 wait_until_idle(plugin)

@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any
 from napari_pvdamp.errors import AmbiguousInputError, InputError, ModelWarning
 
 if TYPE_CHECKING:
+    from napari_pvdamp.analysis.pattern_search import PatternDesign
     from napari_pvdamp.io.loading import load
     from napari_pvdamp.io.scan import Scan
     from napari_pvdamp.mri.coils.espirit import espirit
     from napari_pvdamp.mri.metrics import hfen, nmse, ssim
     from napari_pvdamp.mri.noise import add_noise
     from napari_pvdamp.mri.sampling.density import bernoulli_mask, variable_density
+    from napari_pvdamp.mri.sampling.line_masks import grid_mask, line_mask
     from napari_pvdamp.mri.sampling.poisson_disc import poisson_disc_mask
     from napari_pvdamp.mri.trajectories.designs import radial_trajectory, spiral_trajectory
+    from napari_pvdamp.patterns import design, load_pattern, save_pattern
     from napari_pvdamp.pipeline.result import Result, Validation
     from napari_pvdamp.reconstruction import reconstruct
     from napari_pvdamp.simulation import resample, simulate
@@ -28,19 +31,25 @@ __all__ = [
     "AmbiguousInputError",
     "InputError",
     "ModelWarning",
+    "PatternDesign",
     "Result",
     "Scan",
     "Validation",
     "add_noise",
     "bernoulli_mask",
+    "design",
     "espirit",
+    "grid_mask",
     "hfen",
+    "line_mask",
     "load",
+    "load_pattern",
     "nmse",
     "poisson_disc_mask",
     "radial_trajectory",
     "reconstruct",
     "resample",
+    "save_pattern",
     "simulate",
     "spiral_trajectory",
     "ssim",
@@ -61,6 +70,9 @@ _MODULES = {
     "pipeline.result": ("Result", "Validation"),
     "reconstruction": ("reconstruct",),
     "simulation": ("resample", "simulate"),
+    "analysis.pattern_search": ("PatternDesign",),
+    "mri.sampling.line_masks": ("grid_mask", "line_mask"),
+    "patterns": ("design", "load_pattern", "save_pattern"),
     "viewing": ("view",),
 }
 

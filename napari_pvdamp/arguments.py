@@ -4,13 +4,21 @@ import argparse
 from pathlib import Path
 
 from napari_pvdamp import __version__
-from napari_pvdamp.commands import COMMANDS
+from napari_pvdamp.commands import COMMANDS, PATTERN_FLAGS
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.mri.noise import NOISE_KINDS
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 
 _METHODS = f"{', '.join(METHODS)}, or your own as FILE.py:NAME or MODULE:NAME"
+_MASK_FILES = ".npy, .mat, .png, or .csv for a table of phase encodes"
+
+
+class _MethodChoices(list[str]):
+    """Our methods' names, and any FILE.py:NAME or MODULE:NAME."""
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or ":" in str(name)
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +46,51 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--coils", type=int, metavar="N", help="simulated coils; default: 8")
     group.add_argument("--simulated-snr", type=float, metavar="DB", help="of a simulated sample; default: 20")
     group.add_argument("--phase", type=float, metavar="X", help="simulated: 0 for none; default: 1, as usual")
+
+
+def _add_pattern(parser: argparse.ArgumentParser, is_searched: bool) -> None:
+    group = parser.add_argument_group("the pattern of a generated mask")
+    group.add_argument(
+        "--calibration", type=int, default=CALIBRATION, metavar="N", help="its full centre's side, or lines"
+    )
+    group.add_argument("--axis", type=int, choices=(0, 1), help="0 keeps whole rows (the default), 1 columns")
+    group.add_argument(
+        "--partial-fourier", type=float, metavar="X", help="the share of lines that may be taken"
+    )
+    if not is_searched:
+        group.add_argument("--pattern", choices=PATTERN_FLAGS, help="default: bernoulli")
+        group.add_argument(
+            "--steepness", type=float, metavar="X", help="of the density; default: the pattern's"
+        )
+        group.add_argument(
+            "--grid", type=int, nargs=2, metavar=("RY", "RX"), help="a regular grid of these steps"
+        )
+        group.add_argument("--shift", type=int, metavar="N", help="the grid's CAIPIRINHA shift")
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--order", choices=("linear", "centric"), default="linear", help="of a .csv's encodes"
+    )
+    parser.add_argument("--tr", type=float, metavar="MS", help="the repetition time, to print the scan time")
+
+
+def _add_design(design: argparse.ArgumentParser) -> None:
+    design.add_argument("files", nargs="+", type=Path, metavar="FILE", help="fully sampled scans of one size")
+    design.add_argument("-o", "--output", type=Path, required=True, metavar="MASK", help=_MASK_FILES)
+    design.add_argument(
+        "--acceleration", type=float, required=True, metavar="R", help="with the centre's samples"
+    )
+    design.add_argument("--kind", choices=("lines", "points"), default="lines", help="default: lines")
+    design.add_argument(
+        "--method",
+        choices=_MethodChoices(METHODS),
+        default="refined",
+        metavar="M",
+        help=f"{_METHODS}. Default: refined",
+    )
+    _add_pattern(design, is_searched=True)
+    _add_table(design)
 
 
 def _add_settings(parser: argparse.ArgumentParser) -> None:
@@ -74,13 +127,6 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
         help="a radial scan's gradient delays; default: where the fit shows a gain",
     )
     group.add_argument(
-        "--calibration",
-        type=int,
-        default=CALIBRATION,
-        metavar="N",
-        help="side of a generated mask's full centre",
-    )
-    group.add_argument(
         "--seed", type=int, default=0, metavar="N", help="of the generated mask and simulated noise"
     )
     group.add_argument("--validate", action="store_true", help="predict each image's error with no reference")
@@ -108,7 +154,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"napari-pvdamp {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    view, recon, compare, info = (
+    view, recon, compare, design, info = (
         commands.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()
     )
 
@@ -131,11 +177,12 @@ def build_parser() -> argparse.ArgumentParser:
         help=".npy, .npz, .mat, .cfl, .nii, .nii.gz, or FOLDER/NAME.dcm for a DICOM series",
     )
     recon.add_argument(
-        "--method", metavar="M", help=f"{_METHODS}. Default: pvdamp, or refined if the mask breaks its model"
+        "--method",
+        choices=_MethodChoices(METHODS),
+        metavar="M",
+        help=f"{_METHODS}. Default: pvdamp, or refined if the mask breaks its model",
     )
-    recon.add_argument(
-        "--acceleration", type=float, metavar="R", help="undersample by a generated Bernoulli mask"
-    )
+    recon.add_argument("--acceleration", type=float, metavar="R", help="undersample by a generated mask")
     for name in ("mask", "density", "maps", "noise-covariance"):
         recon.add_argument(f"--{name}", metavar="F", help="a file, or FILE:VARIABLE")
     recon.add_argument(
@@ -148,6 +195,8 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="F",
         help="also write one slice's samples and maps: .cfl, .npz or .mat",
     )
+    recon.add_argument("--save-mask", type=Path, metavar="F", help=f"also write the mask: {_MASK_FILES}")
+    _add_table(recon)
     recon.add_argument("--keep-patient", action="store_true", help="carry personal data over into DICOM")
     recon.add_argument("--crop", action="store_true", help="cut the image to the header's field of view")
     recon.add_argument("--snr", type=float, metavar="DB", help="add simulated noise")
@@ -161,7 +210,13 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--seeds", type=int, default=1, metavar="N", help="masks per acceleration, from --seed upwards"
     )
-    compare.add_argument("--methods", nargs="+", metavar="M", help=f"{_METHODS}. Default: all of ours")
+    compare.add_argument(
+        "--methods",
+        nargs="+",
+        choices=_MethodChoices(METHODS),
+        metavar="M",
+        help=f"{_METHODS}. Default: all of ours",
+    )
     compare.add_argument(
         "--image", action="append", default=[], metavar="LABEL=FILE", help="score another tool's image too"
     )
@@ -184,9 +239,11 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     info.add_argument("file", type=Path, metavar="FILE")
-    for command in (view, recon, compare, info):
+    _add_design(design)
+    for command in (view, recon, compare, design, info):
         _add_reading(command)
         _add_simulation(command)
     for command in (recon, compare):
         _add_settings(command)
+        _add_pattern(command, is_searched=False)
     return parser

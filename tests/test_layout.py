@@ -67,7 +67,7 @@ def names_in(path):
 
 def test_whatever_reads_a_mask_asks_for_the_grid():
     of_a_grid = {"mask", "density", "probabilities", "points", "line_axis", "sampled_points"}
-    only_hand_one_on = {"plan.py", "recipe.py", "warm_up.py"}
+    only_hand_one_on = {"plan.py", "recipe.py", "warm_up.py", "users_method.py"}
     readers = [
         path for path in (*sources_in("methods"), *sources_in("pipeline")) if of_a_grid & names_in(path)
     ]

@@ -29,7 +29,6 @@ from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.mri.metrics import nmse
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.pipeline.history import Frame, frame_of
 from napari_pvdamp.pipeline.plan import Plan
@@ -52,13 +51,18 @@ class Design:
     methods: tuple[Method, ...] = tuple(METHODS.values())
     accelerations: tuple[float, ...] | None = None  # None: 5 and 10, or as acquired if already undersampled
     seeds: tuple[int, ...] = (0,)
-    calibration: int = CALIBRATION
+    recipe: Recipe = field(default_factory=Recipe)  # of the masks, but for their acceleration and seed
     iterations_shown: tuple[int, ...] = (0, 3, 10)
     snrs: tuple[float, ...] = ()
     noise_kind: str = "correlated"
     validate: bool = False
     joint: bool = True
     mask_per_frame: bool = False
+
+    @property
+    def accelerations_tried(self) -> tuple[float | None, ...]:
+        """None stands for a grid's own."""
+        return (self.accelerations or ACCELERATIONS) if "acceleration" in self.recipe.reads else (None,)
 
     def plan_for(self, scan: Scan) -> Plan:
         """The plan for a whole scan. It has the paper's number of virtual coils, unless maps are given."""
@@ -129,15 +133,13 @@ class Study:
     def _undersampled(self, plan: Plan, coils: Calibrated) -> Iterator[tuple[float | None, Plan]]:
         """The plan under each mask of the design, with the acceleration that was asked for."""
         design = self.design
-        if coils.reference is None and design.accelerations is None:
+        if coils.reference is None and design.accelerations is None and "acceleration" in design.recipe.reads:
             yield None, plan
             return
         grid, frames = on_grid(coils.acquired, "A generated mask"), plan.scan.series.frames
-        for acceleration, seed in product(design.accelerations or ACCELERATIONS, design.seeds):
-            recipe = Recipe(acceleration, seed, design.calibration)
-            drawn = recipe.drawn(
-                recipe.density(grid.region, grid.centre), frames if design.mask_per_frame else 1
-            )
+        for acceleration, seed in product(design.accelerations_tried, design.seeds):
+            recipe = replace(design.recipe, acceleration=acceleration or 1, seed=seed)
+            drawn = recipe.drawn(grid.region, grid.centre, frames if design.mask_per_frame else 1)
             yield acceleration, replace(plan, undersampling=drawn)
 
     def add_scan(

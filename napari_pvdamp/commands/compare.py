@@ -9,9 +9,9 @@ from pathlib import Path
 from napari_pvdamp import io
 from napari_pvdamp.analysis.entries import Row, write_csv
 from napari_pvdamp.analysis.report import write_report
-from napari_pvdamp.analysis.study import ACCELERATIONS, SNRS, Comparison, Design, Study
+from napari_pvdamp.analysis.study import SNRS, Comparison, Design, Study
 from napari_pvdamp.commands.common import chosen_slice, named_files, read_input, region_of, warn
-from napari_pvdamp.commands.running import settings_of, with_progress_bar
+from napari_pvdamp.commands.running import recipe_of, settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.images.image_files import read_images
 from napari_pvdamp.io.images.image_stack import ImageStack
@@ -33,7 +33,7 @@ def _design(arguments: Namespace) -> Design:
         accelerations=asked
         and tuple(dict.fromkeys(real_number(value, "The acceleration", 1) for value in asked)),
         seeds=tuple(range(arguments.seed, arguments.seed + whole_number(arguments.seeds, "--seeds", 1))),
-        calibration=arguments.calibration,
+        recipe=recipe_of(arguments),
         iterations_shown=tuple(arguments.show_iterations),
         snrs=()
         if arguments.snr is None
@@ -143,9 +143,11 @@ def _add_files(arguments: Namespace, study: Study, table: Path) -> tuple[dict[st
 
 def _facts(design: Design) -> dict[str, str]:
     return {
-        "Accelerations": ", ".join(f"{value:g}" for value in design.accelerations or ACCELERATIONS),
+        "Accelerations": ", ".join(f"{value:g}" for value in design.accelerations_tried if value),
         "Mask seeds": ", ".join(map(str, design.seeds)),
-        "Masks": f"Bernoulli, polynomial density, {design.calibration} x {design.calibration} full centre",
+        "Masks": ", ".join(
+            word for word in design.recipe.words().values() if not word.startswith(("R=", "seed"))
+        ),
         "Coils": ", ".join(f"{name} = {value}" for name, value in asdict(design.coils).items()),
         "Simulated noise": f"{design.noise_kind}, with the masks' seeds" if design.snrs else "",
     }

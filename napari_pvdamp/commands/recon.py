@@ -17,7 +17,7 @@ from napari_pvdamp.commands.common import (
     region_of,
     warn,
 )
-from napari_pvdamp.commands.running import settings_of, with_progress_bar
+from napari_pvdamp.commands.running import recipe_of, settings_of, with_progress_bar
 from napari_pvdamp.errors import NO_REFERENCE, InputError
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames
@@ -33,13 +33,13 @@ from napari_pvdamp.mri.metrics import score, score_angiogram
 from napari_pvdamp.mri.nmse import object_mask
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.density import central_window
+from napari_pvdamp.mri.sampling.line_masks import scan_time_text
 from napari_pvdamp.pipeline.calibration.slices import split_readout
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.pipeline.result import arrays_of, figures_of, with_arrays
 from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.solving import solve
-from napari_pvdamp.pipeline.undersampling import Undersampling, masked
+from napari_pvdamp.pipeline.undersampling import Undersampling, masked, per_frame
 from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.volumes.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.volumes.volume import Volume
@@ -69,19 +69,21 @@ def _a_readable_slice(scan: io.Scan, first: int) -> np.ndarray:
 
 def _undersampling(arguments: Namespace, scan: io.Scan) -> Undersampling:
     kspace = _a_readable_slice(scan, chosen_slice(arguments, scan))
-    recipe = Recipe(seed=arguments.seed, calibration=arguments.calibration)
+    recipe = recipe_of(arguments)
     frames = scan.series.frames if arguments.mask_per_frame else 1
-    if arguments.acceleration is not None:
+    if arguments.acceleration is not None or arguments.grid:
         if scan.trajectory is not None:
             raise InputError(
                 "--acceleration draws a mask on a Cartesian grid, and this scan has a trajectory."
             )
-        recipe = replace(recipe, acceleration=arguments.acceleration)
+        recipe = replace(
+            recipe, acceleration=recipe.acceleration if arguments.grid else arguments.acceleration
+        )
         centre = kspace_centre(without_spikes(kspace, thorough=False)[0])
-        return recipe.drawn(recipe.density(acquired_region(sampled_points(kspace)), centre), frames)
+        return recipe.drawn(acquired_region(sampled_points(kspace)), centre, frames)
     density = scan.density if scan.mask is not None or arguments.density else None
     if scan.mask is None and density is not None and gives_reference(sampled_points(kspace)):
-        return recipe.drawn(density, frames)
+        return per_frame([own.from_density(density) for own in recipe.for_frames(frames)])
     return masked(scan.mask, density)
 
 
@@ -175,6 +177,8 @@ def _write(arguments: Namespace, run: Run) -> None:
 
 def _check_outputs(arguments: Namespace, inputs: list[Path]) -> None:
     io.check_output(arguments.output, inputs)
+    if arguments.save_mask:
+        io.check_output(arguments.save_mask, inputs, io.MASK_SUFFIXES)
     for path in problem_paths(arguments.export_problem) if arguments.export_problem else ():
         io.check_output(path, inputs, PROBLEM_SUFFIXES)
         if path.resolve() == arguments.output.resolve():
@@ -192,6 +196,19 @@ def _with_reference(plan: Plan, text: str) -> Plan:
     return replace(plan, reference=found.images, magnitudes_alone=found.magnitudes_alone)
 
 
+def _describe_mask(arguments: Namespace, plan: Plan) -> None:
+    if plan.scan.trajectory is not None:
+        raise InputError("--save-mask and --tr are for a Cartesian grid, and this scan has a trajectory.")
+    mask = plan.undersampling.arrays.get(
+        "mask", sampled_points(_a_readable_slice(plan.scan, plan.slice_index))
+    )
+    if arguments.tr is not None:
+        first = mask.reshape(-1, *mask.shape[-2:])[0]
+        print(f"R = {first.size / first.sum():.2f}, {scan_time_text(first, arguments.tr)}")
+    if arguments.save_mask:
+        io.save_mask(arguments.save_mask, mask, arguments.order)
+
+
 def _export_problem(path: Path, plan: Plan) -> None:
     problem = plan.problem(with_progress_bar(plan.calibrate()))
     save_problem(path, UsersProblem(problem).arrays, plan.scan.is_simulated)
@@ -200,7 +217,9 @@ def _export_problem(path: Path, plan: Plan) -> None:
 
 def _read(arguments: Namespace) -> io.Scan:
     """The scan with its side files, once the flags and the output are known to be sound."""
-    if arguments.acceleration is not None and (arguments.mask or arguments.density):
+    if "lines" in (arguments.pattern or "") and arguments.acceleration is None:
+        raise InputError("--pattern describes a generated mask. Give its --acceleration too.")
+    if (arguments.acceleration is not None or arguments.grid) and (arguments.mask or arguments.density):
         raise InputError(
             "--acceleration generates a mask and a density. Leave it out, or leave out --mask and --density."
         )
@@ -220,6 +239,8 @@ def run(arguments: Namespace) -> int:
     with_progress_bar(split_readout(scan))
     plan = replace(_plan(arguments, scan, *choices), slice_index=slice_index)
     plan = _with_reference(plan, arguments.reference) if arguments.reference else plan
+    if arguments.save_mask or arguments.tr is not None:
+        _describe_mask(arguments, plan)
     if arguments.export_problem:
         _export_problem(arguments.export_problem, plan)
     if scan.series.is_single and (len(scan.kspace) == 1 or arguments.slice is not None):

@@ -8,10 +8,14 @@ from typing import Any, TypeVar
 
 from tqdm import tqdm
 
+from napari_pvdamp.commands import PATTERN_FLAGS
+from napari_pvdamp.errors import InputError
+from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.mri.checks import whole_number
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.jit import COMPILING, on_compiling
+from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.progress import Progress, finish, relay
 
 T = TypeVar("T")
@@ -31,6 +35,23 @@ def settings_of(arguments: Namespace) -> tuple[Settings, CoilOptions]:
     )
 
 
+def recipe_of(arguments: Namespace) -> Recipe:
+    """The pattern that the flags describe. A flag that it does not read is refused."""
+    if arguments.grid and (arguments.pattern or arguments.acceleration is not None):
+        raise InputError("--grid has an acceleration of its own. Leave out --pattern and --acceleration.")
+    names = ("axis", "partial_fourier", "steepness", "shift")
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    recipe = Recipe(seed=arguments.seed, calibration=arguments.calibration)
+    if arguments.grid:
+        recipe = recipe.changed(pattern="grid", row_step=arguments.grid[0], column_step=arguments.grid[1])
+    recipe = recipe.changed(pattern=PATTERN_FLAGS.get(arguments.pattern, recipe.pattern), **given)
+    if unread := [name for name in given if name not in recipe.reads]:
+        raise InputError(
+            f"The pattern {recipe.pattern!r} has no --{unread[0].replace('_', '-')}. Choose another."
+        )
+    return recipe
+
+
 @cache
 def _say_compiling() -> None:
     tqdm.write(f"napari-pvdamp: {COMPILING}", file=sys.stderr)
@@ -45,6 +66,8 @@ def with_progress_bar(work: Generator[Any, None, T]) -> T:
     ):
 
         def show(step: Any) -> None:
+            if not isinstance(step, Progress | Iterate):
+                return
             if isinstance(step, Progress):
                 stage, bar.n = step.stage, min(step.fraction, 1)
             else:

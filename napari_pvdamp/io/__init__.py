@@ -10,8 +10,10 @@ from napari_pvdamp.io.writing.atomic import atomic_write
 from napari_pvdamp.io.writing.image_facts import ImageFacts
 from napari_pvdamp.io.writing.outputs import (
     IMAGE_SUFFIXES,
+    MASK_SUFFIXES,
     PLANE_SUFFIXES,
     check_output,
     save_image,
+    save_mask,
     save_plane,
 )

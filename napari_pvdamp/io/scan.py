@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from napari_pvdamp.io.header import Header
+from napari_pvdamp.io.findings import Header
 
 STACKS = ("kspace", "maps", "second_maps", "calibration")  # the fields of a Scan that hold slices
 

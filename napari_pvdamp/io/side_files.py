@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.arrays import which_array
+from napari_pvdamp.io.arrays.encode_tables import TABLE_SUFFIXES, read_table
 from napari_pvdamp.io.arrays.maps import read_maps
 from napari_pvdamp.io.arrays.masks import as_density, as_mask, follow_shift, read_frames, read_plane
 from napari_pvdamp.io.arrays.noise_covariance import read_covariance
@@ -48,7 +49,14 @@ def load_side_file(
             return {role: np.stack([fitted(plane) for plane in planes])}
         return {role: fitted(read_plane(array, origin))}
 
-    found = _load(path, variable, role.replace("_", " "), read)
+    if role == "mask" and scan.trajectory is None and Path(path).suffix.lower() in TABLE_SUFFIXES:
+        found: dict[str, Any] = {role: read_table(find_file(path), scan.image_shape, variable, notes)}
+        if found[role].shape[:-2] not in ((), (frames,)):
+            raise InputError(
+                f"{Path(path).name} is for {len(found[role])} frames, and here there is room for {frames}."
+            )
+    else:
+        found = _load(path, variable, role.replace("_", " "), read)
     scan = scan.with_origin(files=(*origin.files, find_file(path)))
     return replace(scan, **found, notes=[*dict.fromkeys(notes)], warnings=scan.warnings + notes.warnings)
 

@@ -12,8 +12,8 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.hdf5 import SESSION_FORMAT, open_file, open_hdf5
+from napari_pvdamp.io.findings import Header
 from napari_pvdamp.io.guard import reading
-from napari_pvdamp.io.header import Header
 from napari_pvdamp.io.scan import STACKS, Scan, SliceStack
 from napari_pvdamp.io.writing.atomic import atomic_write
 from napari_pvdamp.progress import Progress

@@ -1,5 +1,6 @@
 """How a run undersamples its scan, as a value."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,6 +84,10 @@ class PerFrame(Undersampling):
             name: first if all(own[name] is first for own in each) else np.stack([own[name] for own in each])
             for name, first in each[0].items()
         }
+
+
+def per_frame(frames: Sequence[Undersampling]) -> Undersampling:
+    return frames[0] if len(frames) == 1 else PerFrame((*frames,))
 
 
 def masked(mask: np.ndarray | None, density: np.ndarray | None) -> Undersampling:

@@ -11,7 +11,7 @@ import pydicom
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.header import PATIENT_KEYWORDS, Header
+from napari_pvdamp.io.findings import PATIENT_KEYWORDS, Header
 from napari_pvdamp.io.images.image_stack import IN_COLOUR, ImageStack, luminance
 from napari_pvdamp.io.scanner.geometry import LPS_TO_RAS
 from napari_pvdamp.io.selection import ambiguous

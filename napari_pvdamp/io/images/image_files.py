@@ -11,9 +11,9 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays import which_array
 from napari_pvdamp.io.containers.array_file import ArrayFile
+from napari_pvdamp.io.findings import Header
 from napari_pvdamp.io.formats import find_file, open_file
 from napari_pvdamp.io.guard import reading
-from napari_pvdamp.io.header import Header
 from napari_pvdamp.io.images.image_stack import (
     IN_COLOUR,
     ImageStack,

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io.header import Header
+from napari_pvdamp.io.findings import Header
 from napari_pvdamp.mri.checks import shape_text
 
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)  # of red, green and blue, by ITU-R BT.709

@@ -8,8 +8,8 @@ import re
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
+from napari_pvdamp.io.findings import Header
 from napari_pvdamp.io.guard import damaged
-from napari_pvdamp.io.header import Header
 
 _PATIENT = {
     "PatientName": "patientName",

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from napari_pvdamp.io.findings import Header
 from napari_pvdamp.io.guard import multiband
-from napari_pvdamp.io.header import Header
 from napari_pvdamp.io.scanner.geometry import Geometry
 
 TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}

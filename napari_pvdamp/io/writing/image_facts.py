@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_pvdamp.io.header import Header
+from napari_pvdamp.io.findings import Header
 
 
 @dataclass(frozen=True, eq=False)

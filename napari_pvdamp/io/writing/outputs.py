@@ -12,6 +12,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.containers import cfl
 from napari_pvdamp.io.limits import GIB
 from napari_pvdamp.io.writing.atomic import atomic_write, atomic_write_all
+from napari_pvdamp.io.writing.encode_table import write_table
 from napari_pvdamp.io.writing.image_facts import ImageFacts
 from napari_pvdamp.mri.checks import shape_text
 
@@ -19,6 +20,7 @@ PathLike = str | os.PathLike[str]
 
 IMAGE_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", ".nii", ".nii.gz", ".dcm")
 PLANE_SUFFIXES = (".npy", ".mat", ".png")
+MASK_SUFFIXES = (*PLANE_SUFFIXES, ".csv")
 FORMAT_VERSION = 1
 SIMULATED_IN_BART = "# Comment\nSimulated\n"  # a section of the header, which BART passes over
 MAX_MAT_BYTES = 2 * GIB  # per variable, in MATLAB's version 5 format
@@ -60,6 +62,14 @@ def save_image(
         contents |= {name: np.asarray(value, float) for name, value in known.items() if value is not None}
         with atomic_write(path) as temporary:
             write_arrays(temporary, suffix, contents, "image")
+
+
+def save_mask(path: Path, mask: np.ndarray, order: str = "linear") -> None:
+    """Write a ([frame,] ky, kx) mask as an array, or as a table of phase encodes in this order."""
+    if _suffix(path, MASK_SUFFIXES) == ".csv":
+        write_table(path, mask.reshape(-1, *mask.shape[-2:]), order)
+    else:
+        save_plane(path, mask, "mask")
 
 
 def save_plane(path: PathLike, array: np.ndarray, name: str) -> None:

@@ -111,6 +111,18 @@ def scaled_to_total(values: np.ndarray, total: float, floor: float = 0) -> np.nd
     return scaled
 
 
+def with_count(
+    mask: np.ndarray, density: np.ndarray, centre: tuple[int, int], count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A mask of so many points, and its density: the outermost are dropped, or the innermost gaps filled."""
+    y, x = np.ogrid[: mask.shape[0], : mask.shape[1]]
+    outward = np.hypot((y - centre[0]) / mask.shape[0], (x - centre[1]) / mask.shape[1]).argsort(axis=None)
+    taken, mask, density = mask.ravel()[outward], mask.copy(), density.copy()
+    added = outward[~taken & (density.ravel()[outward] > 0)][: max(count - taken.sum(), 0)]
+    mask.flat[added], density.flat[added], mask.flat[outward[taken][count:]] = True, 1, False
+    return mask, density
+
+
 def random_field(shape: tuple[int, ...], seed: int | None) -> np.ndarray:
     """The uniform numbers behind a mask. With them fixed, a point changes only where its probability does."""
     return np.random.default_rng(None if seed is None else whole_number(seed, "The seed", 0)).random(shape)

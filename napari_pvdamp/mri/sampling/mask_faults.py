@@ -19,6 +19,11 @@ _SMALLEST_CENTRE = 8  # samples a side that fix the image's contrast
 _WHOLE_LINE = 0.9  # of the longest one, which allows for stray zeros
 _LEAST_RANDOM_LINES = 8  # fewer cannot be told from even spacing
 _EVEN_GAPS = 0.7  # the share of gaps that match the last one, above which lines are evenly spaced
+_SMOOTH_GROWTH, _JUMPS_AT_THE_CENTRE = (
+    0.4,
+    2,
+)  # of a gap from one to the next; and where the full centre cuts in
+_LEAST_MEAN_GAP, _FEWEST_SMOOTH_GAPS = 2, 14  # with less, random lines have few jumps too
 
 
 def _along_spokes_or_rings(deviation: np.ndarray) -> float:
@@ -54,6 +59,16 @@ def _pattern(mask: np.ndarray, density: np.ndarray) -> str | None:
     return None
 
 
+def _are_even(gaps: np.ndarray) -> bool:
+    """Whether gaps between lines repeat, or change as smoothly as under a falling density."""
+    changes = np.abs(np.diff(gaps))
+    jumps = np.count_nonzero(changes > 1 + _SMOOTH_GROWTH * np.minimum(gaps[1:], gaps[:-1]))
+    is_smooth = (
+        jumps <= _JUMPS_AT_THE_CENTRE and gaps.mean() > _LEAST_MEAN_GAP and gaps.size >= _FEWEST_SMOOTH_GAPS
+    )
+    return bool(is_smooth or np.mean((changes <= 1) & (gaps[1:] > 1)) > _EVEN_GAPS)
+
+
 def random_lines_axis(mask: np.ndarray, density: np.ndarray) -> int | None:
     """The axis along which whole lines were drawn at random; None for other masks, and for even spacing."""
     # Seen from across, a line mask is made of whole lines too, but none of those is left out.
@@ -64,7 +79,7 @@ def random_lines_axis(mask: np.ndarray, density: np.ndarray) -> int | None:
     if not are_whole or np.count_nonzero(by_chance) < _LEAST_RANDOM_LINES:
         return None
     gaps = np.diff(taken)[by_chance[taken[1:]]]
-    return None if np.mean((np.abs(np.diff(gaps)) <= 1) & (gaps[1:] > 1)) > _EVEN_GAPS else axis
+    return None if _are_even(gaps) else axis
 
 
 def mask_faults(

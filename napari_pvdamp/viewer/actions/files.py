@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_pvdamp import io, samples
 from napari_pvdamp.errors import AmbiguousInputError, InputError
+from napari_pvdamp.io.arrays.encode_tables import TABLE_SUFFIXES
 from napari_pvdamp.io.scan import STACKS
 from napari_pvdamp.io.writing.problem_files import PROBLEM_SUFFIXES, problem_paths, save_problem
 from napari_pvdamp.methods.users_method import UsersProblem
@@ -126,7 +127,12 @@ def load_side_file(
             return
         controller.workspace.files_read |= set(found.origin.files)
         if role in ("mask", "density"):
-            use_plane(controller, role, variable or path.name, getattr(found, role))
+            use_plane(
+                controller,
+                role,
+                path.name if path.suffix.lower() in TABLE_SUFFIXES else variable or path.name,
+                getattr(found, role),
+            )
         else:
             word = f"{role.replace('_', ' ')} {variable or path.name}"
             noted = replace(found, notes=[*found.notes, f"Loaded {word}."])
@@ -145,12 +151,17 @@ def write(controller: Controller, path: Path, work: Work) -> None:
     controller.runner.start(State.SAVING, work, lambda _: controller.show_message(f"Saved {path.name}."))
 
 
-def save_plane(controller: Controller, role: str, path: Path) -> None:
+def save_plane(controller: Controller, role: str, path: Path, order: str = "linear") -> None:
     if controller.workspace.sampling is None or not controller.workspace.is_on_grid:
         raise InputError(f"There is no {role} to save yet.")
-    check_target(controller, path, tuple(io.PLANE_SUFFIXES))
+    check_target(controller, path, io.MASK_SUFFIXES if role == "mask" else io.PLANE_SUFFIXES)
     plane = getattr(controller.workspace.sampling, role)
-    write(controller, path, call("Saving", partial(io.save_plane, path, plane, role)))
+    save = (
+        partial(io.save_mask, path, plane, order)
+        if role == "mask"
+        else partial(io.save_plane, path, plane, role)
+    )
+    write(controller, path, call("Saving", save))
 
 
 def save_next_problem(controller: Controller, path: Path) -> None:

@@ -106,7 +106,7 @@ class Drawing:
             if key == "density":  # where the mask's paint hides the density's, the layer cannot tell of it
                 new = np.where((draft.mask_paint != UNPAINTED) & (new == UNPAINTED), old, new)
             if (new != old).any():
-                paint[f"{key}_paint"] = new
+                paint[f"{key}_paint"] = draft.as_painted(old, new)
         if paint:
             self._controller.attempt(lambda: self._controller.set_draft(replace(draft, **paint)))  # type: ignore[arg-type]
 

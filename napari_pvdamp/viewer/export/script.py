@@ -84,6 +84,8 @@ def _generated_mask(run: ViewerRun, loaded: LoadedSlice) -> list[str] | None:
     draft = MaskDraft.generate(acquired.region, acquired.centre, settings)
     if not (np.array_equal(draft.mask, used.mask) and np.allclose(draft.density, used.density, atol=1e-5)):
         return None
+    if "profile" not in settings.reads or settings.exact_count:
+        return None
     shape = {name: getattr(settings, name) for name in ("calibration", "profile", "steepness")}
     draw = "bernoulli_mask" if settings.pattern == "Bernoulli" else "poisson_disc_mask"
     return [

@@ -23,6 +23,7 @@ class Display:
     profiling: bool = False  # a drag draws that line
     predict: bool = False  # errors are predicted even where there is a reference
     noise_maps: bool = False  # the noise and the g-factor take the place of the errors
+    repetition_time: float | None = None  # ms, for the scan time
     flicker_on_second: bool = False
     wipe: float = 0.5  # the share of the width that the first of two results has
     windowing: bool = False  # a drag sets window and level

@@ -128,8 +128,8 @@ def load_slice(plan: Plan) -> Generator[Progress, None, LoadedSlice]:
 
 def first_draft(scan: io.Scan, loaded: LoadedSlice, settings: Recipe) -> MaskDraft:
     """The file's own sampling, or else a generated mask with a centre that the matrix has room for."""
-    if loaded.coils.reference is None and settings.is_trajectory:
-        settings = replace(settings, pattern=Recipe.pattern)
+    if loaded.coils.reference is None and (settings.is_trajectory or settings.pattern == "grid"):
+        settings = settings.changed(pattern=Recipe.pattern)
     if scan.trajectory is not None:
         return MaskDraft.of(np.ones(scan.image_shape, np.float32), {"source": "its own trajectory"}, settings)
     acquired = loaded.acquired
@@ -143,7 +143,13 @@ def first_draft(scan: io.Scan, loaded: LoadedSlice, settings: Recipe) -> MaskDra
         return MaskDraft.of(scan.density, {"source": "the file's density"}, settings)
     if settings.acceleration == 1:
         settings = replace(settings, acceleration=Recipe.acceleration)
-    room = int(np.sqrt(_MOST_IN_CENTRE * acquired.region.sum() / settings.acceleration))
+    share = _MOST_IN_CENTRE / settings.acceleration
+    axis = settings.line_axis
+    room = int(
+        np.sqrt(share * acquired.region.sum())
+        if axis is None
+        else share * acquired.region.any(1 - axis).sum()
+    )
     settings = replace(settings, calibration=min(settings.calibration, room))
     return MaskDraft.generate(acquired.region, acquired.centre, settings)
 

@@ -11,6 +11,7 @@ from napari_pvdamp.mri.sampling.density import (
     random_field,
     scaled_to_total,
 )
+from napari_pvdamp.mri.sampling.line_masks import whole_lines_axis
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 from napari_pvdamp.pipeline.recipe import Recipe, trajectory_sampling
 from napari_pvdamp.pipeline.undersampling import AlongTrajectory, Masked, Undersampling
@@ -50,14 +51,36 @@ class MaskDraft:
 
     @classmethod
     def generate(cls, region: np.ndarray, centre: tuple[int, int], settings: Recipe) -> "MaskDraft":
-        density = (
-            np.ones(region.shape, np.float32) if settings.is_trajectory else settings.density(region, centre)
-        )
-        # A Bernoulli mask is the field's own, so that it follows the density as that is painted.
-        mask = None if settings.is_trajectory or settings.pattern == "Bernoulli" else settings.mask(density)
+        if settings.is_trajectory:
+            mask, density = None, np.ones(region.shape, np.float32)
+        elif settings.pattern == "Bernoulli" and not settings.exact_count:
+            # Its mask is the field's own, so that it follows the density as that is painted.
+            mask, density = None, settings.density(region, centre)
+        else:
+            mask, density = settings.masked(region, centre).arrays.values()
         draft = replace(cls.of(density, settings.words(), settings, mask), is_generated=True)
+        if (axis := draft.line_axis) is not None:  # so that painted probability moves whole lines too
+            draft = replace(
+                draft, field=np.broadcast_to(draft.field.take([0], 1 - axis), region.shape).copy()
+            )
         _ = draft.off_grid and draft.off_grid.acceleration  # cached now, off the window's thread
         return draft
+
+    @cached_property
+    def line_axis(self) -> int | None:
+        """The axis of its whole lines, if it was generated or loaded as such."""
+        if self.is_generated:
+            return self.settings.line_axis
+        mask = self.field < self.base
+        return None if mask.all() else whole_lines_axis(mask)
+
+    def as_painted(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """The paint after a stroke changed it from `old` to `new`. Under lines, a stroke takes whole ones."""
+        if self.line_axis is None:
+            return new
+        along, changed = 1 - self.line_axis, new != old
+        strokes = np.take_along_axis(new, changed.argmax(along, keepdims=True), along)
+        return np.where(changed.any(along, keepdims=True), strokes, old)
 
     @cached_property
     def off_grid(self) -> TrajectorySampling | None:

@@ -9,6 +9,7 @@ import numpy as np
 from napari_pvdamp.analysis.entries import Entry
 from napari_pvdamp.analysis.labels import labels_of
 from napari_pvdamp.analysis.state_evolution import Selection, details
+from napari_pvdamp.analysis.sweep import SweepPoint
 from napari_pvdamp.io.scan import Series
 from napari_pvdamp.methods.method_table import Method, default_method
 from napari_pvdamp.mri.metrics import score
@@ -17,7 +18,7 @@ from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.viewer.model.display import LAST, Display
 from napari_pvdamp.viewer.model.recent_runs import RecentRuns
 from napari_pvdamp.viewer.model.volume_work import VolumeWork
-from napari_pvdamp.viewer.model.window_plan import Brightness, Preview, ViewerRun
+from napari_pvdamp.viewer.model.window_plan import Brightness, Preview, ViewerRun, WindowPlan
 
 REFERENCE = "reference"  # as what a result is compared with
 
@@ -50,16 +51,11 @@ class ResultId(NamedTuple):
     output: str
 
 
-class SweepPoint(NamedTuple):
-    value: Any
-    run: ViewerRun
-
-
 @dataclass(eq=False)
 class Sweep:
     setting: str
     values: list[Any]
-    points: list[SweepPoint] = field(default_factory=list)  # so far
+    points: list[SweepPoint[WindowPlan]] = field(default_factory=list)  # so far
 
 
 @dataclass(eq=False)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_pvdamp.analysis.sweep import SweepPoint
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.guard import reading
@@ -25,7 +26,7 @@ from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.viewer.model.display import Display
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.model.migrations import upgrade
-from napari_pvdamp.viewer.model.results import ResultId, Results, ResultSlot, Sweep, SweepPoint
+from napari_pvdamp.viewer.model.results import ResultId, Results, ResultSlot, Sweep
 from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
 from napari_pvdamp.viewer.model.window_plan import Brightness, ScanData, Source, ViewerRun, WindowPlan
 from napari_pvdamp.viewer.model.workspace import Workspace
@@ -40,6 +41,7 @@ _OF_THE_DISPLAY = (
     "unbiased",
     "angiogram",
     "noise_maps",
+    "repetition_time",
     "volume_is_latest",
 )
 _PLAIN_IN_RUN = ("seconds", "metrics", "reference", "map_sets")

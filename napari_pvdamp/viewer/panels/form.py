@@ -50,7 +50,7 @@ class Form(QWidget):
             control = self.controls[name] = _control(form, choices.get(name, form.get("choices")))
             control.tooltip = form["help"]
             if isinstance(control, LineEdit):
-                control.native.setPlaceholderText("default")
+                control.native.setPlaceholderText(form.get("placeholder", "default"))
                 control.native.editingFinished.connect(partial(self._edited, name))
             else:
                 control.changed.connect(lambda _, name=name: self._edited(name))

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QMenu
 from napari_pvdamp.analysis.labels import distinguishing_words
 from napari_pvdamp.viewer.actions.earlier_runs import restore_settings, show_runs
 from napari_pvdamp.viewer.model.results import Results, best_method
-from napari_pvdamp.viewer.model.shown import decibel_text
+from napari_pvdamp.viewer.model.shown import decibel_text, predicted_text
 from napari_pvdamp.viewer.model.window_plan import ViewerRun
 from napari_pvdamp.viewer.panels.panel import Action, Panel
 
@@ -21,7 +21,7 @@ def _title(results: Results, runs: list[ViewerRun]) -> str:
     main = max(runs, key=lambda run: run.method == best_method(run))
     score = decibel_text(main.metrics["image"].get("nmse_db"))
     if not score and main.result.validation:
-        score = decibel_text(main.result.validation.nmse_db, "≈ {}")
+        score = predicted_text(main.result.validation.nmse_db, main.result.facts)
     others = f" and {len(runs) - 1} more" if len(runs) > 1 else ""
     methods = f"{main.method.label} {score}".strip() + others
     return f"{', '.join(map(results.numbered, words)) or 'The same settings'}: {methods}"

@@ -24,6 +24,7 @@ from qtpy.QtWidgets import (
 
 from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.io import READABLE_SUFFIXES
+from napari_pvdamp.io.arrays.encode_tables import TABLE_SUFFIXES
 from napari_pvdamp.viewer.actions.files import load_side_file
 from napari_pvdamp.viewer.canvas.flicker_key import is_flicker_key
 from napari_pvdamp.viewer.model.results import Results
@@ -231,11 +232,13 @@ class Panel(QWidget):
     def load_file(self, role: str) -> None:
         """Ask for the file of a mask, density, maps or noise_covariance, and load it."""
         suffixes = [*READABLE_SUFFIXES, *([".png"] if role in ("mask", "density") else [])]
+        suffixes += TABLE_SUFFIXES if role == "mask" else ()
         load = partial(load_side_file, self.controller, role, ask=self.ask)
         self.choose_input(f"Load {role.replace('_', ' ')}", suffixes, load)
 
     def ask(self, question: AmbiguousInputError) -> str | None:
+        text = str(question).replace(question.remedy.rstrip("."), "").rstrip(". ") or "The file holds several"
         choice, accepted = QInputDialog.getItem(
-            self, "Which one?", "The file holds several. Use:", question.choices, 0, False
+            self, "Which one?", f"{text}. Use:", question.choices, 0, False
         )
         return choice if accepted else None

@@ -1,7 +1,7 @@
 """Sampling: generate, draw, load and save the mask and its density."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,11 +10,15 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QSpinBox, QWidget
 
 from napari_pvdamp import io
-from napari_pvdamp.mri.checks import counted
+from napari_pvdamp.io.writing.encode_table import ORDERS
+from napari_pvdamp.methods.settings import setting
+from napari_pvdamp.mri.checks import counted, real_number
 from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.mri.sampling.line_masks import scan_time_text
 from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.viewer.actions import files
+from napari_pvdamp.viewer.actions.sweeps import start_search
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.panels.form import Form
 from napari_pvdamp.viewer.panels.panel import Panel, Text, column, pass_on_keys_and_wheel, row, set_quietly
@@ -31,9 +35,30 @@ _TOOLS = {
 }
 
 
-_OF_A_GENERATED_MASK = ("calibration", "profile", "steepness")
+_OF_A_PATTERN = (
+    "axis",
+    "row_step",
+    "column_step",
+    "shift",
+    "calibration",
+    "profile",
+    "steepness",
+    "partial_fourier",
+)
+_NEEDS_POINTS = "P-VDAMP's model needs Bernoulli points. Use Refined."
 _OFF_GRID = "Drawing, masks and P-VDAMP need a Cartesian grid."
 _NOT_GENERATED = "This mask was not generated here. Set the acceleration to generate one."
+
+
+@dataclass(frozen=True)
+class _Timing:
+    repetition_time: float | None = setting(
+        None,
+        "TR (ms)",
+        "Gives the scan time, at one line or point for each TR.",
+        type=float,
+        placeholder="none",
+    )
 
 
 def _small_spin_box(least: int, most: int, tip: str, on_change: Callable[[int], None]) -> QSpinBox:
@@ -44,18 +69,22 @@ def _small_spin_box(least: int, most: int, tip: str, on_change: Callable[[int], 
     return box
 
 
-def _facts(draft: MaskDraft, sampling: Sampling) -> str:
+def _facts(draft: MaskDraft, sampling: Sampling, repetition_time: float | None) -> str:
     if not sampling.is_on_grid:
         shots, samples, _ = sampling.arrays["trajectory"].shape
         return f"{counted(shots, 'shot')} of {samples} samples, R {sampling.acceleration:.2f}"
     sampling = on_grid(sampling, "A mask")
-    if draft.is_generated:
+    if draft.is_generated and "acceleration" not in draft.settings.reads:
+        text = f"{draft.words['acceleration']} grid, R {sampling.acceleration:.2f}"
+    elif draft.is_generated:
         text = f"R asked {draft.settings.acceleration:g}, achieved {sampling.acceleration:.2f}"
     else:
         source = ", ".join(draft.words[key] for key in ("source", "mask", "density") if key in draft.words)
         text = f"{source}, achieved R {sampling.acceleration:.2f}"
     if (share := f"{sampling.region.mean():.0%}") != "100%":
         text += f" over the {share} of the matrix that was acquired"
+    if repetition_time:
+        return f"{text}; {scan_time_text(sampling.mask, repetition_time)}"
     return f"{text}; least p {sampling.density[sampling.density > 0].min():.3f}"
 
 
@@ -63,11 +92,14 @@ class SamplingPanel(Panel):
     def __init__(self, plugin: PluginWindow) -> None:
         super().__init__(plugin)
         self.common = Form(self, Recipe, ("acceleration",), self._generate)
-        self.rare = Form(self, Recipe, ("pattern", "seed", *_OF_A_GENERATED_MASK), self._generate)
+        self.rare = Form(self, Recipe, ("pattern", "seed", *_OF_A_PATTERN), self._generate)
+        self.timing = Form(self, _Timing, ("repetition_time",), self._set_repetition_time)
+        tip = "Search for the best lines or points at this acceleration, for the selected method or refined."
+        self.search = self.button("Find the best pattern", tip, partial(start_search, self.controller))
         self.not_generated, self.facts, self.warnings = Text(), Text(), Text()
         self._tools, self._more_tools = self._tool_row(), self._button_row()
         self.more = self.fold(
-            "Pattern, brush and mask files", self.rare, self.not_generated, self._more_tools
+            "Pattern, brush and mask files", self.rare, self.not_generated, self.search, self._more_tools
         )
         self._body = column(row(self.common, self.redraw), self._tools, *self.more)
         self.add_section("Sampling", self._body, self.warnings, summary=self.facts)
@@ -100,6 +132,8 @@ class SamplingPanel(Panel):
             actions[f"Load {role}…"] = partial(self.load_file, role)
             actions[f"Take {role} from a layer…"] = partial(self._take, role)
             actions[f"Save {role}…"] = partial(self._save, role)
+        for order in ORDERS:
+            actions[f"Save the phase encodes, {order}…"] = partial(self._save_table, order)
         self.file = self.menu_button(
             "Load or save a mask", "The mask or the density, from a file or a layer.", actions
         )
@@ -108,11 +142,13 @@ class SamplingPanel(Panel):
         )
         tip = "Rescale the unpainted density so that drawing keeps the acceleration."
         self.keep = self.check_box("Keep R", tip, self._keep)
-        return column(row("Brush", self.brush, self.shapes, self.keep), row(self.file, self.clear))
+        return column(
+            row("Brush", self.brush, self.shapes, self.keep), row(self.file, self.clear), self.timing
+        )
 
     def _generate(self, **change: Any) -> None:
         """A new seed alone keeps a loaded density."""
-        draft, settings = self.workspace.draft, replace(self.workspace.mask_settings, **change)
+        draft, settings = self.workspace.draft, self.workspace.mask_settings.changed(**change)
         if draft and not draft.is_generated and change.keys() == {"seed"}:
             self.controller.set_draft(draft.redrawn(settings))
         else:
@@ -136,7 +172,13 @@ class SamplingPanel(Panel):
         for form in (self.common, self.rare):
             form.show_values(settings)
         self.rare.offer("pattern", when=is_generated)
-        self.rare.offer(*_OF_A_GENERATED_MASK, when=is_generated and workspace.is_on_grid)
+        for name in _OF_A_PATTERN:
+            self.rare.offer(name, when=is_generated and name in settings.reads)
+        self.common.offer("acceleration", when=not is_generated or "acceleration" in settings.reads)
+        self.search.setVisible(
+            is_generated and workspace.is_on_grid and bool(loaded and loaded.coils.reference is not None)
+        )
+        self.timing.show_values(_Timing(workspace.display.repetition_time))
         self.not_generated.set_text("" if is_generated or not workspace.is_on_grid else _NOT_GENERATED)
 
     def _offer_controls(self) -> None:
@@ -149,6 +191,13 @@ class SamplingPanel(Panel):
         self._paint.setVisible(self.plugin.drawing.tool == ("density", "paint"))
         self.undo.setVisible(self.plugin.drawing.can_undo)
         self.clear.setEnabled(bool(draft and draft.painted.any()))
+
+    def _set_repetition_time(self, repetition_time: float | None) -> None:
+        self.workspace.display.repetition_time = repetition_time and real_number(repetition_time, "TR", 0)
+
+    def _save_table(self, order: str) -> None:
+        save = partial(files.save_plane, self.controller, "mask", order=order)
+        self.choose_output("Save the phase encodes", "encodes", [".csv"], save)
 
     def _keep(self, on: bool) -> None:
         if self.workspace.draft:
@@ -193,11 +242,13 @@ class SamplingPanel(Panel):
         set_quietly(self.brush, "setValue", drawing.brush)
         set_quietly(self.keep, "setChecked", bool(draft and draft.keep_acceleration))
         if draft and sampling:
-            self.facts.set_text(_facts(draft, sampling))
+            self.facts.set_text(_facts(draft, sampling, workspace.display.repetition_time))
         elif not self.controller.busy:
             self.facts.set_text("")
         if not workspace.is_on_grid:
             self.warnings.set_text(_OFF_GRID)
+        elif draft and draft.is_generated and "profile" not in draft.settings.reads:
+            self.warnings.set_text(_NEEDS_POINTS)
         elif preview or not self.controller.busy:
             run, faults = self.results.selected_run, preview.sampling.faults if preview else []
             under_the_table = run.result.warnings if run else ()

@@ -14,7 +14,7 @@ from napari_pvdamp.viewer.actions.sweeps import start_sweep
 from napari_pvdamp.viewer.export.result_files import saving_sweep
 from napari_pvdamp.viewer.model.results import Sweep
 from napari_pvdamp.viewer.model.state import State
-from napari_pvdamp.viewer.model.sweep import SWEEPABLE
+from napari_pvdamp.viewer.model.sweep_settings import SWEEPABLE
 from napari_pvdamp.viewer.model.window_plan import ViewerRun
 from napari_pvdamp.viewer.panels.panel import row
 from napari_pvdamp.viewer.plots.chart import Chart, Plot

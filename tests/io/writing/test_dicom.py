@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 import napari_pvdamp as pv
 from napari_pvdamp import io
 from napari_pvdamp.cli import main
-from napari_pvdamp.io.header import Header
+from napari_pvdamp.io.findings import Header
 from napari_pvdamp.io.images.image_files import read_images
 
 AFFINE = np.eye(4)

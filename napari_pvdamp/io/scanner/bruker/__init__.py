@@ -9,8 +9,7 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.containers.array_file import check_unchanged, file_version
 from napari_pvdamp.io.files_read import count_as_read
-from napari_pvdamp.io.findings import Findings
-from napari_pvdamp.io.header import Header
+from napari_pvdamp.io.findings import Findings, Header
 from napari_pvdamp.io.scanner.bruker.folders import scan_folder
 from napari_pvdamp.io.scanner.bruker.parameters import Parameters
 from napari_pvdamp.io.scanner.bruker.protocol import Protocol

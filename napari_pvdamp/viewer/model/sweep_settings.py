@@ -1,23 +1,22 @@
-"""One setting at several values, for several methods."""
+"""The settings that the window can sweep, and the plans at their values."""
 
+import re
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from napari_pvdamp.analysis.sweep import SweepPoint, sweep
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.method_table import Method
-from napari_pvdamp.methods.users_function import UsersFunctionError
 from napari_pvdamp.mri.wavelets import wavelet_transform
-from napari_pvdamp.pipeline.solving import solve
-from napari_pvdamp.pipeline.warm_up import warm_up
-from napari_pvdamp.progress import Progress, relay
-from napari_pvdamp.viewer.model.jobs import problem_of, reporter
+from napari_pvdamp.pipeline.recipe import MASK_PATTERNS
+from napari_pvdamp.progress import Progress
+from napari_pvdamp.viewer.model.jobs import problem_of
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
-from napari_pvdamp.viewer.model.results import SweepPoint
-from napari_pvdamp.viewer.model.window_plan import ViewerRun, WindowPlan
+from napari_pvdamp.viewer.model.window_plan import WindowPlan
 
 MOST_VALUES = 12
-_FRAME_BYTES = 8 * 2**20  # of iterations for each run, since a sweep holds dozens
+FRAME_BYTES = 8 * 2**20  # of iterations for each run, since a sweep holds dozens
 
 
 class Sweepable(NamedTuple):
@@ -26,31 +25,40 @@ class Sweepable(NamedTuple):
     usual_values: str
 
 
+def _pattern_named(text: str) -> str:
+    patterns = [each.lower() for each in MASK_PATTERNS]
+    return MASK_PATTERNS[patterns.index(" ".join(text.replace("-", " ").split()))]
+
+
 SWEEPABLE = {
     "damping": Sweepable("Damping", float, "0.25, 0.5, 0.75, 1"),
     "wavelet": Sweepable("Wavelet", str, "haar, db2, db4, sym8"),
     "levels": Sweepable("Levels", int, "2, 3, 4, 5"),
     "acceleration": Sweepable("Acceleration R", float, "2, 3, 5, 8"),
     "seed": Sweepable("Seed", int, "0, 1, 2, 3"),
+    "pattern": Sweepable("Pattern", _pattern_named, "regular lines, random lines, even lines, Poisson disc"),
+    "steepness": Sweepable("Steepness", float, "0.5, 1, 2, 4"),
+    "calibration": Sweepable("Full centre", int, "8, 16, 24"),
 }
-_OF_THE_MASK = ("acceleration", "seed")
+_OF_THE_MASK = ("acceleration", "seed", "pattern", "steepness", "calibration")
 
 
 def parse_values(setting: str, text: str) -> list[Any]:
     label, parse, usual = SWEEPABLE[setting]
     try:
-        values = [*dict.fromkeys(map(parse, text.lower().replace(",", " ").replace(";", " ").split()))]
+        words = re.split("[,;]" if setting == "pattern" else r"[,;\s]", text.lower())
+        values = [*dict.fromkeys(map(parse, filter(str.strip, words)))]
     except ValueError:
         raise InputError(f"{label} takes values such as {usual}, not {text!r}.") from None
     if not 2 <= len(values) <= MOST_VALUES:
         raise InputError(f"A sweep takes 2 to {MOST_VALUES} different values, such as {usual}.")
-    return values if parse is str else sorted(values)
+    return values if isinstance(values[0], str) else sorted(values)
 
 
 def _draft_at(plan: WindowPlan, setting: str, value: Any) -> MaskDraft:
     draft, loaded = plan.draft, plan.loaded
     assert loaded is not None
-    settings = replace(draft.settings, **{setting: value})
+    settings = draft.settings.changed(**{setting: value})
     if setting == "seed" and not draft.is_generated:
         return draft.redrawn(settings)
     return MaskDraft.generate(loaded.acquired.region, loaded.acquired.centre, settings).with_paint_of(draft)
@@ -78,38 +86,23 @@ def check_sweep(plans: Sequence[WindowPlan], setting: str) -> None:
         raise InputError(
             f"No ticked method reads {SWEEPABLE[setting].label}. Tick one that does, such as P-VDAMP."
         )
+    recipe = plans[0].draft.settings
+    if setting in _OF_THE_MASK and setting not in recipe.reads:
+        raise InputError(
+            f"The pattern {recipe.pattern!r} has no {SWEEPABLE[setting].label.lower()} to sweep."
+        )
     if setting == "seed" and (plans[0].draft.base == 1).all():
         raise InputError("This mask leaves nothing to chance. Set an acceleration above 1 to sweep its seed.")
 
 
-def sweep(
+def sweep_of(
     plans: Sequence[WindowPlan], setting: str, values: Sequence[Any]
 ) -> Generator[Progress | SweepPoint, None, None]:
-    """Run each method's plan at each value, or once if it does not read the setting.
-
-    With no reference, each run's error is predicted.
-    """
-    cases, failure = [], None
+    """Run each method's plan at each value, or once if it does not read the setting."""
+    cases: dict[Any, list[WindowPlan]] = {}
     for value in values:
         yield Progress("Preparing the sweep", 0)
-        cases.append(_plans_at(plans, setting, value))
-    unchanging: dict[Method, ViewerRun] = {}
-    for done, (value, its_plans) in enumerate(zip(values, cases, strict=True)):
-        problem = problem_of(its_plans[0])
-        for number, plan in enumerate(its_plans):
-            assert plan.method is not None
-            if (run := unchanging.get(plan.method)) is None:
-                label = f"Sweep {done + 1} of {len(cases)}, {plan.method.label}"
-                report = reporter(label, done * len(plans) + number, len(cases) * len(plans))
-                warm_up(plan.method)
-                steps = solve(replace(plan, validate=problem.reference is None), problem, _FRAME_BYTES)
-                try:
-                    run = yield from relay(steps, report)
-                except UsersFunctionError as error:  # the other methods still run
-                    failure = failure or error
-                    continue
-            if not _depends_on(plan.method, setting):
-                unchanging[plan.method] = run
-            yield SweepPoint(value, run)
-    if failure:
-        raise failure
+        own = _plans_at(plans, setting, value)
+        pairs = zip(own, cases.get(values[0], own), strict=True)
+        cases[value] = [plan if _depends_on(plan.method, setting) else first for plan, first in pairs]
+    yield from sweep(cases, problem_of, FRAME_BYTES)

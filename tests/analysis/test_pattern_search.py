@@ -1,0 +1,96 @@
+"""The search for a pattern, and patterns on the command line."""
+
+import csv
+
+import numpy as np
+import pytest
+from truth import SAMPLE_DATA, plain_nmse
+
+import napari_pvdamp as pv
+from napari_pvdamp import samples
+from napari_pvdamp.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::napari_pvdamp.ModelWarning")
+PHANTOM = str(SAMPLE_DATA / "simulated_phantom.mat")
+
+
+def recording(seen):
+    def method(problem):
+        seen.append((problem.mask.sum(), float(np.abs(problem.kspace).max())))
+        return problem.adjoint(problem.kspace)
+
+    return method
+
+
+@pytest.mark.parametrize("kind", ["lines", "points"])
+def test_candidates_have_one_count_and_the_last_scan_is_only_reported_on(small, kind):
+    seen = []
+    found = pv.design([small.kspace, 1000 * small.kspace], 4, kind, calibration=8, method=recording(seen))
+    counts, peaks = np.transpose(seen)
+    assert {*counts} == {found.mask.sum()} == {64 * 64 / 4}
+    assert (peaks > 100 * peaks[0]).tolist() == [False] * len(found.scores) + [True] * 3
+    assert len(seen) <= 14
+
+
+def test_the_winner_is_the_best_candidate_and_beats_random_lines(small):
+    found = pv.design(samples.head(48, 4), 3, calibration=8)
+    np.testing.assert_array_equal(pv.line_mask((48, 48), **found.settings), found.mask)
+    assert found.held_out["designed"] < found.held_out["random"] - 0.5
+    assert "mirrored and with new noise" in found.notes[0]
+    kspace = samples.head(48, 4).kspace[0]
+    maps = pv.espirit(kspace)
+    image, truth = (pv.reconstruct(kspace, maps=maps, **each).image for each in ({"mask": found.mask}, {}))
+    assert plain_nmse(image, truth) == pytest.approx(min(found.scores.values()), abs=0.5)
+
+
+def test_impossible_requests_name_their_cause(small):
+    for scan, options, words in (
+        (small.kspace * small.mask, {}, "undersampled"),
+        (small.kspace, {"calibration": 40}, "centre alone"),
+        (small.kspace, {"kind": "spokes"}, "lines or points"),
+        ([small.kspace, small.kspace[:, 8:56]], {}, "one size"),
+        ([], {}, "no scan"),
+    ):
+        with pytest.raises(pv.InputError, match=words):
+            pv.design(scan, 2, **options)
+
+
+def test_the_command_writes_a_table_that_recon_reads(tmp_path, capsys):
+    table, quick = str(tmp_path / "lines.csv"), ["--method", "zero-filled"]
+    assert (
+        main(
+            [
+                "design",
+                PHANTOM,
+                "-o",
+                table,
+                "--acceleration=3",
+                "--axis=1",
+                "--calibration=8",
+                "--tr=3000",
+                *quick,
+            ]
+        )
+        == 0
+    )
+    assert "1 min 21 s for 27 lines" in capsys.readouterr().out
+    assert main(["recon", PHANTOM, "-o", str(tmp_path / "x.npz"), "--mask", table, *quick]) == 0
+    assert np.load(tmp_path / "x.npz")["mask"].all(axis=0).sum() == 27
+
+
+def test_recon_and_compare_take_patterns(tmp_path, capsys):
+    out, quick = ["-o", str(tmp_path / "x.npz")], ["--method", "zero-filled"]
+    for flags, wanted in (
+        (
+            "--acceleration 3 --pattern even-lines --partial-fourier 0.8",
+            pv.line_mask((96, 80), 3, partial_fourier=0.8),
+        ),
+        ("--grid 2 2 --shift 1", pv.grid_mask((96, 80), (2, 2), 1)),
+    ):
+        assert main(["recon", PHANTOM, *out, *quick, *flags.split()]) == 0
+        np.testing.assert_array_equal(np.load(tmp_path / "x.npz")["mask"], wanted)
+    assert main(["recon", PHANTOM, *out, "--acceleration=3", "--axis=1"]) == 2
+    assert "has no --axis" in capsys.readouterr().err
+    assert main(["compare", PHANTOM, "-o", str(tmp_path), "--methods=zero-filled", "--grid", "3", "1"]) == 0
+    (row,) = csv.DictReader((tmp_path / "metrics.csv").read_text(encoding="utf-8").splitlines())
+    assert float(row["achieved_acceleration"]) == pytest.approx(1 / pv.grid_mask((96, 80), (3, 1)).mean())

@@ -1,0 +1,73 @@
+"""Tables of phase encodes."""
+
+import numpy as np
+import pytest
+
+import napari_pvdamp as pv
+
+SHAPE = (16, 12)
+MASKS = {
+    "rows": pv.line_mask(SHAPE, 2, calibration=4),
+    "columns": pv.line_mask(SHAPE, 2, axis=1, calibration=2),
+    "points": pv.grid_mask(SHAPE, (2, 2), 1, 4),
+    "frames": np.stack([pv.line_mask(SHAPE, 2, calibration=4, seed=seed) for seed in range(3)]),
+}
+
+
+def lines_in(tmp_path, text, encoding="utf-8", **options):
+    (tmp_path / "t.csv").write_bytes(text.encode(encoding))
+    return np.flatnonzero(pv.load_pattern(tmp_path / "t.csv", SHAPE, **options).all(axis=1)).tolist()
+
+
+@pytest.mark.parametrize("order", ["linear", "centric"])
+@pytest.mark.parametrize("name", MASKS)
+def test_what_we_write_is_read_back(tmp_path, name, order):
+    pv.save_pattern(tmp_path / "t.csv", MASKS[name], order)
+    np.testing.assert_array_equal(pv.load_pattern(tmp_path / "t.csv", SHAPE), MASKS[name])
+
+
+def test_the_orders(tmp_path):
+    for order, key in (("linear", int), ("centric", abs)):
+        pv.save_pattern(tmp_path / "t.csv", MASKS["rows"], order)
+        from_0, from_centre = np.loadtxt(tmp_path / "t.csv", int, delimiter=",", skiprows=3).T
+        assert [*from_centre] == sorted(from_centre, key=key)
+        np.testing.assert_array_equal(from_0 - 8, from_centre)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("My protocol;;\r\n;;\r\norder;KY from 1;\r\n1;3,0;\r\n2;9,0;\r\n3;12,0;\r\n;;\r\n", "cp1252"),
+        ('"ky_from_centre"\n"−6"\n0\n+3\n', "utf-16"),
+        ("# indices count from 0\n2\n8\n11\n", "utf-8-sig"),
+        ("-6, 0, 3", "utf-8"),
+        ("1\t-6\n2\t0\n3\t3\n", "utf-8"),
+    ],
+)
+def test_a_table_as_others_save_it(tmp_path, text, encoding):
+    assert lines_in(tmp_path, text, encoding) == [2, 8, 11]
+
+
+def test_a_table_that_could_count_in_several_ways_is_a_question(tmp_path):
+    with pytest.raises(pv.AmbiguousInputError) as question:
+        lines_in(tmp_path, "ky\n2\n5\n7\n")
+    answers = [lines_in(tmp_path, "ky\n2\n5\n7\n", variable=each) for each in question.value.choices]
+    assert answers == [[2, 5, 7], [1, 4, 6], [10, 13, 15]]
+    assert lines_in(tmp_path, "0\n9\n") == [0, 9]
+    assert lines_in(tmp_path, "1\n16\n") == [0, 15]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("ky\n0\n2.5\n9\n", "line 3 has '2.5'"),
+        ("ky\n0\nnine\n9\n", "line 3 has 'nine'"),
+        ("ky_from_0\n3\n16\n", "do not fit 16 lines"),
+        ("ky_from_0,ky_from_centre\n8,0\n9,2\n", "disagree"),
+        ("# Matrix 32 x 12\nky_from_0\n3\n", "matrix of 32 x 12"),
+        ("ky\n", "no row"),
+    ],
+)
+def test_a_bad_table_names_its_fault(tmp_path, text, words):
+    with pytest.raises(pv.InputError, match=words):
+        lines_in(tmp_path, text)
