@@ -68,12 +68,14 @@ def print_row(name: str, runs: list[Measured]) -> None:
     )
 
 
-def table(rows: dict[str, Samplings], methods: tuple[str, ...] = METHODS) -> None:
+def table(
+    rows: dict[str, Samplings], methods: tuple[str, ...] = METHODS, estimates_maps: bool = True
+) -> None:
     print("sampling, scans | runs | at least, or none | mean miss | range | rank | time: median, most")
     for (name, samplings), (role, scans) in product(rows.items(), SCANS.items()):
         runs = []
         for case in (load_case(scan, "r5") for scan in scans):
-            maps = [{"maps": case.maps}, {}][: len(case.maps)]  # one coil has none to estimate
+            maps = [{"maps": case.maps}, *[{}] * (estimates_maps and len(case.maps) > 1)]
             for sampling, method, given in product(samplings(case), methods, maps):
                 options = {"kspace": case.kspace, "reference": case.reference, **sampling, **given}
                 runs.append(measured(partial(pv.reconstruct, method=method, **options), case.reference))
@@ -125,7 +127,15 @@ def grids() -> None:
 
 def trajectories() -> None:
     spiral = partial(pv.spiral_trajectory, acceleration=3)
-    table({"24 to 90 spokes": along(pv.radial_trajectory, 24, 48, 90), "Spiral": along(spiral, 12)})
+    table(
+        {"24 to 90 spokes": along(pv.radial_trajectory, 24, 48, 90), "Spiral": along(spiral, 12)}, METHODS[:1]
+    )
+    # Off the grid, tuned FISTA takes ten times as long as refined.
+    table(
+        {"48 spokes, tuned FISTA": along(pv.radial_trajectory, 48), "Spiral, tuned FISTA": along(spiral, 12)},
+        METHODS[1:],
+        estimates_maps=False,
+    )
 
 
 def too_few() -> None:

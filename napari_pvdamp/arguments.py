@@ -5,7 +5,7 @@ from pathlib import Path
 
 from napari_pvdamp import __version__
 from napari_pvdamp.commands import COMMANDS, PATTERN_FLAGS
-from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.methods.method_table import METHODS, REFINED
 from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.mri.noise import NOISE_KINDS
 from napari_pvdamp.mri.sampling.density import CALIBRATION
@@ -85,7 +85,7 @@ def _add_design(design: argparse.ArgumentParser) -> None:
     design.add_argument(
         "--method",
         choices=_MethodChoices(METHODS),
-        default="refined",
+        default=REFINED.name,
         metavar="M",
         help=f"{_METHODS}. Default: refined",
     )

@@ -13,7 +13,7 @@ from napari_pvdamp.io import Scan, check_output
 from napari_pvdamp.io.arrays.encode_tables import read_table
 from napari_pvdamp.io.writing.encode_table import write_table
 from napari_pvdamp.keywords import as_scan
-from napari_pvdamp.methods.method_table import method_named
+from napari_pvdamp.methods.method_table import REFINED, method_named
 from napari_pvdamp.mri.checks import checked_mask, checked_shape, finite_array
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.pipeline.plan import Plan
@@ -28,7 +28,7 @@ def design(
     axis: int = 0,
     calibration: int = CALIBRATION,
     *,
-    method: str | Callable[[Any], np.ndarray] = "refined",
+    method: str | Callable[[Any], np.ndarray] = REFINED.name,
     partial_fourier: float = 1,
 ) -> PatternDesign:
     """Search for the sampling pattern that gives the best image of your scans, at one count of samples.

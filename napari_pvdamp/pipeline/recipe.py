@@ -78,7 +78,9 @@ class Recipe:
         max=50.0,
         step=1.0,
     )
-    axis: int = setting(0, "Lines along", "0 keeps whole rows, and 1 whole columns.", type=int, min=0, max=1)
+    axis: int = setting(
+        0, "Axis (0: rows)", "0 keeps whole rows, and 1 whole columns.", type=int, min=0, max=1
+    )
     partial_fourier: float = setting(
         1.0,
         "Partial Fourier",

@@ -22,7 +22,7 @@ WORK_V1 = Path(__file__).parents[1] / "data" / "work_v1.h5"
 def test_samples_and_dropped_files_reach_the_workspace(window):
     window.viewer.open_sample("napari-pvdamp", "head")
     window.settle()
-    assert window.dock.data.summary.text() == "head sample: 8 coils, 256 × 256, fully sampled"
+    assert window.dock.data.summary.text() == "head sample: 8 coils, 256 × 256, fully sampled, simulated"
     assert len(window.shown) == 4
     assert all(window.plugin.cell_layers.cell_of(layer) for layer in window.viewer.layers)
     window.viewer.open(SAMPLE_DATA / "simulated_undersampled.npz", plugin="napari-pvdamp")

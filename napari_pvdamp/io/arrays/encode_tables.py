@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 import unicodedata
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ _ORIGINS = {
 _ROLES = {0: r"ky|y|lin|lines?|rows?|pe ?1?|phase ?encodes?", 1: r"kx|kz|x|z|par|partitions?|columns?|pe ?2"}
 _FRAME = r"frames?|repetitions?|rep"
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?(e[-+]?\d+)?", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|\S+[!?]|##+)")  # such as #REF!, which is no comment
 _LONGEST_HEADING = 4  # words; a longer one is a title
 _LARGEST_FILE = 64 * limits.MIB
 
@@ -69,8 +71,12 @@ def _origin_in(text: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def _is_comment(row: _Row) -> bool:
+    return row.cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(row.cells[0])
+
+
 def _is_data(row: _Row) -> bool:
-    return not row.cells[0].startswith("#") and any(map(_NUMBER.fullmatch, row.cells))
+    return not _is_comment(row) and any(map(_NUMBER.fullmatch, row.cells))
 
 
 def _is_named(heading: str, pattern: str) -> bool:
@@ -126,11 +132,10 @@ def _columns(rows: list[_Row], notes: list[str]) -> tuple[dict[int, list[_Column
         (row for row in rows if not _is_data(row) and any(map(_is_heading, row.cells))), _Row(0, [])
     )
     data = [
-        row
-        for row in rows
-        if row.line > heading.line and not row.cells[0].startswith("#") and row.cells != heading.cells
+        row for row in rows if row.line > heading.line and not _is_comment(row) and row.cells != heading.cells
     ]
-    data = data[next((place for place, row in enumerate(data) if _is_data(row)), len(data)) :]
+    if not heading.cells:  # a title may stand above the numbers
+        data = [*dropwhile(lambda row: not _is_data(row) and row.cells[0][:1] != "#", data)]
     if not data:
         raise InputError("it holds no row of indices")
     remarks = (" ".join(row.cells) for row in rows if row.line < data[0].line)

@@ -52,8 +52,9 @@ def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], WindowPla
     selected = selected_result(results)
     if results.display.view == "volume" and results.volumes and (method := results.selected_volume):
         if (work := results.volumes.get(method)) is None:
+            label = selected.method.label if selected else method
             raise InputError(
-                "The selected result has no volume. Press All slices, select another "
+                f"{label} is selected, and has no volume. Press All slices, select another "
                 "result, or save its one slice from Compare."
             )
         arrays = {name: results.series.shaped(each) for name, each in work.volume.arrays.items()}

@@ -62,6 +62,7 @@ def test_a_table_that_could_count_in_several_ways_is_a_question(tmp_path):
     [
         ("ky\n0\n2.5\n9\n", "line 3 has '2.5'"),
         ("ky\n0\nnine\n9\n", "line 3 has 'nine'"),
+        ("#REF!\n0\n9\n", "line 1 has '#REF!'"),
         ("ky_from_0\n3\n16\n", "do not fit 16 lines"),
         ("ky_from_0,ky_from_centre\n8,0\n9,2\n", "disagree"),
         ("# Matrix 32 x 12\nky_from_0\n3\n", "matrix of 32 x 12"),
