@@ -61,6 +61,18 @@ def chosen_slice(arguments: Namespace, scan: Scan) -> int:
     return count // 2 if arguments.slice is None else int(arguments.slice)
 
 
+def a_readable_slice(scan: Scan, first: int) -> np.ndarray:
+    """The k-space of the sound slice that is nearest to `first`."""
+    for index in sorted(range(len(scan.kspace)), key=lambda index: abs(index - first)):
+        try:
+            kspace = scan.kspace[index]
+        except InputError:
+            continue
+        if kspace.any() and np.isfinite(kspace).all():
+            return kspace
+    return scan.kspace[first]
+
+
 def region_of(arguments: Namespace, scan: Scan) -> np.ndarray | None:
     if arguments.region is None:
         return None

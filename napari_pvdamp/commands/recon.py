@@ -11,20 +11,20 @@ import scipy.linalg  # noqa: F401
 
 from napari_pvdamp import io
 from napari_pvdamp.commands.common import (
+    a_readable_slice,
     chosen_slice,
     named_files,
     read_input,
     region_of,
     warn,
 )
+from napari_pvdamp.commands.recon_outputs import check_outputs, describe_mask, export_problem, write_image
 from napari_pvdamp.commands.running import recipe_of, settings_of, with_progress_bar
 from napari_pvdamp.errors import NO_REFERENCE, InputError
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames
-from napari_pvdamp.io.writing.problem_files import PROBLEM_SUFFIXES, problem_paths, save_problem
 from napari_pvdamp.methods.method_table import Method, method_named
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.methods.users_method import UsersProblem
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.checks import checked_replicas
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
@@ -32,11 +32,8 @@ from napari_pvdamp.mri.faults.spikes import without_spikes
 from napari_pvdamp.mri.metrics import score, score_angiogram
 from napari_pvdamp.mri.nmse import object_mask
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.density import central_window
-from napari_pvdamp.mri.sampling.line_masks import scan_time_text
 from napari_pvdamp.pipeline.calibration.slices import split_readout
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.result import arrays_of, figures_of, with_arrays
 from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.pipeline.undersampling import Undersampling, masked, per_frame
@@ -56,19 +53,8 @@ def _with_side_files(arguments: Namespace, scan: io.Scan) -> io.Scan:
     return scan
 
 
-def _a_readable_slice(scan: io.Scan, first: int) -> np.ndarray:
-    for index in sorted(range(len(scan.kspace)), key=lambda index: abs(index - first)):
-        try:
-            kspace = scan.kspace[index]
-        except InputError:
-            continue
-        if kspace.any() and np.isfinite(kspace).all():
-            return kspace
-    return scan.kspace[first]
-
-
 def _undersampling(arguments: Namespace, scan: io.Scan) -> Undersampling:
-    kspace = _a_readable_slice(scan, chosen_slice(arguments, scan))
+    kspace = a_readable_slice(scan, chosen_slice(arguments, scan))
     recipe = recipe_of(arguments)
     frames = scan.series.frames if arguments.mask_per_frame else 1
     if arguments.acceleration is not None or arguments.grid:
@@ -76,9 +62,7 @@ def _undersampling(arguments: Namespace, scan: io.Scan) -> Undersampling:
             raise InputError(
                 "--acceleration draws a mask on a Cartesian grid, and this scan has a trajectory."
             )
-        recipe = replace(
-            recipe, acceleration=recipe.acceleration if arguments.grid else arguments.acceleration
-        )
+        recipe = recipe if arguments.grid else replace(recipe, acceleration=arguments.acceleration)
         centre = kspace_centre(without_spikes(kspace, thorough=False)[0])
         return recipe.drawn(acquired_region(sampled_points(kspace)), centre, frames)
     density = scan.density if scan.mask is not None or arguments.density else None
@@ -150,41 +134,6 @@ def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, fold
     return volume
 
 
-def _write(arguments: Namespace, run: Run) -> None:
-    scan, result, corner = run.plan.scan, run.result, [arguments.slice or 0, 0, 0]
-    arrays = {name: scan.series.shaped(array) for name, array in arrays_of(result).items()}
-    figures = figures_of(with_arrays(result, arrays))
-    if arguments.crop and scan.field_of_view is None:
-        warn("The file gives no field of view, so --crop did nothing.")
-    elif arguments.crop and scan.field_of_view:
-        rows, columns = central_window(result.image.shape[-2:], scan.field_of_view[1:])
-        corner[1:] = rows.start, columns.start
-        arrays = {
-            name: array if name.endswith("tau") else array[..., rows, columns]
-            for name, array in arrays.items()
-        }
-    facts = io.ImageFacts(
-        scan.voxel_size,
-        scan.affine_from(corner),
-        scan.series.axis_name,
-        scan.origin.header,
-        run.method.label_for(scan.trajectory is None),
-        scan.is_simulated,
-        arguments.keep_patient,
-    )
-    io.save_image(arguments.output, arrays["image"], facts, arrays | run.plan.undersampling.arrays | figures)
-
-
-def _check_outputs(arguments: Namespace, inputs: list[Path]) -> None:
-    io.check_output(arguments.output, inputs)
-    if arguments.save_mask:
-        io.check_output(arguments.save_mask, inputs, io.MASK_SUFFIXES)
-    for path in problem_paths(arguments.export_problem) if arguments.export_problem else ():
-        io.check_output(path, inputs, PROBLEM_SUFFIXES)
-        if path.resolve() == arguments.output.resolve():
-            raise InputError(f"The image and the problem cannot both be written to {path}.")
-
-
 def _with_reference(plan: Plan, text: str) -> Plan:
     from napari_pvdamp.analysis.outside_images import matched_reference
     from napari_pvdamp.io.images.image_files import read_images
@@ -196,25 +145,6 @@ def _with_reference(plan: Plan, text: str) -> Plan:
     return replace(plan, reference=found.images, magnitudes_alone=found.magnitudes_alone)
 
 
-def _describe_mask(arguments: Namespace, plan: Plan) -> None:
-    if plan.scan.trajectory is not None:
-        raise InputError("--save-mask and --tr are for a Cartesian grid, and this scan has a trajectory.")
-    mask = plan.undersampling.arrays.get(
-        "mask", sampled_points(_a_readable_slice(plan.scan, plan.slice_index))
-    )
-    if arguments.tr is not None:
-        first = mask.reshape(-1, *mask.shape[-2:])[0]
-        print(f"R = {first.size / first.sum():.2f}, {scan_time_text(first, arguments.tr)}")
-    if arguments.save_mask:
-        io.save_mask(arguments.save_mask, mask, arguments.order)
-
-
-def _export_problem(path: Path, plan: Plan) -> None:
-    problem = plan.problem(with_progress_bar(plan.calibrate()))
-    save_problem(path, UsersProblem(problem).arrays, plan.scan.is_simulated)
-    print(f"Wrote {path}" + f", of slice {plan.slice_index} alone" * (len(plan.scan.kspace) > 1))
-
-
 def _read(arguments: Namespace) -> io.Scan:
     """The scan with its side files, once the flags and the output are known to be sound."""
     if "lines" in (arguments.pattern or "") and arguments.acceleration is None:
@@ -223,9 +153,9 @@ def _read(arguments: Namespace) -> io.Scan:
         raise InputError(
             "--acceleration generates a mask and a density. Leave it out, or leave out --mask and --density."
         )
-    _check_outputs(arguments, [arguments.file, *named_files(arguments)])
+    check_outputs(arguments, [arguments.file, *named_files(arguments)])
     scan = _with_side_files(arguments, read_input(arguments, arguments.file))
-    _check_outputs(arguments, [*scan.origin.files])
+    check_outputs(arguments, [*scan.origin.files])
     return as_frames(scan) if arguments.joint else scan
 
 
@@ -240,9 +170,9 @@ def run(arguments: Namespace) -> int:
     plan = replace(_plan(arguments, scan, *choices), slice_index=slice_index)
     plan = _with_reference(plan, arguments.reference) if arguments.reference else plan
     if arguments.save_mask or arguments.tr is not None:
-        _describe_mask(arguments, plan)
+        describe_mask(arguments, plan)
     if arguments.export_problem:
-        _export_problem(arguments.export_problem, plan)
+        export_problem(arguments.export_problem, plan)
     if scan.series.is_single and (len(scan.kspace) == 1 or arguments.slice is not None):
         solved = with_progress_bar(solve(plan))
     else:
@@ -251,7 +181,7 @@ def run(arguments: Namespace) -> int:
         checkpoints = Checkpoints(folder := output.with_name(output.name + ".slices"))
         volume = _run_slices(arguments, plan, checkpoints, folder)
         solved, checkpoints = volume.run(), None if volume.failures else checkpoints
-    _write(arguments, solved)
+    write_image(arguments, solved)
     if checkpoints:
         checkpoints.remove()
         if folder.exists():

@@ -195,3 +195,9 @@ def test_a_denoiser_is_a_tuned_prior_in_the_images_units(small):
 def test_a_denoiser_that_drops_the_phase_is_refused(small):
     with pytest.raises(pv.InputError, match="real and imaginary parts"):
         small.run(prior=lambda image, strength: np.abs(image))
+
+
+def test_a_volume_that_fails_throughout_has_the_traceback_too():
+    with pytest.raises(pv.InputError, match=r"No slice.*broken failed") as failure:
+        pv.reconstruct(samples.vessels((2, 32, 32), coils=2), method=broken)
+    assert "line 9, in broken" in failure.value.__notes__[0]

@@ -131,6 +131,15 @@ def test_a_checkpoint_of_format_1_opens(scan, tmp_path):
     assert result.image.shape == result.tau.shape == (16, 16) and result.iterations > 1 and result.notes
 
 
+def test_a_checkpoint_of_format_2_opens(scan, tmp_path):
+    task, kept = Plan(scan, PVDAMP).only(0), Checkpoints(tmp_path)
+    kept.load_or_plan(0, task)
+    kept._paths[0].write_bytes((Path(__file__).parents[1] / "data" / "slice_v2.npz").read_bytes())
+    result = kept.load_or_plan(0, task).result
+    assert (result.method, result.weight, result.noise_covariance.shape) == ("fista", 0.001, (2, 2))
+    assert result.validation.error_std.shape == result.g_factor.shape == (16, 16)
+
+
 @pytest.fixture
 def cluster():
     """A real scheduler and two worker processes on loopback."""

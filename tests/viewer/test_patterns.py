@@ -1,5 +1,7 @@
 """Lines, grids and the search for a pattern, in the window."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -59,3 +61,13 @@ def test_the_sweep_takes_patterns(window):
     lines, disc = (point.run.sampling.mask for point in window.results.sweep.points)
     np.testing.assert_array_equal(lines, pv.line_mask((80, 96), 2))
     assert not disc.all(axis=1).any()
+
+
+def test_work_of_format_5_opens_with_its_lines_noise_maps_and_users_results(window):
+    window.open(Path(__file__).parents[1] / "data" / "work_v5.h5")
+    runs = {run.method.name: run for run in window.results.runs_in_view}
+    np.testing.assert_array_equal(window.workspace.sampling.mask, pv.line_mask((24, 24), 2, calibration=8))
+    assert [*runs] == ["refined", "mine"]
+    assert str(runs["refined"].settings.prior) == "shrink"
+    assert runs["mine"].result.g_factor.shape == runs["mine"].result.validation.error_std.shape == (24, 24)
+    assert window.workspace.scan.is_simulated

@@ -38,13 +38,21 @@ class ClusterLostError(InputError):
     """The slices that had finished are sound."""
 
 
+class Reason(str):
+    """Why a slice failed."""
+
+    details = ""  # the traceback of a user's code
+
+
 class Finished(NamedTuple):
     task: int
     outcome: Part | str  # or why the slice failed
 
 
-def _reason(error: BaseException) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+def _reason(error: BaseException) -> Reason:
+    reason = Reason(error if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+    reason.details = getattr(error, "details", "")
+    return reason
 
 
 def _solve_alone(task: Plan | Part, stop: threading.Event | None = None, threads: int = 1) -> Part:

@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.method_table import METHODS
+from napari_pvdamp.methods.users_function import UsersFunctionError
 from napari_pvdamp.mri.checks import whole_number
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.calibration.slices import split_readout
@@ -79,7 +80,13 @@ class Volume(Stack, Generic[P]):
     def run(self) -> Run[P]:
         """All that is done so far. Under mixed masks, its method is the best of those that ran."""
         if not self.done.any():
-            raise InputError(f"No slice could be reconstructed. {next(iter(self.failures.values()), '')}")
+            reason = next(iter(self.failures.values()), "")
+            error = InputError(f"No slice could be reconstructed. {reason}")
+            if details := getattr(reason, "details", ""):
+                error = UsersFunctionError(*error.args)
+                error.details = details
+                error.add_note(details)
+            raise error
         result = self.result()
         failed = (
             f"{listed([i for i in self.failures if self.failures[i] == reason])} left at zero: {reason}"

@@ -287,37 +287,6 @@ class Results:
         run, frame = self.selected_run, self.selected_frame
         return frame if run is None or frame is None or frame.r is not None else run.history.cross_fitted
 
-    @property
-    def next_to_validate(self) -> ResultSlot | None:
-        """The selected result first."""
-        selected = [self.selected.slot] if self.selected else []
-        needs_frame = self.display.view == "state" and not self.aliased_frame
-        for slot in (*selected, *self.slots_in_view):
-            if slot.run is None or slot.run.validator is None:
-                continue
-            if self.display.predict or slot.run.reference is None or (needs_frame and slot in selected):
-                return slot
-        return None
-
-    @property
-    def next_to_replicate(self) -> ResultSlot | None:
-        """A result on show whose noise is wanted, and not yet mapped."""
-        lacking = (
-            slot
-            for slot in self.slots_in_view
-            if slot.shown and slot.run and slot.run.plan.can_run_again and slot.run.result.noise_std is None
-        )
-        return next(lacking, None) if self.display.noise_maps and self.display.view == "compare" else None
-
-    @property
-    def next_volume_to_validate(self) -> VolumeWork | None:
-        """A volume takes long, so it waits to be asked. A series with no reference does not."""
-        for work in self.volumes.values():
-            is_wanted = self.display.predict or not (work.has_reference or self.series.is_single)
-            if is_wanted and work.can_be_validated and self.display.view == "volume":
-                return work
-        return None
-
     def selected_band(self) -> int | None:
         run, band = self.selected_run, self.display.band
         return band if run and band is not None and band < len(run.wavelets.bands) else None

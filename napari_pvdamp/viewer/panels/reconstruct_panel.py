@@ -11,6 +11,7 @@ from napari_pvdamp.analysis.state_evolution import why_no_aliasing
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import SETTINGS, Settings
+from napari_pvdamp.viewer.actions.idle_work import next_to_validate
 from napari_pvdamp.viewer.actions.users_own import load_function
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import DEFAULT_METHODS
@@ -46,10 +47,10 @@ class ReconstructPanel(Panel):
         self.rare = Form(
             self, Settings, [name for name in SETTINGS if name not in (*_IN_SIGHT, "prior")], change
         )
-        self.more = self.fold("More methods and settings", others, self.rare, self._own_menu())
         self._users = column()
+        self.more = self.fold("More methods and settings", others, self._users, self._own_menu(), self.rare)
         ours = row(*(self.methods[name] for name in in_sight))
-        self.add_section("Reconstruct", ours, self._users, self.common, *self.more)
+        self.add_section("Reconstruct", ours, self.common, *self.more)
 
     def _own_menu(self) -> QWidget:
         def load(role: str) -> None:
@@ -161,7 +162,7 @@ class RunBar(Panel):
     def _hint(self) -> str:
         """Why something is missing from the view, if it is."""
         view, run = self.workspace.display.view, self.results.selected_run
-        if self.workspace.live and self.results.next_to_validate:
+        if self.workspace.live and next_to_validate(self.results):
             return "Nothing is predicted during Live."
         if not self.plugin.canvas.view_is_empty:
             return ""

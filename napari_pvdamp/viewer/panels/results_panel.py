@@ -238,6 +238,7 @@ class ResultsPanel(Panel):
             self.region.isChecked() or (has_pyramid if display.view == "state" else has_image)
         )
         data = self.workspace.data
+        self.menu.setVisible(has_image or bool(results.recent.runs))
         self._forget_reference.setVisible(data is not None and data.reference is not None)
         self.with_patient.setVisible(bool(data and data.scan.origin.header.patient))
         self.with_patient.setChecked(self.with_patient.isChecked() and self.with_patient.isVisible())

@@ -6,6 +6,13 @@ import pytest
 import napari_pvdamp as pv
 
 SHAPE = (16, 12)
+FORMAT_1 = """# Phase encodes in centric order. napari-pvdamp table of format 1.
+# Matrix 16 x 12 (ky x kx). The centre is half a side rounded down.
+ky_from_0,ky_from_centre
+8,0
+11,3
+2,-6
+"""
 MASKS = {
     "rows": pv.line_mask(SHAPE, 2, calibration=4),
     "columns": pv.line_mask(SHAPE, 2, axis=1, calibration=2),
@@ -40,6 +47,7 @@ def test_the_orders(tmp_path):
         ("My protocol;;\r\n;;\r\norder;KY from 1;\r\n1;3,0;\r\n2;9,0;\r\n3;12,0;\r\n;;\r\n", "cp1252"),
         ('"ky_from_centre"\n"−6"\n0\n+3\n', "utf-16"),
         ("# indices count from 0\n2\n8\n11\n", "utf-8-sig"),
+        (FORMAT_1, "utf-8"),
         ("-6, 0, 3", "utf-8"),
         ("1\t-6\n2\t0\n3\t3\n", "utf-8"),
     ],
