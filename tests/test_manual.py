@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from napari_pvdamp import io
 from napari_pvdamp.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -27,7 +28,8 @@ def run_command(line):
     program, *arguments = shlex.split(line, comments=True)
     if program == "napari-pvdamp":
         assert main(arguments) == 0, line
-        assert "-o" not in arguments or Path(arguments[arguments.index("-o") + 1]).exists()
+        if "-o" in arguments:
+            assert io.written_files(Path(arguments[arguments.index("-o") + 1]))[0].exists()
         return
     assert program == "bart", line
     subprocess.run([program, *arguments], check=True, capture_output=True)

@@ -187,5 +187,5 @@ def run(arguments: Namespace) -> int:
         if folder.exists():
             print(f"{folder} still holds slices of another run. Delete it once that run is not wanted.")
     _summarise(solved, region)
-    print(f"Wrote {output}")
+    print(f"Wrote {output.parent / io.written_names(output)}")
     return 0

@@ -16,4 +16,6 @@ from napari_pvdamp.io.writing.outputs import (
     save_image,
     save_mask,
     save_plane,
+    written_files,
+    written_names,
 )

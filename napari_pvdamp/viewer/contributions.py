@@ -125,4 +125,4 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
             save_plain(Path(path), values, [*attributes.get("scale", [1.0] * values.ndim)])
     except InputError as error:  # napari takes a ValueError for "no writer", and says nothing
         raise OSError(str(error)) from None
-    return [path]
+    return [*map(str, io.written_files(Path(path)))]

@@ -164,7 +164,9 @@ def check_the_captions(window):
 def check_the_volumes(window, folder):
     results = window.results
     for cell, *_ in window.plugin.canvas.placer.placed:
-        if cell.key.startswith("volume"):
+        if cell.key.startswith("volume prediction"):
+            assert cell.sources[0] is results.volumes[cell.volume].error_std
+        elif cell.key.startswith("volume"):
             work = results.volumes[cell.key.removeprefix("volume ")]
             taken = work.plan.draft.mask & work.plan.data.scan.kspace[0].any(axis=0)
             assert (

@@ -32,6 +32,7 @@ def changes_of_each_control(window, tmp_path):
             "pattern": "Poisson disc",
             "profile": "gaussian",
         },
+        **{"axis": 1, "partial_fourier": 0.75, "row_step": 3, "column_step": 1, "shift": 1},
         **{"steepness": 2, "damping": 0.5, "damping_mode": "estimate", "wavelet": "haar", "levels": 2},
         **{"denoiser": "neighbourhood", "weight": "0.01", "max_iterations": 7, "tolerance": "0.1"},
         **{"kind": "white", "snr_db": 5, "virtual_coils": 2, "map_sets": 2},

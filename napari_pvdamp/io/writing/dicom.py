@@ -110,9 +110,16 @@ def _datasets(images: np.ndarray, facts: ImageFacts) -> Iterator[Dataset]:
         yield dataset
 
 
-def refuse_to_overwrite(path: Path) -> None:
+def series_files(path: Path) -> list[Path]:
+    """The existing files of the series that `path` names, in order."""
     pattern = re.compile(re.escape(path.stem) + r"(_\d{4,})?\.dcm", re.IGNORECASE)
-    if path.parent.is_dir() and any(pattern.fullmatch(each.name) for each in path.parent.iterdir()):
+    beside = path.parent.iterdir() if path.parent.is_dir() else ()
+    found = (each for each in beside if pattern.fullmatch(each.name))
+    return sorted(found, key=lambda each: (len(each.name), each.name))
+
+
+def refuse_to_overwrite(path: Path) -> None:
+    if series_files(path):
         raise InputError(f"{path.parent} holds a series named {path.stem} already. Choose another name.")
 
 

@@ -64,6 +64,21 @@ def save_image(
             write_arrays(temporary, suffix, contents, "image")
 
 
+def written_files(path: Path) -> list[Path]:
+    """The files that saving to `path` made. Those of a DICOM series are numbered."""
+    if path.suffix.lower() != ".dcm":
+        return [path]
+    from napari_pvdamp.io.writing.dicom import series_files
+
+    return series_files(path) or [path]
+
+
+def written_names(path: Path) -> str:
+    """The name of the file that saving to `path` made, or those of the first and the last."""
+    first, *others = written_files(path)
+    return f"{first.name} to {others[-1].name}" if others else first.name
+
+
 def save_mask(path: Path, mask: np.ndarray, order: str = "linear") -> None:
     """Write a ([frame,] ky, kx) mask as an array, or as a table of phase encodes in this order."""
     if _suffix(path, MASK_SUFFIXES) == ".csv":

@@ -148,7 +148,9 @@ def check_target(controller: Controller, path: Path, suffixes: tuple[str, ...] |
 
 
 def write(controller: Controller, path: Path, work: Work) -> None:
-    controller.runner.start(State.SAVING, work, lambda _: controller.show_message(f"Saved {path.name}."))
+    controller.runner.start(
+        State.SAVING, work, lambda _: controller.show_message(f"Saved {io.written_names(path)}.")
+    )
 
 
 def save_plane(controller: Controller, role: str, path: Path, order: str = "linear") -> None:

@@ -51,6 +51,9 @@ class DisplayBar(Panel):
         tip = "What the selected result is set against. By default FISTA, or P-VDAMP."
         self.second = self.combo([], tip, self._set_second)
         self.second.view().setMinimumWidth(280)
+        policy = self.second.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)  # it may be taller than the buttons, and would move all below
+        self.second.setSizePolicy(policy)
         self.menu = self.menu_button("Display", "What is shown of each result, and how.", {})
         self._fill(self.menu.menu())
         line = row(self.stack, self.second, None, self.menu)

@@ -11,6 +11,7 @@ import pydicom
 import pytest
 import scan_files as files
 from scipy.spatial.transform import Rotation
+from truth import SAMPLE_DATA
 
 import napari_pvdamp as pv
 from napari_pvdamp import io
@@ -98,6 +99,13 @@ def test_the_command_carries_timing_always_and_the_patient_only_when_asked(tmp_p
     assert b"Doe" not in (tmp_path / "plain" / "x.dcm").read_bytes()
     dataset = pydicom.dcmread(tmp_path / "named" / "x.dcm")
     assert (dataset.PatientName, dataset.RepetitionTime, dataset.EchoTime) == ("Doe^Jane", 12.5, 3)
+
+
+def test_the_command_names_the_files_that_it_wrote(tmp_path, capsys):
+    scan = SAMPLE_DATA / "simulated_vessels.npy"
+    assert main(["recon", str(scan), "-o", str(tmp_path / "x.dcm"), "--method", "zero-filled"]) == 0
+    assert capsys.readouterr().out.endswith(f"Wrote {tmp_path / 'x_0001.dcm'} to x_0006.dcm\n")
+    assert len([*tmp_path.iterdir()]) == 6
 
 
 def test_a_series_is_never_overwritten_nor_left_half_written(tmp_path, monkeypatch):
