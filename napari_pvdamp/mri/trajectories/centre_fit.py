@@ -14,6 +14,7 @@ from napari_pvdamp.mri.threads import single_threaded_blas
 
 _SAMPLES, _SHOTS, _COILS = 420, 24, 4  # enough for three numbers, and few enough for dense matrices
 _LEAST_SPACING = 0.4  # cycles along a shot; closer samples add nothing
+_SAME_PLACE = 1e-6  # a smaller distance is lost in round-off
 _RIDGE = 1e-3  # the noise that is allowed for, over the samples' power
 _ROOMY_BOX = 1.5  # fields of view, so that an object beyond its edge does not pass for a delay
 _NEWTON_STEPS, _SETTLED = 10, 0.005  # cycles
@@ -41,6 +42,26 @@ def delayed(trajectory: np.ndarray, delays: np.ndarray | None) -> np.ndarray:
     if delays is None or (directions := spoke_directions(trajectory)) is None:
         return trajectory
     return trajectory + (directions @ delays).astype(np.float32)[:, None]
+
+
+def _sinc_of_distances(places: np.ndarray, box: float) -> np.ndarray:
+    """sinc(box × distance) for each pair of places along one axis.
+
+    The sine of a difference is a sum of products, which takes a third of the time of a sine for each pair.
+    """
+    angles = np.pi * box * places
+    sines = np.c_[np.sin(angles), -np.cos(angles)] @ [np.cos(angles), np.sin(angles)]
+    differences = np.subtract.outer(angles, angles)
+    coincide = np.abs(differences) < _SAME_PLACE
+    sines[coincide] = differences[coincide] = 1
+    return np.divide(sines, differences, out=sines)
+
+
+def _slope_of_sinc(places: np.ndarray, box: float, sinc: np.ndarray) -> np.ndarray:
+    """The derivative of `_sinc_of_distances` by the first place of each pair."""
+    waves = np.c_[np.cos(np.pi * box * places), np.sin(np.pi * box * places)]
+    distances = np.subtract.outer(places, places)
+    return (waves @ waves.T - sinc) / np.where(np.abs(distances) > _SAME_PLACE, distances, np.inf)
 
 
 class _Delays(NamedTuple):
@@ -74,7 +95,7 @@ class CentreFit:
         self._samples = np.r_[samples.real, samples.imag].T.astype(float) / np.sqrt(energy(samples))
 
     def _correlation(self, points: np.ndarray, box: float) -> list[np.ndarray]:
-        return [np.sinc(box * np.subtract.outer(each, each)) for each in points.T]
+        return [_sinc_of_distances(each, box) for each in points.T]
 
     def _misfit(self, points: np.ndarray, box: float) -> float:
         """The share of the samples' energy that no object within the box explains."""
@@ -87,13 +108,7 @@ class CentreFit:
 
     def _newton_step(self, points: np.ndarray, moves: np.ndarray) -> np.ndarray:
         down, across = sincs = self._correlation(points, self._roomy)
-        slopes = []
-        for each, sinc in zip(points.T, sincs, strict=True):
-            distance = np.subtract.outer(each, each)
-            slopes.append(
-                (np.cos(np.pi * self._roomy * distance) - sinc)
-                / np.where(abs(distance) > 1e-6, distance, np.inf)
-            )
+        slopes = [_slope_of_sinc(each, self._roomy, sinc) for each, sinc in zip(points.T, sincs, strict=True)]
         inverse = np.linalg.inv(down * across + _RIDGE * np.eye(len(points)))
         amplitudes = inverse @ self._samples
         gradients = np.stack([slopes[0] * across @ amplitudes, down * slopes[1] @ amplitudes])
