@@ -1,6 +1,6 @@
 """Signs of faults that spoil whole lines: interference, a wrong order, reversal and a ghost.
 
-`hybrid` is (coil, line, pixel): k-space after an inverse FFT along its readouts.
+`hybrid` is (coil, line, pixel): k-space after an inverse FFT along its readouts, with the middle pixel first.
 Which axis is the readout is not known, so both are tried.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_pvdamp.mri.acquisition import sampled_points
 from napari_pvdamp.mri.coils.mixing import power_of
-from napari_pvdamp.mri.fourier import to_image
+from napari_pvdamp.mri.fourier import overwrite_with_fft
 from napari_pvdamp.mri.nmse import energy
 
 _LEAST_LINES = 16  # fewer show no pattern
@@ -58,13 +58,12 @@ class LineFaults(NamedTuple):
     ghosted: int | None = None
 
 
-def _likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _likeness(first: np.ndarray, conjugates: np.ndarray) -> np.ndarray:
     """(parity, coil, pixel) sums of the products of pairs of lines.
 
     A delay turns odd ones against even ones.
     """
-    products = first * second.conj()
-    return np.stack([products[:, start::2].sum(axis=1) for start in (0, 1)])
+    return np.stack([np.einsum("clp,clp->cp", first[:, at::2], conjugates[:, at::2]) for at in (0, 1)])
 
 
 def _alternation(hybrid: np.ndarray, lines: np.ndarray, energies: np.ndarray) -> tuple[bool, bool]:
@@ -75,13 +74,12 @@ def _alternation(hybrid: np.ndarray, lines: np.ndarray, energies: np.ndarray) ->
         return False, False
     first, second = (hybrid.take(each[is_close], axis=1) for each in (lines[:-1], lines[1:]))
     first *= 1 / (np.sqrt(energies[:-1]) * np.sqrt(energies[1:]))[is_close, None]
-    plain = _likeness(first, second)
-    mirrored = _likeness(first, np.roll(second[..., ::-1], 1 - second.shape[2] % 2, axis=2))
+    plain = _likeness(first, np.conj(second, out=second))
+    mirrored = _likeness(first[..., 1:], second[..., :0:-1])  # the middle pixel is its own mirror image
     odd_by_even = (plain[0] * plain[1].conj()).sum(axis=0)
     turned = 1 - odd_by_even.real.sum() / (np.abs(odd_by_even).sum() + 1e-30)
-    return bool(np.abs(mirrored).sum() > _MAY_BE_REVERSED * np.abs(plain).sum()), bool(
-        turned > _MAY_BE_GHOSTED
-    )
+    may_be_reversed = np.abs(mirrored).sum() > _MAY_BE_REVERSED * np.abs(plain[..., 1:]).sum()
+    return bool(may_be_reversed), bool(turned > _MAY_BE_GHOSTED)
 
 
 def _look_out_of_order(lines: np.ndarray, energies: np.ndarray, height: int) -> bool:
@@ -104,9 +102,10 @@ def line_faults(kspace: np.ndarray) -> LineFaults:
     some, faults = kspace[:: -(-len(kspace) // _MOST_COILS)], LineFaults()
     if min(kspace.shape[1:]) < _LEAST_LINES or not (peak := np.abs(some).max()):
         return faults
-    scaled, sampled = some * (1 / peak), sampled_points(some)
+    sampled = sampled_points(some)
     for axis in (0, 1):
-        hybrid = to_image(np.ascontiguousarray(scaled.swapaxes(1, 1 + axis)), axes=(2,))
+        hybrid = np.multiply(some.swapaxes(1, 1 + axis), 1 / peak, order="C")
+        overwrite_with_fft(hybrid, (2,), forward=False, workers=1)
         counts, power = sampled.sum(axis=1 - axis), power_of(hybrid)
         lines = np.flatnonzero(counts >= _WHOLE_LINE * counts.max())
         if _has_zipper(hybrid, power):
