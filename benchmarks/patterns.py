@@ -1,4 +1,7 @@
-"""Designed patterns, tried on another head. Usage: python benchmarks/patterns.py [lines | points]"""
+"""Designed patterns, tried on another head.
+
+Usage: python benchmarks/patterns.py [lines | columns | points]
+"""
 
 import time
 from collections.abc import Iterator
@@ -46,10 +49,11 @@ def summed_up(rows: list[list[float]]) -> None:
         print(name, *(f"{each:.2f}" for each in function(rows, axis=0)), sep=" | ")
 
 
-def lines() -> None:
+def lines(axes: tuple[int, int] = (1, 2)) -> None:
     print("heads | R | gain over regular lines (dB) | over random ones | cost in reconstructions")
     rows = []
     for (name, own, other, calibration), acceleration in product(pairs(), ACCELERATIONS):
+        own, other = (np.ascontiguousarray(each.transpose(0, *axes)) for each in (own, other))
         mask, cost = designed(own, acceleration, "lines", calibration)
         rival = partial(pv.line_mask, mask.shape, acceleration, calibration=calibration)
         assert rival("regular").sum() == rival("random").sum() == mask.sum()
@@ -58,6 +62,11 @@ def lines() -> None:
         rows.append([regular - ours, random - ours, cost])
         print(name, acceleration, *(f"{each:.2f}" for each in rows[-1]), sep=" | ", flush=True)
     summed_up(rows)
+
+
+def columns() -> None:
+    """The heads' other axis, on which no constant of the search was chosen."""
+    lines((2, 1))
 
 
 def points() -> None:
@@ -73,4 +82,4 @@ def points() -> None:
 
 if __name__ == "__main__":
     pv.reconstruct(load_case("brain_96", "r5").kspace * pv.line_mask((96, 96), 2))  # compiles
-    run_tables(__doc__, lines, points)
+    run_tables(__doc__, lines, columns, points)

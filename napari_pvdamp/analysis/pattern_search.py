@@ -24,7 +24,8 @@ from napari_pvdamp.progress import Progress, staged
 
 KINDS = ("lines", "points")
 _SLICES_OF_A_VOLUME = 3  # of which one is kept apart, as one in three of several scans is
-_REAL_GAIN = 0.05  # dB. A candidate that gains less does not replace the best.
+# dB. A candidate that gains less does not replace the best. Few lines fall luckily or not by about so much.
+_REAL_GAIN_OF_LINES, _REAL_GAIN_OF_POINTS = 0.5, 0.05
 _NEW_NOISE = Noise(40.0, seed=1)  # too weak to change which pattern is best
 _USUAL_SWEEPS = 14  # candidates and reports, for the progress bar
 _ONE_SLICE = (
@@ -142,12 +143,13 @@ class PatternSearch:
     def _try(
         self, slices: Sequence[_Slice], setting: str, *values: Any
     ) -> Generator[Progress | Recipe, None, None]:
+        real_gain = _REAL_GAIN_OF_POINTS if self.best.line_axis is None else _REAL_GAIN_OF_LINES
         for recipe in [replace(self.best, **{setting: value}) for value in values]:
             if recipe not in self._scores:
                 self._scores[recipe] = yield from self._score(
                     recipe, slices, f"Trying pattern {len(self._scores) + 1}"
                 )
-                if self._scores[recipe] < self._scores[self.best] - _REAL_GAIN or len(self._scores) == 1:
+                if len(self._scores) == 1 or self._scores[recipe] < self._scores[self.best] - real_gain:
                     self.best = recipe
                     yield recipe
 
@@ -194,10 +196,11 @@ class PatternSearch:
         """Search, and then report. It yields each recipe that is the best so far."""
         slices, apart = yield from self._prepare()
         usual = self._first.steepness
-        yield from self._try(slices, "steepness", usual, usual / 2, usual * 2)
+        # The gentlest first, since on finer anatomy a density that is too steep loses far more.
+        yield from self._try(slices, "steepness", usual / 2, usual, usual * 2, usual * 4)
         yield from self._try(slices, "steepness", self.best.steepness * 0.75, self.best.steepness * 1.5)
         yield from self._try(slices, "calibration", *self._wider_centres())
-        yield from self._try(slices, "seed", 1, 2, 3, 4)
+        yield from self._try(slices, "seed", 1, 2, 3)
         for name, recipe in {"designed": self.best, **self.rivals}.items():
             self.held_out[name] = yield from self._score(recipe, apart, f"Reporting on the {name} pattern")
 

@@ -32,10 +32,18 @@ def test_candidates_have_one_count_and_the_last_scan_is_only_reported_on(small, 
     assert len(seen) <= 14
 
 
-def test_the_winner_is_the_best_candidate_and_beats_random_lines(small):
+@pytest.mark.slow
+def test_the_winner_beats_its_rivals_and_a_gain_within_luck_changes_nothing():
+    found = pv.design(samples.head(96, 8), 3, calibration=8)  # with fewer lines, luck alone is 2 dB
+    assert found.held_out["designed"] < min(found.held_out["random"], found.held_out["regular"]) - 0.5
+    first, *others = (score for name, score in found.scores.items() if "centre 8" in name)
+    assert first - 0.5 < min(others) < first - 0.05
+    assert found.settings["steepness"] == 0.25
+
+
+def test_the_winner_is_the_best_candidate():
     found = pv.design(samples.head(48, 4), 3, calibration=8)
     np.testing.assert_array_equal(pv.line_mask((48, 48), **found.settings), found.mask)
-    assert found.held_out["designed"] < found.held_out["random"] - 0.5
     assert "mirrored and with new noise" in found.notes[0]
     kspace = samples.head(48, 4).kspace[0]
     maps = pv.espirit(kspace)

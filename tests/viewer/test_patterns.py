@@ -66,7 +66,8 @@ def test_the_sweep_takes_patterns(window):
 def test_work_of_format_5_opens_with_its_lines_noise_maps_and_users_results(window):
     window.open(Path(__file__).parents[1] / "data" / "work_v5.h5")
     runs = {run.method.name: run for run in window.results.runs_in_view}
-    np.testing.assert_array_equal(window.workspace.sampling.mask, pv.line_mask((24, 24), 2, calibration=8))
+    lines = np.isin(range(24), [1, 5, *range(8, 17), 19])
+    np.testing.assert_array_equal(window.workspace.sampling.mask, np.outer(lines, np.ones(24)))
     assert [*runs] == ["refined", "mine"]
     assert str(runs["refined"].settings.prior) == "shrink"
     assert runs["mine"].result.g_factor.shape == runs["mine"].result.validation.error_std.shape == (24, 24)

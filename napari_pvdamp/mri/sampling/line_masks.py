@@ -8,12 +8,11 @@ from napari_pvdamp.mri.sampling.density import CALIBRATION, central_window, rand
 
 SPACINGS = {"even": 0.5, "regular": 0.0, "random": 2.0}  # each with its usual steepness
 _FLOOR = 0.03  # under the density's fall, so that the edge of k-space has some lines
-_GOLDEN = (
-    5**0.5 - 1
-) / 2  # of a gap, from one seed to the next, so that successive frames fill each other's gaps
-_MIRROR_BETWEEN = (
-    0.25  # of a gap. Each line's mirror image, which tells of it too, then lies between two others.
-)
+# Of a gap, from one seed to the next, so that successive frames fill each other's gaps.
+_GOLDEN = (5**0.5 - 1) / 2
+# Of a gap, from the centre to the first even line. At 1/4 each line's mirror image, which tells of it too,
+# lies between two others. At 1/2 neither side has a wide gap beside the centre, where the signal is strong.
+_FIRST_EVEN_LINE = 3 / 8
 
 
 def _checked_axis(axis: int) -> int:
@@ -78,7 +77,7 @@ def lines_and_density(
     steepness = 0 if spacing == "regular" else real_number(steepness, "The steepness", 0)
     falloff = (np.maximum(1 - radius, 0) ** steepness + _FLOOR) * (reachable & ~central)
     chances = scaled_to_total(falloff, count - central.sum())
-    offset = _MIRROR_BETWEEN if spacing == "even" else 0.5 * central.any()
+    offset = _FIRST_EVEN_LINE if spacing == "even" else 0.5 * central.any()
     taken = (
         _at_random(chances, seed)
         if spacing == "random"
