@@ -51,7 +51,7 @@ def design(
     method : str or callable
         The method that the pattern is for, as in `reconstruct`.
     partial_fourier : float
-        The share of the lines that may be taken, over 0.5.
+        The share of the lines that may be taken, over 0.5. It is for lines alone.
 
     Returns
     -------

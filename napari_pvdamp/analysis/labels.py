@@ -74,7 +74,8 @@ def labels_of(runs: Sequence[Labelled], reword: Callable[[str], str] = str) -> l
         differing = _differing(words, all_words)
         differing.pop("weight", None)  # the λ that was used is always named
         said = [] if run.weight is None else [setting_word("weight", run.weight)]
-        said += map(reword, differing.values())
+        users = {name: words[name] for name in run.method.reads if callable(getattr(run.settings, name))}
+        said += map(reword, (users | differing).values())
         title = run.method.title(run.has_reference, run.is_on_grid)
         labels.append(f"{title} · {', '.join(said)}" if said else title)
     return labels

@@ -14,6 +14,7 @@ from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.metrics import nmse
 from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.series_sampling import spread_over
 from napari_pvdamp.mri.sampling.sibling_masks import mirrored
@@ -28,6 +29,10 @@ _SLICES_OF_A_VOLUME = 3  # of which one is kept apart, as one in three of severa
 _REAL_GAIN_OF_LINES, _REAL_GAIN_OF_POINTS = 0.5, 0.05
 _NEW_NOISE = Noise(40.0, seed=1)  # too weak to change which pattern is best
 _USUAL_SWEEPS = 14  # candidates and reports, for the progress bar
+_NEEDS_MAPS = (
+    "The patterns were tried with the full scan's coil maps. This one has too small a centre to give any, "
+    "so a scan with it needs maps or calibration lines of its own."
+)
 _ONE_SLICE = (
     "There is only one slice, so the patterns were reported on it mirrored and with new noise. "
     "Other slices or scans are a better test."
@@ -100,6 +105,8 @@ def first_candidate(recipe: Recipe, kind: str) -> Recipe:
     """Where a search starts, with the recipe's acceleration, centre, axis and partial Fourier."""
     if kind not in KINDS:
         raise InputError(f"Unknown kind of pattern {kind!r}. Choose lines or points.")
+    if kind == "points" and recipe.partial_fourier != 1:
+        raise InputError("Partial Fourier is for lines. Leave it out to design points.")
     kept = {
         name: getattr(recipe, name) for name in ("acceleration", "calibration", "axis", "partial_fourier")
     }
@@ -201,6 +208,9 @@ class PatternSearch:
         yield from self._try(slices, "steepness", self.best.steepness * 0.75, self.best.steepness * 1.5)
         yield from self._try(slices, "calibration", *self._wider_centres())
         yield from self._try(slices, "seed", 1, 2, 3)
+        kspace = slices[0].coils.kspace * self._masked(self.best).arrays["mask"]
+        if len(kspace) > 1 and slices[0].coils.acquired.calibration_block(kspace, CALIBRATION) is None:
+            self._notes += (_NEEDS_MAPS,)
         for name, recipe in {"designed": self.best, **self.rivals}.items():
             self.held_out[name] = yield from self._score(recipe, apart, f"Reporting on the {name} pattern")
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401
 
 from napari_pvdamp import io
+from napari_pvdamp.analysis.labels import setting_word
 from napari_pvdamp.commands.common import (
     a_readable_slice,
     chosen_slice,
@@ -99,6 +100,9 @@ def _summarise(run: Run, region: np.ndarray | None) -> None:
     for warning in result.warnings:
         warn(warning)
     title = run.method.title(reference is not None, plan.scan.trajectory is None)
+    title += f", {setting_word('prior', run.settings.prior)}" * (
+        callable(run.settings.prior) and "prior" in run.method.reads
+    )
     title += ", magnitudes alone" * result.facts.magnitudes_alone
     if reference is None:
         hint = "" if plan.validate else " --validate can predict the error."
@@ -109,6 +113,8 @@ def _summarise(run: Run, region: np.ndarray | None) -> None:
         _print_scores(title, score(result.image, reference))
     else:
         _print_scores(f"{title}, projection", score_angiogram(result.image, reference, region))
+        if result.validation:  # which is of the slices, and not of their projection
+            _print_scores(f"{title}, all slices", score(result.image, reference))
     if found := result.validation:
         print(f"Predicted NMSE: {'at least ' * found.at_least}{found.nmse_db:.1f} dB")
         if (each := found.frame_nmse_db) is not None:

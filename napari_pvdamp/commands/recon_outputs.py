@@ -49,12 +49,16 @@ def write_image(arguments: Namespace, run: Run) -> None:
 
 def check_outputs(arguments: Namespace, inputs: list[Path]) -> None:
     io.check_output(arguments.output, inputs)
+    others: list[tuple[str, Path, tuple[str, ...]]] = []
     if arguments.save_mask:
-        io.check_output(arguments.save_mask, inputs, io.MASK_SUFFIXES)
-    for path in problem_paths(arguments.export_problem) if arguments.export_problem else ():
-        io.check_output(path, inputs, PROBLEM_SUFFIXES)
-        if path.resolve() == arguments.output.resolve():
-            raise InputError(f"The image and the problem cannot both be written to {path}.")
+        others += [("mask", arguments.save_mask, io.MASK_SUFFIXES)]
+    if arguments.export_problem:
+        others += [("problem", path, PROBLEM_SUFFIXES) for path in problem_paths(arguments.export_problem)]
+    taken = {arguments.output.resolve(): "image"}
+    for role, path, suffixes in others:
+        io.check_output(path, inputs, suffixes)
+        if (first := taken.setdefault(path.resolve(), role)) != role:
+            raise InputError(f"The {first} and the {role} cannot both be written to {path}.")
 
 
 def describe_mask(arguments: Namespace, plan: Plan) -> None:

@@ -69,8 +69,13 @@ class Method:
         """False for an image from elsewhere, and for a user's method in saved work."""
         return has_code(self.function)
 
+    def users_functions(self, settings: Settings) -> list[str]:
+        """The names of the user's functions that it runs: itself, a denoiser or a prior."""
+        chosen = (self.function, *(getattr(settings, name) for name in self.reads))
+        return [UsersFunction.of(each).name for each in chosen if callable(each)]
+
     def runs_users_code(self, settings: Settings) -> bool:
-        return self.is_users or any(callable(getattr(settings, name)) for name in self.reads)
+        return bool(self.users_functions(settings))
 
     @property
     def is_baseline(self) -> bool:

@@ -16,10 +16,10 @@ Plane = tuple[np.ndarray, np.ndarray, np.ndarray]
 def _masked_planes(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None) -> Iterator[Plane]:
     """Yield each slice's two images over the reference's peak, masked, and the pixels to score."""
     image, reference = finite_array(image, "image"), finite_array(reference, "reference")
-    if image.shape != reference.shape or image.ndim not in (2, 3):
+    if image.shape != reference.shape or image.ndim not in (2, 3, 4):
         raise InputError(
             f"The image is {shape_text(image.shape)} and the reference {shape_text(reference.shape)}. "
-            "They must have one shape, (ky, kx) or (slice, ky, kx)."
+            "They must have one shape, ([frame,] [slice,] ky, kx)."
         )
     if region is not None and np.shape(region) not in (image.shape, image.shape[-2:]):
         raise InputError(
@@ -40,7 +40,7 @@ def nmse(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = N
 
     Parameters
     ----------
-    image, reference : real or complex arrays of one shape, (ky, kx) or (slice, ky, kx)
+    image, reference : real or complex arrays of one shape, ([frame,] [slice,] ky, kx)
     region : bool array of that shape, or of shape (ky, kx)
         The pixels to score. By default all.
 
@@ -73,7 +73,7 @@ def ssim(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = N
 
     Parameters
     ----------
-    image, reference : real or complex arrays of one shape, (ky, kx) or (slice, ky, kx)
+    image, reference : real or complex arrays of one shape, ([frame,] [slice,] ky, kx)
     region : bool array of that shape, or of shape (ky, kx)
         The pixels to score. By default all.
 
@@ -129,7 +129,7 @@ def hfen(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = N
 
     Parameters
     ----------
-    image, reference : real or complex arrays of one shape, (ky, kx) or (slice, ky, kx)
+    image, reference : real or complex arrays of one shape, ([frame,] [slice,] ky, kx)
     region : bool array of that shape, or of shape (ky, kx)
         The pixels to score. By default all.
 

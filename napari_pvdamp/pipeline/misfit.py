@@ -1,4 +1,4 @@
-"""Whether any image at all explains the samples under the coil model, and if not, why."""
+"""Whether an image, or any image at all, explains the samples under the coil model, and if not, why."""
 
 from contextlib import suppress
 
@@ -18,6 +18,15 @@ _SUSPECT, _TOO_MUCH = 6e-4, 1.5e-3
 _PEAK_SAMPLES, _RING_WEIGHT = 100, 0.2
 _MOST_STEPS, _MOST_STEPS_WITH_HOLES = 12, 96  # of conjugate gradients, which holes in k-space slow down
 _CONVERGED = 1e-3  # the gradient's energy, over that of what is left to explain
+_FAR_OFF = 0.1  # the gradient's energy, over the zero-filled image's. No reconstruction is left so far off.
+_DIVERGED = 1e6  # times the zero-filled image's peak. Its transform might overflow.
+
+
+def is_far_from_its_samples(problem: Problem, image: np.ndarray) -> bool:
+    """Whether one gradient step would change a method's image by much."""
+    if not np.abs(image).max() < _DIVERGED:
+        return True
+    return energy(problem.encoding.step(image, problem.samples)[1]) > _FAR_OFF * energy(problem.zero_filled)
 
 
 def unexplained_share(problem: Problem, image: np.ndarray) -> float:

@@ -12,10 +12,14 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.map_sets import shares
 from napari_pvdamp.mri.nmse import decibels, energy, object_mask
-from napari_pvdamp.pipeline.misfit import misfit_warnings
+from napari_pvdamp.pipeline.misfit import is_far_from_its_samples, misfit_warnings
 from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 
 MAGNITUDES_ALONE = "The scores are of magnitudes alone, and so up to 3 dB better than complex ones."
+_FAR_OFF = (
+    "The image that {} gave does not fit its own samples. "
+    "Check its scale, phase and orientation, and that it does not diverge."
+)
 _MODELLED = ("unbiased", "tau", "error_std")
 _OPTIONAL = (*_MODELLED, "noise_std", "g_factor")
 _CALIBRATION_NOTES = {
@@ -31,6 +35,7 @@ class Facts:
 
     has_fault: bool = False  # one was left in the samples
     has_misfit: bool = False  # the coil model does not explain the samples
+    is_far_off: bool = False  # a user's code gave an image that does not explain them
     tau_fails: bool = False  # and the result carries no warning of that, as its image is another method's
     joined: bool = False  # the frames were solved jointly
     joining_failed: bool = False  # that was tried, and did not help
@@ -246,8 +251,11 @@ def _unread_notes(problem: Problem, method: Method, settings: Settings, outcome:
 def build_result(problem: Problem, method: Method, settings: Settings, outcome: Outcome) -> Result:
     """Put a method's outcome in the data's scale, with all that was noted on the way."""
     coils, iterate = problem.coils, outcome.iterate
+    theirs = method.users_functions(settings)
+    is_far_off = bool(theirs) and is_far_from_its_samples(problem, iterate.image)
     # Warnings name the cause, and a user's image may fit badly under sound maps.
-    misfit = () if coils.warnings or method.is_users else misfit_warnings(problem, iterate.image)
+    is_explained = coils.warnings or method.is_users or is_far_off
+    misfit = () if is_explained else misfit_warnings(problem, iterate.image)
     notes = (*coils.repairs, *coils.notes, *problem.sampling.notes, *outcome.notes)
     result = Result(
         method.name,
@@ -255,8 +263,8 @@ def build_result(problem: Problem, method: Method, settings: Settings, outcome: 
         outcome.iterations,
         weight=outcome.weight,
         notes=(*notes, *_unread_notes(problem, method, settings, outcome)),
-        warnings=(*coils.warnings, *misfit),
-        _facts=Facts(coils.has_fault, bool(misfit), method_notes=outcome.notes),
+        warnings=(*coils.warnings, *misfit, *[_FAR_OFF.format(" with ".join(theirs))] * is_far_off),
+        _facts=Facts(coils.has_fault, bool(misfit), is_far_off, method_notes=outcome.notes),
     )
     if problem.magnitudes_alone:
         result = noted(result, MAGNITUDES_ALONE, magnitudes_alone=True)

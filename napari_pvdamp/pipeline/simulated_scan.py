@@ -52,7 +52,8 @@ class Simulation:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        whole_number(self.coils, "The number of coils", 1)
+        if whole_number(self.coils, "The number of coils", 1) > limits.MAX_COILS:
+            raise InputError(f"At most {limits.MAX_COILS} coils can be simulated, not {self.coils}.")
         whole_number(self.seed, "The seed", 0)
         real_number(self.phase, "The phase", 0)
         if self.snr_db != np.inf:

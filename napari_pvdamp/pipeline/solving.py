@@ -102,6 +102,8 @@ def _with_noise_maps(
 ) -> Generator[Progress, None, Result]:
     if not plan.replicas:
         return result
+    if result.facts.is_far_off:
+        return noted(result, "No noise is mapped: the image does not fit its own samples.")
     reruns = Reruns.of(method, plan.settings, outcome)
     return (yield from with_noise_maps(result, problem, outcome.iterate.image, reruns, plan.replicas))
 

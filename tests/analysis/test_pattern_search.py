@@ -1,6 +1,7 @@
 """The search for a pattern, and patterns on the command line."""
 
 import csv
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -51,12 +52,28 @@ def test_the_winner_is_the_best_candidate():
     assert plain_nmse(image, truth) == pytest.approx(min(found.scores.values()), abs=0.5)
 
 
+@pytest.mark.parametrize("calibration", [0, 12])
+def test_a_pattern_that_gives_no_coil_maps_says_so(small, calibration):
+    # Under this method all patterns tie, so the first stands.
+    found = pv.design(small.kspace, 4, calibration=calibration, method=lambda problem: problem.maps[0])
+    assert any("needs maps" in note for note in found.notes) == (calibration == 0)
+    with nullcontext() if calibration else pytest.raises(pv.InputError, match="calibration"):
+        pv.espirit(small.kspace * found.mask)
+
+
+def test_the_mask_and_the_image_cannot_share_a_file(tmp_path, capsys):
+    same = str(tmp_path / "same.npy")
+    assert main(["recon", PHANTOM, "-o", same, "--acceleration", "2", "--save-mask", same])
+    assert "The image and the mask cannot both" in capsys.readouterr().err
+
+
 def test_impossible_requests_name_their_cause(small):
     for scan, options, words in (
         (small.kspace * small.mask, {}, "undersampled"),
         (small.kspace, {"calibration": 40}, "centre alone"),
         (small.kspace, {"kind": "spokes"}, "lines or points"),
         ([small.kspace, small.kspace[:, 8:56]], {}, "one size"),
+        (small.kspace, {"kind": "points", "partial_fourier": 0.75}, "is for lines"),
         ([], {}, "no scan"),
     ):
         with pytest.raises(pv.InputError, match=words):

@@ -166,3 +166,14 @@ def test_bad_files_exit_with_2_under_a_memory_cap(content, tmp_path):
         text=True,
     )
     assert done.returncode == 2 and done.stderr.count("\n") == 1 and "scan.npy" in done.stderr
+
+
+def test_a_volumes_predicted_error_stands_beside_the_true_one_of_its_slices(tmp_path, capsys):
+    scan, output = SAMPLE_DATA / "simulated_vessels.npy", tmp_path / "x.npy"
+    flags = ["--acceleration", "2", "--calibration", "12", "--validate"]
+    assert main(["recon", str(scan), "-o", str(output), *flags]) == 0
+    printed = capsys.readouterr().out
+    true, predicted = (
+        float(printed.split(words)[1].split()[0]) for words in ("slices: NMSE", "Predicted NMSE:")
+    )
+    assert predicted == pytest.approx(true, abs=3)

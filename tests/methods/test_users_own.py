@@ -192,6 +192,29 @@ def test_a_denoiser_is_a_tuned_prior_in_the_images_units(small):
     assert relative_error(plain.image, small.run(method="refined").image) > 1e-3
 
 
+@pytest.mark.parametrize("spoil", [lambda x: 1000 * x, lambda x: 1j * x, np.flipud, np.zeros_like])
+def test_an_image_that_does_not_fit_its_samples_gets_a_warning_and_no_figure(small, spoil):
+    result = small.run(method=lambda problem: spoil(wrapped(problem)), validate=True)
+    assert result.validation is None
+    assert ["does not fit its own samples" in text for text in result.warnings] == [True]
+
+
+@pytest.mark.parametrize("lines", [False, True])
+def test_a_slightly_wrong_scale_counts_in_the_predicted_error(small, lines):
+    options = {"mask": lines_mask((64, 64), 3, 16), "density": None} if lines else {}
+    result = small.run(**options, method=lambda problem: 1.2 * wrapped(problem), validate=True)
+    assert not result.warnings
+    assert result.validation.nmse_db == pytest.approx(plain_nmse(result.image, small.reference), abs=2.5)
+
+
+@pytest.mark.parametrize("role", ["method", "prior"])
+def test_code_that_diverges_is_named_and_the_scan_is_not_blamed(small, role):
+    functions = {"method": lambda problem: 1e30 * wrapped(problem), "prior": lambda image, _: 2 * image}
+    result = small.run(**{role: functions[role]}, validate=True, replicas=2)
+    assert result.validation is result.g_factor is None
+    assert [text.split(" gave")[0] for text in result.warnings] == ["The image that lambda"]
+
+
 def test_a_denoiser_that_drops_the_phase_is_refused(small):
     with pytest.raises(pv.InputError, match="real and imaginary parts"):
         small.run(prior=lambda image, strength: np.abs(image))

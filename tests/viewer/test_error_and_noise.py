@@ -57,3 +57,11 @@ def test_noise_maps_take_the_error_row_and_a_region_has_statistics(window, tmp_p
     window.choose(window.dock.results.export, "Table", tmp_path / "table.csv")
     (row,) = csv.DictReader((tmp_path / "table.csv").read_text(encoding="utf-8").splitlines())
     assert float(row["region_snr"]) == pytest.approx(statistics[2], rel=0.01)
+
+
+def test_the_names_keep_their_room_beside_true_and_predicted_errors(window):
+    window.run()
+    table = window.dock.results.table
+    before = table.columnWidth(0)
+    window.click(window.dock.results.predict)
+    assert table.columnWidth(0) >= before

@@ -43,6 +43,8 @@ def test_a_method_is_scored_like_ours_and_saved_work_runs_no_code(window, tmp_pa
     window.run()
     table = window.table()
     assert table["wrapped"][:3] == table["FISTA · λ=0.001"][:3]
+    assert "P-VDAMP refined · shrink prior" in table
+    assert len({method.colour for method in window.workspace.users_methods}) == 2
     assert "Error: wrapped" in window.shown
     assert "broken failed at line 11 of mine.py" in window.status
     assert window.dock.run_bar.traceback.isVisible()

@@ -107,6 +107,15 @@ def _unnamed_columns(rows: list[_Row]) -> list[np.ndarray]:
     return columns
 
 
+def _are_flags(values: np.ndarray, side: int) -> bool:
+    """Whether a column says of each line if it is taken. Indices would not repeat so."""
+    if len(values) <= 2 or not np.isin(values, (0, 1)).all():
+        return False
+    if len(values) != side:
+        raise InputError(f"it has a 1 or a 0 for each of {len(values)} lines, and this scan has {side}")
+    return True
+
+
 def _indices(column: _Column, side: int, answer: str | None, notes: list[str]) -> np.ndarray:
     starts = {"from-0": 0, "from-1": -1, "from-centre": side // 2}
     low, high, origin = column.values.min(), column.values.max(), column.origin or answer
@@ -181,6 +190,10 @@ def read_table(path: Path, shape: tuple[int, ...], answer: str | None, notes: li
         columns, frames = _columns(_rows(text), notes)
         at: list[np.ndarray | slice] = [slice(None), slice(None)]
         for axis, each in columns.items():
+            if len(columns) == len(frames) == 1 and _are_flags(each[0].values, shape[axis]):
+                notes.append("The table was taken for a 1 or a 0 for each line, and not for indices.")
+                at[axis] = np.flatnonzero(each[0].values)
+                continue
             first, *others = (_indices(column, shape[axis], answer, notes) for column in each)
             if any(not np.array_equal(other, first) for other in others):
                 raise InputError("its two columns of one axis disagree. Mend or delete the one that is wrong")

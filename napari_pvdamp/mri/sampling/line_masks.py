@@ -68,6 +68,10 @@ def lines_and_density(
     central[central_window(region.shape, whole_number(calibration, "The calibration size", 0), centre)] = True
     central = central.any(1 - axis) & reachable
     count = min(round(acquired.sum() / real_number(acceleration, "The acceleration", 1)), reachable.sum())
+    if not count:
+        raise InputError(
+            f"An acceleration of {acceleration:g} leaves none of {acquired.sum()} lines. Lower it."
+        )
     if count <= central.sum() < reachable.sum():
         raise InputError(
             f"An acceleration of {acceleration:g} allows {count} lines, and the full centre alone has "

@@ -1,12 +1,17 @@
 """From a map of the error's variance to the map that is shown, and to one figure."""
 
 import numpy as np
+import scipy
 
 from napari_pvdamp.mri.nmse import OBJECT_THRESHOLD, decibels, energy, object_mask
 from napari_pvdamp.mri.noise import white_noise
 
-MAP_SIGMA = 3  # pixels; a few reruns give too noisy a variance for one
+_MAP_SIGMA = 3  # pixels; a few reruns give too noisy a variance for one
 _WIDENING = 0.15  # of the mean variance over the object, added everywhere: the map is an estimate too
+
+
+def smoothed(power: np.ndarray) -> np.ndarray:
+    return scipy.ndimage.gaussian_filter(power, _MAP_SIGMA, mode="wrap", axes=(-2, -1)) + 1e-30
 
 
 def widened_std(image: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -1,11 +1,10 @@
 """From the residuals at held-out samples to the error of the whole run's image. See docs/validation.md."""
 
 import numpy as np
-import scipy
 
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT
-from napari_pvdamp.pipeline.prediction.error_figure import MAP_SIGMA, widened_std
+from napari_pvdamp.pipeline.prediction.error_figure import smoothed, widened_std
 from napari_pvdamp.pipeline.prediction.folds import Folds
 from napari_pvdamp.pipeline.prediction.missing_point_weights import missing_point_weights
 
@@ -66,7 +65,7 @@ def zero_filling_error(problem: Problem, folds: Folds, spread: float) -> float:
 
 def error_std(image: np.ndarray, spread: np.ndarray, total: float) -> np.ndarray:
     """The error lies where the folds differ, as far as that can account for it, and the rest everywhere."""
-    local = scipy.ndimage.gaussian_filter(spread, MAP_SIGMA, mode="wrap")
+    local = smoothed(spread)
     variance = local * min(_MOST_PER_SPREAD, total / max(float(local.sum()), 1e-30))
     variance += max(total - float(variance.sum()), 0) / variance.size
     return widened_std(image, variance)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.coils.map_sets import coil_images_of, set_images
@@ -14,7 +13,7 @@ from napari_pvdamp.mri.fourier import to_image, to_kspace
 from napari_pvdamp.mri.least_squares import conjugate_gradients, normal_operator
 from napari_pvdamp.mri.nmse import object_mask
 from napari_pvdamp.mri.sampling.interface import Sampling
-from napari_pvdamp.pipeline.prediction.error_figure import MAP_SIGMA, widened_std
+from napari_pvdamp.pipeline.prediction.error_figure import smoothed, widened_std
 from napari_pvdamp.pipeline.prediction.noise_estimate import EstimatedNoise
 from napari_pvdamp.pipeline.prediction.probe import draw_probe
 from napari_pvdamp.pipeline.prediction.reruns import Reruns
@@ -95,17 +94,13 @@ def _lost(problem: Problem, coil_images: np.ndarray) -> np.ndarray:
     return fitted - set_images(coil_images, problem.coils.maps)
 
 
-def _smoothed(power: np.ndarray) -> np.ndarray:
-    return scipy.ndimage.gaussian_filter(power, MAP_SIGMA, mode="wrap", axes=(-2, -1)) + 1e-30
-
-
 def _variance(problem: Problem, image: np.ndarray, truth: np.ndarray, again: np.ndarray) -> np.ndarray:
     """The squared distance of `image` from a likely `truth`, spread as it and the errors `again` are."""
     shown = problem.coils.combined(image)
     likely, inside = np.square(np.abs(problem.coils.combined(truth) - shown)), object_mask(shown)
     total = likely.sum(dtype=float) * again[inside].sum(dtype=float) / (again.sum(dtype=float) + 1e-30)
     shares = (_SHARE_OF_THE_PROBE, 1 - _SHARE_OF_THE_PROBE)
-    local = _smoothed(np.average([each / (each.mean() + 1e-30) for each in (likely, again)], 0, shares))
+    local = smoothed(np.average([each / (each.mean() + 1e-30) for each in (likely, again)], 0, shares))
     return local * (total / local[inside].sum())
 
 
@@ -113,7 +108,7 @@ def _of_estimated_maps(problem: Problem, image: np.ndarray, noise: EstimatedNois
     """The variance that the maps' own error adds, which follows the image's brightness."""
     if problem.coils.maps_given or len(problem.samples) == 1:
         return 0.0
-    brightness = _smoothed(np.square(np.abs(problem.coils.combined(image))))
+    brightness = smoothed(np.square(np.abs(problem.coils.combined(image))))
     return (
         _MAPS_ERROR * noise.variance * (np.square(noise.spectrum) - 1).mean() * brightness / brightness.mean()
     )

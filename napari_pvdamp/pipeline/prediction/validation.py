@@ -11,7 +11,7 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.prediction.cross_fitting import cross_validate
-from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
+from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse, smoothed, widened_std
 from napari_pvdamp.pipeline.prediction.noise_estimate import estimate_noise, with_noise_estimate
 from napari_pvdamp.pipeline.prediction.reruns import Reruns
 from napari_pvdamp.pipeline.prediction.sibling_error import sibling_error
@@ -38,6 +38,8 @@ def _why_no_prediction(sampling: Sampling, result: Result) -> str | None:
         return "the samples have a fault, and cannot show an error that they share"
     if result.facts.has_misfit:
         return "the coil model does not fit, and the samples cannot show an error that it shares with them"
+    if result.facts.is_far_off:
+        return "the image does not fit its own samples"
     if sampling.is_complete or sampling.gives_reference:
         return "no point is missing"
     if not sampling.missing_per_sample.any() and not sampling.needs_refined:
@@ -48,6 +50,13 @@ def _why_no_prediction(sampling: Sampling, result: Result) -> str | None:
 def _without_prediction(result: Result, reason: str) -> Result:
     note = f"No error is predicted: {reason}."
     return noted(result, note, unpredicted=(note,))
+
+
+def _error_at_the_samples(problem: Problem, image: np.ndarray) -> np.ndarray:
+    """What one gradient step would mend, such as a wrong scale. The error is no less than that."""
+    shown = problem.restore(image)
+    change = problem.restore(problem.encoding.made_consistent(image, problem.samples)) - shown
+    return widened_std(shown, smoothed(np.square(np.abs(change), dtype=float)))
 
 
 def validate(
@@ -77,5 +86,7 @@ def validate(
     )
     cautions = (*[_AT_LEAST] * is_too_poor, *[_HOLES] * leaves_holes)
     result = noted(result, *cautions, cautions=cautions, is_lower_bound=is_too_poor)
+    if method.runs_users_code(settings):  # ours end on a gradient step, and leave no such error
+        std = np.maximum(std, _error_at_the_samples(problem, whole))
     arrays["validation_error_std"] = std.astype(np.float32)
     return Validated(with_arrays(result, arrays, predicted_nmse(result.image, std)), r, tau)

@@ -24,6 +24,7 @@ from napari_pvdamp.viewer.runner import Work, call
 
 Ask = Callable[[AmbiguousInputError], str | None]
 _LOADING = State.READING_SIDE_FILE
+_ADD_AGAIN = "An image that was added keeps its scores. Add it again to score it by this reference."
 
 
 def load_function(controller: Controller, role: str, path: Path, ask: Ask) -> None:
@@ -36,10 +37,9 @@ def load_function(controller: Controller, role: str, path: Path, ask: Ask) -> No
         if role == "prior":
             controller.change_settings(prior=function)
         else:
-            images = [
-                slot.method.name for slot in controller.workspace.results.slots if slot.is_outside_image
-            ]
-            controller.workspace.offer(users_method(function, images))
+            workspace = controller.workspace
+            images = [slot.method.name for slot in workspace.results.slots if slot.is_outside_image]
+            workspace.offer(users_method(function, [*images, *workspace.offered.keys() - {function.name}]))
         controller.show_message(f"{name} is ready as a {role}. Press Run.")
 
     if name:
@@ -114,7 +114,8 @@ def set_as_reference(controller: Controller, stack: ImageStack) -> None:
         _rerun_with(
             controller, labels=labels, reference=found.images, magnitudes_alone=found.magnitudes_alone
         )
-        controller.show_message(" ".join((*found.notes, *found.warnings)))
+        has_images = any(slot.is_outside_image for slot in controller.workspace.results.slots)
+        controller.show_message(" ".join((*found.notes, *found.warnings, *[_ADD_AGAIN] * has_images)))
 
     controller.runner.start(_LOADING, matched_reference(stack, plan), use)
 

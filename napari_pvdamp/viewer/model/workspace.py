@@ -130,6 +130,7 @@ class Workspace:
     def offer(self, method: Method) -> None:
         """Tick a method. A user's is added first, in place of any of its name."""
         if method.is_users:
+            method = replace(method, colour=self.offered.get(method.name, method).colour)
             self.users_methods = (*(each for each in self.users_methods if each.name != method.name), method)
         self.methods = (*dict.fromkeys((*self.methods, method.name)),)
 

@@ -37,16 +37,17 @@ _COLUMNS = {
     ),
 }
 _MAKE_ROOM_FOR_A_REGION = ("hfen", "iterations", "seconds")
+_MAKE_ROOM_FOR_A_PREDICTION = ("iterations", "seconds")  # beside the true scores
 _TALLEST = 190  # pixels; past that it scrolls
 
 
 def _has_column(key: str, rows: list[ShownResult]) -> bool:
     if key in _MAKE_ROOM_FOR_A_REGION and any(REGION_COLUMNS[0] in each.figures for each in rows):
         return False
+    if key in _MAKE_ROOM_FOR_A_PREDICTION:
+        return not any({"nmse_db", "predicted_nmse_db"} <= each.figures.keys() for each in rows)
     if key in REGION_COLUMNS or any(key in each.figures for each in rows):
         return any(key in each.figures for each in rows)
-    if key in ("iterations", "seconds"):
-        return True
     return all(each.reference is None for each in rows) == (key == "predicted_nmse_db")
 
 

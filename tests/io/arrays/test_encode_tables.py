@@ -56,6 +56,13 @@ def test_a_table_as_others_save_it(tmp_path, text, encoding):
     assert lines_in(tmp_path, text, encoding) == [2, 8, 11]
 
 
+def test_a_one_or_a_zero_for_each_line_is_not_taken_for_indices(tmp_path):
+    flags = [str(int(line in (2, 8, 11))) for line in range(16)]
+    assert lines_in(tmp_path, "\n".join(flags)) == lines_in(tmp_path, ",".join(flags)) == [2, 8, 11]
+    with pytest.raises(pv.InputError, match="each of 15 lines"):
+        lines_in(tmp_path, "\n".join(flags[1:]))
+
+
 def test_a_table_that_could_count_in_several_ways_is_a_question(tmp_path):
     with pytest.raises(pv.AmbiguousInputError) as question:
         lines_in(tmp_path, "ky\n2\n5\n7\n")
