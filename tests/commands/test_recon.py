@@ -106,6 +106,7 @@ def test_the_launcher_names_the_line_that_installs_qt(monkeypatch, capsys):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")
+@pytest.mark.slow
 def test_ctrl_c_keeps_finished_slices_and_a_rerun_resumes(tmp_path, capsys):
     np.save(tmp_path / "volume.npy", samples.vessels((40, 64, 64), coils=3).kspace)
     words = [
@@ -168,6 +169,7 @@ def test_bad_files_exit_with_2_under_a_memory_cap(content, tmp_path):
     assert done.returncode == 2 and done.stderr.count("\n") == 1 and "scan.npy" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_volumes_predicted_error_stands_beside_the_true_one_of_its_slices(tmp_path, capsys):
     scan, output = SAMPLE_DATA / "simulated_vessels.npy", tmp_path / "x.npy"
     flags = ["--acceleration", "2", "--calibration", "12", "--validate"]

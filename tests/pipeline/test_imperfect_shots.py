@@ -37,6 +37,7 @@ names, seeds = st.sampled_from([*TRAJECTORIES]), st.integers(0, 10**6)
 
 @faults
 @given(names, seeds, st.floats(-1.5, 2))
+@pytest.mark.slow
 def test_a_spike_that_rings_through_the_receivers_filter_costs_under_1_5_db(clean, name, seed, log_strength):
     random, samples = np.random.default_rng(seed), SAMPLES[name].copy()
     distances = np.arange(samples.shape[2]) - random.uniform(0, samples.shape[2] - 1)
@@ -57,6 +58,7 @@ def test_a_strong_spike_does_not_mislead_the_reading_of_spokes(tmp_path, clean):
 
 @faults
 @given(names, seeds, st.floats(-4, -1))
+@pytest.mark.slow
 def test_an_offset_costs_under_1_5_db(clean, name, seed, log_strength):
     offset = 10**log_strength * PEAK * complex_noise(np.random.default_rng(seed), COILS, 1, 1)
     assert error(solved(name, SAMPLES[name] + offset)) < clean[name] + 1.5
@@ -91,6 +93,7 @@ def test_nothing_is_repaired_in(images):
         assert inspected.kspace is samples and not inspected.warnings
 
 
+@pytest.mark.slow
 def test_real_scans_are_untouched_even_by_a_spike_that_does_no_harm(real_data):
     def repairs(name, **options):
         scan = pv.load(real_data / "non_cartesian" / name, **options)

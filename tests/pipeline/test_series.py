@@ -224,6 +224,7 @@ def test_the_phase_of_a_real_volume_is_continuous(real_data):
     assert largest_phase_step(pv.reconstruct(scan, map_sets=1).image) < 20
 
 
+@pytest.mark.slow
 def test_a_real_series_beats_bart(real_data):
     with np.load(real_data / "series" / "contrasts.npz") as case:
         image = pv.reconstruct(case["kspace"], maps=case["maps"], joint=True, method="refined").image

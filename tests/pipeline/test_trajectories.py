@@ -158,6 +158,7 @@ def test_a_real_brain_beats_bart(real_data):
 
 
 @pytest.mark.parametrize("more", [0, -1])
+@pytest.mark.slow
 def test_the_delays_of_a_real_scan_are_its_authors(real_data, more):
     scan = pv.load(real_data / "non_cartesian" / "bricks_radial.cfl")
     stated = delayed(scan.trajectory, -more * np.eye(2))

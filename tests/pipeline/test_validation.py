@@ -60,6 +60,7 @@ def test_refineds_cross_fitted_aliasing_is_the_gaussian_that_tau_describes(real_
     assert 0.45 < values.var() < 0.57 and scipy.stats.kurtosis(values, fisher=False) < 3.5
 
 
+@pytest.mark.slow
 def test_tuned_fista_is_close_to_the_best_without_the_reference(real_case):
     case = real_case("brain_96", "r5")
     tuned = pv.reconstruct(case.kspace * case.mask, **sampled(case), method="fista-tuned")

@@ -153,6 +153,7 @@ def test_one_click_sets_the_predicted_error_beside_the_true_one(window):
         )
 
 
+@pytest.mark.slow
 def test_rows_and_labels_follow_the_iteration_and_the_settings(window):
     window.run()
     window.view("state")

@@ -36,6 +36,7 @@ def test_a_series_with_no_reference_gets_a_figure_for_the_frame_and_the_whole(wi
     assert window.placed("Series prediction: P-VDAMP refined").cell.score.startswith("≈ −")
 
 
+@pytest.mark.slow
 def test_noise_maps_take_the_error_row_and_a_region_has_statistics(window, tmp_path):
     window.workspace.methods = ("fista",)
     window.set(max_iterations=4)

@@ -64,6 +64,7 @@ def test_the_selection_is_one_in_every_view(stacked):
     assert stacked.viewer.layers.selection.active.name == FISTA
 
 
+@pytest.mark.slow
 def test_a_volume_has_its_voxel_size_its_slices_on_a_slider_and_a_body_in_3d(window):
     scan = pv.Scan(samples.vessels((5, 48, 48), coils=3).kspace, voxel_size=(3, 0.5, 0.8))
     window.plugin.controller.replace_work(ScanData(scan))

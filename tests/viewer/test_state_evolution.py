@@ -84,6 +84,7 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
     window.click(window.plots.quantiles.log)
 
 
+@pytest.mark.slow
 def test_plots_follow_the_selected_layer_and_the_theme_and_export(window, page, tmp_path):
     window.run()
     window.viewer.layers.selection.active = window.layers[FISTA]

@@ -27,6 +27,7 @@ def cache(monkeypatch, tmp_path):
     monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path)
 
 
+@pytest.mark.slow
 def test_a_full_scan_is_resampled_beside_its_mask(window, tmp_path):
     window.set(max_iterations=20)
     window.run()
@@ -49,6 +50,7 @@ def test_a_full_scan_is_resampled_beside_its_mask(window, tmp_path):
     assert box.isVisible() and box.isChecked() and name in window.table()
 
 
+@pytest.mark.slow
 def test_a_radial_file_runs_and_is_saved_with_its_trajectory(window, tmp_path):
     window.open(path := SAMPLE_DATA / "simulated_radial.npz")
     window.workspace.methods = ("zero-filled", "pvdamp", "refined")
