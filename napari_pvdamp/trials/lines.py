@@ -1,6 +1,7 @@
 """Tries whether every other line of an array was read backwards, which no header is there to say."""
 
 import numpy as np
+import scipy
 
 from napari_pvdamp.mri.acquisition import sampled_points
 from napari_pvdamp.mri.faults.lines import LineFaults
@@ -30,19 +31,35 @@ def _are_reversed(lines: np.ndarray) -> bool:
 
 def line_warnings(kspace: np.ndarray, faults: LineFaults) -> dict[str, str]:
     """A sentence on each fault of (coil, ky, kx) k-space's lines that cannot be mended."""
-    is_reversed = (
-        faults.reversed is not None
-        and not faults.is_out_of_order
-        and _are_reversed(kspace.swapaxes(1, 1 + faults.reversed))
+    is_reversed = not faults.is_out_of_order and any(
+        _are_reversed(kspace.swapaxes(1, 1 + axis)) for axis in faults.reversed
     )
     found = {"zipper": faults.has_zipper, "order": faults.is_out_of_order, "reversed": is_reversed}
     return {name: _WARNINGS[name] for name, is_found in found.items() if is_found}
 
 
-def without_alternating_ghost(kspace: np.ndarray, axis: int) -> tuple[np.ndarray, Finding]:
-    """Correct a delay between the odd and the even lines along an axis of the plane, if that wins."""
+def _without_ghost_along(kspace: np.ndarray, axis: int) -> tuple[np.ndarray, Finding]:
+    """Where lines were skipped, the direction may change with each one taken, or with each of the grid."""
     lines = np.ascontiguousarray(kspace.swapaxes(1, 1 + axis))
-    finding = ghost_on_a_grid(lines, is_odd := _every_other(lines))
-    if finding.ghost is None:
-        return kspace, finding
-    return np.ascontiguousarray(finding.ghost.taken_off(lines, is_odd).swapaxes(1, 1 + axis)), finding
+    is_acquired = sampled_points(lines).any(axis=1)
+    ways = [_every_other(lines)]
+    if (np.diff(np.flatnonzero(is_acquired)) % 2 == 0).any():
+        ways.append(is_acquired & (np.arange(is_acquired.size) % 2 == 1))
+    judged = lines
+    if len(lines) == 1:  # one coil cannot tell a ghost from the aliasing of skipped lines
+        judged = lines * scipy.ndimage.binary_opening(is_acquired)[:, None]
+    is_judged = sampled_points(judged).any(axis=1)
+    findings = [
+        (way, ghost_on_a_grid(judged, way)) for way in ways if 0 < way[is_judged].sum() < is_judged.sum()
+    ]
+    mended = [(found.ghost.taken_off(lines, way), found) for way, found in findings if found.ghost]
+    if not mended:
+        return kspace, Finding()
+    best, finding = mended[errors_on_a_grid([each for each, _ in mended]).argmin() if mended[1:] else 0]
+    return np.ascontiguousarray(best.swapaxes(1, 1 + axis)), finding
+
+
+def without_alternating_ghost(kspace: np.ndarray, axes: tuple[int, ...]) -> tuple[np.ndarray, Finding]:
+    """Correct a delay between the odd and the even lines, along the first of these axes where that wins."""
+    tried = (_without_ghost_along(kspace, axis) for axis in axes)
+    return next((each for each in tried if each[1].ghost), (kspace, Finding()))

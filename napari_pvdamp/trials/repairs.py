@@ -145,10 +145,9 @@ def inspect(kspace: np.ndarray, repair: bool) -> Inspected:
         places = _grid_places(despiked)
         mended, spikes, middle = _mended(kspace, despiked, suspects, places, GridSampling.of, find_offset)
     found = _in_words([f"ky {y}, kx {x}" for y, x in spikes], middle)
-    if lines.ghosted is not None:
-        mended, ghost = without_alternating_ghost(mended, lines.ghosted)
-        found |= dict.fromkeys([_GHOST] if ghost.ghost else [], "Took off")
-        warnings += ghost.warnings if ghost.ghost else ()
+    mended, ghost = without_alternating_ghost(mended, lines.ghosted)
+    if ghost.ghost:
+        found[_GHOST], warnings = "Took off", (*warnings, *ghost.warnings)
     inspected = _reported(kspace, mended, found, middle, repair)
     return inspected._replace(
         warnings=(*warnings, *inspected.warnings), has_fault=inspected.has_fault or bool(faults)

@@ -26,7 +26,7 @@ def best_delays(trajectory: np.ndarray, kspace: np.ndarray, always: bool = False
 
     With `always`, the best in any case.
     """
-    candidates = CentreFit(trajectory, kspace).candidate_delays(only_if_better=not always)
+    candidates = CentreFit(trajectory, kspace).candidate_delays(only_if_better=not always, thorough=True)
     if always and len(candidates) == 1:
         return candidates[0]
     if not any(np.abs(each).max() > _LEAST_DELAY for each in candidates):

@@ -176,6 +176,7 @@ def test_a_volumes_predicted_error_stands_beside_the_true_one_of_its_slices(tmp_
     assert main(["recon", str(scan), "-o", str(output), *flags]) == 0
     printed = capsys.readouterr().out
     true, predicted = (
-        float(printed.split(words)[1].split()[0]) for words in ("slices: NMSE", "Predicted NMSE:")
+        float(printed.split(words)[1].split()[0])
+        for words in ("slices: NMSE", "Predicted NMSE, from held-out samples:")
     )
     assert predicted == pytest.approx(true, abs=3)

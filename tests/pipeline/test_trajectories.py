@@ -82,6 +82,13 @@ def test_large_delays_are_found(trajectory, delay):
     assert delays_in(result) == pytest.approx([delay, delay, 0], abs=0.03)
 
 
+@pytest.mark.parametrize("delays", [(1, -1), (0, 2)])
+def test_delays_that_differ_much_between_the_axes_are_found(delays):
+    samples = direct_sum(IMAGES[:1], delayed(SPOKES, np.diag(delays)))
+    result = pv.reconstruct(samples, trajectory=SPOKES, method="zero-filled")
+    assert delays_in(result) == pytest.approx([*delays, 0], abs=0.03)
+
+
 def test_spokes_that_start_past_the_centre_are_warned_of():
     samples = direct_sum(IMAGES, delayed(CENTRE_OUT, 0.8 * np.eye(2)))
     with pytest.warns(pv.ModelWarning, match="start away from the centre"):

@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 from scan_files import acquisition, mrd_xml, write_cfl, write_h5, write_mat, write_mrd
-from truth import complex_noise, direct_sum, fft, ifft, magnitude_nmse, relative_error, simulated_case
+from truth import (
+    SAMPLE_DATA,
+    complex_noise,
+    direct_sum,
+    fft,
+    ifft,
+    magnitude_nmse,
+    relative_error,
+    simulated_case,
+)
 
 import napari_pvdamp as pv
 
@@ -50,6 +59,29 @@ def test_a_ghost_that_no_delay_explains_is_warned_of(tmp_path):
 def test_the_ghost_of_a_plain_array_is_found_along_either_axis(axes):
     result = pv.reconstruct(ghosted(IMAGES, ALTERNATE, np.linspace(-1.5, 1.5, 64)).transpose(axes))
     assert error(result, IMAGES.transpose(axes)) < -28
+
+
+def test_a_ghost_is_found_where_both_axes_are_suspect():
+    image = np.linalg.norm(ifft(pv.load(SAMPLE_DATA / "simulated_phantom.mat").kspace[0]), axis=0)[None]
+    kspace = ghosted(image, np.arange(96) % 2 == 1, np.pi * np.arange(-40, 40) / 80)
+    assert error(pv.reconstruct(kspace), image) < -60
+
+
+@pytest.mark.parametrize("step", [2, 3])
+@pytest.mark.parametrize("turns_with", ["each line taken", "each line of the grid"])
+def test_a_ghost_is_found_where_lines_were_skipped(step, turns_with):
+    taken = (np.arange(64) % step == 0) | (np.abs(np.arange(64) - 31.5) < 7)
+    is_backward = taken.cumsum() % 2 == 1 if turns_with == "each line taken" else ALTERNATE
+    kspace = ghosted(IMAGES, is_backward, 0.05 * RADII[::2]) * taken[:, None]
+    assert error(pv.reconstruct(kspace, method="refined")) < -35  # with the ghost, about -15
+
+
+def test_one_coils_aliasing_is_not_taken_for_a_ghost(real_data):
+    kspace = pv.load(real_data / "acquired" / "folded.npz").kspace[0, :1]
+    offsets = np.arange(kspace.shape[1])
+    taken = (offsets % 4 == 0) | (np.abs(offsets - len(offsets) // 2 + 0.5) < 8)
+    notes = pv.reconstruct(kspace * taken[:, None], method="zero-filled").notes
+    assert not any("ghost" in note for note in notes)
 
 
 @pytest.mark.parametrize("shots", [64, 1])

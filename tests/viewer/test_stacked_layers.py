@@ -52,6 +52,21 @@ def test_naparis_slider_steps_every_result_and_its_row(stacked):
         )
 
 
+def test_side_by_side_again_every_result_is_finished(stacked):
+    finished = stacked.table()
+    stacked.viewer.dims.set_current_step(0, 2)
+    stacked.settle()
+    stacked.click(stacked.dock.display.stack)
+    assert stacked.table() == finished
+
+
+def test_an_export_names_its_result_whatever_layer_is_selected(stacked, tmp_path):
+    stacked.select(FISTA_ROW)
+    stacked.viewer.layers.selection.active = stacked.layers["Reference"]
+    stacked.choose(stacked.dock.results.export, "Selected image", tmp_path / "x.npy")
+    assert stacked.status == f"Saved {FISTA_ROW} as x.npy."
+
+
 def test_the_selection_is_one_in_every_view(stacked):
     stacked.view("state")
     for name, row in ((FISTA, FISTA_ROW), ("P-VDAMP", "P-VDAMP")):

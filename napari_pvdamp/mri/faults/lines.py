@@ -13,7 +13,7 @@ from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.fourier import overwrite_with_fft
 from napari_pvdamp.mri.nmse import energy
 
-_LEAST_LINES = 16  # fewer show no pattern
+_LEAST_LINES, _LEAST_PAIRS = 16, 10  # of neighbours. Fewer show no pattern.
 _MOST_COILS = 4  # are looked at, as every coil shows these faults
 _WHOLE_LINE = 0.9  # of the longest one
 
@@ -53,9 +53,9 @@ def _has_zipper(hybrid: np.ndarray, power: np.ndarray) -> bool:
 class LineFaults(NamedTuple):
     has_zipper: bool = False
     is_out_of_order: bool = False
-    # The axis of the plane that counts the lines, where a trial should tell if every other one is so.
-    reversed: int | None = None
-    ghosted: int | None = None
+    # The axes of the plane that may count the lines, where a trial should tell if every other one is so.
+    reversed: tuple[int, ...] = ()
+    ghosted: tuple[int, ...] = ()
 
 
 def _likeness(first: np.ndarray, conjugates: np.ndarray) -> np.ndarray:
@@ -70,7 +70,7 @@ def _alternation(hybrid: np.ndarray, lines: np.ndarray, energies: np.ndarray) ->
     """Whether every other line may be reversed, and whether it may be delayed."""
     gaps = np.diff(lines)
     is_close = gaps == gaps.min()
-    if is_close.sum() < _LEAST_LINES:
+    if is_close.sum() < _LEAST_PAIRS:
         return False, False
     first, second = (hybrid.take(each[is_close], axis=1) for each in (lines[:-1], lines[1:]))
     first *= 1 / (np.sqrt(energies[:-1]) * np.sqrt(energies[1:]))[is_close, None]
@@ -118,7 +118,7 @@ def line_faults(kspace: np.ndarray) -> LineFaults:
             continue
         may_be_reversed, may_be_ghosted = _alternation(hybrid, lines, energies)
         if may_be_reversed:
-            faults = faults._replace(reversed=axis)
+            faults = faults._replace(reversed=(*faults.reversed, axis))
         if may_be_ghosted:
-            faults = faults._replace(ghosted=axis)
+            faults = faults._replace(ghosted=(*faults.ghosted, axis))
     return faults

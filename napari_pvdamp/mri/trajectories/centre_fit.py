@@ -22,6 +22,7 @@ _MOST_DELAY = 4.0  # cycles; more is a fit gone astray
 _WORTH_A_TRIAL = 0.7  # of a misfit that is good already is left, at most
 GOOD_FIT = 0.005  # of the samples' energy is left
 _NEAR_DELAY, _SEARCHED = 0.3, np.linspace(-3, 3, 25)  # cycles: what steps from zero find, and other starts
+_UNEQUAL = (-2.0, 2.0)  # cycles between the two axes' delays; steps find those within 1 of a start
 _VALLEY = 0.7  # of the misfit beside a start
 _MOST_CANDIDATES, _SAME_DELAY = 3, 0.1  # cycles
 _BOXES = (1.0, 1.25, 1.5, 2.0)
@@ -124,9 +125,9 @@ class CentreFit:
                 break
         return _Delays(entries, self._misfit(self._points + np.tensordot(entries, moves, 1), self._roomy))
 
-    def _searched(self, moves: np.ndarray) -> list[_Delays]:
-        """A large delay lies in a narrow valley, so equal ones along both axes are tried in turn."""
-        starts = np.outer(_SEARCHED, (1, 1, 0))
+    def _searched(self, moves: np.ndarray, difference: float = 0) -> list[_Delays]:
+        """A large delay lies in a narrow valley, so all with this difference between the axes are tried."""
+        starts = np.outer(_SEARCHED, (1, 1, 0)) + np.array([difference, -difference, 0]) / 2
         misfits = np.array(
             [self._misfit(self._points + np.tensordot(start, moves, 1), self._roomy) for start in starts]
         )
@@ -134,10 +135,11 @@ class CentreFit:
         valleys = valleys[misfits[valleys] < np.minimum(misfits[valleys - 1], misfits[valleys + 1])]
         return [self._refined(starts[at], moves) for at in valleys]
 
-    def candidate_delays(self, only_if_better: bool = True) -> list[np.ndarray]:
+    def candidate_delays(self, only_if_better: bool = True, thorough: bool = False) -> list[np.ndarray]:
         """The values of `delayed`'s D that fit best. Only a trial can tell if one is real.
 
-        Spokes that start near the centre fit anything once they are moved apart.
+        Spokes that start near the centre fit anything once they are moved apart. If `thorough`, delays that
+        differ much between the axes are searched for too, where no others fit.
         """
         if (directions := spoke_directions(self._trajectory)) is None:
             return []
@@ -146,7 +148,10 @@ class CentreFit:
         with single_threaded_blas():
             found = [first := self._refined(np.zeros(3), moves)]
             if first.misfit > GOOD_FIT or np.abs(first.entries).max() > _NEAR_DELAY:
-                for other in sorted(self._searched(moves), key=lambda each: each.misfit):
+                others = self._searched(moves)
+                if thorough and min(each.misfit for each in (first, *others)) > GOOD_FIT:
+                    others += [each for difference in _UNEQUAL for each in self._searched(moves, difference)]
+                for other in sorted(others, key=lambda each: each.misfit):
                     if all(np.abs(other.entries - each.entries).max() > _SAME_DELAY for each in found):
                         found.append(other)
         misfit = self.misfit() if only_if_better else np.inf

@@ -147,9 +147,10 @@ def check_target(controller: Controller, path: Path, suffixes: tuple[str, ...] |
     io.check_output(path, controller.workspace.input_files, suffixes)
 
 
-def write(controller: Controller, path: Path, work: Work) -> None:
+def write(controller: Controller, path: Path, work: Work, what: str = "") -> None:
+    saved = f"Saved {what} as" if what else "Saved"
     controller.runner.start(
-        State.SAVING, work, lambda _: controller.show_message(f"Saved {io.written_names(path)}.")
+        State.SAVING, work, lambda _: controller.show_message(f"{saved} {io.written_names(path)}.")
     )
 
 

@@ -112,6 +112,8 @@ class CellCanvas:
         if is_stacked != self.placer.is_stacked:
             self.cell_layers.restore()
             self.placer.fit()
+            if not is_stacked and results.display.view != "state":
+                results.display.iteration = None  # its slider goes, so all results are shown finished
         self.placer.is_stacked = results.display.in_step = is_stacked
         # In 3-D, napari would take the iterations of a single slice for its depth.
         steps = self._viewer.dims.ndisplay == 2 and results.display.view in VIEWS_OF_ITERATIONS

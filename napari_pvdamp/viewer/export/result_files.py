@@ -55,7 +55,7 @@ def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], WindowPla
             label = selected.method.label if selected else method
             raise InputError(
                 f"{label} is selected, and has no volume. Press All slices, select another "
-                "result, or save its one slice from Compare."
+                "result, or save its one slice under More > This slice alone."
             )
         arrays = {name: results.series.shaped(each) for name, each in work.volume.arrays.items()}
         output = selected.id.output if selected and selected.method.name == method else "image"
@@ -63,6 +63,13 @@ def _selected_arrays(results: Results) -> tuple[dict[str, np.ndarray], WindowPla
     if selected is None or selected.entry is None:
         raise InputError("There is no finished result to save yet.")
     return _arrays_of_entry(selected.entry), selected.made_by.plan
+
+
+def selected_label(results: Results) -> str:
+    """The name of the result that `saving_image` writes."""
+    if results.display.view == "volume" and (work := results.volumes.get(results.selected_volume or "")):
+        return results.labels()[work]
+    return selected.label if (selected := selected_result(results)) else ""
 
 
 def saving_image(results: Results, path: Path, with_patient: bool = False) -> Work:

@@ -9,9 +9,7 @@ LAST = 10**9  # as an iteration: the last of whichever run is selected
 class Display:
     view: str = "sampling"
     stacked: bool = False  # the user asked for plain layers, one over the other, and not side by side
-    in_step: bool = (
-        False  # they are stacked, so that napari's slider moves every result through its iterations
-    )
+    in_step: bool = False  # they are stacked, so napari's slider moves every result through its iterations
     unbiased: bool = False  # P-VDAMP's unbiased image has a row
     angiogram: bool = False  # a volume is scored by its projection
     volume_is_latest: bool = False  # so Compare shows it, and not the slice

@@ -17,7 +17,7 @@ from napari_pvdamp.viewer.actions.files import check_target, save_next_problem, 
 from napari_pvdamp.viewer.actions.idle_work import ask_for
 from napari_pvdamp.viewer.actions.volumes import score_volumes, set_region
 from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.export.result_files import saving_image, saving_report, saving_table
+from napari_pvdamp.viewer.export.result_files import saving_image, saving_report, saving_table, selected_label
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import prediction_sign, selected_result
 from napari_pvdamp.viewer.panels.history_menu import HistoryMenu
@@ -127,8 +127,11 @@ class ResultsPanel(Panel):
         self._forget_reference = self.menu_item(menu, "Forget that reference", forget)
         menu.addSeparator()
 
-    def _saving_image(self, results: Results, path: Path) -> Work:
-        return saving_image(results, path, self.with_patient.isChecked())
+    def _save_image(self, path: Path) -> None:
+        """The message names the result, as napari's selected layer may be one that is no result's."""
+        check_target(self.controller, path, io.IMAGE_SUFFIXES)
+        work = saving_image(self.results, path, self.with_patient.isChecked())
+        write(self.controller, path, work, selected_label(self.results))
 
     def _exports(self) -> dict[str, Action]:
         def to_file(title: str, stem: str, suffixes: tuple[str, ...], saving: _Saving) -> None:
@@ -141,7 +144,11 @@ class ResultsPanel(Panel):
         return {
             "This view as a figure…": self._export_view,
             "Selected image…": partial(
-                to_file, "Selected image", "image", io.IMAGE_SUFFIXES, self._saving_image
+                self.choose_output,
+                "The selected result's image",
+                "image",
+                io.IMAGE_SUFFIXES,
+                self._save_image,
             ),
             "Table as CSV…": partial(to_file, "Table as CSV", "metrics", (".csv",), saving_table),
             "Report as HTML…": partial(to_file, "Report as HTML", "report", (".html",), saving_report),
