@@ -23,6 +23,7 @@ _WORTH_A_TRIAL = 0.7  # of a misfit that is good already is left, at most
 GOOD_FIT = 0.005  # of the samples' energy is left
 _NEAR_DELAY, _SEARCHED = 0.3, np.linspace(-3, 3, 25)  # cycles: what steps from zero find, and other starts
 _UNEQUAL = (-2.0, 2.0)  # cycles between the two axes' delays; steps find those within 1 of a start
+_NO_FIT = 0.06  # is left. Real scans leave 0.03 at their delays, and wrong delays 0.15 or more.
 _VALLEY = 0.7  # of the misfit beside a start
 _MOST_CANDIDATES, _SAME_DELAY = 3, 0.1  # cycles
 _BOXES = (1.0, 1.25, 1.5, 2.0)
@@ -149,7 +150,7 @@ class CentreFit:
             found = [first := self._refined(np.zeros(3), moves)]
             if first.misfit > GOOD_FIT or np.abs(first.entries).max() > _NEAR_DELAY:
                 others = self._searched(moves)
-                if thorough and min(each.misfit for each in (first, *others)) > GOOD_FIT:
+                if thorough and min(each.misfit for each in (first, *others)) > _NO_FIT:
                     others += [each for difference in _UNEQUAL for each in self._searched(moves, difference)]
                 for other in sorted(others, key=lambda each: each.misfit):
                     if all(np.abs(other.entries - each.entries).max() > _SAME_DELAY for each in found):
