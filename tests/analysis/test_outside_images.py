@@ -102,6 +102,7 @@ def test_recon_scores_an_undersampled_scan_against_a_reference_of_magnitudes(tmp
     assert score == pytest.approx(magnitude_nmse(np.load(tmp_path / "x.npy"), truth), abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".npz", ".mat", ".cfl"])
 @pytest.mark.parametrize("scan", ["undersampled.npz", "radial.npz"])
 def test_an_exported_problem_is_the_same_problem(tmp_path, scan, suffix):
@@ -126,6 +127,7 @@ def test_an_exported_problem_is_the_same_problem(tmp_path, scan, suffix):
     assert relative_error(np.load(tmp_path / "b.npy"), np.load(tmp_path / "a.npy")) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("bart"), reason="BART is not installed")
 @pytest.mark.parametrize("shape", [(64, 64), (62, 48), (63, 49), "radial"])
 def test_bart_solves_the_exported_problem(tmp_path, small, shape):

@@ -76,6 +76,7 @@ def test_seeds_the_noise_study_and_a_scan_without_a_reference(tmp_path):
     assert "Simulated measurement noise" in [image["alt"] for image in page.images]
 
 
+@pytest.mark.slow
 def test_angiograms_are_scored_on_their_projection(tmp_path):
     np.save(tmp_path / "region.npy", np.ones((6, 48, 48), bool))
     flags = ["--methods", "pvdamp", "--acceleration", 2, "--angiogram", "--region", tmp_path / "region.npy"]

@@ -65,6 +65,7 @@ def ratio_under_noise(case, snr, kind, **options):
     return case.error_ratio(case.run(kspace=noisy, noise_covariance=covariance, max_iterations=1, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["white", "correlated"])
 @pytest.mark.parametrize("snr", [40, 30, 20, 10])
 def test_first_tau_holds_under_noise_on_the_real_brain(real_case, snr, kind):
@@ -83,6 +84,7 @@ def coverage(case, **options):
     return np.mean(np.abs(result.unbiased - reference)[inside] ** 2 < 3.0 * result.error_std[inside] ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "mask"), RANDOM_CASES)
 def test_error_bars_cover_real_scans(real_case, name, mask):
     assert 0.90 <= coverage(real_case(name, mask)) <= 0.98

@@ -34,6 +34,7 @@ def test_extrapolation_kernel():
     assert change == pytest.approx(np.linalg.norm(now - before) / np.linalg.norm(now), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr", [60, 5])
 def test_the_search_finds_the_best_weight_and_runs_it_to_convergence(small, snr):
     options = {"kspace": pv.add_noise(small.kspace, snr)[0]}

@@ -44,6 +44,7 @@ def test_a_wrap_is_found_and_one_set_is_warned_of(method):
     assert error(opposed, **RANDOM, method=method) < one - 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_takes_two_sets_at_any_scale(method):
     reference = pv.reconstruct(WRAPPED).image

@@ -70,6 +70,7 @@ def test_an_offset_costs_under_1_5_db(clean, mask, seed, log_strength):
     assert error((FULL + offset) * MASKS[mask]) < clean[mask] + 1.5
 
 
+@pytest.mark.slow
 @faults
 @example("lines", 2, 2, 30)
 @given(masks, seeds, st.integers(0, 7), st.floats(2, 40))
@@ -83,6 +84,7 @@ def test_a_noisy_coil_of_eight_costs_under_1_5_db(mask, seed, bad, strength):
     assert error(kspace, truth, noise_covariance=np.diag(deviations**2)) < clean + 1.5
 
 
+@pytest.mark.slow
 @faults
 @given(masks, seeds, st.floats(0.5, 2))
 def test_a_coil_lost_in_noise_costs_little_more_than_its_absence(mask, seed, log_strength):
@@ -103,6 +105,7 @@ def random_lines(seed, centre):
     return mask[:, None]
 
 
+@pytest.mark.slow
 def test_an_offset_is_found_under_any_random_lines():
     offset = 0.02 * PEAK * phases(np.random.default_rng(0))[:, None, None]
     for seed in range(20):
@@ -259,6 +262,7 @@ def test_a_thin_slab_reconstructs_unless_the_user_sets_too_many_levels(partition
         pv.reconstruct(kspace, levels=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "most"),
     [

@@ -64,6 +64,7 @@ def test_an_offset_costs_under_1_5_db(clean, name, seed, log_strength):
     assert error(solved(name, SAMPLES[name] + offset)) < clean[name] + 1.5
 
 
+@pytest.mark.slow
 def test_repairs_are_noted_and_can_be_switched_off():
     samples = SAMPLES["radial"] + np.float32(0.01 * PEAK)
     samples[:, 3, 20] += PEAK

@@ -97,6 +97,7 @@ def test_echoes_too_unlike_to_share_a_centre_are_warned_of(frames):
         pv.reconstruct(kspace, joint=True, method="refined", max_iterations=10)
 
 
+@pytest.mark.slow
 def test_each_frame_may_have_its_own_trajectory():
     truth, spokes = uptake(5), pv.radial_trajectory((SIDE, SIDE), 35).reshape(5, 7, -1, 2)
     kspace = np.stack([direct_sum(image * MAPS, each) for image, each in zip(truth, spokes, strict=True)])

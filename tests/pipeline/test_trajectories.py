@@ -43,6 +43,7 @@ def test_resampling_is_the_direct_sum_and_on_whole_numbers_the_fft(height, width
     assert relative_error(pv.resample(fft(images), grid).kspace[0], fft(images)) < 2e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trajectory", [SPOKES, pv.spiral_trajectory(SHAPE, 6, 2.5)], ids=["radial", "spiral"]
 )
@@ -64,6 +65,7 @@ def test_gridding_a_full_scan_has_the_right_scale():
     assert pv.nmse(np.abs(pv.reconstruct(scan, method="zero-filled").image), TRUTH) < -22
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.floats(-0.9, 0.9), st.floats(-0.9, 0.9), st.floats(-0.1, 0.1))
 def test_gradient_delays_are_found(y, x, cross):
@@ -75,6 +77,7 @@ def test_gradient_delays_are_found(y, x, cross):
 CENTRE_OUT = np.r_[SPOKES[:, 64:], -SPOKES[:, 64:]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("trajectory", "delay"), [(SPOKES, 1.3), (SPOKES, -2.4), (CENTRE_OUT, -0.6)])
 def test_large_delays_are_found(trajectory, delay):
     samples = direct_sum(IMAGES, delayed(trajectory, delay * np.eye(2)))
@@ -82,6 +85,7 @@ def test_large_delays_are_found(trajectory, delay):
     assert delays_in(result) == pytest.approx([delay, delay, 0], abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delays", [(1, -1), (0, 2)])
 def test_delays_that_differ_much_between_the_axes_are_found(delays):
     samples = direct_sum(IMAGES[:1], delayed(SPOKES, np.diag(delays)))

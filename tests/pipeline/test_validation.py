@@ -23,6 +23,7 @@ def sampled(case):
     return {"mask": case.mask, "density": case.density, "maps": case.maps}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pvdamp", "refined", "fista-tuned"])
 def test_a_real_brains_error_is_predicted_without_its_reference(real_case, method):
     case = real_case("brain_230x180", "r5")
@@ -51,6 +52,7 @@ def test_an_image_that_fits_its_samples_badly_is_not_flattered(options):
     assert -0.5 < result.validation.nmse_db - pv.nmse(result.image, case.reference) < 1.5
 
 
+@pytest.mark.slow
 def test_refineds_cross_fitted_aliasing_is_the_gaussian_that_tau_describes(real_case):
     case = real_case("brain_256", "r5")
     found = pv.reconstruct(case.kspace, **sampled(case), method="refined", validate=True).validation
@@ -114,6 +116,7 @@ def test_a_users_denoiser_is_validated(small):
     assert result.validation.nmse_db == pytest.approx(pv.nmse(result.image, small.reference), abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", [(0, 1), (1, 0)])
 def test_random_lines_get_a_figure_and_keep_their_unbiased_image(real_case, axes):
     case = real_case("brain_230x180", "r5")

@@ -57,6 +57,7 @@ def acquired(images, sampling, seed, noise):
     return samples * {"full": True, "points": points, "lines": lines_mask(SHAPE, 2, 16)}[sampling], {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", SAMPLINGS)
 @settings(max_examples=4)
 @given(

@@ -67,6 +67,7 @@ def test_a_ghost_is_found_where_both_axes_are_suspect():
     assert error(pv.reconstruct(kspace), image) < -60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [2, 3])
 @pytest.mark.parametrize("turns_with", ["each line taken", "each line of the grid"])
 def test_a_ghost_is_found_where_lines_were_skipped(step, turns_with):
@@ -108,6 +109,7 @@ def spokes_turning_by(turn):
     return np.c_[np.sin(angles), np.cos(angles)][:, None] * RADII[:, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("turn", [np.pi / 41, 2 * np.pi / 41, np.pi + np.pi / 41])
 def test_how_even_spokes_turn_is_found(tmp_path, turn):
     np.save(tmp_path / "a.npy", direct_sum(IMAGES, spokes_turning_by(turn)))
@@ -115,6 +117,7 @@ def test_how_even_spokes_turn_is_found(tmp_path, turn):
     np.testing.assert_allclose(scan.trajectory, spokes_turning_by(turn), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_another_scans_trajectory_is_a_question_and_with_one_coil_a_warning(tmp_path):
     samples = direct_sum(IMAGES, spokes_turning_by(np.pi / 41))
     np.save(tmp_path / "linear.npy", samples)

@@ -268,6 +268,7 @@ def test_an_undersampled_scans_contrast_suits_its_reconstruction(window, small, 
     assert 0 < np.mean(layer.data > layer.contrast_limits[1]) < 0.01
 
 
+@pytest.mark.slow
 def test_the_window_repairs_and_whitens_says_so_and_saves_the_switches(window, small, tmp_path):
     kspace, data = small.kspace.copy(), window.dock.data
     kspace[:, 9, 50] += 3 * np.abs(kspace).max() * np.array([1, 1j, -1, 1])

@@ -43,6 +43,7 @@ def write_scan(path, kind):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["slice", "volume", "series", "trajectory"])
 def test_all_four_front_ends_agree(kind, window, tmp_path, capsys, monkeypatch):
     path, reading = (

@@ -14,6 +14,7 @@ def exported(window, title, path):
     return np.load(path) if path.suffix == ".npy" else path.read_text(encoding="utf-8-sig")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["as run", "kept", "reopened"])
 def test_the_mask_beside_a_result_is_its_own(window, how, tmp_path):
     window.run()

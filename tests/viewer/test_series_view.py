@@ -70,6 +70,7 @@ def test_no_cell_is_blank_and_no_figure_is_of_a_frame_solved_alone(series):
     assert series.plots.inspect.number.text() == "" and not series.plots.inspect.play.isEnabled()
 
 
+@pytest.mark.slow
 def test_a_tuned_weight_beside_a_series_is_said_to_be_one_frames(series):
     notes = series.dock.results.notes
     series.workspace.methods = ("pvdamp", "refined", "fista-tuned")
@@ -80,6 +81,7 @@ def test_a_tuned_weight_beside_a_series_is_said_to_be_one_frames(series):
     assert any("λ=" in name for name in series.table()) and "λ is of one frame, solved alone" in notes.text()
 
 
+@pytest.mark.slow
 def test_exports_and_saved_work_hold_the_whole_series(series, tmp_path):
     image, metrics = (
         series.results.volumes["refined"].volume.arrays["image"],
@@ -101,6 +103,7 @@ def test_exports_and_saved_work_hold_the_whole_series(series, tmp_path):
     assert "jointly" in series.placed(REFINED).cell.remark and "Changed" not in series.status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_click", [False, True])
 def test_the_series_that_is_exported_is_the_one_selected(series, by_click, tmp_path):
     for name, method in (("P-VDAMP series", "pvdamp"), (REFINED, "refined")):

@@ -13,6 +13,7 @@ from window import Window
 import napari_pvdamp as pv
 
 
+@pytest.mark.slow
 def test_the_view_is_exported_as_a_captioned_figure(window, small, tmp_path):
     np.save(tmp_path / "$a_b$ <i>.npy", small.kspace)
     window.open(tmp_path / "$a_b$ <i>.npy")

@@ -67,6 +67,7 @@ def test_a_radial_file_runs_and_is_saved_with_its_trajectory(window, tmp_path):
         assert "unexpectedly" not in window.status
 
 
+@pytest.mark.slow
 def test_no_export_overwrites_the_trajectory_that_was_found(window, tmp_path, monkeypatch):
     monkeypatch.setattr("napari.current_viewer", lambda: window.viewer)  # as a click on it would
     scan = samples.radial()
