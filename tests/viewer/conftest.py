@@ -5,6 +5,7 @@ from unittest.mock import patch
 
 import pytest
 import scipy.io
+from qtpy.QtGui import QClipboard
 from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox
 from truth import simulated_case
 from window import Window, new_viewer
@@ -52,6 +53,9 @@ def window(viewer, qtbot, scan_file, monkeypatch):
     monkeypatch.setattr(QInputDialog, "getItem", lambda *_: (window.next_choice, True))
     monkeypatch.setattr(FigureDialog, "exec", lambda dialog: window.fill_in(dialog) or True)
     monkeypatch.setattr(QMessageBox, "question", window.answer)
+    copied = [""]  # test processes share a display, and so would share its clipboard
+    monkeypatch.setattr(QClipboard, "setText", lambda _, text: copied.append(text))
+    monkeypatch.setattr(QClipboard, "text", lambda _: copied[-1])
     with patch("gc.collect"):  # napari's, as the last test's layers go
         window.reset()
         window.open(scan_file)
