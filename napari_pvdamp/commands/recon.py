@@ -116,7 +116,7 @@ def _summarise(run: Run, region: np.ndarray | None) -> None:
         if result.validation:  # which is of the slices, and not of their projection
             _print_scores(f"{title}, all slices", score(result.image, reference))
     if found := result.validation:
-        how = ", from held-out samples" * (found.unbiased is not None and not run.sampling.needs_refined)
+        how = ", from held-out samples" * result.facts.is_from_folds
         print(f"Predicted NMSE{how}: {'at least ' * found.at_least}{found.nmse_db:.1f} dB")
         if (each := found.frame_nmse_db) is not None:
             print(f"  of each image: {np.nanmin(each):.1f} to {np.nanmax(each):.1f} dB")

@@ -42,6 +42,7 @@ class Facts:
     magnitudes_alone: bool = False  # are scored, as the image or the reference has no phase to compare
     is_outside_image: bool = False  # another tool made it
     is_lower_bound: bool = False  # the error is at least the predicted one
+    is_from_folds: bool = False  # the predicted error is from held-out samples, and not from a sibling
     method_notes: tuple[str, ...] = ()  # how the method ran, what it tuned first
     unpredicted: tuple[str, ...] = ()  # why no error is predicted
     cautions: tuple[str, ...] = ()  # about the predicted error

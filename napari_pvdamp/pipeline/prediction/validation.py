@@ -85,7 +85,7 @@ def validate(
         uses_folds or sampling.resolved.mean() < _ALL_BUT_AN_EDGE
     )
     cautions = (*[_AT_LEAST] * is_too_poor, *[_HOLES] * leaves_holes)
-    result = noted(result, *cautions, cautions=cautions, is_lower_bound=is_too_poor)
+    result = noted(result, *cautions, cautions=cautions, is_lower_bound=is_too_poor, is_from_folds=uses_folds)
     if method.runs_users_code(settings):  # ours end on a gradient step, and leave no such error
         std = np.maximum(std, _error_at_the_samples(problem, whole))
     arrays["validation_error_std"] = std.astype(np.float32)
