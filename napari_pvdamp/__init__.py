@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from napari_pvdamp.simulation import resample, simulate
     from napari_pvdamp.viewing import view
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AmbiguousInputError",

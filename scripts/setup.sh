@@ -3,10 +3,13 @@
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-venv="$root/.venv"
+
+# PyQt5 needs an older napari, and so an environment of its own.
+if [ "${QT_API:-}" = pyqt5 ]; then venv="$root/.venv-pyqt5"; else venv="$root/.venv" QT_API=pyqt6; fi
+export QT_API
 
 # PyQt5 has no wheel for Linux on ARM.
-bindings=(pyqt5 pyqt6)
+bindings=(pyqt6 pyqt5)
 if [ "$(uname -sm)" = "Linux aarch64" ]; then bindings=(pyqt6); fi
 
 has_display() {
@@ -46,7 +49,7 @@ ensure_system_packages() {
 
 find_python() {
     local candidate
-    for candidate in ${PYTHON:-} python3 python3.13 python3.12 python3.11; do
+    for candidate in ${PYTHON:-} python3 python3.14 python3.13 python3.12 python3.11; do
         if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
             echo "$candidate"
             return
@@ -57,17 +60,21 @@ find_python() {
 }
 
 ensure_environment() {
-    local extras=$1 python made_from stamp
+    local extras=$1 python made_from stamp constraints="$root/constraints.txt"
     # What an install records: the dependencies, the entry points, the version and the checkout's place.
-    made_from=$({ cat "$root/pyproject.toml"; grep __version__ "$root/napari_pvdamp/__init__.py"; echo "$root"; } |
+    made_from=$({ cat "$root/pyproject.toml" "$constraints"; grep __version__ "$root/napari_pvdamp/__init__.py"; echo "$root"; } |
         cksum | cut -d' ' -f1)
     stamp="$venv/installed-$made_from-$extras"
     [ ! -e "$stamp" ] || return 0
     [ ! -d "$venv" ] || find "$venv" -maxdepth 1 -name 'installed-*' ! -name "installed-$made_from-*" -delete
     python=$(find_python)
-    echo "Setting up .venv, once. This takes a few minutes." >&2
+    echo "Setting up ${venv##*/}, once. This takes a few minutes." >&2
     "$python" -m venv "$venv"
-    (cd "$root" && "$venv/bin/python" -m pip install --quiet --no-compile --editable ".[$extras]")
+    if [ "$QT_API" = pyqt5 ]; then
+        sed 's/^napari==.*/napari==0.9.2/' "$constraints" >"$venv/constraints.txt"
+        constraints="$venv/constraints.txt"
+    fi
+    (cd "$root" && "$venv/bin/python" -m pip install --quiet --no-compile --constraint "$constraints" --editable ".[$extras]")
     echo "Compiling, so that the first run need not." >&2
     # Unlike pip, this uses every core. A dependency's file that does not compile is one that is not imported.
     "$venv/bin/python" -m compileall -qq -j 0 -x '/tests?/' "$venv/lib" "$root/napari_pvdamp" || true

@@ -119,7 +119,7 @@ sys.excepthook = fail
 viewer.window.resize(1440, 900)
 choose(viewer.window.plugins_menu, "napari-pvdamp", "P-VDAMP")
 window = viewer.window.dock_widgets[MAIN].window()
-mine = viewer.add_points([[40, 40], [60, 200]], name="mine", face_color="red")
+mine = viewer.add_points([[40, 40], [60, 70]], name="mine", face_color="red")
 
 choose(viewer.window.file_menu, "Open Sample", "napari-pvdamp", "Head")
 wait_for("Density", "Mask", "Zero-filled preview")
@@ -146,7 +146,7 @@ photograph("state-evolution")
 
 # The results as plain layers, beside an image of the user's own.
 click(button("Compare"))
-own = viewer.add_image(np.ones((300, 400)), name="own", colormap="blue", contrast_limits=(0, 1))
+own = viewer.add_image(np.ones(reference.shape), name="own", colormap="blue", contrast_limits=(0, 1))
 side_by_side = screen()
 assert 0.01 < is_blue(side_by_side).mean() < 0.2, "the user's image keeps to a box of its own"
 viewer.layers.move(viewer.layers.index(own), 0)

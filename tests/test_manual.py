@@ -13,7 +13,7 @@ from napari_pvdamp import io
 from napari_pvdamp.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These install, open a window or start a cluster. scripts/test-installed and the cluster's test do that.
 TESTED_ELSEWHERE = re.compile(r"pip |scripts/|dask |napari$|napari-pvdamp --run|.* --scheduler ")
 

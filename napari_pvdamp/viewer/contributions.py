@@ -60,33 +60,33 @@ def _read(path: str | list[str]) -> list[Any]:
     return _NO_LAYERS
 
 
-def _open_sample(key: str) -> bool:
-    from napari_pvdamp.viewer.actions.files import open_sample
+def _open_sample(scan: io.Scan) -> list[Any]:
+    """Open a sample in the plugin. napari insists on a layer, which stands until our views are ready."""
+    from napari_pvdamp.viewer.model import jobs
 
     if (plugin := _plugin()) is not None:
-        open_sample(plugin.controller, key)
-    return plugin is not None
+        plugin.controller.open_with(jobs.open_scan(scan))
+    return _first_picture(scan)
 
 
 def head() -> list[Any]:
-    _open_sample("head")
-    return _first_picture(samples.head())
+    return _open_sample(samples.head())
 
 
 def vessels() -> list[Any]:
-    return [] if _open_sample("vessels") else _first_picture(samples.vessels())
+    return _open_sample(samples.vessels())
 
 
 def radial() -> list[Any]:
-    return [] if _open_sample("radial") else _first_picture(samples.radial())
+    return _open_sample(samples.radial())
 
 
 def series() -> list[Any]:
-    return [] if _open_sample("series") else _first_picture(samples.series())
+    return _open_sample(samples.series())
 
 
 def brain() -> list[Any]:
-    return [] if _open_sample("brain") else _first_picture(io.load(finish(samples.fetch_brain())))
+    return _open_sample(io.load(finish(samples.fetch_brain())))
 
 
 def _check_target(path: Path) -> None:

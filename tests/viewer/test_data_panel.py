@@ -19,6 +19,33 @@ from napari_pvdamp.mri.metrics import score_angiogram
 WORK_V1 = Path(__file__).parents[1] / "data" / "work_v1.h5"
 
 
+def submenu(menu, title):
+    menu.aboutToShow.emit()
+    return next(each for each in menu.actions() if each.text().replace("&", "") == title).menu()
+
+
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [
+        ("Head", "head sample"),
+        ("Vessels", "vessel sample"),
+        ("Radial", "radial sample"),
+        ("Series", "series sample"),
+        ("The paper's brain", "scan.mat"),
+    ],
+)
+def test_each_sample_opens_from_naparis_own_menu(window, scan_file, monkeypatch, title, name):
+    def fetched():
+        yield from ()
+        return scan_file
+
+    monkeypatch.setattr(samples, "fetch_brain", fetched)
+    before = window.workspace.scan
+    window.choose(submenu(submenu(window.viewer.window.file_menu, "Open Sample"), "napari-pvdamp"), title)
+    assert window.workspace.scan is not before and window.workspace.scan.name == name
+    assert window.shown and all(window.plugin.cell_layers.cell_of(layer) for layer in window.viewer.layers)
+
+
 def test_samples_and_dropped_files_reach_the_workspace(window):
     window.viewer.open_sample("napari-pvdamp", "head")
     window.settle()
