@@ -22,9 +22,9 @@ from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QWidget
 
 import napari_pvdamp as pv
+from napari_pvdamp.viewer.host.napari_widgets import canvas_widget
 from napari_pvdamp.viewer.launch import open_window, wait_until_idle
-from napari_pvdamp.viewer.napari_widgets import canvas_widget
-from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK, PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import EVOLUTION_DOCK, MAIN_DOCK, PluginWindow
 
 RERUNS_TO_FILL_HISTORY = 20  # until then memory is meant to grow
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from napari_pvdamp.viewer.actions.files import open_sample
 from napari_pvdamp.viewer.launch import open_window, save_screenshot, wait_until_idle
-from napari_pvdamp.viewer.plugin_window import MAIN_DOCK
+from napari_pvdamp.viewer.shell.plugin_window import MAIN_DOCK
 
 folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "images"
 plugin = open_window()

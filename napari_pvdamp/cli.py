@@ -4,6 +4,7 @@ import atexit
 import gc
 import importlib
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -13,6 +14,19 @@ from napari_pvdamp.errors import InputError
 _OBJECTS_PER_COLLECTION = 200_000  # so that all of a command's imports cause only a few
 
 
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM or SIGHUP, which unwinds like Ctrl-C so that no half-written output stays."""
+
+    number = int(signal.SIGTERM)
+
+
+def _terminate(number: int, _frame: object) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second one must not interrupt the clean-up
+    stop = _Terminated()
+    stop.number = number
+    raise stop
+
+
 def _prepare_process() -> None:
     """Tune a process that runs one command and ends. This must come before NumPy is imported."""
     # Imports make most of a command's objects. Searching them for garbage takes a fifth of a short run.
@@ -20,6 +34,9 @@ def _prepare_process() -> None:
     atexit.register(gc.freeze)
     # The solvers have threads of their own. Those of BLAS would only spin, for a tenth of a second each.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if signal.getsignal(number) == signal.SIG_DFL:  # under nohup, SIGHUP is to be ignored
+            signal.signal(number, _terminate)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -53,4 +70,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt as stop:
         print(f"napari-pvdamp: Stopped. {stop}".strip(), file=sys.stderr)
-        return 130
+        return 128 + getattr(stop, "number", signal.SIGINT)

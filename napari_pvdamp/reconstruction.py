@@ -22,9 +22,9 @@ from napari_pvdamp.mri.checks import (
     whole_number,
 )
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
-from napari_pvdamp.mri.metrics import score
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
+from napari_pvdamp.pipeline.run import PREDICTED
 from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.pipeline.undersampling import masked
 from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
@@ -223,5 +223,5 @@ def reconstruct(
     result = replace(run.result, warnings=(*scan.warnings, *run.result.warnings))
     for text in result.warnings:
         warnings.warn(text, ModelWarning, stacklevel=2)
-    result = result if run.reference is None else replace(result, metrics=score(result.image, run.reference))
+    result = replace(result, metrics={name: each for name, each in run.score().items() if name != PREDICTED})
     return with_arrays(result, {name: scan.series.shaped(each) for name, each in arrays_of(result).items()})

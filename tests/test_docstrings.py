@@ -26,7 +26,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:System theme detection")
 def test_the_example_that_opens_a_window_runs(qapp):
-    from napari_pvdamp.viewer import napari_private
+    from napari_pvdamp.viewer.host import napari_private
 
     napari_private.silence_pyqt5_notice()
     run_examples("view")

@@ -1,6 +1,7 @@
 """The folders show the design: imports point one way, and Qt stays in the viewer."""
 
 import ast
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -12,7 +13,7 @@ PACKAGE = Path(napari_pvdamp.__file__).parent
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 WINDOW = {"napari", "qtpy", "magicgui", "pyqtgraph", "superqt", "vispy", "PyQt5", "PyQt6", "PySide6"}
 
-_BASE = {"errors", "muting", "progress", "mri"}
+_BASE = {"__version__", "errors", "muting", "progress", "mri"}
 _TRIALS = _BASE | {"methods", "trials"}
 _PIPELINE = _TRIALS | {"io", "pipeline"}
 MAY_IMPORT = {
@@ -65,6 +66,46 @@ def names_in(path):
     return {getattr(node, "attr", None) or getattr(node, "id", None) for node in nodes}
 
 
+VIEWER_FOLDERS = ("host", "model", "actions", "views", "canvas", "shell", "export", "panels", "plots")
+
+
+@pytest.mark.parametrize("folder", VIEWER_FOLDERS)
+def test_each_folder_of_the_viewer_imports_only_those_before_it(folder):
+    assert {path.parent.name for path in sources_in("viewer")} == {"viewer", "saved", *VIEWER_FOLDERS}
+    for path in sources_in("viewer", folder):
+        used = {name[2] for name in imports(path) if name[:2] == ["napari_pvdamp", "viewer"]}
+        assert used <= {*VIEWER_FOLDERS[: VIEWER_FOLDERS.index(folder) + 1]}, path.name
+
+
+def changes_self(method, mutators):
+    stores = (node for node in ast.walk(method) if isinstance(getattr(node, "ctx", None), ast.Store))
+    calls = (ast.unparse(node.func) for node in ast.walk(method) if isinstance(node, ast.Call))
+    names = {f"self.{name}" for name in (*mutators, "slots.append", "slots.remove", "results.fill")}
+    return any(ast.unparse(node).startswith(("self.", "slot.")) for node in stores) or bool(names & {*calls})
+
+
+def test_nothing_outside_the_actions_changes_the_windows_state():
+    trees = {path: ast.parse(path.read_text(encoding="utf-8")) for path in sources_in("viewer")}
+    classes = (node for tree in trees.values() for node in tree.body if isinstance(node, ast.ClassDef))
+    owners = (each for each in classes if each.name in ("Workspace", "Results", "ResultSlot"))
+    methods, mutators = (
+        [each for owner in owners for each in owner.body if isinstance(each, ast.FunctionDef)],
+        set(),
+    )
+    for _ in range(3):  # one may change the state through another
+        mutators |= {method.name for method in methods if changes_self(method, mutators)}
+    assert mutators >= {"look", "pick", "remove", "go_to_iteration", "offer", "take"}
+    state = re.compile(
+        r"(.*[._])?(workspace|results|display|slot|controller|status|selected|draft)\.\w+(\[.*)?"
+    )
+    for path in {*trees} - {*sources_in("viewer", "actions"), *sources_in("viewer", "model")}:
+        for node in ast.walk(trees[path]):
+            is_store = isinstance(node, ast.Attribute | ast.Subscript) and not isinstance(node.ctx, ast.Load)
+            is_mutator = isinstance(node, ast.Attribute) and node.attr in mutators
+            if (is_store or is_mutator) and (match := state.fullmatch(ast.unparse(node))):
+                assert is_mutator and match[2] == "controller", f"{path.name}: {match[0]}"
+
+
 def test_whatever_reads_a_mask_asks_for_the_grid():
     of_a_grid = {"mask", "density", "probabilities", "points", "line_axis", "sampled_points"}
     only_hand_one_on = {"plan.py", "recipe.py", "warm_up.py", "users_method.py"}
@@ -87,14 +128,18 @@ def test_whatever_reads_a_mask_asks_for_the_grid():
             "views/state_evolution_view",
         ),
         *(
-            "export/result_files",
+            "export/tables",
             "export/script",
-            "canvas/cells",
+            "views/cells",
             "plots/profile",
+            "model/slots",
             "plots/aliasing_plots",
             "plots/error_plots",
         ),
     ],
 )
 def test_what_describes_a_result_cannot_reach_the_controls(name):
-    assert not {"workspace", "Workspace", "controller"} & names_in(PACKAGE / "viewer" / f"{name}.py")
+    names = names_in(
+        PACKAGE / "viewer" / f"{name}.py"
+    )  # a plot that takes clicks hands the controller to an action
+    assert not {"workspace", "Workspace", *["controller"] * (name != "plots/aliasing_plots")} & names

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from napari_pvdamp import io
 from napari_pvdamp.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -29,7 +28,8 @@ def run_command(line):
     if program == "napari-pvdamp":
         assert main(arguments) == 0, line
         if "-o" in arguments:
-            assert io.written_files(Path(arguments[arguments.index("-o") + 1]))[0].exists()
+            output = Path(arguments[arguments.index("-o") + 1])
+            assert output.exists() or output.with_stem(f"{output.stem}_0001").exists()
         return
     assert program == "bart", line
     subprocess.run([program, *arguments], check=True, capture_output=True)

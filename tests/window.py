@@ -9,13 +9,14 @@ from qtpy.QtGui import QAction, QMouseEvent, QWheelEvent
 from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QComboBox, QMenu, QMessageBox
 
 import napari_pvdamp as pv
+from napari_pvdamp.viewer.host.layer_metadata import KEY
 from napari_pvdamp.viewer.launch import open_window
-from napari_pvdamp.viewer.layer_metadata import KEY
 from napari_pvdamp.viewer.model.workspace import Workspace
-from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK, PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import EVOLUTION_DOCK, MAIN_DOCK, PluginWindow
 
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 FISTA, FISTA_ROW = "FISTA", "FISTA · λ=0.001"  # its layer, and its row in the table
+FULLY_SAMPLED = "Fully sampled"  # the last row, which `table` leaves out
 
 
 def new_viewer():
@@ -66,6 +67,11 @@ class Window:
     def answer(self, _window, _title, text, *_):
         self.questions.append(text)
         return self.next_button
+
+    def pick_item(self, _parent, _title, _text, items, *_):
+        """Answer a list of choices with the one that starts like `next_choice`, or else leave its first."""
+        self.offered = items
+        return next((each for each in items if each.startswith(self.next_choice or "")), items[0]), True
 
     def wait(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=180_000)
@@ -159,10 +165,11 @@ class Window:
     def figure_text(self, folder):
         """All the words of the view, once exported."""
         self.choose(self.dock.results.export, "This view", folder / "view.svg")
-        return " ".join(" ".join(ElementTree.parse(folder / "view.svg").getroot().itertext()).split())
+        texts = ElementTree.parse(folder / "view.svg").iterfind(".//{*}text")
+        return " ".join(" ".join(part for each in texts for part in each.itertext()).split())
 
     def tick(self, name):
-        item = self.dock.results.table.item([*self.table()].index(name), 0)
+        item = self.dock.results.table.item(self.row(name), 0)
         item.setCheckState(
             Qt.CheckState.Unchecked if item.checkState() == Qt.CheckState.Checked else Qt.CheckState.Checked
         )
@@ -182,11 +189,15 @@ class Window:
             [table.item(row, column).text() for column in range(table.columnCount())]
             for row in range(table.rowCount())
         ]
-        return {name: cells for name, *cells in rows}
+        return {name: cells for name, *cells in rows if name != FULLY_SAMPLED}
+
+    def row(self, name):
+        table = self.dock.results.table
+        return [table.item(row, 0).text() for row in range(table.rowCount())].index(name)
 
     def select(self, name):
         table = self.dock.results.table
-        spot = table.visualItemRect(table.item([*self.table()].index(name), 5)).center()
+        spot = table.visualItemRect(table.item(self.row(name), 0)).center()
         self.qtbot.mouseClick(table.viewport(), LEFT, pos=spot)
         self.settle()
 

@@ -1,20 +1,21 @@
 """Runs as named rows: the viewer's table, the report's tables and metrics.csv."""
 
 import csv
-from collections.abc import Iterable, Sequence
+import io
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from napari_pvdamp.analysis.labels import labels_of, settings_read
 from napari_pvdamp.errors import NO_REFERENCE
-from napari_pvdamp.io import atomic_write
+from napari_pvdamp.io.writing.provenance import index_ranges
 from napari_pvdamp.methods.settings import SETTINGS
 from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.pipeline.result import Validation, calibration_note
-from napari_pvdamp.pipeline.run import Run
+from napari_pvdamp.pipeline.run import PREDICTED, Run
 
 Row = dict[str, str | float | int | None]
 _RELEASED_COLUMNS = (
@@ -34,19 +35,21 @@ _RELEASED_COLUMNS = (
     *("map_sets", "conditions"),
 )
 REGION_COLUMNS = ("region_mean", "region_sd", "region_snr")
-COLUMNS = (*dict.fromkeys((*_RELEASED_COLUMNS, *SETTINGS, *REGION_COLUMNS)),)
+PROVENANCE_COLUMNS = ("dropped_samples", "failed_slices", "version")
+COLUMNS = (*dict.fromkeys((*_RELEASED_COLUMNS, *SETTINGS, *REGION_COLUMNS, *PROVENANCE_COLUMNS)),)
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
     """One image of a run: P-VDAMP has two. By default the final one, scored over the whole object."""
 
-    run: Run
+    run: Run[Any]
     output: str
     label: str
     frame: Frame | None = None  # an earlier iteration
     region: np.ndarray | None = None
-    scores: dict[str, float] | None = None  # of that frame, or over that region
+    as_angiogram: bool = False  # a volume is scored by its projection
+    known_scores: Mapping[str, float] | None = None  # or else they are found on first use
 
     @classmethod
     def each_of(cls, run: Run, label: str) -> list["Entry"]:
@@ -56,16 +59,21 @@ class Entry:
     def image(self) -> np.ndarray:
         return self.run.image_at(self.frame, self.output) if self.frame else self.run.outputs[self.output]
 
+    @cached_property
+    def scores(self) -> Mapping[str, float]:
+        if self.known_scores is not None:
+            return self.known_scores
+        return self.run.score(self.output, self.region, frame=self.frame, as_angiogram=self.as_angiogram)
+
     @property
     def metrics(self) -> dict[str, float]:
         """Its scores against the reference; empty if there is none."""
-        scores = self.run.metrics[self.output] if self.scores is None else self.scores
-        return {name: value for name, value in scores.items() if name != "predicted_nmse_db"}
+        return {name: value for name, value in self.scores.items() if name != PREDICTED}
 
     @property
     def region_statistics(self) -> dict[str, float]:
         """The mean and standard deviation of its magnitude in the drawn region, and their ratio."""
-        if self.region is None or np.count_nonzero(self.region) < 2:
+        if self.region is None or np.count_nonzero(self.region) < 2 or self.run.covers_many:
             return {}
         values = np.abs(self.image[..., self.region]).astype(float)
         mean, deviation = float(values.mean()), float(values.std(ddof=1))
@@ -78,19 +86,13 @@ class Entry:
         return self.run.method.name + ("-unbiased" if self.output == "unbiased" else "")
 
     @property
-    def is_series(self) -> bool:
-        return self.image.ndim == 3
-
-    @property
     def validation(self) -> Validation | None:
         """The run's validation, if that is of this very image."""
         return self.run.result.validation if self.output == "image" and self.frame is None else None
 
     @property
     def predicted_nmse_db(self) -> float | None:
-        if self.scores is not None:
-            return self.scores.get("predicted_nmse_db")
-        return self.validation.nmse_db if self.validation else None
+        return self.scores.get(PREDICTED)
 
     @property
     def iterations(self) -> int:
@@ -123,24 +125,38 @@ def _note(entry: Entry) -> str:
         )  # how it was matched
         notes += [*run.result.facts.unpredicted, *run.result.facts.cautions]
     notes += ["The scan is simulated."] * run.plan.scan.is_simulated
-    return " ".join([*notes, *run.result.warnings])
+    return " ".join([*notes, *run.plan.scan.origin.defects, *run.result.warnings])
 
 
 def _scored_over(entry: Entry) -> str:
-    part = "all frames" if entry.is_series else "image"
+    part = "image"
+    if entry.run.covers_many:
+        part = "all slices" if entry.run.plan.scan.series.is_single else "all frames"
     magnitudes = ", magnitudes alone" * entry.run.result.facts.magnitudes_alone
+    if entry.as_angiogram:
+        return "projection" + magnitudes
     return (part if entry.region is None else "drawn region") + magnitudes
+
+
+def provenance_row(run: Run) -> Row:
+    facts = run.result.facts
+    return {
+        "achieved_acceleration": facts.acceleration or None,
+        "dropped_samples": "yes" if facts.dropped_samples else "no",
+        "failed_slices": f"slices {index_ranges(run.result.failed_slices)}" * bool(run.result.failed_slices),
+        "version": facts.version,
+    }
 
 
 def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
     run, predicted = entry.run, entry.predicted_nmse_db
-    if entry.output == "unbiased" and entry.frame is None and entry.region is None:
+    if entry.output == "unbiased" and entry.frame is None and entry.region is None and not entry.as_angiogram:
         predicted = run.result.predicted_nmse_db
     return {
         "scan": scan,
-        "slice": run.plan.slice_index,
-        "acceleration": round(run.sampling.asked_acceleration, 2),
-        "achieved_acceleration": run.sampling.acceleration,
+        "slice": None if run.covers_many else run.plan.slice_index,
+        "acceleration": round(run.known_sampling.asked_acceleration, 2) if run.known_sampling else None,
+        **provenance_row(run),
         "seed": run.plan.undersampling.of_frame(0).seed,
         **{
             name: str(each) if callable(each) else each
@@ -175,11 +191,8 @@ def _cell(value: str | float | None) -> str:
     )
 
 
-def write_csv(path: Path, rows: Iterable[Row], columns: Sequence[str] = COLUMNS) -> None:
-    with (
-        atomic_write(path) as temporary,
-        temporary.open("w", newline="", encoding="utf-8", errors="replace") as stream,
-    ):
-        writer = csv.writer(stream)
-        writer.writerow(columns)
-        writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+def csv_text(rows: Iterable[Row], columns: Sequence[str] = COLUMNS) -> str:
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue()

@@ -41,6 +41,13 @@ def run_of_image(
     )
     image = (found.images[planes] if len(found.images) > 1 else found.images).reshape(target.shape)
     facts = Facts(is_outside_image=True, method_notes=found.notes, unpredicted=(_NO_RERUN,))
+    facts = replace(
+        facts,
+        **{
+            name: getattr(beside.result.facts, name)
+            for name in ("acceleration", "dropped_samples", "version")
+        },
+    )
     magnitudes_alone = found.magnitudes_alone or beside.result.facts.magnitudes_alone
     method = users_method(UsersFunction(label + " (magnitudes)" * magnitudes_alone), taken)
     result = Result(method.name, image, 1, notes=found.notes, warnings=found.warnings, _facts=facts)
@@ -49,9 +56,11 @@ def run_of_image(
             replace(result, image=with_phase_of(target, image)), MAGNITUDES_ALONE, magnitudes_alone=True
         )
     plan = replace(beside.plan, method=method)
-    run = Run(
-        plan, method, result, beside.reference, beside.known_sampling, map_sets=beside.map_sets
-    ).scored()
+    run = (
+        Run(plan, method, result, beside.reference, beside.known_sampling, map_sets=beside.map_sets)
+        .with_defects()
+        .scored()
+    )
     if image.ndim > 2:
         return run
     unknown = np.full((3, 1, len(run.wavelets.bands)), np.nan)

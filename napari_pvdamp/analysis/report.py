@@ -6,7 +6,6 @@ import platform
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from html import escape
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -14,10 +13,10 @@ from matplotlib.figure import Figure
 from napari_pvdamp.analysis import report_figures as figures
 from napari_pvdamp.analysis.entries import Entry, Row
 from napari_pvdamp.analysis.labels import settings_read
+from napari_pvdamp.analysis.saving import provenance_of
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.analysis.verdict import verdict_on
 from napari_pvdamp.errors import NO_REFERENCE
-from napari_pvdamp.io import atomic_write
 from napari_pvdamp.mri.sampling.series_sampling import spread_over
 from napari_pvdamp.pipeline.result import MAGNITUDES_ALONE, calibration_note
 from napari_pvdamp.progress import Progress
@@ -75,17 +74,19 @@ def _picture(title: str, figure: Figure | None) -> str:
 
 
 def _reconstructions(entries: Sequence[Entry]) -> Iterator[str]:
-    """The images over their errors. A series shows some of its frames, and the error of each."""
+    """The images over their errors. A volume or series shows some of its images, and the error of each."""
     first = entries[0]
     shown: dict[str, Any] = {"Reconstructions": ...}
-    if first.is_series:
-        name, frames = first.run.plan.scan.series.name, spread_over(len(first.image), _FRAMES_SHOWN)
+    if first.run.covers_many:
+        series, frames = first.run.plan.scan.series, spread_over(len(first.image), _FRAMES_SHOWN)
+        name = "slice" if series.is_single else series.name if series.slices == 1 else "image"
         shown = {f"Reconstructions, {name} {frame}": frame for frame in frames}
         yield _picture(f"Error in each {name}", figures.error_by_frame(entries, name))
     for title, part in shown.items():
         images = [(entry.label, entry.image[part]) for entry in entries]
         predicted = {entry.label: entry.validation.error_std[part] for entry in entries if entry.validation}
-        reference = None if first.run.reference is None else first.run.reference[part]
+        references = (each.run.reference[part] for each in entries if each.run.reference is not None)
+        reference = next((each for each in references if each.any()), None)  # a failed slice has none
         yield _picture(title, figures.images_and_errors(images, reference, predicted, first.region))
 
 
@@ -101,8 +102,16 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     warnings += [MAGNITUDES_ALONE] * runs[0].plan.magnitudes_alone
     warnings += [comparison.skipped] if comparison.skipped else []
     warnings += [warning for run in runs for warning in run.result.warnings]
+    provenances = [*map(provenance_of, runs)]
+    warnings += [
+        f"{each.method} has no scores. {each.shortfall}" for each in provenances if each.failed_slices
+    ]
     for warning in dict.fromkeys(warnings):
         yield _tag("p", warning, "warning")
+    for text in dict.fromkeys(each.sampling_statement for each in provenances):
+        yield _tag("p", text)
+    if comparison.entries[0].as_angiogram:
+        yield _tag("p", "The scores are of the projection along the slices, with SSIM inside the vessels.")
     if region is not None:
         yield _tag("p", "The scores cover only the drawn region, which is outlined on the images.")
     rows = zip(comparison.rows, comparison.entries, strict=False)
@@ -120,7 +129,10 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
         ]
         notes += [f"{entry.label}: {' '.join(own)}"] if own and entry.output == "image" else []
     yield "<ul>" + "".join(_tag("li", note) for note in notes) + "</ul>"
-    for run in {run.sampling.picture.tobytes(): run for run in runs}.values():
+    sampled = (
+        run for run in runs if run.known_sampling or (run.plan.has_data and not run.result.failed_slices)
+    )
+    for run in {run.sampling.picture.tobytes(): run for run in sampled}.values():
         yield _picture("Sampling", figures.sampling(run))
     yield from _reconstructions(comparison.entries)
     yield _picture("Convergence", figures.convergence(comparison.entries))
@@ -174,9 +186,9 @@ def _provenance(comparisons: Sequence[Comparison], facts: Mapping[str, object]) 
     return _tag("h2", "Settings, seeds and versions") + _table(("", "None means the default"), rows, "words")
 
 
-def write_report(
-    path: Path, comparisons: Sequence[Comparison], facts: Mapping[str, object], failures: Sequence[str] = ()
-) -> Generator[Progress, None, None]:
+def report_page(
+    comparisons: Sequence[Comparison], facts: Mapping[str, object], failures: Sequence[str] = ()
+) -> Generator[Progress, None, str]:
     parts = [
         '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>P-VDAMP report</title>',
         f"<style>{_STYLE}</style><h1>P-VDAMP report</h1>",
@@ -195,6 +207,4 @@ def write_report(
             parts.append(part)
             yield Progress("Drawing the report", number / len(comparisons))
         drawn.add(key)
-    with atomic_write(path) as temporary:
-        page = "\n".join([*parts, _provenance(comparisons, facts), "</html>"])
-        temporary.write_text(page, encoding="utf-8", errors="replace")
+    return "\n".join([*parts, _provenance(comparisons, facts), "</html>"])

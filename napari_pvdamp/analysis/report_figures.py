@@ -11,7 +11,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from napari_pvdamp.analysis import state_evolution as evolution
-from napari_pvdamp.analysis.colours import ERROR_SCALE, HIGHLIGHT
+from napari_pvdamp.analysis.colours import HIGHLIGHT, error_level, error_top
 from napari_pvdamp.analysis.entries import Entry
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.methods.method_table import METHODS
@@ -90,7 +90,9 @@ def images_and_errors(
 ) -> Figure:
     """Draw each image over its true error, given a reference, and any `predicted` standard deviation."""
     cells = [*([] if reference is None else [("Reference", reference)]), *images]
-    peak = float(np.abs(cells[-1][1] if reference is None else reference).max())
+    peak = float(np.abs(cells[-1][1] if reference is None else reference).max()) or 1.0
+    errors = (predicted or {}).values() if reference is None else (image - reference for _, image in images)
+    top = error_top(map(error_level, errors), peak) / peak
     columns, depth = min(len(cells), 5), 1 + (reference is not None) + bool(predicted)
     rows = depth * -(-len(cells) // columns)
     height, width = cells[0][1].shape
@@ -105,11 +107,9 @@ def images_and_errors(
         if region is not None and not region.all():
             grid[row, column].contour(region, [0.5], colors=HIGHLIGHT, linewidths=0.8)
         if reference is not None and number:
-            error = _show(grid[row + 1, column], np.abs(image - reference) / peak, "", ERROR_SCALE, "inferno")
+            error = _show(grid[row + 1, column], np.abs(image - reference) / peak, "", top, "inferno")
         if predicted and label in predicted:
-            error = _show(
-                grid[row + depth - 1, column], predicted[label] / peak, "predicted", ERROR_SCALE, "inferno"
-            )
+            error = _show(grid[row + depth - 1, column], predicted[label] / peak, "predicted", top, "inferno")
     if error is not None:
         figure.colorbar(
             error, ax=grid, shrink=0.4, aspect=30, pad=0.01, label="|error| over the image's peak"
@@ -118,11 +118,16 @@ def images_and_errors(
 
 
 def error_by_frame(entries: Sequence[Entry], frame_name: str) -> Figure | None:
-    if entries[0].run.reference is None:
+    entries = [
+        each
+        for each in entries
+        if each.output == "image" and each.run.reference is not None and not each.run.plan.scan.origin.defects
+    ]
+    if not entries:
         return None
     figure = _figure(11, 3.2)
     axes = figure.subplots()
-    for entry in (each for each in entries if each.output == "image"):
+    for entry in entries:
         assert entry.run.reference is not None
         pairs = zip(entry.image, entry.run.reference, strict=True)
         errors = [nmse(image, truth, entry.region) if truth.any() else np.nan for image, truth in pairs]

@@ -27,7 +27,6 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
-from napari_pvdamp.mri.metrics import nmse
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.pipeline.history import Frame, frame_of
@@ -206,9 +205,8 @@ class Study:
             for method, label in labels.items():
                 own = replace(noisy, method=method)
                 run = (yield from solve(own, problem)) if problem else (yield from Volume(own).fill()).run()
-                assert run.reference is not None
                 for entry in Entry.each_of(run, label):
-                    curves[entry.label][snr] += nmse(entry.image, run.reference) / len(design.seeds)
+                    curves[entry.label][snr] += entry.scores.get("nmse_db", np.nan) / len(design.seeds)
         return {label: dict(curve) for label, curve in curves.items()}
 
     def share_weight(self) -> Generator[Progress, None, None]:

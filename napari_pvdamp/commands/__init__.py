@@ -11,3 +11,4 @@ PATTERN_FLAGS = {
     name.lower().replace(" ", "-"): name
     for name in ("Bernoulli", "Poisson disc", "even lines", "regular lines", "random lines")
 }
+INCOMPLETE = 3  # the exit status where the output is written, but has failed slices

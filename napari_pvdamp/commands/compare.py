@@ -7,9 +7,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from napari_pvdamp import io
-from napari_pvdamp.analysis.entries import Row, write_csv
-from napari_pvdamp.analysis.report import write_report
+from napari_pvdamp.analysis.entries import Entry, Row, csv_text, row_of
+from napari_pvdamp.analysis.report import report_page
 from napari_pvdamp.analysis.study import SNRS, Comparison, Design, Study
+from napari_pvdamp.commands import INCOMPLETE
 from napari_pvdamp.commands.common import chosen_slice, named_files, read_input, region_of, warn
 from napari_pvdamp.commands.running import recipe_of, settings_of, with_progress_bar
 from napari_pvdamp.errors import InputError
@@ -19,7 +20,7 @@ from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames
 from napari_pvdamp.methods.method_table import FISTA, METHODS, methods_named
 from napari_pvdamp.mri.checks import real_number, whole_number
-from napari_pvdamp.mri.metrics import projection, score_angiogram
+from napari_pvdamp.mri.metrics import projection
 from napari_pvdamp.pipeline.calibration.slices import split_readout
 from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.volumes.volume import Volume
@@ -72,30 +73,23 @@ def _add_projections(arguments: Namespace, scan: io.Scan, comparison: Comparison
         assert whole.reference is not None
         reference, shown = series.shaped(whole.reference), ... if series.is_single else series.frames // 2
         comparison.projections["Reference"] = projection(reference[shown], region)
-        facts: Row = {
-            "slice": "all",
-            "scored_over": "projection",
-            "predicted_nmse_db": None,
-            "note": " ".join(whole.result.warnings),
-            "iterations": whole.result.iterations,
-            "seconds": whole.seconds,
-        }
         for entry in (each for each in rows if each.run is run):
-            image = series.shaped(whole.outputs[entry.output])
-            comparison.projections[entry.label] = projection(image[shown], region)
-            comparison.projection_rows.append(
-                {**rows[entry], **score_angiogram(image, reference, region), **facts}
-            )
+            projected = Entry(whole, entry.output, entry.label, region=region, as_angiogram=True)
+            comparison.projections[entry.label] = projection(series.shaped(projected.image)[shown], region)
+            kept = {
+                name: rows[entry][name] for name in ("acceleration", "method", "uses_reference", "map_sets")
+            }
+            comparison.projection_rows.append(row_of(projected, comparison.scan, slice="all", **kept))
 
 
 def _outputs(arguments: Namespace) -> list[Path]:
-    """The table and the report, in a folder that now exists."""
+    """Name the table, the report and the table so far, in a folder that now exists."""
     folder = Path(arguments.output)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
-    outputs = [folder / "metrics.csv", folder / "report.html"]
+    outputs = [folder / "metrics.csv", folder / "report.html", folder / "metrics.partial.csv"]
     for output in outputs:
         io.check_output(output, [*arguments.files, *named_files(arguments)], [output.suffix])
     return outputs
@@ -118,11 +112,11 @@ def _add_file(arguments: Namespace, study: Study, path: Path, name: str) -> io.S
     return scan
 
 
-def _write_table(path: Path, study: Study) -> None:
-    write_csv(path, (row for comparison in study.comparisons for row in comparison.rows))
+def _rows(study: Study) -> list[Row]:
+    return [row for comparison in study.comparisons for row in comparison.rows]
 
 
-def _add_files(arguments: Namespace, study: Study, table: Path) -> tuple[dict[str, io.Scan], list[str]]:
+def _add_files(arguments: Namespace, study: Study, so_far: Path) -> tuple[dict[str, io.Scan], list[str]]:
     """Gives the volumes whose projections are to be scored, and why any scan failed."""
     files, volumes, failures = [*dict.fromkeys(arguments.files)], {}, []
     names = Counter(path.name for path in files)
@@ -137,7 +131,7 @@ def _add_files(arguments: Namespace, study: Study, table: Path) -> tuple[dict[st
             failures.append(str(error) if path.name in str(error) else f"{name}: {error}")
             print(f"napari-pvdamp: {failures[-1]}", file=sys.stderr)
         if study.comparisons:  # so that an interrupted study keeps the scans that it finished
-            _write_table(table, study)
+            io.write_texts({so_far: csv_text(_rows(study))})
     return volumes, failures
 
 
@@ -168,8 +162,8 @@ def _warn_once_each(study: Study, methods_were_named: bool) -> None:
 
 def run(arguments: Namespace) -> int:
     study, images = Study(_design(arguments)), _images(arguments)
-    table, page = _outputs(arguments)
-    volumes, failures = _add_files(arguments, study, table)
+    table, page, so_far = _outputs(arguments)
+    volumes, failures = _add_files(arguments, study, so_far)
     if not study.comparisons:
         return 2
     with_progress_bar(study.share_weight())
@@ -181,8 +175,11 @@ def run(arguments: Namespace) -> int:
     for comparison in study.comparisons:
         if comparison.scan in volumes and comparison.runs[0].reference is not None:
             _add_projections(arguments, volumes[comparison.scan], comparison)
-    _write_table(table, study)
-    with_progress_bar(write_report(page, study.comparisons, _facts(study.design), failures))
+    report, rows = (
+        with_progress_bar(report_page(study.comparisons, _facts(study.design), failures)),
+        _rows(study),
+    )
+    io.write_texts({table: csv_text(rows), page: report}, stale=[so_far])
     _warn_once_each(study, arguments.methods is not None)
     print(f"Wrote {table} and {page}")
-    return 2 if failures else 0
+    return 2 if failures else INCOMPLETE if any(row["failed_slices"] for row in rows) else 0

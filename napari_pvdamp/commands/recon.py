@@ -11,6 +11,8 @@ import scipy.linalg  # noqa: F401
 
 from napari_pvdamp import io
 from napari_pvdamp.analysis.labels import setting_word
+from napari_pvdamp.analysis.saving import provenance_of, save_run
+from napari_pvdamp.commands import INCOMPLETE
 from napari_pvdamp.commands.common import (
     a_readable_slice,
     chosen_slice,
@@ -19,7 +21,7 @@ from napari_pvdamp.commands.common import (
     region_of,
     warn,
 )
-from napari_pvdamp.commands.recon_outputs import check_outputs, describe_mask, export_problem, write_image
+from napari_pvdamp.commands.recon_outputs import check_outputs, describe_mask, export_problem
 from napari_pvdamp.commands.running import recipe_of, settings_of, with_progress_bar
 from napari_pvdamp.errors import NO_REFERENCE, InputError
 from napari_pvdamp.io.options import file_and_variable
@@ -30,7 +32,6 @@ from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspa
 from napari_pvdamp.mri.checks import checked_replicas
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.faults.spikes import without_spikes
-from napari_pvdamp.mri.metrics import score, score_angiogram
 from napari_pvdamp.mri.nmse import object_mask
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.pipeline.calibration.slices import split_readout
@@ -104,17 +105,20 @@ def _summarise(run: Run, region: np.ndarray | None) -> None:
         callable(run.settings.prior) and "prior" in run.method.reads
     )
     title += ", magnitudes alone" * result.facts.magnitudes_alone
+    if result.failed_slices:
+        print(f"{title}: no scores. {provenance_of(run).shortfall}")
+        return
     if reference is None:
         hint = "" if plan.validate else " --validate can predict the error."
         print(f"{title}: no metrics. {NO_REFERENCE}{hint}")
     elif "mask" not in plan.undersampling.arrays and plan.noise is None and plan.reference is None:
         print(f"{title}: the scan is fully sampled. Give --acceleration or --mask to undersample it.")
     elif reference.ndim == 2 or not plan.scan.series.is_single:
-        _print_scores(title, score(result.image, reference))
+        _print_scores(title, run.score())
     else:
-        _print_scores(f"{title}, projection", score_angiogram(result.image, reference, region))
+        _print_scores(f"{title}, projection", run.score(region=region, as_angiogram=True))
         if result.validation:  # which is of the slices, and not of their projection
-            _print_scores(f"{title}, all slices", score(result.image, reference))
+            _print_scores(f"{title}, all slices", run.score())
     if found := result.validation:
         how = ", from held-out samples" * result.facts.is_from_folds
         print(f"Predicted NMSE{how}: {'at least ' * found.at_least}{found.nmse_db:.1f} dB")
@@ -130,8 +134,9 @@ def _run_slices(arguments: Namespace, plan: Plan, checkpoints: Checkpoints, fold
     volume = Volume(plan)
     try:
         with_progress_bar(volume.fill(arguments.workers, arguments.scheduler, checkpoints))
-    except KeyboardInterrupt:
-        raise KeyboardInterrupt(resume) from None
+    except KeyboardInterrupt as stop:
+        stop.args = (resume,)
+        raise
     except ClusterLostError as error:
         raise InputError(f"{error} {resume}") from None
     finally:
@@ -188,11 +193,14 @@ def run(arguments: Namespace) -> int:
         checkpoints = Checkpoints(folder := output.with_name(output.name + ".slices"))
         volume = _run_slices(arguments, plan, checkpoints, folder)
         solved, checkpoints = volume.run(), None if volume.failures else checkpoints
-    write_image(arguments, solved)
+    if arguments.crop and scan.field_of_view is None:
+        warn("The file gives no field of view, so --crop did nothing.")
+    files = save_run(output, solved, crop=arguments.crop, with_patient=arguments.keep_patient)
     if checkpoints:
         checkpoints.remove()
         if folder.exists():
             print(f"{folder} still holds slices of another run. Delete it once that run is not wanted.")
     _summarise(solved, region)
-    print(f"Wrote {output.parent / io.written_names(output)}")
-    return 0
+    print(provenance_of(solved).sampling_statement)
+    print(f"Wrote {output.parent / io.written_names(files)}")
+    return INCOMPLETE if solved.result.failed_slices else 0

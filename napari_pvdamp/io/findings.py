@@ -15,8 +15,9 @@ class Header:
     echo_times: tuple[float, ...] = ()  # ms: one for all images, or one for each frame
     flip_angle: float = 0  # degrees
     frame_interval: float = 0  # s
-    # By those keywords. It is never saved with the work, and exported only on request.
+    # Keyed by DICOM keyword. It is never saved with the work, and exported only on request.
     patient: Mapping[str, str] = field(default_factory=dict, repr=False)
+    slice_thickness: float = 0  # mm, of a 2-D slice, which may be less than the slices' spacing
 
     def of_echoes(self, numbers: tuple[int, ...]) -> Self:
         """The header of some echoes, by their numbers from 0."""
@@ -36,6 +37,12 @@ class Findings(list[str]):
         # For each counter that has several values, such as echo: the one read, and all of them.
         self.counters: dict[str, tuple[int, tuple[int, ...]]] = {**getattr(earlier, "counters", {})}
         self.header: Header = getattr(earlier, "header", Header())
+        self.defects: tuple[str, ...] = getattr(earlier, "defects", ())
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
+
+    def warn_of_defect(self, text: str) -> None:
+        """Warn that every image of the scan is certain to be wrong, in a way that we cannot correct."""
+        self.warn(text)
+        self.defects = (*self.defects, text)

@@ -140,7 +140,9 @@ def read_scan(source: Path, options: ReadingOptions, select: Mapping[str, int]) 
         header = replace(header, frame_interval=header.repetition_time * options.spokes_per_frame / 1000)
     if file.format == "PNG":
         found.warn(f"A picture has one coil and no phase, which flatters any method. {HOW_TO_SIMULATE}.")
-    scan = scan.with_origin(counters=found.counters, files=(source, *others), header=header)
+    scan = scan.with_origin(
+        counters=found.counters, files=(source, *others), header=header, defects=found.defects
+    )
     return replace(scan, notes=[*found], warnings=found.warnings, format=file.format)
 
 

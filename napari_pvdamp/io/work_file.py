@@ -18,7 +18,7 @@ from napari_pvdamp.io.scan import STACKS, Scan, SliceStack
 from napari_pvdamp.io.writing.atomic import atomic_write
 from napari_pvdamp.progress import Progress
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 SESSION_SUFFIXES = (".h5", ".hdf5")
 _SOURCE = ("name", "notes", "warnings", "voxel_size", "affine", "field_of_view")
 _DESCRIPTION = "work/description"
@@ -66,6 +66,7 @@ def write_session(path: Path, scan: Scan, work: Mapping[str, Any]) -> Generator[
             "series": scan.series.frames,
             "series_name": scan.series.axis_name,
             "is_simulated": scan.is_simulated,
+            "defects": scan.origin.defects,
             "timing": {
                 name: value for name, value in asdict(scan.origin.header).items() if name != "patient"
             },
@@ -99,6 +100,7 @@ def read_session(scan: Scan) -> tuple[Scan, dict[str, Any]]:
             frames=source.pop("series", 1),
             frame_name=source.pop("series_name", None) or "frame",
             is_simulated=source.pop("is_simulated", False),
+            defects=tuple(source.pop("defects", ())),
             header=Header(**source.pop("timing", {})),
         )
         return replace(scan, **source | sizes), work | {"version": version}

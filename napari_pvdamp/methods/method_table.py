@@ -1,7 +1,7 @@
 """Methods as values: what each needs and reads, the built-in ones, and the choice of a default."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Literal
@@ -117,6 +117,8 @@ ZERO_FILLED = Method(
     rank=0,
     off_grid_label="Gridding",
 )
+# The reference of a retrospective run, as a result. It is in no list of methods.
+FULLY_SAMPLED = replace(ZERO_FILLED, name="fully-sampled", label="Fully sampled", off_grid_label="")
 PVDAMP = Method(
     "pvdamp",
     "P-VDAMP",

@@ -17,6 +17,7 @@ class Problem:
     """(coil, point) samples, scaled so that the zero-filled image peaks at 1; `restore` undoes that."""
 
     magnitudes_alone = False  # the reference's phase is not known
+    dropped_samples = False  # the scan has more samples than these
 
     def __init__(
         self,

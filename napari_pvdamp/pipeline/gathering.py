@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,6 +44,7 @@ class Stack:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.arrays = {"image": np.zeros(shape, np.complex64)}
         self.iterations = np.full(shape[0], -1)  # -1 until a slice is done
+        self.accelerations = np.ones(shape[0])
         self.facts = Facts()
         self.notes: dict[str, list[int]] = defaultdict(list)  # each with the slices that it is about
         self.warnings: dict[str, list[int]] = defaultdict(list)
@@ -72,20 +74,27 @@ class Stack:
         for texts, seen in ((result.notes, self.notes), (result.warnings, self.warnings)):
             for text in texts:
                 seen[text] += indices
+        self.accelerations[indices] = result.facts.acceleration
         self.iterations[indices] = result.iterations
 
     def result(self, noun: str = "Slice") -> Result:
-        """All that is done, as one result. It names every method that ran, and has the median λ."""
-        everywhere, image = int(self.done.sum()), self.arrays["image"]
+        """Gather all that is done as one result. It names every method that ran, and has the median λ."""
+        done, image = self.done, self.arrays["image"]
+        everywhere = int(done.sum())
         bare = Result(
             "+".join(sorted(self.methods)),
             image,
-            int(self.iterations.max()),
+            max(int(self.iterations.max()), 0),
             weight=float(np.median(self.weights)) if self.weights else None,
             notes=tuple(gathered(self.notes, everywhere, noun)),
             warnings=tuple(gathered(self.warnings, everywhere, noun)),
-            _facts=self.facts,
+            _facts=replace(
+                self.facts, acceleration=float(self.accelerations[done].mean()) if everywhere else 0
+            ),
             noise_covariance=np.mean(self.covariances, axis=0) if self.covariances else None,
+            failed_slices=tuple(np.flatnonzero(~done).tolist()),
         )
         std = self.arrays.get("validation_error_std")
-        return with_arrays(bare, self.arrays, None if std is None else predicted_nmse(image, std))
+        return with_arrays(
+            bare, self.arrays, predicted_nmse(image, std) if std is not None and done.all() else None
+        )

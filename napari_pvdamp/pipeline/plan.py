@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_pvdamp.io.scan import STACKS, Scan
 from napari_pvdamp.io.series import take_slices
-from napari_pvdamp.methods.method_table import REFINED, Method
+from napari_pvdamp.methods.method_table import FULLY_SAMPLED, REFINED, Method
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
@@ -49,11 +49,16 @@ class Plan:
     slice_index: int = 0  # that `solve` takes, unless the plan is joint
     common_coil: np.ndarray | None = None  # whose phase every slice's image takes
     correction: Correction | None = None  # of the trajectory, which is tried once for all slices
+    has_data: bool = True  # false for a saved run whose scan or mask the saved work does not hold
 
     @property
     def conditions(self) -> dict[str, str]:
         """Short words that tell this plan's data from those of others that are shown with it."""
         return {}
+
+    @property
+    def is_on_grid(self) -> bool:
+        return self.scan.trajectory is None and "trajectory" not in self.undersampling.of_frame(0).arrays
 
     @property
     def is_joint(self) -> bool:
@@ -81,9 +86,11 @@ class Plan:
     def series_of(self, slice_index: int) -> Self:
         """The plan for the frames of one slice, read into memory."""
         series = self.scan.series
-        return self.with_what_slices_share()._taking(
+        plan = self.with_what_slices_share()._taking(
             [*series.indices_of(slice_index)], slice_index * series.frames
         )
+        scan = replace(plan.scan, affine=self.scan.affine_from([slice_index, 0, 0]))
+        return replace(plan, scan=scan, slice_index=0)
 
     def only(self, task: int) -> Self:
         """The plan of one task, read into memory, so that it can be sent to another process."""
@@ -152,6 +159,12 @@ class Plan:
             self.scan, self.coils, noises, [*map(self._calibration_mask, frames)], self.correction
         )
         return [*map(self.problem, models, frames)]
+
+    def fully_sampled(self) -> Self:
+        """The plan of the scan's own image, with nothing dropped and no noise added."""
+        return replace(
+            self, method=FULLY_SAMPLED, undersampling=AS_ACQUIRED, noise=None, validate=False, replicas=0
+        )
 
     def apart(self, frame: int) -> Self:
         """The plan of one frame under a coil model of its own, for a series of unrelated images."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_pvdamp import __version__
 from napari_pvdamp.methods.iterates import Outcome
 from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.methods.problem import Problem
@@ -46,6 +47,9 @@ class Facts:
     method_notes: tuple[str, ...] = ()  # how the method ran, what it tuned first
     unpredicted: tuple[str, ...] = ()  # why no error is predicted
     cautions: tuple[str, ...] = ()  # about the predicted error
+    acceleration: float = 0  # R, as achieved
+    dropped_samples: bool = False  # the undersampling is retrospective
+    version: str = ""  # of this package, when it made the result
 
     def __or__(self, other: "Facts") -> "Facts":
         """What holds for either of two slices or frames."""
@@ -134,6 +138,10 @@ class Result:
         That noise, over the fully sampled image's and the root of the acceleration. It is 0 outside the maps.
     noise_covariance : array of shape (coil, coil), or None
         E[n nᴴ] of one sample, if the scan has no measurement and `validate` or `replicas` estimated it.
+    failed_slices : tuple of int
+        The slices that hold no sound image, as indices of the scan's `kspace`. `warnings` says why. They are
+        left at zero, unless it is the scan's own header that says that they are wrong. With any, there are
+        no `metrics`, and `validation.nmse_db` is NaN.
 
     Examples
     --------
@@ -159,6 +167,7 @@ class Result:
     noise_std: np.ndarray | None = None
     g_factor: np.ndarray | None = None
     noise_covariance: np.ndarray | None = None
+    failed_slices: tuple[int, ...] = ()
 
     @property
     def facts(self) -> Facts:
@@ -169,9 +178,10 @@ class Result:
     def predicted_nmse_db(self) -> float | None:
         """P-VDAMP's own estimate of the NMSE of `unbiased` over the object, in dB.
 
-        It is None for other methods, and under a fault, and where the image is refined's as the model fails.
+        It is None for other methods, under a fault or with failed slices, and where the image is refined's as
+        the model fails.
         """
-        if self.error_std is None or self.facts.has_fault or self.facts.tau_fails:
+        if self.error_std is None or self.facts.has_fault or self.facts.tau_fails or self.failed_slices:
             return None
         region = object_mask(self.image)
         return decibels(energy(self.error_std[region]), energy(self.image[region]))
@@ -249,6 +259,15 @@ def _unread_notes(problem: Problem, method: Method, settings: Settings, outcome:
     return [f"{method.label} did not read {' or '.join(unread)} in this run."] if unread else []
 
 
+def facts_of(problem: Problem) -> Facts:
+    """Give the facts that hold for any result of a problem."""
+    return Facts(
+        acceleration=problem.sampling.acceleration,
+        dropped_samples=problem.dropped_samples,
+        version=__version__,
+    )
+
+
 def build_result(problem: Problem, method: Method, settings: Settings, outcome: Outcome) -> Result:
     """Put a method's outcome in the data's scale, with all that was noted on the way."""
     coils, iterate = problem.coils, outcome.iterate
@@ -265,7 +284,8 @@ def build_result(problem: Problem, method: Method, settings: Settings, outcome: 
         weight=outcome.weight,
         notes=(*notes, *_unread_notes(problem, method, settings, outcome)),
         warnings=(*coils.warnings, *misfit, *[_FAR_OFF.format(" with ".join(theirs))] * is_far_off),
-        _facts=Facts(coils.has_fault, bool(misfit), is_far_off, method_notes=outcome.notes),
+        _facts=Facts(coils.has_fault, bool(misfit), is_far_off, method_notes=outcome.notes)
+        | facts_of(problem),
     )
     if problem.magnitudes_alone:
         result = noted(result, MAGNITUDES_ALONE, magnitudes_alone=True)

@@ -3,19 +3,23 @@
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import EllipsisType
 from typing import Generic, Self, TypeVar
 
 import numpy as np
 
-from napari_pvdamp.methods.method_table import Method
+from napari_pvdamp.methods.method_table import FULLY_SAMPLED, Method
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.mri.metrics import score
+from napari_pvdamp.mri.metrics import score, score_angiogram
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.wavelets import WaveletTransform, wavelet_transform
 from napari_pvdamp.pipeline.history import Frame, History, modelled_coefficients
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.result import Result
+from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
+from napari_pvdamp.pipeline.result import Facts, Result
 from napari_pvdamp.progress import Progress, finish
+
+PREDICTED = "predicted_nmse_db"
 
 P = TypeVar("P", bound=Plan, covariant=True)
 
@@ -34,6 +38,7 @@ class Run(Generic[P]):
     metrics: dict[str, dict[str, float]] = field(default_factory=dict)  # by output, once it is `scored`
     search: Mapping[float, float] = field(default_factory=dict)  # λ -> NMSE in dB
     map_sets: int = 1
+    pending: tuple[int, ...] = ()  # those of its result's `failed_slices` that are still to come
     # Validates it. Held only until then, and never saved, as it keeps the whole problem alive.
     validator: Callable[[Result], Generator[Progress, None, tuple[Result, Frame | None]]] | None = None
 
@@ -45,6 +50,10 @@ class Run(Generic[P]):
     @property
     def settings(self) -> Settings:
         return self.plan.settings
+
+    @property
+    def facts(self) -> Facts:
+        return self.result.facts
 
     @property
     def conditions(self) -> Mapping[str, str]:
@@ -69,7 +78,12 @@ class Run(Generic[P]):
 
     @property
     def is_on_grid(self) -> bool:
-        return self.sampling.is_on_grid
+        return (self.known_sampling or self.plan).is_on_grid
+
+    @property
+    def covers_many(self) -> bool:
+        """Whether it is a volume or a series, and not one slice."""
+        return self.result.image.ndim > 2
 
     @property
     def outputs(self) -> dict[str, np.ndarray]:
@@ -82,11 +96,65 @@ class Run(Generic[P]):
             return self.outputs[output]
         return frame.image if output == "image" or frame.r is None else self.wavelets.inverse(frame.r)
 
+    def with_defects(self) -> Self:
+        """Mark every slice as failed if the scan's own file says that its images are wrong."""
+        if not self.plan.scan.origin.defects:
+            return self
+        count = len(self.result.image) if self.covers_many else 1
+        return replace(self, result=replace(self.result, failed_slices=tuple(range(count))))
+
+    @property
+    def has_fully_sampled_image(self) -> bool:
+        """Whether its reference is the scan's own image, and not one that the user gave."""
+        return self.reference is not None and self.plan.reference is None
+
+    def fully_sampled(self) -> Self:
+        """Make a result of its reference: the image that the scan gives with no sample dropped."""
+        assert self.reference is not None
+        facts = Facts(acceleration=1.0, version=self.result.facts.version)
+        result = Result(
+            FULLY_SAMPLED.name, self.reference, 0, _facts=facts, failed_slices=self.result.failed_slices
+        )
+        plan = self.plan.fully_sampled()
+        return type(self)(plan, FULLY_SAMPLED, result, None, map_sets=self.map_sets, pending=self.pending)
+
+    def score(
+        self,
+        output: str = "image",
+        region: np.ndarray | None = None,
+        *,
+        frame: Frame | None = None,
+        part: int | EllipsisType = ...,
+        as_angiogram: bool = False,
+    ) -> dict[str, float]:
+        """Score one output, at an iteration or over a `part` of its slices. Every figure comes from here.
+
+        There are true scores given a reference, and a predicted one given a validation of that very image.
+        There are none if a failed slice would be left out, which would flatter the rest.
+        """
+        failed = self.result.failed_slices
+        if self.plan.scan.origin.defects or (failed if part is ... else part in failed):
+            return {}
+        image = (self.image_at(frame, output) if frame else self.outputs[output])[part]
+        scores: dict[str, float] = {}
+        if self.reference is not None and (truth := self.reference[part]).any():
+            if as_angiogram:
+                return score_angiogram(
+                    self.plan.scan.series.shaped(image), self.plan.scan.series.shaped(truth), region
+                )
+            is_known = region is None and frame is None and part is ...
+            scores = dict((is_known and self.metrics.get(output)) or score(image, truth, region))
+        if (found := self.result.validation) and output == "image" and frame is None:
+            is_whole = region is None and part is ...
+            scores[PREDICTED] = (
+                found.nmse_db if is_whole else predicted_nmse(image, found.error_std[part], region)
+            )
+        return scores
+
     def scored(self) -> Self:
-        """The run with the metrics of each output, which are empty without a reference."""
-        truth = self.reference
-        metrics = {name: {} if truth is None else score(each, truth) for name, each in self.outputs.items()}
-        return replace(self, metrics=metrics)
+        """Add the `metrics` of each output."""
+        bare = replace(self, result=replace(self.result, validation=None))
+        return replace(self, metrics={name: bare.score(name) for name in self.outputs})
 
     def validated(self) -> Generator[Progress, None, Self]:
         """Predict its error."""

@@ -53,7 +53,7 @@ def solve(plan: P, problem: Problem | None = None, history_bytes: int | None = N
         run = yield from _solve_slice(plan, method, frames[0], history_bytes)
     if plan.method is None and frames[0].sampling.is_on_grid:
         run = replace(run, result=(yield from _as_the_default(run, frames)))
-    return run
+    return run.with_defects()
 
 
 def _as_the_default(run: Run[P], frames: Sequence[Problem]) -> Generator[Iterate | Progress, None, Result]:

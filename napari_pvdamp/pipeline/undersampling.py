@@ -45,7 +45,10 @@ class Masked(Undersampling):
         return {name: array for name, array in given.items() if array is not None}
 
     def problem(self, coils: Calibrated, reference: np.ndarray | None) -> Problem:
-        return Problem(coils, on_grid(coils.acquired, "A mask").under(self.mask, self.density), reference)
+        acquired = on_grid(coils.acquired, "A mask")
+        problem = Problem(coils, used := acquired.under(self.mask, self.density), reference)
+        problem.dropped_samples = bool(used.mask.sum() < acquired.mask.sum())
+        return problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,9 @@ class AlongTrajectory(Undersampling):
             raise InputError("Only a fully sampled Cartesian scan can be sampled again along a trajectory.")
         kspace = sampled_along(self.sampling.trajectory, coils.kspace)
         coils = replace(coils, kspace=kspace, clean=None, acquired=self.sampling)
-        return Problem(coils, self.sampling, reference)
+        problem = Problem(coils, self.sampling, reference)
+        problem.dropped_samples = True
+        return problem
 
 
 @dataclass(frozen=True, eq=False)

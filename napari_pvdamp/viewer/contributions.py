@@ -13,7 +13,7 @@ from napari_pvdamp.io.formats import is_bruker
 from napari_pvdamp.io.loading import may_hold_kspace
 from napari_pvdamp.io.writing.plain import save_plain
 from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.layer_metadata import FACTS, KEY, OPENING, VALUES
+from napari_pvdamp.viewer.host.layer_metadata import FACTS, KEY, OPENING, VALUES
 
 _OURS_ALONE = (".mat", ".cfl", ".mrd", ".dat", ".list")
 _NO_LAYERS: list[Any] = [(None,)]  # napari's word for "read, and nothing to add"
@@ -24,7 +24,7 @@ def _plugin() -> Any:
     viewer = napari.current_viewer()
     if viewer is None:
         return None
-    from napari_pvdamp.viewer.plugin_window import MAIN_DOCK, PluginWindow
+    from napari_pvdamp.viewer.shell.plugin_window import MAIN_DOCK, PluginWindow
 
     plugin = PluginWindow.of(viewer)
     plugin.dock(MAIN_DOCK)
@@ -93,21 +93,27 @@ def _check_target(path: Path) -> None:
     """Refuse to write over a file that the open scan was read from."""
     if (viewer := napari.current_viewer()) is None:
         return
-    from napari_pvdamp.viewer.plugin_window import PluginWindow
+    from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
     if plugin := PluginWindow.already_in(viewer):
-        io.check_output(path, plugin.workspace.input_files, (*io.IMAGE_SUFFIXES, *io.PLANE_SUFFIXES))
+        if path.suffix.lower() == ".png":
+            io.check_output(path, plugin.workspace.input_files, io.PLANE_SUFFIXES)
+        else:
+            io.check_image_output(path, plugin.workspace.input_files, ())
 
 
-def _write_ours(path: Path, data: Any, metadata: dict[str, Any]) -> None:
+def _write_ours(path: Path, data: Any, metadata: dict[str, Any]) -> list[Path]:
     """A result's layer as its complex image, and the mask and density as their true values."""
     values = np.asarray(data if metadata.get(VALUES) is None else metadata[VALUES])
     if metadata[KEY] in ("mask", "density") and path.suffix.lower() in io.PLANE_SUFFIXES:
         io.save_plane(path, values, metadata[KEY])
+    elif (facts := metadata.get(FACTS)) and facts.provenance.failed_slices:
+        raise InputError(f"{facts.provenance.shortfall} Save this image with Export > Selected image.")
     elif np.iscomplexobj(values) or not path.name.lower().endswith((".nii", ".nii.gz")):
-        io.save_image(path, values, metadata.get(FACTS))
+        return io.save_image(path, values, facts)
     else:
         save_plain(path, values, [1.0] * values.ndim)
+    return [path]
 
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -119,10 +125,9 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     try:
         _check_target(Path(path))
         if KEY in metadata:
-            _write_ours(Path(path), data, metadata)
-        else:
-            values = np.asarray(data[0] if attributes.get("multiscale") else data)
-            save_plain(Path(path), values, [*attributes.get("scale", [1.0] * values.ndim)])
+            return [*map(str, _write_ours(Path(path), data, metadata))]
+        values = np.asarray(data[0] if attributes.get("multiscale") else data)
+        save_plain(Path(path), values, [*attributes.get("scale", [1.0] * values.ndim)])
     except InputError as error:  # napari takes a ValueError for "no writer", and says nothing
         raise OSError(str(error)) from None
-    return [*map(str, io.written_files(Path(path)))]
+    return [path]

@@ -9,17 +9,17 @@ from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QTabWidget, QVBoxLa
 
 from napari_pvdamp.viewer.panels.data_panel import DataPanel
 from napari_pvdamp.viewer.panels.display_bar import DisplayBar
-from napari_pvdamp.viewer.panels.inspect_panel import InspectPanel
 from napari_pvdamp.viewer.panels.reconstruct_panel import ReconstructPanel, RunBar
 from napari_pvdamp.viewer.panels.results_panel import ResultsPanel
 from napari_pvdamp.viewer.panels.sampling_panel import SamplingPanel
 from napari_pvdamp.viewer.plots.aliasing_plots import GlancePlots, QuantilePlots, SubbandPlots
 from napari_pvdamp.viewer.plots.convergence import ConvergencePlots, WeightPlots
 from napari_pvdamp.viewer.plots.error_plots import ErrorPlots
+from napari_pvdamp.viewer.plots.inspect_panel import InspectPanel
 from napari_pvdamp.viewer.plots.profile import ProfilePlots
 from napari_pvdamp.viewer.plots.series_plots import SeriesPlots
 from napari_pvdamp.viewer.plots.sweep_plots import SweepPlots
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 _WIDTH = 350  # pixels: that of the table, and less than the canvas has in napari's default window
 _STYLE = """

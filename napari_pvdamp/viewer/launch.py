@@ -16,11 +16,11 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, atomic_write
 from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.pipeline.simulated_scan import Simulation
-from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.actions.files import open_sample
+from napari_pvdamp.viewer.host import napari_private
 from napari_pvdamp.viewer.model import jobs
 from napari_pvdamp.viewer.model.state import State
-from napari_pvdamp.viewer.plugin_window import MAIN_DOCK, PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import MAIN_DOCK, PluginWindow
 
 WINDOW_SIZE = (1440, 900)
 
@@ -53,8 +53,7 @@ def open_on(
     simulation: Simulation | None = None,
 ) -> PluginWindow:
     plugin = open_window()
-    for method in methods:
-        plugin.workspace.offer(method)
+    plugin.controller.offer(methods)
     if data is None:
         open_sample(plugin.controller, "head")
     elif isinstance(data, Path):

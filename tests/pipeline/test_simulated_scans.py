@@ -76,8 +76,8 @@ def test_a_4d_nifti_stays_a_series_in_its_place_and_is_marked_as_simulated(tmp_p
 
 
 def test_a_folder_of_mixed_dicom_series_is_a_question_and_a_file_stands_for_its_own(tmp_path):
-    io.save_image(tmp_path / "a.dcm", VOLUME, io.ImageFacts((3, 1, 2), method="first"))
-    io.save_image(tmp_path / "b.dcm", HEAD.T, io.ImageFacts(method="second"))
+    io.save_image(tmp_path / "a.dcm", VOLUME, io.ImageFacts((3, 1, 2), provenance=io.Provenance("first")))
+    io.save_image(tmp_path / "b.dcm", HEAD.T, io.ImageFacts(provenance=io.Provenance("second")))
     (tmp_path / "notes.txt").write_text("no image")
     (tmp_path / "a_0001.dcm").rename(tmp_path / "z")
     with pytest.raises(pv.AmbiguousInputError, match="several DICOM series") as question:

@@ -10,10 +10,10 @@ from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox
 from truth import simulated_case
 from window import Window, new_viewer
 
-from napari_pvdamp.viewer import napari_private
 from napari_pvdamp.viewer.export.figure_dialog import FigureDialog
+from napari_pvdamp.viewer.host import napari_private
 from napari_pvdamp.viewer.launch import wait_until_idle
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -50,7 +50,7 @@ def window(viewer, qtbot, scan_file, monkeypatch):
     window = Window(viewer, qtbot)
     for name in ("getOpenFileName", "getSaveFileName"):
         monkeypatch.setattr(QFileDialog, name, lambda *_: (str(window.next_answer), ""))
-    monkeypatch.setattr(QInputDialog, "getItem", lambda *_: (window.next_choice, True))
+    monkeypatch.setattr(QInputDialog, "getItem", window.pick_item)
     monkeypatch.setattr(FigureDialog, "exec", lambda dialog: window.fill_in(dialog) or True)
     monkeypatch.setattr(QMessageBox, "question", window.answer)
     copied = [""]  # test processes share a display, and so would share its clipboard

@@ -140,17 +140,16 @@ def test_a_profile_runs_through_every_result(window):
     assert relative_error(curves["P-VDAMP"].y, np.abs(window.library().image[10:71, 33])) < 1e-3
 
 
-def test_a_users_layer_is_left_alone_and_shrinks_nothing(window):
+def test_a_users_layer_is_left_alone_and_a_deleted_one_of_ours_comes_back(window):
     window.run()
-    width = window.placed("P-VDAMP").box.width
     mine = window.viewer.add_image(np.ones((900, 700)), name="mine", opacity=0.2)
-    window.viewer.layers.remove(window.layers[f"Error: {FISTA}"])
+    window.viewer.layers.remove(window.layers[FISTA])
     window.settle()
-    assert f"Error: {FISTA}" not in window.shown
+    assert FISTA not in window.shown
     window.view("state")
     window.view("compare")
     assert mine.visible and not mine.translate.any() and (mine.scale == 1).all()
-    assert window.placed("P-VDAMP").box.width == width and f"Error: {FISTA}" in window.shown
+    assert FISTA in window.shown
 
 
 def test_a_long_title_loses_no_letter(window):

@@ -102,7 +102,7 @@ def test_a_wrapped_line_scan_gets_two_sets_and_refined_unless_overruled(window, 
     window.run()
     assert "two sets" in window.dock.data.summary.text()
     assert (
-        relative_error(window.workspace.results.selected_run.result.image, pv.reconstruct(measured).image)
+        relative_error(window.workspace.results.inspected_run.result.image, pv.reconstruct(measured).image)
         < 1e-3
     )
     window.choose(window.dock.display.more, "Coils")
@@ -166,8 +166,8 @@ def test_work_of_format_1_opens_and_a_later_format_is_refused(window, tmp_path):
         window.workspace.scan.name == "vessel sample"
         and window.workspace.results.volumes["pvdamp"].volume.done.all()
     )
-    assert [*window.table()] == ["P-VDAMP (kept)", FISTA_ROW]
-    run = window.workspace.results.selected_run
+    assert [*window.table()] == ["P-VDAMP (kept)", FISTA_ROW, "P-VDAMP, all slices"]
+    run = window.workspace.results.inspected_run
     wanted = pv.nmse(run.result.image, run.reference, window.workspace.results.region)
     assert float(window.table()["P-VDAMP (kept)"][0]) == pytest.approx(wanted, abs=0.011)
     with h5py.File(shutil.copy(WORK_V1, tmp_path / "later.h5"), "r+") as file:
@@ -226,7 +226,7 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
 
 def test_work_of_format_2_opens(window):
     window.open(WORK_V1.with_name("work_v2.h5"))
-    run, table = window.workspace.results.selected_run, window.table()
+    run, table = window.workspace.results.inspected_run, window.table()
     assert float(table["P-VDAMP (kept)"][0]) == pytest.approx(
         pv.nmse(run.result.image, run.reference), abs=0.011
     )
@@ -236,7 +236,7 @@ def test_work_of_format_2_opens(window):
 
 def test_work_of_format_3_opens_with_its_selection_and_its_sweep(window):
     window.open(WORK_V1.with_name("work_v3.h5"))
-    run, points = window.results.selected_run, window.results.sweep.points
+    run, points = window.results.inspected_run, window.results.sweep.points
     assert run.method.name == "fista" and window.table()[FISTA_ROW][0] == "-23.42"
     assert pv.nmse(run.result.image, run.reference) == pytest.approx(-23.42, abs=0.01)
     assert [(value, run.settings.damping) for value, run in points] == [(0.5, 0.5), (1, 1)]

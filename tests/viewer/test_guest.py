@@ -13,8 +13,8 @@ from truth import SAMPLE_DATA
 from window import FISTA_ROW, Window
 
 import napari_pvdamp
-from napari_pvdamp.viewer import napari_private, napari_widgets
 from napari_pvdamp.viewer.canvas import flicker_key
+from napari_pvdamp.viewer.host import napari_private, napari_widgets
 
 
 def listeners(viewer):

@@ -10,7 +10,7 @@ from window import FISTA, Window, new_viewer
 
 from napari_pvdamp.methods.baselines import fista
 from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.viewer.plugin_window import EVOLUTION_DOCK, MAIN_DOCK
+from napari_pvdamp.viewer.shell.plugin_window import EVOLUTION_DOCK, MAIN_DOCK
 
 
 @pytest.fixture

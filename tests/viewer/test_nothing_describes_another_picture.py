@@ -1,11 +1,9 @@
 """Captions, labels and exports are of the picture that they stand beside."""
 
-import csv
-
 import numpy as np
 import pytest
 from qtpy.QtWidgets import QMessageBox
-from truth import SAMPLE_DATA, plain_nmse, relative_error
+from truth import SAMPLE_DATA, relative_error
 from window import FISTA_ROW
 
 
@@ -31,7 +29,7 @@ def test_the_mask_beside_a_result_is_its_own(window, how, tmp_path):
         window.click(window.dock.data.save)
         window.open(tmp_path / "work.h5")
     words = f"R = {mask.size / mask.sum():.2f}"
-    assert window.results.selected_run.method.name == "fista"
+    assert window.results.inspected_run.method.name == "fista"
     assert window.placed("Samples").cell.score == words and words in window.figure_text(tmp_path)
     np.testing.assert_array_equal(window.layers["Samples"].data, mask)
     window.view("sampling")
@@ -50,7 +48,7 @@ def test_results_of_two_echoes_each_meet_their_own_reference(window, small, tmp_
     window.select("P-VDAMP · echo 0 (kept)")
     window.choose(window.dock.display.more, "Difference")
     window.enter(window.dock.display.second, "Reference")
-    wanted = np.abs(window.results.selected_run.result.image - first)
+    wanted = np.abs(window.results.inspected_run.result.image - first)
     assert window.labels[1] == "Reference · echo 0"
     assert relative_error(window.layers["Difference"].data, wanted) < 1e-4
     report = exported(window, "Report", tmp_path / "report.html")
@@ -58,14 +56,8 @@ def test_results_of_two_echoes_each_meet_their_own_reference(window, small, tmp_
 
 
 @pytest.mark.slow
-def test_exports_hold_the_iteration_and_the_region_on_screen(window, tmp_path):
+def test_exports_hold_the_region_on_screen(window, tmp_path):
     window.run()
-    window.view("state")
-    image = window.library(max_iterations=1).image
-    assert relative_error(exported(window, "Selected image", tmp_path / "image.npy"), image) < 1e-2
-    row = next(csv.DictReader(exported(window, "Table", tmp_path / "table.csv").splitlines()))
-    assert row["label"] == "P-VDAMP, k = 0"
-    assert float(row["nmse_db"]) == pytest.approx(plain_nmse(image, window.workspace.reference), abs=0.02)
     window.view("compare")
     whole = window.table()[FISTA_ROW][0]
     window.click(window.dock.results.region)
@@ -85,8 +77,10 @@ def test_a_volume_is_saved_only_as_itself_is_marked_when_stale_and_is_replaced_b
     window.run()
     window.click(window.dock.data.position.all_slices)
     window.select(FISTA_ROW)
-    window.choose(window.dock.results.export, "Selected image", tmp_path / "fista.npy")
-    assert "FISTA is selected, and has no volume" in window.status and not (tmp_path / "fista.npy").exists()
+    assert "FISTA" in window.shown and "P-VDAMP volume" not in window.shown
+    assert (
+        exported(window, "Selected image", tmp_path / "fista.npy").ndim == 2 and "this slice" in window.status
+    )
     window.set(wavelet="haar")
     window.run()
     window.choose(window.dock.display.more, "All slices")

@@ -5,17 +5,19 @@ import os
 import random
 from unittest.mock import patch
 
+import nibabel
 import numpy as np
+import pydicom
 import pytest
 from qtpy.QtGui import QAction
+from qtpy.QtWidgets import QMessageBox
 from truth import SAMPLE_DATA
 
 import napari_pvdamp as pv
-from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.canvas.cells import PARTS
-from napari_pvdamp.viewer.export.result_files import saving_image, saving_report, saving_table
+from napari_pvdamp.io.images.image_files import read_images
 from napari_pvdamp.viewer.export.view_figure import view_caption
-from napari_pvdamp.viewer.layer_metadata import KEY
+from napari_pvdamp.viewer.host.layer_metadata import KEY
+from napari_pvdamp.viewer.views.cells import PARTS
 
 NAPARIS_BUTTONS = (
     "gridViewButton",
@@ -86,7 +88,8 @@ def actions(window, chance, scan_file):
         click_a_plot,
         set_one(dock.data.coils.controls["kind"].native, "none", "white"),
         from_menu(bar.more.menu()),
-        lambda: window.table() and results.table.selectRow(chance.randrange(len(window.table()))),
+        lambda: window.table() and results.table.selectRow(chance.randrange(results.table.rowCount())),
+        lambda: dock.data.position.all_slices.isVisible() and dock.data.position.all_slices.click(),
         lambda: window.plots.inspect.iteration.setValue(chance.randrange(6)),
         lambda: window.plots.tabs.setCurrentIndex(chance.randrange(window.plots.tabs.count())),
         lambda: (
@@ -122,7 +125,7 @@ def check_the_table(window):
     """Yields the name of each cell that it checks."""
     workspace, table = window.workspace, window.table()
     for cell, layer, *_ in window.plugin.canvas.placer.placed:
-        result = workspace.results.selected if cell.key == "estimate" else cell.result
+        result = workspace.results.inspected if cell.key == "estimate" else cell.result
         if (
             cell.key.startswith(("result", "estimate"))
             and (reference := result.slot.run.reference) is not None
@@ -144,8 +147,10 @@ def check_the_table(window):
 
 def check_the_captions(window):
     """Against the masks and names of the runs themselves."""
-    results, selected = window.results, window.results.selected_run
+    results, selected = window.results, window.results.inspected_run
     for cell, layer, *_ in window.plugin.canvas.placer.placed:
+        if cell.result and cell.result.slot.volume:
+            continue
         if cell.result or (selected and cell.key in ("samples", "reference", "estimate")):
             run = cell.result.slot.run if cell.result else selected
             taken = run.sampling.mask
@@ -161,64 +166,100 @@ def check_the_captions(window):
                 assert float(cell.score.replace("−", "-").split()[0]) == pytest.approx(wanted, abs=0.06)
 
 
-def check_the_volumes(window, folder):
-    results = window.results
+def check_the_volumes(window):
     for cell, *_ in window.plugin.canvas.placer.placed:
         if cell.key.startswith("volume prediction"):
-            assert cell.sources[0] is results.volumes[cell.volume].error_std
-        elif cell.key.startswith("volume"):
-            work = results.volumes[cell.key.removeprefix("volume ")]
-            taken = work.plan.draft.mask & work.plan.data.scan.kspace[0].any(axis=0)
+            assert cell.sources[0] is cell.result.slot.volume.arrays["validation_error_std"]
+        elif cell.key.startswith("volume") and cell.values is not None and cell.result.slot.done.any():
+            volume = cell.result.slot.volume
+            taken = volume.plan.draft.mask & volume.plan.data.scan.kspace[0].any(axis=0)
             assert (
-                f"R = {taken.size / taken.sum():.2f}" in cell.remark
-                and cell.values is work.volume.arrays["image"]
+                f"R = {taken.size / taken.sum():.2f}" in cell.remark and cell.values is volume.arrays["image"]
             )
-    if (
-        results.display.view == "volume"
-        and results.selected
-        and results.selected.slot.method.name in results.volumes
-    ):
-        finish(saving_image(results, folder / "volume.npy"))
-        arrays = results.volumes[results.selected.slot.method.name].volume.arrays
-        np.testing.assert_array_equal(np.load(folder / "volume.npy"), arrays[results.selected.output])
 
 
-def check_the_figure_and_the_report(window, rows):
-    """What they are drawn from. Drawing them takes seconds, and other tests do so."""
+def true_nmse(window, result):
+    """Of a result's final image, or NaN where it must have no score."""
+    run = result.slot.run
+    if run.reference is None or (result.slot.volume and not result.slot.done.all()):
+        return np.nan
+    return pv.nmse(run.outputs[result.output], run.reference, window.results.region)
+
+
+def check_the_table_and_the_report(window, folder):
+    """The report is checked by what it is drawn from. Drawing it takes seconds, and other tests do so."""
+    table = window.dock.results.table
+    listed = [table.item(row, 0).result_id for row in range(table.rowCount())]
+    wanted = sorted(np.nan_to_num(true_nmse(window, each)) for each in listed if each.output != "reference")
+    window.choose(window.dock.results.export, "Table", folder / "table.csv")
+    rows = [*csv.DictReader((folder / "table.csv").read_text(encoding="utf-8").splitlines())]
+    assert sorted(float(row["nmse_db"] or 0) for row in rows) == pytest.approx(wanted, abs=0.011)
+    assert not any("k = " in row["label"] for row in rows)
+
+    def page(sections, facts):
+        yield from ()
+        reported.extend(entry for section in sections for entry in section.entries)
+        return ""
+
+    reported = []
+    with patch("napari_pvdamp.analysis.report.report_page", page):
+        window.choose(window.dock.results.export, "Report", folder / "report.html")
+    assert sorted(np.nan_to_num(each.metrics.get("nmse_db", 0)) for each in reported) == pytest.approx(
+        wanted, abs=0.011
+    )
+
+
+def read_back(path):
+    """An exported image's values, and all that the file says in words."""
+    if path.suffix == ".npz":
+        with np.load(path) as saved:
+            return saved["image"], str(saved["description"])
+    if path.suffix == ".cfl":
+        values = np.fromfile(path, np.complex64)
+        return values, path.with_suffix(".hdr").read_text(encoding="utf-8")
+    if path.suffix == ".nii":
+        return read_images(path).values, nibabel.load(path).header.extensions[0].get_content().decode()
+    return read_images(path.parent).values, pydicom.dcmread(min(path.parent.iterdir())).ImageComments
+
+
+def check_the_image(window, path):
+    """Yields what kind of result it was."""
+    (slot, output), run = window.results.selected, window.results.selected.slot.run
+    is_reference = output == "reference"
+    wanted = run.reference if is_reference else run.outputs[output]
+    window.next_button = QMessageBox.StandardButton.No  # to finishing a volume
+    window.choose(window.dock.results.export, "Selected image", path)
+    window.next_button = QMessageBox.StandardButton.Discard
+    values, words = read_back(path)
+    if path.suffix == ".cfl":
+        values = values.reshape(*wanted.shape[:-2], *wanted.shape[:-3:-1]).swapaxes(-1, -2)
+    wanted = wanted if np.iscomplexobj(values) else np.abs(wanted)
+    np.testing.assert_allclose(values.reshape(wanted.shape), wanted, atol=1e-4 * np.abs(wanted).max())
+    acquired = np.asarray(run.plan.scan.kspace[run.plan.slice_index]).any(axis=0)
+    taken = acquired if is_reference else acquired & run.plan.draft.mask
+    assert (
+        "Fully sampled" if is_reference else "Unbiased " * (output == "unbiased") + run.method.label
+    ) in words
+    assert ("were dropped" in words) == (taken.sum() < acquired.sum())
+    assert ("left at zero" in words) == bool(slot.volume and not slot.done.all())
+    if acquired.all() and not (slot.volume and not slot.done.any()):
+        assert f"R = {taken.size / taken.sum():.2f}" in words
+    yield "reference" if is_reference else "volume" if slot.volume else "slice"
+
+
+def check_the_exports(window, chance, folder):
     results, placed = window.results, window.plugin.canvas.placer.placed
     caption = view_caption([each.cell for each in placed], results.region is not None)
     assert all(each.cell.caption in caption for each in placed if each.cell.result)
-    with patch("napari_pvdamp.analysis.report.write_report", return_value=()) as write_report:
-        finish(saving_report(results, None))
-    reported = {}
-    for section in write_report.call_args.args[1]:
-        for entry in section.entries:
-            np.testing.assert_array_equal(entry.run.reference, section.entries[0].run.reference)
-            reported[entry.label] = entry.metrics.get("nmse_db", np.nan)
-    wanted = {row["label"]: float(row["nmse_db"] or "nan") for row in rows}
-    assert reported == pytest.approx(wanted, abs=0.011, nan_ok=True)
-
-
-def check_the_exports(window, folder):
-    results, table = window.results, window.table()
-    if results.selected_run is None:
+    if results.selected is None:
         return
-    finish(saving_table(results, folder / "table.csv"))
-    rows = [*csv.DictReader((folder / "table.csv").read_text(encoding="utf-8-sig").splitlines())]
-    assert [row["label"] for row in rows] == [name.removesuffix(" (kept)") for name in table]
-    for row, cells in zip(rows, table.values(), strict=True):
-        wanted = float(cells[0].replace("–", "nan"))
-        assert float(row["nmse_db"] or "nan") == pytest.approx(wanted, abs=0.011, nan_ok=True)
-    check_the_figure_and_the_report(window, rows)
-    if results.display.view == "volume" and results.volumes:
-        return
-    finish(saving_image(results, folder / "image.npz"))
-    run, row = results.selected_run, rows[window.dock.results.table.currentRow()]
-    with np.load(folder / "image.npz") as saved:
-        np.testing.assert_array_equal(saved["mask"], run.sampling.mask)
-        if row["nmse_db"]:
-            found = pv.nmse(saved["image"], run.reference, results.region)
-            assert found == pytest.approx(float(row["nmse_db"]), abs=0.011)
+    folder.mkdir()
+    check_the_table_and_the_report(window, folder)
+    has_maps = (
+        results.selected.slot.run.result.validation or results.selected.slot.run.result.g_factor is not None
+    )
+    name = chance.choice(["x.npz", "x.cfl", "x.nii", *["series/x.dcm"] * (not has_maps)])
+    yield from check_the_image(window, folder / name)
 
 
 @pytest.mark.slow
@@ -228,9 +269,10 @@ def check_the_exports(window, folder):
 def test_random_actions(window, scan_file, tmp_path, count, hurried):
     """A hurried action comes before the last one's work is done, so there is nothing yet to check."""
     chance = random.Random(int(os.environ.get("PVDAMP_WALK_SEED", 0)) + count)
+    window.open(SAMPLE_DATA / "simulated_vessels.npy")
     window.run()
-    choices, checked = actions(window, chance, scan_file), []
-    for _ in range(count):
+    choices, checked, exported = actions(window, chance, scan_file), [], []
+    for step in range(count):
         chance.choice(choices)()
         window.qtbot.wait(1)
         if chance.random() < hurried:
@@ -239,10 +281,11 @@ def test_random_actions(window, scan_file, tmp_path, count, hurried):
         assert "unexpectedly" not in window.status
         checked += check_the_table(window)
         check_the_captions(window)
-        check_the_volumes(window, tmp_path)
-        check_the_exports(window, tmp_path)
+        check_the_volumes(window)
+        exported += check_the_exports(window, chance, tmp_path / str(step))
         assert all(not layer.translate.any() for layer in window.viewer.layers if KEY not in layer.metadata)
     assert len(checked) > count * (1 - hurried) / 10
+    assert {*exported} >= ({"slice"} if hurried else {"slice", "volume", "reference"})
     window.open(scan_file)
     window.dock.display.stack.setChecked(True)
     window.click(window.dock.display.stack)

@@ -8,8 +8,6 @@ from qtpy.QtWidgets import QApplication
 from truth import SAMPLE_DATA
 from window import FISTA_ROW
 
-from napari_pvdamp.progress import finish
-from napari_pvdamp.viewer.export.result_files import saving_image, saving_table
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.views.view_table import VIEWS
 
@@ -59,9 +57,12 @@ def all_that_describes_the_results(window, tmp_path):
         for column in VIEWS[view].arrange(window.workspace)
         for cell in column
     ]
-    finish(saving_table(window.results, tmp_path / "table.csv"))
-    finish(saving_image(window.results, tmp_path / "image.npz"))
-    window.choose(window.dock.results.export, "Copy as Python")
+    for title, name in (
+        ("Table", "table.csv"),
+        ("Selected image", "image.npz"),
+        ("Copy as Python", "inputs.npz"),
+    ):
+        window.choose(window.dock.results.export, title, tmp_path / name)
     with np.load(tmp_path / "image.npz") as saved:
         arrays = {name: array.tobytes() for name, array in saved.items()}
     panel, script = window.dock.results, QApplication.clipboard().text()
@@ -81,11 +82,11 @@ def slow_exports(window, tmp_path):
 
 
 @pytest.mark.slow
-def test_no_control_changes_a_caption_a_row_or_an_export(window, tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+def test_no_control_changes_a_caption_a_row_or_an_export(window, tmp_path):
     window.open(SAMPLE_DATA / "simulated_vessels.npy")
     window.run()
     window.click(window.dock.data.position.all_slices)
+    window.select("P-VDAMP")
     window.click(window.dock.results.keep)
     window.enter(window.dock.sampling.common.controls["acceleration"], 3)
     window.run()

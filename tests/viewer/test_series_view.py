@@ -10,7 +10,7 @@ from truth import relative_error
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 
-REFINED = "P-VDAMP refined series"
+REFINED, ALL = "P-VDAMP refined series", "all frames"
 
 
 @pytest.fixture
@@ -31,7 +31,9 @@ def test_it_plays_in_step_and_is_scored_by_the_frame(series):
     work, position = series.results.volumes["refined"], series.dock.data.position
     images, references = (work.volume.arrays[name][1::2] for name in ("image", "reference"))
     assert "jointly" in series.placed(REFINED).cell.remark and position.slice.value() == 1
-    assert work.metrics["nmse_db"] < series.results.volumes["pvdamp"].metrics["nmse_db"] - 3
+    assert (
+        float(series.table()[f"P-VDAMP refined, {ALL}"][0]) < float(series.table()[f"P-VDAMP, {ALL}"][0]) - 3
+    )
     series.viewer.dims.set_point(series.viewer.dims.ndim - 3, 2)
     series.settle()
     error = series.placed("Series error: P-VDAMP refined")
@@ -66,33 +68,30 @@ def test_no_cell_is_blank_and_no_figure_is_of_a_frame_solved_alone(series):
     assert not table.isColumnHidden(1) and "solved alone" in series.dock.results.notes.text()
     series.plugin.show_view("volume")
     series.settle()
-    assert all(table.isColumnHidden(column) for column in range(1, table.columnCount()))
+    assert [*series.table()] == [f"P-VDAMP, {ALL}", f"P-VDAMP refined, {ALL}"]
     assert series.plots.inspect.number.text() == "" and not series.plots.inspect.play.isEnabled()
 
 
 @pytest.mark.slow
-def test_a_tuned_weight_beside_a_series_is_said_to_be_one_frames(series):
-    notes = series.dock.results.notes
+def test_the_weight_of_one_frame_is_not_shown_beside_a_series(series):
     series.workspace.methods = ("pvdamp", "refined", "fista-tuned")
     series.view("compare")
     series.run()
+    assert any("λ=" in name for name in series.table())
     series.plugin.show_view("volume")
     series.settle()
-    assert any("λ=" in name for name in series.table()) and "λ is of one frame, solved alone" in notes.text()
+    assert not any("λ=" in name for name in series.table())
 
 
 @pytest.mark.slow
 def test_exports_and_saved_work_hold_the_whole_series(series, tmp_path):
-    image, metrics = (
-        series.results.volumes["refined"].volume.arrays["image"],
-        series.results.volumes["refined"].metrics,
-    )
+    image, truth = (series.results.volumes["refined"].volume.arrays[name] for name in ("image", "reference"))
     series.choose(series.dock.results.export, "Selected image", tmp_path / "all.npy")
     np.testing.assert_array_equal(np.load(tmp_path / "all.npy"), image.reshape(4, 2, 48, 48))
     series.choose(series.dock.results.export, "Table", tmp_path / "all.csv")
     with (tmp_path / "all.csv").open(encoding="utf-8-sig") as stream:
         rows = [row for row in csv.DictReader(stream) if row["joint"] == "yes"]
-    assert len(rows) == 9 and float(rows[-1]["nmse_db"]) == pytest.approx(metrics["nmse_db"], 1e-4)
+    assert len(rows) == 9 and float(rows[-1]["nmse_db"]) == pytest.approx(pv.nmse(image, truth), 1e-4)
     assert "echo 0" in series.figure_text(tmp_path)
     series.choose(series.dock.results.export, "Report", tmp_path / "all.html")
     assert "Error in each echo" in (tmp_path / "all.html").read_text(encoding="utf-8")
@@ -119,7 +118,8 @@ def test_the_series_that_is_exported_is_the_one_selected(series, by_click, tmp_p
 
 def test_work_of_format_4_opens_with_its_series_along_spokes(window):
     window.open(Path(__file__).parents[1] / "data" / "work_v4.h5")
-    work, run = window.results.volumes["refined"], window.results.selected_run
+    work, run = window.results.volumes["refined"], window.results.inspected_run
     assert work.volume.facts.joined and window.layers["Refined series"].data.shape == (2, 24, 24)
-    assert pv.nmse(work.volume.arrays["image"], work.volume.arrays["reference"]) == work.metrics["nmse_db"]
+    wanted = pv.nmse(work.volume.arrays["image"], work.volume.arrays["reference"])
+    assert window.table()[f"Refined, {ALL}"][0] == f"{wanted:.2f}"
     assert run.sampling.trajectory.shape[-1] == 2 and window.workspace.draft.off_grid

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 from truth import relative_error
 from window import FISTA, FISTA_ROW
 
@@ -62,9 +63,9 @@ def test_side_by_side_again_every_result_is_finished(stacked):
 
 def test_an_export_names_its_result_whatever_layer_is_selected(stacked, tmp_path):
     stacked.select(FISTA_ROW)
-    stacked.viewer.layers.selection.active = stacked.layers["Reference"]
+    stacked.viewer.layers.selection.active = stacked.layers["Samples"]
     stacked.choose(stacked.dock.results.export, "Selected image", tmp_path / "x.npy")
-    assert stacked.status == f"Saved {FISTA_ROW} as x.npy."
+    assert stacked.status.startswith("Saved x.npy: FISTA, R = ")
 
 
 def test_the_selection_is_one_in_every_view(stacked):
@@ -121,19 +122,43 @@ def test_compare_shows_whatever_was_made_last(window):
     assert "P-VDAMP" in window.shown
 
 
-def test_a_users_image_has_a_box_of_its_own(window):
+def test_a_users_layer_stacks_ours_so_that_a_click_lands_on_the_anatomy(window):
     window.run()
-    before = window.picture("Reference")
-    window.viewer.add_image(np.ones((900, 700)), name="mine", colormap="red", contrast_limits=(0, 1))
-    pixels, box = screen(window), window.plugin.canvas.placer.users_box
-    is_red = (pixels[..., 0] > 250) & (pixels[..., 1] < 5)
-    assert is_red.sum() == pytest.approx(box.height * box.width, rel=0.05)
-    assert np.corrcoef(window.picture("Reference").ravel(), before.ravel())[0, 1] > 0.97
+    points = window.viewer.add_points(name="mine")
+    points.mode = "add"
+    window.settle()
+    window.drag(FISTA, (30, 40))
+    np.testing.assert_allclose(points.data[:, -2:], [[30, 40]], atol=1)
+    window.click(window.dock.display.stack)
+    assert not points.visible and "Error: FISTA" in window.shown
+    window.click(window.dock.display.stack)
+    window.plugin.show_layer_docks(False)
+    assert points.visible and not window.layers[FISTA].translate.any()
+
+
+def test_a_users_image_is_not_cut_off(window):
+    window.run()
+    image = np.ones((90, 300))
+    image[:, :280] = 0
+    window.viewer.add_image(image, name="mine", colormap="red", contrast_limits=(0, 1), blending="additive")
+    pixels = screen(window)
+    assert ((pixels[..., 0] > 250) & (pixels[..., 1] < 5)).sum() > 1000
+
+
+def test_a_stack_is_exported_as_the_overlay_that_it_shows(stacked, tmp_path):
+    ours, fista = stacked.layers["P-VDAMP"], stacked.layers[FISTA]
+    ours.colormap, fista.colormap, fista.blending = "red", "green", "additive"
+    stacked.fill_in = lambda dialog: dialog.texts["colour_bars"].setChecked(False)
+    stacked.settle()
+    stacked.choose(stacked.dock.results.export, "This view", tmp_path / "overlay.png")
+    with Image.open(tmp_path / "overlay.png") as picture:
+        red, green, blue = np.moveaxis(np.array(picture, float)[..., :3], 2, 0)
+    is_coloured = np.maximum(red, green) > blue + 60
+    assert is_coloured.mean() > 0.2 and (np.abs(red - green)[is_coloured] < 60).mean() > 0.95  # yellow
 
 
 @pytest.mark.parametrize(("tool", "cell"), [("density", "Mask"), ("mask", "Density")])
-def test_a_tool_paints_on_either_cell_even_beside_a_large_image(window, tool, cell):
-    window.viewer.add_image(np.ones((900, 700)), name="mine")
+def test_a_tool_paints_on_either_cell(window, tool, cell):
     window.click(window.dock.sampling.tools[tool, "paint"])
     window.drag(cell, (20, 20), (20, 40), (20, 60))
     painted = getattr(window.workspace.draft, f"{tool}_paint") >= 0

@@ -54,7 +54,7 @@ def test_pyramids_and_histograms_follow_the_slider_the_pointer_and_a_region(wind
         curves["real quantiles"].y[8:-8], np.quantile((error / model)[DETAILS].real, levels)[8:-8], atol=0.05
     )
 
-    trace = window.workspace.results.selected_run.history.trace
+    trace = window.workspace.results.inspected_run.history.trace
     readouts = window.hover("Model √τ", (20, 70))
     drawn = window.layers["Model √τ"].data[20, 70]
     assert readouts["sqrt tau"] == f"{drawn:.3g}  level 1 vertical, threshold {trace.thresholds[2, 10]:.3g}"
@@ -89,7 +89,7 @@ def test_plots_follow_the_selected_layer_and_the_theme_and_export(window, page, 
     window.run()
     window.viewer.layers.selection.active = window.layers[FISTA]
     window.settle()
-    run = window.workspace.results.selected_run
+    run = window.workspace.results.inspected_run
     error = run.wavelets.to_pyramid(run.history.frames[-1].r) - pyramid(window.workspace.reference)
     assert window.plots.quantiles.verdict.text().startswith(
         f"{FISTA_ROW}, k = {run.history.returned}. Not Gaussian"

@@ -44,32 +44,31 @@ def test_a_figure_has_the_panels_the_width_and_the_words_that_were_asked_for(win
         assert picture.width == pytest.approx(85 / 25.4 * 300, abs=2)
 
 
-def copied(window):
+def copied(window, folder):
     window.run()
-    window.choose(window.dock.results.export, "Copy as Python")
+    window.choose(window.dock.results.export, "Copy as Python", folder / "inputs.npz")
     script, names = QApplication.clipboard().text(), {}
     exec(script, names)
-    assert relative_error(names["image"], window.workspace.results.selected_run.result.image) < 1e-3
+    assert relative_error(names["image"], window.workspace.results.inspected_run.result.image) < 1e-3
     return script
 
 
 @pytest.mark.slow
-def test_the_copied_script_gives_the_same_image(window, tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+def test_the_copied_script_gives_the_same_image(window, tmp_path):
     window.enter(window.dock.reconstruct.common.controls["wavelet"], "sym4")
     window.click(window.dock.sampling.redraw)
-    assert "np.load" not in copied(window)
+    assert "np.load" not in copied(window, tmp_path)
     window.layers["Mask"].paint((10, 10), 1)
     window.enter(window.dock.data.coils.controls["kind"], "correlated")
-    assert "np.load" in copied(window)
+    assert "np.load" in copied(window, tmp_path)
     window.open(SAMPLE_DATA / "simulated_undersampled.npz")
-    assert "validate=True" in copied(window)
+    assert "validate=True" in copied(window, tmp_path)
     case = simulated_case((48, 48), 12)
     for name, arrays in (("it's\nmany", {}), ("maps", {"maps": case.maps * np.linspace(1, 3, 48)})):
         np.savez(tmp_path / f"{name}.npz", kspace=case.kspace, **arrays)
         window.open(tmp_path / f"{name}.npz")
         window.enter(window.dock.data.coils.controls["virtual_coils"], 6)
-        copied(window)
+        copied(window, tmp_path)
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from qtpy.QtCore import Qt
 from truth import relative_error
 from window import FISTA, FISTA_ROW
 
+from napari_pvdamp.viewer.actions import looking
 from napari_pvdamp.viewer.model import recent_runs
 
 
@@ -42,8 +43,7 @@ def test_a_wipe_shows_each_result_on_its_side_of_the_line(window, notches, tmp_p
     window.scroll(first, (39.5, 47.5), notches)
 
     def picture_at(share):
-        window.results.display.wipe = share
-        window.plugin.controller.redraw_now()
+        looking.look(window.plugin.controller, wipe=share)
         return window.picture(first)[30:]  # below the captions
 
     only_second, only_first, _ = map(picture_at, (0, 1, 0.5))
@@ -108,7 +108,7 @@ def test_a_sweep_plots_each_method_shows_a_clicked_run_and_is_exported_and_saved
     for method, scores in wanted.items():
         np.testing.assert_allclose(page.chart.curves[method].y, scores, atol=0.01)
     window.click_plot(page, 2, wanted["fista"][0])
-    assert window.results.selected_run.method.name == "fista" and page.isVisible()
+    assert window.results.inspected_run.method.name == "fista" and page.isVisible()
     assert float(window.table()[FISTA_ROW][0]) == pytest.approx(wanted["fista"][0], abs=0.011)
 
     window.next_answer = tmp_path / "sweep.csv"

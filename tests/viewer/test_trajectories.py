@@ -39,7 +39,7 @@ def test_a_full_scan_is_resampled_beside_its_mask(window, tmp_path):
     assert not (box := window.dock.reconstruct.methods["pvdamp"]).isVisible()
     window.run()
     window.select(name := next(name for name in window.table() if "radial" in name))
-    run = window.results.selected_run
+    run = window.results.inspected_run
     assert "radial" in window.placed("Samples").cell.caption and 4 < run.sampling.acceleration < 6.5
     assert relative_error(copied_image(window), run.result.image) < 1e-3
     table = window.table()
@@ -57,7 +57,7 @@ def test_a_radial_file_runs_and_is_saved_with_its_trajectory(window, tmp_path):
     window.run()
     assert [*window.table()] == ["Gridding", "Refined"] and "Skipped P-VDAMP" in window.status
     assert "Samples" in window.shown and not window.dock.sampling.common.isVisible()
-    image = window.results.selected_run.result.image
+    image = window.results.inspected_run.result.image
     assert relative_error(image, pv.reconstruct(pv.load(path)).image) < 1e-4
     saved_and_reopened(window, tmp_path)
     np.testing.assert_array_equal(pv.load(tmp_path / "work.h5").trajectory, pv.load(path).trajectory)

@@ -38,8 +38,22 @@ class _Image(NamedTuple):
 
 _KEYWORDS = (
     *("ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing", "SliceThickness", "Rows", "Columns"),
-    *("RescaleSlope", "RescaleIntercept", "EchoTime", "EffectiveEchoTime", "RepetitionTime", "FlipAngle"),
-    *("TemporalPositionIdentifier", "InstanceNumber", "TemporalResolution", "ImageType"),
+    *(
+        "RescaleSlope",
+        "RescaleIntercept",
+        "RealWorldValueIntercept",
+        "EchoTime",
+        "EffectiveEchoTime",
+        "RepetitionTime",
+        "FlipAngle",
+    ),
+    *(
+        "TemporalPositionIdentifier",
+        "InstanceNumber",
+        "TemporalResolution",
+        "ImageType",
+        "RealWorldValueSlope",
+    ),
     *("SOPInstanceUID", "SeriesInstanceUID", "SeriesNumber", "SeriesDescription", *PATIENT_KEYWORDS),
 )
 
@@ -56,7 +70,8 @@ def _images_in(path: Path) -> Iterator[_Image]:
     )
     for number in range(int(dataset.get("NumberOfFrames") or 1) if "Rows" in dataset else 0):
         groups = [*shared, *per_frame[number : number + 1]]
-        items = [each.value[0] for group in groups for each in group if each.VR == "SQ" and each.value]
+        items = [*dataset.get("RealWorldValueMappingSequence", [])[:1]]
+        items += [each.value[0] for group in groups for each in group if each.VR == "SQ" and each.value]
         yield _Image(
             path,
             number,
@@ -174,9 +189,9 @@ def read_dicom(source: Path, variable: str | None) -> ImageStack:
             for frame, image in enumerate(frames):
                 if (plane := pixels(image.path)[image.number]).ndim == 3:
                     plane, notes = luminance(plane), [IN_COLOUR]
-                values[frame, place] = plane * float(image.value("RescaleSlope", 1)) + float(
-                    image.value("RescaleIntercept")
-                )
+                scale = "Rescale" if "RescaleSlope" in image.fields else "RealWorldValue"
+                slope, intercept = image.value(f"{scale}Slope", 1), image.value(f"{scale}Intercept")
+                values[frame, place] = plane * float(slope) + float(intercept)
     files = (*dict.fromkeys(image.path for frames in slices for image in frames),)
     if len(files) > 1 and not source.is_dir():
         notes.append(f"The {len(files)} files of its series were read.")
@@ -188,6 +203,7 @@ def read_dicom(source: Path, variable: str | None) -> ImageStack:
         float(first.value("FlipAngle")),
         float(first.value("TemporalResolution")) / 1000,
         {key: str(first.fields[key]) for key in PATIENT_KEYWORDS if first.value(key)},
+        float(first.value("SliceThickness")),
     )
     geometry = _geometry([frames[0] for frames in slices], notes)
     return ImageStack(

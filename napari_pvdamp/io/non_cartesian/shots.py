@@ -123,6 +123,7 @@ class ShotReader:
             kspace = _slices_of(kspace, image, geometry.matrix[2], notes)
         side = geometry.field_of_view[0] / max(geometry.oversampling, 1) / matrix[1]
         voxel = (spacing or geometry.thickness, side, side)
+        notes.header = replace(notes.header, slice_thickness=0 if readouts.is_volume else geometry.thickness)
         covariance = noise_covariance(readouts, raw.read, 1, notes)
         scan = Scan(kspace, notes, noise_covariance=covariance, trajectory=trajectory, matrix=matrix)
         if not all(voxel):

@@ -111,7 +111,7 @@ def _geometry(settings: Settings, readouts: Readouts, notes: Findings) -> Geomet
     factors = [max([*numbers(f"k{axis}_oversample_factor"), 1]) for axis in "xyz"]
     for axis in "YZ":
         if (factor := max([*numbers(f"{axis}-direction SENSE factor"), 1])) > 1.05:
-            notes.warn(
+            notes.warn_of_defect(
                 f"The scan used SENSE of {factor:g} along {axis.lower()}. Its lines are numbered without "
                 "gaps and it has no calibration, so the image is folded."
             )

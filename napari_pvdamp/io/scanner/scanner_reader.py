@@ -178,6 +178,7 @@ def _in_space(
         voxel = (across / grid.samples, down / grid.lines, through / grid.partitions)
     else:
         voxel = (spacing or geometry.thickness, down / grid.lines, across / grid.samples)
+        notes.header = replace(notes.header, slice_thickness=geometry.thickness)
     shares = (1, geometry.kept[0], geometry.kept[1] if is_volume else 1)
     scan = replace(
         scan, field_of_view=voxels_within(np.multiply(shares, shape).tolist(), (1, 1, 1), shape, notes)

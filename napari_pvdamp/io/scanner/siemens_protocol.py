@@ -62,6 +62,8 @@ class Protocol:
             for key, name in _PATIENT.items()
         }
         patient = {key: match[1].decode("latin-1") for key, match in found.items() if match}
+        if sex := re.search(rb'"l?PatientSex">\s*\{\s*([123])\s*\}', self._text):
+            patient["PatientSex"] = "FMO"[int(sex[1]) - 1]  # as siemens_to_ismrmrd reads it
         if self.sequence_file is not None:
             return Header(patient=patient)
         echoes = range(int(np.clip(self.setting("lContrasts"), 1, _MOST_ECHOES)))

@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -18,21 +18,27 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_write_all(paths: Sequence[Path]) -> Iterator[list[Path]]:
-    """The same for files that belong together: all are replaced or none. List the largest last."""
+def atomic_write_all(
+    paths: Sequence[Path], stale: Sequence[Path] = (), overwrite: bool = True
+) -> Iterator[list[Path]]:
+    """Do as `atomic_write` for files that belong together: all are replaced or none. List the largest last.
+
+    The `stale` files, which belong to what is replaced, go with it. Without `overwrite`, a name that another
+    program has taken meanwhile is an error.
+    """
     targets = [Path(os.path.realpath(path)) for path in paths]  # write through links, not over them
     temporaries = [_beside(target) for target in targets]
-    backups = {target: _beside(target) for target in targets[:-1] if os.path.isfile(target)}  # noqa: PTH113
+    backups = {each: _beside(each) for each in (*stale, *targets[:-1]) if os.path.isfile(each)}  # noqa: PTH113
     try:
         yield temporaries
-        for temporary, target in zip(temporaries, targets, strict=True):
+        for temporary, target in zip(temporaries, targets, strict=True) if overwrite else ():
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())
             with suppress(OSError):  # a new file, or a file system without permissions
                 shutil.copymode(target, temporary)
         for target, backup in backups.items():
             shutil.copy2(target, backup)
-        _replace_all(temporaries, targets, backups)
+        _replace_all(temporaries, targets, stale, backups, overwrite)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise InputError(
@@ -49,16 +55,33 @@ def _beside(target: Path) -> Path:
     return target.with_name(f".{secrets.token_hex(4)}-{target.name[-48:]}")
 
 
-def _replace_all(temporaries: list[Path], targets: list[Path], backups: dict[Path, Path]) -> None:
-    replaced = []
+def _replace_all(
+    temporaries: list[Path],
+    targets: list[Path],
+    stale: Sequence[Path],
+    backups: dict[Path, Path],
+    overwrite: bool,
+) -> None:
+    touched = [*stale]  # each is listed before it is changed, as a signal may come between any two steps
     try:
+        for each in stale:
+            each.unlink(missing_ok=True)
         for temporary, target in zip(temporaries, targets, strict=True):
+            if not overwrite and target.exists():
+                raise FileExistsError(f"{target.name} exists")
+            touched.append(target)
             temporary.replace(target)
-            replaced.append(target)
     except BaseException:
-        for target in replaced[: len(targets) - 1]:
+        for target in touched if temporaries[-1].exists() else ():  # or else all are in place
             if target in backups:
                 backups[target].replace(target)
-            else:
-                target.unlink()
+            elif target != targets[-1]:
+                target.unlink(missing_ok=True)
         raise
+
+
+def write_texts(texts: Mapping[Path, str], stale: Sequence[Path] = ()) -> None:
+    """Write UTF-8 files that belong together, all or none."""
+    with atomic_write_all([*texts], stale) as temporaries:
+        for temporary, text in zip(temporaries, texts.values(), strict=True):
+            temporary.write_text(text, encoding="utf-8", errors="replace", newline="")

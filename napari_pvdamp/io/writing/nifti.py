@@ -6,8 +6,10 @@ from pathlib import Path
 
 import nibabel
 import numpy as np
+from nibabel.nifti1 import Nifti1Extension
 
 from napari_pvdamp.io.writing.image_facts import ImageFacts
+from napari_pvdamp.io.writing.provenance import Provenance
 
 _LONGEST_DESCRIPTION = 79  # bytes
 
@@ -18,7 +20,7 @@ def write_nifti(
     zooms: Sequence[float] | None,
     affine: np.ndarray | None,
     in_mm: bool = True,
-    description: str = "",
+    provenance: Provenance | None = None,
     time_step: float = 0,
 ) -> None:
     """Write a volume whose zooms and affine are in the file's order of axes.
@@ -34,7 +36,10 @@ def write_nifti(
     if time_step:
         nifti.header["pixdim"][4] = time_step
     nifti.header.set_xyzt_units("mm" if zooms is not None and in_mm else None, "sec" if time_step else None)
-    nifti.header["descrip"] = description.encode()[:_LONGEST_DESCRIPTION].decode(errors="ignore").encode()
+    if provenance:
+        description = provenance.description.encode()[:_LONGEST_DESCRIPTION]
+        nifti.header["descrip"] = description.decode(errors="ignore").encode()
+        nifti.header.extensions.append(Nifti1Extension("comment", provenance.statement.encode()))
     content = nifti.to_bytes()
     path.write_bytes(
         gzip.compress(content, compresslevel=1, mtime=0) if path.suffix.lower() == ".gz" else content
@@ -49,6 +54,6 @@ def write_magnitudes(path: Path, image: np.ndarray, facts: ImageFacts) -> None:
         volume,
         None if facts.voxel_size is None else np.roll(facts.voxel_size, -1).tolist(),
         None if facts.affine is None else facts.affine[:, [1, 2, 0, 3]],
-        description=facts.description,
+        provenance=facts.provenance,
         time_step=facts.header.frame_interval if facts.series not in (None, "echo") else 0,
     )

@@ -1,8 +1,10 @@
 """Writes images, masks and densities in the format that the path's suffix names."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from napari_pvdamp.io.limits import GIB
 from napari_pvdamp.io.writing.atomic import atomic_write, atomic_write_all
 from napari_pvdamp.io.writing.encode_table import write_table
 from napari_pvdamp.io.writing.image_facts import ImageFacts
+from napari_pvdamp.io.writing.provenance import Provenance
 from napari_pvdamp.mri.checks import shape_text
 
 PathLike = str | os.PathLike[str]
@@ -22,7 +25,8 @@ IMAGE_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", ".nii", ".nii.gz", ".dcm")
 PLANE_SUFFIXES = (".npy", ".mat", ".png")
 MASK_SUFFIXES = (*PLANE_SUFFIXES, ".csv")
 FORMAT_VERSION = 1
-SIMULATED_IN_BART = "# Comment\nSimulated\n"  # a section of the header, which BART passes over
+# What is written beside an image whose format holds one array, as NAME_g_factor and so on.
+MAPS = {"validation_error_std": "predicted error", "noise_std": "noise", "g_factor": "g-factor"}
 MAX_MAT_BYTES = 2 * GIB  # per variable, in MATLAB's version 5 format
 
 
@@ -31,52 +35,83 @@ def save_image(
     image: np.ndarray,
     facts: ImageFacts | None = None,
     extras: Mapping[str, np.ndarray] | None = None,
-) -> None:
+) -> list[Path]:
     """Write a (ky, kx) or (slice, ky, kx) image, behind an axis of frames if its `facts` name one.
 
-    Only .npz and .mat keep `extras`; NIfTI and DICOM keep the magnitude alone.
+    .npz and .mat hold all `extras`. Other formats get those that are `MAPS` as files beside the image, and
+    NIfTI and DICOM keep the magnitude alone. Returns the files, which are written all or none.
     """
-    path, image, facts = Path(path), np.asarray(image), facts or ImageFacts()
+    path, image, facts, extras = Path(path), np.asarray(image), facts or ImageFacts(), extras or {}
     suffix = _suffix(path, IMAGE_SUFFIXES)
     if image.ndim - bool(facts.series) not in (2, 3):
         raise InputError(f"An image is (ky, kx) or (slice, ky, kx), not {shape_text(image.shape)}.")
-    images = image.reshape(len(image) if facts.series else 1, -1, *image.shape[-2:])
-    if suffix == ".cfl":
-        _write_cfl_images(path, images, facts)
-    elif suffix == ".dcm":
-        from napari_pvdamp.io.writing.dicom import write_dicom
-
-        write_dicom(path, images, facts)
-    elif suffix.startswith(".nii"):
-        from napari_pvdamp.io.writing.nifti import write_magnitudes
-
-        with atomic_write(path) as temporary:
-            write_magnitudes(temporary, images if facts.series else image, facts)
-    else:
-        known = {
-            "voxel_size": facts.voxel_size,
-            "affine": facts.affine,
-            "simulated": facts.is_simulated or None,
-        }
-        contents: dict[str, Any] = {**(extras or {}), "image": image, "format_version": FORMAT_VERSION}
+    if not (companions := _companions(path)):
+        known = {"voxel_size": facts.voxel_size, "affine": facts.affine}
+        contents = {**extras, **facts.provenance.variables, "image": image, "format_version": FORMAT_VERSION}
         contents |= {name: np.asarray(value, float) for name, value in known.items() if value is not None}
         with atomic_write(path) as temporary:
             write_arrays(temporary, suffix, contents, "image")
-
-
-def written_files(path: Path) -> list[Path]:
-    """The files that saving to `path` made. Those of a DICOM series are numbered."""
-    if path.suffix.lower() != ".dcm":
         return [path]
-    from napari_pvdamp.io.writing.dicom import series_files
 
-    return series_files(path) or [path]
+    def as_series(values: np.ndarray) -> np.ndarray:
+        return values.reshape(len(image) if facts.series else 1, -1, *image.shape[-2:])
+
+    stacks = {path: ("", image)}
+    stacks |= {companions[name]: (MAPS[name], np.nan_to_num(extras[name])) for name in MAPS if name in extras}
+    if suffix == ".dcm":
+        from napari_pvdamp.io.writing.dicom import write_dicom
+
+        return write_dicom(
+            {each: (title, as_series(values)) for each, (title, values) in stacks.items()}, facts
+        )
+    arrays = {each: values for each, (_, values) in reversed(stacks.items())}
+    if suffix == ".npy" and facts.provenance.failed_slices:  # it has no header to say so in
+        arrays = {companions["failed_slices"]: np.array(facts.provenance.failed_slices), **arrays}
+    stale = stale_companions(path, companions.values(), arrays)
+    if suffix == ".cfl":
+        write_cfls(
+            {each: _for_bart(as_series(arrays[each]), facts) for each in arrays}, facts.provenance, stale
+        )
+        return [*reversed(arrays)]
+    with atomic_write_all([*arrays], stale) as temporaries:
+        for temporary, values in zip(temporaries, arrays.values(), strict=True):
+            if suffix == ".npy":
+                write_arrays(temporary, suffix, {"image": values}, "image")
+            else:
+                from napari_pvdamp.io.writing.nifti import write_magnitudes
+
+                write_magnitudes(temporary, as_series(values) if facts.series else values, facts)
+    return [*reversed(arrays)]
 
 
-def written_names(path: Path) -> str:
-    """The name of the file that saving to `path` made, or those of the first and the last."""
-    first, *others = written_files(path)
-    return f"{first.name} to {others[-1].name}" if others else first.name
+def _companions(path: Path) -> dict[str, Path]:
+    """Name the files that may be written beside an image. A .npz or .mat needs none."""
+    suffix = _suffix(path, IMAGE_SUFFIXES)
+    names = () if suffix in (".npz", ".mat") else (*MAPS, *["failed_slices"] * (suffix == ".npy"))
+    stem, ending = path.name[: -len(suffix)], path.name[-len(suffix) :]
+    return {name: path.with_name(f"{stem}_{name}{ending}") for name in names}
+
+
+def stale_companions(path: Path, possible: Iterable[Path], written: Collection[Path]) -> list[Path]:
+    """List the companions of the file at `path` that its successor does not replace, and so must not keep."""
+    unwritten = (each for each in possible if each not in written and path.exists())
+    return [*dict.fromkeys(file for each in unwritten for file in _pair(each))]
+
+
+def check_image_output(path: Path, inputs: Collection[Path], extras: Collection[str] = MAPS) -> list[Path]:
+    """Do `check_output` for an image with these `extras`, and return all the names that it may touch."""
+    is_replaced = path.exists()
+    paths = [path, *(each for name, each in _companions(path).items() if is_replaced or name in extras)]
+    for each in paths:
+        check_output(each, inputs)
+    return paths
+
+
+def written_names(files: Sequence[Path]) -> str:
+    """Name written files, and of a numbered series the first and the last."""
+    series = groupby(files, lambda file: re.sub(r"_\d{4,}\.dcm$", "", file.name))
+    names = ([file.name for file in each] for _, each in series)
+    return ", ".join(f"{each[0]} to {each[-1]}" if each[1:] else each[0] for each in names)
 
 
 def save_mask(path: Path, mask: np.ndarray, order: str = "linear") -> None:
@@ -162,10 +197,11 @@ def _read_with(source: Path) -> list[Path]:
     return [file for file in files if file.exists()]
 
 
-def write_cfls(arrays: Mapping[Path, np.ndarray], remark: str = "") -> None:
+def write_cfls(arrays: Mapping[Path, np.ndarray], provenance: Provenance, stale: Sequence[Path] = ()) -> None:
     """Write arrays whose axes are BART's dimensions, each as a pair of files. All appear, or none."""
     paths = [each for path in arrays for each in (cfl.paired_file(path, ".hdr"), path)]
-    with atomic_write_all(paths) as temporaries:
+    remark = f"# Comment\n{provenance.description}\n{provenance.statement}\n"  # BART passes over this section
+    with atomic_write_all(paths, stale) as temporaries:
         for array, header, data in zip(arrays.values(), temporaries[::2], temporaries[1::2], strict=True):
             sizes = [*array.shape, *[1] * (cfl.DIMENSIONS - array.ndim)]
             header.write_bytes(f"# Dimensions\n{' '.join(map(str, sizes))}\n{remark}".encode())
@@ -174,10 +210,8 @@ def write_cfls(arrays: Mapping[Path, np.ndarray], remark: str = "") -> None:
                     file.write(part.astype(cfl.SAMPLE).tobytes())
 
 
-def _write_cfl_images(path: Path, images: np.ndarray, facts: ImageFacts) -> None:
-    """(ky, kx) on BART's dimensions 0 and 1, slices on 13, and a series on that of echoes or of time."""
+def _for_bart(images: np.ndarray, facts: ImageFacts) -> np.ndarray:
+    """Put (ky, kx) on BART's dimensions 0 and 1, slices on 13, and a series on that of echoes or of time."""
     used = (0, 1, 5 if facts.series == "echo" else 10, cfl.SLICE_DIMENSION)
     unused = [axis for axis in range(cfl.SLICE_DIMENSION) if axis not in used]
-    write_cfls(
-        {path: np.expand_dims(images.transpose(2, 3, 0, 1), unused)}, SIMULATED_IN_BART * facts.is_simulated
-    )
+    return np.expand_dims(images.transpose(2, 3, 0, 1), unused)

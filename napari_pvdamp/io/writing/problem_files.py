@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from napari_pvdamp.io.writing.atomic import atomic_write
-from napari_pvdamp.io.writing.outputs import FORMAT_VERSION, SIMULATED_IN_BART, write_arrays, write_cfls
+from napari_pvdamp.io.writing.outputs import FORMAT_VERSION, stale_companions, write_arrays, write_cfls
+from napari_pvdamp.io.writing.provenance import Provenance
 
 PROBLEM_SUFFIXES = (".cfl", ".npz", ".mat")
 _FOR_BART = ("maps", "mask", "trajectory")
@@ -34,12 +35,13 @@ def _for_bart(path: Path, arrays: Mapping[str, np.ndarray]) -> dict[Path, np.nda
     }
 
 
-def save_problem(path: Path, arrays: Mapping[str, np.ndarray], is_simulated: bool) -> None:
+def save_problem(path: Path, arrays: Mapping[str, np.ndarray], provenance: Provenance) -> None:
     """Write the `arrays` of a `UsersProblem`."""
     if (suffix := path.suffix.lower()) == ".cfl":
-        write_cfls(_for_bart(path, arrays), SIMULATED_IN_BART * is_simulated)
+        files = _for_bart(path, arrays)
+        write_cfls(files, provenance, stale_companions(path, problem_paths(path), files))
         return
-    contents = {**arrays, "format_version": FORMAT_VERSION} | ({"simulated": 1.0} if is_simulated else {})
+    contents = {**arrays, **provenance.variables, "format_version": FORMAT_VERSION}
     if suffix == ".mat":
         contents |= {name: _coils_last(arrays[name]) for name in ("kspace", "maps")}
     with atomic_write(path) as temporary:

@@ -105,7 +105,9 @@ def joint_problem(frames: Sequence[Problem]) -> Problem:
         warnings=tuple(dict.fromkeys(text for frame in frames for text in frame.coils.warnings)),
         has_fault=any(frame.coils.has_fault for frame in frames),
     )
-    return Problem(coils, sampling)
+    problem = Problem(coils, sampling)
+    problem.dropped_samples = any(frame.dropped_samples for frame in frames)
+    return problem
 
 
 def has_its_own_centre(frame: Problem) -> bool:

@@ -89,7 +89,9 @@ def read_slice(
     """
     if (trajectory := scan.trajectory_of(index)) is None:
         kspace, repairs, warnings, has_fault = inspect(checked_kspace(scan.kspace[index]), options.repair)
-        return Slice(kspace, _grid_of(scan, kspace), repairs, warnings, has_fault)
+        return Slice(
+            kspace, _grid_of(scan, kspace), repairs, warnings, has_fault or bool(scan.origin.defects)
+        )
     assert scan.matrix is not None
     kspace = checked_kspace(scan.kspace[index], is_plane=False)
     kspace, repairs, warnings, has_fault = inspect_shots(kspace, trajectory, scan.matrix, options.repair)

@@ -43,12 +43,14 @@ class Volume(Stack, Generic[P]):
         usual = 1 if self.plan.runs_users_code else core_count()  # which may not bear two calls at once
         workers = usual if workers is None else whole_number(workers, "The number of workers", 1)
         started = time.perf_counter()
-        yield from self._fill(self.plan, workers, scheduler, checkpoints)
-        if self.plan.is_joint and (failed := [*self.failures]):  # one bad frame need not sink the others
-            yield from self._fill(replace(self.plan, joint=False), workers, scheduler, checkpoints)
-            if rescued := [index for index in failed if self.done[index]]:
-                self.warnings[_SOLVED_ALONE] = rescued
-        self.seconds += time.perf_counter() - started
+        try:
+            yield from self._fill(self.plan, workers, scheduler, checkpoints)
+            if self.plan.is_joint and (failed := [*self.failures]):  # one bad frame need not sink the others
+                yield from self._fill(replace(self.plan, joint=False), workers, scheduler, checkpoints)
+                if rescued := [index for index in failed if self.done[index]]:
+                    self.warnings[_SOLVED_ALONE] = rescued
+        finally:
+            self.seconds += time.perf_counter() - started
         return self
 
     def _fill(
@@ -77,8 +79,23 @@ class Volume(Stack, Generic[P]):
                         checkpoints.save(finished.task, finished.outcome)
                 yield Progress(stage, (self.done.sum() + len(self.failures)) / len(self.done))
 
+    def so_far(self) -> Run[P]:
+        """Make a run of all that is done. Under mixed masks, its method is the best of those that ran."""
+        result = self.result()
+        failed = (
+            f"{listed([i for i in self.failures if self.failures[i] == reason])} left at zero: {reason}"
+            for reason in dict.fromkeys(self.failures.values())
+        )
+        method = self.plan.method or max((METHODS[name] for name in self.methods), key=lambda each: each.rank)
+        pending = tuple(index for index in result.failed_slices if index not in self.failures)
+        result = replace(result, warnings=(*result.warnings, *failed))
+        run = Run(
+            self.plan, method, result, self.arrays.get("reference"), seconds=self.seconds, pending=pending
+        )
+        return run.with_defects()
+
     def run(self) -> Run[P]:
-        """All that is done so far. Under mixed masks, its method is the best of those that ran."""
+        """Do as `so_far`, but raise if no slice is done."""
         if not self.done.any():
             reason = next(iter(self.failures.values()), "")
             error = InputError(f"No slice could be reconstructed. {reason}")
@@ -87,11 +104,4 @@ class Volume(Stack, Generic[P]):
                 error.details = details
                 error.add_note(details)
             raise error
-        result = self.result()
-        failed = (
-            f"{listed([i for i in self.failures if self.failures[i] == reason])} left at zero: {reason}"
-            for reason in dict.fromkeys(self.failures.values())
-        )
-        method = self.plan.method or max((METHODS[name] for name in self.methods), key=lambda each: each.rank)
-        result = replace(result, warnings=(*result.warnings, *failed))
-        return Run(self.plan, method, result, self.arrays.get("reference"), seconds=self.seconds)
+        return self.so_far()

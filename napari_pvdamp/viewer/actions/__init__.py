@@ -1,1 +1,1 @@
-"""What the panels ask for, besides a run of one slice: each starts a background job."""
+"""The controller, and the named actions. Nothing else changes the state of the window."""

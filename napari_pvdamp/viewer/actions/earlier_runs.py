@@ -3,7 +3,8 @@
 from napari_pvdamp.analysis.labels import settings_read
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.users_function import has_code
-from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.actions.controller import Controller
+from napari_pvdamp.viewer.actions.looking import show_results
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.window_plan import ViewerRun
 
@@ -15,13 +16,14 @@ def show_runs(controller: Controller, runs: list[ViewerRun], selected: ViewerRun
     results.drop_unfinished()
     if runs[0].plan.slice_index != results.slice_index:
         controller.set_slice(runs[0].plan.slice_index, run_at_once=False)
+    show_results(controller)
     results.bring_back(runs, selected)
 
 
 def restore_settings(controller: Controller) -> None:
     """Set the controls to the selected result's settings, mask, coils and noise."""
     workspace = controller.workspace
-    if (run := workspace.results.selected_run) is None:
+    if (run := workspace.results.selected and workspace.results.selected.slot.run) is None:
         raise InputError("There is no result to take settings from yet. Press Run.")
     if not run.plan.has_data:
         raise InputError("This result came from another echo, or other maps, than the saved work holds.")

@@ -10,20 +10,22 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp import io, samples
+from napari_pvdamp.analysis.saving import save_problem_of
 from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io.arrays.encode_tables import TABLE_SUFFIXES
 from napari_pvdamp.io.scan import STACKS
-from napari_pvdamp.io.writing.problem_files import PROBLEM_SUFFIXES, problem_paths, save_problem
-from napari_pvdamp.methods.users_method import UsersProblem
+from napari_pvdamp.io.writing.problem_files import PROBLEM_SUFFIXES, problem_paths
 from napari_pvdamp.mri.acquisition import density_of
-from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.model import jobs, saved_work
+from napari_pvdamp.viewer.actions.controller import Controller
+from napari_pvdamp.viewer.actions.runner import Work, call
+from napari_pvdamp.viewer.model import jobs
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
+from napari_pvdamp.viewer.model.saved.work import pack
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.window_plan import ScanData, Source
-from napari_pvdamp.viewer.runner import Work, call
 
 _NOT_READY = "No scan is ready yet. Open a scan or a sample, and let it load."
+LAYERS_ARE_NOT_SAVED = "Saved work does not hold your own layers: save those from napari's File menu."
 _COUNT_TOLERANCE = 0.15  # of the expected number of samples, as for the warning of a mask's faults
 SAMPLES = {
     "head": "Head (simulated coils)",
@@ -147,11 +149,14 @@ def check_target(controller: Controller, path: Path, suffixes: tuple[str, ...] |
     io.check_output(path, controller.workspace.input_files, suffixes)
 
 
-def write(controller: Controller, path: Path, work: Work, what: str = "") -> None:
-    saved = f"Saved {what} as" if what else "Saved"
-    controller.runner.start(
-        State.SAVING, work, lambda _: controller.show_message(f"{saved} {io.written_names(path)}.")
-    )
+def write(controller: Controller, path: Path, work: Work, what: str = "", remark: str = "") -> None:
+    """Run a job that saves to `path`, and then say so. It may return the files that it wrote."""
+
+    def say(files: list[Path] | None) -> None:
+        saved = f"Saved {what} as" if what else "Saved"
+        controller.show_message(f"{saved} {io.written_names(files or [path])}. {remark}".strip())
+
+    controller.runner.start(State.SAVING, work, say)
 
 
 def save_plane(controller: Controller, role: str, path: Path, order: str = "linear") -> None:
@@ -175,7 +180,7 @@ def save_next_problem(controller: Controller, path: Path) -> None:
         check_target(controller, each, PROBLEM_SUFFIXES)
 
     def save() -> None:
-        save_problem(path, UsersProblem(jobs.problem_of(plan)).arrays, plan.scan.is_simulated)
+        save_problem_of(path, plan, jobs.problem_of(plan))
 
     write(controller, path, call("Saving", save))
 
@@ -193,7 +198,7 @@ def saving_work(controller: Controller, path: Path) -> Work:
         io.check_output(path, workspace.input_files - {scan.path}, SESSION_SUFFIXES)
     else:
         check_target(controller, path, SESSION_SUFFIXES)
-    steps, items = write_session(path, scan, saved_work.pack(workspace)), tuple(workspace.items_worth_saving)
+    steps, items = write_session(path, scan, pack(workspace)), tuple(workspace.items_worth_saving)
 
     def work() -> Work:
         yield from steps
@@ -202,5 +207,5 @@ def saving_work(controller: Controller, path: Path) -> Work:
     return work()
 
 
-def save_work(controller: Controller, path: Path) -> None:
-    write(controller, path, saving_work(controller, path))
+def save_work(controller: Controller, path: Path, *, has_users_layers: bool = False) -> None:
+    write(controller, path, saving_work(controller, path), remark=LAYERS_ARE_NOT_SAVED * has_users_layers)

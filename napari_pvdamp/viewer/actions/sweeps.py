@@ -7,14 +7,14 @@ from napari_pvdamp.analysis.sweep import SweepPoint, sweep
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.method_table import REFINED
 from napari_pvdamp.pipeline.recipe import Recipe
-from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.actions.controller import Controller
+from napari_pvdamp.viewer.actions.runner import Work
 from napari_pvdamp.viewer.model.jobs import problem_of
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.model.results import Results, Sweep
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.sweep_settings import FRAME_BYTES, check_sweep, parse_values, sweep_of
 from napari_pvdamp.viewer.model.window_plan import WindowPlan
-from napari_pvdamp.viewer.runner import Work
 
 
 def start_sweep(controller: Controller, setting: str, text: str) -> None:
@@ -38,6 +38,7 @@ def start_sweep(controller: Controller, setting: str, text: str) -> None:
             for earlier in results.sweep.points if results.sweep else ():
                 results.recent.add(earlier.run)
             results.sweep = new
+        results.number(point.run.plan)
         new.points.append(point)
 
     controller.runner.start(State.SWEEPING, sweep_of(plans, setting, values), None, add)
@@ -46,7 +47,7 @@ def start_sweep(controller: Controller, setting: str, text: str) -> None:
 def start_search(controller: Controller) -> None:
     """Search for the best lines or points, for the selected result's method. The best so far is the mask."""
     workspace, results = controller.workspace, controller.workspace.results
-    plan, run = workspace.plan, results.selected_run
+    plan, run = workspace.plan, results.inspected_run
     if plan is None or plan.loaded is None:
         raise InputError("There is nothing to search on yet. Open a scan, and let it load.")
     if plan.draft.painted.any():
@@ -75,7 +76,7 @@ def start_search(controller: Controller) -> None:
             _show_beside(results, step)
 
     def finished(_: None) -> None:
-        workspace.display.view = "compare"
+        results.look(view="compare")
         controller.show_message(search.verdict)
 
     controller.runner.start(State.SWEEPING, work(), finished, take)
@@ -86,5 +87,5 @@ def _show_beside(results: Results, point: SweepPoint[WindowPlan]) -> None:
     if point.run.plan.slice_index != results.slice_index:
         return
     results.bring_back([point.run], point.run)
-    if results.selected:
+    if results.selected and not results.selected.slot.volume:
         results.selected.slot.kept = point.value != "designed"

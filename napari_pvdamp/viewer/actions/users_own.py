@@ -15,12 +15,12 @@ from napari_pvdamp.methods.method_table import REFINED, users_method
 from napari_pvdamp.methods.users_function import UsersFunction, functions_in
 from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.progress import staged
-from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.actions.controller import Controller
+from napari_pvdamp.viewer.actions.runner import Work, call
 from napari_pvdamp.viewer.model.jobs import problem_of
-from napari_pvdamp.viewer.model.results import ResultId
+from napari_pvdamp.viewer.model.slots import ResultId
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.window_plan import ViewerRun, WindowPlan
-from napari_pvdamp.viewer.runner import Work, call
 
 Ask = Callable[[AmbiguousInputError], str | None]
 _LOADING = State.READING_SIDE_FILE

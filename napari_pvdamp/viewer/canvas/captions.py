@@ -9,12 +9,12 @@ from qtpy.QtWidgets import QWidget
 
 from napari_pvdamp.analysis.colours import HIGHLIGHT
 from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.viewer import napari_widgets
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
-from napari_pvdamp.viewer.canvas.cells import Cell, Scale
 from napari_pvdamp.viewer.canvas.layout import TITLE, Box, lay_out_bars
-from napari_pvdamp.viewer.canvas.outlines import Outline
+from napari_pvdamp.viewer.canvas.outlines import Letters, Outline
 from napari_pvdamp.viewer.canvas.pointer import Pointer
+from napari_pvdamp.viewer.host import napari_widgets
+from napari_pvdamp.viewer.views.cells import Scale
 
 _MIDDLE, _LEFT, _RIGHT = (
     Qt.AlignmentFlag.AlignVCenter,
@@ -65,6 +65,7 @@ class Captions(QWidget):
         super().__init__(napari_widgets.canvas_widget(placer.viewer))
         self._placer, self._pointer = placer, pointer
         self.outlines: list[Outline] = []
+        self.letters: Letters = {}
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setStyleSheet("background: transparent")
         self.title_font = QFont(self.font())
@@ -73,20 +74,20 @@ class Captions(QWidget):
         placer.on_camera_moved = self.update
         self.show()
 
-    def follow(self, outlines: list[Outline]) -> None:
-        self.outlines = outlines
+    def follow(self, outlines: list[Outline], letters: Letters) -> None:
+        self.outlines, self.letters = outlines, letters
         self.setGeometry(self.parentWidget().rect())
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        if not (self._placer.placed and self._placer.is_flat):
+        if not self._placer.placed or self._placer.viewer.canvas.grid.enabled:
             return
         theme, painter = get_theme(self._placer.viewer.theme), QPainter(self)
         self._text_colour, self._background = QColor(theme.text.as_hex()), QColor(theme.foreground.as_hex())
         painter.setFont(self.title_font)
         if self._placer.is_stacked:
             self._top_of_the_stack(painter)
-        else:
+        elif self._placer.is_flat:
             self._mosaic(painter)
         painter.end()
 
@@ -100,13 +101,23 @@ class Captions(QWidget):
         ):
             text = "  ".join(filter(None, (top.cell.label, top.cell.score)))
             self._tag(painter, Box(4, 4, self.height(), self.width()), text, Qt.AlignmentFlag.AlignTop)
-            self._outline(painter, top._replace(box=self._placer.box_of_the_stack()), False)
+            if self._placer.is_flat:
+                top = top._replace(box=self._placer.box_of_the_stack())
+                self._outline(painter, top, False)
+                self._directions(painter, top)
+
+    def _directions(self, painter: QPainter, placed: PlacedCell) -> None:
+        inside = _rect(placed.box).intersected(QRectF(self.rect())).adjusted(8, 8, -8, -8)
+        for (y, x), letter in self.letters.items() if placed.cell.domain == "image" else ():
+            spot = QRectF(
+                inside.left() + x * inside.width() - 6, inside.top() + y * inside.height() - 7, 12, 14
+            )
+            painter.fillRect(spot, QColor(0, 0, 0, 170))
+            painter.setPen(QColor(HIGHLIGHT))
+            painter.drawText(spot, int(Qt.AlignmentFlag.AlignCenter), letter)
 
     def _mosaic(self, painter: QPainter) -> None:
         readouts = self._pointer.readouts()
-        if box := self._placer.users_box:
-            name = self._placer.users_images[-1].name
-            self._title(painter, PlacedCell(Cell("", name, (), lambda: np.empty(0)), None, box, name, box))
         for placed in self._placer.placed:
             self._outline(painter, placed, placed.cell.key in readouts)
             self._title(painter, placed)
@@ -116,6 +127,8 @@ class Captions(QWidget):
                 readouts.get(placed.cell.key, ""),
                 Qt.AlignmentFlag.AlignBottom,
             )
+        if first := next((each for each in self._placer.placed if each.cell.domain == "image"), None):
+            self._directions(painter, first)
         self._wipe_line(painter)
         self._colour_bars(painter)
 
@@ -195,7 +208,7 @@ class Captions(QWidget):
                 owners.setdefault(each.cell.bar, each)
         boxes = lay_out_bars(
             [each.box for each in owners.values()],
-            [*(each.box for each in placed), *filter(None, [self._placer.users_box])],
+            [each.box for each in placed],
             self.height(),
         )
         small = QFont(self.title_font)

@@ -6,21 +6,22 @@ from typing import Any
 from napari.layers import Layer
 
 from napari_pvdamp.io import Scan
+from napari_pvdamp.viewer.actions import looking, selection
+from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.canvas.captions import Captions
 from napari_pvdamp.viewer.canvas.cell_layers import CellLayers
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer
-from napari_pvdamp.viewer.canvas.cells import Cell, Columns, cells_in
 from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.drawing import Drawing
-from napari_pvdamp.viewer.canvas.outlines import outlines
+from napari_pvdamp.viewer.canvas.outlines import direction_letters, outlines
 from napari_pvdamp.viewer.canvas.pointer import Pointer
 from napari_pvdamp.viewer.canvas.sliders import Sliders
-from napari_pvdamp.viewer.canvas.stacking import FRAME, ITERATION, SLICE, Axis, Space, visible_in_a_stack
-from napari_pvdamp.viewer.controller import Controller
 from napari_pvdamp.viewer.model.display import LAST
 from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.views.cells import Cell, Columns, cells_in
 from napari_pvdamp.viewer.views.comparison_views import result_cells, ticked_images
 from napari_pvdamp.viewer.views.next_run import whole_scan
+from napari_pvdamp.viewer.views.stacking import FRAME, ITERATION, SLICE, Axis, Space, visible_in_a_stack
 from napari_pvdamp.viewer.views.view_table import VIEWS, VIEWS_OF_ITERATIONS
 
 _BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "sqrt tau")}
@@ -29,7 +30,8 @@ _BACKDROPS = {"density": ("density",), "mask": ("mask",), "pyramid": ("ratio", "
 class CellCanvas:
     def __init__(self, viewer: Any, controller: Controller) -> None:
         self._viewer, self._controller = viewer, controller
-        self.cell_layers, self.placer = CellLayers(viewer), CellPlacer(viewer, self._on_change)
+        self.cell_layers = CellLayers(viewer)
+        self.placer = CellPlacer(self.cell_layers, self._on_change)
         self.drawing = Drawing(controller, self.cell_layers)
         self.pointer = Pointer(controller, self.placer)
         self.captions = Captions(self.placer, self.pointer)
@@ -37,6 +39,7 @@ class CellCanvas:
         self.view_is_empty = False
         self._visited: set[str] = set()
         self._selected: object = None
+        self._hidden: list[Layer] = []  # the user's, while they have asked for side by side
         self._sliders = Sliders(viewer, controller)
         self._fitted_for: object = None  # how the stacked layers were shown when the camera was last reset
         self._fitted_at: tuple[object, float] = None, 0  # the canvas's size and the zoom that this gave
@@ -66,6 +69,7 @@ class CellCanvas:
         self.captions.hide()
         for helper in (self.pointer, self.captions):
             helper.deleteLater()
+        self._show_hidden()
         return self.cell_layers.close()
 
     def _on_change(self) -> None:
@@ -82,17 +86,38 @@ class CellCanvas:
 
     def _on_layer_selected(self, event: Any) -> None:
         cell, results = self.cell_layers.cell_of(event.value), self._workspace.results
-        if cell and not self.cell_layers.updating:
-            if cell.volume:
-                results.pick_volume(cell.volume)
-            elif cell.result and cell.result.slot.run and cell.result != results.selected:
-                results.pick(cell.result)
+        # A hidden layer of another view, as napari selects when its neighbour is deleted, changes no view.
+        result = None if cell is None or self.cell_layers.updating else cell.result
+        if result and (event.value.visible or bool(result.slot.volume) == results.shows_volumes):
+            selection.select(self._controller, result)
         self._on_change()
 
     def collect(self) -> None:
-        """Take in strokes, and moves of napari's sliders."""
+        """Turn what was done with napari's own controls into actions: strokes, sliders, grid and layers."""
         self.drawing.collect()
         self._sliders.collect()
+        has_own = any(layer.visible for layer in self.cell_layers.users_layers)
+        if (must_stack := has_own or not self.placer.is_flat) != self._workspace.display.napari_stacks:
+            looking.arrange(self._controller, napari_stacks=must_stack)
+
+    def set_side_by_side(self) -> None:
+        """Leave the stack, and all that makes one: napari's grid and 3-D, and the user's layers in sight."""
+        viewer = self._viewer
+        viewer.canvas.grid.enabled, viewer.dims.ndisplay = False, 2
+        if not self.placer.is_flat:
+            viewer.dims.order = tuple(range(viewer.dims.ndim))
+        for layer in (each for each in self.cell_layers.users_layers if each.visible):
+            layer.visible = False
+            self._hidden.append(layer)
+        looking.arrange(self._controller, stacked=False, napari_stacks=False)
+
+    def stack(self) -> None:
+        self._show_hidden()
+        looking.arrange(self._controller, stacked=True)
+
+    def _show_hidden(self) -> None:
+        while self._hidden:
+            self._hidden.pop().visible = True
 
     def reset_for_scan(self) -> None:
         self._visited, self.columns, self.placer.placed, self._fitted_for = {"sampling"}, [], [], None
@@ -103,18 +128,17 @@ class CellCanvas:
         if scan := self._workspace.scan:
             self.drawing.reset_for_scan(scan.image_shape)
         self.placer.fit()
-        self.captions.follow([])
+        self.captions.follow([], {})
 
     def _choose_arrangement(self, scan: Scan) -> None:
-        """Stack the layers if the user asked for that, or for napari's grid or 3-D."""
-        results = self._workspace.results
-        is_stacked = results.display.stacked or not self.placer.is_flat
+        results, is_stacked = self._workspace.results, self._workspace.display.is_stacked
         if is_stacked != self.placer.is_stacked:
-            self.cell_layers.restore()
+            if not any(
+                layer.visible for layer in self.cell_layers.users_layers
+            ):  # ours may be hidden for theirs
+                self.cell_layers.restore()
             self.placer.fit()
-            if not is_stacked and results.display.view != "state":
-                results.display.iteration = None  # its slider goes, so all results are shown finished
-        self.placer.is_stacked = results.display.in_step = is_stacked
+        self.placer.is_stacked = is_stacked
         # In 3-D, napari would take the iterations of a single slice for its depth.
         steps = self._viewer.dims.ndisplay == 2 and results.display.view in VIEWS_OF_ITERATIONS
         space = Space(scan, results.slice_index, results.iteration_count if steps else 1)
@@ -130,10 +154,6 @@ class CellCanvas:
             views[display.view] or VIEWS["compare"].arrange(workspace) or VIEWS["sampling"].arrange(workspace)
         )
         shown, hidden = columns, ticked_images(workspace.results.seen_in("compare"))
-        if not self.placer.is_stacked and self.cell_layers.users_images:  # they take the samples' place
-            shown = [
-                [None if cell and cell.key == "samples" else cell for cell in column] for column in columns
-            ]
         if self.placer.is_stacked:
             if not self._viewer.canvas.grid.enabled:
                 shown = visible_in_a_stack(columns, VIEWS[display.view].stacks_on)
@@ -173,7 +193,7 @@ class CellCanvas:
             self.columns, active = columns, self._viewer.layers.selection.active
             was_visible = cell_layers.cell_of(active) is not None and active.visible
             placer.set_image(scan.image_shape, scan.voxel_size)
-            placer.place(cell_layers.present(columns), workspace.display.wipe, cell_layers.users_images)
+            placer.place(cell_layers.present(columns), workspace.display.wipe)
             if cell_layers.shapes is not None and placer.placed:
                 for name in ("scale", "translate", "units"):
                     value = tuple(getattr(placer.placed[0].layer, name)[-2:])
@@ -183,7 +203,9 @@ class CellCanvas:
             self._sliders.follow(self._slider_axes(scan))
             self._fit_the_stack()
             self.drawing.attach()
-        self.captions.follow(outlines(workspace.results, scan.image_shape))
+        self.captions.follow(
+            outlines(workspace.results, scan.image_shape), direction_letters(scan, placer.viewport)
+        )
         return True
 
     def _fit_the_stack(self) -> None:
@@ -198,36 +220,32 @@ class CellCanvas:
         self._fitted_for = conditions if self.placer.placed else None
 
     def _is_of_the_selection(self, cell: Cell | None) -> bool:
-        results = self._workspace.results
-        if cell is None or not (cell.volume or cell.result):
-            return False
-        return cell.volume == results.selected_volume if cell.volume else cell.result == results.selected
+        return (
+            cell is not None and cell.result is not None and cell.result == self._workspace.results.selected
+        )
 
     def _follow_selection(self, is_lost: bool) -> None:
         """Select the selected result's layer.
 
         If the active layer `is_lost` from sight, select one in sight.
         """
-        selection, placed, results = (
-            self._viewer.layers.selection,
-            self.placer.placed,
-            self._workspace.results,
-        )
+        layers, placed, results = self._viewer.layers, self.placer.placed, self._workspace.results
         if self.cell_layers.shapes is not None or not placed:
             return
-        before, self._selected = self._selected, (results.selected, results.selected_volume)
+        before, self._selected = self._selected, results.selected
         is_stale = before != self._selected and not self._is_of_the_selection(
-            self.cell_layers.cell_of(selection.active)
+            self.cell_layers.cell_of(layers.selection.active)
         )
         if is_lost or (is_stale and results.display.view != "sampling"):  # where the brush must stay in hand
             in_sight = (each.layer for each in placed if self._is_of_the_selection(each.cell))
-            selection.active = next(in_sight, placed[-1].layer if is_lost else selection.active)
+            layers.selection.active = next(in_sight, placed[-1].layer if is_lost else layers.selection.active)
 
     def _slider_axes(self, scan: Scan) -> list[Axis]:
         results, space = self._workspace.results, self.cell_layers.space
         if space is None:
             kind, role = ("volume", SLICE) if scan.series.is_single else ("series", FRAME)
-            has_planes = any(self.cell_layers.layer(f"{kind} {name}") is not None for name in results.volumes)
+            keys = (f"{kind} {name}" for name in results.volumes)
+            has_planes = any(self.cell_layers.layer(key) is not None for key in keys)
             return [Axis(role, role, results.plane_in_view)] if has_planes else []
         playing = results.playing_frame
         axes = [
@@ -236,7 +254,7 @@ class CellCanvas:
         ]
         if space.iterations == 1:
             return axes
-        chosen, frame = results.display.iteration, results.selected_frame
+        chosen, frame = results.display.iteration, results.inspected_frame
         if chosen is None:
             chosen = (
                 frame.index if frame and results.display.view == "state" and frame.r is not None else LAST

@@ -3,15 +3,17 @@
 from typing import Any
 
 import numpy as np
+import scipy
 from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import DirectLabelColormap, ensure_colormap
 
-from napari_pvdamp.viewer import napari_private
-from napari_pvdamp.viewer.canvas.cells import Cell, Scale
+from napari_pvdamp.analysis.saving import image_facts
 from napari_pvdamp.viewer.canvas.connections import Connections
-from napari_pvdamp.viewer.canvas.paint_codes import DENSITY_OFFSET
-from napari_pvdamp.viewer.canvas.stacking import Space
-from napari_pvdamp.viewer.layer_metadata import FACTS, KEY, VALUES
+from napari_pvdamp.viewer.host import napari_private
+from napari_pvdamp.viewer.host.layer_metadata import FACTS, KEY, VALUES
+from napari_pvdamp.viewer.views.cells import Cell, Scale
+from napari_pvdamp.viewer.views.paint_codes import DENSITY_OFFSET
+from napari_pvdamp.viewer.views.stacking import Space
 
 _LOOK = ("opacity", "blending", "colormap", "contrast_limits", "gamma")
 
@@ -25,7 +27,9 @@ def _label_colours(key: str) -> DirectLabelColormap:
 
 
 def _metadata(cell: Cell) -> dict[str, object]:
-    facts = cell.plan.facts_of(cell.values) if cell.plan and cell.values is not None else None
+    facts = None
+    if cell.plan and cell.provenance and cell.values is not None:
+        facts = image_facts(cell.plan, cell.values, cell.provenance)
     return {KEY: cell.key, VALUES: cell.values, FACTS: facts}
 
 
@@ -52,6 +56,7 @@ class CellLayer:
     def __init__(self, cell: Cell, space: Space | None) -> None:
         self.cell, self.connections, self._space = cell, Connections(), space
         self._other_look: dict[str, Any] = {}  # that the user gave it in the other arrangement
+        self._averaged_over = (1, 1)  # samples, down and across
         data = _own_copy(space.data(cell) if space else cell.make())
         self._geometry = _geometry(cell, data.shape, space)
         options = {"name": cell.name, "visible": False, "metadata": _metadata(cell), **self._geometry}
@@ -121,7 +126,15 @@ class CellLayer:
             or (space and old_space and space.scan is not old_space.scan)
         ):
             self._set_data(space.data(cell) if space else cell.make())
+            self._averaged_over = (1, 1)
         self._set_geometry(_geometry(cell, layer.data.shape, space), is_rearranged)
+
+    def fit_pattern_to(self, pixels: np.ndarray) -> None:
+        """Average a pattern over the samples of each screen pixel. napari picks one, and so drops lines."""
+        down, across = np.ceil(np.divide(self.layer.data.shape[-2:], pixels)).astype(int).tolist()
+        if (down, across) != self._averaged_over:
+            self._averaged_over = down, across
+            self._set_data(scipy.ndimage.uniform_filter(self.cell.make(), (down, across)))
 
     def _set_data(self, data: Any) -> None:
         held = self.layer.data

@@ -5,14 +5,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from napari.layers import Image, Layer
 
-from napari_pvdamp.viewer import napari_private, napari_widgets
 from napari_pvdamp.viewer.canvas.cell_layer import CellLayer
-from napari_pvdamp.viewer.canvas.cells import Cell, Columns, cells_in
 from napari_pvdamp.viewer.canvas.connections import Connections
-from napari_pvdamp.viewer.canvas.stacking import Space
-from napari_pvdamp.viewer.layer_metadata import KEY, OPENING
+from napari_pvdamp.viewer.host import napari_private, napari_widgets
+from napari_pvdamp.viewer.host.layer_metadata import KEY, OPENING
+from napari_pvdamp.viewer.views.cells import Cell, Columns, cells_in
+from napari_pvdamp.viewer.views.stacking import Space
 
 _TIME_SLICE = 0.04  # seconds of changing layers before the window gets a turn
 
@@ -48,10 +49,12 @@ class CellLayers:
         return next((held.cell for held in self._layers.values() if held.layer is layer), None)
 
     @property
-    def users_images(self) -> list[Layer]:
-        """The visible images that are not ours, bottom first."""
-        images = (layer for layer in self.viewer.layers if isinstance(layer, Image) and layer.visible)
-        return [layer for layer in images if KEY not in layer.metadata]
+    def users_layers(self) -> list[Layer]:
+        return [layer for layer in self.viewer.layers if KEY not in layer.metadata]
+
+    def fit_pattern_to(self, key: str, pixels: np.ndarray) -> None:
+        with self.own_changes():
+            self._layers[key].fit_pattern_to(pixels)
 
     def restore(self) -> None:
         self._user_visibility.clear()

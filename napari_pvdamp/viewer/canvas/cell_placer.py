@@ -1,7 +1,7 @@
 """Sets layers side by side under napari's one camera.
 
-napari's grid takes seconds to rebuild. Here one box shows the world's origin, where a user's layers lie: the
-box of their own image, or else the first cell's. The cells are translated, and each is clipped to its box.
+napari's grid takes seconds to rebuild. Here the first cell lies at the world's origin, the others are
+translated, and each is clipped to its box.
 """
 
 from collections.abc import Callable
@@ -12,11 +12,11 @@ import numpy as np
 from napari.layers import Layer
 from vispy.visuals.filters import Clipper
 
-from napari_pvdamp.viewer import napari_private
-from napari_pvdamp.viewer.canvas.cells import Cell
+from napari_pvdamp.viewer.canvas.cell_layers import CellLayers
 from napari_pvdamp.viewer.canvas.connections import Connections
 from napari_pvdamp.viewer.canvas.layout import Box, Viewport, lay_out
-from napari_pvdamp.viewer.layer_metadata import KEY
+from napari_pvdamp.viewer.host import napari_private
+from napari_pvdamp.viewer.views.cells import Cell
 
 _MOST_OBLONG = 20  # a voxel's sides in the plane; beyond that the header is taken to be wrong
 
@@ -36,14 +36,11 @@ def _title(cell: Cell, column: list[tuple[Cell, Layer] | None]) -> str:
 
 
 class CellPlacer:
-    def __init__(self, viewer: Any, on_change: Callable[[], None]) -> None:
-        self.viewer, self.viewport, self._on_change = viewer, Viewport(), on_change
+    def __init__(self, cell_layers: CellLayers, on_change: Callable[[], None]) -> None:
+        viewer = self.viewer = cell_layers.viewer
+        self.viewport, self._cell_layers, self._on_change = Viewport(), cell_layers, on_change
         self.placed: list[PlacedCell] = []
-        self.is_stacked = (
-            False  # the camera and the layers are then napari's, and the boxes serve only exports
-        )
-        self.users_images: list[Layer] = []
-        self.users_box: Box | None = None
+        self.is_stacked = False  # the camera and layers are then napari's, and the boxes serve only exports
         self._matrix, self._pixel = np.ones(2), np.ones(2)
         self._clippers: WeakKeyDictionary[Any, Clipper] = WeakKeyDictionary()
         self._camera_set_for: object = None  # the canvas and axes that the camera was last set for
@@ -81,10 +78,6 @@ class CellPlacer:
     def is_active(self) -> bool:
         return bool(self.placed) and self.is_flat and not self.is_stacked
 
-    @property
-    def _origin_box(self) -> Box:
-        return self.users_box or self.placed[0].box
-
     def box_of_the_stack(self) -> Box:
         """Where the stacked layers' field of view is on the screen."""
         camera, layer, axes = self.viewer.scene.camera, self.placed[0].layer, [*self.viewport.axes]
@@ -119,10 +112,8 @@ class CellPlacer:
         is_usable = np.isfinite(sides).all() and 0 < sides.max() < _MOST_OBLONG * sides.min()
         self._matrix, self._pixel = np.array(matrix, float), sides / sides.min() if is_usable else np.ones(2)
 
-    def place(
-        self, columns: list[list[tuple[Cell, Layer] | None]], wipe: float, users_images: list[Layer]
-    ) -> None:
-        """Give each cell its box on the screen, and the user's images a gap or a box of their own.
+    def place(self, columns: list[list[tuple[Cell, Layer] | None]], wipe: float) -> None:
+        """Give each cell its box on the screen.
 
         `wipe` is the share of the width that the left of two cells in one box has.
         """
@@ -132,13 +123,8 @@ class CellPlacer:
         self.viewport.signs = (1 if down == "down" else -1, 1 if across == "right" else -1)
         cells = [each for column in columns for each in column if each]
         is_wipe = len(cells) == 2 and all(cell.wipe_side for cell, _ in cells)
-        self.users_images = users_images if columns and not self.is_stacked else []
-        gaps = [(x, y) for x, column in enumerate(columns) for y, each in enumerate(column) if not each]
-        depths = [1] * bool(self.users_images and not gaps) + ([1] if is_wipe else [*map(len, columns)])
+        depths = [1] if is_wipe else [*map(len, columns)]
         boxes = lay_out(depths, [*self.shape], self.viewer.canvas.size) if columns else []
-        self.users_box = None
-        if self.users_images:
-            self.users_box = boxes[gaps[0][0]][gaps[0][1]] if gaps else boxes.pop(0)[0]
         if is_wipe:
             ((box,),) = boxes
             self.placed = [
@@ -169,19 +155,18 @@ class CellPlacer:
             self._camera_set_for = None
             self._unclip()
             return
-        view, first = self.viewport, self._origin_box
-        if not any(layer.visible and KEY not in layer.metadata for layer in self.viewer.layers):
-            view.keep_inside()  # a user's layer may be larger than ours
+        view, first = self.viewport, self.placed[0].box
+        view.keep_inside()
         zoom = view.zoom * first.width / self.shape[1]
-        for _, layer, box, _, visible, _ in self.placed:
+        for cell, layer, box, _, visible, _ in self.placed:
             scale = self._pixel * self._matrix / layer.data.shape[-2:]
             offset = ((box.middle - first.middle) * view.signs / zoom)[[*view.axes]]
             for name, value in (("scale", scale), ("translate", offset + (scale - self._pixel) / 2)):
                 if not np.allclose(getattr(layer, name)[-2:], value):
                     setattr(layer, name, (*getattr(layer, name)[:-2], *value))
             self._clip(layer, visible)
-        for layer in self.users_images:
-            self._clip(layer, first)
+            if cell.is_pattern:
+                self._cell_layers.fit_pattern_to(cell.key, (view.zoom * box.size)[[*view.axes]])
         self._set_camera(zoom)
 
     def _clip(self, layer: Layer, box: Box) -> None:
@@ -194,7 +179,7 @@ class CellPlacer:
 
     def _camera_offset(self, zoom: float) -> np.ndarray:
         """The step from the camera's centre to the middle of the first box, along the screen's axes."""
-        off_centre = self._origin_box.middle - np.array(self.viewer.canvas.size) / 2
+        off_centre = self.placed[0].box.middle - np.array(self.viewer.canvas.size) / 2
         return off_centre * self.viewport.signs / zoom + self._pixel[[*self.viewport.axes]] / 2
 
     def _set_camera(self, zoom: float) -> None:

@@ -7,14 +7,14 @@ import numpy as np
 from napari.layers import Labels, Shapes
 from qtpy.QtCore import QTimer
 
-from napari_pvdamp.viewer import napari_private
-from napari_pvdamp.viewer.actions.volumes import set_region
+from napari_pvdamp.viewer.actions import looking, selection
+from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.canvas.cell_layers import CellLayers
 from napari_pvdamp.viewer.canvas.connections import Connections
-from napari_pvdamp.viewer.canvas.paint_codes import DENSITY_OFFSET, MASK_OFFSET, decode
-from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.layer_metadata import KEY
+from napari_pvdamp.viewer.host import napari_private
+from napari_pvdamp.viewer.host.layer_metadata import KEY
 from napari_pvdamp.viewer.model.mask_draft import UNPAINTED
+from napari_pvdamp.viewer.views.paint_codes import DENSITY_OFFSET, MASK_OFFSET, decode
 
 _OFFSETS = {"density": DENSITY_OFFSET, "mask": MASK_OFFSET}
 
@@ -33,7 +33,7 @@ class Drawing:
         napari_private.hide_brush_box(cell_layers.viewer)
 
     def close(self) -> None:
-        self._controller.workspace.display.drawing = None
+        looking.look(self._controller, drawing=None)
         self.follow_shapes()
         for key, layer in self._watched.items():
             self._connections[key].disconnect()
@@ -95,6 +95,12 @@ class Drawing:
 
     def collect(self) -> None:
         """Read new paint off the layers. It runs before they are next written to, so no stroke is lost."""
+        if (
+            self._cell_layers.shapes is not None
+            and self._cell_layers.shapes not in self._cell_layers.viewer.layers
+        ):
+            self._cell_layers.shapes = self._shapes_for = None
+            looking.look(self._controller, drawing=None)
         draft, changed, self._changed = self._controller.workspace.draft, self._changed, set()
         if draft is None:
             return
@@ -154,8 +160,6 @@ class Drawing:
     def follow_shapes(self) -> None:
         """Add or remove the Shapes layer, as the workspace's drawing mode asks."""
         display, cell_layers = self._controller.workspace.display, self._cell_layers
-        if cell_layers.shapes is not None and cell_layers.shapes not in cell_layers.viewer.layers:
-            cell_layers.shapes = display.drawing = self._shapes_for = None
         if display.drawing == self._shapes_for:
             return
         if cell_layers.shapes is not None:
@@ -181,16 +185,13 @@ class Drawing:
         shapes, target, workspace = self._cell_layers.shapes, self._shapes_for, self._controller.workspace
         if shapes is None or workspace.draft is None:
             return
-        run = workspace.results.selected_run
+        run = workspace.results.inspected_run
         shape = run.wavelets.padded if target == "pyramid" and run else workspace.draft.base.shape
         inside = shapes.to_masks(shape).any(axis=0) if shapes.nshapes else np.zeros(shape, bool)
         if target == "region":
-            set_region(self._controller, inside if inside.any() else None)
+            selection.set_region(self._controller, inside if inside.any() else None)
         elif target == "pyramid":
-            workspace.results.pyramid_region, workspace.display.use_pyramid_region = (
-                inside,
-                bool(inside.any()),
-            )
+            looking.set_pyramid_region(self._controller, inside)
         elif shapes.nshapes and target in self._watched:
             layer = self._watched[target]
             layer.data_setitem(np.nonzero(inside), 0 if layer.mode == "erase" else layer.selected_label)

@@ -6,8 +6,8 @@ from typing import Any
 from napari.utils.key_bindings import coerce_keybinding
 from qtpy.QtCore import QEvent, QObject, Qt
 
-from napari_pvdamp.viewer import napari_private
-from napari_pvdamp.viewer.layer_metadata import KEY
+from napari_pvdamp.viewer.host import napari_private
+from napari_pvdamp.viewer.host.layer_metadata import KEY
 
 
 def is_flicker_key(event: QEvent) -> bool:

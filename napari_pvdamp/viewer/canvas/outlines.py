@@ -1,4 +1,4 @@
-"""Lines over the cells: subbands, regions and the profile. Their points are Viewport's positions."""
+"""Marks over the cells: subbands, regions, the profile and L, R, A, P."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,18 @@ import numpy as np
 import skimage.measure
 
 from napari_pvdamp.analysis.colours import HIGHLIGHT
+from napari_pvdamp.io import Scan
+from napari_pvdamp.viewer.canvas.layout import Viewport
 from napari_pvdamp.viewer.model.results import Results
+
+Letters = dict[tuple[float, float], str]
+_DIRECTIONS = ("LR", "PA", "IS")  # the two ends of each axis of RAS
+_EDGES = ((0.0, 0.5), (1.0, 0.5)), ((0.5, 0.0), (0.5, 1.0))  # top and bottom; left and right
 
 
 class Outline(NamedTuple):
     domain: str
-    points: np.ndarray
+    points: np.ndarray  # positions, as in a Viewport
     colour: str
     width: float = 1.2
 
@@ -22,7 +28,7 @@ def _around(domain: str, inside: np.ndarray) -> list[Outline]:
 
 
 def outlines(results: Results, shape: tuple[int, ...]) -> list[Outline]:
-    display, run, found = results.display, results.selected_run, []
+    display, run, found = results.display, results.inspected_run, []
     if results.region is not None:
         found += _around("image", results.region)
     if display.profile:
@@ -36,3 +42,15 @@ def outlines(results: Results, shape: tuple[int, ...]) -> list[Outline]:
         if display.use_pyramid_region and results.pyramid_region is not None:
             found += _around("pyramid", results.pyramid_region)
     return sorted(found, key=lambda outline: outline.width)
+
+
+def direction_letters(scan: Scan, viewport: Viewport) -> Letters:
+    """Name the patient's direction at each edge of an image, by its (y, x) on the screen from 0 to 1."""
+    if scan.affine is None:
+        return {}
+    letters: Letters = {}
+    for edges, axis, sign in zip(_EDGES, viewport.axes, viewport.signs, strict=True):
+        step = scan.affine[:3, 1 + axis] * sign
+        nearest = int(np.abs(step).argmax())
+        letters |= dict(zip(edges, _DIRECTIONS[nearest][:: 1 if step[nearest] > 0 else -1], strict=True))
+    return letters

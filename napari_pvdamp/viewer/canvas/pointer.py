@@ -9,11 +9,12 @@ from qtpy.QtCore import QEvent, QObject, QPointF, Qt, Signal
 from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtWidgets import QApplication
 
-from napari_pvdamp.viewer import napari_widgets
+from napari_pvdamp.viewer.actions import looking, selection
+from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
 from napari_pvdamp.viewer.canvas.layout import MOST_ZOOM
-from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.layer_metadata import KEY
+from napari_pvdamp.viewer.host import napari_widgets
+from napari_pvdamp.viewer.host.layer_metadata import KEY
 from napari_pvdamp.viewer.model.results import Results
 
 _NO_MODIFIER = Qt.KeyboardModifier.NoModifier
@@ -41,7 +42,7 @@ def _pixel(position: np.ndarray, shape: tuple[int, ...]) -> tuple[int, int]:
 
 
 def _band_at(results: Results, position: np.ndarray) -> int | None:
-    if (run := results.selected_run) is None:
+    if (run := results.inspected_run) is None:
         return None
     y, x = _pixel(position, run.wavelets.padded)
     windows = enumerate(band.window for band in run.wavelets.bands)
@@ -88,7 +89,7 @@ class Pointer(QObject):
         for cell, layer, *_ in (
             each for each in self._placer.placed if each.cell.domain == pointed.cell.domain
         ):
-            plane = layer.data if cell.scale else cell.values
+            plane = cell.make() if cell.is_pattern else layer.data if cell.scale else cell.values
             assert plane is not None
             plane = plane[self._results.plane_in_view] if plane.ndim == 3 else plane
             value = plane[_pixel(position, plane.shape)]
@@ -99,7 +100,7 @@ class Pointer(QObject):
         return texts
 
     def _where(self, pointed: PlacedCell, position: np.ndarray) -> str:
-        run, frame = self._results.selected_run, self._results.aliased_frame
+        run, frame = self._results.inspected_run, self._results.aliased_frame
         if (
             pointed.cell.domain != "pyramid"
             or not run
@@ -167,14 +168,11 @@ class Pointer(QObject):
         )
 
     def _is_for_a_tool(self, event: QMouseEvent) -> bool:
-        """Whether a tool gets this event.
-
-        A user's works anywhere. Our brush keeps to the cells of k-space.
-        """
+        """Whether a tool gets this event. Our brush keeps to the cells of k-space."""
         viewer, placer = self._placer.viewer, self._placer
         active = viewer.layers.selection.active
-        if active is not None and KEY not in active.metadata:
-            return bool(active.mode != "pan_zoom" or active.mouse_drag_callbacks)
+        if active is not None and KEY not in active.metadata:  # it is hidden, or the layers would be stacked
+            return False
         own = next((each for each in placer.placed if each.layer is active), None)
         return not viewer.scene.camera.mouse_pan and (own is None or own.box.holds(_spot(event)))
 
@@ -215,15 +213,12 @@ class Pointer(QObject):
 
     def _drag_profile(self, press: _Press, spot: np.ndarray) -> None:
         ends = press.position, self._placer.viewport.to_image(spot, press.placed.box)
-        self._results.display.profile = [
-            [*map(float, _pixel(end, press.placed.layer.data.shape))] for end in ends
-        ]
-        self._controller.redraw_now()
+        line = [[*map(float, _pixel(end, press.placed.layer.data.shape))] for end in ends]
+        looking.look(self._controller, profile=line)
 
     def _drag_wipe(self, press: _Press, spot: np.ndarray) -> None:
         box = press.placed.box
-        self._results.display.wipe = float(np.clip((spot[1] - box.left) / box.width, 0, 1))
-        self._controller.redraw_now()
+        looking.look(self._controller, wipe=float(np.clip((spot[1] - box.left) / box.width, 0, 1)))
 
     def _drag_window(self, press: _Press, spot: np.ndarray, limits: tuple[float, float]) -> None:
         """Set window and level as on a scanner's console: right widens the window, and up brightens."""
@@ -252,18 +247,14 @@ class Pointer(QObject):
         results, display, result = self._results, self._results.display, press.placed.cell.result
         if press.placed.cell.domain == "pyramid":
             band = _band_at(results, press.position)
-            display.band, display.use_pyramid_region = None if band == display.band else band, False
-        elif result and result != results.selected and display.view == "compare" and result.slot.run:
-            results.pick(result)
-        elif method := press.placed.cell.volume:
-            results.pick_volume(method)
-        self._controller.redraw_now()
+            looking.choose_coefficients(self._controller, None if band == display.band else band)
+        elif result and display.view in ("compare", "volume"):
+            selection.select(self._controller, result)
 
     def _on_double_click(self, event: QMouseEvent) -> bool:
         if self._is_for_a_tool(event):
             return False
         display, placed = self._results.display, self._placer.at(_spot(event))
-        display.solo = None if display.solo or placed is None else placed.cell.key
-        display.band = self._band_before  # its first half was no click on a subband
-        self._controller.redraw_now()
+        solo = None if display.solo or placed is None else placed.cell.key
+        looking.look(self._controller, solo=solo, band=self._band_before)  # its first half chose no subband
         return True

@@ -6,9 +6,9 @@ from typing import Any
 
 from qtpy.QtCore import QTimer
 
-from napari_pvdamp.viewer.canvas.stacking import FRAME, ITERATION, SLICE, Axis
-from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.model.display import LAST
+from napari_pvdamp.viewer.actions import looking
+from napari_pvdamp.viewer.actions.controller import Controller
+from napari_pvdamp.viewer.views.stacking import FRAME, ITERATION, SLICE, Axis
 
 _REST_MILLISECONDS = 600  # longer than a step of napari's player at two frames a second
 
@@ -22,7 +22,7 @@ class Sliders:
 
     def close(self) -> None:
         self._rest.stop()
-        self._controller.workspace.results.playing_frame = None
+        looking.pass_over_frame(self._controller, None)
 
     @property
     def _layout(self) -> object:
@@ -53,12 +53,12 @@ class Sliders:
             return
         series = workspace.scan.series
         if role == ITERATION:
-            results.display.iteration = LAST if index >= results.iteration_count - 1 else index
+            looking.go_to_iteration(self._controller, index)
         elif role == SLICE:
             frame = series.frame_at(results.slice_index)
             self._controller.set_slice(series.index(frame, min(index, series.slices - 1)))
         elif role == FRAME:
-            results.playing_frame = min(index, series.frames - 1)
+            looking.pass_over_frame(self._controller, min(index, series.frames - 1))
             self._rest.start()
 
     def _load_resting_frame(self) -> None:

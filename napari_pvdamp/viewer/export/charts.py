@@ -11,11 +11,12 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from napari_pvdamp.analysis.chart import RATIO_COLOURS, RATIO_OCTAVES, TEXT_COLOUR, Chart, Curve, Plot
+from napari_pvdamp.analysis.saving import provenance_of
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.export.view_figure import origins_text, save_figure
 from napari_pvdamp.viewer.model.window_plan import describe
-from napari_pvdamp.viewer.plots.chart import RATIO_COLOURS, RATIO_OCTAVES, TEXT_COLOUR, Chart, Curve, Plot
 
 _WIDTH, _ROW_HEIGHT, _SMALL_ROW_HEIGHT, _CAPTION_HEIGHT = 9, 2.8, 1.2, 0.7  # inches
 _LEGEND_COLUMNS = 4
@@ -81,4 +82,4 @@ def export_chart(chart: Chart, controller: Controller, path: Path) -> None:
     if not chart.rows:
         raise InputError("There is no plot to export yet.")
     caption = " ".join(filter(None, (origins_text(map(describe, chart.runs)), chart.verdict, chart.caption)))
-    save_figure(controller, path, partial(_chart_figure, chart), caption)
+    save_figure(controller, path, partial(_chart_figure, chart), caption, map(provenance_of, chart.runs))

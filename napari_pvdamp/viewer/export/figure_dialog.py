@@ -14,8 +14,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_pvdamp.viewer.canvas.cells import Cell
 from napari_pvdamp.viewer.export.view_figure import FigureOptions
+from napari_pvdamp.viewer.views.cells import Cell
 
 _TEXTS = {
     "titles": "Titles",
@@ -42,7 +42,8 @@ class FigureDialog(QDialog):
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
         form = QFormLayout(self)
-        form.addRow("Panels", self.panels)
+        if cells:  # an overlay is one picture
+            form.addRow("Panels", self.panels)
         form.addRow("Width", self.millimetres)
         for box in self.texts.values():
             form.addRow("", box)

@@ -1,26 +1,23 @@
 """A Python script that makes the selected result again."""
 
 import keyword
-import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pooch
 
 from napari_pvdamp.analysis.labels import settings_read
+from napari_pvdamp.analysis.saving import provenance_of
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
 from napari_pvdamp.io.work_file import SESSION_FORMAT
-from napari_pvdamp.methods.method_table import FISTA
 from napari_pvdamp.methods.users_function import UsersFunction
 from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
-from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.progress import finish
 from napari_pvdamp.viewer.model.jobs import load_slice, problem_of
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
@@ -95,21 +92,13 @@ def _generated_mask(run: ViewerRun, loaded: LoadedSlice) -> list[str] | None:
     ]
 
 
-def _stored(arrays: Mapping[str, np.ndarray]) -> list[str]:
-    """Lines that read what no call can make again, from a file in the user's cache."""
-    digest = zlib.crc32(b"".join(array.tobytes() for array in arrays.values()))
-    path = Path(pooch.os_cache("napari-pvdamp"), f"inputs-{digest:08x}.npz")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"The script's inputs cannot be kept in {path.parent}: {error.strerror}.") from None
-    with atomic_write(path) as temporary, temporary.open("wb") as stream:
-        np.savez_compressed(stream, **arrays)  # type: ignore[arg-type]
+def _reading(path: Path, names: Iterable[str]) -> list[str]:
+    """Lines that read what no call can make again."""
     lines = [
         "# These inputs were made in the viewer. Keep their file with the script.",
         f"inputs = np.load({str(path)!r})",
     ]
-    return lines + [f"{name} = inputs[{name!r}]" for name in arrays]
+    return lines + [f"{name} = inputs[{name!r}]" for name in names]
 
 
 def _loaded_slice(plan: WindowPlan) -> LoadedSlice:
@@ -125,22 +114,14 @@ class _Name(str):
         return self if self.isidentifier() and not keyword.iskeyword(self) else "your_function"
 
 
-def _settings(run: ViewerRun, frame: Frame | None) -> dict[str, Any]:
+def _settings(run: ViewerRun) -> dict[str, Any]:
     if not run.plan.can_run_again and run.plan.has_data:
         raise InputError(f"{run.method.label} came from a file, which holds no code to make it again.")
     settings = {"method": run.method.name, **settings_read(run.method, run.settings)}
     for name, choice in (("method", run.method.function), ("prior", settings.get("prior"))):
         if isinstance(choice, UsersFunction):
             settings[name] = choice.source or _Name(choice.name)
-    if frame is None:
-        return settings | {"validate": True} if run.result.validation else settings
-    if run.method.plans_its_steps:
-        raise InputError(
-            f"{run.method.label} plans its steps by their limit, so only its last iteration can be copied."
-        )
-    if run.weight is not None:  # a search for λ would end elsewhere under fewer iterations
-        settings |= {"method": FISTA.name, "weight": run.weight}
-    return settings | {"max_iterations": frame.index + 1}
+    return settings | {"validate": True} if run.result.validation else settings
 
 
 class _Recipe(NamedTuple):
@@ -184,19 +165,27 @@ def _cropping(run: ViewerRun) -> str:
     )
 
 
-def script_of(run: ViewerRun, output: str, frame: Frame | None) -> str:
-    """The script that makes one output of a run.
+def script_of(run: ViewerRun, output: str, choose_file: Callable[[], Path | None]) -> str | None:
+    """Write the script that makes one output of a slice's run.
 
-    `frame` is an iteration before the last, if one is on show.
+    Inputs that no call can make again go to the file from `choose_file`. With none there is no script.
     """
-    settings, loaded = _settings(run, frame), _loaded_slice(run.plan)
+    if run.covers_many:
+        raise InputError("A script makes one slice. Select a result of the slice in view.")
+    settings, loaded = _settings(run), _loaded_slice(run.plan)
     making, arrays, keywords = (_under_a_mask if run.is_on_grid else _along_a_trajectory)(run, loaded)
     keywords += [_keywords({name: value}) for name, value in settings.items() if value is not None]
 
-    lines = [f"# {' '.join(run.method.label.split())}, as run in napari-pvdamp. Research use only."]
-    lines += [f"# {note}" for note in (*loaded.coils.repairs, *loaded.coils.notes)]
     if arrays:
-        lines.append("import numpy as np")
-    lines += ["import napari_pvdamp as pv", "", *(_stored(arrays) if arrays else ()), *making]
+        if (path := choose_file()) is None:
+            return None
+        with atomic_write(path) as temporary, temporary.open("wb") as stream:
+            np.savez_compressed(stream, **arrays)  # type: ignore[arg-type]
+        making = [*_reading(path.resolve(), arrays), *making]
+    lines = [
+        f"# {note}"
+        for note in (provenance_of(run, output).statement, *loaded.coils.repairs, *loaded.coils.notes)
+    ]
+    lines += [*["import numpy as np"] * bool(arrays), "import napari_pvdamp as pv", "", *making]
     lines += ["result = pv.reconstruct(", "    kspace,", *(f"    {each}," for each in keywords), ")"]
     return "\n".join([*lines, f"image = result.{output}{_cropping(run)}", ""])

@@ -18,19 +18,21 @@ from matplotlib.ticker import MaxNLocator
 
 from napari_pvdamp.analysis.colours import HIGHLIGHT
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io import atomic_write
+from napari_pvdamp.io import Provenance, atomic_write
+from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.actions.files import check_target, write
+from napari_pvdamp.viewer.actions.runner import call
 from napari_pvdamp.viewer.canvas.cell_canvas import CellCanvas
 from napari_pvdamp.viewer.canvas.cell_placer import PlacedCell
-from napari_pvdamp.viewer.canvas.cells import Cell, Scale
 from napari_pvdamp.viewer.canvas.layout import Viewport
-from napari_pvdamp.viewer.canvas.outlines import Outline
-from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.runner import call
+from napari_pvdamp.viewer.canvas.outlines import Letters, Outline
+from napari_pvdamp.viewer.views.cells import Cell, Scale
 
 SUFFIXES = (".png", ".pdf", ".svg")
 # Text stays text, and a $ in a file's name is no formula.
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "text.parse_math": False, "font.size": 8}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_OVERLAY_SCALE = 2  # pixels of the figure to one of the screen
 _MM_PER_INCH, _DOTS_PER_INCH = 25.4, 300
 _LETTERS_PER_INCH, _LINE = 15, 0.135  # of a title, and its height in inches
 _GAP, _BAR, _BAR_ROOM = 0.03, 0.07, 0.55  # inches: between panels, of a colour bar, and with its labels
@@ -55,7 +57,17 @@ def _caption_lines(caption: str, inches: float) -> str:
     return textwrap.fill(f"{caption} Research use only.", int(_LETTERS_PER_INCH * inches))
 
 
-def save_figure(controller: Controller, path: Path, draw: Callable[[], Figure], caption: str) -> None:
+def save_figure(
+    controller: Controller,
+    path: Path,
+    draw: Callable[[], Figure],
+    caption: str,
+    sources: Iterable[Provenance],
+) -> None:
+    """Draw and save a figure in the background. Its metadata says where its pictures came from."""
+    statements = " ".join(dict.fromkeys(each.statement for each in sources))
+    metadata = {"Subject" if path.suffix.lower() == ".pdf" else "Description": statements}
+
     def save() -> None:
         with matplotlib.rc_context(_STYLE), atomic_write(path) as temporary:
             figure = draw()
@@ -63,7 +75,13 @@ def save_figure(controller: Controller, path: Path, draw: Callable[[], Figure], 
                 figure.supxlabel(
                     _caption_lines(caption, figure.get_figwidth()), x=0.01, ha="left", fontsize=8
                 )
-            figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH, facecolor="white")
+            figure.savefig(
+                temporary,
+                format=path.suffix[1:].lower(),
+                dpi=_DOTS_PER_INCH,
+                facecolor="white",
+                metadata=metadata,
+            )
 
     check_target(controller, path, SUFFIXES)
     write(controller, path, call("Drawing the figure", save))
@@ -114,14 +132,20 @@ def _draw_cell(axes: Axes, picture: _Picture, title: str, view: Viewport, outlin
             axes.plot([left, left], [0, 1], color=HIGHLIGHT, linewidth=0.6, transform=axes.transAxes)
 
 
-def _draw_bar(axes: Axes, scale: Scale, colours: ScalarMappable) -> None:
-    """Draw a colour bar with round ticks.
+def _draw_letters(axes: Axes, letters: Letters) -> None:
+    for (y, x), letter in letters.items():
+        style: dict[str, Any] = {"ha": "center", "va": "center", "color": HIGHLIGHT, "fontsize": 7}
+        style["bbox"] = {"facecolor": "black", "alpha": 0.65, "pad": 1, "linewidth": 0}
+        axes.text(0.04 + 0.92 * x, 0.96 - 0.92 * y, letter, transform=axes.transAxes, **style)
 
-    The data's own units mean nothing, so they become shares of its top.
-    """
+
+def _draw_bar(axes: Axes, scale: Scale, colours: ScalarMappable) -> None:
+    """Draw a colour bar with round ticks in the data's own units, under a power of ten if they need one."""
     low, high = colours.get_clim()
-    is_arbitrary = scale.unit == 1 and not 0.5 < abs(high) < 10
-    unit, label = (abs(high) or 1, f"{scale.name} (a.u.)") if is_arbitrary else (scale.unit, scale.name)
+    unit, label, largest = scale.unit, scale.name, max(abs(low), abs(high)) / scale.unit
+    if largest and not 0.05 <= largest < 1000:
+        power = int(np.floor(np.log10(largest)))
+        unit, label = unit * 10.0**power, f"{label} (×10{str(power).translate(_SUPERSCRIPTS)})"
     round_numbers = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low / unit, high / unit)
     ticks = [tick for tick in round_numbers if low / unit - 1e-6 <= tick <= high / unit + 1e-6]
     bar = axes.figure.colorbar(colours, cax=axes)
@@ -137,6 +161,7 @@ def _view_figure(
     shape: np.ndarray,
     view: Viewport,
     outlines: list[Outline],
+    letters: Letters,
     options: FigureOptions,
     caption: str,
 ) -> Figure:
@@ -176,6 +201,8 @@ def _view_figure(
     }
     for picture, title in zip(pictures, titles, strict=True):
         _draw_cell(axes_of[picture.placed.place], picture, title, view, outlines)
+    if first := next((each for each in pictures if each.placed.cell.domain == "image"), None):
+        _draw_letters(axes_of[first.placed.place], letters)
     for row, scales in enumerate(bars_in_row):
         for number, scale in enumerate(scales):
             _draw_bar(add_axes(row, room + _GAP + number * _BAR_ROOM, _BAR, _GAP), scale, bars[scale].colours)
@@ -191,24 +218,71 @@ def view_caption(cells: list[Cell], has_region: bool) -> str:
     return caption
 
 
+def _overlay(canvas: CellCanvas) -> tuple[np.ndarray, str, Letters]:
+    """Take the stacked layers as napari blends them, with a title that lists them from the top."""
+    placer, viewer = canvas.placer, canvas.placer.viewer
+    labels = {
+        each.layer: "  ".join(filter(None, (each.cell.label, each.cell.score))) for each in placer.placed
+    }
+    layers = [layer for layer in reversed(viewer.layers) if layer.visible]
+    titles = (
+        labels.get(each, each.name) + f" ({each.opacity:.0%} opaque)" * (each.opacity < 1) for each in layers
+    )
+    is_ours_alone = placer.is_flat and all(layer in labels for layer in layers)
+    box, size = placer.box_of_the_stack(), np.array(viewer.canvas.size)
+    pixels = viewer.screenshot(flash=False, scale=_OVERLAY_SCALE)[..., :3]
+    if is_ours_alone:  # they cover one field of view, and the rest of the canvas is empty
+        corners = np.array([box.middle - box.size / 2, box.middle + box.size / 2]) / size
+        (top, left), (bottom, right) = np.rint(corners.clip(0, 1) * pixels.shape[:2]).astype(int)
+        pixels = pixels[top:bottom, left:right] if top < bottom and left < right else pixels
+    return pixels, " over ".join(titles), canvas.captions.letters if placer.is_flat else {}
+
+
+def _overlay_figure(
+    pixels: np.ndarray, title: str, letters: Letters, pictures: list[_Picture], options: FigureOptions
+) -> Figure:
+    width = options.millimetres / _MM_PER_INCH
+    figure = Figure((width, width * pixels.shape[0] / pixels.shape[1] + 4 * _LINE), layout="compressed")
+    axes = figure.subplots()
+    axes.imshow(pixels, interpolation="antialiased")
+    axes.set_axis_off()
+    axes.set_title(textwrap.fill(title, int(_LETTERS_PER_INCH * width)) * options.titles, fontsize=8)
+    _draw_letters(axes, letters)
+    bars = {
+        (each.placed.cell.bar, each.colours.get_clim(), each.placed.layer.colormap.name): each
+        for each in pictures
+    }
+    for number, ((scale, *_), picture) in enumerate(
+        each for each in bars.items() if each[0][0] and options.colour_bars
+    ):
+        assert scale is not None
+        _draw_bar(
+            axes.inset_axes((1.02 + number * _BAR_ROOM / width, 0, _BAR / width, 1)), scale, picture.colours
+        )
+    return figure
+
+
+def is_overlay(canvas: CellCanvas) -> bool:
+    """Whether the view is one picture of blended layers, and not panels."""
+    return canvas.placer.is_stacked and not canvas.placer.viewer.canvas.grid.enabled
+
+
 def export_view(canvas: CellCanvas, controller: Controller, options: FigureOptions, path: Path) -> None:
-    results, placer = controller.workspace.results, canvas.placer
-    chosen = [
-        each for each in placer.placed if each.cell.key not in options.left_out and each.cell.key != "scan"
-    ]
-    if not chosen:
+    results, placer, captions = controller.workspace.results, canvas.placer, canvas.captions
+    chosen = [each for each in placer.placed if each.cell.key not in (*options.left_out, "scan")]
+    if not chosen and not is_overlay(canvas):
         raise InputError("No panel is ticked, so there is nothing to export.")
-    pictures = [_Picture.of(each, results.plane_in_view) for each in chosen]
-    caption = (
-        view_caption([each.cell for each in chosen], results.region is not None) if options.caption else ""
+    cells, pictures = (
+        [each.cell for each in chosen],
+        [_Picture.of(each, results.plane_in_view) for each in chosen],
     )
-    draw = partial(
-        _view_figure,
-        pictures,
-        placer.shape,
-        replace(placer.viewport),
-        canvas.captions.outlines,
-        options,
-        caption,
-    )
-    save_figure(controller, path, draw, caption)
+    caption = view_caption(cells, results.region is not None) if options.caption else ""
+    if is_overlay(canvas):
+        draw = partial(_overlay_figure, *_overlay(canvas), pictures, options)
+    else:
+        marks = captions.outlines, captions.letters
+        draw = partial(
+            _view_figure, pictures, placer.shape, replace(placer.viewport), *marks, options, caption
+        )
+    sources = [cell.provenance for cell in cells if cell.provenance]
+    save_figure(controller, path, draw, caption, sources)

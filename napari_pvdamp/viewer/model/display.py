@@ -5,11 +5,11 @@ from dataclasses import dataclass
 LAST = 10**9  # as an iteration: the last of whichever run is selected
 
 
-@dataclass
+@dataclass(frozen=True)
 class Display:
     view: str = "sampling"
     stacked: bool = False  # the user asked for plain layers, one over the other, and not side by side
-    in_step: bool = False  # they are stacked, so napari's slider moves every result through its iterations
+    napari_stacks: bool = False  # its grid, its 3-D view or a layer of the user's makes them so
     unbiased: bool = False  # P-VDAMP's unbiased image has a row
     angiogram: bool = False  # a volume is scored by its projection
     volume_is_latest: bool = False  # so Compare shows it, and not the slice
@@ -29,3 +29,8 @@ class Display:
     playing: bool = False
     band: int | None = None
     use_pyramid_region: bool = False
+
+    @property
+    def is_stacked(self) -> bool:
+        """Whether the layers are stacked, so that napari's slider sets every result's iteration."""
+        return self.stacked or self.napari_stacks

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from napari_pvdamp import io
-from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.formats import find_file
 from napari_pvdamp.io.images.image_files import read_images
 from napari_pvdamp.io.images.image_stack import ImageStack
@@ -20,25 +20,22 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.users_function import UsersFunctionError
 from napari_pvdamp.mri.acquisition import density_of, describe_sampling
-from napari_pvdamp.mri.metrics import score, score_angiogram
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.calibration.slices import (
     split_readout,
 )
 from napari_pvdamp.pipeline.history import HISTORY_BYTES, Scoring
 from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.pipeline.recipe import Recipe
-from napari_pvdamp.pipeline.result import noted
+from napari_pvdamp.pipeline.result import facts_of, noted
 from napari_pvdamp.pipeline.simulated_scan import Simulation, simulated_scan
 from napari_pvdamp.pipeline.solving import solve
-from napari_pvdamp.pipeline.undersampling import AS_ACQUIRED
+from napari_pvdamp.pipeline.undersampling import AS_ACQUIRED, PerFrame
 from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.pipeline.warm_up import warm_up
 from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
-from napari_pvdamp.viewer.model.results import ResultSlot
-from napari_pvdamp.viewer.model.volume_work import VolumeWork
+from napari_pvdamp.viewer.model.slots import ResultSlot
 from napari_pvdamp.viewer.model.window_plan import (
     Brightness,
     LoadedSlice,
@@ -81,7 +78,7 @@ def _counter_labels(scan: io.Scan) -> dict[str, str]:
 def open_file(source: Source) -> Generator[Progress, None, ScanData | Workspace]:
     """A scan, or saved work."""
     from napari_pvdamp.io.work_file import SESSION_FORMAT, read_session
-    from napari_pvdamp.viewer.model.saved_work import unpack
+    from napari_pvdamp.viewer.model.saved.work import unpack
 
     yield Progress(f"Reading {source.path.name}", 0)
     if source.simulation:
@@ -166,9 +163,8 @@ def _preview(plan: WindowPlan, problem: Problem) -> Preview:
     )
     log_kspace = np.log10(np.maximum(strength / strength.max(), _LEAST_LOG_KSPACE))
     _ = sampling.faults  # found here, off the window's thread
-    return Preview(
-        plan, sampling, problem.reference, problem.restore(problem.density_compensated), log_kspace
-    )
+    zero_filled = problem.restore(problem.density_compensated)
+    return Preview(plan, sampling, problem.reference, zero_filled, log_kspace, facts_of(problem))
 
 
 def progress_of(step: Iterate | Progress, label: str, done: int, count: int) -> Progress:
@@ -243,31 +239,35 @@ def map_noise(run: ViewerRun) -> Generator[Progress, None, ViewerRun]:
     return replace(run, result=replace(result, noise_std=again.noise_std, g_factor=again.g_factor))
 
 
-def predict_volume(work: VolumeWork) -> Generator[Progress, None, Volume[WindowPlan]]:
-    """The volume again, with its predicted errors."""
-    stage, volume = f"Predicting the error of {work.method.label}", Volume(replace(work.plan, validate=True))
-    return relay(volume.fill(_volume_workers(work.plan)), lambda step: Progress(stage, step.fraction))
+def with_its_masks(plan: WindowPlan) -> Generator[Progress, None, WindowPlan]:
+    """Draw the masks of a plan that has one for each frame, unless they are there."""
+    if not plan.mask_per_frame or not plan.has_data or isinstance(plan.undersampling, PerFrame):
+        return plan
+    yield Progress("Drawing the masks", 0)
+    return replace(plan, loaded=plan.loaded or (yield from load_slice(plan))).with_a_mask_per_frame()
 
 
-def score_volume(work: VolumeWork, region: np.ndarray | None, as_angiogram: bool) -> dict[str, float]:
-    arrays, predicted = work.volume.arrays, {}
-    if work.error_std is not None:
-        predicted["predicted_nmse_db"] = predicted_nmse(arrays["image"], work.error_std, region)
-    if "reference" not in arrays:
-        return predicted
-    scoring = score_angiogram if as_angiogram and work.plan.scan.series.is_single else score
-    try:
-        return scoring(arrays["image"], arrays["reference"], region) | predicted
-    except InputError:  # the region holds no signal
-        return {}
-
-
-def _volume_workers(plan: Plan) -> int | None:
+def volume_workers(plan: Plan) -> int | None:
     return None if plan.runs_users_code else max(1, core_count() - 1)  # one core is left for the window
 
 
-def fill_volume(work: VolumeWork) -> Generator[Progress, None, None]:
-    if work.mask_per_frame and work.plan.loaded:
-        yield Progress("Drawing the masks", 0)
-        work.volume.plan = work.plan.with_a_mask_per_frame()
-    yield from work.volume.fill(_volume_workers(work.plan))
+def predict_volume(run: ViewerRun) -> Generator[Progress, None, Volume[WindowPlan]]:
+    """Solve a volume again, with its predicted errors."""
+    stage, plan = f"Predicting the error of {run.method.label}", (yield from with_its_masks(run.plan))
+    steps = Volume(replace(plan, validate=True)).fill(volume_workers(plan))
+    return (yield from relay(steps, lambda step: Progress(stage, step.fraction)))
+
+
+def fill_volumes(slots: Sequence[ResultSlot]) -> Generator[Progress | Done, None, None]:
+    """Reconstruct what these volumes lack, and hand on each one's run whenever it has grown."""
+    for number, slot in enumerate(slots):
+        volume, report, seen = slot.volume, reporter(slot.method.label, number, len(slots)), 0.0
+        assert volume is not None
+        volume.plan = yield from with_its_masks(volume.plan)
+        with closing(volume.fill(volume_workers(volume.plan))) as steps:
+            for step in steps:
+                if step.fraction != seen:
+                    seen = step.fraction
+                    yield Done(slot, volume.so_far())
+                yield report(step)
+        yield Done(slot, volume.so_far())

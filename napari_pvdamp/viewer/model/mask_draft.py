@@ -102,11 +102,19 @@ class MaskDraft:
             words["density"] = f"density of {self.words['mask']}"
         return self.of(self.base, words | {"seed": f"seed {settings.seed}"}, settings).with_paint_of(self)
 
+    def _playable(self, paint: np.ndarray) -> np.ndarray:
+        """Keep of some paint what this draft can take. No scanner plays part of a line."""
+        if self.line_axis is None:
+            return paint
+        along = 1 - self.line_axis
+        is_whole = (paint == paint.take([0], along)).all(along, keepdims=True)
+        return np.where(is_whole, paint, np.int8(UNPAINTED))
+
     def with_paint_of(self, other: "MaskDraft") -> "MaskDraft":
         return replace(
             self,
-            density_paint=other.density_paint,
-            mask_paint=other.mask_paint,
+            density_paint=self._playable(other.density_paint),
+            mask_paint=self._playable(other.mask_paint),
             keep_acceleration=other.keep_acceleration,
         )
 

@@ -1,8 +1,9 @@
 """The results of one scan, and how they are being looked at. Nothing here knows the controls."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,43 +13,13 @@ from napari_pvdamp.analysis.state_evolution import Selection, details
 from napari_pvdamp.analysis.sweep import SweepPoint
 from napari_pvdamp.io.scan import Series
 from napari_pvdamp.methods.method_table import Method, default_method
-from napari_pvdamp.mri.metrics import score
 from napari_pvdamp.pipeline.history import Frame
-from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.viewer.model.display import LAST, Display
 from napari_pvdamp.viewer.model.recent_runs import RecentRuns
-from napari_pvdamp.viewer.model.volume_work import VolumeWork
+from napari_pvdamp.viewer.model.slots import REFERENCE, ResultId, ResultSlot
 from napari_pvdamp.viewer.model.window_plan import Brightness, Preview, ViewerRun, WindowPlan
 
-REFERENCE = "reference"  # as what a result is compared with
-
-
-class Running(NamedTuple):
-    preview: Preview
-    image: np.ndarray  # the latest
-
-
-@dataclass(eq=False)
-class ResultSlot:
-    """Holds one method's result on one slice. The method's next run replaces it, unless it is kept."""
-
-    method: Method
-    slice_index: int
-    shown: set[str]  # the outputs that are ticked
-    run: ViewerRun | None = None
-    kept: bool = False
-    is_awaited: bool = False  # the running job will fill it
-    running: Running | None = None
-    scores: dict[tuple[str, int], dict[str, float]] = field(default_factory=dict)  # by output and iteration
-
-    @property
-    def is_outside_image(self) -> bool:
-        return bool(self.run and self.run.result.facts.is_outside_image)
-
-
-class ResultId(NamedTuple):
-    slot: ResultSlot
-    output: str
+_CHECKSUM = re.compile(r"(drawing |#)[0-9a-f]{4,5}")
 
 
 @dataclass(eq=False)
@@ -60,12 +31,12 @@ class Sweep:
 
 @dataclass(eq=False)
 class Results:
+    """The one store of results and the one selection. Only actions call the methods that change it."""
+
     slice_index: int = 0  # in view
     slots: list[ResultSlot] = field(default_factory=list)
-    volumes: dict[str, VolumeWork] = field(default_factory=dict)  # by the method's name
-    selected: ResultId | None = None
-    picked: bool = False  # the user chose `selected`
-    picked_volume: str | None = None  # the method whose volume the user chose
+    selected: ResultId | None = None  # of a volume in the view of all slices, and else of the slice in view
+    picked: str | None = None  # the name of the method that the user last selected
     second: ResultId | str | None = None  # what the selected result is compared with; None is the usual one
     region: np.ndarray | None = None
     pyramid_region: np.ndarray | None = None
@@ -77,13 +48,23 @@ class Results:
     playing_frame: int | None = None  # on napari's slider, until it rests and `slice_index` follows
 
     @property
+    def volumes(self) -> dict[str, ResultSlot]:
+        """The results that cover all slices and frames, by their methods' names."""
+        return {slot.method.name: slot for slot in self.slots if slot.volume}
+
+    @property
     def series(self) -> Series:
         """How the volumes' slices make up frames. With no volume there is one of each."""
-        return next((work.plan.scan.series for work in self.volumes.values()), Series(1, 1, "frame"))
+        each = (slot.finished.plan.scan.series for slot in self.volumes.values())
+        return next(each, Series(1, 1, "frame"))
+
+    @property
+    def shows_volumes(self) -> bool:
+        return self.display.view == "volume" and bool(self.volumes)
 
     @property
     def shows_series(self) -> bool:
-        return self.display.view == "volume" and not self.series.is_single
+        return self.shows_volumes and not self.series.is_single
 
     @property
     def plane_in_view(self) -> int:
@@ -110,39 +91,48 @@ class Results:
 
     def numbered(self, word: str) -> str:
         """A checksum means nothing to a reader, so drawings and files of one name are numbered."""
-        if not (match := re.fullmatch(r"(drawing |#)[0-9a-f]{4,5}", word)):
+        if not (match := _CHECKSUM.fullmatch(word)):
             return word
-        if word not in self.checksums:
-            self.checksums.append(word)
-        number = [each for each in self.checksums if each.startswith(match[1])].index(word) + 1
+        number = [each for each in (*self.checksums, word) if each.startswith(match[1])].index(word) + 1
         return f"{'file' if match[1] == '#' else 'drawing'} {number}"
 
-    def labels(self) -> dict[ViewerRun | VolumeWork, str]:
-        """A label for each run and volume, which says what sets it apart from the others."""
-        made: list[ViewerRun | VolumeWork] = [*self.runs_in_view, *self.volumes.values()]
-        return dict(zip(made, labels_of(made, self.numbered), strict=True))
+    def number(self, plan: WindowPlan) -> None:
+        """Give the drawing and the files of a plan their numbers for good."""
+        words = filter(_CHECKSUM.fullmatch, plan.conditions.values())
+        self.checksums = [*dict.fromkeys((*self.checksums, *words))]
 
-    def entries(self) -> dict[ResultId, Entry]:
-        """The finished results in view, with their final images."""
-        labels = self.labels()
+    def labels(self) -> dict[ViewerRun, str]:
+        """A label for each run in view and each volume, which says what sets it apart from the others."""
+        runs = [*self.runs_in_view, *(slot.finished for slot in self.volumes.values())]
+        return dict(zip(runs, labels_of(runs, self.numbered), strict=True))
+
+    def entries(self, slots: Iterable[ResultSlot] | None = None) -> dict[ResultId, Entry]:
+        """The final results of some slots, by default of the slice in view, scored in any drawn region."""
+        labels, as_angiogram = self.labels(), self.display.angiogram and self.series.is_single
         return {
-            ResultId(slot, entry.output): entry
-            for slot in self.slots_in_view
+            ResultId(slot, entry.output): replace(
+                entry, region=self.region, as_angiogram=as_angiogram and slot.volume is not None
+            )
+            for slot in (self.slots_in_view if slots is None else slots)
             if slot.run
             for entry in Entry.each_of(slot.run, labels[slot.run])
         }
 
     def as_shown(self, result: ResultId, entry: Entry) -> Entry:
-        """An entry at the chosen iteration if it is the selected one, and scored over any drawn region."""
-        frame = self.frame_of(entry.run) if result == self.selected or self.display.in_step else None
-        if frame is None or frame.index == entry.run.history.returned:
-            entry = replace(entry, region=self.region)
-        else:
-            entry = replace(entry, label=f"{entry.label}, k = {frame.index}", frame=frame, region=self.region)
-        key = entry.output, entry.run.history.returned if entry.frame is None else entry.frame.index
-        if key not in result.slot.scores:
-            result.slot.scores[key] = scores_of(entry)
-        return replace(entry, scores=result.slot.scores[key])
+        """An entry at the iteration being looked at. A volume has no scores until a job finds them."""
+        scores, returned = result.slot.scores, entry.run.history.returned
+        if result.slot.volume:
+            return replace(entry, known_scores=scores.get((entry.output, returned), {}))
+        frame = self.frame_of(entry.run) if result == self.inspected or self.display.is_stacked else None
+        if frame and frame.index != returned:
+            entry = replace(entry, label=f"{entry.label}, k = {frame.index}", frame=frame)
+        key = entry.output, entry.frame.index if entry.frame else returned
+        if key not in scores:
+            scores[key] = dict(entry.scores)
+        return replace(entry, known_scores=scores[key])
+
+    def look(self, **changes: Any) -> None:
+        self.display = replace(self.display, **changes)
 
     def set_region(self, region: np.ndarray | None) -> None:
         self.region = region
@@ -151,37 +141,23 @@ class Results:
 
     def pick(self, result: ResultId) -> None:
         self._select(result)
-        self.picked = True
-        self.picked_volume = result.slot.method.name if result.slot.method.name in self.volumes else None
-
-    def pick_volume(self, method: str) -> None:
-        """Select a method's volume or series, and with it that method's row of the table."""
-        if slot := next(
-            (slot for slot in self.slots_in_view if slot.run and slot.method.name == method), None
-        ):
-            self.pick(ResultId(slot, "image"))
-        self.picked_volume = method
-
-    @property
-    def selected_volume(self) -> str | None:
-        """The method whose volume or series is exported. It has none if only its one slice was run."""
-        if self.picked_volume or self.selected:
-            return self.picked_volume or (self.selected and self.selected.slot.method.name)
-        return max(self.volumes, key=lambda name: self.volumes[name].method.rank, default=None)
+        self.picked = result.slot.method.name
 
     def _select(self, result: ResultId | None) -> None:
-        self.selected, self.display.playing = result, False
-        if self.display.iteration != LAST and not self.display.in_step:
-            self.display.iteration = None
+        stays = self.display.iteration == LAST or self.display.is_stacked
+        self.selected = result
+        self.look(playing=False, iteration=self.display.iteration if stays else None)
 
     def go_to_iteration(self, iteration: float) -> None:
-        if run := self.selected_run:
-            frame = run.history.frame_nearest(iteration)
-            self.display.iteration = LAST if frame.index == run.history.returned else frame.index
+        """Stacked, all results go there. Side by side the inspected one goes to its nearest frame."""
+        index, last = round(iteration), self.iteration_count - 1
+        if not self.display.is_stacked and (run := self.inspected_run):
+            index, last = run.history.frame_nearest(iteration).index, run.history.returned
+        self.look(iteration=LAST if min(index, self.iteration_count - 1) == last else max(index, 0))
 
     def remove(self, slot: ResultSlot) -> None:
         self.slots.remove(slot)
-        if slot.run:
+        if slot.run and not slot.volume:
             self.recent.add(slot.run)
 
     def bring_back(self, runs: list[ViewerRun], selected: ViewerRun | None = None) -> None:
@@ -206,8 +182,8 @@ class Results:
         return self.slots[-1]
 
     def go_to_slice(self, index: int) -> None:
-        self.last_shown |= {slot.method: slot.shown for slot in self.slots if not slot.kept}
-        for slot in [slot for slot in self.slots if not slot.kept]:
+        for slot in [slot for slot in self.slots if not (slot.kept or slot.volume)]:
+            self.last_shown[slot.method] = slot.shown
             self.remove(slot)
         self.slice_index, self.playing_frame = index, None
 
@@ -220,46 +196,73 @@ class Results:
             self.slots.append(slot)
         if slot.run:
             self.recent.add(slot.run)
-        slot.run, slot.scores = run, {}
-        chosen = self.selected.slot if self.selected else None
-        if (
-            chosen is None
-            or chosen is slot
-            or not chosen.method.rank
-            or slot.method.name == self.picked_volume
-            or (
-                slot.method == best_method(run)
-                and run.sampling.needs_refined
-                and not (self.picked or self.picked_volume)
-            )
-            or (chosen.kept and chosen.method == slot.method)
-        ):
-            output = (
-                self.selected.output if self.selected and self.selected.output in run.outputs else "image"
-            )
-            self._select(ResultId(slot, output))
+        slot.take(run)
+        self.number(run.plan)
+        if not self.shows_volumes and self._takes_the_selection(slot):
+            output = self.selected.output if self.selected else "image"
+            self._select(ResultId(slot, output if output in run.outputs else "image"))
+
+    def _takes_the_selection(self, slot: ResultSlot) -> bool:
+        """Whether a result that has just come in is to be selected."""
+        if self.selected is None or self.selected.slot is slot:
+            return True
+        chosen = self.selected.slot
+        if chosen.method == slot.method:
+            return chosen.kept
+        if self.picked in (chosen.method.name, slot.method.name):
+            return self.picked == slot.method.name
+        run = slot.finished
+        return not chosen.method.rank or (slot.method == best_method(run) and run.sampling.needs_refined)
 
     def drop_unfinished(self) -> None:
         for slot in self.slots:
             slot.running, slot.is_awaited = None, False
         self.slots = [slot for slot in self.slots if slot.run]
 
+    def catch_up_with_volumes(self) -> None:
+        """Take in any slice that finished as its job was cancelled."""
+        for slot in self.volumes.values():
+            if slot.volume and slot.done[[*slot.finished.pending]].any():
+                slot.take(slot.volume.so_far())
+
+    def _counterpart(self, slots: Iterable[ResultSlot]) -> ResultId | None:
+        """Find among other slots the selected result's method, or else the picked one, or else the best."""
+        names = self.selected and self.selected.slot.method.name, self.picked
+
+        def merit(slot: ResultSlot) -> tuple[int, ...]:
+            is_best = slot.volume is None and slot.method == best_method(slot.finished)
+            return *(slot.method.name == name for name in names), is_best, slot.method.rank
+
+        best = max((slot for slot in slots if slot.run), key=merit, default=None)
+        return ResultId(best, "image") if best else None
+
     def keep_selection_in_view(self) -> None:
-        here = {slot: slot.run for slot in self.slots_in_view if slot.run}
-        if isinstance(self.second, ResultId) and self.second.slot not in here:
+        if isinstance(self.second, ResultId) and self.second.slot not in self.slots_in_view:
             self.second = None
-        if not self.selected or self.selected.slot not in here:
-            best = min(
-                here,
-                key=lambda slot: (slot.method != best_method(here[slot]), not slot.method.rank),
-                default=None,
-            )
-            self._select(ResultId(best, "image") if best else None)
-            self.picked = False
+        on_show = [*self.volumes.values()] if self.shows_volumes else self.slots_in_view
+        selected = self.selected
+        if selected is None or selected.slot not in on_show:
+            if (other := self._counterpart(on_show)) or selected:
+                self._select(other)
+        elif selected.output == REFERENCE and not selected.slot.finished.has_fully_sampled_image:
+            self._select(selected._replace(output="image"))
 
     @property
-    def selected_run(self) -> ViewerRun | None:
-        return self.selected.slot.run if self.selected else None
+    def selected_warnings(self) -> tuple[str, ...]:
+        return self.selected.image[0].result.warnings if self.selected else ()
+
+    @property
+    def inspected(self) -> ResultId | None:
+        """The result of the slice in view that the selection stands for, whose iterations are looked at."""
+        if self.selected and self.selected.slot.volume:
+            return self._counterpart(self.slots_in_view)
+        if self.selected and self.selected.output == REFERENCE:
+            return self.selected._replace(output="image")
+        return self.selected
+
+    @property
+    def inspected_run(self) -> ViewerRun | None:
+        return inspected.slot.run if (inspected := self.inspected) else None
 
     @property
     def iteration_count(self) -> int:
@@ -267,8 +270,8 @@ class Results:
         return max((run.history.frames[-1].index + 1 for run in self.runs_in_view), default=1)
 
     @property
-    def selected_frame(self) -> Frame | None:
-        return self.frame_of(self.selected_run) if self.selected_run else None
+    def inspected_frame(self) -> Frame | None:
+        return self.frame_of(self.inspected_run) if self.inspected_run else None
 
     def frame_of(self, run: ViewerRun) -> Frame:
         """A run's iteration that is nearest to the chosen one."""
@@ -284,23 +287,23 @@ class Results:
     @property
     def aliased_frame(self) -> Frame | None:
         """The selected frame, or the cross-fitted one for a method with no wavelet-domain estimate."""
-        run, frame = self.selected_run, self.selected_frame
+        run, frame = self.inspected_run, self.inspected_frame
         return frame if run is None or frame is None or frame.r is not None else run.history.cross_fitted
 
     def selected_band(self) -> int | None:
-        run, band = self.selected_run, self.display.band
+        run, band = self.inspected_run, self.display.band
         return band if run and band is not None and band < len(run.wavelets.bands) else None
 
     @property
     def coefficient_name(self) -> str:
-        run, band = self.selected_run, self.selected_band()
+        run, band = self.inspected_run, self.selected_band()
         if self.has_pyramid_region:
             return "the drawn region"
         return "the detail subbands" if run is None or band is None else run.wavelets.bands[band].name
 
     def selected_coefficients(self, run: ViewerRun) -> Selection | None:
         """The chosen subband or region, in this run's coefficients. None if it has no such part."""
-        chosen, index = self.selected_run, self.selected_band()
+        chosen, index = self.inspected_run, self.selected_band()
         assert chosen is not None
         if self.has_pyramid_region:
             assert self.pyramid_region is not None
@@ -326,14 +329,3 @@ def frame_at(run: ViewerRun, iteration: int) -> Frame:
 def best_method(made: Preview | ViewerRun) -> Method:
     """The method to select for a user who has not picked a result."""
     return default_method(made.sampling)
-
-
-def scores_of(entry: Entry) -> dict[str, float]:
-    run, image, region = entry.run, entry.image, entry.region
-    scores = dict(run.metrics[entry.output]) if entry.frame is None and region is None else {}
-    if not scores and run.reference is not None:
-        scores = score(image, run.reference, region)
-    if found := entry.validation:
-        predicted = found.nmse_db if region is None else predicted_nmse(image, found.error_std, region)
-        scores["predicted_nmse_db"] = predicted
-    return scores

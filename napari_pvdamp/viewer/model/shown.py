@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_pvdamp.analysis.entries import Entry
-from napari_pvdamp.methods.method_table import Method
+from napari_pvdamp.methods.method_table import FULLY_SAMPLED, Method
 from napari_pvdamp.pipeline.result import Facts
-from napari_pvdamp.viewer.model.results import ResultId, Results
+from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.slots import REFERENCE, ResultId
 from napari_pvdamp.viewer.model.window_plan import Preview, ViewerRun
 
 
@@ -31,7 +32,7 @@ class ShownResult(NamedTuple):
         """The scores, iterations and time of this very image."""
         if self.entry is None:
             return {}
-        return {**(self.entry.scores or {}), **self.entry.region_statistics, **self.entry.effort}
+        return {**self.entry.scores, **self.entry.region_statistics, **self.entry.effort}
 
     @property
     def error_std(self) -> np.ndarray | None:
@@ -81,8 +82,45 @@ def shown_results(results: Results) -> list[ShownResult]:
     return shown
 
 
-def selected_result(results: Results) -> ShownResult | None:
-    return next((each for each in shown_results(results) if each.id == results.selected), None)
+def inspected_result(results: Results) -> ShownResult | None:
+    return next((each for each in shown_results(results) if each.id == results.inspected), None)
+
+
+def shown_volumes(results: Results) -> list[ShownResult]:
+    """Each result that covers all slices and frames, as far as it has got."""
+    shown = []
+    for result, entry in results.entries(results.volumes.values()).items():
+        if result.output == "image" or results.display.unbiased:
+            run, name = result.slot.finished, result.slot.method.name
+            short = "Unbiased " * (result.output != "image") + run.method.label_for(run.is_on_grid)
+            key = name if result.output == "image" else f"{name} {result.output}"
+            shown.append(
+                ShownResult(
+                    key, result, short, entry.label, entry.image, run, results.as_shown(result, entry)
+                )
+            )
+    return shown
+
+
+def extent_text(run: ViewerRun) -> str:
+    """Say how much of the scan a volume covers."""
+    noun = "slices" if run.plan.scan.series.is_single else "frames"
+    count, lacking = len(run.result.image), len(run.result.failed_slices) * (not run.plan.scan.origin.defects)
+    return f"{count - lacking} of {count} {noun}" if lacking else f"all {noun}"
+
+
+def listed_results(results: Results) -> list[ShownResult]:
+    """The rows of the table: the slice's results, the volumes, and last the fully sampled image."""
+    rows = [] if results.shows_series else [each for each in shown_results(results) if each.id.slot.run]
+    rows += [
+        each._replace(label=f"{each.label}, {extent_text(each.id.slot.finished)}")
+        for each in shown_volumes(results)
+    ]
+    if results.selected and (run := results.selected.slot.finished).has_fully_sampled_image:
+        label, result = FULLY_SAMPLED.label, ResultId(results.selected.slot, REFERENCE)
+        assert run.reference is not None
+        rows.append(ShownResult(REFERENCE, result, label, label, run.reference, run))
+    return rows
 
 
 def default_comparison(result: ShownResult, others: list[ShownResult]) -> ShownResult | None:

@@ -40,3 +40,4 @@ class Status:
     # Methods to run once the inputs are ready, and whether to repeat one whose result is up to date.
     waiting: Mapping[Method, bool] = field(default_factory=dict)
     details: str = ""  # of a failure in a user's code: its traceback
+    passed_over: tuple[str, ...] = ()  # files that were opened together with the one being read

@@ -3,18 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from napari_pvdamp.errors import AmbiguousInputError
-from napari_pvdamp.io import ImageFacts, Scan
+from napari_pvdamp.io import Scan
 from napari_pvdamp.io.images.image_stack import ImageStack
 from napari_pvdamp.methods.users_function import has_code
 from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.plan import Plan
+from napari_pvdamp.pipeline.result import Facts
 from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.simulated_scan import Simulation
 from napari_pvdamp.pipeline.undersampling import AS_ACQUIRED, PerFrame
@@ -44,6 +45,14 @@ class ScanData:
     reference: np.ndarray | None = None  # the user's, as in a plan
     magnitudes_alone: bool = False
     simulated_from: tuple[ImageStack, Simulation] | None = None
+
+    def is_another_reading_of(self, other: "ScanData") -> bool:
+        """Whether both come from one file, or are simulated from the same images."""
+        if self.source and other.source:
+            return self.source.path == other.source.path
+        return bool(
+            self.simulated_from and other.simulated_from and self.simulated_from[0] is other.simulated_from[0]
+        )
 
 
 @dataclass(frozen=True)
@@ -85,7 +94,7 @@ class WindowPlan(Plan):
     brightness: Brightness
     retrospective: bool = True
     loaded: LoadedSlice | None = None  # saved work does not hold it
-    has_data: bool = True  # false for a saved run whose scan or mask the saved work does not hold
+    mask_per_frame: bool = False  # a generated mask takes the next seed in each frame of a series
     batch: object = field(default_factory=object)  # is shared by runs that were started together
 
     @classmethod
@@ -111,6 +120,9 @@ class WindowPlan(Plan):
             undersampling=PerFrame(tuple(each.with_paint_of(self.draft).undersampling for each in drafts)),
         )
 
+    def fully_sampled(self) -> Self:
+        return replace(super().fully_sampled(), mask_per_frame=False)
+
     @property
     def conditions(self) -> dict[str, str]:
         """Short words that tell this plan from others. An empty one stands for the default."""
@@ -134,10 +146,6 @@ class WindowPlan(Plan):
         )
 
     @property
-    def is_on_grid(self) -> bool:
-        return self.scan.trajectory is None and self.draft.off_grid is None
-
-    @property
     def reference_words(self) -> tuple[str, ...]:
         """Runs of one slice that agree in these have one reference. Simulated noise does not enter it."""
         conditions = self.conditions
@@ -147,7 +155,9 @@ class WindowPlan(Plan):
         )
         return tuple(filter(None, words))
 
-    def describe(self, acceleration: float | None, is_volume: bool = False) -> str:
+    def describe(
+        self, acceleration: float | None, is_volume: bool = False, dropped_samples: bool = False
+    ) -> str:
         """The scan, the slice and the sampling in words, for a caption."""
         facts, series = [self.scan.name], self.scan.series
         if series.slices > 1 and not is_volume:
@@ -158,24 +168,10 @@ class WindowPlan(Plan):
         if self.draft.off_grid:
             facts.append(self.draft.settings.pattern)
         if acceleration:
-            facts.append(f"R = {acceleration:.2f}")
+            facts.append(f"R = {acceleration:.2f}" + " (retrospective)" * dropped_samples)
         if self.noise:
             facts.append(self.conditions["noise"])
         return ", ".join(facts)
-
-    def facts_of(self, image: np.ndarray) -> ImageFacts:
-        """What to write beside the image of the plan's slice, its frames, or all slices."""
-        scan, series, header = self.scan, self.scan.series, self.scan.origin.header
-        has_frames = image.ndim > 2 and not series.is_single
-        is_one_slice = image.ndim - has_frames == 2
-        return ImageFacts(
-            scan.voxel_size,
-            scan.affine_from([series.slice_at(self.slice_index) if is_one_slice else 0, 0, 0]),
-            series.name if has_frames else None,
-            header if has_frames else header.of_frame(series.frame_at(self.slice_index)),
-            self.method.label_for(self.is_on_grid) if self.method else "",
-            scan.is_simulated,
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,10 +183,12 @@ class Preview:
     reference: np.ndarray | None
     zero_filled: np.ndarray
     log_kspace: np.ndarray
+    facts: Facts
 
 
 ViewerRun = Run[WindowPlan]
 
 
 def describe(made: Preview | ViewerRun) -> str:
-    return made.plan.describe(made.sampling.acceleration)
+    is_volume = isinstance(made, Run) and made.covers_many
+    return made.plan.describe(made.facts.acceleration, is_volume, made.facts.dropped_samples)

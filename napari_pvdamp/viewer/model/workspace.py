@@ -17,13 +17,19 @@ from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.viewer.model.display import Display
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
-from napari_pvdamp.viewer.model.results import Results, ResultSlot
-from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
+from napari_pvdamp.viewer.model.results import Results
+from napari_pvdamp.viewer.model.slots import ResultSlot
 from napari_pvdamp.viewer.model.window_plan import LoadedSlice, Preview, ScanData, ViewerRun, WindowPlan
 
 DEFAULT_METHODS = tuple(method.name for method in (ZERO_FILLED, PVDAMP, REFINED, TUNED_FISTA))
 _USUAL_SHAPE = (256, 256)  # for the defaults that show before a scan is open
 _MOST_UNCROWDED = 3  # methods; with more, zero filling starts unticked to leave the images their size
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    joint: bool = True
+    mask_per_frame: bool = True  # a generated mask takes the next seed in each frame
 
 
 @dataclass(eq=False)
@@ -50,10 +56,16 @@ class Workspace:
     def for_scan(self, data: ScanData) -> "Workspace":
         """A new one, with the choices that do not depend on the scan."""
         display = Display(
-            **{name: getattr(self.display, name) for name in ("part", "predict", "stacked", "unbiased")}
+            **{
+                name: getattr(self.display, name)
+                for name in ("part", "predict", "stacked", "napari_stacks", "unbiased")
+            }
         )
         mask_settings = self.mask_settings
-        if self.scan is not None and self.scan.image_shape != data.scan.image_shape:
+        if self.data is not None and not data.is_another_reading_of(self.data):
+            # A pattern is chosen for one scan, and in the next would go unnoticed.
+            mask_settings = Recipe(acceleration=mask_settings.acceleration, seed=mask_settings.seed)
+        elif self.scan is not None and self.scan.image_shape != data.scan.image_shape:
             # It may have been shrunk to fit the last matrix.
             mask_settings = replace(mask_settings, calibration=Recipe.calibration)
         return Workspace(
@@ -177,8 +189,9 @@ class Workspace:
         }
         if (sweep := self.results.sweep) and sweep.points:
             items[sweep, len(sweep.points)] = "sweep"
-        volumes = (work for work in self.results.volumes.values() if work.volume.done.any())
-        return items | {work.progress_key: work.noun for work in volumes}
+        return items | {
+            slot.progress_key: slot.noun for slot in self.results.volumes.values() if slot.done.any()
+        }
 
     def unsaved_items(self, items: dict[object, str] | None = None) -> list[str]:
         """In words, those of all or of some `items_worth_saving` that have changed since the last save."""
@@ -196,13 +209,15 @@ class Workspace:
         weights = [*self.optimal_weights.values()]
         return replace(settings, weight=float(np.mean(weights)) if weights else None)
 
-    def changes_since(self, made: ViewerRun | VolumeWork) -> list[str]:
+    def changes_since(self, made: ViewerRun) -> list[str]:
         """In words, how its method's next run would differ from it."""
         if (plan := self.plan) is None or not made.method.has_code:
             return []
         changes = changes_between(made, replace(plan, settings=self.settings_for(made.method)))
-        if isinstance(made, VolumeWork) and (options := self.next_series_options):
-            changes += made.changes_under(options)
+        if made.covers_many and (options := self.next_series_options):
+            changes += ["jointly" if options.joint else "one by one"] * (options.joint != made.plan.joint)
+            varies = options.mask_per_frame
+            changes += ["masks vary" if varies else "one mask"] * (varies != made.plan.mask_per_frame)
         return changes
 
     def slot_for_run(self, method: Method, again: bool) -> ResultSlot | None:

@@ -23,7 +23,7 @@ from napari_pvdamp.viewer.panels.form import Form
 from napari_pvdamp.viewer.panels.panel import Action, Panel, Text, column, row, set_choices, set_quietly
 from napari_pvdamp.viewer.panels.position_panel import PositionPanel
 from napari_pvdamp.viewer.panels.users_layers import choose_layer, stack_of_layer
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 _OVERRIDES = {
     "variable": "The array that holds the k-space.",
@@ -135,12 +135,13 @@ class DataPanel(Panel):
         )
         self.save = self.button(
             "Save work…",
-            "The scan, mask, settings and results in one file.",
-            lambda: self.choose_output(
-                "Save the work", "work", [".h5"], partial(files.save_work, controller)
-            ),
+            f"The scan, mask, settings and results in one file. {files.LAYERS_ARE_NOT_SAVED}",
+            lambda: self.choose_output("Save the work", "work", [".h5"], self._save_work),
         )
         return row(self.open, self.samples, self.save)
+
+    def _save_work(self, path: Path) -> None:
+        files.save_work(self.controller, path, has_users_layers=bool(self.plugin.cell_layers.users_layers))
 
     def _reading_part(self) -> QWidget:
         self.notes = Text()
@@ -256,8 +257,7 @@ class DataPanel(Panel):
         )
         found = [*scan.warnings] if scan else []
         if loaded:
-            run = self.results.selected_run
-            under_the_table = run.result.warnings if run else ()
+            under_the_table = self.results.selected_warnings
             found += [
                 *loaded.coils.repairs,
                 *(text for text in loaded.coils.warnings if text not in under_the_table),

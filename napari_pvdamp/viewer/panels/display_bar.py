@@ -5,11 +5,12 @@ from typing import Any
 
 from qtpy.QtWidgets import QMenu, QWidget
 
-from napari_pvdamp.viewer.canvas.cells import PARTS
-from napari_pvdamp.viewer.model.results import REFERENCE
+from napari_pvdamp.viewer.actions import looking
 from napari_pvdamp.viewer.model.shown import shown_results
+from napari_pvdamp.viewer.model.slots import REFERENCE
 from napari_pvdamp.viewer.panels.panel import Action, Panel, row, set_choices
-from napari_pvdamp.viewer.plugin_window import MAIN_VIEWS, PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import MAIN_VIEWS, PluginWindow
+from napari_pvdamp.viewer.views.cells import PARTS
 from napari_pvdamp.viewer.views.view_table import VIEWS
 
 _LAYERS = {"both": "Images and errors", "images": "Images alone", "errors": "Errors alone"}
@@ -45,7 +46,8 @@ class DisplayBar(Panel):
 
     def _picture_row(self) -> QWidget:
         tip = (
-            "Plain napari layers, one over the other, with iterations, frames and slices on napari's sliders."
+            "Plain napari layers, one over the other, with iterations, frames and slices on napari's "
+            "sliders. A layer of your own stacks them, and is hidden while they are side by side."
         )
         self.stack = self.button("Stack layers", tip, self._stack, checkable=True)
         tip = "What the selected result is set against. By default FISTA, or P-VDAMP."
@@ -83,47 +85,38 @@ class DisplayBar(Panel):
         self.plugin.show_layer_docks(self.layer_list.isChecked())
 
     def _stack(self) -> None:
-        """Stack the layers, or set them side by side again, which also leaves napari's grid and 3-D."""
-        viewer, display = self.plugin.viewer, self.workspace.display
-        display.stacked = self.stack.isChecked()
-        if display.stacked:
+        if self.stack.isChecked():
+            self.plugin.canvas.stack()
             self.plugin.show_layer_docks(True)
         else:
-            viewer.canvas.grid.enabled, viewer.dims.ndisplay = False, 2
-            if not self.plugin.canvas.placer.is_flat:
-                viewer.dims.order = tuple(range(viewer.dims.ndim))
+            self.plugin.canvas.set_side_by_side()
 
     def _set_layers(self, layers: str) -> None:
-        self.workspace.display.layers = layers
-        self.plugin.show_view("volume" if self.results.shows_series else "compare")
+        looking.look(self.controller, layers=layers)
+        self.plugin.show_view("volume" if self.results.shows_volumes else "compare")
 
     @property
     def _seconds(self) -> dict[Any, str]:
-        run = self.results.selected_run
+        run = self.results.inspected_run
         choices: dict[Any, str] = {None: "Set against…"}
         if run and run.has_reference:
             choices[REFERENCE] = "Reference"
         return choices | {each.id: each.label for each in shown_results(self.results) if each.entry}
 
     def _set_second(self, index: int) -> None:
-        self.results.second = [*self._seconds][index]
+        looking.set_against(self.controller, [*self._seconds][index])
 
     def _set_windowing(self) -> None:
-        self.workspace.display.windowing = self.window_level.isChecked()
+        looking.look(self.controller, windowing=self.window_level.isChecked())
 
     def _profile(self) -> None:
-        display, scan = self.workspace.display, self.workspace.scan
-        assert scan is not None
-        height, width = scan.image_shape
-        display.profiling, display.windowing = self.profile.isChecked(), False
-        display.stacked &= not display.profiling  # among stacked layers a drag is napari's
-        display.profile = [[height // 2, 0], [height // 2, width - 1]] if display.profiling else None
-        if display.profiling and display.view in ("sampling", "state", "coils"):
-            self.plugin.show_view("compare")
-        self.plugin.show_plots_for(self.plugin.page_for(display.view))
+        if self.profile.isChecked():  # among stacked layers a drag is napari's
+            self.plugin.canvas.set_side_by_side()
+        looking.set_profiling(self.controller, self.profile.isChecked())
+        self.plugin.show_plots_for(self.plugin.page_for(self.workspace.display.view))
 
     def _set_part(self, part: str) -> None:
-        self.workspace.display.part = part
+        looking.look(self.controller, part=part)
 
     def _flip(self, axis: int) -> None:
         camera = self.plugin.viewer.scene.camera

@@ -44,7 +44,6 @@ class HistoryMenu(QMenu):
         results = self._panel.results
         if runs := [run for run in results.recent.runs if run.plan.batch is batch]:
             show_runs(self._panel.controller, runs)
-        self._panel.plugin.show_results()
 
     def _fill(self) -> None:
         results, controller = self._panel.results, self._panel.controller

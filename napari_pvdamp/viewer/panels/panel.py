@@ -10,7 +10,6 @@ from qtpy.QtGui import QAction
 from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
-    QFileDialog,
     QFrame,
     QHBoxLayout,
     QInputDialog,
@@ -26,11 +25,11 @@ from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.io import READABLE_SUFFIXES
 from napari_pvdamp.io.arrays.encode_tables import TABLE_SUFFIXES
 from napari_pvdamp.viewer.actions.files import load_side_file
+from napari_pvdamp.viewer.actions.runner import without_flags
 from napari_pvdamp.viewer.canvas.flicker_key import is_flicker_key
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.workspace import Workspace
-from napari_pvdamp.viewer.plugin_window import PluginWindow
-from napari_pvdamp.viewer.runner import without_flags
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 Action = Callable[[], object]
 _TONES = {"warning": ("#f0b429", "#8a5a00"), "error": ("#ff7b72", "#b3261e")}  # on dark, on light
@@ -113,7 +112,7 @@ class Text(QLabel):
 
 
 class Panel(QWidget):
-    """Shows the workspace in `refresh`, and changes it only through the controller."""
+    """Shows the workspace in `refresh`, and changes it only through actions."""
 
     def __init__(self, plugin: PluginWindow) -> None:
         super().__init__()
@@ -206,28 +205,15 @@ class Panel(QWidget):
         pass_on_keys_and_wheel(box)
         return box
 
-    def _folder(self) -> Path:
-        return self.controller.last_source.path.parent if self.controller.last_source else Path.cwd()
-
     def choose_input(self, title: str, suffixes: Iterable[str], action: Callable[[Path], object]) -> None:
-        """A suffix with no dot is a whole name."""
-        patterns = " ".join(f"*{each} *{each.upper()}" if each[0] == "." else each for each in suffixes)
-        name, _ = QFileDialog.getOpenFileName(
-            self, title, str(self._folder()), f"Readable files ({patterns});;All files (*)"
-        )
-        if name:
-            action(Path(name))
+        if path := self.plugin.questions.input_file(title, suffixes):
+            action(path)
 
     def choose_output(
         self, title: str, stem: str, suffixes: Iterable[str], action: Callable[[Path], object]
     ) -> None:
-        filters = {f"{suffix[1:]} (*{suffix})": suffix for suffix in suffixes}
-        first = next(iter(filters.values()))
-        name, chosen = QFileDialog.getSaveFileName(
-            self, title, str(self._folder() / f"{stem}{first}"), ";;".join(filters)
-        )
-        if name:
-            action(Path(name if Path(name).suffix else name + filters.get(chosen, first)))
+        if path := self.plugin.questions.output_file(title, stem, suffixes):
+            action(path)
 
     def load_file(self, role: str) -> None:
         """Ask for the file of a mask, density, maps or noise_covariance, and load it."""

@@ -1,6 +1,5 @@
 """Which echo, slice and frame of the scan is in view, and the buttons that run them all."""
 
-from dataclasses import replace
 from functools import partial
 
 from qtpy.QtCore import Qt
@@ -10,7 +9,7 @@ from napari_pvdamp.viewer.actions import files
 from napari_pvdamp.viewer.actions.volumes import run_volume
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.panels.panel import Panel, row, set_choices, set_quietly
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 
 class PositionPanel(Panel):
@@ -24,12 +23,14 @@ class PositionPanel(Panel):
         tip = "Reconstruct the whole volume by the selected result's method."
         self.all_slices = self.button("All slices", tip, partial(run_volume, self.controller))
         tip = "Reconstruct the whole series by each ticked method."
-        self.all_frames = self.button("All frames", tip, self._run_series)
+        self.all_frames = self.button("All frames", tip, partial(run_volume, self.controller))
         tip = "One set of coil maps for all frames, and for refined a prior across them."
-        self.joint = self.check_box("Join frames", tip, lambda on: self._set_series(joint=on))
+        self.joint = self.check_box(
+            "Join frames", tip, lambda on: self.controller.set_series_options(joint=on)
+        )
         tip = "Generate each frame's mask from the next seed. Joining gains most then."
         self.vary = self.check_box(
-            "Vary the mask by frame", tip, lambda on: self._set_series(mask_per_frame=on)
+            "Vary the mask by frame", tip, lambda on: self.controller.set_series_options(mask_per_frame=on)
         )
         self._slice_number, self._frame_number = QLabel(), QLabel()
         self._counters = row()
@@ -40,13 +41,6 @@ class PositionPanel(Panel):
 
     def _move(self) -> None:
         self.controller.set_slice(self.frame.value() * (self.slice.maximum() + 1) + self.slice.value())
-
-    def _run_series(self) -> None:
-        run_volume(self.controller)
-        self.plugin.show_plots_for(self.plugin.page_for(self.workspace.display.view))
-
-    def _set_series(self, **change: bool) -> None:
-        self.workspace.series_options = replace(self.workspace.series_options, **change)
 
     def _choices_of(self, name: str) -> list[int | str]:
         assert self.workspace.scan is not None

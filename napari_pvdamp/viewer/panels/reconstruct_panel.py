@@ -17,7 +17,7 @@ from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import DEFAULT_METHODS
 from napari_pvdamp.viewer.panels.form import Form
 from napari_pvdamp.viewer.panels.panel import Panel, Text, column, row, set_quietly
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 from napari_pvdamp.viewer.views.view_table import VIEWS
 
 _FAMILIES = {"db": "Daubechies", "sym": "Symlets", "coif": "Coiflets"}
@@ -30,7 +30,7 @@ class ReconstructPanel(Panel):
     def __init__(self, plugin: PluginWindow) -> None:
         super().__init__(plugin)
         self.methods = {
-            key: self.check_box(method.label, method.summary, partial(self._tick, key))
+            key: self.check_box(method.label, method.summary, partial(self.controller.tick_method, key))
             for key, method in METHODS.items()
         }
         others = QWidget()
@@ -69,16 +69,12 @@ class ReconstructPanel(Panel):
     def _show_users_own(self) -> None:
         for method in self.workspace.users_methods:
             if method.name not in self.methods:
-                self.methods[method.name] = self.check_box("", "", partial(self._tick, method.name))
+                self.methods[method.name] = self.check_box(
+                    "", "", partial(self.controller.tick_method, method.name)
+                )
                 self._users.layout().addWidget(self.methods[method.name])
         self._users.setVisible(bool(self.workspace.users_methods))
         self._our_prior.setVisible(callable(self.workspace.settings.prior))
-
-    def _tick(self, key: str, on: bool) -> None:
-        self.workspace.methods = tuple(
-            name for name in self.workspace.offered if (on if name == key else name in self.workspace.methods)
-        )
-        self.controller.run_if_live()
 
     def refresh(self) -> None:
         is_on_grid = self.workspace.is_on_grid
@@ -109,7 +105,7 @@ class RunBar(Panel):
             "Cancel", "Stop the work in progress. Finished results stay.", self.controller.cancel
         )
         self.live = self.check_box(
-            "Live", "Run again after every stroke and changed setting.", self._set_live
+            "Live", "Run again after every stroke and changed setting.", self.controller.set_live
         )
         self.progress = QProgressBar(
             maximum=100, textVisible=False, toolTip="Progress of the background work."
@@ -131,10 +127,6 @@ class RunBar(Panel):
         if not self.workspace.methods:
             raise InputError("No method is ticked. Tick at least one under Reconstruct.")
         self.plugin.run()
-
-    def _set_live(self, on: bool) -> None:
-        self.workspace.live = on
-        self.controller.run_if_live()
 
     def _show_progress(self, percent: int) -> None:
         if percent != self.progress.value():
@@ -161,7 +153,7 @@ class RunBar(Panel):
 
     def _hint(self) -> str:
         """Why something is missing from the view, if it is."""
-        view, run = self.workspace.display.view, self.results.selected_run
+        view, run = self.workspace.display.view, self.results.inspected_run
         if self.workspace.live and next_to_validate(self.results):
             return "Nothing is predicted during Live."
         if not self.plugin.canvas.view_is_empty:
@@ -175,13 +167,13 @@ class RunBar(Panel):
 
     def _next_run(self) -> str:
         """Results never change with the controls, so this is where the two are told apart."""
-        is_volume = self.workspace.display.view == "volume" and self.results.volumes
+        is_volume = self.results.shows_volumes
         slots = self.results.slots_in_view
         latest = {
             slot.method: slot.run for slot in slots if slot.run and slot.method.name in self.workspace.methods
         }
-        made = self.results.volumes if is_volume else latest
-        changes = {each.method: self.workspace.changes_since(each) for each in made.values()}
+        made = [slot.finished for slot in self.results.volumes.values()] if is_volume else latest.values()
+        changes = {each.method: self.workspace.changes_since(each) for each in made}
         words = ", ".join(map(self.results.numbered, dict.fromkeys(chain(*changes.values()))))
         what = "this volume" if is_volume and not self.workspace.is_series else "these results"
         if not all(changes.values()):

@@ -9,9 +9,10 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from napari_pvdamp.analysis.entries import REGION_COLUMNS
-from napari_pvdamp.viewer.controller import Controller
-from napari_pvdamp.viewer.model.results import ResultId
-from napari_pvdamp.viewer.model.shown import ShownResult, shown_results
+from napari_pvdamp.viewer.actions import selection
+from napari_pvdamp.viewer.actions.controller import Controller
+from napari_pvdamp.viewer.model.shown import ShownResult, listed_results
+from napari_pvdamp.viewer.model.slots import REFERENCE, ResultId
 from napari_pvdamp.viewer.panels.panel import pass_on_keys_and_wheel
 
 
@@ -33,7 +34,10 @@ _COLUMNS = {
     "region_mean": _Column("Mean", "Of the magnitude in the drawn region.", 52, ".3g"),
     "region_sd": _Column("SD", "The standard deviation of the magnitude in the drawn region.", 52, ".3g"),
     "region_snr": _Column(
-        "SNR", "Mean over SD. It is the SNR where the region's tissue is uniform.", 36, ".1f"
+        "Mean/SD",
+        "The region's anatomy counts in its SD, so this is an SNR only in uniform tissue.",
+        56,
+        ".1f",
     ),
 }
 _MAKE_ROOM_FOR_A_REGION = ("hfen", "iterations", "seconds")
@@ -91,17 +95,11 @@ class ResultsTable(QTableWidget):
         self.itemSelectionChanged.connect(self._on_select)
 
     def _on_tick(self, item: _Item) -> None:
-        slot, output = item.result_id
-        slot.shown = (
-            slot.shown | {output} if item.checkState() == Qt.CheckState.Checked else slot.shown - {output}
-        )
-        self._controller.redraw_now()
+        selection.tick(self._controller, item.result_id, item.checkState() == Qt.CheckState.Checked)
 
     def _on_select(self) -> None:
-        results = self._controller.workspace.results
-        if (items := self.selectedItems()) and items[0].result_id != results.selected:
-            results.pick(items[0].result_id)
-            self._controller.redraw_now()
+        if items := self.selectedItems():
+            selection.select(self._controller, items[0].result_id)
 
     def _fit_height(self, *_: object) -> None:
         self.resizeRowsToContents()
@@ -111,6 +109,10 @@ class ResultsTable(QTableWidget):
     def _row(self, result: ShownResult) -> list[_Item]:
         slot, result_id = result.id.slot, result.id
         assert slot.run is not None
+        if result_id.output == REFERENCE:
+            items = [_Item(result.label * (not column), result_id) for column in range(len(_COLUMNS))]
+            items[0].setToolTip("The scan's own image, with no sample dropped. Select it to export it.")
+            return items
         name = _Item(f"{result.label} (kept)" if slot.kept else result.label, result_id)
         name.setCheckState(Qt.CheckState.Checked if result.ticked else Qt.CheckState.Unchecked)
         name.setData(Qt.ItemDataRole.DecorationRole, QColor(result.colour))
@@ -129,7 +131,7 @@ class ResultsTable(QTableWidget):
 
     def refresh(self) -> None:
         results = self._controller.workspace.results
-        rows = [each for each in shown_results(results) if each.id.slot.run]
+        rows = listed_results(results)
         contents = [
             (each.id, each.label, each.id.slot.kept, each.ticked, repr(each.figures)) for each in rows
         ]
@@ -147,8 +149,7 @@ class ResultsTable(QTableWidget):
             self.setSortingEnabled(True)
             self._fit_height()
         for column, key in [*enumerate(_COLUMNS)][1:]:
-            # The figures are of one frame solved alone, and so not of a series' images.
-            self.setColumnHidden(column, results.shows_series or not _has_column(key, rows))
+            self.setColumnHidden(column, not _has_column(key, rows))
         for index in range(self.rowCount()):
             if self.item(index, 0).result_id == results.selected and not self.item(index, 0).isSelected():
                 self.selectRow(index)

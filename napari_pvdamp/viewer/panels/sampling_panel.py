@@ -17,13 +17,13 @@ from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.sampling.line_masks import scan_time_text
 from napari_pvdamp.pipeline.recipe import Recipe
-from napari_pvdamp.viewer.actions import files
+from napari_pvdamp.viewer.actions import files, looking
 from napari_pvdamp.viewer.actions.sweeps import start_search
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.panels.form import Form
 from napari_pvdamp.viewer.panels.panel import Panel, Text, column, pass_on_keys_and_wheel, row, set_quietly
 from napari_pvdamp.viewer.panels.users_layers import choose_layer
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 _TOOLS = {
     ("density", "paint"): (
@@ -193,7 +193,9 @@ class SamplingPanel(Panel):
         self.clear.setEnabled(bool(draft and draft.painted.any()))
 
     def _set_repetition_time(self, repetition_time: float | None) -> None:
-        self.workspace.display.repetition_time = repetition_time and real_number(repetition_time, "TR", 0)
+        looking.look(
+            self.controller, repetition_time=repetition_time and real_number(repetition_time, "TR", 0)
+        )
 
     def _save_table(self, order: str) -> None:
         save = partial(files.save_plane, self.controller, "mask", order=order)
@@ -232,7 +234,7 @@ class SamplingPanel(Panel):
 
     def refresh(self) -> None:
         workspace, drawing = self.workspace, self.plugin.drawing
-        draft, sampling, preview = workspace.draft, workspace.sampling, workspace.preview
+        draft, sampling = workspace.draft, workspace.sampling
         self._offer_controls()
         self._show_settings()
         for tool, button in self.tools.items():
@@ -245,12 +247,19 @@ class SamplingPanel(Panel):
             self.facts.set_text(_facts(draft, sampling, workspace.display.repetition_time))
         elif not self.controller.busy:
             self.facts.set_text("")
+        self._show_warnings()
+
+    def _show_warnings(self) -> None:
+        """Warn of the next run's mask. What only P-VDAMP minds is said while that method is in hand."""
+        workspace, draft, preview = self.workspace, self.workspace.draft, self.workspace.preview
+        in_hand = [self.results.selected.slot.method] if self.results.selected else workspace.ticked
+        minds = any(method.models_aliasing for method in in_hand)
         if not workspace.is_on_grid:
             self.warnings.set_text(_OFF_GRID)
-        elif draft and draft.is_generated and "profile" not in draft.settings.reads:
+        elif minds and draft and draft.is_generated and "profile" not in draft.settings.reads:
             self.warnings.set_text(_NEEDS_POINTS)
         elif preview or not self.controller.busy:
-            run, faults = self.results.selected_run, preview.sampling.faults if preview else []
-            under_the_table = run.result.warnings if run else ()
-            texts = (fault.text for fault in faults if fault.text not in under_the_table)
-            self.warnings.set_text("\n".join(texts), self.tone("warning"))
+            faults = preview.sampling.faults if preview else []
+            texts = (each.text for each in faults if minds or not (each.breaks_model or each.is_one_sided))
+            unsaid = (text for text in texts if text not in self.results.selected_warnings)
+            self.warnings.set_text("\n".join(unsaid), self.tone("warning"))

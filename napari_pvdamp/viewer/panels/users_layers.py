@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QInputDialog
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.images.image_stack import ImageStack, stack_of_array
-from napari_pvdamp.viewer.layer_metadata import KEY
+from napari_pvdamp.viewer.host.layer_metadata import KEY
 from napari_pvdamp.viewer.panels.panel import Panel
 
 

@@ -6,15 +6,16 @@ from functools import partial
 import numpy as np
 
 from napari_pvdamp.analysis import state_evolution as evolution
+from napari_pvdamp.analysis.chart import GREY, TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.analysis.state_evolution import Aliasing, Moments, Selection
 from napari_pvdamp.analysis.verdict import factor_text, verdict_on
 from napari_pvdamp.pipeline.history import Frame
+from napari_pvdamp.viewer.actions import looking
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.window_plan import ViewerRun
 from napari_pvdamp.viewer.panels.panel import row
-from napari_pvdamp.viewer.plots.chart import GREY, TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.viewer.plots.plot_page import PlotPage
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 _EDGES = evolution.HISTOGRAM_EDGES
 _NORMALISED, _FITTED = "error / √τ", "error / fitted σ"
@@ -63,7 +64,7 @@ class _AliasingPage(PlotPage):
     """A page on the selected result's aliasing. It says why where there is nothing to plot."""
 
     def draw(self) -> Chart:
-        run, frame = self.results.selected_run, self.results.aliased_frame
+        run, frame = self.results.inspected_run, self.results.aliased_frame
         if run is None or frame is None:
             return Chart((run and evolution.why_no_aliasing(run)) or _NO_RESULT)
         chart = Chart("") if run.history.truth is None else self.draw_aliasing(run, frame)
@@ -74,8 +75,7 @@ class _AliasingPage(PlotPage):
         raise NotImplementedError
 
     def choose_band(self, band: int) -> None:
-        display = self.results.display
-        display.band, display.use_pyramid_region = band, False
+        looking.choose_coefficients(self.controller, band)
 
 
 class GlancePlots(_AliasingPage):
@@ -91,8 +91,7 @@ class GlancePlots(_AliasingPage):
     def _choose(self, run: ViewerRun, x: float, y: float) -> None:
         bands = len(run.wavelets.bands)
         self.choose_band(int(np.clip(bands - 1 - round(y), 0, bands - 1)))
-        self.results.go_to_iteration(x)
-        self.results.display.playing = False
+        looking.go_to_iteration(self.controller, x)
 
     def _heat_map(self, run: ViewerRun, frame: Frame) -> Plot:
         bands, ratios = run.wavelets.bands, evolution.band_ratios(run)[:, ::-1]  # the coarsest on top

@@ -4,13 +4,13 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider
 
+from napari_pvdamp.analysis.chart import Chart, Plot
 from napari_pvdamp.errors import NO_REFERENCE
 from napari_pvdamp.methods.method_table import FISTA, OPTIMAL_FISTA
 from napari_pvdamp.methods.settings import DEFAULT_WEIGHT
 from napari_pvdamp.viewer.panels.panel import row, set_quietly
-from napari_pvdamp.viewer.plots.chart import Chart, Plot
 from napari_pvdamp.viewer.plots.plot_page import PlotPage
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 _STEPS_PER_DECADE = 10
 
@@ -74,8 +74,8 @@ class WeightPlots(PlotPage):
         entries = [entry for entry in self.results.entries().values() if entry.output == "image"]
         weights = [w for entry in entries for w in (*entry.run.search, entry.run.result.weight) if w]
         span = min(weights, default=DEFAULT_WEIGHT) / 2, max(weights, default=DEFAULT_WEIGHT) * 2
-        for entry in (entry for entry in entries if entry.metrics):
-            run, name, nmse = entry.run, entry.label, entry.metrics["nmse_db"]
+        for entry in (entry for entry in entries if entry.run.metrics["image"]):
+            run, name, nmse = entry.run, entry.label, entry.run.metrics["image"]["nmse_db"]
             colour = entry.run.method.colour
             if run.search:
                 plot.line("search", [*run.search], [*run.search.values()], colour, name, dots=True)
@@ -84,7 +84,7 @@ class WeightPlots(PlotPage):
             elif not run.method.is_baseline:
                 plot.line(name, span, [nmse] * 2, colour, name, dashed=True)
         return Chart(
-            NO_REFERENCE if entries and not plot.curves and not entries[0].metrics else "",
+            NO_REFERENCE if entries and not plot.curves and not entries[0].run.has_reference else "",
             [plot],
             runs=self.results.runs_in_view,
         )

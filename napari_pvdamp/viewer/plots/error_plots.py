@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from napari_pvdamp.analysis.chart import TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.analysis.state_evolution import band_ratios, error_ratio
 from napari_pvdamp.viewer.plots.aliasing_plots import verdict_text
-from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.viewer.plots.plot_page import PlotPage
 
 _LEVELS = ("#8e5fc9", "#5b7fd1", "#2aa198", "#7fb83a", "#d0b000", "#d9822b")  # fine to coarse
@@ -15,7 +15,7 @@ class ErrorPlots(PlotPage):
 
     def draw(self) -> Chart:
         results = self.results
-        run, frame, chosen = results.selected_run, results.selected_frame, results.selected_band()
+        run, frame, chosen = results.inspected_run, results.inspected_frame, results.selected_band()
         if run is None or frame is None or frame.r is None:
             return Chart("Select P-VDAMP or a FISTA result.")
         trace, bands, k = run.history.trace, run.wavelets.bands, np.arange(len(run.history.trace.seconds))

@@ -10,7 +10,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import QRectF, QSizeF, Qt
 from qtpy.QtGui import QFont, QTextOption
 
-from napari_pvdamp.viewer.plots.chart import GREY, RATIO_COLOURS, RATIO_OCTAVES, TEXT_COLOUR, Curve, Plot
+from napari_pvdamp.analysis.chart import GREY, RATIO_COLOURS, RATIO_OCTAVES, TEXT_COLOUR, Curve, Plot
 
 _AXIS_HEIGHT = 32  # pixels for its numbers and its label
 _FEW_POINTS = 12  # get dots that are large enough to click

@@ -13,10 +13,10 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QShowEvent
 from qtpy.QtWidgets import QLabel
 
+from napari_pvdamp.analysis.chart import TEXT_COLOUR, Chart
 from napari_pvdamp.viewer.panels.panel import Panel, Text
-from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart
 from napari_pvdamp.viewer.plots.plot_item import PlotItem
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 _TITLE_MARGIN = 10  # pixels between neighbouring titles
 
@@ -54,7 +54,7 @@ class PlotPage(Panel):
         """Whatever must change for the page to need drawing again."""
         results, display = self.results, self.results.display
         region = id(results.pyramid_region) if display.use_pyramid_region else None
-        return results.labels(), results.selected_frame, display.iteration, display.band, region
+        return results.labels(), results.inspected_frame, display.iteration, display.band, region
 
     def draw(self) -> Chart:
         raise NotImplementedError

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import scipy
 
-from napari_pvdamp.viewer.canvas.cells import PARTS
+from napari_pvdamp.analysis.chart import TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.viewer.model.shown import reference_names, shown_results
-from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.viewer.plots.plot_page import PlotPage
+from napari_pvdamp.viewer.views.cells import PARTS
 
 
 class ProfilePlots(PlotPage):

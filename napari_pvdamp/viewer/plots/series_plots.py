@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from napari_pvdamp.analysis.chart import TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.mri.nmse import object_mask
 from napari_pvdamp.viewer.model.shown import decibel_text
 from napari_pvdamp.viewer.model.shown_series import shown_series
-from napari_pvdamp.viewer.plots.chart import TEXT_COLOUR, Chart, Plot
+from napari_pvdamp.viewer.model.window_plan import describe
 from napari_pvdamp.viewer.plots.plot_page import PlotPage
 
 
@@ -15,7 +16,7 @@ class SeriesPlots(PlotPage):
     def depends_on(self) -> object:
         results = self.results
         states = [
-            (each.work.progress_key, each.label, {**each.work.metrics}) for each in shown_series(results)
+            (each.run, each.whole.label, each.whole.figures.get("nmse_db")) for each in shown_series(results)
         ]
         return states, id(results.region), results.slice_index
 
@@ -24,9 +25,9 @@ class SeriesPlots(PlotPage):
         shown = [each for each in shown_series(self.results) if each.done.all()]
         if not shown:
             return Chart("Press All frames, under Data.")
-        plan, reference = shown[0].work.plan, shown[0].reference
+        plan, reference = shown[0].run.plan, shown[0].reference
         name, frames = plan.scan.series.name, np.arange(len(shown[0].images))
-        cleanest = max(shown, key=lambda each: each.method.rank)
+        cleanest = max(shown, key=lambda each: each.run.method.rank)
         inside = object_mask(np.abs(cleanest.images).mean(axis=0)) if region is None else region
         where = "the object" if region is None else "the drawn region"
         means, errors = (
@@ -38,11 +39,17 @@ class SeriesPlots(PlotPage):
                 "Reference", frames, np.abs(reference[:, inside]).mean(axis=1), TEXT_COLOUR, "Reference"
             )
         for each in shown:
-            label = each.label + decibel_text(each.work.metrics.get("nmse_db"), " ({} in all)")
-            means.line(each.label, frames, np.abs(each.images[:, inside]).mean(axis=1), each.colour, label)
+            label = each.whole.label + decibel_text(each.whole.figures.get("nmse_db"), " ({} in all)")
+            means.line(
+                each.whole.label,
+                frames,
+                np.abs(each.images[:, inside]).mean(axis=1),
+                each.whole.colour,
+                label,
+            )
             scores = [each.nmse_of(frame, region) for frame in frames.tolist()]
-            errors.line(f"error {each.label}", frames, scores, each.colour, dots=True)
-        captions = {each.work.plan.describe(each.work.acceleration, is_volume=True) for each in shown}
+            errors.line(f"error {each.whole.label}", frames, scores, each.whole.colour, dots=True)
+        captions = {describe(each.run) for each in shown}
         chart = Chart(f"{captions.pop() if len(captions) == 1 else plan.scan.name}.", [means, errors])
         chart.hint = "Press Region to draw one." if region is None else ""
         return chart

@@ -6,32 +6,26 @@ from pathlib import Path
 import numpy as np
 from qtpy.QtWidgets import QLineEdit
 
-from napari_pvdamp.mri.metrics import nmse
-from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
+from napari_pvdamp.analysis.chart import Chart, Plot
 from napari_pvdamp.viewer.actions.earlier_runs import show_runs
 from napari_pvdamp.viewer.actions.files import check_target, write
 from napari_pvdamp.viewer.actions.sweeps import start_sweep
-from napari_pvdamp.viewer.export.result_files import saving_sweep
+from napari_pvdamp.viewer.export.tables import saving_sweep
 from napari_pvdamp.viewer.model.results import Sweep
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.sweep_settings import SWEEPABLE
 from napari_pvdamp.viewer.model.window_plan import ViewerRun
 from napari_pvdamp.viewer.panels.panel import row
-from napari_pvdamp.viewer.plots.chart import Chart, Plot
 from napari_pvdamp.viewer.plots.plot_page import PlotPage
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 _MARGIN = 0.08  # left and right of the values, as a share of their span
 
 
 def _score(run: ViewerRun, region: np.ndarray | None) -> float:
     """The true NMSE, or else the predicted one."""
-    image, validation = run.result.image, run.result.validation
-    if run.reference is not None:
-        return run.metrics["image"]["nmse_db"] if region is None else nmse(image, run.reference, region)
-    if validation is None:
-        return np.nan
-    return validation.nmse_db if region is None else predicted_nmse(image, validation.error_std, region)
+    scores = run.score(region=region)
+    return scores.get("nmse_db", scores.get("predicted_nmse_db", np.nan))
 
 
 class SweepPlots(PlotPage):
@@ -60,7 +54,7 @@ class SweepPlots(PlotPage):
         start_sweep(self.controller, [*SWEEPABLE][self.setting.currentIndex()], self.values.text())
 
     def _cancel(self) -> None:
-        self.controller.runner.cancel(State.SWEEPING)
+        self.controller.stop(State.SWEEPING)
 
     def _export(self) -> None:
         def save(path: Path) -> None:
@@ -80,7 +74,6 @@ class SweepPlots(PlotPage):
         runs = [point.run for point in sweep.points if point.value == value]
         distances = [abs(_score(run, self.results.region) - y) for run in runs]
         show_runs(self.controller, runs, runs[np.argmin(np.nan_to_num(distances, nan=np.inf))])
-        self.plugin.show_results()
 
     def depends_on(self) -> object:
         sweep = self.results.sweep
@@ -89,7 +82,7 @@ class SweepPlots(PlotPage):
             sweep,
             sweep and len(sweep.points),
             id(self.results.region),
-            self.results.selected_run,
+            self.results.inspected_run,
             is_running,
         )
 
@@ -101,7 +94,7 @@ class SweepPlots(PlotPage):
         super().refresh()
 
     def draw(self) -> Chart:
-        sweep, region, selected = self.results.sweep, self.results.region, self.results.selected_run
+        sweep, region, selected = self.results.sweep, self.results.region, self.results.inspected_run
         if sweep is None:
             return Chart("Choose a setting and its values, then press Sweep.")
         runs, is_named = [point.run for point in sweep.points], isinstance(sweep.values[0], str)

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_pvdamp.analysis.saving import provenance_of, provenance_of_samples
+from napari_pvdamp.io import Provenance
+from napari_pvdamp.methods.method_table import FULLY_SAMPLED
 from napari_pvdamp.mri.nmse import object_mask
-from napari_pvdamp.viewer.canvas.cells import PARTS, Cell, Columns, Iterations, Scale, error_map, picture
-from napari_pvdamp.viewer.model.results import REFERENCE, Results, frame_at
+from napari_pvdamp.viewer.model.results import Results, frame_at
 from napari_pvdamp.viewer.model.shown import (
     ShownResult,
     decibel_text,
@@ -19,7 +21,18 @@ from napari_pvdamp.viewer.model.shown import (
     score_text,
     shown_results,
 )
+from napari_pvdamp.viewer.model.slots import REFERENCE, ResultId
 from napari_pvdamp.viewer.model.window_plan import Brightness, Preview, ViewerRun, describe
+from napari_pvdamp.viewer.views.cells import (
+    PARTS,
+    Cell,
+    Columns,
+    Iterations,
+    Scale,
+    error_map,
+    error_scale,
+    picture,
+)
 
 _LEAST_TOP_G = 2.0
 _NOISE_PERCENTILE = 99  # the top of a noise map's colour bar
@@ -28,6 +41,29 @@ _NOISE_PERCENTILE = 99  # the top of a noise map's colour bar
 def origin_of(made: Preview | ViewerRun) -> dict[str, Any]:
     """A cell's fields for where it came from."""
     return {"plan": made.plan, "caption": describe(made)}
+
+
+def provenance_shown(shown: ShownResult) -> Provenance:
+    """Give the provenance of a result's picture, which may be of an earlier iteration or still running."""
+    if shown.entry is None:
+        return replace(
+            provenance_of_samples(shown.made_by.plan, shown.made_by.facts), method=f"{shown.name}, unfinished"
+        )
+    whole = provenance_of(shown.entry.run, shown.entry.output)
+    return (
+        replace(whole, method=f"{whole.method}, k = {shown.entry.frame.index}")
+        if shown.entry.frame
+        else whole
+    )
+
+
+def provenance_of_reference(made: Preview | ViewerRun) -> Provenance:
+    if made.plan.reference is not None:
+        return Provenance("Reference, as given")
+    facts = replace(made.facts, acceleration=1.0, dropped_samples=False)
+    own = provenance_of_samples(made.plan.fully_sampled(), facts)
+    failed = () if isinstance(made, Preview) else made.result.failed_slices
+    return replace(own, method=FULLY_SAMPLED.label, failed_slices=failed)
 
 
 def iterations_of(
@@ -49,6 +85,7 @@ def image_cell(results: Results, shown: ShownResult) -> Cell:
         "score": score_text(shown.figures, shown.facts),
         "short_name": shown.name,
         "iterations": iterations_of(shown, convert := PARTS[results.display.part], convert),
+        "provenance": provenance_shown(shown),
         **origin_of(shown.made_by),
     }
     part = results.display.part
@@ -98,7 +135,7 @@ def error_cells(results: Results, shown: ShownResult) -> list[Cell]:
     options = {"result": shown.id, "colour": shown.colour, **origin_of(shown.made_by)}
     if results.display.noise_maps and (noise := _noise_cells(results, shown, options)):
         return noise
-    error, cells = partial(error_map, brightness=results.brightness), []
+    error, cells = partial(error_map, scale=error_scale(results.slots_in_view, results.brightness)), []
     if (truth := shown.reference) is not None:
         own: dict[str, Any] = {
             "short_name": f"Error: {shown.name}",
@@ -141,23 +178,25 @@ def reference_column(
         score=f"R = {made.sampling.acceleration:.2f}",
         remark=", ".join(filter(None, (whose and f"of {whose}", made.plan.conditions["noise"]))),
         values=mask,
+        is_pattern=True,
         **origin_of(made),
     )
     if made.reference is None:
         return [] if made.plan.is_on_grid else [samples]
-    return [
-        picture(REFERENCE, name, made.reference, part, brightness, short_name="Reference", **origin_of(made)),
-        samples,
-    ]
+    options = {"short_name": "Reference", "provenance": provenance_of_reference(made), **origin_of(made)}
+    return [picture(REFERENCE, name, made.reference, part, brightness, **options), samples]
 
 
 def _selected_reference(results: Results, shown: list[ShownResult]) -> list[Cell]:
     """The selected result's reference column, which is named if the others had other inputs."""
-    own = next((each for each in shown if each.id == results.selected), shown[0])
+    own = next((each for each in shown if each.id == results.inspected), shown[0])
     plan = own.made_by.plan
     differ = any(each.made_by.plan.conditions != plan.conditions for each in shown if each.ticked)
     name, whose = reference_names(shown)[plan.reference_words], own.label if differ else ""
-    return reference_column(own.made_by, name, results.display.part, results.brightness, whose)
+    column = reference_column(own.made_by, name, results.display.part, results.brightness, whose)
+    if own.entry and own.entry.run.has_fully_sampled_image:
+        column[0] = replace(column[0], result=ResultId(own.id.slot, REFERENCE))
+    return column
 
 
 def result_cells(results: Results) -> list[Cell]:
@@ -191,7 +230,7 @@ def pair(results: Results) -> list[Cell]:
     """The selected result and what it is compared with."""
     shown = shown_results(results)
     by_id: dict[object, ShownResult] = {each.id: each for each in shown}
-    if (first := by_id.get(results.selected)) is None:
+    if (first := by_id.get(results.inspected)) is None:
         return []
     second = by_id.get(results.second)
     if results.second != REFERENCE and (second is None or second is first):
@@ -219,5 +258,6 @@ def difference(results: Results) -> Columns:
         return []
     first, second = two
     assert first.values is not None
-    between = error_map("difference", "Difference", first.values, second.values, results.brightness)
+    scale = error_scale(results.slots_in_view, results.brightness)
+    between = error_map("difference", "Difference", first.values, second.values, scale)
     return [[first], [second], [between]]

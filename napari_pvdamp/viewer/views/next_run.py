@@ -7,17 +7,18 @@ from functools import partial
 
 import numpy as np
 
+from napari_pvdamp.analysis.saving import provenance_of_samples
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.calibration.slices import plain_image
-from napari_pvdamp.viewer.canvas import paint_codes
-from napari_pvdamp.viewer.canvas.cells import PARTS, Cell, Columns, Scale, part_scale, picture
-from napari_pvdamp.viewer.canvas.stacking import lazy_planes
 from napari_pvdamp.viewer.model.results import Results, best_method
 from napari_pvdamp.viewer.model.shown import shown_results
 from napari_pvdamp.viewer.model.window_plan import Preview, WindowPlan
 from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.views import paint_codes
+from napari_pvdamp.viewer.views.cells import PARTS, Cell, Columns, Scale, part_scale, picture
 from napari_pvdamp.viewer.views.comparison_views import error_cells, image_cell, origin_of, reference_column
+from napari_pvdamp.viewer.views.stacking import lazy_planes
 
 _COIL_WHITE = 0.6  # of the combined image's, since no one coil sees all of the signal
 
@@ -25,7 +26,8 @@ _COIL_WHITE = 0.6  # of the combined image's, since no one coil sees all of the 
 def _zero_filled(preview: Preview, part: str) -> Cell:
     image, brightness = preview.zero_filled, preview.plan.brightness
     name = "Zero-filled preview" if preview.plan.is_on_grid else "Gridding preview"
-    return picture("preview", name, image, part, brightness, **origin_of(preview))
+    provenance = replace(provenance_of_samples(preview.plan, preview.facts), method=name)
+    return picture("preview", name, image, part, brightness, provenance=provenance, **origin_of(preview))
 
 
 def before_any_result(workspace: Workspace) -> Columns:
@@ -80,6 +82,7 @@ def _trajectory_cell(plan: WindowPlan, used: Sampling) -> Cell:
         "k-space",
         score=f"R = {used.acceleration:.2f}",
         caption=plan.describe(used.acceleration),
+        is_pattern=True,
     )
 
 

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from napari_pvdamp.analysis.saving import provenance_of
 from napari_pvdamp.analysis.state_evolution import Aliasing
 from napari_pvdamp.pipeline.history import Frame
-from napari_pvdamp.viewer.canvas.cells import Cell, Columns, Iterations, Scale
 from napari_pvdamp.viewer.model.results import Results, frame_at
-from napari_pvdamp.viewer.model.shown import selected_result
+from napari_pvdamp.viewer.model.shown import inspected_result
 from napari_pvdamp.viewer.model.window_plan import ViewerRun, describe
+from napari_pvdamp.viewer.views.cells import Cell, Columns, Iterations, Scale
 from napari_pvdamp.viewer.views.comparison_views import image_cell
 
 _TOP_OVER_TYPICAL = 2  # a complex Gaussian passes twice its deviation at one point in fifty
@@ -29,8 +30,8 @@ def _pyramid(run: ViewerRun, frame: Frame, key: str) -> np.ndarray:
 
 
 def state_evolution(results: Results) -> Columns:
-    run, frame = results.selected_run, results.aliased_frame
-    result = selected_result(results)
+    run, frame = results.inspected_run, results.aliased_frame
+    result = inspected_result(results)
     if run is None or frame is None or frame.r is None or result is None:
         return []
     aliasing = None if run.history.truth is None else Aliasing.of(run, frame)
@@ -51,6 +52,7 @@ def state_evolution(results: Results) -> Columns:
             colour=result.colour,
             score=when,
             caption=describe(run),
+            provenance=provenance_of(run),
             iterations=None if frame is run.history.cross_fitted else iterations,
         )
 

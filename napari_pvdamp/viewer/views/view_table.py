@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from napari_pvdamp.viewer.canvas.cells import Columns
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.workspace import Workspace
 from napari_pvdamp.viewer.views import comparison_views, next_run
+from napari_pvdamp.viewer.views.cells import Columns
 from napari_pvdamp.viewer.views.series_view import series
 from napari_pvdamp.viewer.views.state_evolution_view import state_evolution
 from napari_pvdamp.viewer.views.volume_view import volume

@@ -10,6 +10,7 @@ import numpy as np
 import pydicom
 import pytest
 import scan_files as files
+from PIL import Image
 from scipy.spatial.transform import Rotation
 from truth import SAMPLE_DATA
 
@@ -18,6 +19,7 @@ from napari_pvdamp import io
 from napari_pvdamp.cli import main
 from napari_pvdamp.io.findings import Header
 from napari_pvdamp.io.images.image_files import read_images
+from napari_pvdamp.io.scanner.siemens_protocol import Protocol
 
 AFFINE = np.eye(4)
 AFFINE[:3] = np.c_[
@@ -25,7 +27,7 @@ AFFINE[:3] = np.c_[
 ]
 PATIENT = {"PatientName": "Müller^A\\B\n" + "é" * 60, "PatientID": "=7", "PatientBirthDate": "1970-01-02"}
 OBLIQUE = io.ImageFacts(
-    (4, 1.5, 0.8), AFFINE, header=Header(20, (4,), 15, patient=PATIENT), method="a\\b" * 40
+    (4, 1.5, 0.8), AFFINE, header=Header(20, (4,), 15, patient=PATIENT), provenance=io.Provenance("a\\b" * 40)
 )
 VOLUME = np.random.default_rng(0).random((5, 24, 18)) * 1e-6 * np.exp(1j)
 CASES = {
@@ -63,7 +65,12 @@ def test_dcm2niix_turns_an_oblique_series_into_our_nifti(tmp_path, handedness):
         nibabel.as_closest_canonical(nibabel.load(tmp_path / f"{n}.nii")) for n in ("ours", "theirs")
     )
     np.testing.assert_allclose(theirs.affine, ours.affine, atol=1e-3)
-    np.testing.assert_allclose(theirs.get_fdata(), ours.get_fdata(), atol=1e-10)
+    slope = (
+        pydicom.dcmread(tmp_path / "series" / "x_0001.dcm")
+        .RealWorldValueMappingSequence[0]
+        .RealWorldValueSlope
+    )
+    np.testing.assert_allclose(theirs.get_fdata() * slope, ours.get_fdata(), atol=1e-10)
 
 
 @pytest.mark.parametrize("case", ["oblique", "echoes", "frames"])
@@ -124,3 +131,53 @@ def test_a_series_is_never_overwritten_nor_left_half_written(tmp_path, monkeypat
     with pytest.raises(pv.InputError, match="No space"):
         io.save_image(tmp_path / "y.dcm", VOLUME)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@needs("dcmj2pnm")
+@pytest.mark.parametrize("window", [[], ["--use-window", "1"]])
+def test_dcmtk_shows_an_image_of_a_small_scale(tmp_path, window):
+    io.save_image(tmp_path / "x.dcm", VOLUME[0])
+    subprocess.run(["dcmj2pnm", *window, tmp_path / "x.dcm", tmp_path / "x.pgm"], check=True)
+    with Image.open(tmp_path / "x.pgm") as picture:
+        assert np.corrcoef(np.ravel(picture), np.abs(VOLUME[0]).ravel())[0, 1] > 0.999
+
+
+def test_sheared_directions_are_made_orthogonal_and_said_to_be(tmp_path):
+    sheared = AFFINE @ [[1, 0, 0, 0], [0.5, 1, 0.2, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
+    io.save_image(tmp_path / "x.dcm", VOLUME[0], replace(OBLIQUE, affine=sheared))
+    dataset = pydicom.dcmread(tmp_path / "x.dcm")
+    directions = np.array(dataset.ImageOrientationPatient, float).reshape(2, 3)
+    np.testing.assert_allclose(directions @ directions.T, np.eye(2), atol=1e-6)
+    assert "sheared" in dataset.ImageComments and dataset.SpacingBetweenSlices == pytest.approx(4)
+
+
+def test_slices_with_gaps_keep_their_own_thickness(tmp_path):
+    io.save_image(tmp_path / "in" / "x.dcm", VOLUME, OBLIQUE)
+    for path in (tmp_path / "in").iterdir():
+        dataset = pydicom.dcmread(path)
+        dataset.SliceThickness = 3
+        dataset.save_as(path)
+    words = ["recon", tmp_path / "in", "--simulate", "-o", tmp_path / "x.dcm", "--method", "zero-filled"]
+    assert main([*map(str, words)]) == 0
+    dataset = pydicom.dcmread(tmp_path / "x_0002.dcm")
+    assert (dataset.SliceThickness, dataset.SpacingBetweenSlices) == pytest.approx((3, 4), abs=1e-4)
+
+
+@pytest.mark.parametrize(("number", "sex"), [(1, "F"), (2, "M"), (3, "O")])
+def test_the_sex_of_a_siemens_header_is_read(number, sex):
+    assert Protocol(b'<ParamLong."lPatientSex">  \n {\n %d \n}' % number).header.patient == {
+        "PatientSex": sex
+    }
+
+
+def test_files_are_made_in_the_folder_whose_permissions_they_are_to_have(tmp_path, monkeypatch):
+    """On Windows a file keeps the permissions of the folder that it was made in."""
+    folders, save = set(), pydicom.Dataset.save_as
+
+    def watched(dataset, path, **options):
+        folders.add(path.parent)
+        save(dataset, path, **options)
+
+    monkeypatch.setattr(pydicom.Dataset, "save_as", watched)
+    io.save_image(tmp_path / "x.dcm", VOLUME)
+    assert folders == {tmp_path}

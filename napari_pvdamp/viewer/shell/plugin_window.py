@@ -11,18 +11,19 @@ from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_pvdamp.pipeline.warm_up import warm_up_all
-from napari_pvdamp.viewer import napari_private, napari_widgets
+from napari_pvdamp.viewer.actions import looking
+from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.actions.idle_work import use_idle_time
-from napari_pvdamp.viewer.actions.unsaved import may_drop_work
+from napari_pvdamp.viewer.actions.runner import call
 from napari_pvdamp.viewer.canvas.cell_canvas import CellCanvas
 from napari_pvdamp.viewer.canvas.cell_layers import CellLayers
 from napari_pvdamp.viewer.canvas.drawing import Drawing
 from napari_pvdamp.viewer.canvas.flicker_key import FlickerKey
-from napari_pvdamp.viewer.controller import Controller
+from napari_pvdamp.viewer.host import napari_private, napari_widgets
 from napari_pvdamp.viewer.model.jobs import LIVE_INTERVAL
 from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import Workspace
-from napari_pvdamp.viewer.runner import call
+from napari_pvdamp.viewer.shell.questions import Questions
 
 PLUGIN, MAIN_DOCK, EVOLUTION_DOCK = "napari-pvdamp", "P-VDAMP", "State evolution"
 _NESTED_LAYOUTS = 5
@@ -40,8 +41,8 @@ class PluginWindow(QObject):
     def __init__(self, viewer: Any) -> None:
         super().__init__(window := napari_widgets.main_window(viewer))
         self.viewer, self.qt_window = viewer, window
-        self.controller = Controller(self)
-        self.controller.may_drop_work = partial(may_drop_work, window, self.controller)
+        self.controller = Controller(self, lambda *items: self.questions.may_drop_work(*items))
+        self.questions: Questions = Questions(window, self.controller)
         self._docks: set[QWidget] = set()
         self._canvas: CellCanvas | None = None  # for as long as there is a dock
         self._left_behind: list[Layer] = []  # by the last canvas
@@ -49,11 +50,14 @@ class PluginWindow(QObject):
         self._flicker_key = FlickerKey(self, viewer, self.flicker)
         self._drawn_results: object = None  # each scan gets new ones
         self._plots_close_with_view = False  # opened for one view, and closed after it
+        self._plots_view = ""  # the view that the plots were last opened or closed for
         self._has_made_shapes = False
         self._next_redraw, self._closing, self._last_error = 0.0, False, ""
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._redraw)
+        self._idle = QTimer(self, singleShot=True, timeout=partial(use_idle_time, self.controller))
+        self.controller.redraw_wanted.connect(self._idle.start)
         self.controller.redraw_wanted.connect(self._schedule)
         self.controller.redraw_needed.connect(lambda: self._timer.start(0))
         window.installEventFilter(self)
@@ -119,7 +123,7 @@ class PluginWindow(QObject):
 
     @property
     def is_idle(self) -> bool:
-        return not self.controller.busy and not self._timer.isActive()
+        return not (self.controller.busy or self._timer.isActive() or self._idle.isActive())
 
     @property
     def is_light(self) -> bool:
@@ -144,6 +148,7 @@ class PluginWindow(QObject):
             event.ignore()
             return True
         self._closing, runner = True, self.controller.runner
+        self._idle.stop()
         runner.cancel(*(state for state in State if state is not State.SAVING))
         self._timer.start(0)
         return False
@@ -185,57 +190,53 @@ class PluginWindow(QObject):
             return "series"
         return "profile" if self.workspace.display.profiling else None
 
-    def show_view(self, view: str) -> None:
-        display = self.workspace.display
-        if view != display.view or view == "state":
+    def _follow_view(self) -> None:
+        """Open the plots that go with the view, and bring back any layer that the user hid or deleted."""
+        view = self.workspace.display.view
+        if view != self._plots_view or view == "state":
             self.show_plots_for(self.page_for(view))
-        if view != display.view and "state" in (view, display.view):
-            display.iteration = None  # so that Compare shows finished results
-        display.stacked &= view != "wipe"
-        display.view, display.drawing, display.solo, display.playing = view, None, None, False
+        self._plots_view = view
         self.cell_layers.restore()
-        self.controller.redraw_now()
+
+    def show_view(self, view: str) -> None:
+        if view == "wipe":
+            self.canvas.set_side_by_side()
+        looking.show_view(self.controller, view)
+        self._follow_view()
 
     def show_comparison(self) -> None:
         """The Compare button, which shows what was made last: one slice, or all slices or frames."""
         self.show_view("volume" if self.workspace.display.volume_is_latest else "compare")
-
-    def show_results(self) -> None:
-        """Leave a view that has none of this slice's results."""
-        if self.workspace.display.view in ("sampling", "coils", "volume"):
-            self.show_view("compare")
 
     def run(self) -> None:
         """The Run button."""
         view = self.workspace.display.view
         shows_no_result = view in ("coils", "volume") or (view == "sampling" and not self.workspace.live)
         self.controller.run(self.workspace.ticked)
-        self.workspace.display.volume_is_latest = False
-        self.show_view("compare" if shows_no_result else view)
+        looking.look(self.controller, volume_is_latest=False)
+        looking.show_view(self.controller, "compare" if shows_no_result else view)
+        self._follow_view()
 
     def flicker(self) -> bool:
         """Swap the two results in the Flicker view. False if none of our cells is on show."""
         if self._canvas is None or not self._canvas.placer.placed:
             return False
-        display = self.workspace.display
-        display.flicker_on_second = display.view == "flicker" and not display.flicker_on_second
-        self.show_view("flicker")
+        looking.flicker(self.controller)
+        self._follow_view()
         return True
 
     def draw_shapes(self, target: str | None) -> None:
         """Start drawing shapes for the density, the mask, a region or the pyramid. None ends that."""
-        display, runner = self.workspace.display, self.controller.runner
+        view, runner = self.workspace.display.view, self.controller.runner
         runner.cancel(State.PREPARING_SHAPES)
         if target and not self._has_made_shapes:
             # napari's first Shapes layer imports pandas and compiles, which would freeze the window.
             work = call("Preparing napari's shapes. The first time, this takes some seconds.", Shapes)
             runner.start(State.PREPARING_SHAPES, work, lambda _: self._draw_first_shapes(target))
             return
-        for_region = "volume" if self.page_for(display.view) == "series" else "compare"
-        self.show_view(
-            {"region": for_region, "pyramid": "state"}.get(target, "sampling") if target else display.view
-        )
-        display.drawing = target
+        for_region = "volume" if view == "volume" else "compare"
+        self.show_view({"region": for_region, "pyramid": "state"}.get(target, "sampling") if target else view)
+        looking.look(self.controller, drawing=target)
 
     def _draw_first_shapes(self, target: str) -> None:
         self._has_made_shapes = True
@@ -252,8 +253,10 @@ class PluginWindow(QObject):
         if workspace.results is not self._drawn_results:  # a new scan: the last one's pictures must go
             self._drawn_results = workspace.results
             self.canvas.reset_for_scan()
-            self.show_plots_for("state" if workspace.display.view == "state" else None)
+            self._plots_view = ""
             return False
+        if workspace.display.view != self._plots_view:
+            self._follow_view()
         if self.controller.busy and workspace.preview is None:
             return True  # what is on show stays until the next slice is ready
         return self.canvas.show()
@@ -265,13 +268,11 @@ class PluginWindow(QObject):
         self._closing = False
         if self._canvas:
             self._canvas.collect()
-        self.controller.redraw_later()
         self._timer.stop()
         if self._canvas and not self._draw():
             self.controller.runner.pause()
             self._timer.start(1)
             return
-        use_idle_time(self.controller)
         self._report_unseen_error()
         if self._canvas:
             self.changed.emit()

@@ -9,8 +9,8 @@ import dask.array
 import numpy as np
 
 from napari_pvdamp.io import Scan
-from napari_pvdamp.viewer.canvas.cells import Cell, Columns, cells_in
 from napari_pvdamp.viewer.model.display import LAST
+from napari_pvdamp.viewer.views.cells import Cell, Columns, cells_in
 
 ITERATION, FRAME, SLICE = "iteration", "frame", "slice"
 _OF_ONE_SLICE = ("image", "pyramid")  # domains. The others, such as the mask, hold for every slice.

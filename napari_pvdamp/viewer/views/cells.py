@@ -1,13 +1,14 @@
 """What a view shows: columns of named cells, each of which can make one layer's data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.analysis.colours import ERROR_SCALE
-from napari_pvdamp.viewer.model.results import ResultId
+from napari_pvdamp.analysis.colours import error_top
+from napari_pvdamp.io import Provenance
+from napari_pvdamp.viewer.model.slots import ResultId, ResultSlot
 from napari_pvdamp.viewer.model.window_plan import Brightness, WindowPlan
 
 PARTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -48,10 +49,11 @@ class Cell:
     remark: str = ""
     colour: str | None = None  # its method's
     result: ResultId | None = None  # that selecting it selects
-    volume: str | None = None  # the method whose volume or series it shows
     values: np.ndarray | None = None  # what saving this layer writes, if not its data
     wipe_side: str = ""  # left or right, for two cells that share one box
     plan: WindowPlan | None = None  # that it was made from
+    provenance: Provenance | None = None  # of its `values`
+    is_pattern: bool = False  # of samples, which are averaged where there are more of them than pixels
     first_axis: str = "slice"  # of 3-D data
     caption: str = ""  # those in words, for an exported figure
     iterations: Iterations | None = None
@@ -91,15 +93,17 @@ def picture(
     return Cell(key, name, sources, lambda: PARTS[part](image), scale, values=image, **options)
 
 
-def error_scale(brightness: Brightness) -> Scale:
-    return Scale("error, % of peak", (0.0, ERROR_SCALE * brightness.peak), "inferno", brightness.peak / 100)
+def error_scale(slots: Iterable[ResultSlot], brightness: Brightness) -> Scale:
+    """Choose the one scale of these results' errors."""
+    top = error_top((slot.error_level for slot in slots if slot.run), brightness.peak)
+    return Scale("error, % of peak", (0.0, top), "inferno", brightness.peak / 100)
 
 
 def error_map(
-    key: str, name: str, image: np.ndarray, other: np.ndarray | None, brightness: Brightness, **options: Any
+    key: str, name: str, image: np.ndarray, other: np.ndarray | None, scale: Scale, **options: Any
 ) -> Cell:
     """|image - other|."""
-    sources, scale = options.pop("sources", (image, other)), error_scale(brightness)
+    sources = options.pop("sources", (image, other))
     return Cell(
         key, name, sources, lambda: np.abs(image if other is None else image - other), scale, **options
     )

@@ -1,18 +1,23 @@
-"""Brings the tree of older saved work up to the present format. Nothing else reads labels or notes."""
+"""Brings the tree of older saved work up to the present format."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from napari_pvdamp.io import Scan
+from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
 from napari_pvdamp.pipeline.recipe import Recipe
+from napari_pvdamp.viewer.model.saved.arrays import unpack_sampling
 
 _OF_THE_RECIPE = ("acceleration", "seed", "calibration", "pattern", "profile", "steepness")
 _OF_THE_MASK = (*_OF_THE_RECIPE, "source", "mask", "density", "content", "drawing")
 _OF_THE_COILS = ("noise", "coils", "sets", "prewhiten", "repair", "delays")
-_NO_PREDICTION = "No error is predicted:"
+_NO_PREDICTION, _FOLDED = "No error is predicted:", "The scan used SENSE"
+_AS_ACQUIRED = ("as acquired", "its own trajectory")
 
 
 def _runs(tree: dict[str, Any]) -> list[dict[str, Any]]:
@@ -110,11 +115,39 @@ def _upgrade_from_4(tree: dict[str, Any]) -> None:
         volume["mask_per_frame"] = (volume.get("series") or {}).get("mask_per_frame", False)
 
 
-def upgrade(scan: Scan, tree: dict[str, Any]) -> None:
-    """Change the tree, in place, from its own version to the present one."""
+def _sampling_facts(plan: dict[str, Any], acceleration: float | None) -> dict[str, Any]:
+    words = plan["words"]
+    is_as_acquired = words.get("source") in _AS_ACQUIRED and not words.get("drawing")
+    acceleration = acceleration or _number(words.get("acceleration", ""))
+    dropped_samples = not is_as_acquired and acceleration != 1
+    return {"acceleration": acceleration, "dropped_samples": dropped_samples, "version": "0.3.0 or earlier"}
+
+
+def _upgrade_from_5(scan: Scan, tree: dict[str, Any]) -> Scan:
+    """List the volumes among the results, and give each result the facts of its sampling."""
+    for run in _runs(tree):
+        run["plan"]["mask_per_frame"] = False
+        run["result"]["_facts"] |= _sampling_facts(run["plan"], unpack_sampling(run).acceleration)
+    for volume in tree.pop("volumes"):
+        plan, facts = volume["plan"], _sampling_facts(volume["plan"], volume.get("acceleration"))
+        plan["mask_per_frame"], weight = volume["mask_per_frame"], plan["settings"]["weight"]
+        if plan["mask_per_frame"] and plan["words"].get("drawing"):  # the other frames' paint was not saved
+            volume.pop("mask", None)
+        volume["facts"] |= facts
+        volume |= {"notes": [], "warnings": [], "covariances": [], "seconds": np.nan}
+        volume["accelerations"] = np.full(len(volume["iterations"]), facts["acceleration"], float)
+        reads = METHODS[plan["method"]].reads if plan["method"] in METHODS else ()
+        volume["weights"] = [weight] if weight is not None and "weight" in reads else []
+        tree["results"].append({"kept": False, "shown": ["image"], "volume": volume})
+    return scan.with_origin(defects=tuple(text for text in scan.warnings if text.startswith(_FOLDED)))
+
+
+def upgrade(scan: Scan, tree: dict[str, Any]) -> Scan:
+    """Change the tree, in place, from its own version to the present one, and return its scan."""
     if tree["version"] == 1:
         _upgrade_from_1(scan, tree)
     if tree["version"] <= 3:
         _upgrade_from_3(scan, tree)
     if tree["version"] <= 4:
         _upgrade_from_4(tree)
+    return _upgrade_from_5(scan, tree) if tree["version"] <= 5 else scan

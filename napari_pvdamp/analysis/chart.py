@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pvdamp.viewer.model.window_plan import ViewerRun
+from napari_pvdamp.pipeline.run import Run
 
 TEXT_COLOUR = "text"  # whatever the background
 GREY = "#8f8f8f"
@@ -72,7 +73,7 @@ class Plot:
 
 class Chart:
     def __init__(
-        self, caption: str, *rows: Sequence[Plot], verdict: str = "", runs: Sequence[ViewerRun] = ()
+        self, caption: str, *rows: Sequence[Plot], verdict: str = "", runs: Sequence[Run[Any]] = ()
     ) -> None:
         """Empty axes would only distract from the caption that says why, so they are left out."""
         self.caption, self.verdict, self.runs = caption, verdict, runs

@@ -12,12 +12,9 @@ from napari_pvdamp.io import Scan
 from napari_pvdamp.io.guard import reading
 from napari_pvdamp.methods.method_table import METHODS, Method, users_method
 from napari_pvdamp.methods.settings import PRIORS, Settings
-from napari_pvdamp.methods.users_function import UsersFunction
+from napari_pvdamp.methods.users_function import UsersFunction, has_code
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
-from napari_pvdamp.mri.sampling.interface import Sampling
-from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 from napari_pvdamp.pipeline.history import Frame, History, Trace, history_step
 from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.pipeline.result import Facts, Result, Validation
@@ -25,11 +22,12 @@ from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.viewer.model.display import Display
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
-from napari_pvdamp.viewer.model.migrations import upgrade
-from napari_pvdamp.viewer.model.results import ResultId, Results, ResultSlot, Sweep
-from napari_pvdamp.viewer.model.volume_work import SeriesOptions, VolumeWork
+from napari_pvdamp.viewer.model.results import Results, Sweep
+from napari_pvdamp.viewer.model.saved.arrays import as_changes, from_changes, pack_sampling, unpack_sampling
+from napari_pvdamp.viewer.model.saved.migrations import upgrade
+from napari_pvdamp.viewer.model.slots import ResultId, ResultSlot
 from napari_pvdamp.viewer.model.window_plan import Brightness, ScanData, Source, ViewerRun, WindowPlan
-from napari_pvdamp.viewer.model.workspace import Workspace
+from napari_pvdamp.viewer.model.workspace import SeriesOptions, Workspace
 
 _FRAME_ARRAYS = ("image", "r", "sqrt_tau")
 _OF_THE_DISPLAY = (
@@ -44,41 +42,12 @@ _OF_THE_DISPLAY = (
     "repetition_time",
     "volume_is_latest",
 )
+_PLAIN_IN_VOLUME = ("accelerations", "weights", "covariances", "seconds")
 _PLAIN_IN_RUN = ("seconds", "metrics", "reference", "map_sets")
 
 
 def _shallow(record: Any) -> dict[str, Any]:
     return {item.name: getattr(record, item.name) for item in fields(record)}
-
-
-def _as_changes(frames: list[np.ndarray], step: float) -> dict[str, Any]:
-    """Whole steps from frame to frame, which are few, and the rest, which is mostly 0. Their sum is exact."""
-    stack = np.stack(frames).astype(np.complex64).view(np.float32)
-    counts = np.rint(np.nan_to_num(stack / np.float32(step)).clip(-(2**24), 2**24)).astype(np.int32)
-    changes = np.diff(counts, axis=0, prepend=np.int32(0))
-    rest = stack - counts.astype(np.float32) * np.float32(step)
-    return {"step": step, "changes": (changes << 1) ^ (changes >> 31), "rest": rest}
-
-
-def _from_changes(stored: dict[str, Any] | np.ndarray) -> np.ndarray:
-    if isinstance(stored, np.ndarray):  # √τ, and all of format 1
-        return stored
-    counts = ((stored["changes"] >> 1) ^ -(stored["changes"] & 1)).cumsum(axis=0, dtype=np.int32)
-    return (counts.astype(np.float32) * np.float32(stored["step"]) + stored["rest"]).view(np.complex64)
-
-
-def _pack_sampling(sampling: Sampling) -> dict[str, Any]:
-    if isinstance(sampling, TrajectorySampling):
-        return {name: getattr(sampling, name) for name in ("trajectory", "sampled", "matrix", "extent")}
-    return {**sampling.arrays, "acquired": on_grid(sampling, "Saving").area}
-
-
-def _unpack_sampling(tree: dict[str, Any]) -> Sampling:
-    if "trajectory" in tree:
-        return TrajectorySampling(tree["trajectory"], tree["sampled"], tuple(tree["matrix"]), tree["extent"])
-    height, width = tree["mask"].shape
-    area = tree.get("acquired") or height * width
-    return GridSampling(tree["mask"], (height // 2, width // 2), tree["density"], known_area=area)
 
 
 def _pack_settings(settings: Settings) -> dict[str, Any]:
@@ -107,6 +76,10 @@ def _unpack_method(saved: dict[str, Any]) -> Method:
     )
 
 
+def _pack_draft(draft: MaskDraft) -> dict[str, Any]:
+    return {name: value for name, value in _shallow(draft).items() if name != "settings"}
+
+
 def _pack_plan(plan: WindowPlan) -> dict[str, Any]:
     assert plan.method is not None
     return {
@@ -121,13 +94,16 @@ def _pack_plan(plan: WindowPlan) -> dict[str, Any]:
         "companions": plan.data.labels,
         "place": plan.slice_index,
         "joint": plan.joint,
+        "mask_per_frame": plan.mask_per_frame,
     }
 
 
 def _unpack_plan(tree: dict[str, Any], data: ScanData, image: np.ndarray) -> WindowPlan:
     """The plan of a run or a volume, shown as bright as `image`. Paint is now part of the density."""
     saved, density = tree["plan"], tree.get("density", np.ones(data.scan.image_shape, np.float32))
-    draft = MaskDraft.of(density, saved["words"], Recipe(**saved["recipe"]), tree.get("mask"))
+    draft = MaskDraft.of(density, saved["words"], recipe := Recipe(**saved["recipe"]), tree.get("mask"))
+    if "draft" in tree:  # the masks of a series' other frames are drawn with its paint
+        draft = MaskDraft(**tree["draft"], settings=recipe)
     return WindowPlan.of(
         replace(data, labels=saved["companions"]),
         replace(draft, is_generated=saved["is_generated"]),
@@ -137,15 +113,16 @@ def _unpack_plan(tree: dict[str, Any], data: ScanData, image: np.ndarray) -> Win
         noise=saved["noise"] and Noise(**saved["noise"]),
         slice_index=saved["place"],
         joint=saved["joint"],
+        mask_per_frame=saved["mask_per_frame"],
         brightness=Brightness.of(image),
-        has_data=saved["companions"] == data.labels and ("mask" in tree or "trajectory" in tree),
+        has_data=saved["companions"] == data.labels and bool({"mask", "trajectory", "draft"} & tree.keys()),
     )
 
 
 def _pack_run(run: ViewerRun) -> dict[str, Any]:
     arrays = {name: [getattr(frame, name) for frame in run.history.frames] for name in _FRAME_ARRAYS}
     frames = {
-        name: np.stack(stack) if name == "sqrt_tau" else _as_changes(stack, history_step(run.result.image))
+        name: np.stack(stack) if name == "sqrt_tau" else as_changes(stack, history_step(run.result.image))
         for name, stack in arrays.items()
         if stack[0] is not None
     }
@@ -153,7 +130,7 @@ def _pack_run(run: ViewerRun) -> dict[str, Any]:
     return {name: getattr(run, name) for name in _PLAIN_IN_RUN} | {
         "plan": _pack_plan(run.plan),
         "result": _shallow(run.result) | {"validation": validation, "_facts": asdict(run.result.facts)},
-        **_pack_sampling(run.sampling),
+        **pack_sampling(run.sampling),
         "truth": history.truth,
         "returned": history.returned,
         "cross_fitted": history.cross_fitted and _shallow(history.cross_fitted),
@@ -166,12 +143,13 @@ def _pack_run(run: ViewerRun) -> dict[str, Any]:
 def _unpack_result(tree: dict[str, Any]) -> Result:
     tree["validation"] = tree.get("validation") and Validation(**tree["validation"])
     tree["notes"], tree["warnings"] = tuple(tree["notes"]), tuple(tree["warnings"])
+    tree["failed_slices"] = tuple(tree.get("failed_slices", ()))
     tree["_facts"] = Facts.from_saved(tree["_facts"])
     return Result(**tree)
 
 
 def _unpack_frames(stored: dict[str, Any]) -> tuple[Frame, ...]:
-    stacks = {name: _from_changes(stored[name]) for name in _FRAME_ARRAYS if name in stored}
+    stacks = {name: from_changes(stored[name]) for name in _FRAME_ARRAYS if name in stored}
     return tuple(
         Frame(index, **{name: stack[row] for name, stack in stacks.items()})
         for row, index in enumerate(stored["index"])
@@ -194,34 +172,37 @@ def _unpack_run(tree: dict[str, Any], data: ScanData) -> ViewerRun:
         plan,
         plan.method,
         result,
-        known_sampling=_unpack_sampling(tree),
+        known_sampling=unpack_sampling(tree),
         history=history,
         search=dict(tree["search"]),
         **plain,
     )
 
 
-def _pack_volume(work: VolumeWork) -> dict[str, Any]:
-    volume, draft = work.volume, work.plan.draft
+def _pack_volume(volume: Volume[WindowPlan]) -> dict[str, Any]:
+    iterations = volume.iterations.copy()  # first, as the volume may still be filling
     return {
-        "plan": _pack_plan(work.plan),
-        **({"mask": draft.mask, "density": draft.density} if work.plan.has_data else {}),
+        "plan": _pack_plan(volume.plan),
+        **({"draft": _pack_draft(volume.plan.draft)} if volume.plan.has_data else {}),
         "arrays": dict(volume.arrays),
-        "iterations": volume.iterations.copy(),
+        "iterations": iterations,
         "failures": [*volume.failures.items()],
         "facts": asdict(volume.facts),
-        **{name: getattr(work, name) for name in ("metrics", "acceleration", "mask_per_frame")},
+        **{name: [*getattr(volume, name).items()] for name in ("notes", "warnings")},
+        **{name: getattr(volume, name) for name in _PLAIN_IN_VOLUME},
     }
 
 
-def _unpack_volume(tree: dict[str, Any], data: ScanData) -> VolumeWork:
+def _unpack_volume(tree: dict[str, Any], data: ScanData) -> Volume[WindowPlan]:
     arrays = tree["arrays"]
     volume = Volume(_unpack_plan(tree, data, arrays.get("reference", arrays["image"])))
     volume.arrays, volume.iterations, volume.failures = arrays, tree["iterations"], dict(tree["failures"])
     volume.facts, volume.methods = Facts.from_saved(tree["facts"]), {tree["plan"]["method"]}
-    return VolumeWork(
-        volume, tree.get("acceleration"), "reference" in arrays, tree["mask_per_frame"], tree["metrics"]
-    )
+    volume.notes.update(tree["notes"])
+    volume.warnings.update(tree["warnings"])
+    for name in _PLAIN_IN_VOLUME:
+        setattr(volume, name, tree[name])
+    return volume
 
 
 def _pack_sweep(sweep: Sweep) -> dict[str, Any]:
@@ -243,16 +224,14 @@ def _unpack_sweep(tree: dict[str, Any], data: ScanData) -> Sweep:
 def pack(workspace: Workspace) -> dict[str, Any]:
     sampling, display, results = workspace.sampling, workspace.display, workspace.results
     assert workspace.data is not None
-    draft, prior = workspace.draft and _shallow(workspace.draft), workspace.settings.prior
-    if draft:
-        del draft["settings"]
+    prior = workspace.settings.prior
     return {
         "place": results.slice_index,
         "companions": workspace.data.labels,
         "coil_options": asdict(workspace.coil_options),
         "noise": workspace.noise and workspace.noise._asdict(),
         "recipe": asdict(workspace.draft.settings if workspace.draft else workspace.mask_settings),
-        "draft": draft,
+        "draft": workspace.draft and _pack_draft(workspace.draft),
         "reference": workspace.data.reference,
         "magnitudes_alone": workspace.data.magnitudes_alone,
         "settings": _shallow(workspace.settings)
@@ -269,7 +248,7 @@ def pack(workspace: Workspace) -> dict[str, Any]:
             {
                 "kept": slot.kept,
                 "shown": sorted(slot.shown),
-                "run": _pack_run(slot.run),
+                **({"volume": _pack_volume(slot.volume)} if slot.volume else {"run": _pack_run(slot.run)}),
                 "selected": results.selected.output
                 if results.selected and results.selected.slot is slot
                 else None,
@@ -277,24 +256,31 @@ def pack(workspace: Workspace) -> dict[str, Any]:
             for slot in results.slots
             if slot.run
         ],
-        "volumes": [_pack_volume(work) for work in results.volumes.values()],
         "sweep": results.sweep and _pack_sweep(results.sweep),
         # For other programs to read. They follow from the rest, and are computed again on opening.
         "in_use": sampling and sampling.arrays,
     }
 
 
+def _unpack_slot(saved: dict[str, Any], data: ScanData) -> ResultSlot:
+    if "volume" in saved:
+        return replace(ResultSlot.of_volume(_unpack_volume(saved["volume"], data)), shown=set(saved["shown"]))
+    run = _unpack_run(saved["run"], data)
+    is_irreplaceable = not (run.method.has_code and has_code(run.settings.prior))  # no run could remake it
+    return ResultSlot(
+        run.method, run.plan.slice_index, set(saved["shown"]), run, saved["kept"] or is_irreplaceable
+    )
+
+
 def _unpack_results(tree: dict[str, Any], data: ScanData) -> Results:
-    slots, selected = [], None
-    for saved in tree["results"]:
-        run = _unpack_run(saved["run"], data)
-        slots.append(ResultSlot(run.method, run.plan.slice_index, set(saved["shown"]), run, saved["kept"]))
-        if output := saved.get("selected"):
-            selected = ResultId(slots[-1], output)
+    slots = [_unpack_slot(saved, data) for saved in tree["results"]]
+    outputs = (saved.get("selected") for saved in tree["results"])
+    selected = next(
+        (ResultId(slot, output) for slot, output in zip(slots, outputs, strict=True) if output), None
+    )
     return Results(
         tree["place"],
         slots,
-        {each["plan"]["method"]: _unpack_volume(each, data) for each in tree["volumes"]},
         selected=selected,
         region=tree["region"],
         pyramid_region=tree["pyramid_region"],
@@ -306,7 +292,7 @@ def _unpack_results(tree: dict[str, Any], data: ScanData) -> Results:
 
 def unpack(scan: Scan, tree: dict[str, Any], source: Source) -> Workspace:
     with reading(source.path):
-        upgrade(scan, tree)
+        scan = upgrade(scan, tree)
         given = {name: tree[name] for name in ("reference", "magnitudes_alone") if name in tree}
         data, mask_settings = ScanData(scan, source, tree["companions"], **given), Recipe(**tree["recipe"])
         return Workspace(

@@ -7,9 +7,10 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QHideEvent
 from qtpy.QtWidgets import QLabel, QSlider, QTabWidget
 
+from napari_pvdamp.viewer.actions import looking
 from napari_pvdamp.viewer.panels.panel import Panel, row, set_choices, set_quietly
 from napari_pvdamp.viewer.plots.series_plots import SeriesPlots
-from napari_pvdamp.viewer.plugin_window import PluginWindow
+from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 
 _PLAY_INTERVAL = 0.125  # seconds; any quicker and a short run is over before it is seen
 _TIME_TO_PAINT = 5  # milliseconds between steps, however slow the last one was
@@ -34,32 +35,35 @@ class InspectPanel(Panel):
         self.add(controls)
         tabs.currentChanged.connect(self.refresh)
 
-    def _step(self, index: int) -> None:
-        if run := self.results.selected_run:
-            self.results.go_to_iteration(run.history.frames[min(index, len(run.history.frames) - 1)].index)
+    def _step(self, index: int, playing: bool = False) -> None:
+        if run := self.results.inspected_run:
+            frames = run.history.frames
+            looking.go_to_iteration(
+                self.controller, frames[min(index, len(frames) - 1)].index, playing=playing
+            )
 
     def _toggle_play(self) -> None:
-        self.results.display.playing, self._last_step = self.play.isChecked(), time.perf_counter()
-        if self.play.isChecked() and self.iteration.value() == self.iteration.maximum():
-            self._step(0)
+        self._last_step, index, last = time.perf_counter(), self.iteration.value(), self.iteration.maximum()
+        self._step(0 if self.play.isChecked() and index == last else index, self.play.isChecked())
 
     def _play_next(self) -> None:
         if self.results.display.playing:
             index, self._last_step = self.iteration.value() + 1, time.perf_counter()
-            self._step(index)
-            self.results.display.playing = index < self.iteration.maximum()
-            self.controller.redraw_now()
+            self._step(index, index < self.iteration.maximum())
 
     def hideEvent(self, event: QHideEvent) -> None:
-        self.results.display.playing = False
+        if self.results.display.playing:
+            looking.look(self.controller, playing=False)
 
     def _pick(self, index: int) -> None:
-        display, run = self.results.display, self.results.selected_run
-        display.use_pyramid_region = run is not None and index > len(run.wavelets.bands)
-        display.band = None if index == 0 or display.use_pyramid_region else index - 1
+        run = self.results.inspected_run
+        is_drawn = run is not None and index > len(run.wavelets.bands)
+        looking.choose_coefficients(
+            self.controller, None if index == 0 or is_drawn else index - 1, drawn=is_drawn
+        )
 
     def _show_coefficients(self) -> None:
-        results, run, band = self.results, self.results.selected_run, self.results.selected_band()
+        results, run, band = self.results, self.results.inspected_run, self.results.selected_band()
         names = ["detail subbands", *(each.name for each in (run.wavelets.bands if run else ()))]
         if results.pyramid_region is not None:
             names.append("drawn region")
@@ -68,12 +72,12 @@ class InspectPanel(Panel):
 
     def refresh(self) -> None:
         results = self.results
-        run, frame = results.selected_run, results.selected_frame
+        run, frame = results.inspected_run, results.inspected_frame
         if isinstance(self._tabs.currentWidget(), SeriesPlots):  # a series keeps no iterations
             run = frame = None
         for control in (self.play, self.iteration):
             control.setEnabled(run is not None and len(run.history.frames) > 1)
-            control.setVisible(not results.display.in_step)  # napari has its own
+            control.setVisible(not results.display.is_stacked)  # napari has its own
         self.coefficients.setEnabled(run is not None)
         set_quietly(self.iteration, "setMaximum", len(run.history.frames) - 1 if run else 0)
         set_quietly(self.iteration, "setValue", run.history.frames.index(frame) if run else 0)

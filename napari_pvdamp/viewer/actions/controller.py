@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, Concatenate, ParamSpec
 
 from qtpy.QtCore import QObject, Signal
 
@@ -14,9 +14,11 @@ from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.pipeline.simulated_scan import Simulation
+from napari_pvdamp.viewer.actions.runner import Runner, Work, call, error_text
 from napari_pvdamp.viewer.model import jobs
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
-from napari_pvdamp.viewer.model.results import Running, best_method
+from napari_pvdamp.viewer.model.results import best_method
+from napari_pvdamp.viewer.model.slots import Running
 from napari_pvdamp.viewer.model.state import PREPARING_INPUTS, State, Status
 from napari_pvdamp.viewer.model.window_plan import (
     LoadedSlice,
@@ -26,7 +28,8 @@ from napari_pvdamp.viewer.model.window_plan import (
     WindowPlan,
 )
 from napari_pvdamp.viewer.model.workspace import Workspace
-from napari_pvdamp.viewer.runner import Runner, Work, call, error_text
+
+P = ParamSpec("P")
 
 NO_SCAN = "There is nothing to reconstruct yet. Open a scan or a sample."
 
@@ -35,12 +38,12 @@ class Controller(QObject):
     redraw_needed = Signal()  # at once
     redraw_wanted = Signal()  # when there is time
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: QObject, may_drop_work: Callable[..., bool]) -> None:
         super().__init__(parent)
         self.workspace, self.status = Workspace(), Status()
         self.runner = Runner(self, self.redraw_later, self.redraw_now, self.fail)
         self.last_source: Source | None = None  # that was asked for, whether or not it could be read
-        self.may_drop_work: Callable[..., bool] = lambda *_: True  # all of it, or some items
+        self.may_drop_work = may_drop_work  # asks about all of it, or about some items
 
     @property
     def state(self) -> State:
@@ -61,6 +64,8 @@ class Controller(QObject):
             workspace.results.drop_unfinished()
         if workspace.draft and not self.runner.is_doing(State.DRAWING_MASK):
             workspace.mask_settings = workspace.draft.settings
+        if not self.runner.is_doing(State.RUNNING_VOLUME):
+            workspace.results.catch_up_with_volumes()
         workspace.results.keep_selection_in_view()
         self.redraw_wanted.emit()
 
@@ -91,6 +96,11 @@ class Controller(QObject):
             self.fail(error)
         self.redraw_now()
 
+    def stop(self, state: State) -> None:
+        """Cancel the job of one state, and no other."""
+        self.runner.cancel(state)
+        self.redraw_now()
+
     def cancel(self) -> None:
         self.runner.cancel(*State)
         self.status = Status(State.STOPPED, "Cancelled.")
@@ -101,12 +111,16 @@ class Controller(QObject):
     def open(
         self, path: Path, options: Mapping[str, Any] | None = None, simulation: Simulation | None = None
     ) -> None:
-        source = Source(path, dict(options or {}), simulation=simulation)
+        source, last = Source(path, dict(options or {}), simulation=simulation), self.last_source
+        # napari hands over several files one by one, so each supersedes the last before that is on show.
+        is_hasty = last and last.path != path and self.runner.is_doing(State.OPENING)
+        passed_over = (*self.status.passed_over, last.path.name) if last and is_hasty else ()
         self.open_with(jobs.open_file(source), source)
+        self.status = replace(self.status, passed_over=passed_over)
 
     def open_with(self, work: Work, source: Source | None = None) -> None:
         """The present work stays until the new scan has been read."""
-        self.last_source = source
+        self.last_source, self.status = source, replace(self.status, passed_over=())
         self.show_message("")
         self.runner.start(State.OPENING, work, self.replace_work)
 
@@ -123,8 +137,10 @@ class Controller(QObject):
             )
         self.workspace.saved_items = tuple(self.workspace.items_worth_saving)
         self.status = replace(self.status, state=State.IDLE)
+        if names := ", ".join(self.status.passed_over):
+            self._set_message(f"The window holds one scan at a time. Not opened: {names}.")
         if self.status.waiting:
-            self.workspace.display.view = "compare"
+            self.workspace.results.look(view="compare")
         self._calibrate()
 
     def give_up_opening(self) -> None:
@@ -193,7 +209,15 @@ class Controller(QObject):
 
     def _draw_mask(self, make: Callable[[], MaskDraft]) -> None:
         def use(draft: MaskDraft) -> None:
-            self.set_draft(draft.with_paint_of(self.workspace.draft) if self.workspace.draft else draft)
+            old = self.workspace.draft
+            draft = draft.with_paint_of(old) if old else draft
+            if (
+                old
+                and (old.painted & ~draft.painted).any()
+                and not self.may_drop_work({old.drawing: "painted mask"})
+            ):
+                draft = old
+            self.set_draft(draft)
 
         self.runner.cancel(State.RUNNING)
         self.runner.start(State.DRAWING_MASK, call("Drawing the mask", make), use)
@@ -212,6 +236,23 @@ class Controller(QObject):
 
     def change_settings(self, **changes: Any) -> None:
         self.workspace.settings = replace(self.workspace.settings, **changes)
+        self.run_if_live()
+
+    def set_live(self, is_live: bool) -> None:
+        self.workspace.live = is_live
+        self.run_if_live()
+
+    def set_series_options(self, **changes: bool) -> None:
+        self.workspace.series_options = replace(self.workspace.series_options, **changes)
+
+    def offer(self, methods: Iterable[Method]) -> None:
+        for method in methods:
+            self.workspace.offer(method)
+
+    def tick_method(self, name: str, is_ticked: bool) -> None:
+        workspace = self.workspace
+        ticked = {*workspace.methods, name} if is_ticked else {*workspace.methods} - {name}
+        workspace.methods = tuple(each for each in workspace.offered if each in ticked)
         self.run_if_live()
 
     def run_if_live(self) -> None:
@@ -266,3 +307,14 @@ class Controller(QObject):
         if isinstance(event, jobs.Done) or (isinstance(event, jobs.Live) and event.is_last):
             self.runner.pause()  # until it is on show
             self.redraw_now()
+
+
+def action(change: Callable[Concatenate[Controller, P], None]) -> Callable[Concatenate[Controller, P], None]:
+    """Make a change of the state end in the signal that has it drawn."""
+
+    @wraps(change)
+    def act(controller: Controller, /, *arguments: P.args, **keywords: P.kwargs) -> None:
+        change(controller, *arguments, **keywords)
+        controller.redraw_now()
+
+    return act

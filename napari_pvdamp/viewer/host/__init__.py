@@ -1,0 +1,1 @@
+"""What we take from napari. It imports nothing else of the viewer."""

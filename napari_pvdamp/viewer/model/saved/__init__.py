@@ -1,0 +1,1 @@
+"""The workspace as saved work, in the present format and in older ones."""

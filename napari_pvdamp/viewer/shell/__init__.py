@@ -1,0 +1,1 @@
+"""What the docks of one napari window share: its controller, its canvas and its questions."""
