@@ -4,6 +4,7 @@ acquired  from undersampled data alone, against BART with its own maps (the defa
 unseen    the same on other masks, folds, sizes and noise, with BART tuned anew
 priors    with the same maps given to both
 imperfect scans with faults, with and without their remedies
+vessels   the contrast that fine vessels keep, under simulated coils
 """
 
 import sys
@@ -12,6 +13,7 @@ from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
+import scipy.ndimage
 from common import Bart, data_folder, expected_rows, load_case
 
 import napari_pvdamp as pv
@@ -59,15 +61,14 @@ def best_bart(bart: Bart, full_kspace: np.ndarray) -> tuple[float, int]:
 
 
 def compared(name: str, measured: np.ndarray, full_kspace: np.ndarray, theirs: float, sets: int) -> float:
-    results = [pv.reconstruct(measured, method=method) for method in ("refined", None, "fista")]
-    refined, unnamed, fista = (magnitude_nmse(result.image, full_kspace) for result in results)
+    results = [pv.reconstruct(measured, method=method) for method in ("refined", "fista")]
+    refined, fista = (magnitude_nmse(result.image, full_kspace) for result in results)
     ours = 1 + any("Two sets" in note for note in results[0].notes)
     cells = (
         f"{refined:.2f}",
         f"{theirs:.2f}",
         f"{theirs - refined:.2f}",
         f"{ours} / {sets}",
-        f"{unnamed:.2f}",
         f"{fista:.2f}",
     )
     print(f"| {name} | {' | '.join(cells)} |", *results[0].warnings, flush=True)
@@ -75,7 +76,7 @@ def compared(name: str, measured: np.ndarray, full_kspace: np.ndarray, theirs: f
 
 
 def acquired() -> Iterator[float]:
-    print("case | refined | BART | gain | sets | no method | FISTA")
+    print("case | refined | BART | gain | sets | FISTA")
     for row in expected_rows("acquired"):
         with np.load(data_folder() / "acquired" / f"{row['case']}.npz") as file:
             kspace, measured = file["kspace"], file["kspace"] * file[f"mask_{row['mask']}"]
@@ -128,7 +129,7 @@ def unseen() -> Iterator[float]:
         ("twixtools_gre (2 coils)", scan("twixtools_gre.dat"), ("Bernoulli", 4), None),
         ("brain_alias_8ch (wraps)", scan("brain_alias_8ch.mat")[:, :, 44:212], ("Poisson disc", 5), None),
     ]
-    print("trial | refined | BART | gain | sets | no method | FISTA")
+    print("trial | refined | BART | gain | sets | FISTA")
     for name, kspace, recipe, snr in trials:
         noisy = kspace if snr is None else pv.add_noise(kspace, snr, seed=11)[0]
         measured = noisy * new_mask(kspace.shape[1:], *recipe)
@@ -147,7 +148,7 @@ def imperfect() -> Iterator[float]:
 
 
 def priors() -> Iterator[float]:
-    print("case | NMSE, SSIM and HFEN of refined / BART | gain | P-VDAMP | neighbourhood")
+    print("case | NMSE, SSIM and HFEN of refined / BART | gain | P-VDAMP | neighbourhood | adaptive")
     for row in expected_rows():
         case = load_case(row["case"], row["mask"])
         image = Bart(case.kspace * case.mask, case.maps).pics(
@@ -160,6 +161,7 @@ def priors() -> Iterator[float]:
                 {"method": "refined"},
                 {"method": "pvdamp"},
                 {"method": "pvdamp", "denoiser": "neighbourhood"},
+                {"method": "pvdamp", "denoiser": "adaptive"},
             )
         )
         gain = min(theirs["nmse_db"], float(row["best_bart_db"])) - ours["nmse_db"]
@@ -170,9 +172,46 @@ def priors() -> Iterator[float]:
         yield gain
 
 
+def vessels() -> Iterator[float]:
+    """Vessels stand a fifth of the peak above a 5 x 5 opening. Fine ones cover at most four pixels."""
+
+    def ridges(image: np.ndarray) -> np.ndarray:
+        return np.abs(image) - scipy.ndimage.uniform_filter(np.abs(image), 5)
+
+    path = data_folder() / "anatomy" / "leg_angiogram.npy"
+    truth = np.linalg.norm(to_image(pv.simulate(path, snr_db=None).kspace[0]), axis=0)
+    labels = scipy.ndimage.label(scipy.ndimage.white_tophat(truth, 5) > 0.2 * truth.max())[0]
+    fine, scan = np.bincount(labels.ravel())[labels] <= 4, pv.simulate(path)
+    print(f"R | contrast kept in {len(np.unique(labels[fine]))} vessels, and their NMSE:")
+    print("P-VDAMP | unbiased | Optimal FISTA | adaptive | refined")
+    for acceleration in (5, 10):
+        density, scores = pv.variable_density(truth.shape, acceleration), []
+        for seed in range(5):
+            given = {
+                "mask": pv.bernoulli_mask(density, seed),
+                "density": density,
+                "reference": pv.reconstruct(scan).image,
+            }
+            choices = ({"method": "pvdamp"}, {"method": "fista-optimal"}, {"denoiser": "adaptive"}, {})
+            paper, *others = (pv.reconstruct(scan, **given, **each) for each in choices)
+            images, true = (
+                (paper.image, paper.unbiased, *(each.image for each in others)),
+                ridges(truth)[fine],
+            )
+            scores.append(
+                [
+                    (ridges(each)[fine] @ true / (true @ true), masked_nmse(np.abs(each), truth, fine))
+                    for each in images
+                ]
+            )
+        means = np.mean(scores, axis=0)
+        print(f"| {acceleration} |", *(f"{kept:.0%}, {error:.1f} dB |" for kept, error in means))
+        yield means[2, 1] - means[0, 1]
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pv.ModelWarning)
-    tables = {table.__name__: table for table in (acquired, unseen, priors, imperfect)}
+    tables = {table.__name__: table for table in (acquired, unseen, priors, imperfect, vessels)}
     if (wanted := (sys.argv[1:] or ["acquired"])[0]) not in tables:
         sys.exit(__doc__)
     gains = [*tables[wanted]()]

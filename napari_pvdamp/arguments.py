@@ -101,7 +101,6 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
             "--" + name.replace("_", "-"),
             type=form.get("type", str),
             choices=form.get("choices"),
-            default=default,
             help=form["help"] + ("" if default is None else f" Default: {default}."),
         )
     group.add_argument(
@@ -180,7 +179,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--method",
         choices=_MethodChoices(METHODS),
         metavar="M",
-        help=f"{_METHODS}. Default: pvdamp, or refined if the mask breaks its model",
+        help=f"{_METHODS}. Default: refined, or pvdamp if one of its own settings is given",
     )
     recon.add_argument("--acceleration", type=float, metavar="R", help="undersample by a generated mask")
     for name in ("mask", "density", "maps", "noise-covariance"):

@@ -13,7 +13,7 @@ from napari_pvdamp.errors import ModelWarning
 from napari_pvdamp.io import Scan
 from napari_pvdamp.io.series import as_frames
 from napari_pvdamp.keywords import as_scan, checked_masks, checked_reference, with_maps, with_trajectory
-from napari_pvdamp.methods.method_table import method_named
+from napari_pvdamp.methods.method_table import default_method, method_named
 from napari_pvdamp.methods.settings import Settings, UserDenoiser
 from napari_pvdamp.mri.checks import (
     checked_covariance,
@@ -42,9 +42,9 @@ def reconstruct(
     method: str | Callable[[Any], np.ndarray] | None = None,
     wavelet: str = Settings.wavelet,
     levels: int | None = Settings.levels,
-    damping: float = Settings.damping,
-    damping_mode: str = Settings.damping_mode,
-    denoiser: str | UserDenoiser = Settings.denoiser,
+    damping: float | None = None,
+    damping_mode: str | None = None,
+    denoiser: str | UserDenoiser | None = None,
     max_iterations: int | None = None,
     tolerance: float = Settings.tolerance,
     noise_covariance: np.ndarray | float | None = None,
@@ -85,8 +85,8 @@ def reconstruct(
         Coil sensitivities of any norm, in one or two sets. By default ESPIRiT estimates them.
     method : str or callable
         "pvdamp", "refined", "zero-filled", "fista", "fista-tuned", "fista-optimal", "fista-shared",
-        "sure-it", "a-fista" or "sense". By default P-VDAMP under random points. Under any other sampling, and
-        for a series, the image is refined's, and on a grid the result also has P-VDAMP's own fields. Your own
+        "sure-it", "a-fista" or "sense". By default "refined", or "pvdamp" if `damping`, `damping_mode` or
+        `denoiser` is given. Your own
         method is a function, or its "FILE.py:NAME". It gets a problem with `kspace`, `mask`, `density`,
         `trajectory`, `maps`, `noise_covariance`, `forward` and `adjoint`, and returns the complex image.
     wavelet : str
@@ -94,15 +94,16 @@ def reconstruct(
     levels : int
         Wavelet scales. By default 4, or as many as a small image has room for.
     damping : float
-        P-VDAMP's ρ, above 0 and at most 1, which is undamped.
+        P-VDAMP's ρ, above 0 and at most 1, which is undamped. By default 0.75.
     damping_mode : {"denoiser", "estimate"}
-        The paper's damping gives the better image, and "estimate" a `tau` that can be trusted.
-    denoiser : {"soft", "neighbourhood"} or callable
-        P-VDAMP's g(r, τ). A function gets both as wavelet pyramids, and returns the denoised pyramid, or
-        that and its divergence.
+        The paper's, which is the default, gives the better image, and "estimate" a `tau` that can be trusted.
+    denoiser : {"soft", "neighbourhood", "adaptive"} or callable
+        P-VDAMP's g(r, τ). "soft" is the paper's and the default; "adaptive" gives a better image, and a `tau`
+        that holds. A function gets both as wavelet pyramids, and returns the denoised pyramid, or that and
+        its divergence.
     max_iterations : int
-        By default 100 for P-VDAMP and SENSE, 500 for FISTA, and 200 for SURE-IT and A-FISTA. Refined
-        decides itself.
+        By default 100 for P-VDAMP (20 under random lines) and SENSE, 500 for FISTA, and 200 for SURE-IT and
+        A-FISTA. Refined decides itself.
     tolerance : float
         P-VDAMP stops when mean τ falls by less than this share, and FISTA when its relative step is under
         a quarter of it. 0 turns the rule off.
@@ -171,11 +172,19 @@ def reconstruct(
     >>> mask = pv.bernoulli_mask(density)
     >>> result = pv.reconstruct(kspace, mask=mask, density=density, reference=image)
     >>> result.method, result.image.shape, result.metrics["nmse_db"] < -15
-    ('pvdamp', (64, 64), True)
+    ('refined', (64, 64), True)
     """
     named = None if method is None else method_named(method)
+    own: dict[str, Any] = {"damping": damping, "damping_mode": damping_mode, "denoiser": denoiser}
+    given = {name: value for name, value in own.items() if value is not None}
     settings = Settings(
-        damping, damping_mode, wavelet, levels, denoiser, max_iterations, tolerance, weight, prior
+        **given,
+        wavelet=wavelet,
+        levels=levels,
+        max_iterations=max_iterations,
+        tolerance=tolerance,
+        weight=weight,
+        prior=prior,
     )
     if trajectory is not None and shape is None and len(sides := [*getattr(maps, "shape", ())]) > 2:
         shape = sides[-2], sides[-1]
@@ -195,7 +204,7 @@ def reconstruct(
     density = None if density is None else checked_density(density, plane)
     plan = Plan(
         scan,
-        named,
+        named or default_method({**given, "prior": settings.prior}, scan.trajectory is None),
         settings,
         CoilOptions(virtual_coils, prewhiten, map_sets, bool(repair), correct_delays),
         masked(mask, density),

@@ -119,7 +119,6 @@ sys.excepthook = fail
 viewer.window.resize(1440, 900)
 choose(viewer.window.plugins_menu, "napari-pvdamp", "P-VDAMP")
 window = viewer.window.dock_widgets[MAIN].window()
-mine = viewer.add_points([[40, 40], [60, 70]], name="mine", face_color="red")
 
 choose(viewer.window.file_menu, "Open Sample", "napari-pvdamp", "Head")
 wait_for("Density", "Mask", "Zero-filled preview")
@@ -141,16 +140,17 @@ wait(viewer.window.dock_widgets[PLOTS].isVisible)
 QTest.mouseClick(button("State evolution"), Qt.MouseButton.LeftButton)
 wait_for("True aliasing", "Model √τ")
 page = viewer.window.dock_widgets[PLOTS].findChild(QTabWidget).currentWidget()
-wait(lambda: "P-VDAMP, k = 0" in page.chart.curves)
+wait(lambda: "P-VDAMP refined, k = 0" in page.chart.curves)
 photograph("state-evolution")
 
 # The results as plain layers, beside an image of the user's own.
 click(button("Compare"))
-own = viewer.add_image(np.ones(reference.shape), name="own", colormap="blue", contrast_limits=(0, 1))
 side_by_side = screen()
-assert 0.01 < is_blue(side_by_side).mean() < 0.2, "the user's image keeps to a box of its own"
+mine = viewer.add_points([[40, 40], [60, 70]], name="mine", face_color="red")
+own = viewer.add_image(np.ones(reference.shape), name="own", colormap="blue", contrast_limits=(0, 1))
+wait(button("Stack layers").isChecked)
+assert is_blue(screen()).mean() > 0.2, "the user's image lies over the results"
 viewer.layers.move(viewer.layers.index(own), 0)
-click(button("Stack layers"))
 ours, fista = viewer.layers["P-VDAMP"], viewer.layers["Tuned FISTA"]
 viewer.layers.move(viewer.layers.index(ours), len(viewer.layers))
 fista.colormap = "red"
@@ -184,11 +184,10 @@ tiles = scipy.ndimage.label(scipy.ndimage.binary_opening(screen().max(axis=2) > 
 assert (np.bincount(tiles.ravel())[1:] > 1000).sum() >= 4 and ours.name_overlay.visible
 photograph("grid")
 click(grid)
+assert mine.visible and not mine.translate.any() and own.visible and not own.translate.any()
 click(button("Stack layers"))
 click(button("State evolution"))
 click(button("Compare"))
 assert np.abs(screen() - side_by_side).mean() < 2
-
-assert mine.visible and not mine.translate.any() and own.visible and not own.translate.any()
 viewer.close()
 print(f"Plain napari works on {qtpy.API_NAME}, with {sys.modules['napari_pvdamp'].__version__}.")

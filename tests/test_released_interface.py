@@ -22,6 +22,10 @@ ADAPTIVE = {
     "*method='pvdamp'": "*method=None",
     "*levels=4": "*levels=None",
     "*prewhiten=False": "*prewhiten=None",
+    # None is the old value. To give one asks for P-VDAMP.
+    "*damping=0.75": "*damping=None",
+    "*damping_mode='denoiser'": "*damping_mode=None",
+    "*denoiser='soft'": "*denoiser=None",
 }
 
 

@@ -113,7 +113,7 @@ class Case(NamedTuple):
         return (self.maps.conj() * ifft(self.kspace)).sum(axis=0)
 
     def run(self, **options):
-        given = {"mask": self.mask, "density": self.density, "maps": self.maps} | options
+        given = {"mask": self.mask, "density": self.density, "maps": self.maps, "method": "pvdamp"} | options
         return pv.reconstruct(given.pop("kspace", self.kspace), **given)
 
     def nmse(self, **options):

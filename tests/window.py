@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QAction, QMouseEvent, QWheelEvent
-from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QComboBox, QMenu, QMessageBox
+from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QCheckBox, QComboBox, QMenu, QMessageBox, QSlider
 
 import napari_pvdamp as pv
 from napari_pvdamp.viewer.host.layer_metadata import KEY
@@ -104,7 +104,7 @@ class Window:
         if isinstance(widget, QComboBox):
             assert widget.findText(value) >= 0
             widget.setCurrentIndex(widget.findText(value))
-        elif isinstance(widget, QAbstractSpinBox):
+        elif isinstance(widget, QAbstractSpinBox | QSlider):
             widget.setValue(value)
         else:
             widget.clear()
@@ -210,6 +210,7 @@ class Window:
             "mask": sampling.mask,
             "density": sampling.density,
             "maps": maps,
+            "method": "pvdamp",
             "reference": self.workspace.reference,
         }
         return pv.reconstruct(kspace, **given | options)

@@ -118,7 +118,7 @@ def _note(entry: Entry) -> str:
     run = entry.run
     notes = [NO_REFERENCE] if run.reference is None else []
     if entry.output == "unbiased":
-        notes.append(calibration_note(run.settings))
+        notes.append(calibration_note(run.method, run.settings))
     else:
         notes += (
             run.result.facts.method_notes if run.result.facts.is_outside_image else ()

@@ -12,11 +12,13 @@ from matplotlib.figure import Figure
 
 from napari_pvdamp.analysis import report_figures as figures
 from napari_pvdamp.analysis.entries import Entry, Row
+from napari_pvdamp.analysis.evolution_figure import evolution_caption, evolution_figure, frames_nearest
 from napari_pvdamp.analysis.labels import settings_read
 from napari_pvdamp.analysis.saving import provenance_of
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.analysis.verdict import verdict_on
 from napari_pvdamp.errors import NO_REFERENCE
+from napari_pvdamp.io.scan import Series
 from napari_pvdamp.mri.sampling.series_sampling import spread_over
 from napari_pvdamp.pipeline.result import MAGNITUDES_ALONE, calibration_note
 from napari_pvdamp.progress import Progress
@@ -73,14 +75,19 @@ def _picture(title: str, figure: Figure | None) -> str:
     return f'{_tag("h3", title)}<img alt="{escape(title)}" src="data:image/png;base64,{data}">'
 
 
+def _place(series: Series, index: int) -> str:
+    frame = [] if series.is_single else [f"{series.name} {series.frame_at(index)}"]
+    return ", ".join(frame + [f"slice {series.slice_at(index)}"] * (series.slices > 1))
+
+
 def _reconstructions(entries: Sequence[Entry]) -> Iterator[str]:
     """The images over their errors. A volume or series shows some of its images, and the error of each."""
     first = entries[0]
     shown: dict[str, Any] = {"Reconstructions": ...}
     if first.run.covers_many:
         series, frames = first.run.plan.scan.series, spread_over(len(first.image), _FRAMES_SHOWN)
-        name = "slice" if series.is_single else series.name if series.slices == 1 else "image"
-        shown = {f"Reconstructions, {name} {frame}": frame for frame in frames}
+        name = "slice" if series.is_single else series.name + " and slice" * (series.slices > 1)
+        shown = {f"Reconstructions, {_place(series, frame)}": frame for frame in frames}
         yield _picture(f"Error in each {name}", figures.error_by_frame(entries, name))
     for title, part in shown.items():
         images = [(entry.label, entry.image[part]) for entry in entries]
@@ -116,7 +123,9 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
         yield _tag("p", "The scores cover only the drawn region, which is outlined on the images.")
     rows = zip(comparison.rows, comparison.entries, strict=False)
     yield _metrics_table([row | {"predicted_nmse_db": entry.predicted_nmse_db} for row, entry in rows])
-    for note in dict.fromkeys(calibration_note(run.settings) for run in runs if run.result.tau is not None):
+    for note in dict.fromkeys(
+        calibration_note(run.method, run.settings) for run in runs if run.result.tau is not None
+    ):
         yield _tag("p", note)
     if not with_figures:
         return
@@ -125,7 +134,7 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
         own = [
             note
             for note in entry.run.result.notes
-            if note not in (*comparison.notes, calibration_note(entry.run.settings))
+            if note not in (*comparison.notes, calibration_note(entry.run.method, entry.run.settings))
         ]
         notes += [f"{entry.label}: {' '.join(own)}"] if own and entry.output == "image" else []
     yield "<ul>" + "".join(_tag("li", note) for note in notes) + "</ul>"
@@ -139,12 +148,10 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     for entry in comparison.entries:
         if entry.run.method.models_aliasing and entry.output == "image" and entry.run.history.frames:
             run = entry.run
-            frames = [
-                *dict.fromkeys(
-                    [*map(run.history.frame_nearest, comparison.iterations_shown), run.history.frames[-1]]
-                )
-            ]
-            yield _picture(f"State evolution: {entry.label}", figures.state_evolution(run, frames))
+            frames = frames_nearest(run, [*comparison.iterations_shown, run.history.frames[-1].index])
+            figure = evolution_figure(run, frames)
+            figure.supxlabel(evolution_caption(run), fontsize=8, wrap=True)
+            yield _picture(f"State evolution: {entry.label}", figure)
             verdicts = (_tag("li", f"k = {each.index}: {verdict_on(run, each).text}") for each in frames)
             yield f"<ul>{''.join(verdicts)}</ul>"
     if comparison.noise_curves:

@@ -10,14 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from napari_pvdamp.analysis import state_evolution as evolution
 from napari_pvdamp.analysis.colours import HIGHLIGHT, error_level, error_top
 from napari_pvdamp.analysis.entries import Entry
 from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.metrics import nmse
-from napari_pvdamp.pipeline.history import Frame
-from napari_pvdamp.pipeline.result import calibration_note
 from napari_pvdamp.pipeline.run import Run
 
 METRIC_TITLES = {
@@ -173,46 +170,6 @@ def convergence(entries: Sequence[Entry]) -> Figure | None:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelbottom=False)
-    return figure
-
-
-def state_evolution(run: Run, frames: Sequence[Frame]) -> Figure:
-    figure = _figure(11, 2.5 * len(frames) if run.history.truth is not None else 3)
-    grid = figure.subplots(
-        *((len(frames), 4) if run.history.truth is not None else (1, len(frames))), squeeze=False
-    )
-    pyramid, ratios = run.wavelets.to_pyramid, evolution.error_ratio(run)
-    for number, frame in enumerate(frames):
-        assert frame.sqrt_tau is not None and frame.r is not None
-        top = 1.5 * float(np.percentile(frame.sqrt_tau, 99)) or 1
-        model = grid[0, number] if run.history.truth is None else grid[number, 1]
-        _show(model, pyramid(frame.sqrt_tau), f"Model √τ, k = {frame.index}", top, "inferno")
-        if run.history.truth is None:
-            continue
-        true, _, ratio, histogram = grid[number]
-        normalised = evolution.Aliasing.of(run, frame).normalised
-        _show(
-            true,
-            pyramid(np.abs(frame.r - run.history.truth)),
-            f"True aliasing, k = {frame.index}",
-            top,
-            "inferno",
-        )
-        figure.colorbar(
-            _show(ratio, pyramid(np.abs(normalised)), "True over model", 3, "viridis"), shrink=0.8
-        )
-        detail = normalised[evolution.details(run.wavelets)]
-        for name, part in (("real", detail.real), ("imaginary", detail.imag)):
-            if found := evolution.distribution(part[np.isfinite(detail)]):
-                histogram.stairs(found.heights, evolution.HISTOGRAM_EDGES, label=name)
-        x = evolution.HISTOGRAM_EDGES
-        histogram.plot(x, evolution.gaussian_density(x), "k--", linewidth=1, label="N(0, ½)")
-        histogram.set_title(f"Details: error over τ {ratios[frame.index]:.2f}", fontsize=9)
-        histogram.legend(fontsize=7, frameon=False, loc="upper right")
-    note = calibration_note(run.settings)
-    if run.map_sets > 1:
-        note += " First set of maps."
-    figure.supxlabel(note, fontsize=9)
     return figure
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.special
 
 from napari_pvdamp.errors import NO_REFERENCE
-from napari_pvdamp.mri.nmse import energy
+from napari_pvdamp.mri.nmse import energy, object_mask
 from napari_pvdamp.mri.wavelets import WaveletTransform
 from napari_pvdamp.pipeline.history import Frame, band_sums
 from napari_pvdamp.pipeline.run import Run
@@ -16,14 +16,18 @@ HISTOGRAM_EDGES = np.linspace(-4, 4, 81)
 _QUANTILES = scipy.special.ndtr(np.linspace(-3.7, 3.7, 75))
 _ZERO_TAU = 1e-6  # of the largest √τ; under it is round-off
 _LEAST_VALUES = 4
+_NO_TAU = "This result has no τ."
+WHAT_TAU_IS = "τ is P-VDAMP's forecast, from the samples alone, of each wavelet coefficient's squared error."
 
 Selection = slice | np.ndarray  # of flat coefficients: a span, or a mask
 
 
 def why_no_aliasing(run: Run) -> str | None:
     if not run.history.aliased_frames:
-        pending = "This method's aliasing is that of its cross-fitted image, made once the images are up."
-        return next(iter(run.result.facts.unpredicted), pending)
+        if run.result.facts.unpredicted:
+            return f"{_NO_TAU} {run.result.facts.unpredicted[0]}"
+        shown = "its predicted error" if run.reference is None else "its true error over its predicted one"
+        return f"{_NO_TAU} The view shows {shown} instead."
     if run.history.truth is None:
         return f"{NO_REFERENCE} The true aliasing, and so its histogram, is unknown."
     return None
@@ -89,6 +93,10 @@ class Aliasing:
         """The real and imaginary parts of the selected coefficients that count."""
         return self.normalised[selection][self.modelled[selection]].view(np.float32)
 
+    def kurtosis_of(self, moments: Moments) -> float:
+        """The one to report. One fitted variance is the whole model, and τ is judged for its size apart."""
+        return moments.kurtosis if self.is_fitted else moments.kurtosis_within
+
     def moments(self, selection: Selection) -> Moments | None:
         """The moments of the selected coefficients. None if there are too few to say anything."""
         chosen = np.zeros(self.error.size, bool)
@@ -121,8 +129,19 @@ def error_ratio(run: Run) -> np.ndarray:
 
 def band_ratios(run: Run) -> np.ndarray:
     """(iteration, subband): the true error over τ, or over the one fitted variance if there is no τ."""
-    true, predicted = run.history.trace.true_error, run.history.trace.predicted_error
+    count = run.history.aliased_frames[-1].index + 1 if run.history.frames[-1].r is None else None
+    true, predicted = run.history.trace.true_error[:count], run.history.trace.predicted_error[:count]
     return _over(true, _mean_over_details(run, true)[:, None] if np.isnan(predicted).all() else predicted)
+
+
+def error_over_predicted(run: Run) -> np.ndarray | None:
+    """Each pixel's true error over its predicted deviation, if both are known. It is NaN off the object."""
+    if run.reference is None or (found := run.result.validation) is None:
+        return None
+    ratio, inside = np.full(run.reference.shape, np.nan, np.complex64), object_mask(run.reference)
+    return np.divide(
+        run.result.image - run.reference, found.error_std, out=ratio, where=inside & (found.error_std > 0)
+    )
 
 
 def gaussian_density(x: np.ndarray) -> np.ndarray:

@@ -68,7 +68,7 @@ class Design:
         count = self.coils.virtual_coils or (VIRTUAL_COILS if scan.maps is None else None)
         coils = replace(self.coils, virtual_coils=count)
         return Plan(
-            scan, None, self.settings, coils, retrospective=True, validate=self.validate, joint=self.joint
+            scan, REFINED, self.settings, coils, retrospective=True, validate=self.validate, joint=self.joint
         )
 
 

@@ -22,11 +22,11 @@ from napari_pvdamp.commands.common import (
     warn,
 )
 from napari_pvdamp.commands.recon_outputs import check_outputs, describe_mask, export_problem
-from napari_pvdamp.commands.running import recipe_of, settings_of, with_progress_bar
+from napari_pvdamp.commands.running import given_settings, recipe_of, settings_of, with_progress_bar
 from napari_pvdamp.errors import NO_REFERENCE, InputError
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames
-from napari_pvdamp.methods.method_table import Method, method_named
+from napari_pvdamp.methods.method_table import Method, default_method, method_named
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.acquisition import acquired_region, gives_reference, kspace_centre, sampled_points
 from napari_pvdamp.mri.checks import checked_replicas
@@ -74,7 +74,7 @@ def _undersampling(arguments: Namespace, scan: io.Scan) -> Undersampling:
 
 
 def _plan(
-    arguments: Namespace, scan: io.Scan, method: Method | None, settings: Settings, coils: CoilOptions
+    arguments: Namespace, scan: io.Scan, method: Method, settings: Settings, coils: CoilOptions
 ) -> Plan:
     return Plan(
         scan,
@@ -173,13 +173,14 @@ def _read(arguments: Namespace) -> io.Scan:
 
 def run(arguments: Namespace) -> int:
     output: Path = arguments.output
-    choices = arguments.method and method_named(arguments.method), *settings_of(arguments)
+    named, choices = arguments.method and method_named(arguments.method), settings_of(arguments)
     scan, checkpoints = _read(arguments), None
+    method = named or default_method(given_settings(arguments), scan.trajectory is None)
     region, slice_index = region_of(arguments, scan), chosen_slice(arguments, scan)
     for warning in scan.warnings:
         warn(warning)
     with_progress_bar(split_readout(scan))
-    plan = replace(_plan(arguments, scan, *choices), slice_index=slice_index)
+    plan = replace(_plan(arguments, scan, method, *choices), slice_index=slice_index)
     plan = _with_reference(plan, arguments.reference) if arguments.reference else plan
     if arguments.save_mask or arguments.tr is not None:
         describe_mask(arguments, plan)

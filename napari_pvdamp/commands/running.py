@@ -21,12 +21,15 @@ from napari_pvdamp.progress import Progress, finish, relay
 T = TypeVar("T")
 
 
+def given_settings(arguments: Namespace) -> dict[str, Any]:
+    return {name: value for name in SETTINGS if (value := getattr(arguments, name)) is not None}
+
+
 def settings_of(arguments: Namespace) -> tuple[Settings, CoilOptions]:
     if arguments.workers is not None:
         whole_number(arguments.workers, "The number of workers", 1)
     whole_number(arguments.seed, "The seed", 0)
-    given = {name: getattr(arguments, name) for name in SETTINGS}
-    return Settings(**given), CoilOptions(
+    return Settings(**given_settings(arguments)), CoilOptions(
         arguments.virtual_coils,
         arguments.prewhiten,
         arguments.map_sets,

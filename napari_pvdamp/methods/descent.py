@@ -9,12 +9,12 @@ import numpy as np
 from napari_pvdamp.methods.blending import blend
 from napari_pvdamp.methods.held_out import HeldOut, parabola_minimum
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
+from napari_pvdamp.methods.pace import COLD, Pace
 from napari_pvdamp.methods.problem import Problem
 
 Shrinkage = Callable[[np.ndarray, float], np.ndarray]  # from an estimate and a strength, a cleaner estimate
 Prior = Callable[[np.ndarray], Shrinkage]  # adapted to the estimate so far
 
-_STEP = 1.2  # stable while under (2 + 2 momentum) / (1 + 2 momentum)
 _STEPS_PER_ADAPTATION = 8  # what a prior takes from the estimate, such as its phase, changes slowly
 
 # Tuning is a continuation: the strength falls stage by stage, and each stage starts from the last.
@@ -22,18 +22,9 @@ STAGE_RATIO = 2**-0.5  # the error is near enough a parabola over three such sta
 _STAGES_PER_HALVING = 2
 _FIRST_STRENGTH = 0.7  # of the held-out residual's RMS, which is safely too strong
 _LEAST_STRENGTH = 1e-6  # for samples that are fitted from the start
-_LEAST_STAGES, _MOST_STAGES = 5, 30  # the first few can rise by chance; thirty span 90 dB
-_LEAST_STAGE_STEPS, _LEAST_STAGE_STEPS_FROM_ZERO_FILLING = 4, 6  # to settle after a change of strength
-_MOST_STAGE_STEPS = 16
-_STAGES_BEFORE_GROWTH = 3
-_QUICK_STEPS_SAVED, _QUICK_LEAST_STAGES = 2, 2
+_MOST_STAGES = 30  # they span 90 dB
+_QUICK_LEAST_STAGES = 2
 NO_LIMIT = 10_000  # steps, which no run reaches
-
-
-def stage_steps(stage: int, from_zero_filling: bool) -> int:
-    """Weak shrinkage is slow to act, so the later stages are longer."""
-    least = _LEAST_STAGE_STEPS_FROM_ZERO_FILLING if from_zero_filling else _LEAST_STAGE_STEPS
-    return max(least, min(stage - _STAGES_BEFORE_GROWTH, _MOST_STAGE_STEPS))
 
 
 class Tuned(NamedTuple):
@@ -62,11 +53,13 @@ class Descent:
         prior: Prior,
         image: np.ndarray,
         steps: int = 0,
+        pace: Pace = COLD,
         used: np.ndarray | None = None,
     ) -> None:
         self._problem, self._prior, self.image, self.steps = problem, prior, image, steps
         weights = np.ones(problem.samples.shape[1], np.float32) if used is None else used
-        self._gradient = problem.encoding.gradient(problem.samples, _STEP * weights)
+        self._gradient = problem.encoding.gradient(problem.samples, pace.step * weights)
+        self._pace = pace
         self._stepped: np.ndarray | None = None  # of the image, once it is asked for
         self._last_stepped: np.ndarray | None = None  # of the image before it
 
@@ -77,14 +70,15 @@ class Descent:
             self._stepped += self.image
         return self._stepped
 
-    def advance(self, count: int, strength: float) -> Generator[Iterate, None, None]:
+    def advance(self, count: int, strength: float, stage: int = 0) -> Generator[Iterate, None, None]:
         """A step is linear, so momentum may follow it. That leaves the image's own step for tuning to use."""
+        momentum = self._pace.momentum(stage, self._problem.encoding.momentum)
         for step in range(count):
             if step % _STEPS_PER_ADAPTATION == 0:
                 shrink = self._prior(self.image)
             stepped = self._gradient_step()
             last = stepped if self._last_stepped is None else self._last_stepped
-            self.image = shrink(blend(stepped, last, 1 + self._problem.encoding.momentum), strength)
+            self.image = shrink(blend(stepped, last, 1 + momentum), strength)
             self._stepped, self._last_stepped = None, stepped
             self.steps += 1
             yield self.iterate
@@ -92,10 +86,10 @@ class Descent:
     def follow(self, schedule: Schedule) -> Steps:
         """Go down to a known strength. With nothing to compare on the way, shorter stages end as well."""
         stages = max(schedule.stages, _QUICK_LEAST_STAGES)
-        for stage in range(stages):
-            count = stage_steps(stage, self._problem.sampling.breaks_model) - _QUICK_STEPS_SAVED
-            yield from self.advance(count, schedule.strength / STAGE_RATIO ** (stages - stage))
-        yield from self.advance(schedule.last_steps, schedule.strength)
+        for stage in range(min(self._pace.first_stage, stages - _QUICK_LEAST_STAGES), stages):
+            count = self._pace.stage_steps(stage) - self._pace.steps_saved
+            yield from self.advance(count, schedule.strength / STAGE_RATIO ** (stages - stage), stage)
+        yield from self.advance(schedule.last_steps, schedule.strength, stages)
         return Outcome(self.iterate, self.steps)
 
     @property
@@ -106,13 +100,15 @@ class Descent:
 class HeldOutDescent(Descent):
     """A descent without some samples, which then judge it."""
 
-    def __init__(self, held: HeldOut, prior: Prior, image: np.ndarray, steps: int = 0) -> None:
-        super().__init__(held.problem, prior, image, steps, held.used)
+    def __init__(
+        self, held: HeldOut, prior: Prior, image: np.ndarray, steps: int = 0, pace: Pace = COLD
+    ) -> None:
+        super().__init__(held.problem, prior, image, steps, pace, held.used)
         self._held = held
 
     def _made_consistent(self) -> np.ndarray:
         """The image as `HeldOut.made_consistent` gives it, from a step that the descent takes anyway."""
-        return blend(self._gradient_step(), self.image, 1 / _STEP)
+        return blend(self._gradient_step(), self.image, 1 / self._pace.step)
 
     def error(self) -> float:
         return self._held.error(self._made_consistent())
@@ -121,17 +117,27 @@ class HeldOutDescent(Descent):
         """Weaken the shrinkage stage by stage until the held-out error rises."""
         level, skipped = self._held.search_start(self._made_consistent())
         strongest, first = max(_FIRST_STRENGTH * level, _LEAST_STRENGTH), _STAGES_PER_HALVING * skipped
+        start = max(first, self._pace.first_stage)
+        tuned = yield from self._search(strongest, start, most_steps)
+        # If the first strength was the best, a stronger one that was skipped may be better.
+        room = self._pace.least_steps * self._pace.least_stages
+        while first < start == tuned.stage and self.steps + room <= most_steps:
+            start = max(first, start - _STAGES_PER_HALVING)
+            tuned = yield from self._search(strongest, start, most_steps)
+        return tuned
+
+    def _search(self, strongest: float, first: int, most_steps: int) -> Generator[Iterate, None, Tuned]:
         errors: list[float] = []
-        best_image, best_stage, from_zero_filling = self.image, first, not self.steps
+        best_image, best_stage = self.image, first
         for stage in range(first, _MOST_STAGES):
-            count = stage_steps(stage, from_zero_filling)
+            count = self._pace.stage_steps(stage)
             if self.steps + count > most_steps:
                 break
-            yield from self.advance(count, strongest * STAGE_RATIO**stage)
+            yield from self.advance(count, strongest * STAGE_RATIO**stage, stage)
             errors.append(self.error())
             if errors[-1] <= min(errors):
                 best_image, best_stage = self.image, stage
-            elif len(errors) >= _LEAST_STAGES:
+            elif len(errors) >= self._pace.least_stages:
                 break
         strength = strongest * STAGE_RATIO ** (first + (parabola_minimum(errors) if errors else 0))
         return Tuned(best_image, strength, best_stage)

@@ -16,13 +16,34 @@ class Iterate:
 
     index: int
     make_image: Callable[[], np.ndarray]  # costs an FFT pair, so it runs only for those who look
-    r: np.ndarray | None = None  # the wavelet coefficients given to the denoiser
-    tau: np.ndarray | None = None  # their modelled error variance
+    make_aliasing: Callable[[], tuple[np.ndarray | None, np.ndarray | None]] = lambda: (
+        None,
+        None,
+    )  # likewise
     thresholds: np.ndarray | None = None  # per subband
 
     @cached_property
     def image(self) -> np.ndarray:
         return self.make_image()
+
+    @cached_property
+    def _aliasing(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        return self.make_aliasing()
+
+    @property
+    def r(self) -> np.ndarray | None:
+        """The wavelet coefficients of the estimate that was given to the denoiser."""
+        return self._aliasing[0]
+
+    @property
+    def tau(self) -> np.ndarray | None:
+        """Their modelled error variance."""
+        return self._aliasing[1]
+
+
+def aliasing(r: np.ndarray, tau: np.ndarray | None) -> Callable[[], tuple[np.ndarray, np.ndarray | None]]:
+    """Make an iterate's `make_aliasing` of arrays that are at hand."""
+    return lambda: (r, tau)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +57,7 @@ class Outcome:
     unread: tuple[str, ...] = ()  # settings that the method reads elsewhere, and had no use for here
     # The method on a part of the samples, from nothing but them and the numbers that this run tuned.
     rerun: Callable[[Problem], "Steps"] | None = None
+    modelled: Iterate | None = None  # whose r and τ the result carries
 
 
 Steps = Generator[Iterate | Progress, None, Outcome]

@@ -11,9 +11,9 @@ from napari_pvdamp.methods.denoisers.temporal import TemporalPrior
 from napari_pvdamp.methods.descent import NO_LIMIT, Descent, HeldOutDescent, Schedule
 from napari_pvdamp.methods.held_out import HeldOut
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
-from napari_pvdamp.methods.method_table import PVDAMP_SETTINGS
+from napari_pvdamp.methods.pace import COLD, WARM
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.methods.refined import TUNING_SHARE, final_steps
+from napari_pvdamp.methods.refined import TUNING_SHARE
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling, spread_over
 from napari_pvdamp.progress import Progress, staged
@@ -39,7 +39,8 @@ def joint_descent(held: HeldOut) -> HeldOutDescent:
 
 
 def _rerun(problem: Problem, tuned: Schedule) -> Steps:
-    return Descent(problem, TemporalPrior(), _from_the_average(problem)).follow(tuned)
+    pace = COLD if problem.sampling.breaks_model else WARM
+    return Descent(problem, TemporalPrior(), _from_the_average(problem), pace=pace).follow(tuned)
 
 
 def _joining_helps(held: HeldOut, joint: np.ndarray, limit: int) -> Generator[Progress, None, bool]:
@@ -71,9 +72,9 @@ def joint_refined(
     image, strength, stages = yield from search.tune(tuning_limit)
     if not (yield from _joining_helps(held, image, tuning_limit)):
         return None
-    steps = min(final_steps(stages), _MOST_FINAL_STEPS, limit - search.steps)
+    steps = min(COLD.final_steps(stages), _MOST_FINAL_STEPS, limit - search.steps)
     final = Descent(problem, TemporalPrior(), image, search.steps)
     yield from final.advance(steps, strength)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
     rerun = partial(_rerun, tuned=Schedule(strength, stages, steps))
-    return Outcome(final.iterate, final.steps, (note,), unread=(*PVDAMP_SETTINGS, "prior"), rerun=rerun)
+    return Outcome(final.iterate, final.steps, (note,), unread=("wavelet", "levels", "prior"), rerun=rerun)

@@ -1,13 +1,13 @@
 """Methods as values: what each needs and reads, the built-in ones, and the choice of a default."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Literal
 
 from napari_pvdamp.errors import NO_REFERENCE, InputError
-from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.settings import PRIORS, Settings
 from napari_pvdamp.methods.users_function import UsersFunction, has_code
 
 if TYPE_CHECKING:
@@ -15,14 +15,13 @@ if TYPE_CHECKING:
 
     from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
     from napari_pvdamp.methods.problem import Problem
-    from napari_pvdamp.mri.sampling.interface import Sampling
     from napari_pvdamp.progress import Progress
 
 _NEEDS_GRID = "Its model of the aliasing needs random points on a Cartesian grid."
 _USERS_COLOURS = ("#e8566d", "#7b8cff", "#8fb339", "#d98cf0", "#2cc4c9")
 _BASIS = ("wavelet", "levels", "max_iterations")
 _FISTA = (*_BASIS, "tolerance")
-PVDAMP_SETTINGS = ("wavelet", "levels", "tolerance", "damping", "damping_mode", "denoiser")
+PVDAMP_SETTINGS = ("damping", "damping_mode", "denoiser")  # that it alone reads
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,7 @@ PVDAMP = Method(
     "P-VDAMP",
     "The paper's algorithm; nothing to tune.",
     "pvdamp:pvdamp",
-    (*PVDAMP_SETTINGS, "max_iterations"),
+    ("wavelet", "levels", "tolerance", *PVDAMP_SETTINGS, "max_iterations"),
     "#3a9fdd",
     rank=2,
     models_aliasing=True,
@@ -133,9 +132,9 @@ PVDAMP = Method(
 REFINED = Method(
     "refined",
     "P-VDAMP refined",
-    "P-VDAMP, then self-tuned shrinkage. Takes any mask or trajectory.",
+    "Adaptive P-VDAMP, then self-tuned shrinkage. Takes any mask or trajectory.",
     "refined:refined",
-    (*PVDAMP.reads, "prior"),
+    (*_BASIS, "prior"),
     "#00a878",
     rank=3,
     joint_function="joint:joint_refined",
@@ -240,10 +239,10 @@ def methods_named(given: Iterable[str | Callable[..., Any]]) -> tuple[Method, ..
     return (*methods.values(),)
 
 
-def default_method(*frames: "Sampling") -> Method:
-    """The method for a slice, or for the frames of a series, where none was named."""
-    can_be_joined = len(frames) > 1 and not all(frame.gives_reference for frame in frames)
-    return REFINED if can_be_joined or any(frame.needs_refined for frame in frames) else PVDAMP
+def default_method(given: Mapping[str, Any], is_on_grid: bool) -> Method:
+    """The method where none was named, by the settings that were given."""
+    needs_refined = not is_on_grid or given.get("prior", Settings.prior) not in [*PRIORS]
+    return REFINED if needs_refined or given.keys().isdisjoint(PVDAMP_SETTINGS) else PVDAMP
 
 
 def skipped_note(methods: Sequence[Method], has_reference: bool, is_on_grid: bool) -> str:

@@ -1,4 +1,4 @@
-"""P-VDAMP refined: a second, locally adaptive stage, tuned on samples that are held out from it."""
+"""P-VDAMP refined: adaptive P-VDAMP, then a descent that is tuned on samples held out from both."""
 
 import math
 from collections.abc import Generator
@@ -8,69 +8,77 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_pvdamp.methods.adaptive import adaptive_pvdamp
 from napari_pvdamp.methods.denoisers.choice import make_prior
 from napari_pvdamp.methods.descent import NO_LIMIT, Descent, HeldOutDescent, Schedule
 from napari_pvdamp.methods.held_out import HeldOut
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
-from napari_pvdamp.methods.method_table import PVDAMP_SETTINGS, REFINED
+from napari_pvdamp.methods.pace import BRISK, COLD, WARM, Pace
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.pvdamp import pvdamp
 from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.progress import relay
 
-_START_ITERATIONS = 12  # of P-VDAMP; more end at the same image
+_START_ITERATIONS = 3  # of adaptive P-VDAMP; more end at the same image
 _START_SHARE, TUNING_SHARE = 0.25, 0.75  # of an iteration limit, by which each must end
-_LEAST_FINAL_STEPS = 16  # to take in the held-out samples
-_FINAL_STEPS_PER_SQUARED_STAGE = 0.25
-_QUICK_START_ITERATIONS = 6  # of a rerun, whose strength is known
 
 
 class _Start(NamedTuple):
     image: np.ndarray
     steps: int
     note: str
+    modelled: Iterate | None = None
 
 
-def _start(problem: Problem, settings: Settings) -> Generator[Iterate, None, _Start]:
+def _start(problem: Problem, settings: Settings, most: int) -> Generator[Iterate, None, _Start]:
     if problem.sampling.breaks_model or not problem.samples.size:
-        note = "P-VDAMP's model does not hold for this sampling: started from zero filling."
-        return _Start(problem.zero_filled, 0, note)
-    outcome = yield from relay(pvdamp(problem, settings), lambda step: Iterate(step.index, step.make_image))
-    note = f"Started from {outcome.iterations} iterations of P-VDAMP."
-    return _Start(outcome.iterate.image, outcome.iterations, note)
+        return _Start(problem.zero_filled, 0, "These are not random points, so it started from zero filling.")
+    own = Settings(wavelet=settings.wavelet, levels=settings.levels, max_iterations=most)
+    outcome = yield from adaptive_pvdamp(problem, own, unfolding_steps=0)
+    note = f"Started from {outcome.iterations} iterations of adaptive P-VDAMP."
+    return _Start(outcome.iterate.image, outcome.iterations, note, outcome.iterate)
+
+
+def _unrefined(problem: Problem, settings: Settings) -> Steps:
+    """The image of a fully sampled scan. On a grid it has a τ, which is that of the noise."""
+    iterate, modelled = Iterate(0, lambda: problem.zero_filled), None
+    if problem.sampling.is_on_grid:
+        first = next(pvdamp(problem, Settings(wavelet=settings.wavelet, levels=settings.levels)))
+        iterate = modelled = replace(iterate, make_aliasing=first.make_aliasing)
+    yield iterate
+    note = "Every point is sampled, so there was nothing to refine."
+    return Outcome(iterate, 0, (note,), unread=("prior", "max_iterations"), modelled=modelled)
+
+
+def _pace(problem: Problem, start: _Start, settings: Settings) -> Pace:
+    """Only the strong stages fill a part of k-space that has no samples, as under partial Fourier."""
+    is_usual = (
+        problem.sampling.can_be_cross_fitted and not problem.sampling.faults and not callable(settings.prior)
+    )
+    return COLD if not start.steps else BRISK if is_usual else WARM
 
 
 def _rerun(problem: Problem, settings: Settings, tuned: Schedule) -> Steps:
-    start = yield from _start(problem, replace(settings, max_iterations=_QUICK_START_ITERATIONS))
-    return (
-        yield from Descent(
-            problem, make_prior(settings.prior, problem.scale), start.image, start.steps
-        ).follow(tuned)
-    )
-
-
-def final_steps(stages: int) -> int:
-    """A problem that needed many stages is ill-conditioned, and slow to take in the held-out samples too."""
-    return max(_LEAST_FINAL_STEPS, int(_FINAL_STEPS_PER_SQUARED_STAGE * stages**2))
+    start = yield from _start(problem, settings, _START_ITERATIONS)
+    prior, pace = make_prior(settings.prior, problem.scale), _pace(problem, start, settings)
+    return (yield from Descent(problem, prior, start.image, start.steps, pace).follow(tuned))
 
 
 def refined(problem: Problem, settings: Settings) -> Steps:
-    if problem.sampling.is_complete:
-        yield (iterate := Iterate(0, lambda: problem.zero_filled))
-        return Outcome(
-            iterate, 0, ("Every point is sampled, so there was nothing to refine.",), unread=REFINED.reads
-        )
+    if problem.sampling.is_complete or (problem.sampling.is_on_grid and problem.sampling.gives_reference):
+        return (yield from _unrefined(problem, settings))
     limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
     start_iterations = min(_START_ITERATIONS, math.ceil(_START_SHARE * limit))
-    start = yield from _start(held.rest, replace(settings, max_iterations=start_iterations))
-    prior = make_prior(settings.prior, problem.scale)
-    search = HeldOutDescent(held, prior, start.image, start.steps)
+    start = yield from _start(held.rest, settings, start_iterations)
+    prior, pace = make_prior(settings.prior, problem.scale), _pace(problem, start, settings)
+    search = HeldOutDescent(held, prior, start.image, start.steps, pace)
     image, strength, stages = yield from search.tune(int(TUNING_SHARE * limit))
 
-    steps = min(final_steps(stages), limit - search.steps)
-    final = Descent(problem, prior, image, search.steps)
-    yield from final.advance(steps, strength)
+    steps = min(pace.final_steps(stages), limit - search.steps)
+    final = Descent(problem, prior, image, search.steps, pace)
+    yield from final.advance(steps, strength, stages)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
     rerun = partial(_rerun, settings=settings, tuned=Schedule(strength, stages, steps))
-    unread = () if start.steps else PVDAMP_SETTINGS
-    return Outcome(final.iterate, final.steps, (start.note, note), unread=unread, rerun=rerun)
+    unread = () if start.steps else ("wavelet", "levels")
+    return Outcome(
+        final.iterate, final.steps, (start.note, note), unread=unread, rerun=rerun, modelled=start.modelled
+    )

@@ -41,14 +41,14 @@ def gathered(texts: dict[str, list[int]], everywhere: int, noun: str = "Slice") 
 class Stack:
     """The results of slices or frames, which may come in any order."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
+    def __init__(self, method: str, shape: tuple[int, ...]) -> None:
+        self._method = method
         self.arrays = {"image": np.zeros(shape, np.complex64)}
         self.iterations = np.full(shape[0], -1)  # -1 until a slice is done
         self.accelerations = np.ones(shape[0])
         self.facts = Facts()
         self.notes: dict[str, list[int]] = defaultdict(list)  # each with the slices that it is about
         self.warnings: dict[str, list[int]] = defaultdict(list)
-        self.methods: set[str] = set()
         self.weights: list[float] = []
         self.covariances: list[np.ndarray] = []  # of the noise, where it was estimated
 
@@ -61,14 +61,10 @@ class Stack:
         for name, array in (arrays_of(result) | {"reference": reference}).items():
             if array is not None:
                 if name not in self.arrays:
-                    shape, unknown = (
-                        (len(self.done), *array.shape[-2:]),
-                        np.nan if "validation" in name else 0,
-                    )
-                    self.arrays[name] = np.full(shape, unknown, array.dtype)
+                    unknown = np.nan if "validation" in name or name in ("tau", "error_std") else 0
+                    self.arrays[name] = np.full((len(self.done), *array.shape[-2:]), unknown, array.dtype)
                 self.arrays[name][indices] = array
         self.facts |= result.facts
-        self.methods.add(result.method)
         self.weights += [] if result.weight is None else [result.weight]
         self.covariances += [] if result.noise_covariance is None else [result.noise_covariance]
         for texts, seen in ((result.notes, self.notes), (result.warnings, self.warnings)):
@@ -78,11 +74,11 @@ class Stack:
         self.iterations[indices] = result.iterations
 
     def result(self, noun: str = "Slice") -> Result:
-        """Gather all that is done as one result. It names every method that ran, and has the median λ."""
+        """Gather all that is done as one result. It has the median λ."""
         done, image = self.done, self.arrays["image"]
         everywhere = int(done.sum())
         bare = Result(
-            "+".join(sorted(self.methods)),
+            self._method,
             image,
             max(int(self.iterations.max()), 0),
             weight=float(np.median(self.weights)) if self.weights else None,

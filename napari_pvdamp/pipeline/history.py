@@ -68,9 +68,11 @@ class History:
     @property
     def aliased_frames(self) -> tuple[Frame, ...]:
         """The frames with a wavelet-domain estimate: the method's own, or else the cross-fitted one."""
-        if self.frames[-1].r is not None:
-            return self.frames
-        return (self.cross_fitted,) if self.cross_fitted else ()
+        own = tuple(frame for frame in self.frames if frame.r is not None)
+        return own or ((self.cross_fitted,) if self.cross_fitted else ())
+
+    def aliased_nearest(self, iteration: float) -> Frame | None:
+        return min(self.aliased_frames, key=lambda frame: abs(frame.index - iteration), default=None)
 
 
 @dataclass(frozen=True)
@@ -84,9 +86,12 @@ def _thinned(frames: list[Frame], budget: int) -> list[Frame]:
     """Drop frames where they lie closest together, never the newest, until the rest fit."""
     while len(frames) > 1 and sum(frame.nbytes for frame in frames) > budget:
         inner = range(1, len(frames) - 1)
-        crowded = min(
-            inner, key=lambda i: (i < EARLY, frames[i + 1].index - frames[i - 1].index, -i), default=0
-        )
+
+        def worth(i: int) -> tuple[bool, int, int]:
+            ends_a_stage = frames[i].r is not None and frames[i + 1].r is None
+            return i < EARLY or ends_a_stage, frames[i + 1].index - frames[i - 1].index, -i
+
+        crowded = min(inner, key=worth, default=0)
         del frames[crowded]
     return frames
 
@@ -152,7 +157,7 @@ class Recorder:
 
     def __init__(self, problem: Problem, method: Method, settings: Settings, budget: int) -> None:
         self._problem, self._wavelets = problem, problem.wavelets(settings).plane
-        self._budget = budget if method.models_aliasing else budget // 4  # there is less to inspect
+        self._budget = budget // (1 if method.models_aliasing else 4 if method.is_baseline else 2)
         self._exact = EARLY if method.models_aliasing else 0  # frames that are not rounded
         self._waiting: deque[tuple[Iterate, float]] = deque()  # each with its time
         self._frames: list[Frame] = []

@@ -34,7 +34,7 @@ class Plan:
     """
 
     scan: Scan
-    method: Method | None = None  # None: the one that suits the sampling
+    method: Method = REFINED
     settings: Settings = field(default_factory=Settings)
     coils: CoilOptions = field(default_factory=CoilOptions)
     undersampling: Undersampling = AS_ACQUIRED
@@ -67,7 +67,7 @@ class Plan:
 
     @property
     def runs_users_code(self) -> bool:
-        return (self.method or REFINED).runs_users_code(self.settings)
+        return self.method.runs_users_code(self.settings)
 
     @property
     def task_count(self) -> int:

@@ -13,6 +13,7 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.map_sets import shares
 from napari_pvdamp.mri.nmse import decibels, energy, object_mask
+from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.misfit import is_far_from_its_samples, misfit_warnings
 from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 
@@ -21,13 +22,9 @@ _FAR_OFF = (
     "The image that {} gave does not fit its own samples. "
     "Check its scale, phase and orientation, and that it does not diverge."
 )
+_NOT_MODELLED = "tau and error_std do not hold under this mask."
 _MODELLED = ("unbiased", "tau", "error_std")
 _OPTIONAL = (*_MODELLED, "noise_std", "g_factor")
-_CALIBRATION_NOTES = {
-    "estimate": "tau and error_std describe the unbiased image, and hold under estimate damping.",
-    "denoiser": "tau and error_std describe the unbiased image, "
-    "and are optimistic under the paper's damping.",
-}
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ class Facts:
     has_fault: bool = False  # one was left in the samples
     has_misfit: bool = False  # the coil model does not explain the samples
     is_far_off: bool = False  # a user's code gave an image that does not explain them
-    tau_fails: bool = False  # and the result carries no warning of that, as its image is another method's
+    tau_fails: bool = False  # as is known of this damping, or of this mask
     joined: bool = False  # the frames were solved jointly
     joining_failed: bool = False  # that was tried, and did not help
     magnitudes_alone: bool = False  # are scored, as the image or the reference has no phase to compare
@@ -75,7 +72,7 @@ class Validation:
     error_std : array of the image's shape
         The standard deviation of each pixel's error, in the image's units.
     unbiased : complex array of the image's shape, or None
-        A cross-fitted unbiased image. There is one only under random points or lines.
+        A cross-fitted unbiased image. There is one only for a single image under random points.
     tau : array, or None
         The variance of its wavelet coefficients, laid out as by `pywt.coeffs_to_array`.
     at_least : bool
@@ -110,18 +107,18 @@ class Result:
     Attributes
     ----------
     method : str
-        The method that made the image. Where slices had different defaults it names each, joined by "+".
+        The method that made the image.
     image : complex64 array of shape (ky, kx)
         The reconstruction.
     iterations : int
         How many were run. For a volume, the most that a slice took.
     unbiased : complex64 array of shape (ky, kx), or None
-        P-VDAMP's unbiased image, that of r_k.
+        P-VDAMP's unbiased image, that of r_k. Refined has that of its first stage, under random points.
     tau : array, or None
         The variance of r_k, in the image's units squared, laid out as by `pywt.coeffs_to_array`.
     error_std : array of shape (ky, kx), or None
-        The standard deviation of each pixel of `unbiased`. Like `tau`, it holds under
-        `damping_mode="estimate"`, and is optimistic under the paper's damping.
+        The standard deviation of each pixel of `unbiased`. Like `tau`, it is optimistic
+        under the paper's damping.
     weight : float, or None
         FISTA's λ. For a volume, the median over its slices.
     metrics : dict
@@ -178,13 +175,14 @@ class Result:
     def predicted_nmse_db(self) -> float | None:
         """P-VDAMP's own estimate of the NMSE of `unbiased` over the object, in dB.
 
-        It is None for other methods, under a fault or with failed slices, and where the image is refined's as
-        the model fails.
+        It is None without a `tau`, under a fault or with failed slices, and where τ is known not to hold:
+        under the paper's damping, or a mask that breaks the model.
         """
         if self.error_std is None or self.facts.has_fault or self.facts.tau_fails or self.failed_slices:
             return None
         region = object_mask(self.image)
-        return decibels(energy(self.error_std[region]), energy(self.image[region]))
+        figure = decibels(energy(self.error_std[region]), energy(self.image[region]))
+        return None if np.isnan(figure) else figure  # some slices have no τ
 
 
 def noted(result: Result, *notes: str, **facts: Any) -> Result:
@@ -226,12 +224,24 @@ def figures_of(result: Result) -> dict[str, np.ndarray]:
     return {name: np.asarray(value) for name, value in found.items() if value is not None}
 
 
-def is_calibrated(settings: Settings) -> bool:
-    return settings.damping_mode == "estimate" or settings.damping == 1  # undamped, the two modes are one
+def is_calibrated(method: Method, settings: Settings) -> bool:
+    """Whether τ outlasts the first iteration. Undamped, the two modes of damping are one."""
+    is_the_papers = settings.damping_mode == "denoiser" and settings.damping < 1 and not settings.is_adaptive
+    return not (is_the_papers and "damping_mode" in method.reads)
 
 
-def calibration_note(settings: Settings) -> str:
-    return _CALIBRATION_NOTES["estimate" if is_calibrated(settings) else "denoiser"]
+def models_sampling(sampling: Sampling, settings: Settings) -> bool:
+    """Whether line 5 describes this sampling. Adaptive P-VDAMP has no form of it for lines."""
+    return all(fault.is_random_lines and not settings.is_adaptive for fault in sampling.faults)
+
+
+def calibration_note(method: Method, settings: Settings) -> str:
+    if not method.models_aliasing:
+        return "tau and error_std describe the unbiased image of its first stage, and not the image itself."
+    if not is_calibrated(method, settings):
+        return "tau and error_std describe the unbiased image, and are optimistic under the paper's damping."
+    held = "in adaptive P-VDAMP" if settings.is_adaptive else "under estimate damping"
+    return f"tau and error_std describe the unbiased image, and hold {held}."
 
 
 def unbiased_image(
@@ -289,10 +299,14 @@ def build_result(problem: Problem, method: Method, settings: Settings, outcome: 
     )
     if problem.magnitudes_alone:
         result = noted(result, MAGNITUDES_ALONE, magnitudes_alone=True)
-    if not method.models_aliasing:
-        return replace(result, warnings=(*result.warnings, *outcome.warnings))
-    assert iterate.r is not None and iterate.tau is not None
-    unbiased, tau, error_std = unbiased_image(problem, settings, iterate.image, iterate.r, iterate.tau)
-    warnings = (*result.warnings, *(fault.text for fault in problem.sampling.faults), *outcome.warnings)
-    result = replace(result, unbiased=unbiased, tau=tau, error_std=error_std, warnings=warnings)
-    return noted(result, calibration_note(settings))
+    faults = [fault.text for fault in problem.sampling.faults if method.models_aliasing]
+    result = replace(result, warnings=(*result.warnings, *faults, *outcome.warnings))
+    if (modelled := outcome.modelled) is None:
+        return result
+    assert modelled.r is not None and modelled.tau is not None
+    unbiased, tau, error_std = unbiased_image(problem, settings, iterate.image, modelled.r, modelled.tau)
+    result = replace(result, unbiased=unbiased, tau=tau, error_std=error_std)
+    drifts = modelled.index > 0 and not is_calibrated(method, settings)
+    if not models_sampling(problem.sampling, settings):
+        return noted(result, _NOT_MODELLED, tau_fails=True)
+    return noted(result, calibration_note(method, settings), tau_fails=drifts or bool(outcome.warnings))

@@ -29,7 +29,7 @@ class Run(Generic[P]):
     """A reconstruction of one slice or of many. The arrays of many are in the order of the scan's slices."""
 
     plan: P
-    method: Method  # the plan's, or the default that was chosen for it
+    method: Method
     result: Result
     reference: np.ndarray | None
     known_sampling: Sampling | None = None  # a volume does not keep its slices'

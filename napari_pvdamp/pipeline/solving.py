@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
-from napari_pvdamp.methods.method_table import PVDAMP, REFINED, Method, default_method
+from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.nmse import with_phase_of
 from napari_pvdamp.pipeline.calibration.frames import has_its_own_centre, joint_problem
@@ -19,16 +19,10 @@ from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.prediction.replicas import with_noise_maps
 from napari_pvdamp.pipeline.prediction.reruns import Reruns
 from napari_pvdamp.pipeline.prediction.validation import validate
-from napari_pvdamp.pipeline.result import Result, arrays_of, build_result, noted, with_arrays
+from napari_pvdamp.pipeline.result import Result, build_result, noted
 from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.progress import Progress, staged
 
-_TRY_REFINED = "No method was named, so P-VDAMP ran. The refined method usually gives the better image."
-_REFINED_INSTEAD = (
-    "No method was named and this mask breaks P-VDAMP's model, so the image comes from the refined method."
-)
-_REFINED_FOR_A_SERIES = "The image comes from the refined method."
-_PAPERS_FIELDS = "unbiased, tau and error_std are P-VDAMP's, and do not describe it."
 NOT_JOINED = "Held-out samples showed that joining the frames does not help, so each was solved alone."
 _NO_JOINT_FORM = "Each frame was solved alone, as only the refined method can join them, under its own prior."
 
@@ -44,30 +38,11 @@ def solve(plan: P, problem: Problem | None = None, history_bytes: int | None = N
     """
     frames = [problem] if problem else (yield from plan.problems())
     plan = replace(plan, settings=plan.settings.for_shape(frames[0].shape))
-    if plan.method is None and callable(plan.settings.prior):
-        plan = replace(plan, method=REFINED)
-    method = plan.method or default_method(*(frame.sampling for frame in frames))
     if plan.is_joint:
-        run = yield from _solve_series(plan, method, frames)
+        run = yield from _solve_series(plan, plan.method, frames)
     else:
-        run = yield from _solve_slice(plan, method, frames[0], history_bytes)
-    if plan.method is None and frames[0].sampling.is_on_grid:
-        run = replace(run, result=(yield from _as_the_default(run, frames)))
+        run = yield from _solve_slice(plan, plan.method, frames[0], history_bytes)
     return run.with_defects()
-
-
-def _as_the_default(run: Run[P], frames: Sequence[Problem]) -> Generator[Iterate | Progress, None, Result]:
-    """The result where no method was named. It has P-VDAMP's fields, whichever method made its image."""
-    plan, result = replace(run.plan, validate=False, replicas=0), run.result
-    if run.method.models_aliasing:
-        return result if frames[0].sampling.gives_reference else noted(result, _TRY_REFINED)
-    if plan.is_joint:
-        paper, why = (yield from _frame_by_frame(plan, PVDAMP, frames)).result, _REFINED_FOR_A_SERIES
-    else:
-        paper, why = (yield from _solve_slice(plan, PVDAMP, frames[0])).result, _REFINED_INSTEAD
-    doubts = [text for text in paper.warnings if text not in result.warnings]
-    note = " ".join([why, _PAPERS_FIELDS, *(["Nor can they be trusted:", *doubts] if doubts else [])])
-    return noted(with_arrays(result, arrays_of(paper) | arrays_of(result)), note, tau_fails=bool(doubts))
 
 
 def _timed(
@@ -93,8 +68,10 @@ def _validation(
     problem: Problem, run: Run[P], outcome: Outcome, result: Result
 ) -> Generator[Progress, None, tuple[Result, Frame | None]]:
     result, r, tau = yield from validate(problem, run.method, run.settings, outcome, result)
-    is_wanted = r is not None and run.history.frames
-    return result, frame_of(problem, replace(outcome.iterate, r=r, tau=tau)) if is_wanted else None
+    is_wanted = r is not None and run.history.frames and not run.history.aliased_frames
+    return result, frame_of(
+        problem, replace(outcome.iterate, make_aliasing=lambda: (r, tau))
+    ) if is_wanted else None
 
 
 def _with_noise_maps(
@@ -135,7 +112,7 @@ def _series_run(plan: P, method: Method, frames: Sequence[Problem], result: Resu
 
 
 def _frame_by_frame(plan: P, method: Method, frames: Sequence[Problem], *notes: str) -> Solving[P]:
-    stack = Stack((len(frames), *plan.scan.image_shape))
+    stack = Stack(method.name, (len(frames), *plan.scan.image_shape))
     for number, frame in enumerate(frames):
         run = yield from staged(f"Frame {number}", _solve_slice(plan, method, frame), number / len(frames))
         stack.add([number], run.result)

@@ -75,5 +75,5 @@ def test_the_verdicts_on_the_papers_brain(real_case):
     )
     holds, text = verdict_on(paper, paper.history.frames[-1])
     assert holds is False and "times larger than τ predicts, most at level" in text
-    assert "Damping the estimate keeps τ true" in text and "The coarsest band" in text
+    assert "With the adaptive Denoiser, τ holds" in text and "The coarsest band" in text
     assert verdict_on(fista, fista.history.frames[-1]).text.startswith("Not Gaussian")

@@ -49,6 +49,7 @@ def test_a_study_survives_a_bad_scan_and_keeps_names_as_text(tmp_path, capsys):
     density, scan = pv.variable_density((96, 80), 5), pv.load(PHANTOM)
     wanted = pv.reconstruct(
         scan,
+        method="pvdamp",
         mask=pv.bernoulli_mask(density),
         density=density,
         reference=pv.reconstruct(scan).image,

@@ -146,7 +146,7 @@ def test_every_real_scan_gives_an_image_by_a_method_that_suits_its_mask(real_dat
         assert recon(path, "-o", tmp_path / "x.npy") == 0
         assert np.isfinite(image := np.load(tmp_path / "x.npy")).all() and image.any()
         said = capsys.readouterr()
-        assert ("comes from the refined" in said.out) == (path.stem in outside_the_model)
+        assert ("started from zero filling" in said.out) == (path.stem in outside_the_model)
         assert "does not fit" not in said.err
 
 

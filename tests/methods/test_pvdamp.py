@@ -15,8 +15,9 @@ from truth import (
 )
 
 import napari_pvdamp as pv
-from napari_pvdamp.methods.pvdamp import _total, pvdamp
+from napari_pvdamp.methods.pvdamp import pvdamp
 from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.methods.stopping import _total
 
 
 @pytest.mark.parametrize("mode", ["denoiser", "estimate"])

@@ -21,7 +21,7 @@ def test_it_beats_the_best_fista_and_never_sees_the_reference(case):
         plain_nmse(blind.image, case.reference)
         < case.nmse(method="fista-optimal", reference=case.reference) - 1
     )
-    assert "iterations of P-VDAMP" in " ".join(blind.notes)
+    assert "iterations of adaptive P-VDAMP" in " ".join(blind.notes)
 
 
 regular_masks = pytest.mark.parametrize(

@@ -185,7 +185,9 @@ def total_variation(image, strength):
 
 
 def test_a_denoiser_is_a_tuned_prior_in_the_images_units(small):
-    plain, scaled = (small.run(kspace=small.kspace * each, prior=total_variation) for each in (1, 1024))
+    plain, scaled = (
+        small.run(kspace=small.kspace * each, method=None, prior=total_variation) for each in (1, 1024)
+    )
     assert plain.method == "refined"
     assert plain_nmse(plain.image, small.reference) < small.nmse(method="sense") - 3
     assert relative_error(scaled.image / 1024, plain.image) < 0.01
@@ -210,14 +212,14 @@ def test_a_slightly_wrong_scale_counts_in_the_predicted_error(small, lines):
 @pytest.mark.parametrize("role", ["method", "prior"])
 def test_code_that_diverges_is_named_and_the_scan_is_not_blamed(small, role):
     functions = {"method": lambda problem: 1e30 * wrapped(problem), "prior": lambda image, _: 2 * image}
-    result = small.run(**{role: functions[role]}, validate=True, replicas=2)
+    result = small.run(**{"method": None, role: functions[role]}, validate=True, replicas=2)
     assert result.validation is result.g_factor is None
     assert [text.split(" gave")[0] for text in result.warnings] == ["The image that lambda"]
 
 
 def test_a_denoiser_that_drops_the_phase_is_refused(small):
     with pytest.raises(pv.InputError, match="real and imaginary parts"):
-        small.run(prior=lambda image, strength: np.abs(image))
+        small.run(method=None, prior=lambda image, strength: np.abs(image))
 
 
 def test_a_volume_that_fails_throughout_has_the_traceback_too():

@@ -129,18 +129,6 @@ def test_virtual_coils_follow_the_signal_and_a_given_number_is_obeyed():
     assert says(pv.reconstruct(clean, virtual_coils=5), "compressed to 5")
 
 
-def test_with_no_method_lines_get_refined_and_keep_tau():
-    measured = WHOLE * lines_mask((96, 96), 3)
-    result = pv.reconstruct(measured)
-    np.testing.assert_array_equal(result.image, pv.reconstruct(measured, method="refined").image)
-    with pytest.warns(pv.ModelWarning):
-        paper = pv.reconstruct(measured, method="pvdamp")
-    assert (result.method, paper.method) == ("refined", "pvdamp") and says(result, "No method was named")
-    np.testing.assert_array_equal(result.tau, paper.tau)
-    np.testing.assert_array_equal(result.unbiased, paper.unbiased)
-    assert pv.reconstruct(np.stack([measured] * 2)).method == "refined"
-
-
 @pytest.mark.parametrize("method", ["zero-filled", "refined"])
 def test_wrong_maps_and_motion_are_warned_of_but_noise_is_not(method):
     options = {"mask": lines_mask((96, 96), 2), "method": method}

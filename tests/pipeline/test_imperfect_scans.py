@@ -141,7 +141,7 @@ def test_repairs_are_noted_and_can_be_switched_off(tmp_path, capsys):
     said = capsys.readouterr()
     assert "1 spike" in said.out and "offset" in said.out and not said.err
     assert magnitude_nmse(np.load(output), TRUTH) < -20
-    assert main(["recon", str(path), "-o", output, "--no-repair"]) == 0
+    assert main(["recon", str(path), "-o", output, "--no-repair", "--method", "pvdamp"]) == 0
     assert "Repair is off" in capsys.readouterr().err and magnitude_nmse(np.load(output), TRUTH) > -12
 
 
@@ -259,7 +259,7 @@ def test_a_thin_slab_reconstructs_unless_the_user_sets_too_many_levels(partition
     kspace = slab * lines_mask((partitions, SIDE), 2).T
     assert error(kspace, root_sum_of_squares(slab)) < -25
     with pytest.raises(pv.InputError, match="4 wavelet levels are too many"):
-        pv.reconstruct(kspace, levels=4)
+        pv.reconstruct(kspace, method="pvdamp", levels=4)
 
 
 @pytest.mark.slow

@@ -18,24 +18,44 @@ THIRD_LINES = (ROWS % 3 == 0) | (np.abs(ROWS - 32) < 10)
 
 
 def test_no_prediction_outlives_its_warning(small):
-    result = pv.reconstruct(small.kspace, mask=THIRD_LINES)
-    with pytest.warns(pv.ModelWarning) as issued:
-        assert pv.reconstruct(small.kspace, mask=THIRD_LINES, method="pvdamp").predicted_nmse_db < 0
-    assert result.predicted_nmse_db is None
-    assert str(issued[0].message) in " ".join(result.notes)  # beside tau and error_std, which stay
+    assert small.run(damping_mode="estimate").predicted_nmse_db < 0
+    with pytest.warns(pv.ModelWarning):
+        result = pv.reconstruct(small.kspace, mask=THIRD_LINES, damping_mode="estimate")
+    assert result.tau is not None and result.predicted_nmse_db is None
 
 
-def test_the_default_under_random_points_names_the_better_method(small):
-    given = {"mask": small.mask, "density": small.density}
-    assert "usually gives the better image" in pv.reconstruct(small.kspace, **given).notes[-1]
-    assert "usually" not in " ".join(pv.reconstruct(small.kspace, method="pvdamp", **given).notes)
+def test_the_papers_damping_offers_no_predicted_error_after_its_first_iteration(small):
+    assert small.run().predicted_nmse_db is None
+    assert small.run(max_iterations=1).predicted_nmse_db < 0
+
+
+@pytest.mark.parametrize("mask", ["points", "lines", "all"])
+def test_with_no_method_every_scan_gets_refined(small, mask):
+    measured = small.kspace * {"points": small.mask, "lines": THIRD_LINES, "all": 1}[mask]
+    result = pv.reconstruct(measured, maps=small.maps)
+    assert result.method == "refined" and (result.tau is None) == (mask == "lines")
+    np.testing.assert_array_equal(
+        result.image, pv.reconstruct(measured, maps=small.maps, method="refined").image
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("damping", 0.75), ("damping_mode", "denoiser"), ("denoiser", "soft")]
+)
+def test_a_setting_of_pvdamps_own_asks_for_it_even_at_its_default(small, tmp_path, name, value):
+    np.testing.assert_array_equal(small.run(method=None, **{name: value}).image, small.run().image)
+    scan, output = tmp_path / "scan.npy", tmp_path / "image.npz"
+    np.save(scan, small.kspace * small.mask)
+    for flags, label in (([], "P-VDAMP refined"), ([f"--{name.replace('_', '-')}", str(value)], "P-VDAMP")):
+        assert main(["recon", str(scan), "-o", str(output), *flags]) == 0
+        assert np.load(output)["method"] == label
 
 
 @pytest.mark.parametrize(
     ("method", "on_lines", "settings", "unread"),
     [
         ("refined", True, {"denoiser": lambda r, tau: r}, "denoiser"),
-        ("refined", False, {"denoiser": "neighbourhood"}, None),
+        ("refined", False, {"wavelet": "haar"}, None),
         ("fista", False, {"damping": 0.5, "weight": 0.01}, "damping"),
         ("fista-tuned", False, {"weight": 0.01, "levels": 4}, "weight"),
     ],
@@ -47,13 +67,15 @@ def test_a_setting_that_was_not_read_gets_a_note(small, method, on_lines, settin
     assert [note for note in notes if "did not read" in note] == wanted
 
 
-def test_a_volume_has_its_weight_and_every_method_that_ran(small, tmp_path):
+def test_a_volume_has_its_weight_and_marks_the_slices_that_have_no_tau(small, tmp_path):
     points, lines = small.kspace * small.mask, small.kspace * THIRD_LINES
     for _ in range(2):  # the second time from checkpoints
         result = pv.reconstruct(np.stack([points] * 2), method="fista", weight=0.01, checkpoints=tmp_path)
         assert result.weight == 0.01
-    for slices in ((points, lines), (lines, points)):
-        assert pv.reconstruct(np.stack(slices), maps=small.maps).method == "pvdamp+refined"
+    mixed = pv.reconstruct(np.stack([lines, points]), maps=small.maps)
+    assert (
+        np.isnan(mixed.tau[0]).all() and np.isfinite(mixed.tau[1]).all() and mixed.predicted_nmse_db is None
+    )
 
 
 def compare(folder, *words):

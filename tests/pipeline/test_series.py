@@ -110,7 +110,7 @@ def test_a_scan_that_is_a_series_is_joint_by_default_and_an_array_is_not():
     full, given = acquired(uptake(3), np.ones((3, SIDE, SIDE))), {"maps": MAPS, "max_iterations": 30}
     scan, masks = as_frames(pv.Scan(full)), line_masks(3)
     result = pv.reconstruct(scan, mask=masks, **given)
-    assert "jointly" in " ".join(result.notes) and result.unbiased.shape == result.image.shape
+    assert "jointly" in " ".join(result.notes) and result.unbiased is None
     assert "jointly" not in " ".join(pv.reconstruct(full * masks[:, None], **given).notes)
     one_by_one = pv.reconstruct(scan, mask=masks, method="fista", **given).image
     assert (

@@ -52,7 +52,7 @@ def test_with_next_to_no_centre_the_figure_is_a_lower_bound(small):
     assert any("at least" in note for note in result.notes)
 
 
-def test_a_joint_series_has_a_figure_for_each_frame_and_keeps_its_unbiased_images():
+def test_a_joint_series_has_a_figure_for_each_frame():
     scan, density = samples.series(48, 3, 5), pv.variable_density((48, 48), 3, calibration=12)
     masks = np.stack([pv.bernoulli_mask(density, seed) for seed in range(5)])
     maps = samples.simulated_maps((48, 48), 3)
@@ -62,7 +62,7 @@ def test_a_joint_series_has_a_figure_for_each_frame_and_keeps_its_unbiased_image
     assert -1 < miss(result, truth) < 4
     each = [plain_nmse(*pair) for pair in zip(result.image, truth, strict=True)]
     np.testing.assert_allclose(result.validation.frame_nmse_db, np.add(each, miss(result, truth)), atol=1.5)
-    assert plain_nmse(result.validation.unbiased, truth) < -10
+    assert result.validation.unbiased is None
 
 
 @pytest.mark.parametrize("spokes", [0, 50])

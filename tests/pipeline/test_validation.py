@@ -85,8 +85,8 @@ def test_a_fold_cannot_see_its_own_samples(small, method, monkeypatch):
 
     def twice(problem, folds, *rest):
         runs.append((yield from run_folds(problem, folds, *rest)))
-        problem.samples[:, folds[0].of_sample == 0] *= -3
-        problem.coils.kspace[:, folds[0].of_position == 0] *= -3
+        problem.samples[:, folds.of_sample == 0] *= -3
+        problem.coils.kspace[:, folds.of_position == 0] *= -3
         runs.append((yield from run_folds(problem, folds, *rest)))
         return runs[0]
 
@@ -118,15 +118,14 @@ def test_a_users_denoiser_is_validated(small):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("axes", [(0, 1), (1, 0)])
-def test_random_lines_get_a_figure_and_keep_their_unbiased_image(real_case, axes):
+def test_random_lines_get_a_figure_and_run_no_folds(real_case, axes):
     case = real_case("brain_230x180", "r5")
     lines = (np.random.default_rng(1).random(180) < 0.3) | (np.abs(np.arange(180) - 90) < 12)
     kspace, maps = (each.transpose(0, *np.add(axes, 1)) for each in (case.kspace * lines, case.maps))
     result = pv.reconstruct(kspace, maps=maps, method="refined", validate=True)
     true = pv.nmse(result.image, case.reference.transpose(axes))
     assert result.validation.nmse_db == pytest.approx(true, abs=1.5)
-    assert result.validation.unbiased.shape == result.image.shape
-    assert result.validation.tau.any()
+    assert result.validation.unbiased is None and result.validation.tau is None
 
 
 def test_no_figure_is_given_where_none_holds(small):
@@ -163,7 +162,7 @@ def test_the_commands_print_and_write_the_prediction(tmp_path, capsys):
         assert f"{wanted.nmse_db:.1f} dB" in capsys.readouterr().out
         assert saved["validation_nmse_db"].item() == pytest.approx(wanted.nmse_db, abs=0.01)
         assert all(saved[f"validation_{key}"].shape == (96, 80) for key in ("error_std", "unbiased", "tau"))
-    main(["compare", str(scan), "-o", str(tmp_path / "study"), "--methods", "pvdamp", "--validate"])
+    main(["compare", str(scan), "-o", str(tmp_path / "study"), "--methods", "refined", "--validate"])
     rows = np.genfromtxt(
         tmp_path / "study" / "metrics.csv", str, delimiter=",", max_rows=2, usecols=range(12)
     )

@@ -11,7 +11,7 @@ from truth import complex_noise, relative_error
 import napari_pvdamp as pv
 from napari_pvdamp import samples
 from napari_pvdamp.io.series import take_slices
-from napari_pvdamp.methods.method_table import PVDAMP
+from napari_pvdamp.methods.method_table import PVDAMP, REFINED
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.undersampling import masked
@@ -68,7 +68,7 @@ def test_bad_slices_do_not_sink_the_rest(scan, method):
 
 
 def test_an_interrupted_volume_resumes_and_ignores_stale_slices(scan, serial, tmp_path):
-    plan = Plan(scan, PVDAMP, Settings(), undersampling=masked(**SAMPLING))
+    plan = Plan(scan, REFINED, Settings(), undersampling=masked(**SAMPLING))
     volume = Volume(plan)
     with contextlib.closing(volume.fill(1, None, Checkpoints(tmp_path))) as steps:
         next(step for step in steps if volume.done.sum() == 4)
@@ -91,7 +91,7 @@ def test_slices_of_another_denoiser_or_other_code_are_never_reused(scan, tmp_pat
         return pv.reconstruct(scan.kspace[4:6], **SAMPLING, denoiser=denoise, checkpoints=tmp_path).image
 
     assert relative_error(run(1), run(3)) > 1e-2
-    plan = Plan(scan, PVDAMP, Settings(), undersampling=masked(**SAMPLING)).only(5)
+    plan = Plan(scan, REFINED, Settings(), undersampling=masked(**SAMPLING)).only(5)
     [*Volume(plan).fill(checkpoints=Checkpoints(tmp_path))]
     assert Checkpoints(tmp_path).load_or_plan(0, plan) is not plan
     monkeypatch.setattr(checkpoints, "_code_digest", lambda: "another release")
@@ -101,14 +101,14 @@ def test_slices_of_another_denoiser_or_other_code_are_never_reused(scan, tmp_pat
 def test_two_runs_that_share_a_folder_leave_each_others_slices(scan, tmp_path):
     folder, slow = (
         tmp_path / "x.slices",
-        Plan(scan, PVDAMP, Settings(wavelet="haar"), undersampling=masked(**SAMPLING)),
+        Plan(scan, REFINED, Settings(wavelet="haar"), undersampling=masked(**SAMPLING)),
     )
     kept, volume = Checkpoints(folder), Volume(slow)
     steps = volume.fill(workers=1, checkpoints=kept)
 
     def run_the_other():
         quick, its_own = (
-            Plan(take_slices(scan, [5], 1), PVDAMP, Settings(), undersampling=masked(**SAMPLING)),
+            Plan(take_slices(scan, [5], 1), REFINED, Settings(), undersampling=masked(**SAMPLING)),
             Checkpoints(folder),
         )
         [*Volume(quick).fill(checkpoints=its_own)]
@@ -123,12 +123,11 @@ def test_two_runs_that_share_a_folder_leave_each_others_slices(scan, tmp_path):
     assert len([*folder.iterdir()]) == len(scan.kspace)
 
 
-def test_a_checkpoint_of_format_1_opens(scan, tmp_path):
+def test_a_checkpoint_of_format_1_is_computed_again(scan, tmp_path):
     task, kept = Plan(scan, PVDAMP).only(0), Checkpoints(tmp_path)
     assert kept.load_or_plan(0, task) is task
     kept._paths[0].write_bytes((Path(__file__).parents[1] / "data" / "slice_v1.npz").read_bytes())
-    result = kept.load_or_plan(0, task).result
-    assert result.image.shape == result.tau.shape == (16, 16) and result.iterations > 1 and result.notes
+    assert kept.load_or_plan(0, task) is task
 
 
 def test_a_checkpoint_of_format_2_opens(scan, tmp_path):
@@ -173,7 +172,7 @@ def test_a_cluster_gives_the_serial_result_and_outlives_its_workers(
     address, workers = cluster
     wanted = serial.image
     assert relative_error(pv.reconstruct(scan, **SAMPLING, scheduler=address).image, wanted) < 1e-6
-    plan = Plan(scan, PVDAMP, Settings(), undersampling=masked(**SAMPLING))
+    plan = Plan(scan, REFINED, Settings(), undersampling=masked(**SAMPLING))
     volume, left_when_killed = Volume(plan), 0
     for _ in volume.fill(scheduler=address):
         if volume.done.any() and not left_when_killed:

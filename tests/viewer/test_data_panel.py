@@ -194,7 +194,9 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
     window.click(panel.all_slices)
     scan, sampling = window.workspace.scan, window.workspace.sampling
     maps = np.array([pv.espirit(kspace) for kspace in scan.kspace])
-    wanted = pv.reconstruct(scan, mask=sampling.mask, density=sampling.density, maps=maps).image
+    wanted = pv.reconstruct(
+        scan, mask=sampling.mask, density=sampling.density, maps=maps, method="pvdamp"
+    ).image
     assert relative_error(window.layers["P-VDAMP volume"].data, np.abs(wanted)) < 1e-3
     assert relative_error(window.layers["Projection: P-VDAMP"].data, np.abs(wanted).max(axis=0)) < 1e-3
     assert "vessel" not in window.placed("Projection: P-VDAMP").cell.remark

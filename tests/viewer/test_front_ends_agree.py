@@ -91,6 +91,6 @@ def test_all_four_front_ends_agree(kind, window, tmp_path, capsys, monkeypatch):
     position = window.dock.data.position
     if everything := {"volume": position.all_slices, "series": position.all_frames}.get(kind):
         window.click(everything)
-    assert warning in (window.status if everything else window.dock.results.warnings.text())
+    assert warning in window.dock.results.warnings.text()
     window.choose(window.dock.results.export, "Selected image", tmp_path / "window.npz")
     check(tmp_path / "window.npz")

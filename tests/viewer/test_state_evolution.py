@@ -1,4 +1,5 @@
 import gc
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 import scipy.stats
 from PIL import Image
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QInputDialog
 from truth import SAMPLE_DATA, pyramid, relative_error
 from window import FISTA, FISTA_ROW
 
@@ -23,8 +25,8 @@ def shows_histogram_of(window, values, mark=""):
     for name, part in (("real", values.real), ("imaginary", values.imag)):
         counts = np.histogram(part, np.linspace(-4, 4, 81))[0]
         np.testing.assert_allclose(page.chart.curves[name].y[::2] * 0.1 * part.size, counts, atol=3.1)
-        kurtosis = scipy.stats.kurtosis(part, None, fisher=False)
-        assert f"variance {part.var():.2f}{mark}, kurtosis {kurtosis:.2f}" in page.caption.text()
+        assert f"variance {part.var():.2f}{mark}." in page.caption.text()
+    assert (page.verdict.text() + page.caption.text()).count("kurtosis") == 1
     return True
 
 
@@ -165,7 +167,7 @@ def test_at_a_glance_sets_pvdamp_beside_fista_and_a_click_on_the_map_chooses(win
     glance = page("glance")
     heat_map, ours, fista = glance.chart.rows[0]
     assert all(plot.x and plot.y for plot in (heat_map, ours, fista)) and "Gaussian" in glance.legend.text()
-    assert "(fitted)" in fista.title and "(fitted)" not in ours.title
+    assert "k = 0\nvariance fitted" in fista.title and "fitted" not in ours.title
     assert all(curve.y.max() < plot.y_range[1] for plot in (ours, fista) for curve in plot.curves)
     error, model = aliasing(window, max_iterations=1)
     values = np.r_[(error / model)[DETAILS].real, (error / model)[DETAILS].imag]
@@ -215,20 +217,64 @@ def test_play_shows_every_iteration_with_images_and_plots_in_step(window, page):
     assert [*dict.fromkeys(seen)] == [(f"k = {k}", f"P-VDAMP, k = {k}") for k in range(5)]
 
 
-@pytest.mark.slow
-def test_refined_is_examined_through_its_cross_fitted_image(window, page):
+def test_refined_is_selected_and_shows_its_first_stage_beside_the_paper_and_fista(window, page, tmp_path):
     window.click(window.dock.reconstruct.methods["refined"])
     window.run()
-    window.select("P-VDAMP refined")
     window.view("state")
-    wanted = window.library(method="refined", validate=True).validation
+    window.enter(window.plots.inspect.iteration, 2)
+    error, model = aliasing(window, method="refined")
+    assert relative_error(window.layers["Model √τ"].data, model) < 1e-2
+    assert relative_error(window.layers["True aliasing"].data, np.abs(error)) < 1e-2
+    glance = page("glance")
+    titles = [plot.title.splitlines()[0] for plot in glance.chart.rows[0][1:]]
+    assert titles == ["P-VDAMP, k = 2", "P-VDAMP refined: adaptive stage, k = 2", f"{FISTA_ROW}, k = 2"]
+    assert "τ is P-VDAMP's forecast" in glance.caption.text()
+    assert glance.chart.rows[0][2].title[-3:] in glance.verdict.text()  # the one kurtosis
+    assert len(page("errors").chart.curves["ratio"].y) == 3
+
+    window.next_answer = tmp_path / "work.h5"
+    window.click(window.dock.data.save)
+    window.reset()
+    window.open(tmp_path / "work.h5")
+    frames = window.results.inspected_run.history.frames
+    assert [frame.index for frame in frames if frame.sqrt_tau is not None] == [0, 1, 2] and len(frames) > 10
+
+
+@pytest.mark.slow
+def test_a_method_with_no_estimate_of_its_own_is_examined_through_its_cross_fitted_image(window):
+    window.workspace.methods = ("sense",)
+    window.run()
+    window.view("state")
+    wanted = window.library(method="sense", validate=True).validation
     assert relative_error(window.layers["Model √τ"].data, np.sqrt(wanted.tau)) < 1e-2
-    assert (
-        relative_error(
-            window.layers["True aliasing"].data, np.abs(pyramid(wanted.unbiased - window.workspace.reference))
-        )
-        < 1e-2
+    true = np.abs(pyramid(wanted.unbiased - window.workspace.reference))
+    assert relative_error(window.layers["True aliasing"].data, true) < 1e-2
+
+
+def test_a_result_with_no_tau_shows_its_true_error_over_the_predicted_one(window, page):
+    window.workspace.methods = ("refined",)
+    window.set(acceleration=2, calibration=16, pattern="even lines")
+    window.run()
+    window.view("state")
+    result = window.results.inspected_run.result
+    assert window.shown == ["True error", "Predicted error (no τ)", "True over predicted", "Estimate"]
+    wanted = np.abs(result.image - window.workspace.reference) / result.validation.error_std
+    np.testing.assert_allclose(
+        window.layers["True over predicted"].data[35:42, 40:50], wanted[35:42, 40:50], 1e-3
     )
+    assert "has no τ" in page("glance").verdict.text() and page("glance").chart.rows
+
+
+def test_the_papers_figure_has_a_row_for_each_chosen_iteration(window, tmp_path, monkeypatch):
+    window.run()
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("3, 0", True))
+    window.choose(window.dock.results.export, "State evolution", tmp_path / "figure.svg")
+    text = " ".join(ElementTree.parse(tmp_path / "figure.svg").getroot().itertext())
+    assert re.findall(r"Model √τ, k = (\d+)", text) == re.findall(r"aliasing, k = (\d+)", text) == ["0", "3"]
+    assert text.count("the image's units") == text.count("kurtosis") == 2
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("0 900", True))
+    window.choose(window.dock.results.export, "State evolution", tmp_path / "other.svg")
+    assert "Give iterations from 0 to" in window.status and not (tmp_path / "other.svg").exists()
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from napari_pvdamp.methods.denoisers.thresholding import soft_threshold
-from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
+from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps, aliasing
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.pvdamp import consistent_image
 from napari_pvdamp.methods.settings import DEFAULT_WEIGHT, Settings
@@ -56,7 +56,7 @@ def iterate_fista(
         previous, w = w, soft_threshold(r, thresholds, wavelets.edges)[0]
         t, last_t = (1 + np.sqrt(1 + 4 * t * t)) / 2, t
         extrapolated, change = extrapolate(w, previous, (last_t - 1) / t)
-        iterate = Iterate(k, partial(consistent_image, problem, wavelets, w), r, tau, thresholds)
+        iterate = Iterate(k, partial(consistent_image, problem, wavelets, w), aliasing(r, tau), thresholds)
         yield iterate
         # Under a small λ the steps start small and then grow, so they must also have passed their peak.
         fastest = max(fastest, change) if k >= _FIRST_STEPS else 0.0

@@ -10,7 +10,11 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.denoisers.local_shrinkage import smooth_phase
 from napari_pvdamp.methods.denoisers.neighbourhood import shrink_band
-from napari_pvdamp.methods.denoisers.thresholding import soft_threshold, sure_thresholds
+from napari_pvdamp.methods.denoisers.thresholding import (
+    soft_threshold,
+    sure_scaled_threshold,
+    sure_thresholds,
+)
 from napari_pvdamp.methods.descent import Prior, Shrinkage
 from napari_pvdamp.methods.settings import PRIORS, UserDenoiser
 from napari_pvdamp.methods.users_function import UsersFunction, UsersFunctionError
@@ -33,6 +37,15 @@ class Denoised(NamedTuple):
 def sure_soft_threshold(wavelets: Basis, r: np.ndarray, tau: np.ndarray) -> Denoised:
     thresholds = sure_thresholds(r, tau, wavelets.edges)
     shrunk, divergence = soft_threshold(r, thresholds, wavelets.edges)
+    return Denoised(shrunk, divergence, thresholds)
+
+
+def _local_soft_threshold(wavelets: Basis, r: np.ndarray, tau: np.ndarray) -> Denoised:
+    """Threshold at a multiple of √τ, which cSURE chooses for each subband. Its RMS is reported."""
+    shrunk, (divergence, thresholds) = r.copy(), np.ones((2, len(wavelets.bands)))
+    for index, band in enumerate(wavelets.bands):
+        shrunk[band.span], divergence[index], multiple = sure_scaled_threshold(r[band.span], tau[band.span])
+        thresholds[index] = multiple * np.sqrt(tau[band.span].mean())
     return Denoised(shrunk, divergence, thresholds)
 
 
@@ -98,11 +111,12 @@ def _set_by_set(denoise: _UsersDenoiser, wavelets: Basis, r: np.ndarray, tau: np
 
 
 def make_denoiser(
-    choice: str | UserDenoiser, wavelets: Basis
+    choice: str | UserDenoiser, wavelets: Basis, tau_is_local: bool = False
 ) -> Callable[[np.ndarray, np.ndarray], Denoised]:
     if callable(choice):
         return partial(_set_by_set, _UsersDenoiser(choice, wavelets.plane), wavelets)
-    return partial({"soft": sure_soft_threshold, "neighbourhood": _neighbourhood}[choice], wavelets)
+    soft = _local_soft_threshold if tau_is_local else sure_soft_threshold
+    return partial({"soft": soft, "neighbourhood": _neighbourhood}[choice], wavelets)
 
 
 def _users_prior(denoise: UsersFunction, scale: float, estimate: np.ndarray) -> Shrinkage:

@@ -9,6 +9,7 @@ _SHIFT = 18
 _FIRST_BIN = int(np.float32(2.0**-24).view(np.int32)) >> _SHIFT
 _BINS = 32 * 36  # octaves, from 2^-24 of the image's peak
 _BIN_EDGES = ((np.arange(_BINS, dtype=np.int32) + _FIRST_BIN) << _SHIFT).view(np.float32).astype(np.float64)
+_MULTIPLE_STEP, _MULTIPLES = 0.05, 100  # of √τ, that a threshold is chosen among
 
 
 @helper
@@ -103,3 +104,21 @@ def soft_threshold(r: np.ndarray, thresholds: np.ndarray, edges: np.ndarray) -> 
             target[j] = complex(values[j].real * gain, values[j].imag * gain)
         divergence[band] = total / values.size
     return shrunk, divergence
+
+
+def sure_scaled_threshold(r: np.ndarray, tau: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Soft-threshold one subband at t √τ_j, for the t of least cSURE. Returns it, its divergence and t."""
+    if not tau.any():
+        return r, 1.0, 0.0
+    size = np.abs(r) / np.sqrt(tau + np.float32(1e-30)) + np.float32(1e-10)
+    bins = np.minimum(size / _MULTIPLE_STEP, _MULTIPLES).astype(np.intp)
+
+    def over(values: np.ndarray) -> np.ndarray:
+        """Sum over the coefficients that each t keeps."""
+        return np.bincount(bins, values, _MULTIPLES + 1)[::-1].cumsum()[::-1]
+
+    t, kept = np.arange(_MULTIPLES + 1) * _MULTIPLE_STEP, over(tau)
+    risks = (t**2 + 2) * kept - over(np.minimum(size, t[-1] + 1) ** 2 * tau) - t * over(tau / size)
+    multiple = t[np.argmin(risks)]
+    cut = np.minimum(np.float32(multiple) / size, 1)
+    return r * (1 - cut), float(np.average(np.where(cut < 1, 1 - cut / 2, 0), weights=tau)), float(multiple)

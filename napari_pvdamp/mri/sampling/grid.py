@@ -177,7 +177,7 @@ class GridSampling(Sampling):
 
     @property
     def can_be_cross_fitted(self) -> bool:
-        return self.is_random and (self.line_axis is not None or not self.breaks_model)
+        return self.is_random and not self.needs_refined
 
     def sibling(self) -> "GridSampling":
         mask = shifted(self.mask, self.density)

@@ -18,6 +18,7 @@ Gradient = Callable[[np.ndarray], np.ndarray]  # from an image x to A^H W (y - A
 class SamplingFault:
     text: str
     breaks_model: bool  # false if P-VDAMP still works on what was sampled
+    is_random_lines: bool = False  # which have a model of their own
     is_one_sided: bool = False  # partial Fourier, which only a prior with a smooth phase can fill
 
 
@@ -143,11 +144,6 @@ class Sampling(ABC):
     @abstractmethod
     def without(self, held: np.ndarray, share: float) -> "Sampling":
         """The sampling without the `held` points, which are this share of the units."""
-
-    @property
-    def planes(self) -> tuple["Sampling", ...]:
-        """The sampling of each image that it covers."""
-        return (self,)
 
     @property
     def can_be_cross_fitted(self) -> bool:

@@ -87,7 +87,14 @@ def mask_faults(
 ) -> list[SamplingFault]:
     faults = []
     expected, spread = density.sum(), np.sqrt((density * (1 - density)).sum())
-    if pattern := _pattern(mask, density):
+    pattern = _pattern(mask, density)
+    if pattern and random_lines_axis(mask, density) is not None:
+        text = (
+            "The mask samples whole lines at random. τ follows them only roughly, and P-VDAMP leaves "
+            "aliasing that the refined method removes."
+        )
+        faults.append(SamplingFault(text, breaks_model=True, is_random_lines=True))
+    elif pattern:
         text = f"The mask {pattern}, but P-VDAMP assumes independent random points. {_USE_REFINED}"
         faults.append(SamplingFault(text, breaks_model=True))
     elif abs(mask.sum() - expected) > _COUNT_TOLERANCE * expected + _STANDARD_ERRORS * spread:

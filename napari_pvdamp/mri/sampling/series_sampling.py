@@ -119,14 +119,6 @@ class SeriesSampling(Sampling):
     def weights_without(self, held: np.ndarray) -> np.ndarray:
         return np.hstack(self._each(lambda frame, number: frame.weights_without(held[self.parts[number]])))
 
-    @property
-    def planes(self) -> tuple[Sampling, ...]:
-        return self.frames
-
-    @property
-    def can_be_cross_fitted(self) -> bool:
-        return all(frame.can_be_cross_fitted for frame in self.frames)
-
     def acquire(self, coil_images: np.ndarray) -> np.ndarray:
         return np.stack(self._each(lambda frame, number: frame.acquire(coil_images[:, number])), axis=1)
 

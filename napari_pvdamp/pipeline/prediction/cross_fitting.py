@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.methods.aliasing import AliasingModel
+from napari_pvdamp.methods.aliasing.choice import aliasing_model
 from napari_pvdamp.methods.iterates import Outcome
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
@@ -63,7 +63,7 @@ def _error_map(
 
 def _variance(problem: Problem, basis: Basis, residual: np.ndarray) -> np.ndarray:
     """τ, plus what leaks from the coarsest details into the approximation where the maps turn fast."""
-    tau, count = AliasingModel(problem, basis).variance(residual), basis.bands[0].span.stop
+    tau, count = aliasing_model(problem, basis).variance(residual), basis.bands[0].span.stop
     lost = 1 - basis.by_set(np.square(problem.coils.xi(basis.plane)).sum(axis=(0, 1)))[:, :count]
     details = basis.by_set(tau)[:, count : 4 * count].reshape(basis.sets, 3, count).mean(axis=1)
     basis.by_set(tau)[:, :count] += np.maximum(lost, 0) * details
@@ -85,33 +85,16 @@ class CrossValidation(NamedTuple):
     pyramid: np.ndarray  # the variance of its coefficients
     r: np.ndarray  # those coefficients and that variance, flat and in the problem's units
     tau: np.ndarray
-    error_std: np.ndarray | None  # of the method's image
-
-
-def _frames_of(problem: Problem) -> list[Problem]:
-    coils = problem.coils
-    return [
-        Problem(replace(coils, kspace=coils.kspace[:, number]), sampling, None, problem.scale)
-        for number, sampling in enumerate(problem.sampling.planes)
-    ]
+    error_std: np.ndarray  # of the method's image
 
 
 def cross_validate(
-    problem: Problem, settings: Settings, outcome: Outcome, reruns: Reruns, count: int, with_error: bool
+    problem: Problem, settings: Settings, outcome: Outcome, reruns: Reruns, count: int
 ) -> Generator[Progress, None, CrossValidation]:
-    """Run `count` folds. Only a single image can be had `with_error`."""
-    whole = outcome.iterate.image
-    planes = [draw_folds(on_grid(each, "Cross-fitting"), count) for each in problem.sampling.planes]
-    images = yield from run_folds(problem, planes, reruns)
-
-    def of_plane(plane: Problem, folds: Folds, own: np.ndarray, others: list[np.ndarray]) -> CrossValidation:
-        fitted = _cross_fit(plane, folds, own, others)
-        r, tau = _unbiased_coefficients(plane, plane.wavelets(settings), folds.grid, fitted)
-        std = _error_map(plane, folds, outcome, others, fitted) if with_error else None
-        return CrossValidation(*unbiased_image(plane, settings, own, r, tau)[:2], r, tau, std)
-
-    if len(planes) == 1:
-        return of_plane(problem, planes[0], whole, images)
-    frames = map(of_plane, _frames_of(problem), planes, whole, map(list, zip(*images, strict=True)))
-    unbiased, pyramid, r, tau, _ = map(np.stack, zip(*frames, strict=True))
-    return CrossValidation(unbiased, pyramid, r, tau, None)
+    """Run `count` folds."""
+    whole, folds = outcome.iterate.image, draw_folds(on_grid(problem.sampling, "Cross-fitting"), count)
+    images = yield from run_folds(problem, folds, reruns)
+    fitted = _cross_fit(problem, folds, whole, images)
+    r, tau = _unbiased_coefficients(problem, problem.wavelets(settings), folds.grid, fitted)
+    std = _error_map(problem, folds, outcome, images, fitted)
+    return CrossValidation(*unbiased_image(problem, settings, whole, r, tau)[:2], r, tau, std)

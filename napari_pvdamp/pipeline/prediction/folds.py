@@ -27,21 +27,12 @@ class Folds:
 def draw_folds(grid: GridSampling, count: int) -> Folds:
     # A stream of its own: folds drawn from a mask's numbers would depend on which points it samples.
     random = np.random.default_rng([0, 3])
-    if grid.line_axis is None:
-        folds = random.integers(count, size=grid.shape)
-        folds[grid.points] = deal_folds(grid, count, random)
-    else:
-        of_line = np.asarray(random.integers(count, size=grid.shape[grid.line_axis]))
-        dealt = deal_folds(grid, count, random)
-        of_line[grid.points[grid.line_axis][dealt != ALWAYS_KEPT]] = dealt[dealt != ALWAYS_KEPT]
-        folds = np.expand_dims(of_line, 1 - grid.line_axis)
+    folds = random.integers(count, size=grid.shape)
+    folds[grid.points] = deal_folds(grid, count, random)
     return Folds(grid, count, np.where((grid.density > 0) & (grid.density < 1), folds, ALWAYS_KEPT))
 
 
-def run_folds(
-    problem: Problem, planes: list[Folds], reruns: Reruns
-) -> Generator[Progress, None, list[np.ndarray]]:
-    """Each fold's image, in the problem's units. A series has folds for each of its frames."""
-    count, of_sample = planes[0].count, np.hstack([folds.of_sample for folds in planes])
-    rests = (HeldOut(problem, of_sample == fold, 1 / count).rest for fold in range(count))
-    return reruns.images(rests, count, "Validating on held-out samples")
+def run_folds(problem: Problem, folds: Folds, reruns: Reruns) -> Generator[Progress, None, list[np.ndarray]]:
+    """Each fold's image, in the problem's units."""
+    rests = (HeldOut(problem, folds.of_sample == fold, 1 / folds.count).rest for fold in range(folds.count))
+    return reruns.images(rests, folds.count, "Validating on held-out samples")

@@ -18,7 +18,6 @@ from napari_pvdamp.pipeline.prediction.sibling_error import sibling_error
 from napari_pvdamp.pipeline.result import Result, arrays_of, noted, with_arrays
 from napari_pvdamp.progress import Progress
 
-_FOLDS_FOR_THE_UNBIASED_IMAGE = 2  # where the folds do not give the figure too
 _ALL_BUT_AN_EDGE = 0.97  # of k-space. The outermost line has no mirror image.
 _HOLES = "The predicted error leaves out the part of k-space that could not have been sampled."
 _AT_LEAST = (
@@ -67,16 +66,11 @@ def validate(
     if reason := _why_no_prediction(sampling, result):
         return Validated(_without_prediction(result, reason))
     reruns, arrays = Reruns.of(method, settings, outcome), arrays_of(result)
-    uses_folds = sampling.can_be_cross_fitted and len(sampling.planes) == 1 and not sampling.needs_refined
-    std = r = tau = None
-    if sampling.can_be_cross_fitted:
-        count = method.folds if uses_folds else _FOLDS_FOR_THE_UNBIASED_IMAGE
-        *unbiased, r, tau, std = yield from cross_validate(
-            problem, settings, outcome, reruns, count, uses_folds
-        )
+    uses_folds, is_too_poor, r, tau = sampling.can_be_cross_fitted, False, None, None
+    if uses_folds:
+        *unbiased, r, tau, std = yield from cross_validate(problem, settings, outcome, reruns, method.folds)
         arrays["validation_unbiased"], arrays["validation_tau"] = unbiased
-    is_too_poor = False
-    if std is None:
+    else:
         yield Progress("Estimating the noise", 0)
         noise = estimate_noise(problem, whole)
         std, is_too_poor = yield from sibling_error(problem, whole, noise, reruns)

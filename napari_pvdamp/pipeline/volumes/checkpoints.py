@@ -13,7 +13,6 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import atomic_write
-from napari_pvdamp.methods.method_table import PVDAMP
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Facts, Result, arrays_of, figures_of, with_arrays
 from napari_pvdamp.pipeline.volumes.scheduling import Part
@@ -50,12 +49,10 @@ def _fingerprint(task: Plan) -> str:
     return digest.hexdigest()[:16]
 
 
-def _unpacked(saved: Any, task: Plan) -> Part:
-    """Version 1 has no λ and no typed facts, and at first had no method."""
-    iterations, notes, warnings, *since_2 = json.loads(str(saved["facts"]))
-    weight, facts = since_2 or (None, {})
+def _unpacked(saved: Any) -> Part:
+    iterations, notes, warnings, weight, facts = json.loads(str(saved["facts"]))
     bare = Result(
-        str(saved.get("method", (task.method or PVDAMP).name)),
+        str(saved["method"]),
         saved["image"],
         iterations,
         weight=weight,
@@ -93,8 +90,8 @@ class Checkpoints:
         path = self._paths[index] = self._folder / f"slice-{index}-{_fingerprint(task)}.npz"
         unreadable = contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
         with unreadable, path.open("rb") as stream, np.load(stream) as saved:
-            if saved["format_version"] <= FORMAT_VERSION:
-                part = _unpacked(saved, task)
+            if saved["format_version"] == FORMAT_VERSION:
+                part = _unpacked(saved)
                 self.resumed.add(index)
                 return part
         self.resumed.discard(index)

@@ -10,7 +10,6 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.users_function import UsersFunctionError
 from napari_pvdamp.mri.checks import whole_number
 from napari_pvdamp.mri.threads import core_count
@@ -32,7 +31,7 @@ class Volume(Stack, Generic[P]):
     """Solves every task of a plan. It can be stopped, looked at, and filled further."""
 
     def __init__(self, plan: P) -> None:
-        super().__init__((len(plan.scan.kspace), *plan.scan.image_shape))
+        super().__init__(plan.method.name, (len(plan.scan.kspace), *plan.scan.image_shape))
         self.plan, self.seconds = plan, 0.0
         self.failures: dict[int, str] = {}  # why, by slice
 
@@ -80,17 +79,21 @@ class Volume(Stack, Generic[P]):
                 yield Progress(stage, (self.done.sum() + len(self.failures)) / len(self.done))
 
     def so_far(self) -> Run[P]:
-        """Make a run of all that is done. Under mixed masks, its method is the best of those that ran."""
+        """Make a run of all that is done."""
         result = self.result()
         failed = (
             f"{listed([i for i in self.failures if self.failures[i] == reason])} left at zero: {reason}"
             for reason in dict.fromkeys(self.failures.values())
         )
-        method = self.plan.method or max((METHODS[name] for name in self.methods), key=lambda each: each.rank)
         pending = tuple(index for index in result.failed_slices if index not in self.failures)
         result = replace(result, warnings=(*result.warnings, *failed))
         run = Run(
-            self.plan, method, result, self.arrays.get("reference"), seconds=self.seconds, pending=pending
+            self.plan,
+            self.plan.method,
+            result,
+            self.arrays.get("reference"),
+            seconds=self.seconds,
+            pending=pending,
         )
         return run.with_defects()
 

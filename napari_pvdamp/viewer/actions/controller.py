@@ -9,7 +9,7 @@ from typing import Any, Concatenate, ParamSpec
 from qtpy.QtCore import QObject, Signal
 
 from napari_pvdamp.errors import AmbiguousInputError, InputError
-from napari_pvdamp.methods.method_table import PVDAMP, Method, skipped_note
+from napari_pvdamp.methods.method_table import Method, skipped_note
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.pipeline.recipe import Recipe
@@ -17,7 +17,6 @@ from napari_pvdamp.pipeline.simulated_scan import Simulation
 from napari_pvdamp.viewer.actions.runner import Runner, Work, call, error_text
 from napari_pvdamp.viewer.model import jobs
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
-from napari_pvdamp.viewer.model.results import best_method
 from napari_pvdamp.viewer.model.slots import Running
 from napari_pvdamp.viewer.model.state import PREPARING_INPUTS, State, Status
 from napari_pvdamp.viewer.model.window_plan import (
@@ -282,10 +281,8 @@ class Controller(QObject):
         if waiting:
             skipped = skipped_note([*waiting], workspace.reference is not None, workspace.is_on_grid)
             self.status = Status(message=skipped or self.status.message)
-        first = best_method(workspace.preview) if workspace.preview else PVDAMP
-        methods.sort(
-            key=lambda method: (method != first, method.rank, method.place)
-        )  # the best are the slowest
+        # Ours come first, the best leading. The baselines follow, from the quickest.
+        methods.sort(key=lambda method: (0 if method.is_baseline else -method.rank, method.place))
         workspace.results.drop_unfinished()
         slots = [slot for key in methods if (slot := workspace.slot_for_run(key, waiting[key]))]
         for slot in slots:

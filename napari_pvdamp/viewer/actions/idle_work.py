@@ -21,7 +21,7 @@ from napari_pvdamp.viewer.model.window_plan import ViewerRun, WindowPlan
 def next_to_validate(results: Results) -> ResultSlot | None:
     """The inspected result first."""
     first = [inspected.slot] if (inspected := results.inspected) else []
-    needs_frame = results.display.view == "state" and not results.aliased_frame
+    needs_frame = results.display.view == "state" and not results.shows_pyramids
     for slot in (*first, *results.slots_in_view):
         if slot.run is None or slot.run.validator is None:
             continue

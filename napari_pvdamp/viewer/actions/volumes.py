@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.methods.method_table import Method, default_method
-from napari_pvdamp.mri.sampling.interface import Sampling
+from napari_pvdamp.methods.method_table import REFINED, Method
 from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.viewer.actions.controller import NO_SCAN, Controller, action
 from napari_pvdamp.viewer.actions.looking import show_view
@@ -17,7 +16,7 @@ from napari_pvdamp.viewer.model.state import State
 from napari_pvdamp.viewer.model.workspace import SeriesOptions, Workspace
 
 
-def _methods_for_all(workspace: Workspace, sampling: Sampling) -> list[Method]:
+def _methods_for_all(workspace: Workspace) -> list[Method]:
     """A volume takes long, so it gets the selected result's method alone. A series gets the ticked ones."""
     if workspace.is_series:
         wanted = [*filter(workspace.has_room_for, workspace.ticked)]
@@ -26,7 +25,7 @@ def _methods_for_all(workspace: Workspace, sampling: Sampling) -> list[Method]:
     wanted = [
         workspace.offered.get(each.name, each) for each in wanted
     ]  # a user's may have been loaded again
-    return [*filter(workspace.runnable, wanted)] or [default_method(sampling)]
+    return [*filter(workspace.runnable, wanted)] or [REFINED]
 
 
 def _slot_for(workspace: Workspace, method: Method) -> ResultSlot:
@@ -71,7 +70,7 @@ def run_volume(controller: Controller) -> None:
     workspace, results = controller.workspace, controller.workspace.results
     if workspace.plan is None or workspace.sampling is None:
         raise InputError(NO_SCAN if workspace.scan is None else "The slice and its mask are not ready yet.")
-    methods = sorted(_methods_for_all(workspace, workspace.sampling), key=lambda method: method.place)
+    methods = sorted(_methods_for_all(workspace), key=lambda method: method.place)
     slots = {method.name: _slot_for(workspace, method) for method in methods}
     replaced = [old for name, old in results.volumes.items() if slots.get(name, old) is not old]
     at_risk = {old.progress_key: old.noun for old in replaced if old.done.any()}

@@ -33,7 +33,7 @@ def outlines(results: Results, shape: tuple[int, ...]) -> list[Outline]:
         found += _around("image", results.region)
     if display.profile:
         found.append(Outline("image", (np.array(display.profile) + 0.5) / shape, "#ffe14d"))
-    if run and display.view == "state":
+    if run and display.view == "state" and results.shows_pyramids:
         for index, band in enumerate(run.wavelets.bands):
             (top, bottom), (left, right) = ((side.start, side.stop) for side in band.window)
             corners = np.array([(top, left), (top, right), (bottom, right), (bottom, left), (top, left)])

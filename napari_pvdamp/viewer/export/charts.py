@@ -1,6 +1,7 @@
 """A page of plots as a figure."""
 
 import textwrap
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from napari_pvdamp.analysis.chart import RATIO_COLOURS, RATIO_OCTAVES, TEXT_COLOUR, Chart, Curve, Plot
+from napari_pvdamp.analysis.evolution_figure import evolution_caption, evolution_figure, frames_nearest
 from napari_pvdamp.analysis.saving import provenance_of
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.export.view_figure import origins_text, save_figure
-from napari_pvdamp.viewer.model.window_plan import describe
+from napari_pvdamp.viewer.model.window_plan import ViewerRun, describe
 
 _WIDTH, _ROW_HEIGHT, _SMALL_ROW_HEIGHT, _CAPTION_HEIGHT = 9, 2.8, 1.2, 0.7  # inches
 _LEGEND_COLUMNS = 4
@@ -83,3 +85,10 @@ def export_chart(chart: Chart, controller: Controller, path: Path) -> None:
         raise InputError("There is no plot to export yet.")
     caption = " ".join(filter(None, (origins_text(map(describe, chart.runs)), chart.verdict, chart.caption)))
     save_figure(controller, path, partial(_chart_figure, chart), caption, map(provenance_of, chart.runs))
+
+
+def export_evolution(run: ViewerRun, iterations: Iterable[int], controller: Controller, path: Path) -> None:
+    """Save the paper's figure, at the kept iterations that are nearest to these."""
+    frames = frames_nearest(run, iterations)
+    caption = f"{run.method.label}. {origins_text([describe(run)])} {evolution_caption(run)}"
+    save_figure(controller, path, partial(evolution_figure, run, frames), caption, [provenance_of(run)])

@@ -12,12 +12,12 @@ from napari_pvdamp.analysis.labels import labels_of
 from napari_pvdamp.analysis.state_evolution import Selection, details
 from napari_pvdamp.analysis.sweep import SweepPoint
 from napari_pvdamp.io.scan import Series
-from napari_pvdamp.methods.method_table import Method, default_method
+from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.viewer.model.display import LAST, Display
 from napari_pvdamp.viewer.model.recent_runs import RecentRuns
 from napari_pvdamp.viewer.model.slots import REFERENCE, ResultId, ResultSlot
-from napari_pvdamp.viewer.model.window_plan import Brightness, Preview, ViewerRun, WindowPlan
+from napari_pvdamp.viewer.model.window_plan import Brightness, ViewerRun, WindowPlan
 
 _CHECKSUM = re.compile(r"(drawing |#)[0-9a-f]{4,5}")
 
@@ -211,8 +211,7 @@ class Results:
             return chosen.kept
         if self.picked in (chosen.method.name, slot.method.name):
             return self.picked == slot.method.name
-        run = slot.finished
-        return not chosen.method.rank or (slot.method == best_method(run) and run.sampling.needs_refined)
+        return slot.method.rank > chosen.method.rank
 
     def drop_unfinished(self) -> None:
         for slot in self.slots:
@@ -230,8 +229,7 @@ class Results:
         names = self.selected and self.selected.slot.method.name, self.picked
 
         def merit(slot: ResultSlot) -> tuple[int, ...]:
-            is_best = slot.volume is None and slot.method == best_method(slot.finished)
-            return *(slot.method.name == name for name in names), is_best, slot.method.rank
+            return *(slot.method.name == name for name in names), slot.method.rank
 
         best = max((slot for slot in slots if slot.run), key=merit, default=None)
         return ResultId(best, "image") if best else None
@@ -286,9 +284,15 @@ class Results:
 
     @property
     def aliased_frame(self) -> Frame | None:
-        """The selected frame, or the cross-fitted one for a method with no wavelet-domain estimate."""
+        """The frame with a wavelet-domain estimate that is nearest to the selected one."""
         run, frame = self.inspected_run, self.inspected_frame
-        return frame if run is None or frame is None or frame.r is not None else run.history.cross_fitted
+        return run.history.aliased_nearest(frame.index) if run and frame else None
+
+    @property
+    def shows_pyramids(self) -> bool:
+        """Whether the inspected result has a true aliasing or a τ for State evolution to show."""
+        run, frame = self.inspected_run, self.aliased_frame
+        return bool(run and frame and (frame.sqrt_tau is not None or run.history.truth is not None))
 
     def selected_band(self) -> int | None:
         run, band = self.inspected_run, self.display.band
@@ -324,8 +328,3 @@ class Results:
 
 def frame_at(run: ViewerRun, iteration: int) -> Frame:
     return run.history.frame_nearest(run.history.returned if iteration == LAST else iteration)
-
-
-def best_method(made: Preview | ViewerRun) -> Method:
-    """The method to select for a user who has not picked a result."""
-    return default_method(made.sampling)

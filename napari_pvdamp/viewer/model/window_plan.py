@@ -141,9 +141,7 @@ class WindowPlan(Plan):
     @property
     def can_run_again(self) -> bool:
         """Saved work may lack a run's data, and never holds a user's code."""
-        return (
-            self.has_data and (self.method is None or self.method.has_code) and has_code(self.settings.prior)
-        )
+        return self.has_data and self.method.has_code and has_code(self.settings.prior)
 
     @property
     def reference_words(self) -> tuple[str, ...]:

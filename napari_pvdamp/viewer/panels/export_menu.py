@@ -28,6 +28,7 @@ class ExportMenu:
         save_problem = partial(save_next_problem, panel.controller)
         items: dict[str, Action] = {
             "This view as a figure…": self._export_view,
+            "State evolution, as in the paper…": self._export_evolution,
             "Selected image…": self._export_image,
             "Table as CSV…": partial(self._export, "Table as CSV", "metrics", ".csv", saving_table),
             "Report as HTML…": partial(self._export, "Report as HTML", "report", ".html", saving_report),
@@ -104,6 +105,25 @@ class ExportMenu:
         if plots := self._plugin.visible_plots:
             export = partial(export_chart, plots.tabs.currentWidget().chart, self._controller)
             self._panel.choose_output("These plots as a figure", "plots", SUFFIXES, export)
+
+    def _export_evolution(self) -> None:
+        from napari_pvdamp.viewer.export.charts import export_evolution
+        from napari_pvdamp.viewer.export.view_figure import SUFFIXES
+
+        results, title = self._panel.results, "State evolution"
+        if (run := results.inspected_run) is None or not results.shows_pyramids:
+            raise InputError("Select a result that has a τ, such as P-VDAMP's.")
+        kept = [frame.index for frame in run.history.aliased_frames]
+        usual = ", ".join(map(str, dict.fromkeys([*kept[:3], kept[-1]])))
+        question = f"The iterations to show as rows, from {kept[0]} to {kept[-1]}:"
+        text, accepted = QInputDialog.getText(self._panel, title, question, text=usual)
+        if not accepted:
+            return
+        words = text.replace(",", " ").split()
+        if not words or not all(word.isdecimal() and int(word) <= kept[-1] for word in words):
+            raise InputError(f"Give iterations from {kept[0]} to {kept[-1]}, such as {usual}.")
+        export = partial(export_evolution, run, [*map(int, words)], self._controller)
+        self._panel.choose_output(title, "state evolution", SUFFIXES, export)
 
     def _file_for_inputs(self) -> Path | None:
         title = "The script needs inputs that were made here, such as k-space. Save them as"

@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QMenu
 
 from napari_pvdamp.analysis.labels import distinguishing_words
 from napari_pvdamp.viewer.actions.earlier_runs import restore_settings, show_runs
-from napari_pvdamp.viewer.model.results import Results, best_method
+from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import decibel_text, predicted_text
 from napari_pvdamp.viewer.model.window_plan import ViewerRun
 from napari_pvdamp.viewer.panels.panel import Action, Panel
@@ -18,7 +18,7 @@ def _title(results: Results, runs: list[ViewerRun]) -> str:
     """What sets them apart from the other runs, and the best method's score."""
     beside = [*results.runs_in_view, *(each for each in results.recent.runs if each not in runs)]
     words = dict.fromkeys(word for run in runs for word in distinguishing_words(run, beside))
-    main = max(runs, key=lambda run: run.method == best_method(run))
+    main = max(runs, key=lambda run: run.method.rank)
     score = decibel_text(main.metrics["image"].get("nmse_db"))
     if not score and main.result.validation:
         score = predicted_text(main.result.validation.nmse_db, main.result.facts)

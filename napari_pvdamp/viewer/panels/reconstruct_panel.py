@@ -7,7 +7,6 @@ import pywt
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QMessageBox, QProgressBar, QWidget
 
-from napari_pvdamp.analysis.state_evolution import why_no_aliasing
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import SETTINGS, Settings
@@ -153,17 +152,9 @@ class RunBar(Panel):
 
     def _hint(self) -> str:
         """Why something is missing from the view, if it is."""
-        view, run = self.workspace.display.view, self.results.inspected_run
         if self.workspace.live and next_to_validate(self.results):
             return "Nothing is predicted during Live."
-        if not self.plugin.canvas.view_is_empty:
-            return ""
-        if view != "state" or run is None:
-            return VIEWS[view].when_empty
-        is_under_the_table = run.reference is None and not run.validator
-        reason = "" if is_under_the_table else why_no_aliasing(run)
-        remedy = "Select P-VDAMP to see its τ." if run.is_on_grid else "There is no τ off the grid."
-        return f"{reason} {remedy}".lstrip()
+        return VIEWS[self.workspace.display.view].when_empty if self.plugin.canvas.view_is_empty else ""
 
     def _next_run(self) -> str:
         """Results never change with the controls, so this is where the two are told apart."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from napari_pvdamp.analysis import state_evolution as evolution
 from napari_pvdamp.analysis.chart import GREY, TEXT_COLOUR, Chart, Plot
-from napari_pvdamp.analysis.state_evolution import Aliasing, Moments, Selection
-from napari_pvdamp.analysis.verdict import factor_text, verdict_on
+from napari_pvdamp.analysis.state_evolution import Aliasing, Selection
+from napari_pvdamp.analysis.verdict import factor_text, figures_text, verdict_on
 from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.viewer.actions import looking
 from napari_pvdamp.viewer.model.results import Results
@@ -25,6 +25,7 @@ _HEADROOM = 1.1  # above the highest peak
 _TITLE_ROOM = 1.5  # a small plot reaches this much further to the left, where its title lies
 _SPAN = 3.2  # 4.5 standard deviations
 _VALUES_PER_BIN = 25  # on average, at least; a small subband gets wider bins
+_FEW = 6  # iterations, between which an axis would put fractions
 _OUTLINE = "#101010"  # on a heat map, whose colours are the same in every theme
 
 
@@ -55,9 +56,22 @@ def _peak(*plots: Plot) -> float:
     return max(float(curve.y.max()) for plot in plots for curve in plot.curves)
 
 
-def _figures(moments: Moments, is_fitted: bool) -> str:
-    fitted = " (fitted)" if is_fitted else ""
-    return f"variance {moments.variance:.2f}{fitted}, kurtosis\N{NO-BREAK SPACE}{moments.kurtosis:.1f}"
+def _side(run: ViewerRun) -> int:
+    """0 for the paper's P-VDAMP and its variants, 1 for the adaptive one, and 2 for any other method."""
+    if run.method.models_aliasing:
+        return int(run.settings.is_adaptive)
+    return 2 if run.method.is_baseline or run.history.frames[0].r is None else 1
+
+
+def _against_the_prediction(run: ViewerRun, label: str) -> Chart:
+    """Say that a result has no τ, with a histogram of what stands in for it."""
+    chart = Chart(evolution.WHAT_TAU_IS, verdict=f"{label}. {evolution.why_no_aliasing(run)}", runs=[run])
+    if (ratio := evolution.error_over_predicted(run)) is None:
+        return chart
+    plot = Plot(f"{label}: the object's pixels", "error / predicted", "density", x_range=(-_SPAN, _SPAN))
+    _add_histogram(plot, "pixels", ratio[np.isfinite(ratio)].view(np.float32), run.method.colour, label)
+    _add_gaussian(plot, "Gaussian")
+    return Chart(chart.caption, [plot], verdict=chart.verdict, runs=[run])
 
 
 class _AliasingPage(PlotPage):
@@ -65,9 +79,11 @@ class _AliasingPage(PlotPage):
 
     def draw(self) -> Chart:
         run, frame = self.results.inspected_run, self.results.aliased_frame
-        if run is None or frame is None:
-            return Chart((run and evolution.why_no_aliasing(run)) or _NO_RESULT)
-        chart = Chart("") if run.history.truth is None else self.draw_aliasing(run, frame)
+        if run is None:
+            return Chart(_NO_RESULT)
+        if frame is None:
+            return _against_the_prediction(run, self.results.labels()[run])
+        chart = Chart(evolution.WHAT_TAU_IS) if run.history.truth is None else self.draw_aliasing(run, frame)
         chart.verdict, chart.runs = verdict_text(self.results, run, frame), chart.runs or [run]
         return chart
 
@@ -79,14 +95,20 @@ class _AliasingPage(PlotPage):
 
 
 class GlancePlots(_AliasingPage):
-    """The true error over τ in every subband and iteration, and P-VDAMP's histogram beside FISTA's."""
+    """The true error over τ in every subband and iteration, and histograms of three kinds of method."""
 
-    def _counterpart(self, run: ViewerRun) -> ViewerRun | None:
-        """The run to show beside this one: a baseline for P-VDAMP or refined, and the reverse."""
+    def _rivals(self, run: ViewerRun) -> list[ViewerRun]:
+        """The paper's P-VDAMP, the adaptive one and a baseline, as far as they were run, with this one."""
         others = (each for each in self.results.runs_in_view if not evolution.why_no_aliasing(each))
-        others = (each for each in others if each.method.is_baseline != run.method.is_baseline)
-        others = (each for each in others if each.result.iterations)
-        return max(others, key=lambda each: each.conditions == run.conditions, default=None)
+        likeliest_last = sorted(
+            (each for each in others if each.result.iterations),
+            key=lambda each: (
+                each.conditions == run.conditions,
+                each.method.models_aliasing,
+                -each.method.place,
+            ),
+        )
+        return sorted({_side(each): each for each in (*likeliest_last, run)}.values(), key=_side)
 
     def _choose(self, run: ViewerRun, x: float, y: float) -> None:
         bands = len(run.wavelets.bands)
@@ -104,6 +126,7 @@ class GlancePlots(_AliasingPage):
             x_range=(-0.5, len(ratios) - 0.5),
             y_range=(-0.5, len(bands) - 0.5),
             y_ticks={float(y): name for y, name in (ticks | {rows[0]: "c"}).items()},
+            x_ticks={float(k): str(k) for k in range(len(ratios))} if len(ratios) < _FEW else None,
             ratios=ratios,
             on_click=partial(self._choose, run),
         )
@@ -121,30 +144,34 @@ class GlancePlots(_AliasingPage):
             run.history.aliased_frames,
         )
         moments = aliasing.moments(selection)
-        figures = _figures(moments, aliasing.is_fitted) if moments else "no aliasing"
+        figures = figures_text(aliasing, moments) if moments else "no aliasing"
         x = _FITTED if aliasing.is_fitted else _NORMALISED
-        plot = Plot(f"{label}\n{figures}", x, "density", x_range=(-_SPAN, _SPAN))
-        curves = (frame, run.method.colour, run.history.name_of(frame)), (frames[-1], GREY, "last k")
+        stage = ": adaptive stage" * (_side(run) == 1 and not run.method.models_aliasing)
+        plot = Plot(
+            f"{label}{stage}, {run.history.name_of(frame)}\n{figures}", x, "density", x_range=(-_SPAN, _SPAN)
+        )
+        curves = (frame, run.method.colour, None), (frames[-1], GREY, "last k")
         for each, colour, name in curves:
             values = (aliasing if each is frame else Aliasing.of(run, each)).parts(selection)
             _add_histogram(plot, f"{label}, {run.history.name_of(each)}", values, colour, name)
             if frame is frames[-1]:
                 break
-        _add_gaussian(plot, "Gaussian: variance 0.50, kurtosis 3")
+        _add_gaussian(plot, "Gaussian: 1 × τ, kurtosis 3")
         plot.y_range = (0, _HEADROOM * _peak(plot))
         return plot
 
     def draw_aliasing(self, run: ViewerRun, frame: Frame) -> Chart:
-        results, frames = self.results, {run: frame}
-        if other := self._counterpart(run):
-            in_step = frame is not run.history.aliased_frames[-1] and other.history.frames[0].r is not None
-            frames[other] = (
-                other.history.frame_nearest(frame.index) if in_step else other.history.aliased_frames[-1]
-            )
+        results = self.results
+        k = (results.inspected_frame or frame).index
+        is_last = k == run.history.returned  # then each is at its own end
+        frames = {
+            each: each.history.aliased_nearest(each.history.returned if is_last else k)
+            for each in self._rivals(run)
+        }
         plots = [] if frame is run.history.cross_fitted else [self._heat_map(run, frame)]
-        caption = ""
+        caption = evolution.WHAT_TAU_IS
         for each, its_frame in frames.items():
-            if (selection := results.selected_coefficients(each)) is None:
+            if its_frame is None or (selection := results.selected_coefficients(each)) is None:
                 caption = f"{results.labels()[each]} has no such part as {results.coefficient_name}."
             else:
                 plots.append(self._histogram(each, its_frame, selection))
@@ -212,8 +239,8 @@ class QuantilePlots(_AliasingPage):
                 quantiles.line(
                     f"{name} quantiles", found.expected_quantiles, found.quantiles, colour, dots=True
                 )
-                figures = f"variance {found.variance:.2f}{fitted}, kurtosis {found.kurtosis:.2f}"
-                lines.insert(0, f"{name.capitalize()}: mean {found.mean:z.2f}, {figures}.")
+                figures = f"mean {found.mean:z.2f}, variance {found.variance:.2f}{fitted}"
+                lines.insert(0, f"{name.capitalize()}: {figures}.")
         _add_gaussian(histogram, "Gaussian")
         quantiles.line("diagonal", (-2.7, 2.7), (-2.7, 2.7), TEXT_COLOUR, dashed=True)
         if not aliasing.is_fitted:

@@ -15,10 +15,10 @@ class ErrorPlots(PlotPage):
 
     def draw(self) -> Chart:
         results = self.results
-        run, frame, chosen = results.inspected_run, results.inspected_frame, results.selected_band()
-        if run is None or frame is None or frame.r is None:
+        run, frame, chosen = results.inspected_run, results.aliased_frame, results.selected_band()
+        if run is None or frame is None or frame is run.history.cross_fitted:
             return Chart("Select P-VDAMP or a FISTA result.")
-        trace, bands, k = run.history.trace, run.wavelets.bands, np.arange(len(run.history.trace.seconds))
+        trace, bands, k = run.history.trace, run.wavelets.bands, np.arange(len(band_ratios(run)))
         what = "every subband" if chosen is None else bands[chosen].name
         errors = Plot(f"Error and τ in {what}", "iteration k", "error² (dB)", mark=frame.index)
         thresholds = Plot("Thresholds", "iteration k", "threshold", log_y=True, mark=frame.index)
@@ -28,16 +28,19 @@ class ErrorPlots(PlotPage):
             band = bands[index]
             colour = _LEVELS[(band.level - 1) % len(_LEVELS)] if any(band.high) else TEXT_COLOUR
             name = f"level {band.level}" if band.high == (1, 1) and chosen is None else None
-            errors.line(f"predicted {index}", k, predicted[:, index], colour, dashed=True)
-            errors.line(f"true {index}", k, true[:, index], colour)
-            thresholds.line(f"threshold {index}", k, trace.thresholds[:, index], colour, name)
-        plots, caption = [errors, thresholds], "Dashed: mean τ."
+            errors.line(f"predicted {index}", k, predicted[k, index], colour, dashed=True)
+            errors.line(f"true {index}", k, true[k, index], colour)
+            thresholds.line(f"threshold {index}", k, trace.thresholds[k, index], colour, name)
+        plots, caption = (
+            [errors, thresholds][: 1 + bool(np.isfinite(trace.thresholds).any())],
+            "Dashed: mean τ.",
+        )
         if run.history.truth is not None:
             caption = "Solid: true error." if frame.sqrt_tau is None else f"{caption} Solid: true error."
         if run.history.truth is not None and frame.sqrt_tau is not None:
             where = "the detail subbands" if chosen is None else what
             drift = Plot(f"Drift in {where}", "iteration k", "true error² over τ", mark=frame.index)
-            ratio = error_ratio(run) if chosen is None else band_ratios(run)[:, chosen]
+            ratio = error_ratio(run)[k] if chosen is None else band_ratios(run)[:, chosen]
             drift.line("ratio", k, ratio, run.method.colour, dots=True)
             drift.line("perfect", k[[0, -1]], (1, 1), TEXT_COLOUR, dashed=True)
             plots.insert(1, drift)

@@ -11,7 +11,7 @@ from napari_pvdamp.analysis.saving import provenance_of_samples
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.calibration.slices import plain_image
-from napari_pvdamp.viewer.model.results import Results, best_method
+from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import shown_results
 from napari_pvdamp.viewer.model.window_plan import Preview, WindowPlan
 from napari_pvdamp.viewer.model.workspace import Workspace
@@ -45,7 +45,7 @@ def _live_result(results: Results, preview: Preview) -> list[Cell]:
     following = [each for each in shown_results(results) if each.ticked and not each.id.slot.kept]
     if not following:
         return []
-    best = min(following, key=lambda each: (each.method != best_method(preview), not each.method.rank))
+    best = min(following, key=lambda each: -each.method.rank)
     cells = [image_cell(results, best), *error_cells(results, best)[:1]]
     if best.made_by.plan.conditions != preview.plan.conditions:
         return [replace(cell, remark="from an earlier mask") for cell in cells]

@@ -47,7 +47,7 @@ VIEWS = {
         "State evolution",
         _of_results(state_evolution, "state"),
         "The true aliasing beside the model √τ.",
-        "Run P-VDAMP or FISTA, and select its result.",
+        "Press Run, then select a result.",
         ("sqrt tau",),
     ),
     "flicker": View(

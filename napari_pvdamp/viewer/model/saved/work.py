@@ -81,7 +81,6 @@ def _pack_draft(draft: MaskDraft) -> dict[str, Any]:
 
 
 def _pack_plan(plan: WindowPlan) -> dict[str, Any]:
-    assert plan.method is not None
     return {
         "method": plan.method.name,
         **({"colour": plan.method.colour} if plan.method.is_users else {}),
@@ -120,11 +119,15 @@ def _unpack_plan(tree: dict[str, Any], data: ScanData, image: np.ndarray) -> Win
 
 
 def _pack_run(run: ViewerRun) -> dict[str, Any]:
-    arrays = {name: [getattr(frame, name) for frame in run.history.frames] for name in _FRAME_ARRAYS}
+    # Refined has r and τ in its first frames alone.
+    arrays = {
+        name: [each for frame in run.history.frames if (each := getattr(frame, name)) is not None]
+        for name in _FRAME_ARRAYS
+    }
     frames = {
         name: np.stack(stack) if name == "sqrt_tau" else as_changes(stack, history_step(run.result.image))
         for name, stack in arrays.items()
-        if stack[0] is not None
+        if stack
     }
     history, validation = run.history, run.result.validation and _shallow(run.result.validation)
     return {name: getattr(run, name) for name in _PLAIN_IN_RUN} | {
@@ -151,7 +154,7 @@ def _unpack_result(tree: dict[str, Any]) -> Result:
 def _unpack_frames(stored: dict[str, Any]) -> tuple[Frame, ...]:
     stacks = {name: from_changes(stored[name]) for name in _FRAME_ARRAYS if name in stored}
     return tuple(
-        Frame(index, **{name: stack[row] for name, stack in stacks.items()})
+        Frame(index, **{name: stack[row] for name, stack in stacks.items() if row < len(stack)})
         for row, index in enumerate(stored["index"])
     )
 
@@ -159,7 +162,6 @@ def _unpack_frames(stored: dict[str, Any]) -> tuple[Frame, ...]:
 def _unpack_run(tree: dict[str, Any], data: ScanData) -> ViewerRun:
     result = _unpack_result(tree["result"])
     plan = _unpack_plan(tree, data, result.image if tree["reference"] is None else tree["reference"])
-    assert plan.method is not None
     history = History(
         _unpack_frames(tree["frames"]),
         Trace(**tree["trace"]),
@@ -197,7 +199,7 @@ def _unpack_volume(tree: dict[str, Any], data: ScanData) -> Volume[WindowPlan]:
     arrays = tree["arrays"]
     volume = Volume(_unpack_plan(tree, data, arrays.get("reference", arrays["image"])))
     volume.arrays, volume.iterations, volume.failures = arrays, tree["iterations"], dict(tree["failures"])
-    volume.facts, volume.methods = Facts.from_saved(tree["facts"]), {tree["plan"]["method"]}
+    volume.facts = Facts.from_saved(tree["facts"])
     volume.notes.update(tree["notes"])
     volume.warnings.update(tree["warnings"])
     for name in _PLAIN_IN_VOLUME:

@@ -1,11 +1,12 @@
-"""The aliasing model: line 5 of Algorithm 1."""
+"""Line 5 of Algorithm 1, for points that are drawn independently."""
 
+from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.jit import kernel
 from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.threads import share_work
@@ -84,25 +85,30 @@ def _quadratic_forms(
             total[j] = max(total[j], np.float32(0))
 
 
-class AliasingModel:
-    """τ_j = ξ_j^H ( Σ_i |Ψ̂_ji|² [ (1 - p_i) / p_i z_i z_i^H + Σ_ε ] m_i / p_i ) ξ_j."""
+class PointAliasing:
+    """τ_j = ξ_j^H ( Σ_i |Ψ̂_ji|² [ (1 - p_i) / p_i z_i z_i^H + Σ_ε ] m_i / p_i ) ξ_j, for any bank of filters.
 
-    def __init__(self, problem: Problem, basis: Basis) -> None:
-        wavelets = basis.plane
+    `spectra` is |Ψ̂|² as (band, sample). `xi` is (real or imaginary, coil, coefficient),
+    and `edges` cut its coefficients into bands, set after set.
+    """
+
+    is_local = False  # τ varies within a band only as the maps do
+
+    def __init__(self, problem: Problem, spectra: np.ndarray, xi: np.ndarray, edges: np.ndarray) -> None:
         grid = on_grid(problem.sampling, "The model of the aliasing")
-        p, (ky, kx) = grid.probabilities, grid.points
-        spectra = wavelets.spectra(0).take(ky, 1) * wavelets.spectra(1).take(kx, 1) / p
+        p = grid.probabilities
+        spectra = spectra / p
         self._weights = spectra * ((1 - p) / p)
         covariance = problem.noise_covariance
         self._noise = 0 if covariance is None else spectra.sum(axis=1)[:, None, None] * covariance
         coils = len(problem.samples)
         self._triangle = 2 * np.tri(coils) - np.eye(coils)  # an entry under the diagonal stands for two
-        self._xi = problem.coils.xi(wavelets)
+        self._xi = xi
         self._blocks = np.array(
             [
-                (index % len(wavelets.bands), first, min(first + _BLOCK, band.span.stop))
-                for index, band in enumerate(basis.bands)
-                for first in range(band.span.start, band.span.stop, _BLOCK)
+                (index % len(spectra), first, min(first + _BLOCK, stop))
+                for index, (start, stop) in enumerate(pairwise(edges.tolist()))
+                for first in range(start, stop, _BLOCK)
             ]
         )
 
@@ -115,3 +121,9 @@ class AliasingModel:
         tau = np.empty(self._xi.shape[2], np.float32)
         share_work(partial(_quadratic_forms, self._xi, matrices, self._blocks, tau), len(self._blocks), size)
         return tau
+
+
+def at_samples(problem: Problem, factor: Callable[[int], np.ndarray]) -> np.ndarray:
+    """Multiply separable spectra out to (band, sample), from each axis's (band, frequency) factor."""
+    ky, kx = on_grid(problem.sampling, "The model of the aliasing").points
+    return factor(0).take(ky, 1) * factor(1).take(kx, 1)
