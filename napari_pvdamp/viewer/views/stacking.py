@@ -109,6 +109,6 @@ def visible_in_a_stack(columns: Columns, lead_keys: Sequence[str]) -> Columns:
     tops = cells_in([column[:1] for column in columns])
     if not tops:
         return []
-    images = [cell for cell in tops if cell.scale.name == "magnitude"]  # a volume's errors head a column too
+    images = [cell for cell in tops if cell.scale and cell.scale.name == "magnitude"]  # not errors
     lead = next((cell for cell in tops if cell.key in lead_keys), (images or tops)[-1])
     return [[cell] for cell in tops if (cell.domain, cell.scale) == (lead.domain, lead.scale)]
