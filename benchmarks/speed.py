@@ -47,7 +47,7 @@ import sys, numpy as np, napari_pvdamp as pv
 case = dict(np.load(sys.argv[1]))
 for mask in map(str.strip, sys.stdin):
     given = {"mask": case[f"mask_{mask}"] != 0, "density": case[f"density_{mask}"], "maps": case["maps"]}
-    print(pv.reconstruct(case["kspace"], **given).iterations, flush=True)
+    print(pv.reconstruct(case["kspace"], **given, method="pvdamp").iterations, flush=True)
 """
 
 
@@ -112,7 +112,10 @@ def others() -> None:
 
     case = load_case("brain_256", "r5")
     measured, options = case.kspace * case.mask, {"norm": "ortho", "workers": thread_count()}
-    bart, ours = Bart(measured, case.maps), partial(pv.reconstruct, case.kspace, **case.given)
+    bart, ours = (
+        Bart(measured, case.maps),
+        partial(pv.reconstruct, case.kspace, **case.given, method="pvdamp"),
+    )
     scaled, espirit = measured / float(np.abs(case.reference).max()), partial(pv.espirit, measured)
     ffts = repeated(lambda: scipy.fft.ifft2(scipy.fft.fft2(case.kspace, **options), **options))
     compare("P-VDAMP / bart pics -l1 -i30", ours, partial(bart.pics, 0.002, 30))

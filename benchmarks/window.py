@@ -86,6 +86,7 @@ def change_views(plugin: PluginWindow) -> None:
 def play(plugin: PluginWindow) -> None:
     """Counts the iterations that reach the screen."""
     plugin.show_view("state")
+    plugin.viewer.layers.selection.active = plugin.viewer.layers["P-VDAMP"]
     wait_until_idle(plugin)
     inspect, rates = plugin.dock(EVOLUTION_DOCK).inspect, []
     for _ in range(ROUNDS):
@@ -125,12 +126,12 @@ def paint_strokes(plugin: PluginWindow) -> None:
             ).image
             seconds.append(time.perf_counter() - started)
         QTimer.singleShot(0, partial(plugin.cell_layers.layer("mask").data_setitem, patch, 1))
-        layer, wanted = plugin.cell_layers.layer("result pvdamp 0 image"), np.abs(image)
+        layer, wanted = plugin.cell_layers.layer("result refined 0 image"), np.abs(image)
         is_final = partial(np.allclose, layer.data, wanted, 0, 1e-4 * wanted.max())
         ratios.append(seconds_until_drawn(plugin, is_final) / np.median(seconds))
         plugin.controller.cancel()
         wait_until_idle(plugin)
-    print(f"From a stroke to P-VDAMP's final image, over the library's call: {spread(ratios)}")
+    print(f"From a stroke to refined's final image, over the library's call: {spread(ratios)}")
 
 
 def main() -> None:
