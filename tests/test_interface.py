@@ -91,7 +91,7 @@ def test_kspace_alone_is_enough(small):
     result = pv.reconstruct(small.kspace * small.mask)
     assert pv.nmse(np.abs(result.image), np.abs(small.reference)) < -17
     assert result.metrics == {}
-    assert all(word in " ".join(result.notes) for word in ("ESPIRiT", "density was estimated"))
+    assert all(word in " ".join(result.notes) for word in ("maps were estimated", "density was estimated"))
 
 
 def test_maps_of_any_norm_are_used_as_they_are(small):

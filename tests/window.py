@@ -205,11 +205,9 @@ class Window:
         """What the library makes of the scan, the mask and the density that are in the window."""
         scan, sampling = self.workspace.scan, self.workspace.sampling
         kspace = options.pop("kspace", scan.kspace[self.workspace.slice_index])
-        maps = pv.espirit(scan.kspace[self.workspace.slice_index])
         given = {
             "mask": sampling.mask,
             "density": sampling.density,
-            "maps": maps,
             "method": "pvdamp",
             "reference": self.workspace.reference,
         }

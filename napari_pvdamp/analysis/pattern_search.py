@@ -12,9 +12,9 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.series import take_slices
 from napari_pvdamp.mri.checks import counted
 from napari_pvdamp.mri.coils.calibrated import Calibrated
+from napari_pvdamp.mri.coils.espirit import NoCalibrationRegionError
 from napari_pvdamp.mri.metrics import nmse
 from napari_pvdamp.mri.noise import Noise
-from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.series_sampling import spread_over
 from napari_pvdamp.mri.sampling.sibling_masks import mirrored
@@ -29,10 +29,7 @@ _SLICES_OF_A_VOLUME = 3  # of which one is kept apart, as one in three of severa
 _REAL_GAIN_OF_LINES, _REAL_GAIN_OF_POINTS = 0.5, 0.05
 _NEW_NOISE = Noise(40.0, seed=1)  # too weak to change which pattern is best
 _USUAL_SWEEPS = 14  # candidates and reports, for the progress bar
-_NEEDS_MAPS = (
-    "The patterns were tried with the full scan's coil maps. This one has too small a centre to give any, "
-    "so a scan with it needs maps or calibration lines of its own."
-)
+_NO_MAPS = "No pattern with so small a calibration region gives coil maps. Widen it, or give the scan's maps."
 _ONE_SLICE = (
     "There is only one slice, so the patterns were reported on it mirrored and with new noise. "
     "Other slices or scans are a better test."
@@ -42,6 +39,8 @@ _ONE_SLICE = (
 @dataclass(frozen=True, eq=False)
 class PatternDesign:
     """The pattern that `design` found. All scores are NMSE in dB, at one count of samples.
+
+    Each pattern's coil maps come from its own samples. One that gives none scores infinity.
 
     Attributes
     ----------
@@ -141,10 +140,13 @@ class PatternSearch:
             ]
             coils[replace(each.plan, undersampling=Masked(arrays[0], arrays[1]))] = each.coils
         scores, done = [], (len(self._scores) + len(self.held_out)) / _USUAL_SWEEPS
-        for step in sweep({recipe: [*coils]}, lambda plan: plan.problem(coils[plan])):
-            if isinstance(step, SweepPoint) and step.run.reference is not None:
-                scores.append(nmse(step.run.result.image, step.run.reference))
-            yield Progress(stage, min(done, 0.99))
+        try:
+            for step in sweep({recipe: [*coils]}, lambda plan: plan.problem_from(coils[plan])):
+                if isinstance(step, SweepPoint) and step.run.reference is not None:
+                    scores.append(nmse(step.run.result.image, step.run.reference))
+                yield Progress(stage, min(done, 0.99))
+        except NoCalibrationRegionError:
+            return math.inf
         return float(np.mean(scores))
 
     def _try(
@@ -208,9 +210,8 @@ class PatternSearch:
         yield from self._try(slices, "steepness", self.best.steepness * 0.75, self.best.steepness * 1.5)
         yield from self._try(slices, "calibration", *self._wider_centres())
         yield from self._try(slices, "seed", 1, 2, 3)
-        kspace = slices[0].coils.kspace * self._masked(self.best).arrays["mask"]
-        if len(kspace) > 1 and slices[0].coils.acquired.calibration_block(kspace, CALIBRATION) is None:
-            self._notes += (_NEEDS_MAPS,)
+        if self._scores[self.best] == math.inf:
+            raise InputError(_NO_MAPS)
         for name, recipe in {"designed": self.best, **self.rivals}.items():
             self.held_out[name] = yield from self._score(recipe, apart, f"Reporting on the {name} pattern")
 
@@ -231,5 +232,8 @@ class PatternSearch:
 
     @property
     def verdict(self) -> str:
-        scores = ", ".join(f"{name} {score:.1f} dB" for name, score in self.held_out.items())
+        scores = ", ".join(
+            f"{name} {score:.1f} dB" if score < math.inf else f"{name} gives no maps"
+            for name, score in self.held_out.items()
+        )
         return " ".join([f"On data kept apart: {scores}.", *self._notes])

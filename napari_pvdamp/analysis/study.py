@@ -154,7 +154,8 @@ class Study:
         ]
         for acceleration, plan in self._undersampled(whole, coils):
             title = name if acceleration is None else f"{name}, R = {acceleration:g}"
-            problem, seed, runs = plan.problem(coils), plan.undersampling.of_frame(0).seed, []
+            problem = yield from plan.problem_from(coils)
+            seed, runs = plan.undersampling.of_frame(0).seed, []
             for method in methods:
                 try:
                     runs.append((yield from self._run(title, replace(plan, method=method), problem)))
@@ -163,7 +164,7 @@ class Study:
                         raise
                     self.failures += [error] * (str(error) not in map(str, self.failures))
             runs = runs or [(yield from self._run(title, replace(plan, method=ZERO_FILLED), problem))]
-            all_notes = [*notes, *coils.notes, *problem.sampling.notes]
+            all_notes = [*notes, *problem.coils.notes, *problem.sampling.notes]
             comparison = Comparison(
                 name, acceleration, seed, entries(runs), all_notes, design.iterations_shown, slice_index
             )
@@ -201,7 +202,7 @@ class Study:
         curves: dict[str, dict[float, float]] = defaultdict(lambda: defaultdict(float))
         for snr, seed in product(design.snrs, design.seeds):
             noisy = replace(plan, noise=Noise(snr, design.noise_kind, seed))
-            problem = noisy.problem((yield from noisy.calibrate())) if plan.scan.series.is_single else None
+            problem = (yield from noisy.problems())[0] if plan.scan.series.is_single else None
             for method, label in labels.items():
                 own = replace(noisy, method=method)
                 run = (yield from solve(own, problem)) if problem else (yield from Volume(own).fill()).run()
@@ -220,5 +221,6 @@ class Study:
         for method, (comparison, coils) in product(waiting, self._coils.items()):
             if coils.reference is not None:
                 plan = replace(comparison.runs[0].plan, method=method, settings=settings)
-                runs = [*comparison.runs, (yield from self._run(comparison.scan, plan, plan.problem(coils)))]
+                problem = yield from plan.problem_from(coils)
+                runs = [*comparison.runs, (yield from self._run(comparison.scan, plan, problem))]
                 comparison.entries = entries(sorted(runs, key=lambda run: run.method.place))

@@ -21,7 +21,9 @@ class SweepPoint(NamedTuple, Generic[P]):
 
 
 def sweep(
-    cases: Mapping[Any, Sequence[P]], problem_of: Callable[[P], Problem], history_bytes: int | None = None
+    cases: Mapping[Any, Sequence[P]],
+    problem_of: Callable[[P], Generator[Progress, None, Problem]],
+    history_bytes: int | None = None,
 ) -> Generator[Progress | SweepPoint[P], None, None]:
     """Run each value's plans. One that several values share runs once.
 
@@ -34,7 +36,8 @@ def sweep(
             assert plan.method is not None
             if plan not in runs:
                 warm_up(plan.method)
-                problem, stage = problem_of(plan), f"Sweep {number} of {len(cases)}, {plan.method.label}"
+                stage = f"Sweep {number} of {len(cases)}, {plan.method.label}"
+                problem = yield from staged(stage, problem_of(plan), len(runs) / count)
                 steps = solve(replace(plan, validate=problem.reference is None), problem, history_bytes)
                 try:
                     runs[plan] = yield from staged(stage, steps, len(runs) / count)

@@ -1,6 +1,7 @@
 """What `recon` may write besides the image: its mask and its problem."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from napari_pvdamp import io
@@ -47,5 +48,5 @@ def describe_mask(arguments: Namespace, plan: Plan) -> None:
 
 
 def export_problem(path: Path, plan: Plan) -> None:
-    save_problem_of(path, plan, plan.problem(with_progress_bar(plan.calibrate())))
+    save_problem_of(path, plan, with_progress_bar(replace(plan, joint=False).problems())[0])
     print(f"Wrote {path}" + f", of slice {plan.slice_index} alone" * (len(plan.scan.kspace) > 1))

@@ -151,6 +151,7 @@ def stacked_echoes(plane: np.ndarray) -> Stacking | None:
         return None
     lines, power = plane.shape[1], energy(plane, (1,))
     neighbours, strong = _likeness_to_next(plane, power), power[:-1] > np.median(power)
+    strong &= power[1:] > 0  # a line that was skipped is like no other
     for echoes in (
         count for count in range(_MOST_ECHOES, 1, -1) if lines % count == 0 and lines >= 16 * count
     ):

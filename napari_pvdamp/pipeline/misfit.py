@@ -58,7 +58,9 @@ def unexplained_share(problem: Problem, image: np.ndarray) -> float:
 
 def _wraps(problem: Problem) -> bool:
     with suppress(InputError):  # no calibration region
-        return Espirit.of(problem.coils.kspace, problem.coils.acquired).wraps() is True
+        return (
+            Espirit.of(problem.coils.kspace * problem.sampling.on_samples, problem.sampling).wraps() is True
+        )
     return False
 
 

@@ -12,6 +12,7 @@ from napari_pvdamp.methods.method_table import FULLY_SAMPLED, REFINED, Method
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
+from napari_pvdamp.mri.nmse import with_phase_of
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.pipeline.calibration.frames import calibrate_series
 from napari_pvdamp.pipeline.calibration.shared_phase import common_coil, in_phase_with
@@ -38,7 +39,7 @@ class Plan:
     settings: Settings = field(default_factory=Settings)
     coils: CoilOptions = field(default_factory=CoilOptions)
     undersampling: Undersampling = AS_ACQUIRED
-    # The undersampling is only simulated: the maps and any reference come from all the data.
+    # The undersampling is only simulated, so that a fully sampled scan gives its own reference.
     retrospective: bool = False
     noise: Noise | None = None  # simulated, and so only for retrospective plans
     reference: np.ndarray | None = None  # (slice, ky, kx)
@@ -122,43 +123,73 @@ class Plan:
     def _undersampling_at(self, index: int) -> Undersampling:
         return self.undersampling.of_frame(self.scan.series.frame_at(index))
 
-    def _calibration_mask(self, index: int) -> np.ndarray | None:
-        """The points that the coil model may be learnt from. None for all."""
-        return None if self.retrospective else self._undersampling_at(index).arrays.get("mask")
-
-    def calibrate(self) -> Generator[Progress, None, Calibrated]:
-        """Check the plan's slice, and find its coil model."""
+    def calibrate(self, seen: Undersampling | None = None) -> Generator[Progress, None, Calibrated]:
+        """Check the plan's slice, and find its coil model from what is `seen` of it, or else from all."""
         index = self.slice_index
-        noise = slice_noise(self.noise, index)
         return calibrate_slice(
-            self.scan, index, self.coils, noise, self._calibration_mask(index), self.correction
+            self.scan, index, self.coils, slice_noise(self.noise, index), seen, self.correction
         )
 
-    def problem(self, coils: Calibrated, index: int | None = None) -> Problem:
-        """Undersample a calibrated slice, which by default is the plan's own."""
+    def _may_use(self, whole: Calibrated, index: int) -> bool:
+        """Whether the coil model of all samples owes nothing to any that a method does not see."""
+        if whole.maps_given or self.scan.calibration is not None or len(whole.kspace) == 1:
+            return True
+        return self.noise is None and self._undersampling_at(index).spares(whole)
+
+    def problem_from(self, whole: Calibrated) -> Generator[Progress, None, Problem]:
+        """Undersample the plan's slice, with maps from the samples that are kept.
+
+        `whole` is from `calibrate`. It gives the reference, and saves calibrating again where it can.
+        """
+        if self._may_use(whole, self.slice_index):
+            return self.problem(whole)
+        seen = self._undersampling_at(self.slice_index)
+        if (coils := whole.from_fewer.get(key := seen.near_centre(whole))) is None:
+            coils = yield from self.calibrate(seen)
+            whole.from_fewer.clear()
+            whole.from_fewer[key] = coils
+        return self.problem(coils, whole=whole)
+
+    def problem(
+        self, coils: Calibrated, index: int | None = None, whole: Calibrated | None = None
+    ) -> Problem:
+        """Undersample a slice under these very coils. By default it is the plan's own.
+
+        The reference has the magnitude that the `whole` scan's maps give it, and the phase that these do.
+        """
         index = self.slice_index if index is None else index
         coils, undersampling = in_phase_with(self.common_coil, coils), self._undersampling_at(index)
         if self.reference is None or not self.reference[index].any():
-            return undersampling.problem(coils, coils.reference if self.retrospective else None)
+            own = coils.reference if self.retrospective else None
+            if own is not None and whole is not None and whole.reference is not None:
+                own = with_phase_of(own, whole.reference)
+            return undersampling.problem(coils, own)
         reference = self.reference[index].astype(np.complex64)
         problem = undersampling.problem(coils, reference)
         problem.magnitudes_alone = self.magnitudes_alone
         if self.magnitudes_alone or (
             self.scan.maps is None and (self.scan.kspace.shape[1] > 1 or not reference.imag.any())
         ):
-            problem.reference = in_phase_of(problem.restore(problem.zero_filled), reference)
+            image = problem.restore(problem.zero_filled) if coils.reference is None else coils.reference
+            problem.reference = in_phase_of(image, reference, coils.reference is not None)
         return problem
 
     def problems(self) -> Generator[Progress, None, list[Problem]]:
         """Calibrate and undersample the plan's slice, or if the plan is joint each of its frames."""
         if not self.is_joint:
-            return [self.problem((yield from self.calibrate()))]
+            if self.retrospective:
+                return [(yield from self.problem_from((yield from self.calibrate())))]
+            return [self.problem((yield from self.calibrate(self._undersampling_at(self.slice_index))))]
         frames = range(len(self.scan.kspace))
         noises = [slice_noise(self.noise, frame) for frame in frames]
-        models = yield from calibrate_series(
-            self.scan, self.coils, noises, [*map(self._calibration_mask, frames)], self.correction
-        )
-        return [*map(self.problem, models, frames)]
+        wholes: list[Calibrated] = []
+        if self.retrospective:
+            wholes = yield from calibrate_series(self.scan, self.coils, noises, None, self.correction)
+            if all(map(self._may_use, wholes, frames)):
+                return [*map(self.problem, wholes, frames)]
+        seen = [*map(self._undersampling_at, frames)]
+        models = yield from calibrate_series(self.scan, self.coils, noises, seen, self.correction)
+        return [self.problem(models[frame], frame, wholes[frame] if wholes else None) for frame in frames]
 
     def fully_sampled(self) -> Self:
         """The plan of the scan's own image, with nothing dropped and no noise added."""

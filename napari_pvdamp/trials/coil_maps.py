@@ -1,112 +1,125 @@
-"""Chooses coil maps by how well they predict held-out samples, where the centre of k-space leaves doubt.
+"""The rival coil maps of a scan whose calibration region is small, or leaves a wrap in doubt.
 
-Maps are smooth, so the trials run on the middle of k-space alone, at a small part of a slice's cost.
+Maps are smooth, so they are tried on the middle of k-space alone, at a small part of a slice's cost.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior
-from napari_pvdamp.methods.denoisers.temporal import TemporalPrior
-from napari_pvdamp.methods.descent import HeldOutDescent
-from napari_pvdamp.methods.held_out import HeldOut
-from napari_pvdamp.methods.joint import joint_descent
-from napari_pvdamp.mri.acquisition import kspace_centre
+from napari_pvdamp.mri.acquisition import calibration_window, kspace_centre, sampled_points
 from napari_pvdamp.mri.coils.espirit import Espirit
-from napari_pvdamp.mri.coils.map_sets import coil_images_of, set_images
+from napari_pvdamp.mri.coils.nonlinear_inversion import SIDE, NonlinearInversion
 from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.sampling.density import central_window
-from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
+from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.interface import Sampling
-from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling
-from napari_pvdamp.trials.quick_solve import problem_under
-from napari_pvdamp.trials.trial import GRID_SIDE
+from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling, spread_over
+from napari_pvdamp.progress import Progress
+from napari_pvdamp.trials.trial import GRID_SIDE, Rival, held_out_fit, some_of
 
-_TRIALS = "Choosing coil maps by trial"
-_FILLED_SIDE = 32  # of the filled-in centre that gives the next maps
-_MOST_ROUNDS, _STEPS_PER_ROUND = 5, 24  # of new maps, each with a descent long enough to settle
-# A change is worth making if it leaves under this share of the held-out error.
-_WORTH_A_ROUND, _WORTH_A_SET, _WORTH_A_SET_WITHOUT_A_WRAP = 0.995, 0.95, 0.6
-_LEAST_SAMPLES = 400  # too few are held out of fewer
+_FILLED_SIDE = 32  # of the filled-in centre that ESPIRiT is calibrated on again
+_MOST_ROUNDS, _WORTH_A_ROUND = 5, 0.995  # of that, and the share of the held-out error that each must leave
+_TIE = 1.04  # equal guesses differ by up to so much
+# The most that two sets may leave of one set's error, by whether ESPIRiT sees a wrap. A second set also takes
+# up small errors of the first, which gains little.
+_WORTH_A_SET = {True: 1.1, None: 0.95, False: 0.6}
+_LEAST_SAMPLES = 250  # too few are held out of fewer
+_ADJACENT = 3  # lines. With fewer, nonlinear inversion settles on a folded image.
+_FRAMES = 3  # of a series are enough for nonlinear inversion
 
 
-class _Fit(NamedTuple):
+class ChosenMaps(NamedTuple):
+    source: Espirit | NonlinearInversion
+    sets: int
+
+
+class _Tried(NamedTuple):
     error: float
-    coil_images: np.ndarray  # in the data's scale
-
-
-def _grid_of(kspace: np.ndarray) -> Sampling:
-    if kspace.ndim == 3:
-        return GridSampling.of(kspace)
-    return SeriesSampling(tuple(GridSampling.of(frame) for frame in kspace.swapaxes(0, 1)))
-
-
-class _Trials:
-    """Scores coil maps by held-out samples, of (coil, [frame,] ky, kx) k-space."""
-
-    def __init__(self, kspace: np.ndarray) -> None:
-        self._kspace, self._sampling, self._is_series = kspace, _grid_of(kspace), kspace.ndim == 4
-
-    def _held_out(self, espirit: Espirit, sets: int) -> Generator[object, None, HeldOut]:
-        maps = yield from espirit.maps(sets, shape=self._sampling.shape)
-        return HeldOut.for_tuning(problem_under(maps, self._kspace, self._sampling))
-
-    def _fit(self, held: HeldOut, start: np.ndarray, strength: float) -> Generator[object, None, _Fit]:
-        """Reconstruct under these maps.
-
-        `strength` is in the data's scale, as a problem's own scale depends on its maps.
-        """
-        problem = held.problem
-        descent = HeldOutDescent(held, TemporalPrior() if self._is_series else local_shrinkage_prior, start)
-        yield from descent.advance(_STEPS_PER_ROUND, strength / problem.scale)
-        coil_images = coil_images_of(descent.image, problem.coils.maps) * problem.scale
-        return _Fit(descent.error() * problem.scale**2, coil_images)
-
-    def _from_filled(self, fit: _Fit, measured: Sampling, like: Espirit) -> Espirit:
-        filled = np.where(measured.picture, self._kspace, to_kspace(fit.coil_images))
-        rows, columns = central_window(measured.shape, _FILLED_SIDE, _centre_of(self._kspace))
-        return Espirit(filled[..., rows, columns], like.shape)
-
-    def best(self, first: Espirit, sets: int) -> Generator[object, None, tuple[float, Espirit]]:
-        """The least held-out error with this many sets, and the calibration that it stands for."""
-        held = yield from self._held_out(first, sets)
-        if self._is_series:
-            search = joint_descent(held)
-        else:
-            search = HeldOutDescent(held, local_shrinkage_prior, held.rest.zero_filled)
-        tuned = yield from search.tune()
-        strength = tuned.strength * held.problem.scale
-        fit = plain = yield from self._fit(held, tuned.image, strength)
-        for _ in range(_MOST_ROUNDS if first.is_small else 0):
-            held = yield from self._held_out(self._from_filled(fit, held.rest.sampling, first), sets)
-            start = set_images(fit.coil_images, held.problem.coils.maps) / held.problem.scale
-            again = yield from self._fit(held, start, strength)
-            if not again.error < _WORTH_A_ROUND * fit.error:
-                break
-            fit = again
-        return fit.error, first if fit is plain else self._from_filled(fit, self._sampling, first)
+    source: Espirit | NonlinearInversion
 
 
 def _centre_of(kspace: np.ndarray) -> tuple[int, int]:
     return kspace_centre(kspace if kspace.ndim == 3 else np.abs(kspace).max(axis=1))
 
 
-def best_maps(
-    kspace: np.ndarray, acquired: Sampling, first: Espirit, choices: Sequence[int]
-) -> Generator[object, None, tuple[Espirit, int]]:
-    """Choose `first` or a calibration from the filled-in k-space, and the best of these numbers of sets."""
-    grid = on_grid(acquired.frames[0] if isinstance(acquired, SeriesSampling) else acquired, _TRIALS)
-    rows, columns = central_window(grid.shape, GRID_SIDE, _centre_of(kspace))
-    middle = np.ascontiguousarray(kspace[..., rows, columns])
-    if middle.any(axis=0).sum() < _LEAST_SAMPLES:
-        return first, choices[0]
-    trials = _Trials(middle)
-    error, best = yield from trials.best(first, choices[0])
-    if len(choices) == 1:
-        return best, choices[0]
-    error_with_two, with_two = yield from trials.best(first, 2)
-    # A second set also takes up small errors of the first. That gains little, and is no wrap.
-    needed = _WORTH_A_SET_WITHOUT_A_WRAP if with_two.wraps() is False else _WORTH_A_SET
-    return (with_two, 2) if error_with_two < needed * error else (best, 1)
+def _calibrated_on(filled: np.ndarray, shape: tuple[int, ...]) -> Espirit:
+    return Espirit(filled[..., *central_window(filled.shape[-2:], _FILLED_SIDE)], shape)
+
+
+def can_be_inverted(kspace: np.ndarray) -> bool:
+    """Whether each frame has central samples in adjacent lines, which tell a fold from the object."""
+    near = sampled_points(kspace[..., *central_window(kspace.shape[-2:], _ADJACENT + 2, _centre_of(kspace))])
+    if min(near.shape[-2:]) < _ADJACENT:
+        return False
+    runs = (sliding_window_view(near.any(axis), _ADJACENT, axis=-1).all(axis=-1) for axis in (-2, -1))
+    return all(each.any(axis=-1).all() for each in runs)
+
+
+def inverted(kspace: np.ndarray, shape: tuple[int, ...]) -> Generator[Progress, None, NonlinearInversion]:
+    """Fit maps to (coil, [frame,] ky, kx) k-space by nonlinear inversion."""
+    some = kspace if kspace.ndim == 3 else kspace[:, spread_over(kspace.shape[1], _FRAMES)]
+    inversion = NonlinearInversion(some, _centre_of(kspace), shape)
+    yield from inversion.fit()
+    return inversion
+
+
+class _Middle:
+    """The middle of (coil, [frame,] ky, kx) k-space, with samples outside the calibration region held out."""
+
+    def __init__(self, kspace: np.ndarray) -> None:
+        self._shape, centre = kspace.shape[-2:], _centre_of(kspace)
+        # An unsampled margin takes up what the maps spread past the edge of the samples.
+        inner = kspace[..., *central_window(self._shape, SIDE, centre)]
+        grid = tuple(min(GRID_SIDE, side) for side in self._shape)
+        self.kspace = np.zeros((*kspace.shape[:-2], *grid), np.complex64)
+        self.kspace[..., *central_window(grid, inner.shape[-2:])] = inner
+        frames = [*map(GridSampling.of, self.kspace.reshape(len(kspace), -1, *grid).swapaxes(0, 1))]
+        self._sampling: Sampling = frames[0] if kspace.ndim == 3 else SeriesSampling((*frames,))
+        eligible = np.array([frame.mask for frame in frames])
+        for own, frame in zip(eligible, frames, strict=True):
+            own[calibration_window(frame.mask, frame.centre) or central_window(grid, 6, frame.centre)] = False
+        self.held = some_of(eligible).reshape(self.kspace.shape[1:])
+
+    def _fit(self, maps: np.ndarray) -> tuple[float, np.ndarray]:
+        """The held-out error under these maps, and the k-space that they fill in."""
+        fit = held_out_fit(Rival(self.kspace, self._sampling, maps), self.held)
+        return float(fit.errors.sum()), to_kspace(fit.coil_images)
+
+    def espirit(self, first: Espirit, sets: int, rounds: int = 0) -> Generator[Progress, None, _Tried]:
+        """Try ESPIRiT, and calibrate it on the filled-in centre for as long as that lowers the error."""
+        grid, is_measured = self._sampling.shape, self.kspace.any(axis=0)
+        (error, filled), best = self._fit((yield from first.maps(sets, shape=grid))), first
+        for _ in range(rounds):
+            again = _calibrated_on(np.where(is_measured & ~self.held, self.kspace, filled), self._shape)
+            lower, refilled = self._fit((yield from again.maps(sets, shape=grid)))
+            if not lower < _WORTH_A_ROUND * error:
+                break
+            error, filled = lower, refilled
+            best = _calibrated_on(np.where(is_measured, self.kspace, filled), self._shape)
+        return _Tried(error, best)
+
+    def inversion(self) -> Generator[Progress, None, tuple[_Tried, bool | None]]:
+        """Try nonlinear inversion, and say whether the centre that it fills in shows a wrap."""
+        inversion = yield from inverted(self.kspace * ~self.held, self._shape)
+        error = self._fit(inversion.maps(self._sampling.shape))[0]
+        return _Tried(error, inversion), _calibrated_on(inversion.kspace, self._shape).wraps()
+
+
+def best_maps(kspace: np.ndarray, first: Espirit, sets: int | None) -> Generator[Progress, None, ChosenMaps]:
+    """Choose between ESPIRiT and nonlinear inversion, and unless `sets` says so between one set and two."""
+    middle, rounds = _Middle(kspace), _MOST_ROUNDS * first.is_small
+    if np.count_nonzero(middle.kspace.any(axis=0)) < _LEAST_SAMPLES or not middle.held.any():
+        return ChosenMaps(first, sets or 1)
+    if sets == 2:
+        return ChosenMaps((yield from middle.espirit(first, 2, rounds)).source, 2)
+    plain = yield from middle.espirit(first, 1)
+    rival, wraps = (yield from middle.inversion()) if can_be_inverted(kspace) else (plain, first.wraps())
+    one = rival if rival.error < _TIE * plain.error else plain
+    if sets is None:
+        two = yield from middle.espirit(first, 2, 0 if wraps is False else rounds)
+        if two.error < _WORTH_A_SET[wraps] * min(rival.error, plain.error):
+            return ChosenMaps(two.source, 2)
+    return ChosenMaps(one.source, 1)

@@ -8,11 +8,8 @@ from napari_pvdamp.mri.faults.lines import LineFaults
 from napari_pvdamp.trials.ghosts import Finding, ghost_on_a_grid
 from napari_pvdamp.trials.trial import clearly_wins, errors_on_a_grid
 
-_WARNINGS = {
-    "zipper": "Radio-frequency interference seems to run across the image as a bright line (a zipper)",
-    "order": "The lines of k-space look out of order, as if stored as they were acquired",
-    "reversed": "Every other line of k-space looks reversed, as in EPI that was not flipped",
-}
+_ZIPPER = "Radio-frequency interference seems to run across the image as a bright line (a zipper)"
+_OUT_OF_ORDER = "The lines of k-space look out of order, as if stored as they were acquired"
 
 
 def _every_other(lines: np.ndarray) -> np.ndarray:
@@ -21,21 +18,22 @@ def _every_other(lines: np.ndarray) -> np.ndarray:
     return is_acquired & (is_acquired.cumsum() % 2 == 0)
 
 
-def _are_reversed(lines: np.ndarray) -> bool:
-    """The middle of a flipped line may be where it was, or one sample on."""
-    flips = (np.roll(lines[..., ::-1], shift, axis=2) for shift in (0, 1))
-    is_odd = _every_other(lines)[:, None]
-    as_they_are, *flipped = errors_on_a_grid([lines, *(np.where(is_odd, each, lines) for each in flips)])
-    return clearly_wins(min(flipped), as_they_are)
+def with_reversed_lines_flipped(kspace: np.ndarray, axes: tuple[int, ...]) -> np.ndarray | None:
+    """Flip every second line of (coil, ky, kx) k-space, along the first of these axes where that wins."""
+    for axis in axes:
+        lines = kspace.swapaxes(1, 1 + axis)
+        # The middle of a flipped line may be where it was, or one sample on.
+        flips = (np.roll(lines[..., ::-1], shift, axis=2) for shift in (0, 1))
+        rivals = [np.where(_every_other(lines)[:, None], each, lines) for each in flips]
+        as_they_are, *flipped = errors_on_a_grid([lines, *rivals])
+        if clearly_wins(min(flipped), as_they_are):
+            return np.ascontiguousarray(rivals[np.argmin(flipped)].swapaxes(1, 1 + axis))
+    return None
 
 
-def line_warnings(kspace: np.ndarray, faults: LineFaults) -> dict[str, str]:
-    """A sentence on each fault of (coil, ky, kx) k-space's lines that cannot be mended."""
-    is_reversed = not faults.is_out_of_order and any(
-        _are_reversed(kspace.swapaxes(1, 1 + axis)) for axis in faults.reversed
-    )
-    found = {"zipper": faults.has_zipper, "order": faults.is_out_of_order, "reversed": is_reversed}
-    return {name: _WARNINGS[name] for name, is_found in found.items() if is_found}
+def line_warnings(faults: LineFaults) -> list[str]:
+    """A sentence on each fault of the lines that cannot be corrected."""
+    return [_ZIPPER] * faults.has_zipper + [_OUT_OF_ORDER] * faults.is_out_of_order
 
 
 def _without_ghost_along(kspace: np.ndarray, axis: int) -> tuple[np.ndarray, Finding]:

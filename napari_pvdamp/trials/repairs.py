@@ -16,13 +16,18 @@ from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.threads import each_in_parallel, single_threaded_blas
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
-from napari_pvdamp.trials.lines import line_warnings, without_alternating_ghost
+from napari_pvdamp.trials.lines import line_warnings, with_reversed_lines_flipped, without_alternating_ghost
 from napari_pvdamp.trials.trial import Rival, clearly_wins, held_out_errors, some_of
 
 UNMENDED = "The image will show that, and no error is predicted."  # ends each warning of a fault
 _NEIGHBOURS = 32  # of a suspected spike, of which every other one is held out
 _SPIKES_WIN = 0.5  # of their error is left without it, at most. Real spikes leave 0.2 or less.
 _GHOST = "a delay between odd and even lines, which makes a ghost as in EPI"
+_REVERSED = "every other line reversed, as in EPI"
+_FLIPPED = (
+    f"The k-space had {_REVERSED}, so those were flipped. The first line was taken to run forward; "
+    "if it does not, the image is mirrored along the readout."
+)
 _DOUBTFUL_POINT = (
     "The middle pixel is far brighter than those around it. It was kept, as it may be real, "
     "but a receiver's offset looks the same."
@@ -47,6 +52,10 @@ def _in_words(spikes: list[str], middle: MiddlePoint) -> dict[str, str]:
     return found
 
 
+def _left_in(fault: str) -> str:
+    return f"Repair is off, and the k-space has {fault}. {UNMENDED}"
+
+
 def _reported(
     given: np.ndarray, mended: np.ndarray, found: dict[str, str], middle: MiddlePoint, repair: bool
 ) -> Inspected:
@@ -54,8 +63,7 @@ def _reported(
     doubts = (_DOUBTFUL_POINT,) if middle.is_doubtful else ()
     if repair:
         return Inspected(mended, tuple(f"{remedy} {fault}." for fault, remedy in found.items()), doubts)
-    left_in = (f"Repair is off, and the k-space has {fault}. {UNMENDED}" for fault in found)
-    return Inspected(given, (), (*doubts, *left_in), bool(found))
+    return Inspected(given, (), (*doubts, *map(_left_in, found)), bool(found))
 
 
 def _without_false_spikes(
@@ -127,7 +135,7 @@ def _middle_and_lines(kspace: np.ndarray) -> tuple[MiddlePoint, LineFaults]:
     return middle, line_faults(middle.taken_off(kspace))
 
 
-def inspect(kspace: np.ndarray, repair: bool) -> Inspected:
+def inspect(kspace: np.ndarray, repair: bool, is_flipped: bool = False) -> Inspected:
     """Find the faults of Cartesian (coil, ky, kx) k-space, and with `repair` mend those that can be."""
     if not kspace.any() or not np.isfinite(kspace.sum()):
         return Inspected(kspace)
@@ -136,10 +144,15 @@ def inspect(kspace: np.ndarray, repair: bool) -> Inspected:
     with single_threaded_blas():
         (despiked, suspects), others = each_in_parallel(lambda at: searches[at](kspace), len(searches))
     middle, lines = _middle_and_lines(despiked) if suspects else others
-    faults = line_warnings(middle.taken_off(despiked), lines)
-    warnings = tuple(f"{fault}. {UNMENDED}" for fault in faults.values())
-    if faults.keys() - {"zipper"}:  # no sample has its true neighbours, so none can be judged by them
+    faults = line_warnings(lines)
+    warnings = tuple(f"{fault}. {UNMENDED}" for fault in faults)
+    if lines.is_out_of_order:  # no sample has its true neighbours, so none can be judged by them
         return Inspected(kspace, (), warnings, True)
+    if not is_flipped and (flipped := with_reversed_lines_flipped(kspace, lines.reversed)) is not None:
+        if not repair:
+            return Inspected(kspace, (), (*warnings, _left_in(_REVERSED)), True)
+        inspected = inspect(flipped, repair, is_flipped=True)
+        return inspected._replace(repairs=(_FLIPPED, *inspected.repairs))
     mended, spikes = kspace, list[Point]()
     if suspects or middle.offset is not None:
         places = _grid_places(despiked)

@@ -30,10 +30,41 @@ class Rival(NamedTuple):
 
     kspace: np.ndarray
     sampling: Sampling
+    maps: np.ndarray | None = None  # if they are the guess, made without the held-out samples
 
 
 def clearly_wins(error: float, rivals_error: float) -> bool:
     return bool(error < _CLEAR_WIN * rivals_error)
+
+
+def _mixing(rival: Rival) -> np.ndarray:
+    """The few virtual coils that a trial runs on, with the peak scaled to about 1."""
+    kspace, sampling, maps = rival
+    peak = np.abs(kspace).max()
+    if maps is not None:
+        return np.eye(len(kspace)) / peak
+    has_maps = not sampling.is_on_grid or sampling.calibration_block(kspace, CALIBRATION) is not None
+    mixing = compression_matrix(sampling.central_samples(kspace / peak), min(_COILS, len(kspace)))
+    return (mixing if has_maps else mixing[:1]) / peak
+
+
+class Fit(NamedTuple):
+    errors: np.ndarray  # at each held sample, as shares of those samples' energy
+    coil_images: np.ndarray  # that were made without them, in the rival's scale if it has maps
+
+
+def held_out_fit(rival: Rival, held: np.ndarray, first: Rival | None = None) -> Fit:
+    """Reconstruct without the `held` samples, and predict them. The `first` rival sets the units."""
+    from napari_pvdamp.trials.quick_solve import quick_solve  # it loads Numba
+
+    first = first or rival
+    mixing, weights = _mixing(first), power_of(first.sampling.take(held[None]))
+    weights = weights[weights > 0]
+    errors, images = quick_solve(
+        mix_coils(mixing, rival.kspace), rival.sampling, rival.maps, held, 1 / _ONE_IN
+    )
+    whole = power_of(mix_coils(mixing, first.kspace[:, held])) @ weights
+    return Fit(errors * weights / whole, images * np.abs(first.kspace).max())
 
 
 def held_out_errors(rivals: Sequence[Rival], held: np.ndarray) -> np.ndarray:
@@ -41,24 +72,9 @@ def held_out_errors(rivals: Sequence[Rival], held: np.ndarray) -> np.ndarray:
 
     `held` has the shape of one coil's k-space, and marks samples that every rival has.
     """
-    from napari_pvdamp.trials.quick_solve import prediction_errors  # it loads Numba
-
     if not held.any():
         return np.zeros((len(rivals), 0))
-    kspace, sampling = rivals[0]
-    has_maps = not sampling.is_on_grid or sampling.calibration_block(kspace, CALIBRATION) is not None
-    peak = np.abs(kspace).max()
-    mixing = compression_matrix(sampling.central_samples(kspace / peak), min(_COILS, len(kspace)))
-    mixing = (mixing if has_maps else mixing[:1]) / peak
-    weights = power_of(sampling.take(held[None]))
-    weights = weights[weights > 0]
-    errors = np.array(
-        [
-            prediction_errors(mix_coils(mixing, each.kspace), each.sampling, held, 1 / _ONE_IN)
-            for each in rivals
-        ]
-    )
-    return errors * weights / (power_of(mix_coils(mixing, kspace[:, held])) @ weights)
+    return np.array([held_out_fit(each, held, rivals[0]).errors for each in rivals])
 
 
 def some_of(eligible: np.ndarray) -> np.ndarray:

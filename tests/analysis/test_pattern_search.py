@@ -5,7 +5,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from truth import SAMPLE_DATA, plain_nmse
+from truth import SAMPLE_DATA, magnitude_nmse, plain_nmse, root_sum_of_squares
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
@@ -52,13 +52,16 @@ def test_the_winner_is_the_best_candidate():
     assert plain_nmse(image, truth) == pytest.approx(min(found.scores.values()), abs=0.5)
 
 
-@pytest.mark.parametrize("calibration", [0, 12])
-def test_a_pattern_that_gives_no_coil_maps_says_so(small, calibration):
-    # Under this method all patterns tie, so the first stands.
-    found = pv.design(small.kspace, 4, calibration=calibration, method=lambda problem: problem.maps[0])
-    assert any("needs maps" in note for note in found.notes) == (calibration == 0)
-    with nullcontext() if calibration else pytest.raises(pv.InputError, match="calibration"):
-        pv.espirit(small.kspace * found.mask)
+def test_a_pattern_is_judged_with_maps_from_its_own_samples(small):
+    found = pv.design(small.kspace, 4, calibration=0, method="zero-filled")
+    assert found.held_out["regular"] == np.inf
+    with (
+        pytest.warns(pv.ModelWarning, match="no calibration region")
+        if found.mask[29:35].mean() < 1
+        else nullcontext()
+    ):
+        image = pv.reconstruct(small.kspace * found.mask, method="zero-filled", density=found.density).image
+    assert magnitude_nmse(image, root_sum_of_squares(small.kspace)) < min(found.scores.values()) + 0.3
 
 
 def test_the_mask_and_the_image_cannot_share_a_file(tmp_path, capsys):

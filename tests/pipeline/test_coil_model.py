@@ -114,7 +114,8 @@ def test_impossible_sets_are_refused(options, cause):
 def test_a_small_centre_gives_nearly_the_maps_of_a_full_one(kspace):
     mask, sets = lines_mask(kspace.shape[1:], 2, centre=8), 1 + (kspace is WRAPPED)
     result = pv.reconstruct(kspace * mask)
-    assert says(result, "estimated again") and says(result, "Two sets") == (sets == 2)
+    assert says(result, "estimated again" if sets == 2 else "nonlinear inversion")
+    assert says(result, "Two sets") == (sets == 2)
     best = error(kspace, mask=mask, maps=pv.espirit(kspace, map_sets=sets))
     assert magnitude_nmse(result.image, root_sum_of_squares(kspace)) < best + 1.5
 

@@ -179,13 +179,11 @@ def test_no_repair_and_no_alarm_for(name, kspace, mask):
 
 
 def unmendable():
-    random, reversed_lines = np.random.default_rng(0), FULL.copy()
+    random = np.random.default_rng(0)
     tone = np.exp(2j * np.pi * (random.random((SIDE, 1)) + 0.271 * np.arange(SIDE)))
     zipper = FULL + 0.01 * PEAK * tone * phases(random)[:, None, None]
     yield "interference", zipper * MASKS["lines"]
     yield "interference", (zipper * MASKS["points"]).swapaxes(1, 2)
-    reversed_lines[:, 1::2] = FULL[:, 1::2, ::-1]
-    yield "reversed", reversed_lines
     yield "out of order", FULL[:, np.arange(SIDE).reshape(8, -1).T.ravel()]
     yield "out of order", FULL[:, random.permutation(SIDE)]
 
@@ -195,6 +193,15 @@ def test_what_cannot_be_mended_is_named_and_gets_no_figure(cause, kspace):
     with pytest.warns(pv.ModelWarning, match=cause):
         result = pv.reconstruct(kspace, validate=True)
     assert result.validation is None and result.predicted_nmse_db is None
+
+
+@pytest.mark.parametrize(("shift", "axes"), [(0, (1, 2)), (1, (2, 1))])
+def test_reversed_lines_are_flipped(shift, axes):
+    kspace = FULL.copy()
+    kspace[:, 1::2] = np.roll(FULL[:, 1::2, ::-1], shift, axis=2)
+    result = pv.reconstruct(kspace.transpose(0, *axes))
+    assert magnitude_nmse(result.image, TRUTH if axes == (1, 2) else TRUTH.T) < -30
+    assert "flipped" in result.notes[0] and "mirrored" in result.notes[0]
 
 
 @pytest.fixture(scope="module")

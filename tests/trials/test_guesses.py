@@ -97,11 +97,13 @@ def test_a_delay_is_corrected_on_ramps(shots):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_lines_that_were_never_flipped_are_named_with_one_coil(seed):
+def test_lines_that_were_never_flipped_are_found_with_one_coil(seed):
     kspace = simulated_case(SHAPE, 4, seed=seed).kspace[seed : seed + 1].copy()
+    right = pv.reconstruct(kspace).image
     kspace[:, 1::2] = kspace[:, 1::2, ::-1]
-    with pytest.warns(pv.ModelWarning, match="looks reversed"):
-        pv.reconstruct(kspace)
+    np.testing.assert_array_equal(pv.reconstruct(kspace).image, right)
+    with pytest.warns(pv.ModelWarning, match="Repair is off.*reversed"):
+        pv.reconstruct(kspace, repair=False)
 
 
 def spokes_turning_by(turn):

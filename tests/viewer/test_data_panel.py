@@ -144,7 +144,7 @@ def test_saved_work_reopens_whole_without_its_source(window, scan_file, tmp_path
     window.view("sampling")
     window.view("compare")
     for name, picture in pictures.items():
-        np.testing.assert_array_equal(window.layers[name].data, picture)
+        np.testing.assert_array_equal(window.layers[name].data, picture, name)
     np.testing.assert_array_equal(pv.load(tmp_path / "work.h5").kspace, pv.load(scan_file).kspace)
     assert pv.load(tmp_path / "work.h5").mask is None
 
@@ -193,10 +193,7 @@ def test_a_volume_runs_the_slice_in_view_and_then_all(window, tmp_path):
     assert relative_error(window.layers["P-VDAMP"].data, np.abs(window.library().image)) < 1e-3
     window.click(panel.all_slices)
     scan, sampling = window.workspace.scan, window.workspace.sampling
-    maps = np.array([pv.espirit(kspace) for kspace in scan.kspace])
-    wanted = pv.reconstruct(
-        scan, mask=sampling.mask, density=sampling.density, maps=maps, method="pvdamp"
-    ).image
+    wanted = pv.reconstruct(scan, mask=sampling.mask, density=sampling.density, method="pvdamp").image
     assert relative_error(window.layers["P-VDAMP volume"].data, np.abs(wanted)) < 1e-3
     assert relative_error(window.layers["Projection: P-VDAMP"].data, np.abs(wanted).max(axis=0)) < 1e-3
     assert "vessel" not in window.placed("Projection: P-VDAMP").cell.remark

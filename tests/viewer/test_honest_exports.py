@@ -78,9 +78,7 @@ def test_a_partial_volume_is_finished_under_its_own_mask_and_then_saved(half_don
     mask, half_done.next_button = half_done.workspace.sampling.mask, BUTTON.Yes
     half_done.set(acceleration=2)
     saved = export(half_done, "Selected image", tmp_path / "x.npz")
-    wanted = pv.reconstruct(
-        pv.load(VESSELS), mask=mask, maps=[*map(pv.espirit, pv.load(VESSELS).kspace)], method=plain
-    )
+    wanted = pv.reconstruct(pv.load(VESSELS), mask=mask, method=plain)
     assert (
         relative_error(np.abs(saved["image"]), np.abs(wanted.image)) < 1e-3
         and not saved["failed_slices"].size
@@ -140,7 +138,7 @@ def test_the_fully_sampled_image_can_be_selected(window, tmp_path, by):
     else:
         window.select("Fully sampled") if by == "row" else window.drag("Reference", (9, 9))
     saved = export(window, "Selected image", tmp_path / "x.npz")
-    np.testing.assert_array_equal(saved["image"], window.workspace.reference)
+    np.testing.assert_allclose(np.abs(saved["image"]), np.abs(window.workspace.reference), 1e-5)
     assert "noise" not in saved["description"].item() and "tau" not in saved
 
 

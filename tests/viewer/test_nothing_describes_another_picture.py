@@ -42,7 +42,8 @@ def test_results_of_two_echoes_each_meet_their_own_reference(window, small, tmp_
     window.plugin.controller.open(tmp_path / "echoes.npy", {"axes": "echo,coil,ky,kx", "domain": "kspace"})
     window.settle()
     window.run()
-    first = window.workspace.reference
+    first = window.results.inspected_run.reference
+    assert relative_error(np.abs(first), np.abs(window.workspace.reference)) < 1e-5
     window.click(window.dock.results.keep)
     window.enter(window.dock.data.position.counters["echo"], "echo 1")
     window.select("P-VDAMP · echo 0 (kept)")

@@ -258,7 +258,7 @@ def test_a_result_with_no_tau_shows_its_true_error_over_the_predicted_one(window
     window.view("state")
     result = window.results.inspected_run.result
     assert window.shown == ["True error", "Predicted error (no τ)", "True over predicted", "Estimate"]
-    wanted = np.abs(result.image - window.workspace.reference) / result.validation.error_std
+    wanted = np.abs(result.image - window.results.inspected_run.reference) / result.validation.error_std
     np.testing.assert_allclose(
         window.layers["True over predicted"].data[35:42, 40:50], wanted[35:42, 40:50], 1e-3
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_pvdamp.errors import InputError
+from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io.arrays.axes.fourier_evidence import is_centred_on_edge
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.formats import HOW_TO_SIMULATE
@@ -93,11 +93,16 @@ def find_correction(
             wrapped = tuple(sorted({*wrapped, *shifted}))
     if wrapped:
         notes.append(recentred_note(wrapped))
-    for lines in () if domain else (centred, centred.swapaxes(1, 2)):
+    for lines, name in ((centred, "ky"), (centred.swapaxes(1, 2), "kx")) if refuse else ():
         if stacking := stacked_echoes(lines):
-            notes.warn(
-                f"The lines seem to be those of {stacking.echoes} echoes or frames, stacked along one axis, "
-                "so the image will be wrong. Save them on an axis of their own."
+            order = "line by line" if stacking.is_interleaved else "one after another"
+            raise AmbiguousInputError(
+                f"The lines seem to be those of {stacking.echoes} echoes or frames, "
+                f"stacked along {name} {order}",
+                "domain",
+                ["image" if is_image else "kspace"],
+                "Save them on an axis of their own, or if this is one image give --domain "
+                + ("image" if is_image else "kspace"),
             )
     return Correction(is_image, shifted, wrapped, has_round_off)
 

@@ -40,12 +40,14 @@ class Calibrated:
     notes: tuple[str, ...]
     maps_given: bool = False
     is_whitened: bool = False
-    has_wide_echo: bool = False  # so the maps came from a wider centre than usual
     clean: np.ndarray | None = None  # `kspace` without simulated noise
     repairs: tuple[str, ...] = ()  # what was done to the samples
     warnings: tuple[str, ...] = ()  # of the faults that are left in them, and of other doubts
     has_fault: bool = False
     phase: np.ndarray | None = None  # turns the phase of these maps to the one that a volume's slices share
+    is_from_block: bool = False  # no sample outside the usual calibration region bears on the maps
+    # The last model of this slice that was learnt from fewer samples, by the central part of their sampling.
+    from_fewer: dict[bytes, "Calibrated"] = field(default_factory=dict)
     _xi: dict[WaveletTransform, np.ndarray] = field(default_factory=dict)
 
     @property

@@ -32,6 +32,15 @@ _POSSIBLE_WRAP_EIGENVALUE, _POSSIBLE_WRAP_SHARE = 0.9, 3e-3
 _ROWS_AT_ONCE = 32  # between chances to show progress or stop
 
 
+class NoCalibrationRegionError(InputError):
+    def __init__(self, *_: object) -> None:
+        super().__init__(
+            "The k-space has no calibration region (a fully sampled centre of at least "
+            f"{SMALLEST_CALIBRATION} a side), so coil maps cannot be estimated. "
+            "Sample the centre, or load maps (maps=, --maps)."
+        )
+
+
 def espirit(
     kspace: np.ndarray, *, calibration: int = CALIBRATION, crop: float = 0.0, map_sets: int = 1
 ) -> np.ndarray:
@@ -46,7 +55,7 @@ def espirit(
     crop : float
         Pixels whose eigenvalue is under this get zero maps.
     map_sets : {1, 2}
-        Two describe an object that wraps.
+        Two describe an object that wraps, or that meets the image's edge, where one set must jump.
 
     Returns
     -------
@@ -97,11 +106,7 @@ class Espirit:
         if len(kspace) == 1:  # its map is 1, whatever was sampled
             return cls(np.ones((1, 1, 1), np.complex64), sampling.shape)
         if (block := sampling.calibration_block(kspace, size)) is None:
-            raise InputError(
-                "The k-space has no calibration region (a fully sampled centre of at least "
-                f"{SMALLEST_CALIBRATION} a side), so coil maps cannot be estimated. "
-                "Load maps instead (maps=, --maps)."
-            )
+            raise NoCalibrationRegionError
         return cls(block, sampling.shape, has_faint_coil)
 
     @property

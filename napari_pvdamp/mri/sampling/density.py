@@ -14,11 +14,12 @@ _FLOOR = 0.5
 
 def central_window(
     shape: tuple[int, ...], size: int | tuple[int, ...], centre: tuple[int, int] | None = None
-) -> tuple[slice, ...]:
+) -> tuple[slice, slice]:
     middle = centre or (shape[0] // 2, shape[1] // 2)
     sides = size if isinstance(size, tuple) else (size, size)
     starts = [max(0, min(c - side // 2, n - side)) for c, side, n in zip(middle, sides, shape, strict=True)]
-    return tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
+    rows, columns = (slice(start, start + side) for start, side in zip(starts, sides, strict=True))
+    return rows, columns
 
 
 def variable_density(

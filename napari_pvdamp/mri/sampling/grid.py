@@ -77,7 +77,7 @@ class GridSampling(Sampling):
         return self.under(None, self.known_density)
 
     def centred_like(self, calibration: Sampling) -> "GridSampling":
-        return replace(self, centre=on_grid(calibration, "Finding the centre").centre)
+        return replace(self, centre=calibration.centre) if isinstance(calibration, GridSampling) else self
 
     @property
     def shape(self) -> tuple[int, int]:  # type: ignore[override]

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
-from napari_pvdamp.mri.coils.espirit import Espirit
+from napari_pvdamp.mri.coils.espirit import Espirit, NoCalibrationRegionError
 from napari_pvdamp.mri.coils.map_sets import orthonormal
 from napari_pvdamp.mri.coils.mixing import (
     VIRTUAL_COILS,
@@ -17,15 +17,21 @@ from napari_pvdamp.mri.coils.mixing import (
     mix_covariance,
     needed_coils,
 )
+from napari_pvdamp.mri.coils.nonlinear_inversion import NonlinearInversion
 from napari_pvdamp.mri.coils.whitening import makes_a_coil_faint, shading
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.mri.sampling.interface import Sampling, outermost
 from napari_pvdamp.progress import Progress, staged
-from napari_pvdamp.trials.coil_maps import best_maps
+from napari_pvdamp.trials.coil_maps import ChosenMaps, best_maps, can_be_inverted, inverted
 
 _WIDE_CALIBRATION = 2 * CALIBRATION
 _ENOUGH_OF_THE_ECHO = 0.8  # of the wide centre's energy in the usual one; clean real scans have 0.88 or more
+_INVERTED = "Coil maps were estimated by nonlinear inversion, from all samples near the centre of k-space."
+_NO_REGION = (
+    "The k-space has no calibration region, so its coil maps could not be checked, and the image may show "
+    "fold-over. Give maps, or sample 8 central lines or more."
+)
 
 
 class CalibrationData(NamedTuple):
@@ -33,6 +39,13 @@ class CalibrationData(NamedTuple):
 
     kspace: np.ndarray
     sampling: Sampling
+
+
+class _Maps(NamedTuple):
+    maps: np.ndarray
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    is_from_block: bool = False  # of the usual calibration region, and from no other sample
 
 
 def _mixing(data: CalibrationData, whitening: np.ndarray | None, count: int | None) -> np.ndarray | None:
@@ -62,24 +75,37 @@ def _has_wide_echo(data: CalibrationData) -> bool:
     return energy(usual) <= _ENOUGH_OF_THE_ECHO * energy(wide)
 
 
+def _inverted_maps(data: CalibrationData, sets: int | None) -> Generator[Progress, None, _Maps]:
+    """Estimate maps with no calibration region."""
+    if sets == 2 or not data.sampling.can_wrap or not can_be_inverted(data.kspace):
+        raise NoCalibrationRegionError
+    inversion = yield from inverted(data.kspace, data.sampling.shape)
+    return _Maps(inversion.maps(), (_INVERTED,), (_NO_REGION,))
+
+
 def _estimated_maps(
-    kspace: np.ndarray, acquired: Sampling, first: Espirit, sets: int | None, notes: list[str]
-) -> Generator[Progress, None, np.ndarray]:
-    best = first
+    kspace: np.ndarray, acquired: Sampling, data: CalibrationData, sets: int | None, has_faint_coil: bool
+) -> Generator[Progress, None, _Maps]:
+    if len(kspace) > 1 and data.sampling.calibration_block(data.kspace, CALIBRATION) is None:
+        return (yield from _inverted_maps(data, sets))
+    is_wide = _has_wide_echo(data)
+    first = Espirit.of(*data, _WIDE_CALIBRATION if is_wide else CALIBRATION, has_faint_coil)
     wraps = acquired.can_wrap and first.wraps() if sets is None else sets == 2
-    choices = (1, 2) if wraps is None else (2 if wraps else 1,)
-    count = choices[0]
-    if wraps is None or (first.is_small and acquired.can_wrap):
-        best, count = yield from staged("Trying coil maps", best_maps(kspace, acquired, first, choices))
-    if len(kspace) > 1:
-        notes.append("Coil maps were estimated by ESPIRiT from the centre of k-space.")
-    if best is not first:
+    best = ChosenMaps(first, 2 if wraps else 1)
+    if is_tried := wraps is None or (first.is_small and acquired.can_wrap):
+        best = yield from staged("Trying coil maps", best_maps(kspace, first, sets))
+    notes = ["The echo is spread widely, so a wider centre gave the coil maps."] * is_wide
+    if isinstance(best.source, NonlinearInversion):
+        return _Maps(best.source.maps(), (f"{_INVERTED} They predict held-out samples best.",))
+    notes += ["Coil maps were estimated by ESPIRiT from the centre of k-space."] * (len(kspace) > 1)
+    if best.source is not first:
         notes.append("That centre is small, so they were estimated again from the filled-in k-space.")
-    if count == 2:
-        is_series = kspace.ndim == 4
-        why = ", as they predict held-out samples better." if is_series else ", since the object wraps."
-        notes.append("Two sets of maps were used" + ("." if sets else why))
-    return (yield from best.maps(count))
+    if best.sets == 2:
+        why = "since the object wraps or meets the image's edge"
+        why = "as they predict held-out samples better" if kspace.ndim == 4 else why
+        notes.append("Two sets of maps were used" + ("." if sets else f", {why}."))
+    maps = yield from best.source.maps(best.sets)
+    return _Maps(maps, (*notes,), is_from_block=not is_tried and not is_wide)
 
 
 def _given_maps(maps: np.ndarray, sets: int | None, notes: list[str]) -> tuple[np.ndarray, np.ndarray | None]:
@@ -119,26 +145,24 @@ def calibrate(
         data = data._replace(kspace=kspace if reference_lines is None else mix_coils(mixing, data.kspace))
         maps = None if maps is None else np.stack([mix_coils(mixing, each) for each in maps])
         covariance = None if covariance is None else mix_covariance(mixing, covariance)
-    if is_wide := maps is None and _has_wide_echo(data):
-        notes.append("The echo is spread widely, so a wider centre gave the coil maps.")
     if maps is None:
-        first = Espirit.of(
-            *data, _WIDE_CALIBRATION if is_wide else CALIBRATION, makes_a_coil_faint(whitening)
+        found = yield from _estimated_maps(
+            kspace, acquired, data, options.map_sets, makes_a_coil_faint(whitening)
         )
-        maps, gain = (yield from _estimated_maps(kspace, acquired, first, options.map_sets, notes)), None
-        if mixing is not None and whitening is not None:
-            gain = shading(maps[0], mixing, whitening)
+        gain = None if mixing is None or whitening is None else shading(found.maps[0], mixing, whitening)
     else:
         maps, gain = _given_maps(maps, options.map_sets, notes)
+        found = _Maps(maps, ())
     return Calibrated(
         kspace,
-        maps,
+        found.maps,
         gain,
         mixing,
         covariance,
         acquired,
-        tuple(notes),
+        (*notes, *found.notes),
         maps_given,
         whitening is not None,
-        is_wide,
+        warnings=found.warnings,
+        is_from_block=found.is_from_block,
     )

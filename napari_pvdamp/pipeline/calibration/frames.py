@@ -15,6 +15,7 @@ from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling, spread_over
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 from napari_pvdamp.pipeline.calibration.slices import Slice, find_coil_model, read_slice, with_slice
+from napari_pvdamp.pipeline.undersampling import Undersampling
 from napari_pvdamp.progress import Progress
 from napari_pvdamp.trials.correction import Correction
 
@@ -68,15 +69,14 @@ def calibrate_series(
     scan: Scan,
     options: CoilOptions,
     noises: Sequence[Noise | None],
-    seen: Sequence[np.ndarray | None],
+    seen: Sequence[Undersampling] | None,
     correction: Correction | None,
 ) -> Generator[Progress, None, list[Calibrated]]:
     """Calibrate all frames of one slice under one coil model, with `calibrate_slice`'s arguments for each."""
     frames: list[Slice] = []
-    for index, own in enumerate(seen):
-        yield Progress("Reading the frames", index / len(seen))
-        frame = read_slice(scan, index, options, correction, frames[0] if frames else None)
-        frames.append(frame if own is None or scan.maps is not None else frame.within(scan, own))
+    for index in range(len(noises)):
+        yield Progress("Reading the frames", index / len(noises))
+        frames.append(read_slice(scan, index, options, correction, frames[0] if frames else None))
     noisy, added = zip(
         *(
             (None, None) if noise is None else with_noise(frame.kspace, noise)
@@ -85,7 +85,7 @@ def calibrate_series(
         strict=True,
     )
     covariance = None if added[0] is None else np.mean(added, axis=0)
-    together = _together(frames)
+    together = _together([*map(Slice.as_seen, frames, seen, noisy)] if seen and scan.maps is None else frames)
     model = yield from find_coil_model(scan, 0, options, together, covariance)
     if scan.maps is None and scan.calibration is None and _average_is_doubtful(together, model.sets):
         model = replace(model, warnings=(*model.warnings, _UNLIKE_FRAMES))
@@ -112,5 +112,7 @@ def joint_problem(frames: Sequence[Problem]) -> Problem:
 
 def has_its_own_centre(frame: Problem) -> bool:
     """Whether the frame alone would give coil maps as good as the series'."""
-    block = frame.coils.acquired.calibration_block(frame.coils.kspace, CALIBRATION)
-    return frame.sampling.can_wrap and block is not None and not Espirit(block, frame.shape).is_small
+    if not frame.sampling.can_wrap:
+        return False
+    block = frame.sampling.calibration_block(frame.coils.kspace * frame.sampling.on_samples, CALIBRATION)
+    return block is not None and not Espirit(block, frame.shape).is_small

@@ -16,10 +16,11 @@ from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.coils.whitening import MeasuredNoise, judged_noise, whitening_matrix
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.noise import Noise, with_noise
-from napari_pvdamp.mri.sampling.grid import EMPTY_MASK, GridSampling, on_grid
+from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.interface import Sampling, outermost
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 from napari_pvdamp.pipeline.calibration.coil_model import CalibrationData, calibrate
+from napari_pvdamp.pipeline.undersampling import Undersampling
 from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.trials.correction import Correction, corrected_sampling, find_correction
 from napari_pvdamp.trials.repairs import inspect, inspect_shots
@@ -31,6 +32,7 @@ _SPARSE_CENTRE = (
 _SEEDS_PER_SLICE = 1000  # so that no two slices share noise in a study of fewer seeds
 _MOST_SAMPLES_PER_EXPECTED = 1.3  # a mask that was drawn from a density has about as many as it expects
 _MAP_PHASE_SIGMA = 1 / 16  # of the field of view: maps from a 24 x 24 centre hold nothing finer
+_FINE_PHASE_SIGMA = 2  # pixels, which still average the noise
 
 
 def split_readout(scan: Scan) -> Generator[Progress, None, None]:
@@ -53,11 +55,10 @@ class Slice(NamedTuple):
     correction: Correction | None = None  # of its trajectory
     extent: float = 1.0  # the fields of view that are solved for
 
-    def within(self, scan: Scan, mask: np.ndarray) -> "Slice":
-        if not (mask & on_grid(self.sampling, "A mask").mask).any():
-            raise InputError(EMPTY_MASK)
-        kspace = self.kspace * mask
-        return self._replace(kspace=kspace, sampling=_grid_of(scan, kspace))
+    def as_seen(self, undersampling: Undersampling, noisy: np.ndarray | None) -> "Slice":
+        """What a method sees of it: the samples that are kept, with any simulated noise."""
+        kspace, sampling = undersampling.kept(self.kspace if noisy is None else noisy, self.sampling)
+        return self._replace(kspace=kspace, sampling=sampling)
 
 
 def _grid_of(scan: Scan, kspace: np.ndarray) -> GridSampling:
@@ -174,7 +175,7 @@ def find_coil_model(
         coils,
         acquired=lines.sampling if lines else sampling,
         notes=(*notes, *coils.notes),
-        warnings=(_SPARSE_CENTRE,) if is_in_doubt else (),
+        warnings=(_SPARSE_CENTRE,) if is_in_doubt else coils.warnings,
     )
 
 
@@ -197,25 +198,28 @@ def calibrate_slice(
     index: int,
     options: CoilOptions,
     noise: Noise | None = None,
-    seen: np.ndarray | None = None,
+    seen: Undersampling | None = None,
     correction: Correction | None = None,
 ) -> Generator[Progress, None, Calibrated]:
-    """Check a slice, and find its coil model from all of its samples or from those in the mask `seen`.
+    """Check a slice, and find its coil model from what is `seen` of it, or else from all its clean samples.
 
-    Simulated noise enters neither the maps nor the reference, so results at different SNRs compare. Every
-    image of a series gets the first one's model, so that their phases compare.
+    Every image of a series gets the first one's model, so that their phases compare.
     """
     first = scan.series.slice_at(index) if scan.maps is None else index
     source = read_slice(scan, first, options, correction)
     own = source if first == index else read_slice(scan, index, options, like=source)
-    if scan.maps is None and seen is not None:
-        source, own = source.within(scan, seen), own._replace(kspace=own.kspace * seen)
     noisy, added = (None, None) if noise is None else with_noise(own.kspace, noise)
+    if scan.maps is None and seen is not None:
+        source = source.as_seen(seen, noise and with_noise(source.kspace, noise)[0])
     return with_slice((yield from find_coil_model(scan, index, options, source, added)), own, noisy)
 
 
-def in_phase_of(image: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Estimated maps fix the image only up to a smooth phase, which is no error."""
+def in_phase_of(image: np.ndarray, reference: np.ndarray, is_full: bool = False) -> np.ndarray:
+    """Turn a reference to an image's smooth phase, as estimated maps fix the image only up to that.
+
+    An image of all samples, which `is_full`, has no aliasing and so shows finer turns of the maps.
+    """
     agreement = (image / np.abs(image).max()) * (reference / np.abs(reference).max()).conj()
-    smooth = scipy.ndimage.gaussian_filter(agreement, _MAP_PHASE_SIGMA * min(image.shape))
+    sigma = _FINE_PHASE_SIGMA if is_full else _MAP_PHASE_SIGMA * min(image.shape)
+    smooth = scipy.ndimage.gaussian_filter(agreement, sigma)
     return (reference * np.exp(1j * np.angle(smooth))).astype(np.complex64)

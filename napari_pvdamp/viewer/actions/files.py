@@ -16,6 +16,7 @@ from napari_pvdamp.io.arrays.encode_tables import TABLE_SUFFIXES
 from napari_pvdamp.io.scan import STACKS
 from napari_pvdamp.io.writing.problem_files import PROBLEM_SUFFIXES, problem_paths
 from napari_pvdamp.mri.acquisition import density_of
+from napari_pvdamp.progress import finish
 from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.actions.runner import Work, call
 from napari_pvdamp.viewer.model import jobs
@@ -180,7 +181,7 @@ def save_next_problem(controller: Controller, path: Path) -> None:
         check_target(controller, each, PROBLEM_SUFFIXES)
 
     def save() -> None:
-        save_problem_of(path, plan, jobs.problem_of(plan))
+        save_problem_of(path, plan, finish(jobs.problem_of(plan)))
 
     write(controller, path, call("Saving", save))
 

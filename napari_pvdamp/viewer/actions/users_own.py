@@ -91,7 +91,9 @@ def add_as_result(controller: Controller, stack: ImageStack) -> None:
         beside = max(current, key=lambda run: run.method.rank, default=None)
         if beside is None or not (beside.has_reference or beside.method.rank):
             ours = replace(plan, method=REFINED, settings=replace(plan.settings, prior="local"))
-            beside = yield from staged(f"Matching {stack.name}", solve(ours, problem_of(plan), 0))
+            beside = yield from staged(
+                f"Matching {stack.name}", solve(ours, (yield from problem_of(plan)), 0)
+            )
         planes = range(plan.slice_index, plan.slice_index + 1)
         return run_of_image(stack, stack.name, beside, planes, len(plan.scan.kspace), taken)
 

@@ -29,7 +29,7 @@ def _keywords(values: Mapping[str, Any]) -> str:
 
 
 def _from_the_file(plan: WindowPlan, coils: Calibrated) -> tuple[list[str], list[str]] | None:
-    """Lines that read the slice and its maps, and their keywords. None if the library has no way to them."""
+    """Lines that read the slice, and the keywords of its coils. None if the library has no way to them."""
     scan, source, index = plan.scan, plan.data.source, plan.slice_index
     if source is None or source.simulation or scan.format == SESSION_FORMAT:
         return None
@@ -41,21 +41,18 @@ def _from_the_file(plan: WindowPlan, coils: Calibrated) -> tuple[list[str], list
         or not scan.series.is_single
     ):
         return None
-    if (
-        coils.has_wide_echo
-        or scan.second_maps is not None
-        or (scan.calibration is not None and scan.maps is None)
-    ):
+    if scan.second_maps is not None or (scan.calibration is not None and scan.maps is None):
         return None
     options = dict[str, Any](source.options)
     if counters := scan.origin.counters:
         options["select"] = {name: int(value) for name, (value, _) in counters.items()}
-    maps = f"pv.espirit(kspace, map_sets={coils.sets})" if scan.maps is None else f"scan.maps[{index}]"
     reading = ", ".join(filter(None, (repr(str(source.path.resolve())), _keywords(options))))
-    keywords = ["maps=maps"]
+    keywords = [] if scan.maps is None else [f"maps=scan.maps[{index}]"]
+    keywords += [f"map_sets={plan.coils.map_sets}"] * bool(plan.coils.map_sets)
+    keywords += [f"virtual_coils={plan.coils.virtual_coils}"] * bool(plan.coils.virtual_coils)
     if scan.noise_covariance is not None:
         keywords.append("noise_covariance=scan.noise_covariance")
-    return [f"scan = pv.load({reading})", f"kspace = scan.kspace[{index}]", f"maps = {maps}"], keywords
+    return [f"scan = pv.load({reading})", f"kspace = scan.kspace[{index}]"], keywords
 
 
 def _coil_arrays(run: ViewerRun, coils: Calibrated) -> dict[str, np.ndarray]:
@@ -132,21 +129,21 @@ class _Recipe(NamedTuple):
     keywords: list[str]
 
 
-def _under_a_mask(run: ViewerRun, loaded: LoadedSlice) -> _Recipe:
+def _under_a_mask(run: ViewerRun, loaded: LoadedSlice, coils: Calibrated) -> _Recipe:
     arrays: dict[str, np.ndarray] = {}
-    reading, keywords = _from_the_file(run.plan, loaded.coils) or ([], [])
+    reading, keywords = _from_the_file(run.plan, coils) or ([], [])
     if not reading:
-        arrays = _coil_arrays(run, loaded.coils)
+        arrays = _coil_arrays(run, coils)
         keywords = [f"{name}={name}" for name in arrays if name != "kspace"]
     if (masking := _generated_mask(run, loaded)) is None:
         arrays |= run.sampling.arrays
-    keywords += ["mask=mask", "density=density", *_coil_keywords(run.plan, loaded.coils)]
+    keywords += ["mask=mask", "density=density", *_coil_keywords(run.plan, coils)]
     return _Recipe(reading + (masking or []), arrays, keywords)
 
 
-def _along_a_trajectory(run: ViewerRun, loaded: LoadedSlice) -> _Recipe:
+def _along_a_trajectory(run: ViewerRun, coils: Calibrated) -> _Recipe:
     """The slice as the method was given it: its coils mixed, and its trajectory corrected."""
-    coils, sampling = problem_of(replace(run.plan, loaded=loaded)).coils, run.sampling
+    sampling = run.sampling
     assert isinstance(sampling, TrajectorySampling)
     widening = np.divide(sampling.shape, sampling.matrix, dtype=np.float32)
     arrays = _coil_arrays(run, coils) | {"trajectory": sampling.trajectory * widening}
@@ -173,7 +170,10 @@ def script_of(run: ViewerRun, output: str, choose_file: Callable[[], Path | None
     if run.covers_many:
         raise InputError("A script makes one slice. Select a result of the slice in view.")
     settings, loaded = _settings(run), _loaded_slice(run.plan)
-    making, arrays, keywords = (_under_a_mask if run.is_on_grid else _along_a_trajectory)(run, loaded)
+    coils = finish(problem_of(replace(run.plan, loaded=loaded))).coils
+    making, arrays, keywords = (
+        _under_a_mask(run, loaded, coils) if run.is_on_grid else _along_a_trajectory(run, coils)
+    )
     keywords += [_keywords({name: value}) for name, value in settings.items() if value is not None]
 
     if arrays:
@@ -182,10 +182,7 @@ def script_of(run: ViewerRun, output: str, choose_file: Callable[[], Path | None
         with atomic_write(path) as temporary, temporary.open("wb") as stream:
             np.savez_compressed(stream, **arrays)  # type: ignore[arg-type]
         making = [*_reading(path.resolve(), arrays), *making]
-    lines = [
-        f"# {note}"
-        for note in (provenance_of(run, output).statement, *loaded.coils.repairs, *loaded.coils.notes)
-    ]
+    lines = [f"# {note}" for note in (provenance_of(run, output).statement, *coils.repairs, *coils.notes)]
     lines += [*["import numpy as np"] * bool(arrays), "import napari_pvdamp as pv", "", *making]
     lines += ["result = pv.reconstruct(", "    kspace,", *(f"    {each}," for each in keywords), ")"]
     return "\n".join([*lines, f"image = result.{output}{_cropping(run)}", ""])

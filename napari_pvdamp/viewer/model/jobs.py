@@ -20,6 +20,7 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.users_function import UsersFunctionError
 from napari_pvdamp.mri.acquisition import density_of, describe_sampling
+from napari_pvdamp.mri.coils.espirit import NoCalibrationRegionError
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.calibration.slices import (
     split_readout,
@@ -151,16 +152,15 @@ def first_draft(scan: io.Scan, loaded: LoadedSlice, settings: Recipe) -> MaskDra
     return MaskDraft.generate(acquired.region, acquired.centre, settings)
 
 
-def problem_of(plan: WindowPlan) -> Problem:
+def problem_of(plan: WindowPlan) -> Generator[Progress, None, Problem]:
     assert plan.loaded is not None
-    return plan.problem(plan.loaded.coils)
+    return plan.problem_from(plan.loaded.coils)
 
 
 def _preview(plan: WindowPlan, problem: Problem) -> Preview:
     sampling = problem.sampling
-    strength = sampling.on_picture(
-        np.linalg.norm(sampling.unweighted(problem.coils.kspace) / problem.scale, axis=0)
-    )
+    samples = sampling.unweighted(problem.coils.kspace)
+    strength = sampling.on_picture(np.linalg.norm(samples / np.abs(samples).max(), axis=0))
     log_kspace = np.log10(np.maximum(strength / strength.max(), _LEAST_LOG_KSPACE))
     _ = sampling.faults  # found here, off the window's thread
     zero_filled = problem.restore(problem.density_compensated)
@@ -204,7 +204,12 @@ def reconstruct(
     plan: WindowPlan, wanted: Sequence[tuple[ResultSlot, Settings]]
 ) -> Generator[Progress | Preview | Live | Done, None, None]:
     yield Progress("Zero filling", 0)
-    problem = problem_of(plan)
+    assert plan.loaded is not None
+    try:  # a stroke that starts no run waits for no maps
+        problem = (yield from problem_of(plan)) if wanted else plan.problem(plan.loaded.coils)
+    except NoCalibrationRegionError:
+        yield _preview(plan, plan.problem(plan.loaded.coils))
+        raise
     yield (preview := _preview(plan, problem))
     optimal = failure = None
     for done, (slot, settings) in enumerate(wanted):
@@ -233,7 +238,7 @@ def predict(run: ViewerRun) -> Generator[Progress, None, ViewerRun]:
 def map_noise(run: ViewerRun) -> Generator[Progress, None, ViewerRun]:
     """The run with its noise maps. It does not keep its problem, so that is solved again."""
     plan, stage = replace(run.plan, replicas=_REPLICAS), f"Mapping the noise of {run.method.label}"
-    steps = solve(plan, problem_of(plan) if plan.loaded else None)
+    steps = solve(plan, (yield from problem_of(plan)) if plan.loaded else None)
     again = (yield from relay(steps, lambda step: Progress(stage, getattr(step, "fraction", 0)))).result
     result = noted(run.result, *(note for note in again.notes if note not in run.result.notes))
     return replace(run, result=replace(result, noise_std=again.noise_std, g_factor=again.g_factor))

@@ -8,7 +8,7 @@ import scan_files as files
 from scan_files import assert_same, coil_last, has_note
 from truth import folded, magnitude_nmse, root_sum_of_squares
 
-from napari_pvdamp import io, samples
+from napari_pvdamp import AmbiguousInputError, io, samples
 from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.mri.fourier import to_image, to_kspace
 
@@ -157,8 +157,17 @@ def test_a_cartesian_grid_a_window_or_an_image_is_no_trajectory(tmp_path):
     assert_same(io.load(files.write_npz(tmp_path / "k.npz", kspace=KSPACE, **beside)).kspace, KSPACE)
 
 
-def test_echoes_stacked_as_lines_are_warned_of(load):
-    assert "2 echoes" in load(np.stack([KSPACE, 0.7j * KSPACE], axis=2).reshape(6, 80, 32)).warnings[0]
+def test_echoes_stacked_as_lines_are_a_question(load):
+    stacked = np.stack([KSPACE, 0.7j * KSPACE], axis=2).reshape(6, 80, 32)
+    with pytest.raises(AmbiguousInputError, match="2 echoes") as raised:
+        load(stacked)
+    assert_same(load(stacked, **{raised.value.option: raised.value.choices[0]}).kspace, stacked)
+
+
+@pytest.mark.parametrize(("step", "offset"), [(step, at) for step in (2, 3, 4, 8) for at in range(step)])
+def test_equispaced_lines_at_any_offset_are_no_echoes(load, small, step, offset):
+    lines = np.arange(64)
+    assert not load(small.kspace * ((lines % step == offset) | (abs(lines - 31.5) < 9))).warnings
 
 
 def test_calibration_beside_the_kspace_or_over_its_frames(tmp_path, load):

@@ -6,14 +6,13 @@ from napari_pvdamp.io import limits
 from napari_pvdamp.io.plane_checks import despiked, energy, has_spokes, normalised, stacked_echoes
 from napari_pvdamp.io.scanner.readouts import RawData
 from napari_pvdamp.mri.faults.lines import line_faults
-from napari_pvdamp.trials.lines import line_warnings
+from napari_pvdamp.trials.lines import with_reversed_lines_flipped
 
 _LEAST_LINES = 16  # fewer show no pattern
 _MOST_COILS = 8  # are looked at, as every coil shows the order
 _MOST_SEGMENTS = 32  # echoes to an excitation
 _SMOOTHER_DB = 2.0  # the median step in energy between lines; that of clean real scans is under 1
 _END = 1 / 16  # of the lines. Partial Fourier leaves more than that beyond the centre.
-_FAULTS = {"order": "their energy does not fall from one centre", "reversed": "every other one is reversed"}
 
 
 def _are_interleaved(levels: np.ndarray) -> bool:
@@ -49,6 +48,8 @@ def evidence_against_order(raw: RawData, rows: np.ndarray) -> str:
         return "they come from several parts of k-space in turn"
     if not _END < (levels.argmax() + 0.5) / len(levels) < 1 - _END:
         return "the centre of k-space is at one end"
-    return next(
-        (_FAULTS[fault] for fault in line_warnings(plane, line_faults(plane)) if fault in _FAULTS), ""
+    if (faults := line_faults(plane)).is_out_of_order:
+        return "their energy does not fall from one centre"
+    return (
+        "" if with_reversed_lines_flipped(plane, faults.reversed) is None else "every other one is reversed"
     )
