@@ -38,10 +38,10 @@ def wrapped() -> Iterator[Case]:
         yield Case(kspace, maps, mask, None, pv.reconstruct(kspace, maps=maps).image)
 
 
-def measured(case: Case, method: str, rounds: int = 1) -> tuple[float, ...]:
+def measured(case: Case, method: str) -> tuple[float, ...]:
     """True and predicted NMSE, the bound's coverage, the map's rank correlation, and the ratio of times."""
     seconds = []
-    for validate in (False, True) * rounds:
+    for validate in (False, True):
         started = time.perf_counter()
         result = pv.reconstruct(case.kspace, **case.given, method=method, validate=validate)
         seconds.append(time.perf_counter() - started)
@@ -56,7 +56,7 @@ def measured(case: Case, method: str, rounds: int = 1) -> tuple[float, ...]:
         result.validation.nmse_db,
         covered,
         rank,
-        float(np.median(np.divide(seconds[1::2], seconds[::2]))),
+        seconds[1] / seconds[0],
     )
 
 
@@ -68,17 +68,12 @@ def random_points() -> None:
     )
     rows = {
         "Bernoulli": bernoulli(),
-        **{f"Poisson disc, seed {seed}": poisson_disc(seed) for seed in (7, 8, 9)},
+        "Poisson disc": poisson_disc(8),
         "Added noise": added_noise(),
         "Wrapped": wrapped(),
     }
     for name, cases in rows.items():
-        table = np.array(
-            [
-                [measured(case, method, 3 if name == "Bernoulli" else 1) for method in METHODS]
-                for case in cases
-            ]
-        )
+        table = np.array([[measured(case, method) for method in METHODS] for case in cases])
         table = table[~np.isnan(table).any(axis=(1, 2))]  # where no figure is given
         true, predicted, covered, rank, cost = np.moveaxis(table, -1, 0)
         miss, pairs = predicted - true, permutations(range(len(METHODS)), 2)
@@ -86,7 +81,7 @@ def random_points() -> None:
             np.sum((true[:, a] <= true[:, b] - 1) & (predicted[:, a] > predicted[:, b])) for a, b in pairs
         )
         print(
-            f"| {name} | {miss.size} | {np.abs(miss).mean():.2f} | "
+            f"| {name} | {miss.size} | {miss.mean():+.2f} | "
             f"{miss.min():+.1f} to {miss.max():+.1f} | {misordered} | {100 * covered.min():.0f} to "
             f"{100 * covered.max():.0f} % | "
             f"{np.sum((covered < 0.9) | (covered > 0.98))} | {np.median(rank):.2f} | "

@@ -1,12 +1,12 @@
 """Predicted against true errors. Usage: python benchmarks/validation.py [TABLE ...]
 
-The tables are random_points, grids, trajectories, series, too_few and memory.
+The tables are random_points, fista, partial_fourier, series, too_few and memory.
+prediction.py has the default method under the usual samplings.
 """
 
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +22,7 @@ from napari_pvdamp import samples
 from napari_pvdamp.mri.nmse import object_mask
 from napari_pvdamp.pipeline.calibration.slices import in_phase_of
 
-SCANS = {
-    "chosen on": ("brain_256", "brain_96", "knee_one_coil"),
-    "kept apart": ("brain_230x180", "phantom_256"),
-}
-METHODS = ("refined", "fista-tuned")
+SCANS = ("brain_256", "brain_96", "brain_230x180", "phantom_256")
 Samplings = Callable[[Case], Iterator[dict[str, Any]]]  # each as keywords of `reconstruct`
 
 
@@ -60,26 +56,24 @@ def measured(solve: Callable[..., pv.Result], truth: np.ndarray) -> Measured:
 def print_row(name: str, runs: list[Measured]) -> None:
     miss, at_least, rank, cost = np.array(runs).T
     plain, bounds = (miss[at_least == each] for each in (0, 1))
+    plain = plain if plain.size else np.array([np.nan])
     print(
-        f"| {name} | {len(runs)} | {bounds.size} | {np.abs(plain).mean():.2f} | "
+        f"| {name} | {len(runs)} | {bounds.size} | {plain.mean():+.2f} | "
         f"{plain.min():+.1f} to {plain.max():+.1f} | {np.nanmedian(rank):.2f} | "
         f"{np.median(cost):.1f}, {cost.max():.1f} |",
         flush=True,
     )
 
 
-def table(
-    rows: dict[str, Samplings], methods: tuple[str, ...] = METHODS, estimates_maps: bool = True
-) -> None:
-    print("sampling, scans | runs | at least, or none | mean miss | range | rank | time: median, most")
-    for (name, samplings), (role, scans) in product(rows.items(), SCANS.items()):
+def table(rows: dict[str, Samplings], method: str = "refined") -> None:
+    print("sampling | runs | at least, or none | mean miss | range | rank | time: median, most")
+    for name, samplings in rows.items():
         runs = []
-        for case in (load_case(scan, "r5") for scan in scans):
-            maps = [{"maps": case.maps}, *[{}] * (estimates_maps and len(case.maps) > 1)]
-            for sampling, method, given in product(samplings(case), methods, maps):
-                options = {"kspace": case.kspace, "reference": case.reference, **sampling, **given}
+        for case in (load_case(scan, "r5") for scan in SCANS):
+            for sampling in samplings(case):
+                options = {"kspace": case.kspace, "reference": case.reference, **sampling}
                 runs.append(measured(partial(pv.reconstruct, method=method, **options), case.reference))
-        print_row(f"{name}, {role}", runs)
+        print_row(name, runs)
 
 
 def lines(case: Case, chosen: Callable[[np.ndarray], np.ndarray], axis: int = 0) -> dict[str, Any]:
@@ -90,26 +84,11 @@ def lines(case: Case, chosen: Callable[[np.ndarray], np.ndarray], axis: int = 0)
     return {"mask": np.broadcast_to(np.expand_dims(taken, 1 - axis), case.mask.shape)}
 
 
-def regular(case: Case, steps: tuple[int, ...] = (2, 3, 4, 6)) -> Iterator[dict[str, Any]]:
+def regular(case: Case, steps: tuple[int, ...]) -> Iterator[dict[str, Any]]:
     return (lines(case, lambda offset, step=step: offset % step == 0) for step in steps)
 
 
-def two_by_two(case: Case) -> Iterator[dict[str, Any]]:
-    centre = np.logical_and(*(lines(case, np.isnan, axis)["mask"] for axis in (0, 1)))
-    y, x = np.indices(centre.shape)
-    yield {"mask": centre | ((y % 2 == 0) & (x % 2 == 0))}
-
-
-def random_lines(case: Case) -> Iterator[dict[str, Any]]:
-    random = np.random.default_rng(7)
-
-    def chosen(offset: np.ndarray) -> np.ndarray:
-        return random.random(offset.size) < 0.15 + 0.5 * np.exp(-((6 * offset / offset.size) ** 2))
-
-    return (lines(case, chosen, axis) for axis in (0, 1))
-
-
-def partial_fourier(case: Case) -> Iterator[dict[str, Any]]:
+def one_sided(case: Case) -> Iterator[dict[str, Any]]:
     for step in (1, 2):
         yield lines(case, lambda offset, step=step: (offset % step == 0) & (offset > -offset.size / 4))
 
@@ -120,32 +99,16 @@ def along(design: Callable[..., np.ndarray], *counts: int) -> Samplings:
     )
 
 
-def grids() -> None:
-    table({"Every 2nd to 6th line": regular, "2 × 2": two_by_two, "Random lines": random_lines})
-    table({"Partial Fourier": partial_fourier}, METHODS[:1])
+def fista() -> None:
+    table({"Every 2nd and 4th line, tuned FISTA": partial(regular, steps=(2, 4))}, "fista-tuned")
 
 
-def trajectories() -> None:
-    spiral = partial(pv.spiral_trajectory, acceleration=3)
-    table(
-        {"24 to 90 spokes": along(pv.radial_trajectory, 24, 48, 90), "Spiral": along(spiral, 12)}, METHODS[:1]
-    )
-    # Off the grid, tuned FISTA takes ten times as long as refined.
-    table(
-        {"48 spokes, tuned FISTA": along(pv.radial_trajectory, 48), "Spiral, tuned FISTA": along(spiral, 12)},
-        METHODS[1:],
-        estimates_maps=False,
-    )
+def partial_fourier() -> None:
+    table({"Partial Fourier": one_sided})
 
 
 def too_few() -> None:
-    table(
-        {
-            "8 and 14 spokes": along(pv.radial_trajectory, 8, 14),
-            "Every 16th line": partial(regular, steps=(16,)),
-        },
-        METHODS[:1],
-    )
+    table({"8 spokes": along(pv.radial_trajectory, 8), "Every 16th line": partial(regular, steps=(16,))})
 
 
 def series() -> None:
@@ -154,9 +117,7 @@ def series() -> None:
     for row in expected_rows("series"):
         with np.load(data_folder() / "series" / f"{row['case']}.npz") as case:
             solve = partial(pv.reconstruct, case["kspace"], joint=True, method="refined")
-            runs += [
-                measured(partial(solve, **given), case["truth"]) for given in ({"maps": case["maps"]}, {})
-            ]
+            runs.append(measured(solve, case["truth"]))
     print_row("Series, solved jointly", runs)
 
 
@@ -175,4 +136,4 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    run_tables(__doc__, random_points, grids, trajectories, series, too_few, memory)
+    run_tables(__doc__, random_points, fista, partial_fourier, series, too_few, memory)

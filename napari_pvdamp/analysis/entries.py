@@ -35,8 +35,11 @@ _RELEASED_COLUMNS = (
     *("map_sets", "conditions"),
 )
 REGION_COLUMNS = ("region_mean", "region_sd", "region_snr")
+RANGE_COLUMNS = ("predicted_low_db", "predicted_high_db")
 PROVENANCE_COLUMNS = ("dropped_samples", "failed_slices", "version")
-COLUMNS = (*dict.fromkeys((*_RELEASED_COLUMNS, *SETTINGS, *REGION_COLUMNS, *PROVENANCE_COLUMNS)),)
+COLUMNS = (
+    *dict.fromkeys((*_RELEASED_COLUMNS, *SETTINGS, *REGION_COLUMNS, *PROVENANCE_COLUMNS, *RANGE_COLUMNS)),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +151,11 @@ def provenance_row(run: Run) -> Row:
     }
 
 
+def range_cells(run: Run, predicted: float | None) -> Row:
+    ends = (None, None) if predicted is None else run.facts.range_about(predicted)
+    return dict(zip(RANGE_COLUMNS, ends, strict=True))
+
+
 def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
     run, predicted = entry.run, entry.predicted_nmse_db
     if entry.output == "unbiased" and entry.frame is None and entry.region is None and not entry.as_angiogram:
@@ -170,6 +178,7 @@ def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
         **entry.metrics,
         **entry.region_statistics,
         "predicted_nmse_db": predicted,
+        **range_cells(run, entry.predicted_nmse_db),
         **entry.effort,
         "weight": run.weight,
         "scored_over": _scored_over(entry),

@@ -38,6 +38,7 @@ _COLUMNS = {
     "ssim": ("SSIM", "{:.4f}"),
     "hfen": ("HFEN", "{:.4f}"),
     "predicted_nmse_db": ("Predicted NMSE (dB)", "{:.2f}"),
+    "predicted_range": ("Its 90 % range", "{}"),
     "iterations": ("Iterations", "{}"),
     "seconds": ("Time (s)", "{:.2f}"),
     "weight": ("λ", "{:.2g}"),
@@ -56,6 +57,16 @@ def _table(head: Iterable[str], rows: Iterable[Iterable[object]], kind: str = "n
         *("".join(_tag("td", cell) for cell in row) for row in rows),
     ]
     return f"<table class={kind}>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _predicted(entry: Entry) -> Row:
+    if (figure := entry.predicted_nmse_db) is None:
+        return {"predicted_nmse_db": None}
+    ends = "{:.1f} to {:.1f}".format(*entry.run.facts.range_about(figure))
+    return {
+        "predicted_nmse_db": figure,
+        "predicted_range": ends + ", at least" * entry.run.facts.is_lower_bound,
+    }
 
 
 def _metrics_table(rows: Sequence[Row]) -> str:
@@ -122,7 +133,7 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     if region is not None:
         yield _tag("p", "The scores cover only the drawn region, which is outlined on the images.")
     rows = zip(comparison.rows, comparison.entries, strict=False)
-    yield _metrics_table([row | {"predicted_nmse_db": entry.predicted_nmse_db} for row, entry in rows])
+    yield _metrics_table([row | _predicted(entry) for row, entry in rows])
     for note in dict.fromkeys(
         calibration_note(run.method, run.settings) for run in runs if run.result.tau is not None
     ):

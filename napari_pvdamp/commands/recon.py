@@ -122,6 +122,7 @@ def _summarise(run: Run, region: np.ndarray | None) -> None:
     if found := result.validation:
         how = ", from held-out samples" * result.facts.is_from_folds
         print(f"Predicted NMSE{how}: {'at least ' * found.at_least}{found.nmse_db:.1f} dB")
+        print("  nine times in ten: {:.1f} to {:.1f} dB".format(*found.range_db))
         if (each := found.frame_nmse_db) is not None:
             print(f"  of each image: {np.nanmin(each):.1f} to {np.nanmax(each):.1f} dB")
     if result.g_factor is not None:

@@ -130,7 +130,7 @@ class Plan:
             self.scan, index, self.coils, slice_noise(self.noise, index), seen, self.correction
         )
 
-    def _may_use(self, whole: Calibrated, index: int) -> bool:
+    def may_use(self, whole: Calibrated, index: int) -> bool:
         """Whether the coil model of all samples owes nothing to any that a method does not see."""
         if whole.maps_given or self.scan.calibration is not None or len(whole.kspace) == 1:
             return True
@@ -141,7 +141,7 @@ class Plan:
 
         `whole` is from `calibrate`. It gives the reference, and saves calibrating again where it can.
         """
-        if self._may_use(whole, self.slice_index):
+        if self.may_use(whole, self.slice_index):
             return self.problem(whole)
         seen = self._undersampling_at(self.slice_index)
         if (coils := whole.from_fewer.get(key := seen.near_centre(whole))) is None:
@@ -185,7 +185,7 @@ class Plan:
         wholes: list[Calibrated] = []
         if self.retrospective:
             wholes = yield from calibrate_series(self.scan, self.coils, noises, None, self.correction)
-            if all(map(self._may_use, wholes, frames)):
+            if all(map(self.may_use, wholes, frames)):
                 return [*map(self.problem, wholes, frames)]
         seen = [*map(self._undersampling_at, frames)]
         models = yield from calibrate_series(self.scan, self.coils, noises, seen, self.correction)

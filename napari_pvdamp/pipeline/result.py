@@ -16,6 +16,7 @@ from napari_pvdamp.mri.nmse import decibels, energy, object_mask
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.misfit import is_far_from_its_samples, misfit_warnings
 from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
+from napari_pvdamp.pipeline.prediction.reliability import RELIABILITY
 
 MAGNITUDES_ALONE = "The scores are of magnitudes alone, and so up to 3 dB better than complex ones."
 _FAR_OFF = (
@@ -40,6 +41,7 @@ class Facts:
     magnitudes_alone: bool = False  # are scored, as the image or the reference has no phase to compare
     is_outside_image: bool = False  # another tool made it
     is_lower_bound: bool = False  # the error is at least the predicted one
+    is_prior_limited: bool = False  # most of it is what the prior loses, which is known less well than noise
     is_from_folds: bool = False  # the predicted error is from held-out samples, and not from a sibling
     method_notes: tuple[str, ...] = ()  # how the method ran, what it tuned first
     unpredicted: tuple[str, ...] = ()  # why no error is predicted
@@ -58,7 +60,20 @@ class Facts:
     def from_saved(cls, saved: Mapping[str, Any]) -> "Facts":
         """The inverse of `asdict`, after JSON has made lists of the tuples."""
         values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in saved.items()}
-        return cls(**values)
+        return cls(**{"is_prior_limited": True, **values})  # where it is not known, the range is the wider
+
+    def range_about(self, nmse_db: float) -> tuple[float, float]:
+        """Give the range about a predicted NMSE that holds the true one nine times in ten."""
+        low, high = (
+            RELIABILITY.lower_bound
+            if self.is_lower_bound
+            else RELIABILITY.from_folds
+            if self.is_from_folds
+            else RELIABILITY.prior_limited
+            if self.is_prior_limited
+            else RELIABILITY.noise_limited
+        )
+        return nmse_db + low, nmse_db + high
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +94,8 @@ class Validation:
         The prediction is out of its depth, and the true error may be several dB more.
     frame_nmse_db : array of shape ([frame,] [slice]), or None
         The NMSE of each frame and slice by itself. It is None for a single image.
+    range_db : (float, float)
+        The least and the most that the true NMSE is, nine times in ten.
 
     Examples
     --------
@@ -96,6 +113,7 @@ class Validation:
     tau: np.ndarray | None = None
     at_least: bool = False
     frame_nmse_db: np.ndarray | None = None
+    range_db: tuple[float, float] = (np.nan, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,13 +222,15 @@ def with_arrays(result: Result, arrays: Mapping[str, np.ndarray], nmse_db: float
         figure = result.validation.nmse_db if nmse_db is None and result.validation else nmse_db
         image, std = arrays["image"], arrays["validation_error_std"]
         each = [predicted_nmse(image[at], std[at]) for at in np.ndindex(image.shape[:-2]) if at]
+        figure = np.nan if figure is None else float(figure)
         validation = Validation(
-            np.nan if figure is None else float(figure),
+            figure,
             std,
             arrays.get("validation_unbiased"),
             arrays.get("validation_tau"),
             result.facts.is_lower_bound,
             np.reshape(each, image.shape[:-2]) if each else None,
+            result.facts.range_about(figure),
         )
     optional: dict[str, Any] = {name: arrays.get(name) for name in _OPTIONAL}
     return replace(result, image=arrays["image"], validation=validation, **optional)
@@ -218,7 +238,7 @@ def with_arrays(result: Result, arrays: Mapping[str, np.ndarray], nmse_db: float
 
 def figures_of(result: Result) -> dict[str, np.ndarray]:
     """What a file holds of a result besides `arrays_of`: values that are not shaped like its image."""
-    names = ("nmse_db", "at_least", "frame_nmse_db")
+    names = ("nmse_db", "at_least", "frame_nmse_db", "range_db")
     found = {f"validation_{name}": getattr(result.validation, name, None) for name in names}
     found["noise_covariance"] = result.noise_covariance
     return {name: np.asarray(value) for name, value in found.items() if value is not None}

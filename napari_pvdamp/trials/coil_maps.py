@@ -11,14 +11,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_pvdamp.mri.acquisition import calibration_window, kspace_centre, sampled_points
 from napari_pvdamp.mri.coils.espirit import Espirit
-from napari_pvdamp.mri.coils.nonlinear_inversion import SIDE, NonlinearInversion
+from napari_pvdamp.mri.coils.nonlinear_inversion import MARGIN, SIDE, NonlinearInversion
 from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling, spread_over
 from napari_pvdamp.progress import Progress
-from napari_pvdamp.trials.trial import GRID_SIDE, Rival, held_out_fit, some_of
+from napari_pvdamp.trials.trial import Rival, held_out_fit, some_of
 
 _FILLED_SIDE = 32  # of the filled-in centre that ESPIRiT is calibrated on again
 _MOST_ROUNDS, _WORTH_A_ROUND = 5, 0.995  # of that, and the share of the held-out error that each must leave
@@ -58,10 +58,10 @@ def can_be_inverted(kspace: np.ndarray) -> bool:
     return all(each.any(axis=-1).all() for each in runs)
 
 
-def inverted(kspace: np.ndarray, shape: tuple[int, ...]) -> Generator[Progress, None, NonlinearInversion]:
+def inverted(kspace: np.ndarray) -> Generator[Progress, None, NonlinearInversion]:
     """Fit maps to (coil, [frame,] ky, kx) k-space by nonlinear inversion."""
     some = kspace if kspace.ndim == 3 else kspace[:, spread_over(kspace.shape[1], _FRAMES)]
-    inversion = NonlinearInversion(some, _centre_of(kspace), shape)
+    inversion = NonlinearInversion.on_a_grid(some, _centre_of(kspace))
     yield from inversion.fit()
     return inversion
 
@@ -71,9 +71,8 @@ class _Middle:
 
     def __init__(self, kspace: np.ndarray) -> None:
         self._shape, centre = kspace.shape[-2:], _centre_of(kspace)
-        # An unsampled margin takes up what the maps spread past the edge of the samples.
         inner = kspace[..., *central_window(self._shape, SIDE, centre)]
-        grid = tuple(min(GRID_SIDE, side) for side in self._shape)
+        grid = tuple(min(SIDE + MARGIN, side) for side in self._shape)
         self.kspace = np.zeros((*kspace.shape[:-2], *grid), np.complex64)
         self.kspace[..., *central_window(grid, inner.shape[-2:])] = inner
         frames = [*map(GridSampling.of, self.kspace.reshape(len(kspace), -1, *grid).swapaxes(0, 1))]
@@ -103,9 +102,9 @@ class _Middle:
 
     def inversion(self) -> Generator[Progress, None, tuple[_Tried, bool | None]]:
         """Try nonlinear inversion, and say whether the centre that it fills in shows a wrap."""
-        inversion = yield from inverted(self.kspace * ~self.held, self._shape)
+        inversion = yield from inverted(self.kspace * ~self.held)
         error = self._fit(inversion.maps(self._sampling.shape))[0]
-        return _Tried(error, inversion), _calibrated_on(inversion.kspace, self._shape).wraps()
+        return _Tried(error, inversion), _calibrated_on(to_kspace(inversion.coil_images), self._shape).wraps()
 
 
 def best_maps(kspace: np.ndarray, first: Espirit, sets: int | None) -> Generator[Progress, None, ChosenMaps]:

@@ -15,7 +15,7 @@ from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling
 from napari_pvdamp.progress import finish
 
-_STEPS = 48  # more change no verdict
+_STEPS, _STEPS_FOR_MAPS = 48, 110  # more change no verdict. Maps differ by less than a fault does.
 
 
 def quick_solve(
@@ -25,6 +25,7 @@ def quick_solve(
 
     The held samples are this `share` of all.
     """
+    steps = _STEPS if maps is None else _STEPS_FOR_MAPS
     maps = finish(Espirit.of(kspace, sampling).maps()) if maps is None else maps
     problem = Problem(Calibrated(kspace, maps, None, None, None, sampling, ()), sampling)
     points = sampling.unweighted(held[None])[0] != 0
@@ -33,7 +34,7 @@ def quick_solve(
         descent = joint_descent(held_out)
     else:
         descent = HeldOutDescent(held_out, local_shrinkage_prior, held_out.rest.zero_filled)
-    image = held_out.made_consistent(finish(descent.tune(_STEPS)).image)
+    image = held_out.made_consistent(finish(descent.tune(steps)).image)
     residual = problem.encoding.residual(image, problem.samples)[:, points] * problem.scale
     errors = power_of(residual) / power_of(sampling.take(held[None]))[points]
     return errors, coil_images_of(image, maps) * problem.scale

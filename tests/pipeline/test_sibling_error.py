@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.ndimage
 import scipy.stats
-from truth import complex_noise, lines_mask, plain_nmse, relative_error, simulated_case
+from truth import complex_noise, ifft, lines_mask, plain_nmse, relative_error, simulated_case
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
@@ -94,3 +94,30 @@ def test_the_sibling_of_even_spokes_lies_halfway_between_them():
     spokes = np.stack([np.outer(np.sin(angles), radii), np.outer(np.cos(angles), radii)], -1)
     ends = TrajectorySampling.whole(spokes, (64, 64)).sibling().trajectory[:, -1]
     np.testing.assert_allclose(np.arctan2(*ends.T) / (np.pi / 16) % 1, 0.5, atol=0.01)
+
+
+def test_the_range_is_narrow_under_points_and_wide_about_a_lower_bound(small):
+    masks = (small.mask, lines_mask((64, 64), 2, 16), lines_mask((64, 64), 12, 2))
+    widths = []
+    for mask in masks:
+        result = small.run(mask=mask, density=None, method="refined", validate=True)
+        low, high = result.validation.range_db
+        assert low < plain_nmse(result.image, small.reference) < high or result.validation.at_least
+        widths.append(high - low)
+    assert widths[0] < widths[1] < widths[2] and widths[0] < 3
+
+
+def test_the_noise_is_not_overestimated_under_a_grid():
+    scan = pv.simulate(image := np.abs(ifft(samples.head(96, 1).kspace[0, 0])))
+    clean = pv.simulate(image, snr_db=None)
+    result = pv.reconstruct(scan, mask=pv.grid_mask((96, 96), (2, 2)), validate=True)
+    variance = np.mean(np.abs(scan.kspace[0] - clean.kspace[0]) ** 2)
+    assert result.noise_covariance.trace().real / 8 < 1.6 * variance
+
+
+@pytest.mark.slow
+def test_one_set_of_maps_on_an_object_at_the_edge_gives_a_lower_bound(real_data):
+    kspace = pv.simulate(real_data / "anatomy" / "heart.npy").kspace[0]
+    mask, maps = lines_mask(kspace.shape[:0:-1], 2).T, pv.espirit(kspace)
+    assert pv.reconstruct(kspace * mask, maps=maps, validate=True).validation.at_least
+    assert not pv.reconstruct(kspace * mask, validate=True).validation.at_least

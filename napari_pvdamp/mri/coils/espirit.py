@@ -29,6 +29,7 @@ _COARSE_GRID = (48, 48)  # maps are smooth, so a wrap shows on this, at a small 
 # A second eigenvalue, and the share of the signal that must lie above it. Coils alone stay under the lower.
 _SURE_WRAP_EIGENVALUE, _SURE_WRAP_SHARE = 0.95, 1e-3
 _POSSIBLE_WRAP_EIGENVALUE, _POSSIBLE_WRAP_SHARE = 0.9, 3e-3
+_EDGE_EIGENVALUE, _EDGE_SHARE = 0.8, 8e-4
 _ROWS_AT_ONCE = 32  # between chances to show progress or stop
 
 
@@ -142,7 +143,10 @@ class Espirit:
         if power[second > _SURE_WRAP_EIGENVALUE].sum() > _SURE_WRAP_SHARE * power.sum():
             return True
         may_wrap = power[second > _POSSIBLE_WRAP_EIGENVALUE].sum() > _POSSIBLE_WRAP_SHARE * power.sum()
-        return None if may_wrap else False
+        # These maps are periodic and coils are not, so an object at the edge may be like one that wraps.
+        at_edge = power * (second > _EDGE_EIGENVALUE)
+        meets_edge = at_edge[0].sum() + at_edge[:, 0].sum() > _EDGE_SHARE * power.sum()
+        return None if may_wrap or meets_edge else False
 
     def _coarse_images(self, shape: tuple[int, ...]) -> np.ndarray:
         sides = self.block.shape[1:]

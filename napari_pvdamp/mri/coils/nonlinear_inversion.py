@@ -10,19 +10,20 @@ import numpy as np
 
 from napari_pvdamp.mri.coils.mixing import compression_matrix, mix_coils, power_of
 from napari_pvdamp.mri.filters import gaussian_blur
-from napari_pvdamp.mri.fourier import PLANE, overwrite_with_fft, to_image, to_kspace
-from napari_pvdamp.mri.least_squares import conjugate_gradients
+from napari_pvdamp.mri.fourier import PLANE, overwrite_with_fft, to_image
+from napari_pvdamp.mri.least_squares import Operator, conjugate_gradients
+from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.mri.threads import single_threaded_blas
 from napari_pvdamp.progress import Progress
 
 SIDE = 48  # of the k-space that is fitted; more changes the maps no further
-_MARGIN = 8  # unsampled, so that the product of maps and image does not wrap around k-space
+MARGIN = 8  # unsampled, so that the product of maps and image does not wrap around k-space
 # The maps are sums of cosines over a wider field, so that they may differ at opposite edges of the image.
 _ORDERS, _FIELD = 18, 1.3
 _SOBOLEV_SCALE, _SOBOLEV_POWER = 0.03, 8  # the scale is in squared fields of view per cycle
 _NORM = 300.0  # of the samples, against which the first regularisation is 1
-_NEWTON_STEPS, _MOST_CG_STEPS = 16, 35
+_NEWTON_STEPS, _MOST_CG_STEPS, _LAST_RIDGE = 16, 35, 3e-5
 _FIRST_REWEIGHTED, _LEAST_POWER = 4, 0.15**2  # the step from which dark parts are held dark, and how dark
 
 
@@ -52,34 +53,42 @@ class _SmoothPlanes:
 
 
 class NonlinearInversion:
-    """Fits the middle of (coil, [frame,] ky, kx) k-space, for maps on an image of `shape`.
+    """Fits an image and smooth maps to small (coil, frame, y, x) coil images Fᴴ y, where `normal` is Fᴴ F.
 
-    Its arrays are (coil, frame, y, x), with one place on an axis that they do not have.
+    `normal` may overwrite its argument. Its own arrays have one place on an axis that they lack.
     """
 
-    def __init__(self, kspace: np.ndarray, centre: tuple[int, int], shape: tuple[int, ...]) -> None:
+    def __init__(self, target: np.ndarray, normal: Operator) -> None:
+        self._scale = np.float32(math.sqrt(energy(target) / target.shape[1]) / _NORM or 1)
+        self._target, self._normal, self._smooth = (
+            target / self._scale,
+            normal,
+            _SmoothPlanes(target.shape[2:]),
+        )
+        self._images = np.ones((1, *target.shape[1:]), np.complex64)
+        self._coefficients = np.zeros((len(target), 1, _ORDERS, _ORDERS), np.complex64)
+
+    @classmethod
+    def on_a_grid(cls, kspace: np.ndarray, centre: tuple[int, int]) -> "NonlinearInversion":
+        """Set it up on the middle of (coil, [frame,] ky, kx) k-space."""
         middle = kspace[..., *central_window(kspace.shape[-2:], SIDE, centre)]
         middle = middle.reshape(len(middle), -1, *middle.shape[-2:]) / np.abs(middle).max()
-        grid = tuple(min(side + _MARGIN, whole) for side, whole in zip(middle.shape[2:], shape, strict=True))
+        grid = tuple(min(SIDE + MARGIN, side) for side in kspace.shape[-2:])
         samples = np.zeros((*middle.shape[:2], *grid), np.complex64)
         samples[..., *central_window(grid, middle.shape[2:])] = middle
-        samples *= np.float32(_NORM * math.sqrt(middle.shape[1]) / np.linalg.norm(samples))
-        self.shape, self._smooth, self._zero_filled = shape, _SmoothPlanes(grid), to_image(samples)
-        self._mask = np.fft.ifftshift(samples.any(axis=0), PLANE) / np.float32(math.prod(grid))
-        self._principal = compression_matrix(middle.reshape(len(middle), -1), 1)[0]
-        self._images = np.ones((1, *samples.shape[1:]), np.complex64)
-        self._coefficients = np.zeros((len(middle), 1, _ORDERS, _ORDERS), np.complex64)
+        mask = np.fft.ifftshift(samples.any(axis=0), PLANE) / np.float32(math.prod(grid))
 
-    def _projected(self, coil_images: np.ndarray) -> np.ndarray:
-        """Overwrite coil images with their zero-filled ones."""
-        overwrite_with_fft(coil_images, (2, 3), True, 1)
-        coil_images *= self._mask
-        overwrite_with_fft(coil_images, (2, 3), False, 1)
-        return coil_images
+        def zero_filled(coil_images: np.ndarray) -> np.ndarray:
+            overwrite_with_fft(coil_images, (2, 3), True, 1)
+            coil_images *= mask
+            overwrite_with_fft(coil_images, (2, 3), False, 1)
+            return coil_images
 
-    def _newton_step(self, step: int) -> None:
+        return cls(to_image(samples), zero_filled)
+
+    def _newton_step(self, step: int, ridge: np.float32, most_cg_steps: int) -> None:
         images, coefficients, smooth = self._images, self._coefficients, self._smooth
-        maps, ridge = smooth(coefficients), np.float32(0.5**step)
+        maps = smooth(coefficients)
         scales, prior_mean = np.ones((), np.float32), 1
         if step >= _FIRST_REWEIGHTED:  # an image is sparse, and its ghosts are not
             power = np.square(np.abs(images)).mean(axis=(0, 1))
@@ -98,29 +107,31 @@ class NonlinearInversion:
 
         def normal(vector: np.ndarray) -> np.ndarray:
             of_images, of_maps = parts(vector)
-            return adjoint(self._projected(scaled_maps * of_images + smooth(of_maps) * images))
+            return adjoint(self._normal(scaled_maps * of_images + smooth(of_maps) * images))
 
-        target = adjoint(self._zero_filled - self._projected(maps * images))
+        target = adjoint(self._target - self._normal(maps * images))
         target -= ridge * np.append((images - prior_mean) / scales, coefficients)
-        count = min(5 + 4 * step, _MOST_CG_STEPS)
+        count = min(5 + 4 * step, most_cg_steps)
         of_images, of_maps = parts(conjugate_gradients(normal, target, float(ridge), count))
         self._images, self._coefficients = images + scales * of_images, coefficients + of_maps
 
-    def fit(self) -> Generator[Progress, None, None]:
-        for step in range(_NEWTON_STEPS):
-            yield Progress("Fitting coil maps", step / _NEWTON_STEPS)
+    def fit(
+        self, steps: int = _NEWTON_STEPS, most_cg_steps: int = _MOST_CG_STEPS
+    ) -> Generator[Progress, None, None]:
+        for step, ridge in enumerate(np.geomspace(1, _LAST_RIDGE, steps, dtype=np.float32)):
+            yield Progress("Fitting coil maps", step / steps)
             with single_threaded_blas():
-                self._newton_step(step)
+                self._newton_step(step, ridge, most_cg_steps)
 
     @property
-    def kspace(self) -> np.ndarray:
-        """(coil, frame, ky, kx): the middle of k-space as it was fitted, in a scale of its own."""
-        return to_kspace(self._smooth(self._coefficients) * self._images)
+    def coil_images(self) -> np.ndarray:
+        return self._smooth(self._coefficients) * self._images * self._scale
 
-    def maps(self, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    def maps(self, shape: tuple[int, ...]) -> np.ndarray:
         """Give (1, coil, ky, kx) maps of unit norm, which like ESPIRiT's are real in the principal coil."""
         with single_threaded_blas():
-            maps = _SmoothPlanes(shape or self.shape)(self._coefficients[:, 0])
+            maps = _SmoothPlanes(shape)(self._coefficients[:, 0])
+        principal = compression_matrix(self._target.reshape(len(maps), -1), 1)[0]
         maps /= np.abs(maps).max()
-        turn = np.exp(-1j * np.angle(mix_coils(self._principal, maps)))
+        turn = np.exp(-1j * np.angle(mix_coils(principal, maps)))
         return (maps * (turn / np.sqrt(power_of(maps) + 1e-30)))[None].astype(np.complex64)

@@ -79,8 +79,8 @@ def _inverted_maps(data: CalibrationData, sets: int | None) -> Generator[Progres
     """Estimate maps with no calibration region."""
     if sets == 2 or not data.sampling.can_wrap or not can_be_inverted(data.kspace):
         raise NoCalibrationRegionError
-    inversion = yield from inverted(data.kspace, data.sampling.shape)
-    return _Maps(inversion.maps(), (_INVERTED,), (_NO_REGION,))
+    inversion = yield from inverted(data.kspace)
+    return _Maps(inversion.maps(data.sampling.shape), (_INVERTED,), (_NO_REGION,))
 
 
 def _estimated_maps(
@@ -96,7 +96,7 @@ def _estimated_maps(
         best = yield from staged("Trying coil maps", best_maps(kspace, first, sets))
     notes = ["The echo is spread widely, so a wider centre gave the coil maps."] * is_wide
     if isinstance(best.source, NonlinearInversion):
-        return _Maps(best.source.maps(), (f"{_INVERTED} They predict held-out samples best.",))
+        return _Maps(best.source.maps(first.shape), (f"{_INVERTED} They predict held-out samples best.",))
     notes += ["Coil maps were estimated by ESPIRiT from the centre of k-space."] * (len(kspace) > 1)
     if best.source is not first:
         notes.append("That centre is small, so they were estimated again from the filled-in k-space.")

@@ -15,6 +15,7 @@ from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.coils.whitening import MeasuredNoise, judged_noise, whitening_matrix
 from napari_pvdamp.mri.fourier import to_image
+from napari_pvdamp.mri.nmse import energy, with_phase_of
 from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.interface import Sampling, outermost
@@ -32,6 +33,7 @@ _SPARSE_CENTRE = (
 _SEEDS_PER_SLICE = 1000  # so that no two slices share noise in a study of fewer seeds
 _MOST_SAMPLES_PER_EXPECTED = 1.3  # a mask that was drawn from a density has about as many as it expects
 _MAP_PHASE_SIGMA = 1 / 16  # of the field of view: maps from a 24 x 24 centre hold nothing finer
+_MOSTLY_PHASE = 4
 _FINE_PHASE_SIGMA = 2  # pixels, which still average the noise
 
 
@@ -222,4 +224,8 @@ def in_phase_of(image: np.ndarray, reference: np.ndarray, is_full: bool = False)
     agreement = (image / np.abs(image).max()) * (reference / np.abs(reference).max()).conj()
     sigma = _FINE_PHASE_SIGMA if is_full else _MAP_PHASE_SIGMA * min(image.shape)
     smooth = scipy.ndimage.gaussian_filter(agreement, sigma)
-    return (reference * np.exp(1j * np.angle(smooth))).astype(np.complex64)
+    turned = (reference * np.exp(1j * np.angle(smooth))).astype(np.complex64)
+    # Noise is half in the phase. Where far more is left there, the maps turn too sharply to be smoothed.
+    if is_full and energy(turned - image) > _MOSTLY_PHASE * energy(np.abs(turned) - np.abs(image)):
+        return with_phase_of(image, reference)
+    return turned

@@ -22,6 +22,7 @@ _QUIET_SHARE, _QUIET_SIGMA = 0.25, 4  # of the image, as judged over so many pix
 _LEAST_UNFITTED = 0.02  # of white noise. Where less is left in the residual, the quiet pixels count instead.
 _NEGLIGIBLE = 1e-3  # of the quiet pixels' noise
 _EDGE_WIDTH, _CLEAR_MISFIT = 2.5, 2  # samples, and their residual's power over that of the noise
+_EDGE_SIGMA = 2  # pixels
 _RINGS = (0.02, 0.05, 0.1, 0.17, 0.25, 0.35)  # cycles per pixel
 
 
@@ -56,14 +57,16 @@ def _fine_detail(sampling: Sampling, kspace: np.ndarray) -> np.ndarray:
     return sampling.coil_images(kspace * kept)
 
 
+def _as_kspace(problem: Problem, samples: np.ndarray) -> np.ndarray:
+    sampling = problem.sampling
+    kspace = np.zeros((len(samples), *problem.coils.kspace.shape[1:]), np.complex64)
+    kspace[:, sampling.on_samples] = samples / sampling.take(np.ones_like(kspace[:1]))
+    return kspace
+
+
 def _in_the_image(problem: Problem, samples: np.ndarray) -> np.ndarray:
     """The covariance that outer samples give coil images. It lacks noise that oversampling takes away."""
-    sampling, kspace = (
-        problem.sampling,
-        np.ones((len(samples), *problem.coils.kspace.shape[1:]), np.complex64),
-    )
-    kspace[:, sampling.on_samples] = samples / sampling.take(kspace[:1])
-    return _covariance(_fine_detail(sampling, kspace).reshape(len(samples), -1))
+    return _covariance(_fine_detail(problem.sampling, _as_kspace(problem, samples)).reshape(len(samples), -1))
 
 
 def _of_quiet_pixels(sampling: Sampling, kspace: np.ndarray, white: np.ndarray) -> np.ndarray:
@@ -83,6 +86,7 @@ class EstimatedNoise(NamedTuple):
     spectrum: np.ndarray  # (ky, kx): its amplitude, which misfit raises above 1 near the centre
     of_a_sample: np.ndarray  # (coil, coil), of independent samples that give an image as much noise
     misfits_at_edge: bool  # of k-space, around which the model wraps, and a real scan does not
+    edge_misfit: float  # the residual's greatest power at the image's edge, over its median
 
     @property
     def variance(self) -> float:
@@ -116,6 +120,15 @@ def _spectrum(sampling: Sampling, observed: np.ndarray, expected: np.ndarray) ->
     return gains[on_plane]
 
 
+def _edge_misfit(problem: Problem, residual: np.ndarray) -> float:
+    sampling = problem.sampling
+    if len(residual) == 1 or problem.coils.sets > 1 or not sampling.can_wrap:
+        return 0.0
+    power = power_of(sampling.coil_images(_as_kspace(problem, residual))).reshape(-1, *sampling.shape)
+    level = scipy.ndimage.gaussian_filter(power.mean(axis=0), _EDGE_SIGMA, mode="wrap")
+    return float(max(level[0].max(), level[:, 0].max()) / (np.median(level) + 1e-30))
+
+
 def estimate_noise(problem: Problem, image: np.ndarray) -> EstimatedNoise:
     """Compare the residual that least squares leave, from a method's `image`, with the one of white noise.
 
@@ -135,6 +148,9 @@ def estimate_noise(problem: Problem, image: np.ndarray) -> EstimatedNoise:
     left, shares = (_in_the_image(problem, each) / unit for each in (observed, simulated))
     least = _NEGLIGIBLE * bound.trace().real + 1e-30
     guess = bound * min(1, (left.trace().real + least) / ((shares @ bound).trace().real + least))
+    # The quiet pixels hold aliasing too, above all in the strong coils, whose noise the residual lacks.
+    typical = (left.trace().real + least) / max(shares.trace().real, 1e-9)
+    guess = _least_of(guess, typical * np.eye(coils))
     seen = matrix_power(shares + _LEAST_UNFITTED * np.eye(coils), -0.5)
     covariance = mix_covariance(seen, left + _LEAST_UNFITTED * guess)
 
@@ -149,7 +165,11 @@ def estimate_noise(problem: Problem, image: np.ndarray) -> EstimatedNoise:
     )
     covariance = _least_of(covariance, bound)
     return EstimatedNoise(
-        covariance, _spectrum(sampling, found, expected), covariance * (of_grid / of_samples), misfits_at_edge
+        covariance,
+        _spectrum(sampling, found, expected),
+        covariance * (of_grid / of_samples),
+        misfits_at_edge,
+        _edge_misfit(problem, observed),
     )
 
 

@@ -11,11 +11,12 @@ from napari_pvdamp.mri.coils.map_sets import coil_images_of, set_images
 from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.fourier import to_image, to_kspace
 from napari_pvdamp.mri.least_squares import conjugate_gradients, normal_operator
-from napari_pvdamp.mri.nmse import object_mask
+from napari_pvdamp.mri.nmse import energy, object_mask
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.prediction.error_figure import smoothed, widened_std
 from napari_pvdamp.pipeline.prediction.noise_estimate import EstimatedNoise
 from napari_pvdamp.pipeline.prediction.probe import draw_probe
+from napari_pvdamp.pipeline.prediction.reliability import RELIABILITY, Signs
 from napari_pvdamp.pipeline.prediction.reruns import Reruns
 from napari_pvdamp.progress import Progress
 
@@ -24,17 +25,17 @@ _BAND_EDGES = (0.1, 0.2, 0.35)  # cycles per pixel. A last band lies beyond the 
 _BANDS = len(_BAND_EDGES) + 2
 _OFF_GRID = 0.25  # pixels
 _STEPS = 12  # of least squares on the probe
-_LEAST_FIRST_SHARE = 0.04  # of what least squares lose, which a good prior loses too
+_LEAST_FIRST_SHARE = 0.004  # of what least squares lose. A smooth image loses no more under a good prior.
 _LOST_PER_NOISE_OF_ONE_COIL = 3  # no prior recovers noise, nor by itself detail near its level
 _SHARE_OF_THE_PROBE = 0.4  # in the map: it has the very sampling, and the rerun the very method
-_MAPS_ERROR = 0.4  # of one coil's share of the misfit, which estimated maps put into the image
-# Of the central band's energy. With more wrong there, or more left to the prior, the stand-in hides errors.
+# Of the central band's energy. With more wrong, or more left to the prior, the stand-in hides errors.
 _MOST_WRONG, _MOST_MADE_UP = 0.1, 0.01
 
 
 class SiblingError(NamedTuple):
     std: np.ndarray  # of each pixel, in the data's scale
     is_lower_bound: bool
+    is_prior_limited: bool  # the error is mostly what the prior loses, and not noise
 
 
 def _shifted(images: np.ndarray, pixels: float) -> np.ndarray:
@@ -104,16 +105,6 @@ def _variance(problem: Problem, image: np.ndarray, truth: np.ndarray, again: np.
     return local * (total / local[inside].sum())
 
 
-def _of_estimated_maps(problem: Problem, image: np.ndarray, noise: EstimatedNoise) -> np.ndarray | float:
-    """The variance that the maps' own error adds, which follows the image's brightness."""
-    if problem.coils.maps_given or len(problem.samples) == 1:
-        return 0.0
-    brightness = smoothed(np.square(np.abs(problem.coils.combined(image))))
-    return (
-        _MAPS_ERROR * noise.variance * (np.square(noise.spectrum) - 1).mean() * brightness / brightness.mean()
-    )
-
-
 def sibling_error(
     problem: Problem, image: np.ndarray, noise: EstimatedNoise, reruns: Reruns
 ) -> Generator[Progress, None, SiblingError]:
@@ -135,7 +126,8 @@ def sibling_error(
     first_shares = np.clip(
         noise_shares * (_LOST_PER_NOISE_OF_ONE_COIL if len(probe) == 1 else 1), _LEAST_FIRST_SHARE, 1
     )
-    stand_in = scanner.coil_images(consistent - bands.scaled(lost, first_shares))
+    injected = bands.scaled(lost, first_shares)
+    stand_in = scanner.coil_images(consistent - injected)
     coils = replace(coils, kspace=sibling.acquire(stand_in) * problem.scale, clean=None)
     again, stand_in = Problem(coils, sibling, None, problem.scale), set_images(stand_in, coils.maps)
 
@@ -144,7 +136,20 @@ def sibling_error(
     shares = errors / bands.energies(_lost(again, probe))
     where = np.square(np.abs(coils.combined(remade) - coils.combined(stand_in)))
     variance = _variance(problem, image, consistent - bands.scaled(lost, shares), where)
-    variance += _of_estimated_maps(problem, image, noise)
-    std = widened_std(coils.combined(image), variance) * problem.scale
-    made_up = errors[0] / shares[0] - errors[0]
-    return SiblingError(std, bool(errors[0] > _MOST_WRONG * signal[0] or made_up > _MOST_MADE_UP * signal[0]))
+    shown = coils.combined(image)
+    inside, made_up = object_mask(shown), max(errors[0] / shares[0] - errors[0], 0)
+    predicted, noise_energy = variance[inside].sum(dtype=float), noise.variance * inside.sum() + 1e-30
+    signs = Signs(
+        energy(coils.combined(injected)[inside]) / predicted,
+        noise_energy / predicted,
+        made_up / signal[0] * energy(shown[inside]) / noise_energy,
+        noise.edge_misfit,
+    )
+    variance *= 10 ** (RELIABILITY.correction_db(signs) / 10)
+    most_made_up = _MOST_MADE_UP if coils.sets == 1 else _MOST_WRONG  # a second image is mostly empty
+    is_too_poor = errors[0] > _MOST_WRONG * signal[0] or made_up > most_made_up * signal[0]
+    return SiblingError(
+        widened_std(shown, variance) * problem.scale,
+        bool(is_too_poor or RELIABILITY.is_lower_bound(signs)),
+        bool(RELIABILITY.is_prior_limited(signs)),
+    )

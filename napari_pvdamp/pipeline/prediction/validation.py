@@ -21,8 +21,8 @@ from napari_pvdamp.progress import Progress
 _ALL_BUT_AN_EDGE = 0.97  # of k-space. The outermost line has no mirror image.
 _HOLES = "The predicted error leaves out the part of k-space that could not have been sampled."
 _AT_LEAST = (
-    "The image is too poor a stand-in for the truth, so its error is at least the predicted one, and may be "
-    "several dB more."
+    "The image or its coil maps are too poor a stand-in for the truth, so its error is at least about the "
+    "predicted one, and may be several dB more."
 )
 
 
@@ -73,8 +73,9 @@ def validate(
     else:
         yield Progress("Estimating the noise", 0)
         noise = estimate_noise(problem, whole)
-        std, is_too_poor = yield from sibling_error(problem, whole, noise, reruns)
-        result = with_noise_estimate(result, problem, noise)
+        std, is_too_poor, is_prior_limited = yield from sibling_error(problem, whole, noise, reruns)
+        is_prior_limited |= whole.ndim > 3  # a series' figure is rougher
+        result = noted(with_noise_estimate(result, problem, noise), is_prior_limited=is_prior_limited)
     leaves_holes = bool(sampling.unreachable_share) and bool(
         uses_folds or sampling.resolved.mean() < _ALL_BUT_AN_EDGE
     )

@@ -7,21 +7,24 @@ from pathlib import Path
 from napari_pvdamp.analysis.entries import (
     COLUMNS,
     PROVENANCE_COLUMNS,
+    RANGE_COLUMNS,
     Entry,
     Row,
     csv_text,
+    range_cells,
     row_of,
 )
 from napari_pvdamp.analysis.labels import labels_of
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import write_texts
+from napari_pvdamp.pipeline.run import PREDICTED
 from napari_pvdamp.viewer.actions.runner import Work, call
 from napari_pvdamp.viewer.model.results import Results
 from napari_pvdamp.viewer.model.shown import listed_results
 
 _SERIES_COLUMNS = (
     *("scan", "label", "joint", "slice", "frame", "nmse_db", "ssim", "hfen", "scored_over", "conditions"),
-    *("predicted_nmse_db", "method", "achieved_acceleration", *PROVENANCE_COLUMNS, "note"),
+    *("predicted_nmse_db", "method", "achieved_acceleration", *PROVENANCE_COLUMNS, "note", *RANGE_COLUMNS),
 )
 _REPORTED_ITERATIONS = (0, 3)  # the paper's, beside the one on screen
 
@@ -42,7 +45,8 @@ def _series_rows(entry: Entry) -> Iterator[Row]:
     shared = {name: value for name, value in whole.items() if name not in entry.scores}
     for index in range(len(entry.image)):
         place = {"slice": series.slice_at(index), "frame": series.frame_at(index), "predicted_nmse_db": None}
-        yield shared | place | run.score(entry.output, entry.region, part=index)
+        scores = run.score(entry.output, entry.region, part=index)
+        yield shared | place | scores | range_cells(run, scores.get(PREDICTED))
     yield whole | {"slice": "all", "frame": "all"}
 
 

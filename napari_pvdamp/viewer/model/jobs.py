@@ -20,7 +20,6 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.users_function import UsersFunctionError
 from napari_pvdamp.mri.acquisition import density_of, describe_sampling
-from napari_pvdamp.mri.coils.espirit import NoCalibrationRegionError
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.calibration.slices import (
     split_readout,
@@ -205,12 +204,11 @@ def reconstruct(
 ) -> Generator[Progress | Preview | Live | Done, None, None]:
     yield Progress("Zero filling", 0)
     assert plan.loaded is not None
-    try:  # a stroke that starts no run waits for no maps
-        problem = (yield from problem_of(plan)) if wanted else plan.problem(plan.loaded.coils)
-    except NoCalibrationRegionError:
-        yield _preview(plan, plan.problem(plan.loaded.coils))
-        raise
+    problem = plan.problem(plan.loaded.coils)  # a stroke's picture waits for no maps
     yield (preview := _preview(plan, problem))
+    if wanted and not plan.may_use(plan.loaded.coils, plan.slice_index):
+        problem = yield from problem_of(plan)
+        preview = replace(preview, reference=problem.reference)
     optimal = failure = None
     for done, (slot, settings) in enumerate(wanted):
         if slot.method.shares_weight and settings.weight is None:

@@ -152,8 +152,13 @@ def prediction_sign(facts: Facts) -> str:
     return "≥" if facts.is_lower_bound else "≈"
 
 
+def range_text(predicted: float, facts: Facts) -> str:
+    return "{:.1f} to {:.1f}".format(*facts.range_about(predicted)).replace("-", "−")
+
+
 def predicted_text(value: float | None, facts: Facts) -> str:
-    return decibel_text(value, prediction_sign(facts) + " {}")
+    text = decibel_text(value, prediction_sign(facts) + " {}")
+    return f"{text} ({range_text(value, facts)})" if text and value is not None else ""
 
 
 def score_text(figures: Mapping[str, float], facts: Facts) -> str:

@@ -13,7 +13,7 @@ from napari_pvdamp.viewer.actions import looking, selection, users_own
 from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.actions.idle_work import ask_for
 from napari_pvdamp.viewer.model.results import Results
-from napari_pvdamp.viewer.model.shown import prediction_sign
+from napari_pvdamp.viewer.model.shown import prediction_sign, range_text
 from napari_pvdamp.viewer.model.slots import REFERENCE
 from napari_pvdamp.viewer.panels.export_menu import ExportMenu
 from napari_pvdamp.viewer.panels.history_menu import HistoryMenu
@@ -33,8 +33,9 @@ def result_notes(results: Results) -> list[str]:
     notes += [NOT_JOINED] * run.facts.joining_failed
     if run.reference is None:
         notes.append("There is no true image.")
-        if run.result.validation:
-            notes.append(f"{prediction_sign(run.facts)} marks a predicted error.")
+        if found := run.result.validation:
+            spread = range_text(found.nmse_db, run.facts)
+            notes.append(f"{prediction_sign(run.facts)} marks a predicted error ({spread} dB).")
     if results.display.predict or run.reference is None:
         notes += [*run.facts.unpredicted, *run.facts.cautions]
         if not (run.covers_many or run.validator or run.result.validation or run.facts.unpredicted):

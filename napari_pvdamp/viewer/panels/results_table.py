@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableW
 from napari_pvdamp.analysis.entries import REGION_COLUMNS
 from napari_pvdamp.viewer.actions import selection
 from napari_pvdamp.viewer.actions.controller import Controller
-from napari_pvdamp.viewer.model.shown import ShownResult, listed_results
+from napari_pvdamp.viewer.model.shown import ShownResult, listed_results, range_text
 from napari_pvdamp.viewer.model.slots import REFERENCE, ResultId
 from napari_pvdamp.viewer.panels.panel import pass_on_keys_and_wheel
 
@@ -126,6 +126,8 @@ class ResultsTable(QTableWidget):
             items.append(
                 _Item("–" if math.isnan(value) else sign + format(value, column.form), result_id, value)
             )
+            if key == "predicted_nmse_db" and not math.isnan(value):
+                items[-1].setToolTip(f"{range_text(value, result.facts)} dB, nine times in ten")
             items[-1].setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         return items
 

@@ -120,6 +120,9 @@ class SweepPlots(PlotPage):
         caption = f"Over {over}; lower is better."
         if not plot.curves:
             caption = "There is no reference, and no error can be predicted under this mask."
+        elif not runs[0].has_reference:
+            lows, highs = zip(*(run.facts.range_about(0) for run in runs), strict=True)
+            caption += f" The true errors lie from {min(lows):+.1f} to {max(highs):+.1f} dB about these."
         if (reached := len(dict(sweep.points))) < len(sweep.values):
             state = "So far" if self.controller.runner.is_doing(State.SWEEPING) else "Stopped at"
             caption += f" {state} {reached} of {len(sweep.values)} values."

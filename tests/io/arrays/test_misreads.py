@@ -8,7 +8,7 @@ import scan_files as files
 from scan_files import assert_same, coil_last, has_note
 from truth import folded, magnitude_nmse, root_sum_of_squares
 
-from napari_pvdamp import AmbiguousInputError, io, samples
+from napari_pvdamp import io, samples
 from napari_pvdamp.errors import AmbiguousInputError
 from napari_pvdamp.mri.fourier import to_image, to_kspace
 
