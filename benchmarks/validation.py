@@ -19,8 +19,8 @@ from speed import peak_memory
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
+from napari_pvdamp.mri.matching import in_phase_of
 from napari_pvdamp.mri.nmse import object_mask
-from napari_pvdamp.pipeline.calibration.slices import in_phase_of
 
 SCANS = ("brain_256", "brain_96", "brain_230x180", "phantom_256")
 Samplings = Callable[[Case], Iterator[dict[str, Any]]]  # each as keywords of `reconstruct`

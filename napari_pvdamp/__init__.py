@@ -10,6 +10,7 @@ from napari_pvdamp.errors import AmbiguousInputError, InputError, ModelWarning
 
 if TYPE_CHECKING:
     from napari_pvdamp.analysis.pattern_search import PatternDesign
+    from napari_pvdamp.comparing import Study, compare
     from napari_pvdamp.io.loading import load
     from napari_pvdamp.io.scan import Scan
     from napari_pvdamp.mri.coils.espirit import espirit
@@ -34,9 +35,11 @@ __all__ = [
     "PatternDesign",
     "Result",
     "Scan",
+    "Study",
     "Validation",
     "add_noise",
     "bernoulli_mask",
+    "compare",
     "design",
     "espirit",
     "grid_mask",
@@ -68,6 +71,7 @@ _MODULES = {
     "mri.sampling.density": ("bernoulli_mask", "variable_density"),
     "mri.trajectories.designs": ("radial_trajectory", "spiral_trajectory"),
     "pipeline.result": ("Result", "Validation"),
+    "comparing": ("Study", "compare"),
     "reconstruction": ("reconstruct",),
     "simulation": ("resample", "simulate"),
     "analysis.pattern_search": ("PatternDesign",),

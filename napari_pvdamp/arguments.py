@@ -4,11 +4,12 @@ import argparse
 from pathlib import Path
 
 from napari_pvdamp import __version__
-from napari_pvdamp.commands import COMMANDS, PATTERN_FLAGS
+from napari_pvdamp.commands import COMMANDS
 from napari_pvdamp.methods.method_table import METHODS, REFINED
 from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.mri.noise import NOISE_KINDS
-from napari_pvdamp.mri.sampling.density import CALIBRATION
+from napari_pvdamp.mri.sampling.density import PATTERN_FLAGS
+from napari_pvdamp.mri.sampling.fastmri_masks import KINDS
 
 _METHODS = f"{', '.join(METHODS)}, or your own as FILE.py:NAME or MODULE:NAME"
 _MASK_FILES = ".npy, .mat, .png, or .csv for a table of phase encodes"
@@ -19,6 +20,10 @@ class _MethodChoices(list[str]):
 
     def __contains__(self, name: object) -> bool:
         return super().__contains__(name) or ":" in str(name)
+
+
+def _slice(text: str) -> int | str:
+    return text if text == "all" else int(text)
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -51,14 +56,23 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
 def _add_pattern(parser: argparse.ArgumentParser, is_searched: bool) -> None:
     group = parser.add_argument_group("the pattern of a generated mask")
     group.add_argument(
-        "--calibration", type=int, default=CALIBRATION, metavar="N", help="its full centre's side, or lines"
+        "--calibration", type=int, metavar="N", help="the calibration region's side, or lines; default: 24"
     )
-    group.add_argument("--axis", type=int, choices=(0, 1), help="0 keeps whole rows (the default), 1 columns")
+    group.add_argument(
+        "--axis", type=int, choices=(0, 1), help="0 keeps whole rows, 1 columns; default: as the file's lines"
+    )
     group.add_argument(
         "--partial-fourier", type=float, metavar="X", help="the share of lines that may be taken"
     )
     if not is_searched:
-        group.add_argument("--pattern", choices=PATTERN_FLAGS, help="default: bernoulli")
+        group.add_argument(
+            "--pattern",
+            choices=[*PATTERN_FLAGS, *KINDS],
+            help="default: bernoulli; the last three are fastMRI's",
+        )
+        group.add_argument(
+            "--protocol", choices=("paper", "fastmri"), default="paper", help="whose masks and scores to use"
+        )
         group.add_argument(
             "--steepness", type=float, metavar="X", help="of the density; default: the pattern's"
         )
@@ -143,7 +157,10 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
         "--workers", type=int, metavar="N", help="slices to run at once; default: one per core"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run slices on this dask.distributed cluster")
-    group.add_argument("--slice", type=int, metavar="N", help="this slice alone, counted from 0")
+    group.add_argument(
+        "--slice", type=_slice, metavar="N|all", help="this slice alone, counted from 0; or all"
+    )
+    group.add_argument("--angiogram", action="store_true", help="also score the projection of a whole volume")
     group.add_argument("--region", metavar="F", help="mask of what enters the scored projection")
 
 
@@ -166,14 +183,15 @@ def build_parser() -> argparse.ArgumentParser:
         "--screenshot", type=Path, metavar="PNG", help="save the window when the work is done, and exit"
     )
 
-    recon.add_argument("file", type=Path, metavar="FILE")
+    recon.add_argument("files", nargs="+", type=Path, metavar="FILE", help="scans, or folders of them")
     recon.add_argument(
         "-o",
         "--output",
         type=Path,
         required=True,
         metavar="OUT",
-        help=".npy, .npz, .mat, .cfl, .nii, .nii.gz, or FOLDER/NAME.dcm for a DICOM series",
+        help=".npy, .npz, .mat, .cfl, .nii, .nii.gz, fastMRI's .h5, or FOLDER/NAME.dcm for a DICOM series. "
+        "{name} stands for each scan's name.",
     )
     recon.add_argument(
         "--method",
@@ -187,7 +205,9 @@ def build_parser() -> argparse.ArgumentParser:
     recon.add_argument(
         "--replicas", type=int, default=0, metavar="N", help="map the noise and g-factor from N replicas"
     )
-    recon.add_argument("--reference", metavar="F", help="the true image, to score the result against")
+    recon.add_argument(
+        "--reference", metavar="F", help="the true image or a fully sampled scan, to score against"
+    )
     recon.add_argument(
         "--export-problem",
         type=Path,
@@ -201,10 +221,18 @@ def build_parser() -> argparse.ArgumentParser:
     recon.add_argument("--snr", type=float, metavar="DB", help="add simulated noise")
     recon.add_argument("--noise", choices=NOISE_KINDS, default="white", help="its covariance between coils")
 
-    compare.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    compare.add_argument("files", nargs="+", type=Path, metavar="FILE", help="scans, or folders of them")
+    compare.add_argument(
+        "--baseline", metavar="M", help="that the others are paired with; default: fista-tuned, or the first"
+    )
     compare.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     compare.add_argument(
-        "--acceleration", type=float, nargs="+", action="extend", metavar="R", help="default: 5 10"
+        "--acceleration",
+        type=float,
+        nargs="+",
+        action="extend",
+        metavar="R",
+        help="default: 5 10; fastmri: 4 8",
     )
     compare.add_argument(
         "--seeds", type=int, default=1, metavar="N", help="masks per acceleration, from --seed upwards"
@@ -217,7 +245,11 @@ def build_parser() -> argparse.ArgumentParser:
         help=f"{_METHODS}. Default: all of ours",
     )
     compare.add_argument(
-        "--image", action="append", default=[], metavar="LABEL=FILE", help="score another tool's image too"
+        "--image",
+        action="append",
+        default=[],
+        metavar="LABEL=FILE",
+        help="score another tool's image too, or its folder of them",
     )
     compare.add_argument(
         "--show-iterations",
@@ -232,9 +264,6 @@ def build_parser() -> argparse.ArgumentParser:
     )
     compare.add_argument(
         "--noise", choices=NOISE_KINDS, default="correlated", help="its covariance between coils"
-    )
-    compare.add_argument(
-        "--angiogram", action="store_true", help="also score each method's projection of a whole volume"
     )
 
     info.add_argument("file", type=Path, metavar="FILE")

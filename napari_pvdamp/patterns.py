@@ -25,7 +25,7 @@ def design(
     scan: Scan | np.ndarray | Sequence[Scan | np.ndarray],
     acceleration: float,
     kind: str = "lines",
-    axis: int = 0,
+    axis: int | None = None,
     calibration: int = CALIBRATION,
     *,
     method: str | Callable[[Any], np.ndarray] = REFINED.name,
@@ -45,7 +45,7 @@ def design(
     kind : {"lines", "points"}
         Lines for a 2-D scan; points for the two phase encodes of a 3-D one.
     axis : {0, 1}
-        0 keeps whole rows, and 1 whole columns.
+        0 keeps whole rows, and 1 whole columns. By default the lines are those of the scan's file.
     calibration : int
         The full centre has at least so many lines, or points to a side.
     method : str or callable
@@ -71,6 +71,7 @@ def design(
     scans = [*map(as_scan, scan if isinstance(scan, list | tuple) else [scan])]
     if not scans:
         raise InputError("There is no scan to design on. Give at least one.")
+    axis = scans[0].line_axis if axis is None else axis
     recipe = Recipe(acceleration, calibration=calibration, axis=axis, partial_fourier=partial_fourier)
     search = PatternSearch(
         [Plan(each, method_named(method)) for each in scans], first_candidate(recipe, kind)

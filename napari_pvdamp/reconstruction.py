@@ -24,13 +24,14 @@ from napari_pvdamp.mri.checks import (
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.result import Result, arrays_of, with_arrays
-from napari_pvdamp.pipeline.run import PREDICTED
 from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.pipeline.undersampling import masked
 from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.volumes.scheduling import ClusterLostError
 from napari_pvdamp.pipeline.volumes.volume import Volume
 from napari_pvdamp.progress import finish
+
+_METRICS = ("nmse_db", "ssim", "hfen")
 
 
 def reconstruct(
@@ -88,7 +89,8 @@ def reconstruct(
         "sure-it", "a-fista" or "sense". By default "refined", or "pvdamp" if `damping`, `damping_mode` or
         `denoiser` is given. Your own
         method is a function, or its "FILE.py:NAME". It gets a problem with `kspace`, `mask`, `density`,
-        `trajectory`, `maps`, `noise_covariance`, `forward` and `adjoint`, and returns the complex image.
+        `trajectory`, `maps`, `noise_covariance`, `forward` and `adjoint`. It returns the image as an array
+        or a tensor: complex, in two channels, or as magnitudes.
     wavelet : str
         Of PyWavelets' haar, db, sym or coif families, periodised.
     levels : int
@@ -140,7 +142,8 @@ def reconstruct(
         the slices of any other scan for frames.
     prior : "local" or callable
         What refined takes an image to be like. Any denoiser serves, as `prior(image, strength)`: the image is
-        complex, and the strength a noise level in its units, which held-out samples tune.
+        complex with a peak near 1, and the strength a noise level in its units, which held-out samples
+        tune.
     replicas : int
         Reconstruct so many replicas with added noise, at least 2, for `Result.noise_std` and `g_factor`.
 
@@ -232,5 +235,5 @@ def reconstruct(
     result = replace(run.result, warnings=(*scan.warnings, *run.result.warnings))
     for text in result.warnings:
         warnings.warn(text, ModelWarning, stacklevel=2)
-    result = replace(result, metrics={name: each for name, each in run.score().items() if name != PREDICTED})
+    result = replace(result, metrics={name: each for name, each in run.score().items() if name in _METRICS})
     return with_arrays(result, {name: scan.series.shaped(each) for name, each in arrays_of(result).items()})

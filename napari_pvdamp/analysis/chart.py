@@ -25,6 +25,7 @@ class Curve:
     name: str | None  # in the legend
     dashed: bool
     dots: bool
+    is_joined: bool = True
 
 
 @dataclass(eq=False)
@@ -53,11 +54,12 @@ class Plot:
         name: str | None = None,
         dashed: bool = False,
         dots: bool = False,
+        is_joined: bool = True,
     ) -> None:
         x, y = np.asarray(x, float), np.asarray(y, float)
         usable = np.isfinite(y) & ((y > 0) | (not self.log_y))
         if usable.any():
-            self.curves.append(Curve(key, x[usable], y[usable], colour, name, dashed, dots))
+            self.curves.append(Curve(key, x[usable], y[usable], colour, name, dashed, dots, is_joined))
 
     @property
     def colours_of_ratios(self) -> np.ndarray:

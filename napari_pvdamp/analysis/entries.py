@@ -14,7 +14,7 @@ from napari_pvdamp.errors import NO_REFERENCE
 from napari_pvdamp.io.writing.provenance import index_ranges
 from napari_pvdamp.methods.settings import SETTINGS
 from napari_pvdamp.pipeline.history import Frame
-from napari_pvdamp.pipeline.result import Validation, calibration_note
+from napari_pvdamp.pipeline.result import Facts, Validation, calibration_note
 from napari_pvdamp.pipeline.run import PREDICTED, Run
 
 Row = dict[str, str | float | int | None]
@@ -36,9 +36,19 @@ _RELEASED_COLUMNS = (
 )
 REGION_COLUMNS = ("region_mean", "region_sd", "region_snr")
 RANGE_COLUMNS = ("predicted_low_db", "predicted_high_db")
+PROTOCOL_COLUMNS = ("psnr_db", "nmse", "protocol")
 PROVENANCE_COLUMNS = ("dropped_samples", "failed_slices", "version")
 COLUMNS = (
-    *dict.fromkeys((*_RELEASED_COLUMNS, *SETTINGS, *REGION_COLUMNS, *PROVENANCE_COLUMNS, *RANGE_COLUMNS)),
+    *dict.fromkeys(
+        (
+            *_RELEASED_COLUMNS,
+            *SETTINGS,
+            *REGION_COLUMNS,
+            *PROVENANCE_COLUMNS,
+            *RANGE_COLUMNS,
+            *PROTOCOL_COLUMNS,
+        )
+    ),
 )
 
 
@@ -151,8 +161,8 @@ def provenance_row(run: Run) -> Row:
     }
 
 
-def range_cells(run: Run, predicted: float | None) -> Row:
-    ends = (None, None) if predicted is None else run.facts.range_about(predicted)
+def range_cells(facts: Facts, predicted: float | None) -> Row:
+    ends = (None, None) if predicted is None else facts.range_about(predicted)
     return dict(zip(RANGE_COLUMNS, ends, strict=True))
 
 
@@ -162,6 +172,7 @@ def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
         predicted = run.result.predicted_nmse_db
     return {
         "scan": scan,
+        "protocol": "paper",
         "slice": None if run.covers_many else run.plan.slice_index,
         "acceleration": round(run.known_sampling.asked_acceleration, 2) if run.known_sampling else None,
         **provenance_row(run),
@@ -178,7 +189,7 @@ def row_of(entry: Entry, scan: str, **facts: str | float | None) -> Row:
         **entry.metrics,
         **entry.region_statistics,
         "predicted_nmse_db": predicted,
-        **range_cells(run, entry.predicted_nmse_db),
+        **range_cells(run.facts, entry.predicted_nmse_db),
         **entry.effort,
         "weight": run.weight,
         "scored_over": _scored_over(entry),

@@ -15,7 +15,8 @@ from napari_pvdamp.analysis.entries import Entry, Row
 from napari_pvdamp.analysis.evolution_figure import evolution_caption, evolution_figure, frames_nearest
 from napari_pvdamp.analysis.labels import settings_read
 from napari_pvdamp.analysis.saving import provenance_of
-from napari_pvdamp.analysis.study import Comparison
+from napari_pvdamp.analysis.studies.comparison import Comparison
+from napari_pvdamp.analysis.studies.protocols import PAPER
 from napari_pvdamp.analysis.verdict import verdict_on
 from napari_pvdamp.errors import NO_REFERENCE
 from napari_pvdamp.io.scan import Series
@@ -30,11 +31,13 @@ img { max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 2px 12px; text-align: right; border-bottom: 1px solid #e4e4e4 }
 th:first-child, td:first-child, .words td, .words th { text-align: left }
+.summary :is(td, th):nth-child(-n+3) { text-align: left }
 .warning { background: #fff3d6; border-left: 4px solid #d99400; padding: 0.4em 0.8em }
 """
 _COLUMNS = {
     "label": ("Method", "{}"),
     "nmse_db": ("NMSE (dB)", "{:.2f}"),
+    "psnr_db": ("PSNR (dB)", "{:.2f}"),
     "ssim": ("SSIM", "{:.4f}"),
     "hfen": ("HFEN", "{:.4f}"),
     "predicted_nmse_db": ("Predicted NMSE (dB)", "{:.2f}"),
@@ -47,14 +50,14 @@ _FRAMES_SHOWN = 3  # of a series
 _PACKAGES = ("napari-pvdamp", "numpy", "scipy", "numba", "PyWavelets", "scikit-image", "matplotlib")
 
 
-def _tag(name: str, text: object, kind: str = "") -> str:
+def html_tag(name: str, text: object, kind: str = "") -> str:
     return f"<{name}{f' class={kind}' if kind else ''}>{escape(str(text))}</{name}>"
 
 
-def _table(head: Iterable[str], rows: Iterable[Iterable[object]], kind: str = "numbers") -> str:
+def html_table(head: Iterable[str], rows: Iterable[Iterable[object]], kind: str = "numbers") -> str:
     lines = [
-        "".join(_tag("th", cell) for cell in head),
-        *("".join(_tag("td", cell) for cell in row) for row in rows),
+        "".join(html_tag("th", cell) for cell in head),
+        *("".join(html_tag("td", cell) for cell in row) for row in rows),
     ]
     return f"<table class={kind}>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
@@ -74,16 +77,16 @@ def _metrics_table(rows: Sequence[Row]) -> str:
         ["–" if row.get(key) is None else form.format(row[key]) for key, (_, form) in _COLUMNS.items()]
         for row in rows
     )
-    return _table((title for title, _ in _COLUMNS.values()), cells)
+    return html_table((title for title, _ in _COLUMNS.values()), cells)
 
 
-def _picture(title: str, figure: Figure | None) -> str:
+def html_picture(title: str, figure: Figure | None) -> str:
     if figure is None:
         return ""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=100)
     data = base64.b64encode(png.getvalue()).decode()
-    return f'{_tag("h3", title)}<img alt="{escape(title)}" src="data:image/png;base64,{data}">'
+    return f'{html_tag("h3", title)}<img alt="{escape(title)}" src="data:image/png;base64,{data}">'
 
 
 def _place(series: Series, index: int) -> str:
@@ -99,19 +102,19 @@ def _reconstructions(entries: Sequence[Entry]) -> Iterator[str]:
         series, frames = first.run.plan.scan.series, spread_over(len(first.image), _FRAMES_SHOWN)
         name = "slice" if series.is_single else series.name + " and slice" * (series.slices > 1)
         shown = {f"Reconstructions, {_place(series, frame)}": frame for frame in frames}
-        yield _picture(f"Error in each {name}", figures.error_by_frame(entries, name))
+        yield html_picture(f"Error in each {name}", figures.error_by_frame(entries, name))
     for title, part in shown.items():
         images = [(entry.label, entry.image[part]) for entry in entries]
         predicted = {entry.label: entry.validation.error_std[part] for entry in entries if entry.validation}
         references = (each.run.reference[part] for each in entries if each.run.reference is not None)
         reference = next((each for each in references if each.any()), None)  # a failed slice has none
-        yield _picture(title, figures.images_and_errors(images, reference, predicted, first.region))
+        yield html_picture(title, figures.images_and_errors(images, reference, predicted, first.region))
 
 
 def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
     runs = comparison.runs
     asked = "" if comparison.acceleration is None else f", R = {comparison.acceleration:g}"
-    yield _tag(
+    yield html_tag(
         "h2", comparison.scan + asked + ("" if comparison.seed is None else f", seed {comparison.seed}")
     )
     reference, region = runs[0].reference, comparison.entries[0].region
@@ -125,19 +128,22 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
         f"{each.method} has no scores. {each.shortfall}" for each in provenances if each.failed_slices
     ]
     for warning in dict.fromkeys(warnings):
-        yield _tag("p", warning, "warning")
+        yield html_tag("p", warning, "warning")
     for text in dict.fromkeys(each.sampling_statement for each in provenances):
-        yield _tag("p", text)
+        yield html_tag("p", text)
     if comparison.entries[0].as_angiogram:
-        yield _tag("p", "The scores are of the projection along the slices, with SSIM inside the vessels.")
+        yield html_tag(
+            "p", "The scores are of the projection along the slices, with SSIM inside the vessels."
+        )
     if region is not None:
-        yield _tag("p", "The scores cover only the drawn region, which is outlined on the images.")
+        yield html_tag("p", "The scores cover only the drawn region, which is outlined on the images.")
+    yield html_tag("p", f"The scores follow {PAPER.title} protocol.")
     rows = zip(comparison.rows, comparison.entries, strict=False)
     yield _metrics_table([row | _predicted(entry) for row, entry in rows])
     for note in dict.fromkeys(
         calibration_note(run.method, run.settings) for run in runs if run.result.tau is not None
     ):
-        yield _tag("p", note)
+        yield html_tag("p", note)
     if not with_figures:
         return
     notes = [*comparison.notes]
@@ -148,35 +154,35 @@ def _section(comparison: Comparison, with_figures: bool) -> Iterator[str]:
             if note not in (*comparison.notes, calibration_note(entry.run.method, entry.run.settings))
         ]
         notes += [f"{entry.label}: {' '.join(own)}"] if own and entry.output == "image" else []
-    yield "<ul>" + "".join(_tag("li", note) for note in notes) + "</ul>"
+    yield "<ul>" + "".join(html_tag("li", note) for note in notes) + "</ul>"
     sampled = (
         run for run in runs if run.known_sampling or (run.plan.has_data and not run.result.failed_slices)
     )
     for run in {run.sampling.picture.tobytes(): run for run in sampled}.values():
-        yield _picture("Sampling", figures.sampling(run))
+        yield html_picture("Sampling", figures.sampling(run))
     yield from _reconstructions(comparison.entries)
-    yield _picture("Convergence", figures.convergence(comparison.entries))
+    yield html_picture("Convergence", figures.convergence(comparison.entries))
     for entry in comparison.entries:
         if entry.run.method.models_aliasing and entry.output == "image" and entry.run.history.frames:
             run = entry.run
             frames = frames_nearest(run, [*comparison.iterations_shown, run.history.frames[-1].index])
             figure = evolution_figure(run, frames)
             figure.supxlabel(evolution_caption(run), fontsize=8, wrap=True)
-            yield _picture(f"State evolution: {entry.label}", figure)
-            verdicts = (_tag("li", f"k = {each.index}: {verdict_on(run, each).text}") for each in frames)
+            yield html_picture(f"State evolution: {entry.label}", figure)
+            verdicts = (html_tag("li", f"k = {each.index}: {verdict_on(run, each).text}") for each in frames)
             yield f"<ul>{''.join(verdicts)}</ul>"
     if comparison.noise_curves:
-        yield _picture("Simulated measurement noise", figures.noise_study(comparison.noise_curves))
+        yield html_picture("Simulated measurement noise", figures.noise_study(comparison.noise_curves))
         snrs = [*next(iter(comparison.noise_curves.values()))]
         curves = (
             [label, *(f"{curve[snr]:.2f}" for snr in snrs)]
             for label, curve in comparison.noise_curves.items()
         )
-        yield _table(["NMSE (dB) at SNR", *(f"{snr:g} dB" for snr in snrs)], curves)
+        yield html_table(["NMSE (dB) at SNR", *(f"{snr:g} dB" for snr in snrs)], curves)
     if comparison.projections:
         projections = dict(comparison.projections)
         truth = projections.pop("Reference")
-        yield _picture(
+        yield html_picture(
             "Maximum-intensity projections", figures.images_and_errors([*projections.items()], truth)
         )
         yield _metrics_table(comparison.projection_rows)
@@ -201,23 +207,30 @@ def _provenance(comparisons: Sequence[Comparison], facts: Mapping[str, object]) 
     rows = [
         (name, value) for name, value in {**facts, **settings, "Versions": versions}.items() if value != ""
     ]
-    return _tag("h2", "Settings, seeds and versions") + _table(("", "None means the default"), rows, "words")
+    return html_tag("h2", "Settings, seeds and versions") + html_table(
+        ("", "None means the default"), rows, "words"
+    )
 
 
 def report_page(
-    comparisons: Sequence[Comparison], facts: Mapping[str, object], failures: Sequence[str] = ()
+    comparisons: Sequence[Comparison],
+    facts: Mapping[str, object],
+    failures: Sequence[str] = (),
+    lead: Iterable[str] = (),
 ) -> Generator[Progress, None, str]:
     parts = [
         '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>P-VDAMP report</title>',
         f"<style>{_STYLE}</style><h1>P-VDAMP report</h1>",
-        _tag(
+        html_tag(
             "p",
             "Research use only. A method marked “uses reference” was tuned against the true image, "
             "which a real accelerated scan does not have.",
         ),
-        *(_tag("p", failure, "warning") for failure in failures),
-        _picture("Metrics by method", figures.metrics_by_method(comparisons)),
+        *(html_tag("p", failure, "warning") for failure in failures),
     ]
+    for part in lead:
+        parts.append(part)
+        yield Progress("Drawing the report", 0)
     drawn = set()
     for number, comparison in enumerate(comparisons):
         key = (comparison.scan, comparison.acceleration)  # further seeds add their numbers alone

@@ -1,7 +1,5 @@
 """The report's figures. They are drawn without pyplot, so they need no display and no main thread."""
 
-import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,16 +10,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from napari_pvdamp.analysis.colours import HIGHLIGHT, error_level, error_top
 from napari_pvdamp.analysis.entries import Entry
-from napari_pvdamp.analysis.study import Comparison
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.metrics import nmse
 from napari_pvdamp.pipeline.run import Run
-
-METRIC_TITLES = {
-    "nmse_db": "NMSE (dB), lower is better",
-    "ssim": "SSIM, higher is better",
-    "hfen": "HFEN, lower is better",
-}
 
 
 def _figure(width: float, height: float) -> Figure:
@@ -46,36 +37,6 @@ def sampling(run: Run) -> Figure:
     left, right = figure.subplots(1, 2)
     figure.colorbar(_show(left, run.sampling.arrays["density"], "Density", 1, "viridis"), shrink=0.8)
     _show(right, run.sampling.picture, f"Mask, R = {run.sampling.acceleration:.2f}", 1)
-    return figure
-
-
-def metrics_by_method(comparisons: Sequence[Comparison]) -> Figure | None:
-    """Means over scans and seeds, with the range as a whisker."""
-    groups: dict[str, dict[str, list[dict[str, float]]]] = defaultdict(lambda: defaultdict(list))
-    for comparison in comparisons:
-        name = "as sampled" if comparison.acceleration is None else f"R = {comparison.acceleration:g}"
-        for entry in comparison.entries:
-            if entry.metrics:
-                groups[name][re.sub(r" · λ=[^,]*", "", entry.label)].append(entry.metrics)
-    labels = [*dict.fromkeys(label for group in groups.values() for label in group)]
-    if not labels:
-        return None
-    figure = _figure(11, 1.2 + 0.33 * len(labels))
-    panels = figure.subplots(1, 3, sharey=True)
-    for axes, (metric, title) in zip(panels, METRIC_TITLES.items(), strict=True):
-        for number, (name, group) in enumerate(groups.items()):
-            values = [np.array([scores[metric] for scores in scored]) for scored in group.values()]
-            means = np.array([value.mean() for value in values])
-            reach = np.abs(np.array([(value.min(), value.max()) for value in values]).T - means)
-            rows = np.array([labels.index(label) for label in group]) + 0.4 * (
-                (number + 0.5) / len(groups) - 0.5
-            )
-            axes.errorbar(means, rows, xerr=reach, fmt="o", label=name)
-        axes.set_title(title, fontsize=10)
-        axes.grid(alpha=0.3)
-    panels[0].set_yticks(range(len(labels)), labels)
-    panels[0].invert_yaxis()
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(groups))
     return figure
 
 

@@ -1,11 +1,12 @@
-"""Runs plans at several values of anything: a setting, or a whole pattern."""
+"""Runs a list of plans, such as one for each value of a setting or for each pattern."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.methods.users_function import UsersFunctionError
+from napari_pvdamp.mri.coils.espirit import NoCalibrationRegionError
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.solving import solve
@@ -20,6 +21,26 @@ class SweepPoint(NamedTuple, Generic[P]):
     run: Run[P]
 
 
+def run_each(
+    plans: Iterable[P], solver: Callable[[P], Generator[object, None, Run[P]]]
+) -> Generator[Progress | tuple[P, Run[P] | InputError], None, None]:
+    """Solve plans in turn, and yield each with its run. If a user's code fails, the other plans still run.
+
+    Sweeps, the search for a pattern and each slice of a study all go through this.
+    """
+    distinct = [*dict.fromkeys(plans)]
+    for number, plan in enumerate(distinct):
+        warm_up(plan.method)
+        stage = f"Run {number + 1} of {len(distinct)}, {plan.method.label}"
+        try:
+            outcome: Run[P] | InputError = yield from staged(stage, solver(plan), number / len(distinct))
+        except InputError as error:
+            if not plan.runs_users_code or isinstance(error, NoCalibrationRegionError):
+                raise
+            outcome = error
+        yield plan, outcome
+
+
 def sweep(
     cases: Mapping[Any, Sequence[P]],
     problem_of: Callable[[P], Generator[Progress, None, Problem]],
@@ -27,23 +48,20 @@ def sweep(
 ) -> Generator[Progress | SweepPoint[P], None, None]:
     """Run each value's plans. One that several values share runs once.
 
-    With no reference, each run's error is predicted. If a user's code fails, the other plans still run.
+    With no reference, each run's error is predicted. A failure of a user's code is raised at the end.
     """
-    runs: dict[P, Run[P]] = {}
-    failure, count = None, len({plan for plans in cases.values() for plan in plans})
-    for number, (value, plans) in enumerate(cases.items(), 1):
-        for plan in plans:
-            assert plan.method is not None
-            if plan not in runs:
-                warm_up(plan.method)
-                stage = f"Sweep {number} of {len(cases)}, {plan.method.label}"
-                problem = yield from staged(stage, problem_of(plan), len(runs) / count)
-                steps = solve(replace(plan, validate=problem.reference is None), problem, history_bytes)
-                try:
-                    runs[plan] = yield from staged(stage, steps, len(runs) / count)
-                except UsersFunctionError as error:
-                    failure = failure or error
-                    continue
-            yield SweepPoint(value, runs[plan])
+
+    def solver(plan: P) -> Generator[object, None, Run[P]]:
+        problem = yield from problem_of(plan)
+        return (yield from solve(replace(plan, validate=problem.reference is None), problem, history_bytes))
+
+    failure = None
+    for step in run_each((plan for plans in cases.values() for plan in plans), solver):
+        if isinstance(step, Progress):
+            yield step
+        elif isinstance(outcome := step[1], InputError):
+            failure = failure or outcome
+        else:
+            yield from (SweepPoint(value, outcome) for value, plans in cases.items() if step[0] in plans)
     if failure:
         raise failure

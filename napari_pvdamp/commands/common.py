@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, load, load_side_file
+from napari_pvdamp.io.formats import scans_in
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.side_files import load_volume_mask
 
@@ -53,26 +54,6 @@ def named_files(arguments: Namespace) -> list[Path]:
     return [file_and_variable(text)[0] for text in texts if text]
 
 
-def chosen_slice(arguments: Namespace, scan: Scan) -> int:
-    """The slice asked for, or else the middle one."""
-    count = scan.series.slices
-    if arguments.slice is not None and not 0 <= arguments.slice < count:
-        raise InputError(f"{scan.name} has no slice {arguments.slice}: its slices run from 0 to {count - 1}.")
-    return count // 2 if arguments.slice is None else int(arguments.slice)
-
-
-def a_readable_slice(scan: Scan, first: int) -> np.ndarray:
-    """The k-space of the sound slice that is nearest to `first`."""
-    for index in sorted(range(len(scan.kspace)), key=lambda index: abs(index - first)):
-        try:
-            kspace = scan.kspace[index]
-        except InputError:
-            continue
-        if kspace.any() and np.isfinite(kspace).all():
-            return kspace
-    return scan.kspace[first]
-
-
 def region_of(arguments: Namespace, scan: Scan) -> np.ndarray | None:
     if arguments.region is None:
         return None
@@ -83,3 +64,16 @@ def region_of(arguments: Namespace, scan: Scan) -> np.ndarray | None:
 
 def warn(text: str) -> None:
     print(f"napari-pvdamp: warning: {text}", file=sys.stderr)
+
+
+def input_files(arguments: Namespace) -> list[Path]:
+    """The scans that are named, with those of any folder. To simulate, a folder of DICOM is one scan."""
+    if not arguments.simulate:
+        return scans_in(arguments.files)
+    from napari_pvdamp.io.images.image_files import IMAGE_FILE_SUFFIXES
+
+    return scans_in(arguments.files, {*IMAGE_FILE_SUFFIXES} - {".dcm", ".ima"})
+
+
+def report_failure(text: object, details: str = "") -> None:
+    print(f"{details}napari-pvdamp: {text}", file=sys.stderr)

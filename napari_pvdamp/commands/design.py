@@ -32,9 +32,11 @@ def run(arguments: Namespace) -> int:
         for warning in scan.warnings:
             warn(f"{scan.name}: {warning}")
     given = {
-        name: value for name in ("axis", "partial_fourier") if (value := getattr(arguments, name)) is not None
+        name: value
+        for name in ("axis", "partial_fourier", "calibration")
+        if (value := getattr(arguments, name)) is not None
     }
-    recipe = Recipe(arguments.acceleration, calibration=arguments.calibration, **given)
+    recipe = Recipe(arguments.acceleration, **{"axis": scans[0].line_axis, **given})
     search = PatternSearch([Plan(scan, method) for scan in scans], first_candidate(recipe, arguments.kind))
     try:
         with_progress_bar(search.run())

@@ -6,14 +6,12 @@ from pathlib import Path
 
 from napari_pvdamp import io
 from napari_pvdamp.analysis.saving import save_problem_of
-from napari_pvdamp.commands.common import (
-    a_readable_slice,
-)
 from napari_pvdamp.commands.running import with_progress_bar
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.writing.problem_files import PROBLEM_SUFFIXES, problem_paths
 from napari_pvdamp.mri.acquisition import sampled_points
 from napari_pvdamp.mri.sampling.line_masks import scan_time_text
+from napari_pvdamp.pipeline.calibration.slices import a_readable_slice
 from napari_pvdamp.pipeline.plan import Plan
 
 

@@ -3,19 +3,19 @@
 import sys
 from argparse import Namespace
 from collections.abc import Generator
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from napari_pvdamp.commands import PATTERN_FLAGS
+from napari_pvdamp.analysis.studies.protocols import PAPER, PROTOCOLS, MaskChoice, mask_choice
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.mri.checks import whole_number
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.jit import COMPILING, on_compiling
-from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.progress import Progress, finish, relay
 
 T = TypeVar("T")
@@ -38,21 +38,26 @@ def settings_of(arguments: Namespace) -> tuple[Settings, CoilOptions]:
     )
 
 
-def recipe_of(arguments: Namespace) -> Recipe:
-    """The pattern that the flags describe. A flag that it does not read is refused."""
+def masks_of(arguments: Namespace) -> MaskChoice:
+    """The masks that the flags describe. A flag that their pattern does not read is refused."""
     if arguments.grid and (arguments.pattern or arguments.acceleration is not None):
         raise InputError("--grid has an acceleration of its own. Leave out --pattern and --acceleration.")
-    names = ("axis", "partial_fourier", "steepness", "shift")
+    protocol, names = PROTOCOLS[arguments.protocol], ("axis", "partial_fourier", "steepness", "shift")
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    recipe = Recipe(seed=arguments.seed, calibration=arguments.calibration)
+    choice = mask_choice(protocol, arguments.pattern, arguments.calibration)
+    recipe = replace(choice.recipe, seed=arguments.seed)
     if arguments.grid:
         recipe = recipe.changed(pattern="grid", row_step=arguments.grid[0], column_step=arguments.grid[1])
-    recipe = recipe.changed(pattern=PATTERN_FLAGS.get(arguments.pattern, recipe.pattern), **given)
-    if unread := [name for name in given if name not in recipe.reads]:
-        raise InputError(
-            f"The pattern {recipe.pattern!r} has no --{unread[0].replace('_', '-')}. Choose another."
-        )
-    return recipe
+    pattern, reads = (recipe.pattern, recipe.reads) if protocol is PAPER else (choice.kind, ("axis",))
+    if unread := [
+        name
+        for name in (*given, *["grid"] * bool(arguments.grid and protocol is not PAPER))
+        if name not in reads
+    ]:
+        raise InputError(f"The pattern {pattern!r} has no --{unread[0].replace('_', '-')}. Choose another.")
+    return choice._replace(
+        recipe=recipe.changed(**given), axis=arguments.axis, per_frame=arguments.mask_per_frame
+    )
 
 
 @cache

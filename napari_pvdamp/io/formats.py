@@ -3,6 +3,7 @@
 import os
 import re
 import struct
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from napari_pvdamp.errors import InputError
@@ -171,3 +172,23 @@ def _other_format(path: Path, start: bytes) -> str | None:
         if re.fullmatch(pattern, path.name.lower()):
             return f"it seems to be {meaning}"
     return None
+
+
+def scans_in(
+    paths: Iterable[str | os.PathLike[str]], suffixes: Collection[str] = READABLE_SUFFIXES
+) -> list[Path]:
+    """List these files, and for a folder its files that have such a suffix and its Bruker scans, by name."""
+    found: list[Path] = []
+    for path in map(Path, paths):
+        if not path.is_dir() or (path / "acqp").is_file() or _is_varian(path):
+            found.append(path)
+            continue
+        inside = [
+            each
+            for each in sorted(path.iterdir())
+            if not each.name.startswith(".")
+            and each.suffix.lower() not in (".hdr", ".data")  # each is the other half of a scan
+            and ((each / "acqp").is_file() or (each.is_file() and each.name.lower().endswith((*suffixes,))))
+        ]
+        found += inside or [path]  # whose reader says what is wrong with it, unless it is a DICOM series
+    return [*dict.fromkeys(found)]

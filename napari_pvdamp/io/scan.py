@@ -163,6 +163,11 @@ class Scan:
         """For the package's own use, like `origin`."""
         return self._origin.is_simulated or self.format == "simulated"
 
+    @property
+    def line_axis(self) -> int:
+        """For the package's own use: the axis of its phase encodes, which only fastMRI has as columns."""
+        return int(self._origin.convention == "fastmri")
+
     def affine_from(self, corner: Sequence[int]) -> np.ndarray | None:
         """The affine of a part of the image that starts at this (slice, ky, kx)."""
         return None if self.affine is None else np.c_[self.affine[:, :3], self.affine @ [*corner, 1]]

@@ -58,6 +58,7 @@ class Outcome:
     # The method on a part of the samples, from nothing but them and the numbers that this run tuned.
     rerun: Callable[[Problem], "Steps"] | None = None
     modelled: Iterate | None = None  # whose r and τ the result carries
+    magnitudes_alone: bool = False  # are the method's own
 
 
 Steps = Generator[Iterate | Progress, None, Outcome]

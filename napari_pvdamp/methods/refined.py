@@ -59,7 +59,7 @@ def _pace(problem: Problem, start: _Start, settings: Settings) -> Pace:
 
 def _rerun(problem: Problem, settings: Settings, tuned: Schedule) -> Steps:
     start = yield from _start(problem, settings, _START_ITERATIONS)
-    prior, pace = make_prior(settings.prior, problem.scale), _pace(problem, start, settings)
+    prior, pace = make_prior(settings.prior), _pace(problem, start, settings)
     return (yield from Descent(problem, prior, start.image, start.steps, pace).follow(tuned))
 
 
@@ -69,7 +69,7 @@ def refined(problem: Problem, settings: Settings) -> Steps:
     limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
     start_iterations = min(_START_ITERATIONS, math.ceil(_START_SHARE * limit))
     start = yield from _start(held.rest, settings, start_iterations)
-    prior, pace = make_prior(settings.prior, problem.scale), _pace(problem, start, settings)
+    prior, pace = make_prior(settings.prior), _pace(problem, start, settings)
     search = HeldOutDescent(held, prior, start.image, start.steps, pace)
     image, strength, stages = yield from search.tune(int(TUNING_SHARE * limit))
 

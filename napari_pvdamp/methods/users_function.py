@@ -121,9 +121,16 @@ class UsersFunction:
     def checked_image(self, answer: Any, *shapes: tuple[int, ...]) -> np.ndarray:
         """What it returned, as an array of its own of one of these shapes."""
         with _blaming(f"Making an array of what {self.name} returned"):
-            image = np.array(answer)
+            # A PyTorch tensor may need gradients, or lie on another device.
+            image = np.array(answer.numpy(force=True) if hasattr(answer, "detach") else answer)
         if image.dtype.kind not in "biufc":
             raise UsersFunctionError(f"{self.name} returned {type(answer).__name__}, and not an image.")
+        if image.shape not in shapes:  # a network adds axes of one for its batch, and may have two channels
+            from napari_pvdamp.mri.matching import from_channels  # `--help` does not need SciPy
+
+            whole = from_channels(image.squeeze(), shapes[0][-2:])
+            plain = image.squeeze() if whole is None else whole
+            image = plain if plain.shape in shapes else image
         if image.shape not in shapes:
             raise UsersFunctionError(
                 f"{self.name} returned an array of shape {shape_text(image.shape)}, "

@@ -8,7 +8,10 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.users_function import UsersFunction, UsersFunctionError
 from napari_pvdamp.mri.checks import shape_text
 from napari_pvdamp.mri.coils.map_sets import coil_images_of
+from napari_pvdamp.mri.least_squares import conjugate_gradients, normal_operator
+from napari_pvdamp.mri.nmse import with_phase_of
 
+_PHASE_STEPS = 12
 _TWO_SETS = "This scan has two sets of maps, on a first axis. map_sets=1 (--map-sets 1) gives one."
 
 
@@ -90,12 +93,20 @@ class UsersProblem:
 
 def run_users_method(function: UsersFunction, problem: Problem) -> Steps:
     theirs = UsersProblem(problem)
-    shapes = (theirs.shape, problem.shape)
     try:
-        image = function.checked_image((yield from function.call_in_steps(theirs)), *shapes)
+        answer = yield from function.call_in_steps(theirs)
+        image = function.checked_image(answer, theirs.shape, problem.shape)
     except UsersFunctionError as error:
         error.args = (f"{error} {_TWO_SETS}",) if problem.coils.sets > 1 else error.args
         raise
-    warning = f"{function.name} returned a real image. Its missing phase counts as error."
-    yield (iterate := Iterate(0, (theirs.as_solved(image) / problem.scale).view))
-    return Outcome(iterate, 1, warnings=() if np.iscomplexobj(image) else (warning,))
+    notes = []
+    if (given := tuple(np.shape(answer))) != image.shape:
+        how = "real and imaginary channels" if np.prod(given) > image.size else "a batch of one"
+        notes.append(f"{function.name} returned {shape_text(given)}, which was taken as {how}.")
+    estimate, is_real = theirs.as_solved(image) / problem.scale, not np.iscomplexobj(image)
+    if is_real:
+        normal = normal_operator(problem.encoding, problem.samples)
+        estimate = with_phase_of(conjugate_gradients(normal, problem.zero_filled, 0, _PHASE_STEPS), estimate)
+        notes.append(f"{function.name} returned magnitudes, which were given the phase of least squares.")
+    yield (iterate := Iterate(0, estimate.view))
+    return Outcome(iterate, 1, (*notes,), magnitudes_alone=is_real)

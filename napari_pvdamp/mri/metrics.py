@@ -156,10 +156,17 @@ def hfen(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = N
     return float(np.sqrt(error / signal)) if signal else float("nan")
 
 
+def psnr(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None) -> float:
+    """The reference's squared peak over the mean squared complex error, in dB, masked like `nmse`."""
+    planes = _masked_planes(image, reference, region)
+    error, count = np.sum([(energy((x - y)[at]), at.sum()) for x, y, at in planes], 0)
+    return -decibels(error, count)
+
+
 def score(image: np.ndarray, reference: np.ndarray, region: np.ndarray | None = None) -> dict[str, float]:
     return {
         name: metric(image, reference, region)
-        for name, metric in (("nmse_db", nmse), ("ssim", ssim), ("hfen", hfen))
+        for name, metric in (("nmse_db", nmse), ("ssim", ssim), ("hfen", hfen), ("psnr_db", psnr))
     }
 
 
@@ -176,4 +183,4 @@ def score_angiogram(
 
     image, truth = projection(volume, region), projection(reference, region)
     vessels = truth > threshold_otsu(truth[truth > 0] / truth.max()) * truth.max() if truth.any() else None
-    return {"nmse_db": nmse(image, truth), "ssim": ssim(image, truth, vessels), "hfen": hfen(image, truth)}
+    return score(image, truth) | {"ssim": ssim(image, truth, vessels)}

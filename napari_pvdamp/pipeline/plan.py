@@ -12,13 +12,13 @@ from napari_pvdamp.methods.method_table import FULLY_SAMPLED, REFINED, Method
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
+from napari_pvdamp.mri.matching import in_phase_of
 from napari_pvdamp.mri.nmse import with_phase_of
 from napari_pvdamp.mri.noise import Noise
 from napari_pvdamp.pipeline.calibration.frames import calibrate_series
 from napari_pvdamp.pipeline.calibration.shared_phase import common_coil, in_phase_with
 from napari_pvdamp.pipeline.calibration.slices import (
     calibrate_slice,
-    in_phase_of,
     shared_correction,
     slice_noise,
 )

@@ -317,7 +317,7 @@ def build_result(problem: Problem, method: Method, settings: Settings, outcome: 
         _facts=Facts(coils.has_fault, bool(misfit), is_far_off, method_notes=outcome.notes)
         | facts_of(problem),
     )
-    if problem.magnitudes_alone:
+    if problem.magnitudes_alone or outcome.magnitudes_alone:
         result = noted(result, MAGNITUDES_ALONE, magnitudes_alone=True)
     faults = [fault.text for fault in problem.sampling.faults if method.models_aliasing]
     result = replace(result, warnings=(*result.warnings, *faults, *outcome.warnings))

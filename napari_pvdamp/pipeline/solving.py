@@ -93,7 +93,9 @@ def _solve_slice(plan: P, method: Method, problem: Problem, history_bytes: int |
     result = build_result(problem, method, plan.settings, outcome)
     seconds += time.perf_counter() - started
     result = yield from _with_noise_maps(result, plan, method, problem, outcome)
-    reference = None if problem.reference is None else problem.reference_for(result.image)
+    reference = problem.reference
+    if reference is not None and result.facts.magnitudes_alone:
+        reference = with_phase_of(result.image, reference)
     run = Run(plan, method, result, reference, problem.sampling, seconds, history)
     run = replace(run, search=outcome.search, map_sets=problem.coils.sets)
     run = replace(run.scored() if recorder else run, validator=partial(_validation, problem, run, outcome))
@@ -106,7 +108,7 @@ def _series_run(plan: P, method: Method, frames: Sequence[Problem], result: Resu
     if known:  # a frame with none is black, which no score counts
         blank = np.zeros_like(known[0])
         reference = np.stack([blank if each.reference is None else each.reference for each in frames])
-        if plan.magnitudes_alone:
+        if plan.magnitudes_alone or result.facts.magnitudes_alone:
             reference, result = with_phase_of(result.image, reference), noted(result, magnitudes_alone=True)
     return Run(plan, method, result, reference, frames[0].sampling, map_sets=frames[0].coils.sets)
 

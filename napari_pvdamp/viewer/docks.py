@@ -1,6 +1,7 @@
 """The two docks. They hold no state: closing one loses nothing."""
 
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import napari
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
@@ -20,6 +21,9 @@ from napari_pvdamp.viewer.plots.profile import ProfilePlots
 from napari_pvdamp.viewer.plots.series_plots import SeriesPlots
 from napari_pvdamp.viewer.plots.sweep_plots import SweepPlots
 from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
+
+if TYPE_CHECKING:
+    from napari_pvdamp.viewer.plots.study_dialog import StudyDialog
 
 _WIDTH = 350  # pixels: that of the table, and less than the canvas has in napari's default window
 _STYLE = """
@@ -80,6 +84,16 @@ class MainDock(_Dock):
             layout.addWidget(widget, stretch=widget is self.scroll)
         self.setStyleSheet(_STYLE)
         self.setMinimumWidth(_WIDTH)
+        self.study: StudyDialog | None = None
+        self.display.menu_item(self.display.more.menu(), "Compare methods on a data set…", self._show_study)
+
+    def _show_study(self) -> None:
+        from napari_pvdamp.viewer.plots.study_dialog import StudyDialog  # it loads Matplotlib
+
+        self.study = self.study or StudyDialog(self.plugin, self)
+        self.study.refresh()
+        self.study.show()
+        self.study.raise_()
 
     def sizeHint(self) -> QSize:
         return QSize(_WIDTH, 2000)

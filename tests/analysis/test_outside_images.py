@@ -10,9 +10,9 @@ import pytest
 from truth import SAMPLE_DATA, complex_noise, magnitude_nmse, plain_nmse, relative_error
 
 import napari_pvdamp as pv
-from napari_pvdamp.analysis.matching import matched
 from napari_pvdamp.cli import main
 from napari_pvdamp.io.images.image_files import read_images
+from napari_pvdamp.mri.matching import matched
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_pvdamp.ModelWarning")
 PHANTOM, UNDERSAMPLED = (

@@ -1,11 +1,12 @@
-"""What the header of a fastMRI file adds to its array: the padding and the voxel size."""
+"""What a fastMRI file adds to its k-space: the padding, the voxel size and the target."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io.guard import non_cartesian
+from napari_pvdamp.io.guard import non_cartesian, reading
 from napari_pvdamp.io.scanner.geometry import voxels_within
 from napari_pvdamp.io.scanner.mrd_header import parse_encodings
 
@@ -54,3 +55,18 @@ def without_padding(planes: np.ndarray, acquired: slice | None) -> np.ndarray:
     cleared = np.zeros_like(planes)
     cleared[..., acquired] = planes[..., acquired]
     return cleared
+
+
+def central_crop(shape: tuple[int, ...], sides: tuple[int, ...]) -> tuple[slice, ...]:
+    """The window that fastMRI cuts. Where it is odd, it starts a pixel before our own."""
+    return tuple(slice((n - side) // 2, (n - side) // 2 + side) for n, side in zip(shape, sides, strict=True))
+
+
+def read_target(path: Path) -> np.ndarray | None:
+    """Read the (slice, y, x) magnitudes that a fastMRI file's results are scored against, if it has them."""
+    import h5py
+
+    with reading(path), h5py.File(path) as file:
+        is_one_coil = file["kspace"].ndim == 3
+        names = ("reconstruction_esc", "reconstruction_rss")[not is_one_coil :]
+        return next((np.asarray(file[name], np.float32) for name in names if name in file), None)

@@ -112,6 +112,8 @@ def read_plane(array: StoredArray, origin: Origin) -> np.ndarray:
     if not limits.is_small(array.shape):
         raise InputError(f"{array} is too large to be a mask or a density")
     values, long = array.read_all(), array.long_axes
+    if origin.convention == "fastmri" and len(long) == 1 and values.size == origin.shape[-1]:
+        return values.reshape(1, -1)  # its masks keep columns, and end in an axis for the complex parts
     if _is_stored_kx_first([array.shape[axis] for axis in long], origin):
         values = values.squeeze().T
     elif (

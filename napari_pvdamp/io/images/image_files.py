@@ -38,6 +38,7 @@ IMAGE_FILE_SUFFIXES = (
 )
 _MILLIMETRES = {"meter": 1000, "micron": 1e-3}
 _SECONDS = {"sec": 1, "msec": 1e-3, "usec": 1e-6}
+_IMAGE_NAMES = ("image", "reconstruction")  # ours, and fastMRI's
 _GREY_MODES = ("1", "L", "I", "I;16", "I;16L", "I;16B", "F")  # Pillow's
 
 
@@ -87,7 +88,7 @@ def _read_picture(path: Path) -> ImageStack:
 def _read_array(path: Path, variable: str | None) -> ImageStack:
     file = open_file(path)
     planes = [array for array in file.arrays if len(array.long_axes) > 1]
-    found = [array for array in planes if which_array.base_name(array) == "image"] or planes
+    found = [array for array in planes if which_array.base_name(array) in _IMAGE_NAMES] or planes
     if not variable and not found:
         raise InputError(f"this {file.format} file holds no array that could be an image")
     if not variable and len(found) > 1:

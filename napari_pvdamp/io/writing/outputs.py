@@ -21,7 +21,7 @@ from napari_pvdamp.mri.checks import shape_text
 
 PathLike = str | os.PathLike[str]
 
-IMAGE_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", ".nii", ".nii.gz", ".dcm")
+IMAGE_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", ".nii", ".nii.gz", ".dcm", ".h5")
 PLANE_SUFFIXES = (".npy", ".mat", ".png")
 MASK_SUFFIXES = (*PLANE_SUFFIXES, ".csv")
 FORMAT_VERSION = 1
@@ -45,6 +45,9 @@ def save_image(
     suffix = _suffix(path, IMAGE_SUFFIXES)
     if image.ndim - bool(facts.series) not in (2, 3):
         raise InputError(f"An image is (ky, kx) or (slice, ky, kx), not {shape_text(image.shape)}.")
+    if suffix == ".h5":
+        _write_fastmri(path, image, facts, extras)
+        return [path]
     if not (companions := _companions(path)):
         known = {"voxel_size": facts.voxel_size, "affine": facts.affine}
         contents = {**extras, **facts.provenance.variables, "image": image, "format_version": FORMAT_VERSION}
@@ -84,10 +87,24 @@ def save_image(
     return [*reversed(arrays)]
 
 
+def _write_fastmri(
+    path: Path, image: np.ndarray, facts: ImageFacts, extras: Mapping[str, np.ndarray]
+) -> None:
+    import h5py
+
+    arrays = {"reconstruction": np.abs(image), **{name: extras[name] for name in MAPS if name in extras}}
+    with atomic_write(path) as temporary, h5py.File(temporary, "w") as file:
+        for name, values in arrays.items():
+            file[name] = (values[None] if values.ndim == 2 else values).astype(np.float32)
+        file.attrs.update(
+            {name: np.asarray(each).tolist() for name, each in facts.provenance.variables.items()}
+        )
+
+
 def _companions(path: Path) -> dict[str, Path]:
-    """Name the files that may be written beside an image. A .npz or .mat needs none."""
+    """Name the files that may be written beside an image. A .npz, .mat or .h5 needs none."""
     suffix = _suffix(path, IMAGE_SUFFIXES)
-    names = () if suffix in (".npz", ".mat") else (*MAPS, *["failed_slices"] * (suffix == ".npy"))
+    names = () if suffix in (".npz", ".mat", ".h5") else (*MAPS, *["failed_slices"] * (suffix == ".npy"))
     stem, ending = path.name[: -len(suffix)], path.name[-len(suffix) :]
     return {name: path.with_name(f"{stem}_{name}{ending}") for name in names}
 

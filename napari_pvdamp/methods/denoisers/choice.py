@@ -119,26 +119,25 @@ def make_denoiser(
     return partial({"soft": soft, "neighbourhood": _neighbourhood}[choice], wavelets)
 
 
-def _users_prior(denoise: UsersFunction, scale: float, estimate: np.ndarray) -> Shrinkage:
-    """The denoiser sees each image in the data's scale, and turned by its smooth phase to be nearly real."""
+def _users_prior(denoise: UsersFunction, estimate: np.ndarray) -> Shrinkage:
+    """The denoiser sees each image with a peak near 1, and turned by its smooth phase to be nearly real."""
     phases = [smooth_phase(image) for image in estimate]
 
     def denoised(image: np.ndarray, phase: np.ndarray, strength: float) -> np.ndarray:
-        answer = denoise.checked_image(denoise(image * phase.conj() * scale, strength * scale), image.shape)
+        answer = denoise.checked_image(denoise(image * phase.conj(), strength), image.shape)
         if not np.iscomplexobj(answer):
             raise UsersFunctionError(
                 f"{denoise} returned a real image for a complex one. Denoise the real and imaginary parts, "
                 "and return real + 1j * imaginary."
             )
-        return (answer / scale * phase).astype(np.complex64)
+        return (answer * phase).astype(np.complex64)
 
     return lambda images, strength: np.stack(
         [*map(partial(denoised, strength=float(strength)), images, phases)]
     )
 
 
-def make_prior(choice: str | Callable[..., np.ndarray], scale: float) -> Prior:
-    """The prior for a problem whose unit is `scale`."""
+def make_prior(choice: str | Callable[..., np.ndarray]) -> Prior:
     if callable(choice):
-        return partial(_users_prior, UsersFunction.of(choice), scale)
+        return partial(_users_prior, UsersFunction.of(choice))
     return resolve_name(f"{__package__}.{PRIORS[choice]}")

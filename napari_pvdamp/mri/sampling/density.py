@@ -10,6 +10,10 @@ CALIBRATION = 24
 STEEPNESS = 4.0
 # The least probability, as a share of the mean one outside the centre. It bounds P-VDAMP's 1 / p.
 _FLOOR = 0.5
+PATTERN_FLAGS = {
+    name.lower().replace(" ", "-"): name
+    for name in ("Bernoulli", "Poisson disc", "even lines", "regular lines", "random lines")
+}
 
 
 def central_window(

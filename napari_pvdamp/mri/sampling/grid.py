@@ -60,6 +60,10 @@ class GridSampling(Sampling):
         if not used.any():
             raise InputError(EMPTY_MASK)
         notes = []
+        if used.sum() < self.mask.sum() and not self.gives_reference:
+            notes.append(
+                f"The scan was already undersampled, to R = {self.acceleration:.2f}, and is so again."
+            )
         if density is None:
             if not used.all():
                 notes.append("The sampling density was estimated from the mask.")

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan, prepare
@@ -15,7 +14,6 @@ from napari_pvdamp.mri.coils.calibrated import Calibrated, CoilOptions
 from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.coils.whitening import MeasuredNoise, judged_noise, whitening_matrix
 from napari_pvdamp.mri.fourier import to_image
-from napari_pvdamp.mri.nmse import energy, with_phase_of
 from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.interface import Sampling, outermost
@@ -32,9 +30,6 @@ _SPARSE_CENTRE = (
 )
 _SEEDS_PER_SLICE = 1000  # so that no two slices share noise in a study of fewer seeds
 _MOST_SAMPLES_PER_EXPECTED = 1.3  # a mask that was drawn from a density has about as many as it expects
-_MAP_PHASE_SIGMA = 1 / 16  # of the field of view: maps from a 24 x 24 centre hold nothing finer
-_MOSTLY_PHASE = 4
-_FINE_PHASE_SIGMA = 2  # pixels, which still average the noise
 
 
 def split_readout(scan: Scan) -> Generator[Progress, None, None]:
@@ -126,6 +121,18 @@ def plain_image(scan: Scan, index: int) -> np.ndarray:
     )
 
 
+def a_readable_slice(scan: Scan, first: int) -> np.ndarray:
+    """The k-space of the sound slice that is nearest to `first`."""
+    for index in sorted(range(len(scan.kspace)), key=lambda index: abs(index - first)):
+        try:
+            kspace = scan.kspace[index]
+        except InputError:
+            continue
+        if kspace.any() and np.isfinite(kspace).all():
+            return kspace
+    return scan.kspace[first]
+
+
 def _given_maps(scan: Scan, index: int, shape: tuple[int, ...]) -> np.ndarray | None:
     if scan.maps is None:
         return None
@@ -214,18 +221,3 @@ def calibrate_slice(
     if scan.maps is None and seen is not None:
         source = source.as_seen(seen, noise and with_noise(source.kspace, noise)[0])
     return with_slice((yield from find_coil_model(scan, index, options, source, added)), own, noisy)
-
-
-def in_phase_of(image: np.ndarray, reference: np.ndarray, is_full: bool = False) -> np.ndarray:
-    """Turn a reference to an image's smooth phase, as estimated maps fix the image only up to that.
-
-    An image of all samples, which `is_full`, has no aliasing and so shows finer turns of the maps.
-    """
-    agreement = (image / np.abs(image).max()) * (reference / np.abs(reference).max()).conj()
-    sigma = _FINE_PHASE_SIGMA if is_full else _MAP_PHASE_SIGMA * min(image.shape)
-    smooth = scipy.ndimage.gaussian_filter(agreement, sigma)
-    turned = (reference * np.exp(1j * np.angle(smooth))).astype(np.complex64)
-    # Noise is half in the phase. Where far more is left there, the maps turn too sharply to be smoothed.
-    if is_full and energy(turned - image) > _MOSTLY_PHASE * energy(np.abs(turned) - np.abs(image)):
-        return with_phase_of(image, reference)
-    return turned

@@ -21,11 +21,13 @@ FORMAT_VERSION = 2
 
 
 @cache
-def _code_digest() -> str:
-    """A digest of all the code that computes a slice, since any change to it may change the result."""
+def code_digest(*more: str) -> str:
+    """A digest of all the code that computes a slice, and of `more` folders, as any change may matter."""
     package, digest = Path(__file__).parents[2], hashlib.sha256()
     for path in sorted(
-        path for part in ("mri", "methods", "trials", "pipeline") for path in (package / part).rglob("*.py")
+        path
+        for part in ("mri", "methods", "trials", "pipeline", *more)
+        for path in (package / part).rglob("*.py")
     ):
         digest.update(path.read_bytes())
     return digest.hexdigest()
@@ -43,7 +45,7 @@ def _fingerprint(task: Plan) -> str:
         task.replicas,
         task.is_joint,
     )
-    digest = hashlib.sha256(repr((_code_digest(), choices, task.scan.kspace.shape)).encode())
+    digest = hashlib.sha256(repr((code_digest(), choices, task.scan.kspace.shape)).encode())
     for part in task.input_arrays:
         digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     return digest.hexdigest()[:16]

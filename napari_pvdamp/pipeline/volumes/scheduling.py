@@ -1,10 +1,10 @@
-"""Runs one generator per slice on Dask, and hands back each result as it finishes."""
+"""Runs jobs on Dask, one for each slice, and hands back each outcome as it finishes."""
 
 import logging
 import queue
 import threading
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from itertools import islice
 from typing import Any, NamedTuple
@@ -30,8 +30,9 @@ class Part(NamedTuple):
     reference: np.ndarray | None
 
 
-# Gives the plan of one task, or what was found for it in an earlier run.
-Source = Callable[[int], Plan | Part]
+Job = Callable[[], Generator[Any, None, Any]]  # that can be sent to another process
+# A name for some work, and a function that reads its data. That gives a job, or an earlier run's outcome.
+Task = tuple[Any, Callable[[], Any]]
 
 
 class ClusterLostError(InputError):
@@ -45,60 +46,74 @@ class Reason(str):
 
 
 class Finished(NamedTuple):
-    task: int
-    outcome: Part | str  # or why the slice failed
+    task: Any
+    outcome: Any  # or the `Reason` why it failed
 
 
-def _reason(error: BaseException) -> Reason:
+def reason_of(error: BaseException) -> Reason:
     reason = Reason(error if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
     reason.details = getattr(error, "details", "")
     return reason
 
 
-def _solve_alone(task: Plan | Part, stop: threading.Event | None = None, threads: int = 1) -> Part:
+def solved_part(plan: Plan) -> Generator[object, None, Part]:
+    run = yield from solve(plan)
+    return Part(run.result, run.reference)
+
+
+def _work(job: Job, stop: threading.Event | None = None, threads: int = 1) -> Any:
     def raise_if_stopped(_: object) -> None:
         if stop and stop.is_set():
             raise CancelledError
 
-    if isinstance(task, Part):
-        return task
     with limit_threads(threads), single_threaded_blas():
-        run = finish(relay(solve(task), raise_if_stopped))
-    return Part(run.result, run.reference)
+        return finish(relay(job(), raise_if_stopped))
 
 
-def run_locally(
-    source: Source, indices: Sequence[int], workers: int
+def run_tasks(
+    tasks: Iterable[Task], workers: int, scheduler: str | None, count: int
 ) -> Generator[Finished | None, None, None]:
+    """Run about `count` tasks in their order, taking each only when a worker is free. None is a pause."""
+    if scheduler:
+        return _run_on_cluster(tasks, scheduler)
+    return _run_locally(
+        tasks, workers, max(1, workers // max(count, 1))
+    )  # a few have the cores to themselves
+
+
+def _run_locally(tasks: Iterable[Task], workers: int, threads: int) -> Generator[Finished | None, None, None]:
     """Dask's threaded scheduler: the kernels release the GIL, and no slice is copied between processes."""
     import dask.threaded
 
-    finished: queue.SimpleQueue[Finished | BaseException] = queue.SimpleQueue()
-    stop, waiting = threading.Event(), iter(indices)
-    threads = max(1, workers // max(len(indices), 1))  # one slice's series has the cores to itself
+    finished: queue.SimpleQueue[Finished | BaseException | None] = queue.SimpleQueue()
+    stop, waiting, turn = threading.Event(), iter(tasks), threading.Lock()
 
-    def next_slice() -> None:
+    def take_tasks() -> None:
         # Dask orders independent tasks as it likes; the caller's order is the useful one.
-        index = next(waiting)
-        if not stop.is_set():
+        while not stop.is_set():
+            with turn:
+                name, read = next(waiting, (None, None))
+            if read is None:
+                return
             try:
-                finished.put(Finished(index, _solve_alone(source(index), stop, threads)))
+                finished.put(Finished(name, _work(job, stop, threads) if callable(job := read()) else job))
             except Exception as error:
-                finished.put(Finished(index, _reason(error)))
+                finished.put(Finished(name, reason_of(error)))
+            job = None  # its data must not outlast it
 
     def drive() -> None:
-        graph = {("slice", number): (next_slice,) for number in range(len(indices))}
+        graph = {("worker", number): (take_tasks,) for number in range(workers)}
         try:
             with single_threaded_blas(), ThreadPoolExecutor(workers) as pool:
                 dask.threaded.get(graph, list(graph), pool=pool)
+            finished.put(None)
         except BaseException as error:
             finished.put(error)
 
     driver = threading.Thread(target=drive, daemon=True)
     driver.start()
     try:
-        remaining = len(indices)
-        while remaining:
+        while True:
             try:
                 item = finished.get(timeout=_POLL_INTERVAL)
             except queue.Empty:
@@ -106,7 +121,8 @@ def run_locally(
                 continue
             if isinstance(item, BaseException):
                 raise item
-            remaining -= 1
+            if item is None:
+                return
             yield item
     finally:
         stop.set()
@@ -130,17 +146,17 @@ class _WorkerWatch:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._last_check = self._last_seen = time.monotonic()
-        self._warned = False
+        self._warned, self.threads = False, sum(client.nthreads().values())
 
     def check(self) -> None:
         if (now := time.monotonic()) - self._last_check < 1:
             return
         self._last_check = now
         try:
-            has_workers = bool(self._client.nthreads())
+            self.threads = sum(self._client.nthreads().values())
         except OSError:
-            has_workers = False
-        if has_workers:
+            self.threads = 0
+        if self.threads:
             self._last_seen, self._warned = now, False
         elif not self._warned:
             self._last_seen, self._warned = now, True
@@ -153,35 +169,33 @@ class _WorkerWatch:
             raise ClusterLostError(f"The cluster at {self._address} had no worker for {WORKER_TIMEOUT:g} s.")
 
 
-def run_on_cluster(
-    source: Source, indices: Sequence[int], address: str
-) -> Generator[Finished | None, None, None]:
+def _run_on_cluster(tasks: Iterable[Task], address: str) -> Generator[Finished | None, None, None]:
     """Slices travel inside their tasks, so workers need no shared disk and a lost worker loses no data."""
-    waiting = iter(indices)
-    pending: dict[Any, int] = {}
+    waiting = iter(tasks)
+    pending: dict[Any, Any] = {}
     with _connect(address) as client:
         if not client.nthreads():
             try:
                 client.wait_for_workers(1, timeout=WORKER_TIMEOUT)
             except TimeoutError:
                 raise InputError(f"The Dask scheduler at {address} has no workers. Start some.") from None
-        room, any_done = 2 * sum(client.nthreads().values()), threading.Event()
-        watch = _WorkerWatch(client, address)
+        watch, any_done = _WorkerWatch(client, address), threading.Event()
         while True:
-            taken = list(islice(waiting, room - len(pending)))
+            room = 2 * max(watch.threads, 1)  # which follows workers that join or leave
+            taken = list(islice(waiting, max(room - len(pending), 0)))
             if not taken and not pending:
                 return
-            for index in taken:
+            for index, read in taken:
                 try:
-                    task = source(index)
+                    job = read()
                 except InputError as error:
-                    yield Finished(index, _reason(error))
+                    yield Finished(index, reason_of(error))
                     continue
-                if isinstance(task, Part):
-                    yield Finished(index, task)
+                if not callable(job):
+                    yield Finished(index, job)
                     continue
                 with muted("Sending large graph"):
-                    future = client.submit(_solve_alone, task, pure=False)
+                    future = client.submit(_work, job, pure=False)
                 future.add_done_callback(lambda _: any_done.set())
                 pending[future] = index
             if pending:
@@ -194,6 +208,6 @@ def run_on_cluster(
                 try:
                     outcome = future.result()
                 except Exception as error:
-                    outcome = _reason(error)
+                    outcome = reason_of(error)
                 yield Finished(pending.pop(future), outcome)
             yield None

@@ -19,7 +19,7 @@ from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.run import Run
 from napari_pvdamp.pipeline.volumes.checkpoints import Checkpoints
 from napari_pvdamp.pipeline.volumes.memory import workers_that_fit
-from napari_pvdamp.pipeline.volumes.scheduling import Part, run_locally, run_on_cluster
+from napari_pvdamp.pipeline.volumes.scheduling import Job, Part, run_tasks, solved_part
 from napari_pvdamp.progress import Progress
 
 _SOLVED_ALONE = "The frames could not be solved jointly, so each was solved alone."
@@ -59,16 +59,16 @@ class Volume(Stack, Generic[P]):
         yield from split_readout(plan.scan)
         plan = plan.with_what_slices_share()
 
-        def source(index: int) -> Plan | Part:
-            return checkpoints.load_or_plan(index, plan.only(index)) if checkpoints else plan.only(index)
+        def read(index: int) -> Job | Part:
+            task = checkpoints.load_or_plan(index, plan.only(index)) if checkpoints else plan.only(index)
+            return task if isinstance(task, Part) else partial(solved_part, task)
 
-        run = (
-            partial(run_on_cluster, address=scheduler) if scheduler else partial(run_locally, workers=workers)
-        )
         self.failures.clear()
         tasks = np.flatnonzero(~self.done.reshape(-1, plan.task_count).all(axis=0)).tolist()
         stage = "Reconstructing the series" if plan.is_joint else "Reconstructing slices"
-        with closing(run(source, tasks)) as slices:
+        with closing(
+            run_tasks(((task, partial(read, task)) for task in tasks), workers, scheduler, len(tasks))
+        ) as slices:
             for finished in slices:
                 if finished and isinstance(finished.outcome, str):
                     self.failures |= dict.fromkeys(plan.slices_of(finished.task), finished.outcome)

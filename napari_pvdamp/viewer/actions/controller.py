@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial, wraps
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
 
 from qtpy.QtCore import QObject, Signal
 
@@ -28,6 +28,9 @@ from napari_pvdamp.viewer.model.window_plan import (
 )
 from napari_pvdamp.viewer.model.workspace import Workspace
 
+if TYPE_CHECKING:
+    from napari_pvdamp.analysis.studies.study import StudyRun
+
 P = ParamSpec("P")
 
 NO_SCAN = "There is nothing to reconstruct yet. Open a scan or a sample."
@@ -42,6 +45,7 @@ class Controller(QObject):
         self.workspace, self.status = Workspace(), Status()
         self.runner = Runner(self, self.redraw_later, self.redraw_now, self.fail)
         self.last_source: Source | None = None  # that was asked for, whether or not it could be read
+        self.study: StudyRun | None = None  # the last one that ended. It outlasts the scan.
         self.may_drop_work = may_drop_work  # asks about all of it, or about some items
 
     @property
@@ -127,7 +131,7 @@ class Controller(QObject):
         if not self.may_drop_work():
             self.give_up_opening()
             return
-        self.runner.cancel(*(state for state in State if state not in (State.COMPILING, State.SAVING)))
+        self.runner.cancel(*{*State} - {State.COMPILING, State.SAVING, State.STUDYING})
         if isinstance(opened, ScanData):
             self.workspace = self.workspace.for_scan(opened)
         else:

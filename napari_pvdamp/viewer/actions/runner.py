@@ -105,6 +105,9 @@ class Runner(QObject):
         compiling = [job for job in self._jobs if job.state is State.COMPILING]
         return (compiling or self._jobs)[-1].progress if self._jobs else None
 
+    def progress_of(self, state: State) -> Progress | None:
+        return next((job.progress for job in self._jobs if job.state is state), None)
+
     def start(
         self, state: State, work: Work, on_return: Handler | None = None, on_yield: Handler | None = None
     ) -> None:

@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari_pvdamp.analysis.matching import Matched
 from napari_pvdamp.analysis.outside_images import matched_reference, run_of_image
 from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io.images.image_files import read_images
 from napari_pvdamp.io.images.image_stack import ImageStack
 from napari_pvdamp.methods.method_table import REFINED, users_method
 from napari_pvdamp.methods.users_function import UsersFunction, functions_in
+from napari_pvdamp.mri.matching import Matched
 from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.progress import staged
 from napari_pvdamp.viewer.actions.controller import Controller
@@ -54,12 +54,13 @@ def load_images(
     ask: Ask,
     path: Path,
     variable: str | None = None,
+    reader: Callable[[Path, str | None], ImageStack] = read_images,
 ) -> None:
     """Read a file of images in the background. `ask` settles which array or series is meant."""
 
     def read() -> ImageStack | AmbiguousInputError:
         try:
-            return read_images(path, variable)
+            return reader(path, variable)
         except AmbiguousInputError as question:
             return question
 
@@ -68,7 +69,7 @@ def load_images(
             controller.workspace.files_read |= {*found.files}
             use(found)
         elif choice := ask(found):
-            load_images(controller, use, ask, path, choice)
+            load_images(controller, use, ask, path, choice, reader)
 
     controller.runner.start(_LOADING, call(f"Reading {path.name}", read), on_read)
 

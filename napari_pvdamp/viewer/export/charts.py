@@ -1,18 +1,11 @@
 """A page of plots as a figure."""
 
-import textwrap
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, LogNorm
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-
-from napari_pvdamp.analysis.chart import RATIO_COLOURS, RATIO_OCTAVES, TEXT_COLOUR, Chart, Curve, Plot
+from napari_pvdamp.analysis.chart import Chart
+from napari_pvdamp.analysis.chart_figure import chart_figure
 from napari_pvdamp.analysis.evolution_figure import evolution_caption, evolution_figure, frames_nearest
 from napari_pvdamp.analysis.saving import provenance_of
 from napari_pvdamp.errors import InputError
@@ -20,71 +13,12 @@ from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.export.view_figure import origins_text, save_figure
 from napari_pvdamp.viewer.model.window_plan import ViewerRun, describe
 
-_WIDTH, _ROW_HEIGHT, _SMALL_ROW_HEIGHT, _CAPTION_HEIGHT = 9, 2.8, 1.2, 0.7  # inches
-_LEGEND_COLUMNS = 4
-_TITLE_LETTERS = 130  # across the whole figure
-
-
-def _draw_heat_map(axes: Axes, plot: Plot) -> None:
-    axes.imshow(plot.colours_of_ratios.swapaxes(0, 1), origin="lower", aspect="auto", interpolation="nearest")
-    most, colours = 2.0**RATIO_OCTAVES, LinearSegmentedColormap.from_list("ratio", RATIO_COLOURS)
-    scale = ScalarMappable(LogNorm(1 / most, most), colours)
-    bar = axes.figure.colorbar(scale, ax=axes, ticks=[1 / most, 1, most], format="{x:g}")
-    bar.minorticks_off()
-
-
-def _line_style(curve: Curve) -> dict[str, Any]:
-    return {
-        "color": "black" if curve.colour == TEXT_COLOUR else curve.colour,
-        "label": curve.name,
-        "linestyle": "--" if curve.dashed else "-",
-        "linewidth": 1,
-        "marker": "o" if curve.dots or len(curve.x) == 1 else "",
-        "markersize": 2.5,
-    }
-
-
-def _draw_plot(axes: Axes, plot: Plot, letters: int) -> None:
-    if plot.ratios is not None:
-        _draw_heat_map(axes, plot)
-    for curve in plot.curves:
-        axes.plot(curve.x, curve.y, **_line_style(curve))
-    axes.set(
-        xlabel=plot.x,
-        ylabel=plot.y,
-        xscale="log" if plot.log_x else "linear",
-        yscale="log" if plot.log_y else "linear",
-    )
-    axes.set_title("\n".join(textwrap.fill(line, letters) for line in plot.title.splitlines()), fontsize=8)
-    axes.set(**{name: limits for name, limits in (("xlim", plot.x_range), ("ylim", plot.y_range)) if limits})
-    for axis in (axis for axis, is_log in ((axes.xaxis, plot.log_x), (axes.yaxis, plot.log_y)) if is_log):
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("")
-    for axis, ticks in ((axes.xaxis, plot.x_ticks), (axes.yaxis, plot.y_ticks)):
-        if ticks is not None or plot.is_small:
-            axis.set_ticks([*(ticks or {})], [*(ticks or {}).values()])
-    if plot.mark is not None:
-        axes.axvline(plot.mark, color="gray", linewidth=0.6)
-
-
-def _chart_figure(chart: Chart) -> Figure:
-    row_height = _SMALL_ROW_HEIGHT if chart.rows[0][0].is_small else _ROW_HEIGHT
-    columns = max(map(len, chart.rows))
-    figure = Figure((_WIDTH, row_height * len(chart.rows) + _CAPTION_HEIGHT), layout="constrained")
-    grid = figure.add_gridspec(len(chart.rows), columns)
-    for y, row in enumerate(chart.rows):
-        for x, plot in enumerate(row):
-            _draw_plot(figure.add_subplot(grid[y, x]), plot, _TITLE_LETTERS // columns)
-    if lines := [Line2D([], [], **_line_style(curve)) for curve in chart.legend]:
-        figure.legend(handles=lines, loc="outside upper center", ncols=_LEGEND_COLUMNS, frameon=False)
-    return figure
-
 
 def export_chart(chart: Chart, controller: Controller, path: Path) -> None:
     if not chart.rows:
         raise InputError("There is no plot to export yet.")
     caption = " ".join(filter(None, (origins_text(map(describe, chart.runs)), chart.verdict, chart.caption)))
-    save_figure(controller, path, partial(_chart_figure, chart), caption, map(provenance_of, chart.runs))
+    save_figure(controller, path, partial(chart_figure, chart), caption, map(provenance_of, chart.runs))
 
 
 def export_evolution(run: ViewerRun, iterations: Iterable[int], controller: Controller, path: Path) -> None:

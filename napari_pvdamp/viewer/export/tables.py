@@ -24,7 +24,16 @@ from napari_pvdamp.viewer.model.shown import listed_results
 
 _SERIES_COLUMNS = (
     *("scan", "label", "joint", "slice", "frame", "nmse_db", "ssim", "hfen", "scored_over", "conditions"),
-    *("predicted_nmse_db", "method", "achieved_acceleration", *PROVENANCE_COLUMNS, "note", *RANGE_COLUMNS),
+    *(
+        "predicted_nmse_db",
+        "method",
+        "achieved_acceleration",
+        *PROVENANCE_COLUMNS,
+        "note",
+        *RANGE_COLUMNS,
+        "psnr_db",
+        "protocol",
+    ),
 )
 _REPORTED_ITERATIONS = (0, 3)  # the paper's, beside the one on screen
 
@@ -46,7 +55,7 @@ def _series_rows(entry: Entry) -> Iterator[Row]:
     for index in range(len(entry.image)):
         place = {"slice": series.slice_at(index), "frame": series.frame_at(index), "predicted_nmse_db": None}
         scores = run.score(entry.output, entry.region, part=index)
-        yield shared | place | scores | range_cells(run, scores.get(PREDICTED))
+        yield shared | place | scores | range_cells(run.facts, scores.get(PREDICTED))
     yield whole | {"slice": "all", "frame": "all"}
 
 
@@ -76,7 +85,7 @@ def saving_report(results: Results, path: Path) -> Work:
 
     def work() -> Work:
         from napari_pvdamp.analysis.report import report_page
-        from napari_pvdamp.analysis.study import Comparison
+        from napari_pvdamp.analysis.studies.comparison import Comparison
 
         parts = [Comparison(name, None, None, sections[name], notes[name], iterations) for name in sections]
         write_texts({path: (yield from report_page(parts, facts))})

@@ -17,6 +17,7 @@ class State(Enum):
     RUNNING = auto()
     RUNNING_VOLUME = auto()
     SWEEPING = auto()
+    STUDYING = auto()
     SCORING = auto()
     SAVING = auto()
     PREPARING_SHAPES = auto()

@@ -68,6 +68,8 @@ class Workspace:
         elif self.scan is not None and self.scan.image_shape != data.scan.image_shape:
             # It may have been shrunk to fit the last matrix.
             mask_settings = replace(mask_settings, calibration=Recipe.calibration)
+        if self.data is None or not data.is_another_reading_of(self.data):
+            mask_settings = replace(mask_settings, axis=data.scan.line_axis or mask_settings.axis)
         return Workspace(
             data,
             mask_settings=mask_settings,

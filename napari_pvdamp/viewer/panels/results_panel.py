@@ -5,7 +5,8 @@ from functools import partial
 
 from qtpy.QtWidgets import QMenu, QWidget
 
-from napari_pvdamp.io.images.image_files import IMAGE_FILE_SUFFIXES
+from napari_pvdamp.analysis.outside_images import read_reference
+from napari_pvdamp.io.images.image_files import IMAGE_FILE_SUFFIXES, read_images
 from napari_pvdamp.io.images.image_stack import ImageStack
 from napari_pvdamp.pipeline.result import MAGNITUDES_ALONE
 from napari_pvdamp.pipeline.solving import NOT_JOINED
@@ -94,7 +95,10 @@ class ResultsPanel(Panel):
             looking.show_results(self.controller)
 
         def from_file(action: Callable[[Controller, ImageStack], None]) -> None:
-            load = partial(users_own.load_images, self.controller, partial(use, action), self.ask)
+            reader = read_reference if action is users_own.set_as_reference else read_images
+            load = partial(
+                users_own.load_images, self.controller, partial(use, action), self.ask, reader=reader
+            )
             self.choose_input("Open an image", IMAGE_FILE_SUFFIXES, load)
 
         def from_layer(action: Callable[[Controller, ImageStack], None]) -> None:

@@ -134,7 +134,7 @@ class PlotItem(pg.PlotItem):
 def _curve_style(curve: Curve, text: str) -> dict[str, Any]:
     colour = text if curve.colour == TEXT_COLOUR else curve.colour
     line = Qt.PenStyle.DashLine if curve.dashed else Qt.PenStyle.SolidLine
-    style = {"pen": pg.mkPen(colour, width=1.5, style=line), "symbol": None}
+    style = {"pen": pg.mkPen(colour, width=1.5, style=line) if curve.is_joined else None, "symbol": None}
     if curve.dots or len(curve.x) == 1:
         size = 10 if len(curve.x) == 1 else 7 if len(curve.x) <= _FEW_POINTS else 4
         style |= {"symbol": "o", "symbolSize": size, "symbolPen": None, "symbolBrush": colour}

@@ -5,17 +5,22 @@ from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import finite_array, shape_text
-from napari_pvdamp.mri.nmse import energy, object_mask
-from napari_pvdamp.pipeline.calibration.slices import in_phase_of
+from napari_pvdamp.mri.coils.map_sets import joined
+from napari_pvdamp.mri.nmse import energy, object_mask, with_phase_of
 
 _CLEARLY_LESS = 0.5  # of the misfit must be left, at most, for any change to be made
 _SAME_SCALE, _SAME_PHASE = 0.05, 0.05  # and radians. A method's own bias is under these, and is its error.
+_NEGATIVE = 0.02  # of its peak. A real image that goes further under 0 is no magnitude.
 _PHASE_ROUNDS = 2  # one blurs a steep phase at the object's edge
 _ANOTHER_IMAGE = 0.5  # a misfit of the magnitudes that no reconstruction has
 _PHASE_IS_UNRELATED = 8  # the complex misfit over that of the magnitudes, which is usually 2 or 3
+_MAP_PHASE_SIGMA = 1 / 16  # of the field of view: maps from a 24 x 24 centre hold nothing finer
+_MOSTLY_PHASE = 4
+_FINE_PHASE_SIGMA = 2  # pixels, which still average the noise
 _ORDERS: dict[tuple[int, ...], list[str]] = {(0, 1, 2, 3): [], (0, 1, 3, 2): ["transposed"]}
 
 
@@ -40,6 +45,66 @@ _MOVES = (
     _Move("shifted {} by half its size", lambda side: np.fft.fftshift(np.arange(side))),
     _Move("shifted {} back by half its size", lambda side: np.fft.ifftshift(np.arange(side))),
 )
+
+
+def in_phase_of(image: np.ndarray, reference: np.ndarray, is_full: bool = False) -> np.ndarray:
+    """Turn a reference to an image's smooth phase, as estimated maps fix the image only up to that.
+
+    An image of all samples, which `is_full`, has no aliasing and so shows finer turns of the maps.
+    """
+    agreement = (image / np.abs(image).max()) * (reference / np.abs(reference).max()).conj()
+    sigma = _FINE_PHASE_SIGMA if is_full else _MAP_PHASE_SIGMA * min(image.shape)
+    smooth = scipy.ndimage.gaussian_filter(agreement, sigma)
+    turned = (reference * np.exp(1j * np.angle(smooth))).astype(np.complex64)
+    # Noise is half in the phase. Where far more is left there, the maps turn too sharply to be smoothed.
+    if is_full and energy(turned - image) > _MOSTLY_PHASE * energy(np.abs(turned) - np.abs(image)):
+        return with_phase_of(image, reference)
+    return turned
+
+
+def from_channels(values: np.ndarray, plane: tuple[int, ...]) -> np.ndarray | None:
+    """Join real and imaginary channels that lie just before or after the plane. None if there are none."""
+    if np.iscomplexobj(values):
+        return None
+    if values.shape[-3:] == (*plane, 2):
+        return values[..., 0] + 1j * values[..., 1]
+    return values[..., 0, :, :] + 1j * values[..., 1, :, :] if values.shape[-3:] == (2, *plane) else None
+
+
+def _as_planes(values: np.ndarray, plane: tuple[int, ...], counts: set[int]) -> tuple[np.ndarray, list[str]]:
+    """Join a pair of images for each plane, which are two channels or those of two sets of maps."""
+    squeezed, pixels = np.squeeze(values), np.prod(plane)
+    if values.size / pixels in counts or values.size / pixels / 2 not in counts:
+        return values, []
+    if (whole := from_channels(squeezed, plane)) is not None:
+        words = "made complex from two channels"
+    elif squeezed.shape[-3:] == (2, *plane):
+        whole, words = joined(np.moveaxis(squeezed, -3, 0)), "joined from two sets of maps"
+    else:
+        return values, []
+    return whole.reshape((1,) * (4 - whole.ndim) + whole.shape), [words]
+
+
+def _levelled(images: np.ndarray, target: np.ndarray, is_real: bool) -> tuple[np.ndarray, list[str]]:
+    """Give the gain and offset of each plane that undo a normalisation, where they clearly fit better."""
+    own, wanted = images.real if is_real else np.abs(images), np.abs(target)
+
+    def fitted(each_plane: bool, with_offset: bool) -> tuple[float, np.ndarray]:
+        levels = np.zeros((len(own), 2))
+        for at in [[index] for index in range(len(own))] if each_plane else [[*range(len(own))]]:
+            x, y = own[at].ravel().astype(float), wanted[at].ravel().astype(float)
+            # Only the background fixes an offset, and only the object a gain.
+            used = np.ones(y.size, bool) if with_offset else object_mask(y)
+            columns = np.c_[x, np.full(x.size, float(with_offset))]
+            levels[at] = np.linalg.lstsq(columns[used], y[used])[0]
+        return energy((own * levels[:, :1, None] + levels[:, 1:, None] - wanted)[object_mask(wanted)]), levels
+
+    has_offset = is_real and own.min() < -_NEGATIVE * own.max()
+    least, levels = fitted(False, has_offset)
+    words = ["shifted and scaled, as it was standardised"] if has_offset else []
+    if len(own) > 1 and (by_plane := fitted(True, has_offset))[0] < _CLEARLY_LESS * least:
+        return by_plane[1], [*words, "scaled slice by slice"]
+    return levels, words
 
 
 def _misfit(image: np.ndarray, target: np.ndarray) -> float:
@@ -69,7 +134,10 @@ def _oriented(
     shape, rivals = wanted.shape[1:], []
     for stack, words in _stackings(values, shape, {count, *([1] if len(targets) == 1 else [])}):
         places = np.unravel_index([*targets] if stack[..., 0, 0].size == count else [0], stack.shape[:2])
-        planes = np.abs(stack[places])
+        planes = stack[places]
+        planes = (
+            np.abs(planes) if np.iscomplexobj(planes) else planes - planes.min(axis=(1, 2), keepdims=True)
+        )
         for down, across in product(_MOVES, _MOVES):
             at = np.ix_(down.indices(shape[0]), across.indices(shape[1]))
             moves = [
@@ -101,7 +169,12 @@ def matched(values: np.ndarray, targets: Mapping[int, np.ndarray], count: int, n
     """Match (frame, slice, ky, kx) values to our images of some of a scan's `count` planes."""
     if not finite_array(values, f"image {name}").any():
         raise InputError(f"{name} is all zeros.")
-    images, words, misfit = _oriented(values, targets, count)
+    plane = next(iter(targets.values())).shape
+    values, joining = _as_planes(values, plane, {count, *([1] if len(targets) == 1 else [])})
+    images, words, misfit = _oriented(
+        values if np.iscomplexobj(values) else values.astype(float), targets, count
+    )
+    words = [*joining, *words]
     at, target = [*targets] if len(images) == count else [0], np.stack([*targets.values()])
     inside = object_mask(target)
 
@@ -111,11 +184,13 @@ def matched(values: np.ndarray, targets: Mapping[int, np.ndarray], count: int, n
     is_real = not np.iscomplexobj(images) or not images.imag.any()
     if not is_real and misfit_of(images[at].conj()) < _CLEARLY_LESS * misfit_of(images[at]):
         images, words = images.conj(), [*words, "conjugated"]
-    own = images[at]
-    gain = np.vdot(np.abs(own[inside]).astype(float), np.abs(target[inside])) / max(
-        energy(own[inside]), 1e-300
-    )
-    if gain and abs(gain - 1) > _SAME_SCALE:
+    levels, levelling = _levelled(images[at], target, is_real)
+    if levelling:
+        every = np.tile(levels.mean(axis=0), (len(images), 1))
+        every[at] = levels
+        images, words = images * every[:, :1, None] + every[:, 1:, None], [*words, *levelling]
+        misfit = min(misfit, _misfit(np.abs(images[at]), np.abs(target)))
+    elif (gain := abs(levels[0, 0])) and abs(gain - 1) > _SAME_SCALE:
         images, words = images * gain, [*words, f"scaled by {gain:.4g}"]
     images = images.astype(np.complex64)
     if (

@@ -1,0 +1,1 @@
+"""Judges methods on a whole data set."""
