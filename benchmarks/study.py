@@ -1,4 +1,4 @@
-"""A study's memory and its use of workers. Usage (Linux): python benchmarks/study.py"""
+"""A study's memory and its use of workers. Usage (Linux): python benchmarks/study.py [workers]"""
 
 import os
 import subprocess
@@ -10,20 +10,20 @@ from pathlib import Path
 import h5py
 import numpy as np
 from common import data_folder
+from skimage.transform import resize
 
 import napari_pvdamp as pv
 
-SLICES = 4
 
-
-def write_volumes(folder: Path, count: int) -> None:
+def write_volumes(folder: Path, count: int, shape: tuple[int, int], slices: int) -> None:
     """Simulate them in fastMRI's layout."""
     folder.mkdir()
     anatomy = np.load(data_folder() / "anatomy" / "brain_gadolinium.npy")
+    anatomy = resize(anatomy, shape)
     for seed in range(count):
         with h5py.File(folder / f"file{seed}.h5", "w") as file:
             file["kspace"] = np.asarray(
-                pv.simulate(np.stack([anatomy] * SLICES)[None], snr_db=30, seed=seed).kspace
+                pv.simulate(np.stack([anatomy] * slices)[None], snr_db=30, seed=seed).kspace
             )
             file.attrs["acquisition"] = "AXT1POST"
 
@@ -53,12 +53,16 @@ def measured(folder: Path, workers: int, *flags: str) -> tuple[float, float]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as root:
-        few, some, many = (Path(root, str(count)) for count in (4, 10, 40))
-        for each in (few, some, many):
-            write_volumes(each, int(each.name))
-        (short, small), (long, large) = (measured(each, 2, "--methods", "refined") for each in (few, many))
+        few, many, full = (Path(root, name) for name in ("4", "40", "full"))
+        if "workers" not in sys.argv:
+            for each in (few, many):
+                write_volumes(each, int(each.name), (188, 176), 4)
+            (short, small), (long, large) = (
+                measured(each, 2, "--methods", "refined") for each in (few, many)
+            )
+            print(f"40 volumes over 4: {long / short:.1f} times the time, and {large / small:.2f} the memory")
+        write_volumes(full, 6, (640, 368), 4)
+        one, two = (measured(full, workers, "--methods", "sense", "refined")[0] for workers in (1, 2))
         print(
-            f"40 volumes over 4: {long / short:.1f} times the time, {large / small:.2f} the memory ({large:.0f} MB)"
+            f"Volumes of fastMRI's size: two workers are {one / two:.2f} times as fast as one ({two:.0f} s)"
         )
-        one, two = (measured(some, workers, "--methods", "sense", "refined")[0] for workers in (1, 2))
-        print(f"10 volumes: two workers are {one / two:.2f} times as fast as one ({two:.0f} s)")

@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -43,6 +44,8 @@ def test_every_example_runs_with_no_warning(page, tmp_path, monkeypatch, capsys)
     for language, text in sorted(examples(page), key=lambda example: example[0]):
         if "bart " in text and not shutil.which("bart"):
             pytest.skip("BART is not installed")
+        if any(not find_spec(name) for name in re.findall("^import (torch|pygrappa)", text, re.MULTILINE)):
+            continue  # they are no dependencies
         if language == "python":
             exec(text, {})
             continue

@@ -89,14 +89,18 @@ def _levelled(images: np.ndarray, target: np.ndarray, is_real: bool) -> tuple[np
     """Give the gain and offset of each plane that undo a normalisation, where they clearly fit better."""
     own, wanted = images.real if is_real else np.abs(images), np.abs(target)
 
+    def fit(x: np.ndarray, y: np.ndarray, with_offset: bool) -> tuple[float, float]:
+        """A magnitude's darkest pixel is near 0. A fitted offset would also hide some of its error."""
+        inside, darkest = object_mask(y), x.min() * with_offset
+        gain = (x - darkest)[inside] @ y[inside] / max(energy((x - darkest)[inside]), 1e-300)
+        rivals = [(gain, -gain * darkest), *[tuple(np.polyfit(x, y, 1))] * bool(with_offset and np.ptp(x))]
+        misfits = [energy(a * x + b - y) for a, b in rivals]
+        return rivals[-1] if misfits[-1] < _CLEARLY_LESS * misfits[0] else rivals[0]
+
     def fitted(each_plane: bool, with_offset: bool) -> tuple[float, np.ndarray]:
         levels = np.zeros((len(own), 2))
         for at in [[index] for index in range(len(own))] if each_plane else [[*range(len(own))]]:
-            x, y = own[at].ravel().astype(float), wanted[at].ravel().astype(float)
-            # Only the background fixes an offset, and only the object a gain.
-            used = np.ones(y.size, bool) if with_offset else object_mask(y)
-            columns = np.c_[x, np.full(x.size, float(with_offset))]
-            levels[at] = np.linalg.lstsq(columns[used], y[used])[0]
+            levels[at] = fit(own[at].ravel().astype(float), wanted[at].ravel().astype(float), with_offset)
         return energy((own * levels[:, :1, None] + levels[:, 1:, None] - wanted)[object_mask(wanted)]), levels
 
     has_offset = is_real and own.min() < -_NEGATIVE * own.max()

@@ -112,8 +112,13 @@ def read_plane(array: StoredArray, origin: Origin) -> np.ndarray:
     if not limits.is_small(array.shape):
         raise InputError(f"{array} is too large to be a mask or a density")
     values, long = array.read_all(), array.long_axes
-    if origin.convention == "fastmri" and len(long) == 1 and values.size == origin.shape[-1]:
-        return values.reshape(1, -1)  # its masks keep columns, and end in an axis for the complex parts
+    # fastMRI's masks keep columns, and have one more axis, for the real and imaginary parts.
+    has_axis_of_parts = (
+        not array.column_major and len(array.shape) > max(len(origin.axes), 3) and array.shape[-1] == 1
+    )
+    is_like_fastmri = origin.convention == "fastmri" or (has_axis_of_parts and array.shape[-2] > 1)
+    if is_like_fastmri and len(long) == 1 and values.size == _stored_sizes(origin).get("kx"):
+        return values.reshape(1, -1)
     if _is_stored_kx_first([array.shape[axis] for axis in long], origin):
         values = values.squeeze().T
     elif (
