@@ -111,6 +111,15 @@ def test_the_same_method_twice_shows_no_difference_and_seeds_are_no_scans(data):
     assert all(row["psnr_db"] > 10 and row["protocol"] == "paper" for row in study.rows)
 
 
+def test_scores_of_magnitudes_are_marked_beside_complex_ones(data, tmp_path):
+    def varnet(problem):
+        return np.abs(adjoint(problem))
+
+    study = pv.compare(data[0] / "file0.h5", [adjoint, varnet], [2], output=tmp_path)
+    assert [row["label"] for row in study.summary[:2]] == ["adjoint", "varnet (magnitudes)"]
+    assert "up to 3 dB better" in (tmp_path / "summary.md").read_text("utf-8")
+
+
 def test_the_interval_holds_the_true_difference_nineteen_times_in_twenty():
     random = np.random.default_rng(0)
     found = [paired(each + random.normal(0.5, 0.4, 5), each, 1) for each in random.normal(30, 3, (400, 5))]

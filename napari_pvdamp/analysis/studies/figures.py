@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 from napari_pvdamp.analysis.chart import GREY, TEXT_COLOUR, Chart, Plot
 from napari_pvdamp.analysis.chart_figure import as_text
+from napari_pvdamp.analysis.colours import error_level, error_top
 from napari_pvdamp.analysis.entries import Row
-from napari_pvdamp.analysis.studies.records import RANKS, Records
+from napari_pvdamp.analysis.studies.records import RANKS, Record, Records
 from napari_pvdamp.analysis.studies.study import StudyRun
-from napari_pvdamp.analysis.studies.summary import METRICS
+from napari_pvdamp.analysis.studies.summary import METRICS, acceleration_of
 
 _PLOTTED = 2  # metrics
 _SPREAD = 0.5  # of a method's points, which would hide each other on one line
@@ -62,66 +63,44 @@ def differences_chart(study: StudyRun, pick: Callable[[Row], None] | None = None
     return Chart(f"Each point is a scan, against {against}. The line is the mean's 95 % interval.", *rows)
 
 
+def _telling_records(study: StudyRun, scans: list[str], acceleration: float, method: str) -> list[Record]:
+    """Load the records that hold a method's best slice, its median scan and its worst slice."""
+    metric, costs = study.design.protocol.metrics[0], {}
+    for _, (rows, path) in sorted(study.kept.items()):
+        first = rows[0]
+        if (first["method"], acceleration_of(first)) == (method, acceleration) and first["scan"] in scans:
+            values = (row.get(metric) for row in rows if row["method"] == method)
+            costs[path] = [-METRICS[metric].sign * float(each) for each in values if each is not None]
+    if not costs:  # P-VDAMP's second output has no pictures
+        return []
+    paths = sorted(costs, key=lambda path: costs[path][-1])
+    best, worst = min(paths, key=lambda path: min(costs[path])), max(paths, key=lambda path: max(costs[path]))
+    return [*filter(None, map(Records.load, (best, paths[len(paths) // 2], worst)))]
+
+
+def _slices_figure(records: list[Record], metric: str, top: float) -> Figure:
+    figure, (title, _, digits) = Figure((11, 2.5), layout="constrained"), METRICS[metric]
+    grid = figure.subplots(1, 2 * len(RANKS), subplot_kw={"xticks": [], "yticks": []})
+    for rank, (record, left, right) in enumerate(zip(records, grid[::2], grid[1::2], strict=False)):
+        row = next(each for each in record.rows if each["slice"] == record.shown[rank])
+        image, error = record.pictures[rank].astype(float)
+        left.imshow(image, cmap="gray", vmin=0, vmax=np.percentile(image, 99.8) or 1)
+        shown = right.imshow(error, cmap="inferno", vmin=0, vmax=top)
+        left.set_title(
+            as_text(f"{RANKS[rank].capitalize()}: slice {row['slice']} of\n{row['scan']}"), fontsize=8
+        )
+        right.set_title(f"Error\n{title} {row[metric]:.{digits}f}", fontsize=8)
+    figure.colorbar(shown, ax=grid, shrink=0.7, pad=0.01, label="|error| / peak")
+    return figure
+
+
 def slice_figures(study: StudyRun) -> Iterator[tuple[str, Figure]]:
     """For each acceleration and method: its best and worst slice, and the median one of its median scan."""
     scores, metric = study.scores, study.design.protocol.metrics[0]
-    title, sign, digits = METRICS[metric]
     for acceleration in scores.accelerations:
-        top = 0.0  # of the errors' one scale
-        for method in sorted(
-            scores.methods_at(acceleration),
-            key=lambda each: -sign * scores.values(acceleration, each, metric).mean(),
-        ):
-            own = [
-                (
-                    -sign
-                    * np.array(
-                        [
-                            float(row[metric] or 0)
-                            for row in kept.rows
-                            if row["method"] == method and row.get(metric) is not None
-                        ]
-                    ),
-                    kept,
-                )
-                for _, kept in sorted(study.kept.items())
-                if (kept.rows[0]["method"], kept.rows[0]["acceleration"]) == (method, acceleration)
-                and kept.rows[0]["scan"] in scores.scans
-            ]
-            if not own:  # P-VDAMP's second output has no pictures
-                continue
-            own.sort(key=lambda each: each[0][-1])
-            chosen = (
-                min(own, key=lambda each: each[0].min()),
-                own[len(own) // 2],
-                max(own, key=lambda each: each[0].max()),
-            )
-            records = [Records.load(kept.path) for _, kept in chosen]
-            top = (
-                top
-                or max(
-                    float(np.percentile(each.pictures[rank, 1].astype(float), 99.5))
-                    for rank, each in enumerate(records)
-                    if each
-                )
-                * 1.5
-            )
-            figure = Figure((11, 2.5), layout="constrained")
-            grid = figure.subplots(1, 2 * len(RANKS))
-            for rank, record in enumerate(records):
-                assert record is not None
-                row = next(each for each in record.rows if each["slice"] == record.shown[rank])
-                (image, error), (left, right) = (
-                    record.pictures[rank].astype(float),
-                    grid[2 * rank : 2 * rank + 2],
-                )
-                left.imshow(image, cmap="gray", vmin=0, vmax=np.percentile(image, 99.8) or 1)
-                shown = right.imshow(error, cmap="inferno", vmin=0, vmax=top or 1)
-                left.set_title(
-                    as_text(f"{RANKS[rank].capitalize()}: slice {row['slice']} of\n{row['scan']}"), fontsize=8
-                )
-                right.set_title(f"Error\n{title} {row[metric]:.{digits}f}", fontsize=8)
-                left.set_axis_off()
-                right.set_axis_off()
-            figure.colorbar(shown, ax=grid, shrink=0.7, pad=0.01, label="|error| / peak")
-            yield f"{scores.labels[method]}, R = {acceleration:g}", figure
+        methods = scores.methods_at(acceleration)
+        found = {each: _telling_records(study, scores.scans, acceleration, each) for each in methods}
+        found = {method: records for method, records in found.items() if records}
+        top = error_top((error_level(each[-1].pictures[-1, 1].astype(float)) for each in found.values()), 1)
+        for method, records in found.items():
+            yield f"{scores.labels[method]}, R = {acceleration:g}", _slices_figure(records, metric, top)

@@ -94,7 +94,7 @@ def record_of(
             own.append(row_of(entry, "", slice=index) | cells | {"protocol": protocol.name})
         rows += own
         if len(slices) > 1:
-            is_scored = target is not None and not lacking
+            is_scored = target is not None and target.any() and not lacking
             scores = protocol.scores(images, target, target) if target is not None and is_scored else {}
             rows.append(_volume_row(own, ordered, named.output, lacking) | scores)
         lead = protocol.metrics[0]

@@ -269,7 +269,10 @@ class StudyRun:
                     self._done += case.share / len(case.slices)
                     self._computed += case.share / len(case.slices)
                     if len(case.outcomes) == len(case.slices):
-                        self._close(case)
+                        try:
+                            self._close(case)
+                        except InputError as error:  # as from a damaged target
+                            self._fail(case.place[0], reason_of(error))
                 scans = len(self.sources)
                 stage = f"Scan {min(int(self._done * scans + 1e-6) + 1, scans)} of {scans}"
                 if self._computed:

@@ -10,6 +10,7 @@ import scipy
 from napari_pvdamp.analysis.entries import Row
 
 LEVEL = 0.05
+MAGNITUDES = " (magnitudes)"  # marks a method whose scores leave out the phase, where others' count it
 COLUMNS = (
     *("method", "label", "acceleration", "metric", "protocol", "scans", "mean", "sd", "baseline"),
     *("difference", "ci_low", "ci_high", "wins", "p_value", "p_holm", "note"),
@@ -31,6 +32,17 @@ METRICS = {
 }
 
 
+def acceleration_of(row: Row) -> float:
+    """The R that a row is summarised under. Scans that were acquired at one R never have quite the same."""
+    asked = float(row["acceleration"] or 1)
+    return round(asked) if row["dropped_samples"] == "no" else asked
+
+
+def _label_of(row: Row) -> str:
+    label = str(row["label"]).removesuffix(MAGNITUDES)
+    return label + MAGNITUDES * (row["protocol"] == "paper" and "magnitudes alone" in str(row["scored_over"]))
+
+
 class Scores:
     """Each scan's figure for each method, acceleration and metric, from the rows that cover a whole scan.
 
@@ -44,8 +56,8 @@ class Scores:
         for row in rows:
             scans[str(row["scan"])] = None
             if row.get(metrics[0]) is not None:
-                self.labels.setdefault(str(row["method"]), str(row["label"]))
-                self._rows[row["acceleration"], str(row["method"])][str(row["scan"])].append(row)
+                self.labels.setdefault(str(row["method"]), _label_of(row))
+                self._rows[acceleration_of(row), str(row["method"])][str(row["scan"])].append(row)
         seeds = {key: max(map(len, each.values())) for key, each in self._rows.items()}
         whole = (
             scan for scan in scans if all(len(self._rows[key].get(scan, ())) == seeds[key] for key in seeds)

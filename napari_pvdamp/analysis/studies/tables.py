@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from napari_pvdamp.analysis.entries import Row
 from napari_pvdamp.analysis.studies.protocols import Protocol
-from napari_pvdamp.analysis.studies.summary import METRICS, Scores
+from napari_pvdamp.analysis.studies.summary import MAGNITUDES, METRICS, Scores
 
 HEAD = ("R", "Metric", "Method", "Mean ± SD", "Difference (95 % CI)", "Wins", "p (Holm)")
 _LATEX = {
@@ -54,6 +54,8 @@ def table_of(summary: Sequence[Row], scores: Scores, protocol: Protocol) -> Tabl
             "p is Wilcoxon's signed-rank test, corrected for the number of methods.",
             *dict.fromkeys(str(row["note"]) for row in shown if row["note"]),
         ]
+    if any(label.endswith(MAGNITUDES) for label in scores.labels.values()):
+        sentences.append("Scores of magnitudes are up to 3 dB better than complex ones.")
     if scores.left_out:
         sentences.append(f"Left out of every method's figures: {', '.join(scores.left_out)}.")
     return Table([*map(_cells, shown)], " ".join(sentences), shown)

@@ -86,10 +86,11 @@ def _inverted_maps(data: CalibrationData, sets: int | None) -> Generator[Progres
 def _estimated_maps(
     kspace: np.ndarray, acquired: Sampling, data: CalibrationData, sets: int | None, has_faint_coil: bool
 ) -> Generator[Progress, None, _Maps]:
-    if len(kspace) > 1 and data.sampling.calibration_block(data.kspace, CALIBRATION) is None:
-        return (yield from _inverted_maps(data, sets))
     is_wide = _has_wide_echo(data)
-    first = Espirit.of(*data, _WIDE_CALIBRATION if is_wide else CALIBRATION, has_faint_coil)
+    try:
+        first = Espirit.of(*data, _WIDE_CALIBRATION if is_wide else CALIBRATION, has_faint_coil)
+    except NoCalibrationRegionError:
+        return (yield from _inverted_maps(data, sets))
     wraps = acquired.can_wrap and first.wraps() if sets is None else sets == 2
     best = ChosenMaps(first, 2 if wraps else 1)
     if is_tried := wraps is None or (first.is_small and acquired.can_wrap):

@@ -14,6 +14,7 @@ from napari_pvdamp.viewer.model.volume_pictures import VolumePictures
 from napari_pvdamp.viewer.model.window_plan import Preview, ViewerRun, WindowPlan
 
 REFERENCE = "reference"  # as a result's output: the image that it is scored against
+_REACH_OF_AN_ERROR = 2.3  # deviations, which a complex Gaussian passes at one pixel in 200
 _SLICES_FOR_A_SCALE = 3  # of a volume
 
 
@@ -85,7 +86,8 @@ class ResultSlot:
         part = ... if done is None else done[spread_over(done.size, _SLICES_FOR_A_SCALE)]
         if run.reference is not None:
             return error_level(run.result.image[part] - run.reference[part])
-        return error_level(run.result.validation.error_std[part]) if run.result.validation else 0.0
+        found = run.result.validation
+        return _REACH_OF_AN_ERROR * error_level(found.error_std[part]) if found else 0.0
 
 
 class ResultId(NamedTuple):
