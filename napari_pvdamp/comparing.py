@@ -130,9 +130,9 @@ def compare(
     Examples
     --------
     >>> scans = [pv.simulate(np.hypot(*np.ogrid[-32:32, -32:32]) < radius, coils=4) for radius in (16, 20)]
-    >>> study = pv.compare(scans, methods=["zero-filled", "sense"], accelerations=[2])
+    >>> study = pv.compare(scans, methods=["zero-filled", "pvdamp"], accelerations=[2])
     >>> study.summary[1]["method"], study.summary[1]["wins"]
-    ('sense', 2)
+    ('pvdamp', 2)
     """
     chosen = protocol_named(protocol)
     design = Design(

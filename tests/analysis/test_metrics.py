@@ -36,7 +36,8 @@ def test_the_background_and_what_is_outside_a_region_do_not_count(small):
     region[:20] = True
     image = np.where(np.abs(reference) > 0.05 * np.abs(reference).max(), reference, 9)
     image[40:] = 0
-    assert score(image, reference, region) == pytest.approx({"nmse_db": -200, "ssim": 1, "hfen": 0})
+    perfect = {"nmse_db": -200, "psnr_db": 200, "ssim": 1, "hfen": 0}
+    assert score(image, reference, region) == pytest.approx(perfect)
     assert pv.nmse(image, reference) > -10
 
 

@@ -94,7 +94,7 @@ def test_slices_of_another_denoiser_or_other_code_are_never_reused(scan, tmp_pat
     plan = Plan(scan, REFINED, Settings(), undersampling=masked(**SAMPLING)).only(5)
     [*Volume(plan).fill(checkpoints=Checkpoints(tmp_path))]
     assert Checkpoints(tmp_path).load_or_plan(0, plan) is not plan
-    monkeypatch.setattr(checkpoints, "_code_digest", lambda: "another release")
+    monkeypatch.setattr(checkpoints, "code_digest", lambda: "another release")
     assert Checkpoints(tmp_path).load_or_plan(0, plan) is plan
 
 

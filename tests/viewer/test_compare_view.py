@@ -58,7 +58,7 @@ def test_run_shows_what_the_library_computes(window, tmp_path):
     header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
 
     window.choose(window.dock.results.export, "Report", tmp_path / "report.html")
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 5
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 4
     window.viewer.layers.selection.active = window.layers[FISTA]
     window.viewer.layers.save(str(tmp_path / "fista.npy"), selected=True, plugin="napari-pvdamp")
     assert relative_error(np.load(tmp_path / "fista.npy"), window.library(method="fista").image) < 1e-3

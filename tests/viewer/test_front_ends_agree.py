@@ -9,7 +9,7 @@ from truth import direct_sum, ifft, relative_error
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples
-from napari_pvdamp.analysis import study
+from napari_pvdamp.analysis.studies import study
 from napari_pvdamp.cli import main
 
 SIDE = 48

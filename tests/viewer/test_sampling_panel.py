@@ -17,7 +17,8 @@ def consistent(window):
     assert mask[density == 1].all() and not mask[density == 0].any()
     np.testing.assert_array_equal(window.layers["Mask"].data % 2, mask)
     np.testing.assert_allclose(window.layers["Density"].data % 101 / 100, density, atol=0.0101)
-    plain = window.library(method="zero-filled").image
+    whole = window.workspace.scan.kspace[window.workspace.slice_index]
+    plain = window.library(method="zero-filled", maps=pv.espirit(whole)).image
     assert relative_error(window.layers["Zero-filled preview"].data, np.abs(plain)) < 1e-4
     return mask, density
 

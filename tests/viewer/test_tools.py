@@ -129,7 +129,7 @@ def test_a_sweep_plots_each_method_shows_a_clicked_run_and_is_exported_and_saved
 def test_a_sweep_of_r_uses_each_mask_and_keeps_what_it_has_when_cancelled(window):
     page = sweep(window, "Acceleration R", "2 3 4 4.5 5 5.5 6 6.5 7 7.5 8", settle=False)
     window.wait(lambda: window.results.sweep and len(window.results.sweep.points) >= 3 and page.chart.rows)
-    assert "Sweep" in window.status
+    assert " of 22, " in window.status
     window.click(page.cancel)
     assert "Stopped at" in page.caption.text()
     scores = page.chart.curves["pvdamp"].y

@@ -12,7 +12,7 @@ from napari_pvdamp.analysis.sweep import run_each
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.scan import STACKS
 from napari_pvdamp.methods.iterates import Iterate
-from napari_pvdamp.methods.method_table import Method, skipped_note
+from napari_pvdamp.methods.method_table import ZERO_FILLED, Method, skipped_note
 from napari_pvdamp.pipeline.history import Frame, frame_of
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.run import Run
@@ -63,6 +63,8 @@ def slice_job(
         return replace(run, history=history, validator=None)
 
     runs: dict[str, Run | Reason] = {}
+    if all(each.obstacle(*conditions) for each in design.methods):
+        methods = [ZERO_FILLED]  # so that there is a report, to say why
     for step in run_each(
         (replace(plan, method=each) for each in methods if not each.obstacle(*conditions)), solver
     ):

@@ -211,11 +211,14 @@ class StudyRun:
                     found[len(design.methods) + design.saved.index(saved)] = runs, path
             except InputError as error:
                 self._fail(number, Reason(f"{saved.label}: {error}"))
+        labels = {place: each.label for place, each in enumerate(design.saved, len(design.methods))}
+        is_empty = not any(runs for runs, _ in found.values()) and Place(*case.place, -1) not in self.kept
+        if is_empty and not case.saved:  # zero filling stands in where no method can run
+            found[-1] = case.runs_of(ZERO_FILLED.name), self._records.path(ZERO_FILLED.name, case.place)
         for place, (runs, path) in found.items():
             cells: Row = {"scan": self.name_of(number)}
             cells |= {} if case.acceleration is None else {"acceleration": case.acceleration}
-            if place >= len(design.methods):
-                cells["method"] = design.saved[place - len(design.methods)].label
+            cells |= {"method": labels[place]} if place in labels else {}
             if runs:
                 Records.save(path, record := record_of(runs, case.slices, scan, design.protocol, cells))
                 self._keep(Place(*case.place, place), record, path)

@@ -38,7 +38,7 @@ class NoCalibrationRegionError(InputError):
         super().__init__(
             "The k-space has no calibration region (a fully sampled centre of at least "
             f"{SMALLEST_CALIBRATION} a side), so coil maps cannot be estimated. "
-            "Sample the centre, or load maps (maps=, --maps)."
+            "Load maps (maps=, --maps), or sample the centre."
         )
 
 
