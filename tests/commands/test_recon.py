@@ -118,7 +118,7 @@ def test_ctrl_c_keeps_finished_slices_and_a_rerun_resumes(tmp_path, capsys):
         "--acceleration",
         3,
     ]
-    words += ["--method", "refined", "--workers", 1]
+    words += ["--method", "refined", "--workers", 1, "--angiogram"]
     command = [sys.executable, "-m", "napari_pvdamp", "recon", *map(str, words)]
     hears = {
         "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
