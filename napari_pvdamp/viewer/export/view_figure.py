@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib
+import napari
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -32,7 +33,8 @@ SUFFIXES = (".png", ".pdf", ".svg")
 # Text stays text, and a $ in a file's name is no formula.
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "text.parse_math": False, "font.size": 8}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_OVERLAY_SCALE = 2  # pixels of the figure to one of the screen
+# Pixels of the figure to one of the screen. A scaled screenshot of napari 0.9 is padded, not magnified.
+_OVERLAY_SCALE = 1 if napari.__version__.startswith("0.9.") else 2
 _MM_PER_INCH, _DOTS_PER_INCH = 25.4, 300
 _LETTERS_PER_INCH, _LINE = 15, 0.135  # of a title, and its height in inches
 _GAP, _BAR, _BAR_ROOM = 0.03, 0.07, 0.55  # inches: between panels, of a colour bar, and with its labels
