@@ -55,6 +55,7 @@ def half_done(window):
     window.wait(lambda: len(calls) == 5 and window.results.volumes["held"].volume.done.sum() == 3)
     window.wait(window.dock.run_bar.cancel.isEnabled)
     window.click(window.dock.run_bar.cancel)
+    window.qtbot.wait(1000)  # a slice that ends before the scheduler's next poll is kept
     release.set()
     return window
 
