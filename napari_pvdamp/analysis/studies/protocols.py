@@ -29,9 +29,12 @@ class MaskChoice(NamedTuple):
     axis: int | None = None  # None: as the file's lines
     per_frame: bool = False
 
+    def axis_for(self, scan: Scan) -> int:
+        return scan.line_axis if self.axis is None else self.axis
+
 
 class Protocol:
-    """The paper's."""
+    """How a study draws masks, finds its target and scores. These defaults are the P-VDAMP paper's."""
 
     name, title = "paper", "the P-VDAMP paper's"
     definition = "Errors are complex, and pixels under 5 % of the reference's peak are left out."
@@ -49,8 +52,7 @@ class Protocol:
         region: np.ndarray,
         centre: tuple[int, int],
     ) -> Undersampling:
-        axis = scan.line_axis if choice.axis is None else choice.axis
-        recipe = replace(choice.recipe, acceleration=acceleration, seed=seed, axis=axis)
+        recipe = replace(choice.recipe, acceleration=acceleration, seed=seed, axis=choice.axis_for(scan))
         return recipe.drawn(region, centre, scan.series.frames if choice.per_frame else 1)
 
     def mask_words(self, choice: MaskChoice) -> str:
@@ -94,7 +96,7 @@ class FastMri(Protocol):
         region: np.ndarray,
         centre: tuple[int, int],
     ) -> Undersampling:
-        axis = scan.line_axis if choice.axis is None else choice.axis
+        axis = choice.axis_for(scan)
         lines = fastmri_lines(region.shape[axis], acceleration, choice.kind, scan.name, seed)
         mask, density = (
             np.broadcast_to(np.expand_dims(each, 1 - axis), region.shape).copy() for each in lines

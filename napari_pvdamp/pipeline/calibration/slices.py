@@ -219,5 +219,6 @@ def calibrate_slice(
     own = source if first == index else read_slice(scan, index, options, like=source)
     noisy, added = (None, None) if noise is None else with_noise(own.kspace, noise)
     if scan.maps is None and seen is not None:
-        source = source.as_seen(seen, noise and with_noise(source.kspace, noise)[0])
+        noisy_source = noisy if noise is None or source is own else with_noise(source.kspace, noise)[0]
+        source = source.as_seen(seen, noisy_source)
     return with_slice((yield from find_coil_model(scan, index, options, source, added)), own, noisy)
