@@ -20,7 +20,7 @@ from napari_pvdamp.io import Scan, load
 from napari_pvdamp.io.formats import scans_in
 from napari_pvdamp.keywords import as_scan
 from napari_pvdamp.methods.method_table import methods_named
-from napari_pvdamp.mri.checks import whole_number
+from napari_pvdamp.mri.checks import MAX_SEEDS, whole_number
 from napari_pvdamp.progress import finish
 
 Given = str | PathLike[str] | Scan | np.ndarray
@@ -139,7 +139,7 @@ def compare(
         methods=chosen.methods if methods is None else methods_named(methods),
         protocol=chosen,
         accelerations=None if accelerations is None else (*dict.fromkeys(accelerations),),
-        seeds=(*range(whole_number(seeds, "The number of seeds", 1)),),
+        seeds=(*range(whole_number(seeds, "The number of seeds", 1, MAX_SEEDS)),),
         masks=mask_choice(chosen, pattern, calibration),
         slices=slice,
         saved=(*(SavedResults(label, Path(path)) for label, path in (images or {}).items()),),

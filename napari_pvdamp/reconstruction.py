@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_pvdamp.errors import ModelWarning
 from napari_pvdamp.io import Scan
+from napari_pvdamp.io.arrays.masks import centred
 from napari_pvdamp.io.series import as_frames
 from napari_pvdamp.keywords import as_scan, checked_masks, checked_reference, with_maps, with_trajectory
 from napari_pvdamp.methods.method_table import default_method, method_named
@@ -19,7 +20,7 @@ from napari_pvdamp.mri.checks import (
     checked_covariance,
     checked_density,
     checked_replicas,
-    whole_number,
+    checked_workers,
 )
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.pipeline.plan import Plan
@@ -195,16 +196,20 @@ def reconstruct(
     scan = as_frames(scan) if joint else scan
     (slices, coils), plane = scan.kspace.shape[:2], scan.image_shape
     if workers is not None:
-        whole_number(workers, "The number of workers", 1)
+        checked_workers(workers)
     if maps is not None:
         scan = with_maps(scan, maps)
     if noise_covariance is not None:
         scan = replace(scan, noise_covariance=checked_covariance(noise_covariance, coils))
     reference = None if reference is None else checked_reference(reference, scan)
+    notes = list[str]()
+    mask = None if mask is None else centred(checked_masks(mask, scan), notes)
+    density = None if density is None else centred(checked_density(density, plane), notes)
     if mask is None and scan.mask is not None:
-        mask, density = scan.mask, scan.density if density is None else density
-    mask = None if mask is None else checked_masks(mask, scan)
-    density = None if density is None else checked_density(density, plane)
+        mask = checked_masks(scan.mask, scan)
+        density = (
+            checked_density(scan.density, plane) if density is None and scan.density is not None else density
+        )
     plan = Plan(
         scan,
         named or default_method({**given, "prior": settings.prior}, scan.trajectory is None),
@@ -232,7 +237,9 @@ def reconstruct(
                 dict.fromkeys(np.flatnonzero(~volume.done).tolist(), str(error)) | volume.failures
             )
         run = volume.run()
-    result = replace(run.result, warnings=(*scan.warnings, *run.result.warnings))
+    result = replace(
+        run.result, notes=(*notes, *run.result.notes), warnings=(*scan.warnings, *run.result.warnings)
+    )
     for text in result.warnings:
         warnings.warn(text, ModelWarning, stacklevel=2)
     result = replace(result, metrics={name: each for name, each in run.score().items() if name in _METRICS})

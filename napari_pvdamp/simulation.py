@@ -7,8 +7,8 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan
+from napari_pvdamp.io.images.image_axes import stack_of_array
 from napari_pvdamp.io.images.image_files import read_images
-from napari_pvdamp.io.images.image_stack import stack_of_array
 from napari_pvdamp.keywords import as_scan
 from napari_pvdamp.mri.acquisition import gives_reference, sampled_points
 from napari_pvdamp.mri.checks import (
@@ -72,6 +72,7 @@ def simulate(
     phase: float = Simulation.phase,
     voxel_size: tuple[float, float, float] | None = None,
     variable: str | None = None,
+    axes: str | None = None,
 ) -> Scan:
     """Make a fully sampled scan of your own anatomy, with simulated coils, phase and noise.
 
@@ -92,6 +93,8 @@ def simulate(
         In mm along (slice, ky, kx). By default the file's.
     variable : str
         Which array of a file, or which DICOM series of a folder.
+    axes : str
+        The names of an array's axes, such as "ky,kx,slice". By default they are guessed, with a note.
 
     Returns
     -------
@@ -112,7 +115,7 @@ def simulate(
     """
     simulation = Simulation(coils, np.inf if snr_db is None else snr_db, phase, seed)
     is_path = isinstance(source, str | PathLike)
-    images = read_images(source, variable) if is_path else stack_of_array(np.array(source))  # type: ignore[arg-type]
+    images = read_images(source, variable, axes) if is_path else stack_of_array(np.array(source), axes)  # type: ignore[arg-type]
     if voxel_size is not None:
         sides = shaped_array(voxel_size, "voxel size", (3,), "slice, ky, kx")
         through, down, across = (real_number(side, "Each side of a voxel", 1e-6) for side in sides.tolist())

@@ -17,8 +17,8 @@ _TITLE_LETTERS = 130  # across the whole figure
 
 
 def as_text(words: str) -> str:
-    """Keep Matplotlib from taking a user's words for mathematics."""
-    return words.replace("$", r"\$")
+    """Keep Matplotlib from taking a user's words for mathtext, or a leading _ for "no legend"."""
+    return " " * words.startswith("_") + words.replace("$", r"\$")
 
 
 def _draw_heat_map(axes: Axes, plot: Plot) -> None:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from napari_pvdamp.analysis.chart_figure import as_text
 from napari_pvdamp.analysis.colours import HIGHLIGHT, error_level, error_top
 from napari_pvdamp.analysis.entries import Entry
 from napari_pvdamp.methods.method_table import METHODS
@@ -24,7 +25,7 @@ def _wrapped(label: str) -> str:
 
 
 def _show(axes: Axes, image: np.ndarray, title: str, top: float, colours: str = "gray") -> AxesImage:
-    axes.set_title(title, fontsize=9)
+    axes.set_title(as_text(title), fontsize=9)
     axes.set_axis_off()
     return axes.imshow(image, cmap=colours, vmin=0, vmax=top, interpolation="antialiased")
 
@@ -89,7 +90,7 @@ def error_by_frame(entries: Sequence[Entry], frame_name: str) -> Figure | None:
         assert entry.run.reference is not None
         pairs = zip(entry.image, entry.run.reference, strict=True)
         errors = [nmse(image, truth, entry.region) if truth.any() else np.nan for image, truth in pairs]
-        axes.plot(errors, "o-", markersize=3, label=entry.label, color=entry.run.method.colour)
+        axes.plot(errors, "o-", markersize=3, label=as_text(entry.label), color=entry.run.method.colour)
     axes.set(xlabel=frame_name.capitalize(), ylabel="NMSE (dB)")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside right upper", fontsize=8)
@@ -114,7 +115,7 @@ def convergence(entries: Sequence[Entry]) -> Figure | None:
         panels[0].semilogx(
             entry.run.history.trace.seconds,
             entry.run.history.trace.nmse_db,
-            label=entry.label,
+            label=as_text(entry.label),
             color=entry.run.method.colour,
         )
     panels[0].set(xlabel="Time (s), without the search for λ", ylabel="NMSE of the whole image (dB)")
@@ -142,7 +143,7 @@ def noise_study(curves: dict[str, dict[float, float]]) -> Figure:
             (method.colour for method in METHODS.values() if label == method.label),
             None,
         )
-        axes.plot(*zip(*sorted(curve.items()), strict=True), "o-", label=label, color=colour)
+        axes.plot(*zip(*sorted(curve.items()), strict=True), "o-", label=as_text(label), color=colour)
     axes.set(xlabel="SNR of the simulated noise (dB)", ylabel="NMSE (dB)")
     axes.legend(fontsize=8)
     return figure

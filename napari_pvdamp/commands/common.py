@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io import Scan, load, load_side_file
+from napari_pvdamp.io import Scan, load
 from napari_pvdamp.io.formats import scans_in
 from napari_pvdamp.io.options import file_and_variable
-from napari_pvdamp.io.side_files import load_volume_mask
+from napari_pvdamp.io.side_files import load_region
 
 if TYPE_CHECKING:
     from napari_pvdamp.pipeline.simulated_scan import Simulation
@@ -31,7 +31,7 @@ def simulation_of(arguments: Namespace) -> "Simulation | None":
         return None
     from napari_pvdamp.pipeline.simulated_scan import Simulation
 
-    if unread := [name for name in reading_options(arguments) if name != "variable"]:
+    if unread := [name for name in reading_options(arguments) if name not in ("variable", "axes")]:
         raise InputError(f"--{unread[0].replace('_', '-')} is for raw data. Leave it out with --simulate.")
     return Simulation(**given, seed=getattr(arguments, "seed", 0))
 
@@ -43,7 +43,7 @@ def read_input(arguments: Namespace, path: Path) -> Scan:
     from napari_pvdamp.io.images.image_files import read_images
     from napari_pvdamp.pipeline.simulated_scan import simulated_scan
 
-    return simulated_scan(read_images(path, arguments.variable), simulation)
+    return simulated_scan(read_images(path, arguments.variable, arguments.axes), simulation)
 
 
 def named_files(arguments: Namespace) -> list[Path]:
@@ -55,11 +55,7 @@ def named_files(arguments: Namespace) -> list[Path]:
 
 
 def region_of(arguments: Namespace, scan: Scan) -> np.ndarray | None:
-    if arguments.region is None:
-        return None
-    path, variable = file_and_variable(arguments.region)
-    volume = load_volume_mask(path, (scan.series.slices, *scan.image_shape), variable)
-    return load_side_file(scan, "mask", path, variable).mask if volume is None else volume
+    return None if arguments.region is None else load_region(scan, *file_and_variable(arguments.region))
 
 
 def warn(text: str) -> None:

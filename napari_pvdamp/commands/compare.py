@@ -24,7 +24,7 @@ from napari_pvdamp.commands.running import masks_of, settings_of, with_progress_
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames
 from napari_pvdamp.methods.method_table import methods_named
-from napari_pvdamp.mri.checks import real_number, whole_number
+from napari_pvdamp.mri.checks import MAX_SEEDS, real_number, whole_number
 
 
 def _saved_results(text: str) -> SavedResults:
@@ -41,7 +41,9 @@ def _design(arguments: Namespace) -> Design:
         methods=methods,
         protocol=protocol,
         accelerations=arguments.acceleration and (*dict.fromkeys(arguments.acceleration),),
-        seeds=tuple(range(arguments.seed, arguments.seed + whole_number(arguments.seeds, "--seeds", 1))),
+        seeds=tuple(
+            range(arguments.seed, arguments.seed + whole_number(arguments.seeds, "--seeds", 1, MAX_SEEDS))
+        ),
         masks=masks_of(arguments),
         slices=arguments.slice,
         saved=(*map(_saved_results, arguments.image),),

@@ -13,7 +13,7 @@ from napari_pvdamp.analysis.studies.protocols import PAPER, PROTOCOLS, MaskChoic
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.settings import SETTINGS, Settings
-from napari_pvdamp.mri.checks import whole_number
+from napari_pvdamp.mri.checks import checked_workers, whole_number
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.jit import COMPILING, on_compiling
 from napari_pvdamp.progress import Progress, finish, relay
@@ -27,7 +27,7 @@ def given_settings(arguments: Namespace) -> dict[str, Any]:
 
 def settings_of(arguments: Namespace) -> tuple[Settings, CoilOptions]:
     if arguments.workers is not None:
-        whole_number(arguments.workers, "The number of workers", 1)
+        checked_workers(arguments.workers)
     whole_number(arguments.seed, "The seed", 0)
     return Settings(**given_settings(arguments)), CoilOptions(
         arguments.virtual_coils,

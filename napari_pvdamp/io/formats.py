@@ -11,6 +11,7 @@ from napari_pvdamp.io.containers import cfl
 from napari_pvdamp.io.containers.array_file import ArrayFile
 
 READABLE_SUFFIXES = (".mat", ".npy", ".npz", ".cfl", ".hdr", ".h5", ".hdf5", ".mrd", ".dat", ".list", ".data")
+NIFTI_SUFFIXES = (".nii", ".nii.gz", ".img", ".img.gz")
 SCANNER_FORMATS = ("mrd", "mrd_stream", "siemens", "philips", "bruker")  # each is a module of io.scanner
 BRUKER_FILES = ("fid", "rawdata.job0", "ser", "acqp", "method")
 
@@ -73,6 +74,15 @@ def is_bruker(path: Path) -> bool:
     return any((path / name).is_file() for name in ("acqp", "method")) or any(path.glob("*/acqp"))
 
 
+def is_nifti(path: Path) -> bool:
+    """By its name. Unlike BART's .hdr, which is text, NIfTI's starts with its own size."""
+    if path.suffix.lower() != ".hdr":
+        return path.name.lower().endswith(NIFTI_SUFFIXES)
+    with path.open("rb") as file:
+        start = file.read(4)
+    return any(int.from_bytes(start, order) in (348, 540) for order in ("little", "big"))
+
+
 def _is_varian(path: Path) -> bool:
     """A scan's folder, or one of its files."""
     folder = path.parent if path.name in ("fid", "procpar") else path
@@ -97,7 +107,7 @@ def open_file(path: Path) -> ArrayFile:
             "this is a folder, and no Bruker scan or study. Choose a file inside it. "
             f"If it is a DICOM series: {HOW_TO_SIMULATE}"
         )
-    if path.name.lower().endswith(".nii.gz") and path.is_file():
+    if path.is_file() and is_nifti(path):
         raise InputError(f"it is a NIfTI file, {_NO_KSPACE}")
     if not path.stat().st_size or not path.is_file():
         raise InputError("the file is empty. Copy or export it again")
@@ -113,9 +123,9 @@ def open_file(path: Path) -> ArrayFile:
 
         return open_npz(path) if start.startswith(b"PK") else open_npy(path)
     if start.startswith(b"\x89PNG"):
-        from napari_pvdamp.io.containers.png import open_png
+        from napari_pvdamp.io.containers.pictures import open_picture
 
-        return open_png(path)
+        return open_picture(path)
     if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         from napari_pvdamp.io.containers.mat5 import open_mat5
 

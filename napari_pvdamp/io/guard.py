@@ -48,6 +48,8 @@ def reading(path: Path) -> Iterator[None]:
             errno.ENOTDIR,
             errno.ELOOP,
             errno.EMFILE,
+            errno.EIO,
+            errno.ESTALE,
         ):
             raise InputError(f"{prefix}it cannot be opened ({os.strerror(error.errno)}).") from error
         raise InputError(

@@ -39,6 +39,7 @@ class Origin:
     files: tuple[Path, ...] = ()  # all that it was read from, which no output may overwrite
     header: Header = field(default_factory=Header)
     is_simulated: bool = False  # a sample says so by its `format` alone
+    padding: tuple[tuple[int, int], ...] = ((0, 0), (0, 0))  # zeros added before and after, along ky and kx
     defects: tuple[str, ...] = ()  # those of its warnings that make every image wrong
 
 

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.io import guard
 from napari_pvdamp.io.arrays import which_array
 from napari_pvdamp.io.arrays.encode_tables import TABLE_SUFFIXES, read_table
 from napari_pvdamp.io.arrays.maps import read_maps
-from napari_pvdamp.io.arrays.masks import as_density, as_mask, follow_shift, read_frames, read_plane
+from napari_pvdamp.io.arrays.masks import MASK_READINGS, centred, fitted, read_frames, read_plane
 from napari_pvdamp.io.arrays.noise_covariance import read_covariance
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
+from napari_pvdamp.io.containers.pictures import TIFF_SUFFIXES, open_picture
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.formats import find_file, open_file
-from napari_pvdamp.io.guard import reading
 from napari_pvdamp.io.scan import Scan
 from napari_pvdamp.io.selection import ambiguous
 
@@ -29,13 +30,12 @@ def load_side_file(
 ) -> Scan:
     """The scan with its mask, density, maps or noise_covariance taken from another file.
 
-    The file may hold a mask for each of so many `frames`.
+    The file may hold a mask for each of so many `frames`. For a mask, `variable` may be or end in
+    one of `MASK_READINGS`, as in "mask_r5,inverted".
     """
     notes, origin = Findings(scan.notes), scan.origin
-
-    def fitted(plane: np.ndarray) -> np.ndarray:
-        convert = as_mask if role == "mask" else as_density
-        return follow_shift(convert(plane, scan.kspace.shape, notes), origin)
+    name, _, reading = (variable or "").rpartition(",")
+    name, reading = (name, reading) if role == "mask" and reading in MASK_READINGS else (variable or "", "")
 
     def read(file: ArrayFile, array: StoredArray) -> dict[str, Any]:
         if role == "maps":
@@ -44,39 +44,43 @@ def load_side_file(
             return {role: read_covariance(array, file.convention, scan, notes)}
         if scan.trajectory is not None:
             raise InputError(f"a {role} needs a Cartesian scan, and this one has a trajectory")
-        planes = read_frames(array, origin, (frames, *scan.image_shape)) if role == "mask" else None
-        if planes is not None:
-            return {role: np.stack([fitted(plane) for plane in planes])}
-        return {role: fitted(read_plane(array, origin))}
+        planes = read_frames(array, origin, frames) if role == "mask" else None
+        if planes is None:
+            return {role: fitted(read_plane(array, origin), role, scan, notes)}
+        return {role: np.stack([fitted(plane, role, scan, notes) for plane in planes])}
 
-    if role == "mask" and scan.trajectory is None and Path(path).suffix.lower() in TABLE_SUFFIXES:
-        found: dict[str, Any] = {role: read_table(find_file(path), scan.image_shape, variable, notes)}
+    source = find_file(path)
+    if role == "mask" and scan.trajectory is None and source.suffix.lower() in TABLE_SUFFIXES:
+        found: dict[str, Any] = {role: read_table(source, scan.image_shape, name or None, notes)}
         if found[role].shape[:-2] not in ((), (frames,)):
             raise InputError(
-                f"{Path(path).name} is for {len(found[role])} frames, and here there is room for {frames}."
+                f"{source.name} is for {len(found[role])} frames, and here there is room for {frames}."
             )
     else:
-        found = _load(path, variable, role.replace("_", " "), read)
-    scan = scan.with_origin(files=(*origin.files, find_file(path)))
+        found = _load(source, name, role.replace("_", " "), read)
+    if role in ("mask", "density"):
+        with guard.reading(source):
+            found[role] = centred(found[role], notes, origin.shifted, reading, f"{name}," if name else "")
+    scan = scan.with_origin(files=(*origin.files, source))
     return replace(scan, **found, notes=[*dict.fromkeys(notes)], warnings=scan.warnings + notes.warnings)
 
 
 def _load(
-    path: PathLike, variable: str | None, role: str, read: Callable[[ArrayFile, StoredArray], Any]
+    source: Path, variable: str | None, role: str, read: Callable[[ArrayFile, StoredArray], Any]
 ) -> Any:
-    source = find_file(path)
-    with reading(source):
-        file = open_file(source)
+    with guard.reading(source):
+        file = open_picture(source) if source.suffix.lower() in TIFF_SUFFIXES else open_file(source)
         return read(file, which_array.named(file, variable) if variable else _find(file, role))
 
 
 def _find(file: ArrayFile, role: str) -> StoredArray:
     arrays = file.arrays
-    is_plane = role in ("mask", "density")
+    is_plane = role in ("mask", "density", "region")
     possible = [
         array
         for array in arrays
-        if which_array.role(array) in (None, {"mask": "region", "noise covariance": "noise"}.get(role))
+        if which_array.role(array)
+        in (None, {"mask": "region", "region": "mask", "noise covariance": "noise"}.get(role))
         and not which_array.KSPACE_NAME.search(which_array.base_name(array))
         and array.long_axes
         and not (is_plane and array.is_complex)
@@ -95,14 +99,15 @@ def _find(file: ArrayFile, role: str) -> StoredArray:
     return candidates[0]
 
 
-def load_volume_mask(path: Path, shape: tuple[int, ...], variable: str | None = None) -> np.ndarray | None:
-    """A bool (slice, ky, kx) mask, stored slices first or last; None if the file holds no such array."""
-    source = find_file(path)
-    with reading(source):
-        file = open_file(source)
-        for array in [which_array.named(file, variable)] if variable else file.arrays:
-            sizes = tuple(array.shape[axis] for axis in array.long_axes)
-            if sizes in (shape, (*shape[1:], shape[0])):
-                mask = array.read_all().reshape(sizes) != 0
-                return mask if sizes == shape else np.moveaxis(mask, -1, 0)
-    return None
+def load_region(scan: Scan, path: Path, variable: str | None = None) -> np.ndarray:
+    """A bool region of the image: (slice, ky, kx), stored slices first or last, or one plane for all."""
+    shape = (scan.series.slices, *scan.image_shape)
+
+    def read(_: ArrayFile, array: StoredArray) -> np.ndarray:
+        sizes = tuple(array.shape[axis] for axis in array.long_axes)
+        if sizes not in (shape, (*shape[1:], shape[0])):
+            return fitted(read_plane(array, scan.origin), "region", scan, [])
+        region = array.read_all().reshape(sizes) != 0
+        return region if sizes == shape else np.moveaxis(region, -1, 0)
+
+    return _load(find_file(path), variable, "region", read)

@@ -50,7 +50,7 @@ class Settings:
     wavelet: str = setting(
         _DEFAULT_WAVELET,
         "Wavelet",
-        "The orthogonal basis in which the image is taken to be sparse. Longer ones are smoother.",
+        "The orthogonal basis in which the image is taken to be sparse. Any haar, db, sym or coif.",
     )
     levels: int | None = setting(
         None,

@@ -8,6 +8,8 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 
+MAX_REPLICAS, MAX_SEEDS, MAX_SHOTS, MAX_WORKERS = 10_000, 1000, 100_000, 4096
+
 
 def shape_text(shape: Sequence[int]) -> str:
     return " x ".join(map(str, shape)) or "a single number"
@@ -17,9 +19,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def whole_number(value: Any, name: str, least: int) -> int:
+def whole_number(value: Any, name: str, least: int, most: float = np.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{name} is {value:,}, too large for the limit of {most:,}.")
     return int(value)
 
 
@@ -146,7 +150,11 @@ def orthogonal_filters(name: str) -> np.ndarray:
     return filters
 
 
+def checked_workers(count: object) -> int:
+    return whole_number(count, "The number of workers", 1, MAX_WORKERS)
+
+
 def checked_replicas(count: object) -> int:
-    if (number := whole_number(count, "The number of replicas", 0)) == 1:
+    if (number := whole_number(count, "The number of replicas", 0, MAX_REPLICAS)) == 1:
         raise InputError("One replica has no scatter. Ask for at least 2; with 50, the maps are good to 7 %.")
     return number

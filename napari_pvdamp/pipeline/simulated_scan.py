@@ -24,6 +24,8 @@ _WAVES, _MOST_CYCLES, _SMOOTH_PHASE = (
 )  # of the field's phase: across the image, and its RMS in radians
 # Tissue turns the phase too, more finely than a smooth estimate follows: its RMS in radians, and its pixels.
 _FINE_PHASE, _FINE_SIGMA = 0.1, 1.0
+_RINGING = 0.02  # of the peak and of the pixels: as far as interpolation takes a magnitude under 0
+_CT_AIR, _CT_PADDING = -1000, -1400  # Hounsfield units. Scanners fill the corners with far less than air.
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,7 @@ class Simulation:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if whole_number(self.coils, "The number of coils", 1) > limits.MAX_COILS:
-            raise InputError(f"At most {limits.MAX_COILS} coils can be simulated, not {self.coils}.")
+        whole_number(self.coils, "The number of coils", 1, limits.MAX_COILS)
         whole_number(self.seed, "The seed", 0)
         real_number(self.phase, "The phase", 0)
         if self.snr_db != np.inf:
@@ -85,18 +86,37 @@ def _finite(plane: np.ndarray) -> np.ndarray:
     )
 
 
+def _black_level(values: np.ndarray) -> float:
+    """The value that stands for no signal. It is under 0 in CT, or in an image scaled to -1..1."""
+    if values.dtype.kind not in "if":
+        return 0
+    planes = [plane for frame in values for plane in frame]
+    lowest, highest = (float(end([end(_finite(plane)) for plane in planes])) for end in (np.min, np.max))
+    if lowest < _CT_PADDING:
+        inside = min(float(np.min(plane, where=plane > lowest, initial=0)) for plane in planes)
+        lowest = inside if abs(inside - _CT_AIR) < 0.1 * abs(_CT_AIR) else lowest
+    negative = sum(np.count_nonzero(plane < -_RINGING * highest) for plane in planes)
+    return lowest if negative > _RINGING * values.size else 0
+
+
 def simulated_scan(images: ImageStack, simulation: Simulation) -> Scan:
     """The scan of each slice and frame. A large one is made a slice at a time, on demand."""
     frames, slices, *plane = images.values.shape
     shape = (frames * slices, simulation.coils, *plane)
     limits.check_scan_shape(shape)
-    if not (total := sum(energy(_finite(image)) for frame in images.values for image in frame)):
+    black = _black_level(images.values)
+
+    def anatomy(index: int) -> np.ndarray:
+        image = images.values[divmod(index, slices)]
+        return _finite(image) if np.iscomplexobj(image) else np.maximum(_finite(image - np.float32(black)), 0)
+
+    if not (total := sum(energy(anatomy(index)) for index in range(shape[0]))):
         raise InputError(f"{images.name} is all zeros, so there is nothing to simulate a scan of.")
     deviation = np.sqrt(total / np.prod(shape) * 10 ** (-simulation.snr_db / 10))
     maps = simulated_maps((*plane,), simulation.coils)
 
     def kspace(index: int) -> np.ndarray:
-        image = _finite(images.values[divmod(index, slices)])
+        image = anatomy(index)
         if not np.iscomplexobj(image):
             phase = _field_phase(image.shape, index % slices / slices, simulation.seed)
             phase += _fine_phase(image.shape, index % slices, simulation.seed)
@@ -111,7 +131,11 @@ def simulated_scan(images: ImageStack, simulation: Simulation) -> Scan:
     )
     scan = Scan(
         slice_stack(Path(images.name), shape, kspace),
-        [note, *images.notes],
+        [
+            note,
+            *images.notes,
+            *[f"Its values are signed, and {black:.4g} was taken for no signal."] * bool(black),
+        ],
         voxel_size=images.voxel_size,
         name=f"{images.name} (simulated)",
         format="simulated",

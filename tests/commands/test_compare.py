@@ -84,3 +84,20 @@ def test_angiograms_are_scored_on_their_projection(tmp_path):
     status, rows, page = compare(tmp_path, SAMPLE_DATA / "simulated_vessels.npy", *flags)
     assert status == 0 and [row["scored_over"] for row in rows] == ["image"] * 2 + ["projection"] * 2
     assert float(rows[2]["nmse_db"]) < -20 and "Maximum-intensity projections" in page.text
+
+
+@pytest.mark.slow
+def test_a_label_is_never_mathtext(tmp_path):
+    scan, label = shutil.copy("sample_data/simulated_phantom.mat", tmp_path / "$^$.mat"), r"_a$\nix^$"
+    np.save(tmp_path / "x.npy", pv.reconstruct(pv.load(scan)).image)
+    (tmp_path / "own.py").write_text(f"def f(p): return p.adjoint(p.kspace)\nf.__name__ = {label + '2'!r}")
+    flags = [
+        "--acceleration=3",
+        "--methods",
+        "pvdamp",
+        f"{tmp_path}/own.py:f",
+        "--image",
+        f"{label}={tmp_path}/x.npy",
+    ]
+    assert main(["compare", str(scan), "-o", str(tmp_path / "out"), *flags]) == 0
+    assert label in (tmp_path / "out/report.html").read_text(encoding="utf-8")

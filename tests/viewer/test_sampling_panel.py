@@ -118,3 +118,14 @@ def test_a_draft_reproduces_any_mask_that_its_density_allows():
     density = pv.variable_density(SHAPE, 4)
     mask = np.random.default_rng(5).random(SHAPE) < 0.5
     np.testing.assert_array_equal(MaskDraft.of(density, {}, Recipe(), mask).mask, mask)
+
+
+def test_any_wavelet_can_be_typed_into_the_short_menu(window, qtbot):
+    box = window.dock.reconstruct.common.controls["wavelet"].native
+    assert box.count() < 10
+    for typed in ("sym13", "nonsense"):
+        box.lineEdit().selectAll()
+        qtbot.keyClicks(box.lineEdit(), typed)
+        qtbot.keyClick(box.lineEdit(), Qt.Key.Key_Return)
+        window.settle()
+        assert window.workspace.settings.wavelet == box.currentText() == "sym13"

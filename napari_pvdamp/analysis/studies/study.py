@@ -21,7 +21,7 @@ from napari_pvdamp.analysis.studies.summary import Scores, summary_of
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.method_table import OPTIMAL_FISTA, ZERO_FILLED, Method
-from napari_pvdamp.mri.checks import whole_number
+from napari_pvdamp.mri.checks import checked_workers
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.calibration.slices import split_readout
 from napari_pvdamp.pipeline.run import Run
@@ -288,7 +288,7 @@ class StudyRun:
     ) -> Generator[Progress, None, None]:
         design = self.design
         usual = 1 if any(each.runs_users_code(design.settings) for each in design.methods) else core_count()
-        count = usual if workers is None else whole_number(workers, "The number of workers", 1)
+        count = usual if workers is None else checked_workers(workers)
         yield from self._pass(
             design, [each for each in design.methods if not each.shares_weight], True, count, scheduler
         )

@@ -12,11 +12,12 @@ from napari_pvdamp.io.arrays import which_array
 from napari_pvdamp.io.arrays.axes.fourier_evidence import is_centred_on_edge
 from napari_pvdamp.io.arrays.axes.named_array import View, split_readout, to_stack
 from napari_pvdamp.io.arrays.axes.names import COIL_PAIRS, MAIN_AXES, PAIR, UNUSED, pair_axis, parse_axes
-from napari_pvdamp.io.arrays.axes.order import infer_axes
+from napari_pvdamp.io.arrays.axes.order import infer_axes, is_cmrxrecon
 from napari_pvdamp.io.arrays.beside_kspace import arrays_beside, attachments
 from napari_pvdamp.io.arrays.calibration_lines import has_centre, over_frames
 from napari_pvdamp.io.arrays.domain import Correction, find_correction, is_split_object, not_complex
 from napari_pvdamp.io.arrays.fastmri import read_header, without_padding
+from napari_pvdamp.io.arrays.partial_fourier import NO_PADDING, Padding, padded, partial_fourier_padding
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray, join_complex
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.lazy import NOT_FINITE, checked
@@ -43,6 +44,7 @@ class _Steps(NamedTuple):
     split: Transform | None = None  # along the readout
     recentred: tuple[int, ...] = ()
     frames: str | None = None  # the axis whose average has the centre that one frame lacks
+    padding: Padding = NO_PADDING
 
 
 class ArrayReader:
@@ -54,8 +56,9 @@ class ArrayReader:
         self._file, self._domain, self._notes = file, domain, Findings()
         self._array = array = which_array.find_kspace(file, variable)
         self._beside = arrays_beside(file, array)
-        self.series: str | None = None  # no counter is read whole unless that is asked for
         self._names = self._name_axes(axes)
+        # No other counter is read whole unless that is asked for.
+        self.series = "phase" if is_cmrxrecon(array, file.convention) and "phase" in self._names else None
         self._steps: _Steps | None = None
 
     def _name_axes(self, axes: str | None) -> list[str]:
@@ -93,6 +96,11 @@ class ArrayReader:
         limits.check_scan_shape(view.shape, is_plane=self._file.convention != "session")
         return view
 
+    def _may_lack_zeros(self, correction: Correction) -> bool:
+        """Whether nothing else, such as a header or maps, vouches for the stored matrix."""
+        is_settled = self._domain or self._file.convention == "fastmri" or "maps" in self._beside
+        return not (is_settled or correction.is_image or correction.shifted_axes)
+
     def _find_steps(self, view: View, notes: Findings) -> _Steps:
         if self._file.convention == "session":  # saved work is in our own convention already
             return _Steps()
@@ -104,6 +112,10 @@ class ArrayReader:
                 if has_centre(correction(average.read_plane(index))):
                     steps = steps._replace(frames=name)
                     break
+        if self._may_lack_zeros(correction):
+            steps = steps._replace(padding=partial_fourier_padding(view, sample, notes))
+            view = padded(view, steps.padding)
+            sample = np.pad(sample, [(0, 0), *steps.padding[1:]])
         if "readout" not in view.axes or correction.is_image:
             return steps
         notes.append(f"3-D k-space: an inverse FFT along the readout gives {view.shape[0]} slices.")
@@ -114,6 +126,7 @@ class ArrayReader:
         file, notes = self._file, Findings(self._notes)
         view = self._view(select, notes)
         steps = self._steps = self._steps or self._find_steps(view, notes)
+        view = padded(view, steps.padding)
         header, correction = read_header(file.header, view.shape, notes), steps.correction
 
         def stack(view: View) -> SliceStack:
@@ -134,11 +147,12 @@ class ArrayReader:
             _origin=Origin(
                 file.convention,
                 tuple(view.axes),
-                self._array.shape,
+                view.array.shape,
                 shifted,
                 steps.recentred,
                 notes.counters,
                 correction.is_image,
+                padding=steps.padding[1:],
             ),
         )
         if file.convention == "session" and "trajectory" in self._beside:
@@ -189,9 +203,7 @@ def _readout_transform(
     view: View, plane: np.ndarray, domain: str | None, notes: Findings
 ) -> tuple[Transform, tuple[int, ...]]:
     """What splits a volume into slices, and any axis it centres the object on. `plane` is its strongest."""
-    count, coils = view.shape[:2]
-    peak = np.unravel_index(energy(normalised(plane), (1, 2)).argmax(), plane.shape[1:])
-    line = normalised(view.read((slice(0, count), slice(0, coils), *(slice(at, at + 1) for at in peak))))
+    count, line = view.shape[0], view.readout_through(plane)
     shift = count // 2 if is_centred_on_edge(energy(line, (0,))) else 0
     profile = energy(split_readout(np.roll(line, shift, 0)), (0,))
     is_split = is_split_object(profile) if shift else not domain and emptiness(profile) < GAP

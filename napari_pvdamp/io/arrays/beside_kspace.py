@@ -9,7 +9,7 @@ from napari_pvdamp.errors import InputError
 from napari_pvdamp.io.arrays import which_array
 from napari_pvdamp.io.arrays.calibration_lines import read_calibration
 from napari_pvdamp.io.arrays.maps import read_maps
-from napari_pvdamp.io.arrays.masks import as_density, as_mask, follow_shift, read_plane
+from napari_pvdamp.io.arrays.masks import centred, fitted, read_plane
 from napari_pvdamp.io.arrays.noise_covariance import read_covariance
 from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
 from napari_pvdamp.io.findings import Findings
@@ -36,17 +36,17 @@ def attachments(
 ) -> dict[str, Any]:
     """Scan's fields for the arrays that lie alone in their role. One that does not fit is only noted."""
 
-    def plane(convert: Callable[..., np.ndarray]) -> Callable[[StoredArray], np.ndarray]:
-        return lambda array: follow_shift(
-            convert(read_plane(array, scan.origin), scan.kspace.shape, notes), scan.origin
+    def plane(role: str) -> Callable[[StoredArray], np.ndarray]:
+        return lambda array: centred(
+            fitted(read_plane(array, scan.origin), role, scan, notes), notes, scan.origin.shifted
         )
 
     def covariance(array: StoredArray) -> np.ndarray:
         return read_covariance(array, file.convention, scan, notes)
 
     readers: dict[str, tuple[str, Callable[[StoredArray], Any]]] = {
-        "mask": ("mask", plane(as_mask)),
-        "density": ("density", plane(as_density)),
+        "mask": ("mask", plane("mask")),
+        "density": ("density", plane("density")),
         "maps": ("maps", lambda array: read_maps(file, array, scan, notes)),
         "calibration": ("calibration", lambda array: read_calibration(file, array, scan)),
         "noise covariance": ("noise_covariance", covariance),

@@ -64,9 +64,9 @@ def central_crop(shape: tuple[int, ...], sides: tuple[int, ...]) -> tuple[slice,
 
 def read_target(path: Path) -> np.ndarray | None:
     """Read the (slice, y, x) magnitudes that a fastMRI file's results are scored against, if it has them."""
-    import h5py
+    from napari_pvdamp.io.containers.hdf5 import open_file
 
-    with reading(path), h5py.File(path) as file:
+    with reading(path), open_file(path) as file:
         is_one_coil = file["kspace"].ndim == 3
         names = ("reconstruction_esc", "reconstruction_rss")[not is_one_coil :]
         return next((np.asarray(file[name], np.float32) for name in names if name in file), None)

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_pvdamp.errors import InputError
+from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import StoredArray, is_numeric
-from napari_pvdamp.io.scan import Origin
+from napari_pvdamp.io.scan import Origin, Scan
 from napari_pvdamp.mri.checks import shape_text
 from napari_pvdamp.mri.sampling.density import central_window
+from napari_pvdamp.mri.sampling.mask_layout import is_centred_in_corners, looks_inverted
 
 ROUNDING = 1e-6
+MASK_READINGS = ("inverted", "shifted", "as-stored")
 
 
 def as_mask(array: ArrayLike, shape: Sequence[int], notes: list[str] | None = None) -> np.ndarray:
@@ -62,9 +64,12 @@ def _fit(array: ArrayLike, shape: Sequence[int], what: str, notes: list[str]) ->
         along_ky = plane.size == rows and (rows != columns or is_column)
         notes.append(f"The {what} is 1-D; it was laid along {'ky' if along_ky else 'kx'} as whole lines.")
         return np.broadcast_to(plane[:, None] if along_ky else plane, target).copy()
+    is_stack = plane.ndim > 2 and what == "mask" and {rows, columns} <= {*plane.shape}
     raise InputError(
-        f"The {what} has shape {shape_text(values.shape)}, which does not fit "
-        f"k-space of {shape_text(target)}."
+        f"The {what} has shape {shape_text(values.shape)}, which does not fit k-space of "
+        f"{shape_text(target)}."
+        + " One for each frame needs a series of as many, in recon with --select NAME=all or --joint."
+        * is_stack
     )
 
 
@@ -98,12 +103,16 @@ def _is_stored_kx_first(sizes: Sequence[int], origin: Origin) -> bool:
     return [*plane] == ["kx", "ky"] and [*sizes] == [*plane.values()]
 
 
-def read_frames(array: StoredArray, origin: Origin, shape: tuple[int, ...]) -> np.ndarray | None:
-    """A plane for each frame of (frame, ky, kx), stored frames first or last. None for any other array."""
-    sizes = tuple(array.shape[axis] for axis in array.long_axes)
-    if sorted(sizes) != sorted(shape) or shape[0] not in (sizes[0], sizes[-1]):
+def read_frames(array: StoredArray, origin: Origin, frames: int) -> np.ndarray | None:
+    """The planes of a k-t mask, stored frames first or last. None for any other array."""
+    sizes = [array.shape[axis] for axis in array.long_axes]
+    has_channels = len(sizes) == 4 and sizes[0] == 2  # DeepInverse's, for the real and imaginary parts
+    if len(sizes) != 3 + has_channels or frames not in (sizes[has_channels], sizes[-1]):
         return None
-    planes = np.moveaxis(array.read_all().reshape(sizes), 0 if sizes[0] == shape[0] else -1, 0)
+    values = array.read_all().reshape(sizes)
+    values = values[0] if has_channels else values
+    is_last = sizes[-1] == frames and (array.column_major or len(values) != frames)
+    planes = np.moveaxis(values, -is_last, 0)
     return planes.swapaxes(1, 2) if _is_stored_kx_first(planes.shape[1:], origin) else planes
 
 
@@ -131,10 +140,47 @@ def read_plane(array: StoredArray, origin: Origin) -> np.ndarray:
     return values
 
 
-def follow_shift(plane: np.ndarray, origin: Origin) -> np.ndarray:
-    """Move it from the corners as the k-space was, unless it is denser in the middle already."""
-    shifted, centre = (
-        np.fft.fftshift(plane, origin.shifted),
-        central_window(plane.shape, max(min(plane.shape) // 8, 2)),
+def fitted(plane: np.ndarray, role: str, scan: Scan, notes: list[str]) -> np.ndarray:
+    """A mask, region or density at the size of the scan's planes, with any zeros that those were given."""
+    convert, padding = as_density if role == "density" else as_mask, scan.origin.padding
+    unpadded = [side - sum(pad) for side, pad in zip(scan.image_shape, padding, strict=True)]
+    if np.any(padding) and {*np.shape(plane)} <= {1, *unpadded}:
+        return np.pad(convert(plane, unpadded, notes), padding)
+    return convert(plane, scan.image_shape, notes)
+
+
+def centred(
+    planes: np.ndarray,
+    notes: list[str],
+    shifted: tuple[int, ...] = (),
+    reading: str | None = None,
+    prefix: str = "",
+) -> np.ndarray:
+    """Masks or a density with the centre in the middle, as `reading` says or else as their values show.
+
+    `shifted` are the axes along which the k-space was moved from the corners. A question's choices get
+    the `prefix`.
+    """
+    what = "mask" if planes.dtype == bool else "density"
+    if reading == "as-stored":
+        return planes
+    if reading == "inverted":
+        planes = ~planes
+    elif not reading and what == "mask" and looks_inverted(planes):
+        raise AmbiguousInputError(
+            "The mask looks inverted, as if it marked the points that are missing",
+            "variable",
+            [prefix + each for each in MASK_READINGS],
+            f"Give its complement, or choose with FILE:{prefix}inverted, FILE:{prefix}as-stored, or "
+            f"FILE:{prefix}shifted if its centre is in the corners",
+        )
+    moved, centre = (
+        np.fft.fftshift(planes, shifted),
+        central_window(planes.shape[-2:], max(min(planes.shape[-2:]) // 8, 2)),
     )
-    return shifted if origin.shifted and shifted[centre].sum() >= plane[centre].sum() else plane
+    if shifted and moved[..., *centre].sum() >= planes[..., *centre].sum():
+        return moved
+    if reading != "shifted" and not is_centred_in_corners(planes):
+        return planes
+    notes.append(f"The {what}'s centre was in the corners; shifted to the middle.")
+    return np.fft.fftshift(planes, (-2, -1))

@@ -43,6 +43,18 @@ def role(array: StoredArray) -> str | None:
     return None
 
 
+def _reach(file: ArrayFile) -> str:
+    """Name the limits that may have hidden an array."""
+    nested = (
+        f"structs and cells of up to {limits.MAX_MEMBERS} members"
+        if file.convention == "matlab"
+        else "groups"
+    )
+    if file.convention not in ("matlab", "hdf5"):
+        return ""
+    return f" (within the limit of {limits.MAX_DEPTH} levels of {nested})"
+
+
 def named(file: ArrayFile, variable: str) -> StoredArray:
     """The array with this name, where dots and slashes are alike and a unique last part is enough."""
     wanted = variable.replace("/", ".").strip(". ")
@@ -55,8 +67,10 @@ def named(file: ArrayFile, variable: str) -> StoredArray:
     if len(endings) == 1:
         return endings[0]
     if not names:
-        raise InputError(f"it holds no variable '{variable}', and no other numeric array")
-    raise ambiguous(f"it holds no variable '{variable}'", "variable", [array.name for array in file.arrays])
+        raise InputError(f"it holds no variable '{variable}', and no other numeric array{_reach(file)}")
+    raise ambiguous(
+        f"it holds no variable '{variable}'{_reach(file)}", "variable", [*(a.name for a in file.arrays)]
+    )
 
 
 def can_be_complex(array: StoredArray, convention: str) -> bool:
@@ -79,10 +93,14 @@ def find_kspace(file: ArrayFile, variable: str | None) -> StoredArray:
     )
     if not candidates:
         found = ", ".join(map(str, file.arrays[:8])) or "no numeric array"
-        raise InputError(f"it holds no k-space, which is a complex array of two or more axes. Found: {found}")
+        raise InputError(
+            f"it holds no k-space, which is a complex array of two or more axes. Found: {found}{_reach(file)}"
+        )
     if len(candidates) > 1:
         problem = (
-            "several arrays could be the k-space" if usable else "it holds no complex array, only real ones"
+            "several arrays could be the k-space"
+            if usable
+            else f"it holds no complex array{_reach(file)}, only real ones"
         )
         raise ambiguous(problem, "variable", [array.name for array in candidates])
     return candidates[0]

@@ -1,18 +1,18 @@
 """BART's pair of files: a text .hdr with the sizes, and a .cfl of column-major complex64."""
 
-import codecs
 import math
 from pathlib import Path
 
 import numpy as np
 
 from napari_pvdamp.errors import InputError
+from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import ArrayFile, raw_array
 
 SAMPLE = np.dtype("<c8")
 DIMENSIONS = 16
 SLICE_DIMENSION = 13
-MAX_HEADER_BYTES = 65_536
+MAX_HEADER_BYTES = 16 * limits.MIB
 
 
 def paired_file(path: Path, suffix: str) -> Path:
@@ -24,12 +24,9 @@ def paired_file(path: Path, suffix: str) -> Path:
 
 def header_sections(path: Path) -> dict[str, list[str]]:
     """The lines under each "# Title", by lower-case title."""
-    with path.open("rb") as file:
-        raw = file.read(MAX_HEADER_BYTES)
-    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     sections: dict[str, list[str]] = {}
     lines = sections.setdefault("", [])
-    for line in raw.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace").splitlines():
+    for line in limits.read_text(path, MAX_HEADER_BYTES).splitlines():
         line = line.strip(" \t\xa0\x1a")
         if line.startswith("#"):
             lines = sections.setdefault(line[1:].strip().lower(), [])

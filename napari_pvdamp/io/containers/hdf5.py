@@ -24,7 +24,6 @@ from napari_pvdamp.io.containers.hdf5_checks import check_dataset, check_heaps
 SESSION_FORMAT = "napari-pvdamp session"
 COMPLEX_FIELDS = {("real", "imag"), ("r", "i"), ("re", "im")}
 _FASTMRI_NAMES = {"ismrmrd_header", "reconstruction_esc"}
-MAX_DEPTH = 8
 MAX_TEXT_BYTES = 16 * limits.MIB
 
 
@@ -32,7 +31,14 @@ MAX_TEXT_BYTES = 16 * limits.MIB
 def open_file(path: Path) -> Iterator[h5py.File]:
     """Open read-only. Nothing stays open between reads, so other programs may move or write the file."""
     # With a chunk cache, every partial read of an uncompressed chunk would fetch all of it.
-    with h5py.File(path, "r", rdcc_nbytes=0) as file:
+    try:
+        file = h5py.File(path, "r", rdcc_nbytes=0)
+    except OSError as error:
+        if "unable to lock" not in str(error) or isinstance(error, BlockingIOError):
+            raise
+        # The disk has no locks, as on some NFS. Elsewhere this would clash with the caller's own handles.
+        file = h5py.File(path, "r", rdcc_nbytes=0, locking=False)
+    with file:
         yield file
 
 
@@ -48,7 +54,9 @@ def datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
             item = group[key]
             if isinstance(item, h5py.Dataset):
                 found[f"{prefix}{key}"] = item
-            elif isinstance(item, h5py.Group) and item.id not in seen and prefix.count("/") < MAX_DEPTH:
+            elif (
+                isinstance(item, h5py.Group) and item.id not in seen and prefix.count("/") < limits.MAX_DEPTH
+            ):
                 seen.add(item.id)
                 groups.append((f"{prefix}{key}/", item))
             if len(found) + len(groups) > limits.MAX_VARIABLES:

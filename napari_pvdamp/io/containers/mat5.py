@@ -25,8 +25,6 @@ ELEMENT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 
 CELL, STRUCT = 1, 2
 NUMERIC_CLASSES = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], start=6))
 COMPLEX_FLAG = 0x800
-MAX_DEPTH = 8
-MAX_MEMBERS = 256  # of one cell or struct array; longer ones are tables, not scans
 
 
 @dataclass(frozen=True)
@@ -135,7 +133,7 @@ def _walk(stream: _Stream, name: str | None, depth: int) -> Iterator[StoredArray
     end = stream.position + size
     flags = int(stream.numbers()[0]) if size else 0
     kind = flags & 0xFF
-    if kind in NUMERIC_CLASSES or (kind in (CELL, STRUCT) and depth < MAX_DEPTH):
+    if kind in NUMERIC_CLASSES or (kind in (CELL, STRUCT) and depth < limits.MAX_DEPTH):
         shape = tuple(int(length) for length in stream.numbers(32))
         if min(shape) < 0:
             raise damaged("a negative size")
@@ -143,7 +141,7 @@ def _walk(stream: _Stream, name: str | None, depth: int) -> Iterator[StoredArray
         name = name or own_name
         if kind in NUMERIC_CLASSES:
             yield _numeric(stream.variable, stream.position, name, shape, flags)
-        elif math.prod(shape) <= MAX_MEMBERS:
+        elif math.prod(shape) <= limits.MAX_MEMBERS:
             for member in _member_names(stream, name, kind, math.prod(shape)):
                 yield from _walk(stream, member, depth + 1)
     if depth:

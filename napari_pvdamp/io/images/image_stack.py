@@ -40,10 +40,3 @@ def luminance(colours: np.ndarray) -> np.ndarray:
     """The grey values of (..., 3 or 4) colours. What is transparent is black."""
     grey = colours[..., :3] @ _LUMINANCE
     return grey * (colours[..., 3] > 0) if colours.shape[-1] == 4 else grey
-
-
-def stack_of_array(values: np.ndarray, name: str = "image") -> ImageStack:
-    """No image is 3 or 4 pixels wide, so a last axis of that length holds colours."""
-    if values.ndim > 2 and values.shape[-1] in (3, 4) and values.dtype.kind in "iuf":
-        return ImageStack(with_four_axes(luminance(values)), name, notes=(IN_COLOUR,))
-    return ImageStack(with_four_axes(values), name)

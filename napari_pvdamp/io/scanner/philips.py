@@ -1,6 +1,5 @@
 """Philips' pair of files: a text .list with a row for each channel's vector, and a .data of complex64."""
 
-import codecs
 import re
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -54,19 +53,10 @@ _MAX_LIST_BYTES = 512 * limits.MIB
 Settings = dict[tuple[str, int, int, int], str]  # by name, mix, echo and location
 
 
-def _lines(path: Path) -> Iterator[str]:
-    if path.stat().st_size > _MAX_LIST_BYTES:
-        raise InputError(f"{path.name} is too large for the limit of {limits.size_text(_MAX_LIST_BYTES)}")
-    with path.open("rb") as file:
-        is_utf16 = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    with path.open(encoding="utf-16" if is_utf16 else "utf-8-sig", errors="replace") as file:
-        yield from (line.strip() for line in file)
-
-
 def _parse(path: Path, notes: Findings) -> tuple[Settings, np.ndarray]:
     settings: Settings = {}
     numbers, others, is_open = bytearray(), 0, False
-    for number, line in enumerate(_lines(path), 1):
+    for number, line in enumerate(map(str.strip, limits.read_text(path, _MAX_LIST_BYTES).splitlines()), 1):
         kind, *words = line.split() or [""]
         if kind in ("STD", "NOI"):
             try:

@@ -10,7 +10,7 @@ from napari_pvdamp.mri.sampling.line_masks import whole_lines_axis
 
 ORDERS = ("linear", "centric")
 _AXIS_NAMES = ("ky", "kx")
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 
 def _encodes_of(mask: np.ndarray, axis: int | None) -> np.ndarray:
@@ -28,7 +28,6 @@ def write_table(path: Path, masks: np.ndarray, order: str) -> None:
     sides = np.array(masks.shape[1:])[axes]
     columns = [f"{_AXIS_NAMES[each]}_from_{origin}" for origin in ("0", "centre") for each in axes]
     lines = [
-        f"# Phase encodes in {order} order. napari-pvdamp table of format {_FORMAT_VERSION}.",
         f"# Matrix {masks.shape[1]} x {masks.shape[2]} (ky x kx). The centre is half a side rounded down.",
         ",".join(["frame"] * (len(masks) > 1) + columns),
     ]
@@ -39,5 +38,8 @@ def write_table(path: Path, masks: np.ndarray, order: str) -> None:
         lines += (
             ",".join(map(str, [frame] * (len(masks) > 1) + [*each, *each - sides // 2])) for each in encodes
         )
+    title = (
+        f"# {len(lines) - 2} phase encodes in {order} order. napari-pvdamp table of format {_FORMAT_VERSION}."
+    )
     with atomic_write(path) as temporary:
-        temporary.write_text("\n".join([*lines, ""]), encoding="utf-8")
+        temporary.write_text("\n".join([title, *lines, ""]), encoding="utf-8")

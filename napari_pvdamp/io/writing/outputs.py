@@ -93,7 +93,7 @@ def _write_fastmri(
     import h5py
 
     arrays = {"reconstruction": np.abs(image), **{name: extras[name] for name in MAPS if name in extras}}
-    with atomic_write(path) as temporary, h5py.File(temporary, "w") as file:
+    with atomic_write(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
         for name, values in arrays.items():
             file[name] = (values[None] if values.ndim == 2 else values).astype(np.float32)
         file.attrs.update(
@@ -147,7 +147,7 @@ def save_plane(path: PathLike, array: np.ndarray, name: str) -> None:
         raise InputError(f"A PNG holds one plane of values in [0, 1]; save this {name} as .npy.")
     with atomic_write(path) as temporary:
         if suffix == ".png":
-            from napari_pvdamp.io.containers.png import write_png
+            from napari_pvdamp.io.containers.pictures import write_png
 
             write_png(temporary, plane)
         else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_pvdamp.mri.checks import checked_shape, real_number, whole_number
+from napari_pvdamp.mri.checks import MAX_SHOTS, checked_shape, real_number, whole_number
 
 GOLDEN_ANGLE = np.pi * (np.sqrt(5) - 1) / 2  # 111.246... degrees; a rounded one drifts
 READOUT_OVERSAMPLING = 2  # as on a scanner
@@ -41,7 +41,7 @@ def radial_trajectory(shape: tuple[int, int], spokes: int, golden: bool = True) 
     >>> pv.radial_trajectory((64, 64), 20).shape
     (20, 128, 2)
     """
-    shape, count = checked_shape(shape), whole_number(spokes, "The number of spokes", 1)
+    shape, count = checked_shape(shape), whole_number(spokes, "The number of spokes", 1, MAX_SHOTS)
     samples = READOUT_OVERSAMPLING * max(shape)
     angles = np.arange(count) * (GOLDEN_ANGLE if golden else np.pi / count)
     return spokes_at(angles, np.arange(samples) / samples - 0.5) * np.array(shape, np.float32)
@@ -74,7 +74,7 @@ def spiral_trajectory(shape: tuple[int, int], interleaves: int, acceleration: fl
     >>> len(spirals), round(float(np.linalg.norm(spirals, axis=-1).max()))
     (8, 32)
     """
-    shape, count = checked_shape(shape), whole_number(interleaves, "The number of interleaves", 1)
+    shape, count = checked_shape(shape), whole_number(interleaves, "The number of interleaves", 1, MAX_SHOTS)
     acceleration, reach = real_number(acceleration, "The acceleration", 1), max(shape) / 2
     radii = np.linspace(0, reach, 64 * max(shape))
     widening = np.maximum(radii / reach - _DENSE_RADIUS, 0)

@@ -115,4 +115,5 @@ def has_its_own_centre(frame: Problem) -> bool:
     if not frame.sampling.can_wrap:
         return False
     block = frame.sampling.calibration_block(frame.coils.kspace * frame.sampling.on_samples, CALIBRATION)
-    return block is not None and not Espirit(block, frame.shape).is_small
+    # A second set is also what a series takes when its frames do not share their maps.
+    return block is not None and (frame.coils.sets == 2 or not Espirit(block, frame.shape).is_small)

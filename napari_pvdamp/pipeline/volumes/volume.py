@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.methods.users_function import UsersFunctionError
-from napari_pvdamp.mri.checks import whole_number
+from napari_pvdamp.mri.checks import checked_workers
 from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.pipeline.calibration.slices import split_readout
 from napari_pvdamp.pipeline.gathering import Stack, listed
@@ -40,7 +40,7 @@ class Volume(Stack, Generic[P]):
     ) -> Generator[Progress, None, "Volume[P]"]:
         """Reconstruct the slices that are still lacking."""
         usual = 1 if self.plan.runs_users_code else core_count()  # which may not bear two calls at once
-        workers = usual if workers is None else whole_number(workers, "The number of workers", 1)
+        workers = usual if workers is None else checked_workers(workers)
         started = time.perf_counter()
         try:
             yield from self._fill(self.plan, workers, scheduler, checkpoints)

@@ -13,6 +13,7 @@ from napari_pvdamp import io, samples
 from napari_pvdamp.analysis.saving import save_problem_of
 from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io.arrays.encode_tables import TABLE_SUFFIXES
+from napari_pvdamp.io.arrays.masks import MASK_READINGS
 from napari_pvdamp.io.scan import STACKS
 from napari_pvdamp.io.writing.problem_files import PROBLEM_SUFFIXES, problem_paths
 from napari_pvdamp.mri.acquisition import density_of
@@ -133,7 +134,9 @@ def load_side_file(
             use_plane(
                 controller,
                 role,
-                path.name if path.suffix.lower() in TABLE_SUFFIXES else variable or path.name,
+                path.name
+                if path.suffix.lower() in TABLE_SUFFIXES or variable in (None, *MASK_READINGS)
+                else str(variable),
                 getattr(found, role),
             )
         else:

@@ -82,7 +82,7 @@ def open_file(source: Source) -> Generator[Progress, None, ScanData | Workspace]
 
     yield Progress(f"Reading {source.path.name}", 0)
     if source.simulation:
-        images = read_images(source.path, source.options.get("variable"))
+        images = read_images(source.path, *map(source.options.get, ("variable", "axes")))
         return (yield from simulate(images, source.simulation, source))
     options = ReadingOptions(**{name: value for name, value in source.options.items() if name != "select"})
     select = parse_select(source.options.get("select")) | {ANY: ALL}

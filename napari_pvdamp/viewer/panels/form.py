@@ -63,6 +63,14 @@ class Form(QWidget):
             grid.addWidget(control.native, line, column + 1)
             grid.setColumnStretch(column + 1, 1)
 
+    def accept_typed(self, name: str) -> None:
+        """Let a menu take any other value that is typed into it."""
+        box = self.controls[name].native
+        box.setEditable(True)
+        box.setInsertPolicy(box.InsertPolicy.NoInsert)
+        box.setCompleter(None)
+        box.lineEdit().editingFinished.connect(partial(self._edited, name, box.currentText))
+
     def offer(self, *names: str, when: bool) -> None:
         """Show these controls, or hide them while they cannot apply."""
         for name in names:
@@ -86,10 +94,10 @@ class Form(QWidget):
                 f"{label} must be a number such as 0.001 or 1e-3, not {control.value!r}."
             ) from None
 
-    def _edited(self, name: str) -> None:
+    def _edited(self, name: str, typed: Callable[[], str] | None = None) -> None:
         def apply() -> None:
             shown = self._shown.pop(name, None)  # so that a refused value is put back
-            if (value := self._value(name)) != shown:
+            if (value := typed().strip().lower() if typed else self._value(name)) != shown:
                 self._change(**{name: value})
 
         self._panel.controller.attempt(apply)
@@ -107,3 +115,5 @@ class Form(QWidget):
                     control.value = "" if value is None else f"{value:g}"
                 else:
                     control.value = value or 0 if isinstance(control, FloatSpinBox) else value
+                if isinstance(control, ComboBox) and control.native.isEditable():
+                    control.native.setEditText(value)

@@ -3,7 +3,6 @@
 from functools import partial
 from itertools import chain
 
-import pywt
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QGridLayout, QMessageBox, QProgressBar, QWidget
 
@@ -19,8 +18,7 @@ from napari_pvdamp.viewer.panels.panel import Panel, Text, column, row, set_quie
 from napari_pvdamp.viewer.shell.plugin_window import PluginWindow
 from napari_pvdamp.viewer.views.view_table import VIEWS
 
-_FAMILIES = {"db": "Daubechies", "sym": "Symlets", "coif": "Coiflets"}
-_WAVELETS = ["haar", *(name for key, heading in _FAMILIES.items() for name in (heading, *pywt.wavelist(key)))]
+_WAVELETS = ("haar", "db2", "db4", "db8", "sym4", "sym8", "coif2")
 _IN_SIGHT = ("damping", "wavelet")  # any other setting lies one level down
 _STATUS_HEIGHT = 30  # pixels: two lines, so that a longer message does not move the buttons above it
 
@@ -40,9 +38,7 @@ class ReconstructPanel(Panel):
             grid.addWidget(self.methods[name], index // 2, index % 2)
         change = self.controller.change_settings
         self.common = Form(self, Settings, _IN_SIGHT, change, across=2, wavelet=_WAVELETS)
-        wavelets = self.common.controls["wavelet"].native
-        for heading in _FAMILIES.values():
-            wavelets.model().item(wavelets.findText(heading)).setEnabled(False)
+        self.common.accept_typed("wavelet")
         self.rare = Form(
             self, Settings, [name for name in SETTINGS if name not in (*_IN_SIGHT, "prior")], change
         )

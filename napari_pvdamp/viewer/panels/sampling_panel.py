@@ -10,6 +10,8 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QSpinBox, QWidget
 
 from napari_pvdamp import io
+from napari_pvdamp.errors import AmbiguousInputError
+from napari_pvdamp.io.arrays.masks import centred
 from napari_pvdamp.io.writing.encode_table import ORDERS
 from napari_pvdamp.methods.settings import setting
 from napari_pvdamp.mri.checks import counted, real_number
@@ -230,7 +232,15 @@ class SamplingPanel(Panel):
         if draft and (layer := choose_layer(self, f"a {role}", (Image, Labels))) is not None:
             data, convert = np.asarray(layer.data), io.as_density if role == "density" else io.as_mask
             data = data != 0 if role == "mask" and isinstance(layer, Labels) else data
-            files.use_plane(self.controller, role, layer.name, convert(data, draft.base.shape))
+            plane, notes = convert(data, draft.base.shape), list[str]()
+            try:
+                plane = centred(plane, notes)
+            except AmbiguousInputError as question:
+                if not (reading := self.ask(question)):
+                    return
+                plane = centred(plane, notes, reading=reading)
+            files.use_plane(self.controller, role, layer.name, plane)
+            self.controller.show_message(" ".join(notes))
 
     def refresh(self) -> None:
         workspace, drawing = self.workspace, self.plugin.drawing

@@ -8,7 +8,8 @@ from napari.layers import Image
 from qtpy.QtWidgets import QInputDialog
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.io.images.image_stack import ImageStack, stack_of_array
+from napari_pvdamp.io.images.image_axes import stack_of_array
+from napari_pvdamp.io.images.image_stack import ImageStack
 from napari_pvdamp.viewer.host.layer_metadata import KEY
 from napari_pvdamp.viewer.panels.panel import Panel
 
@@ -27,6 +28,10 @@ def choose_layer(panel: Panel, role: str, kinds: Any = (Image,)) -> Any:
 
 def stack_of_layer(layer: Image) -> ImageStack:
     """Its images. A scale other than napari's default of 1 is taken for the voxel size in mm."""
-    stack = stack_of_array(np.array(layer.data[0] if layer.multiscale else layer.data), layer.name)
+    values = np.array(layer.data[0] if layer.multiscale else layer.data)
+    axes = ["-"] * layer.ndim + ["frame", "slice", "ky", "kx"]
+    stack = replace(
+        stack_of_array(values, ",".join(axes[-layer.ndim :] + ["colour"] * layer.rgb)), name=layer.name
+    )
     through, down, across = [1.0, *np.abs(layer.scale).tolist()][-3:]
     return stack if through == down == across == 1 else replace(stack, voxel_size=(through, down, across))

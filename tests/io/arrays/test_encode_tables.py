@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import napari_pvdamp as pv
 
@@ -13,6 +15,7 @@ ky_from_0,ky_from_centre
 11,3
 2,-6
 """
+FORMAT_2 = FORMAT_1.replace("# Phase", "# 3 phase").replace("format 1", "format 2")
 MASKS = {
     "rows": pv.line_mask(SHAPE, 2, calibration=4),
     "columns": pv.line_mask(SHAPE, 2, axis=1, calibration=2),
@@ -48,6 +51,9 @@ def test_the_orders(tmp_path):
         ('"ky_from_centre"\n"−6"\n0\n+3\n', "utf-16"),
         ("# indices count from 0\n2\n8\n11\n", "utf-8-sig"),
         (FORMAT_1, "utf-8"),
+        (FORMAT_2, "utf-8"),
+        ("[-6, 0, 3]", "utf-8"),
+        ("ky_from_0,is_ref\n2,0\n8,1\n11,0\n", "utf-8"),
         ("-6, 0, 3", "utf-8"),
         ("1\t-6\n2\t0\n3\t3\n", "utf-8"),
     ],
@@ -82,8 +88,59 @@ def test_a_table_that_could_count_in_several_ways_is_a_question(tmp_path):
         ("ky_from_0,ky_from_centre\n8,0\n9,2\n", "disagree"),
         ("# Matrix 32 x 12\nky_from_0\n3\n", "matrix of 32 x 12"),
         ("ky\n", "no row"),
+        ("5,3,9\n5,4,9\n7,3,1\n7,4,2\n", "3 columns have no known names"),
+        ("ky,a,b\n" + "".join(f"{y},{y % 2},{y % 3 // 2}\n" for y in range(16)), "which are sampled"),
+        ("ky,note\n" + "".join(f"{y},{'x' * (y % 2)}\n" for y in range(16)), "which are sampled"),
     ],
 )
 def test_a_bad_table_names_its_fault(tmp_path, text, words):
     with pytest.raises(pv.InputError, match=words):
         lines_in(tmp_path, text)
+
+
+def test_our_table_shows_when_it_is_cut_short(tmp_path):
+    pv.save_pattern(path := tmp_path / "t.csv", MASKS["points"])
+    whole = path.read_bytes().rstrip()
+    for length in range(len(whole)):
+        path.write_bytes(whole[:length])
+        with pytest.raises(pv.InputError, match="cut short" if length == len(whole) // 2 else None):
+            pv.load_pattern(path, SHAPE)
+
+
+def _wrapped(lines, width):
+    return "\n".join(" ".join(map(str, lines[at : at + width])) for at in range(0, len(lines), width))
+
+
+# Each writes (path, the flags of all lines, the indices of those taken).
+FORMS = {
+    "list": lambda path, _, lines: np.savetxt(path, lines, "%d"),
+    "floats": lambda path, _, lines: np.savetxt(path, lines),
+    "row": lambda path, _, lines: np.savetxt(path, lines[None], "%d", ","),
+    "wrapped": lambda path, flags, lines: path.write_text(_wrapped(lines - len(flags) // 2, 7)),
+    "wrapped evenly": lambda path, _, lines: path.write_text(_wrapped(lines, len(lines) // 2)),
+    "flags": lambda path, flags, _: np.savetxt(path, flags, "%d"),
+    "wrapped flags": lambda path, flags, _: path.write_text(_wrapped(flags.astype(int), 10)),
+    "numbered flags": lambda path, flags, _: np.savetxt(path, np.c_[np.arange(len(flags)), flags], "%d"),
+    "matrix": lambda path, flags, _: np.savetxt(path, np.tile(flags[:, None], 20), "%d", ";"),
+    "pandas, sampled": lambda path, flags, _: _frame(line=range(len(flags)), sampled=flags).to_csv(path),
+    "pandas, skipped": lambda path, flags, _: _frame(ky=range(len(flags)), skip=1 - flags).to_csv(path),
+    "pandas, unnamed flags": lambda path, flags, _: _frame(ky=range(len(flags)), q=1 * flags).to_csv(path),
+    "constant columns": lambda path, _, lines: _frame(Lin=lines, Par=0, kx=10, Slc=3).to_csv(path, sep="\t"),
+    "constant, unheaded": lambda path, _, lines: np.savetxt(path, np.c_[lines, 0 * lines, 0 * lines], "%d"),
+}
+
+
+def _frame(**columns):
+    import pandas
+
+    return pandas.DataFrame(columns)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@settings(max_examples=10, derandomize=True, deadline=None)
+@given(side=st.integers(24, 99), seed=st.integers(0, 99))
+def test_lines_in_each_plain_form_are_read_back(tmp_path_factory, form, side, seed):
+    flags = pv.line_mask((side, 20), 2, calibration=4, spacing="random", seed=seed)[:, 0]
+    flags[0] = flags[-1] = True  # so that the range tells how they count
+    FORMS[form](path := tmp_path_factory.mktemp("table") / "t.csv", flags, np.flatnonzero(flags))
+    np.testing.assert_array_equal(pv.load_pattern(path, (side, 20)), np.tile(flags[:, None], 20))

@@ -36,15 +36,17 @@ DUMMY = {
 }
 
 
-def write_sequence(path, trains, frequencies=(0,), once=0, modulation=None, **definitions):
+def write_sequence(path, trains, frequencies=(0,), once=0, modulation=None, labels=None, **definitions):
     """Each train is one excitation's readouts, as (start, end) in cycles along (y, x). Gives the places.
 
-    The first `once` trains are left out when the scanner repeats it.
+    The first `once` trains are left out when the scanner repeats it. `labels` sets a flag for some trains.
     """
     sequence, places = pp.Sequence(system=pp.Opts(max_slew=1e12, max_grad=1e8)), []
     for number, train in enumerate(trains):
         if once:
             sequence.add_block(pp.make_label("ONCE", "SET", int(number < once)))
+        for name, flagged in (labels or {}).items():
+            sequence.add_block(pp.make_label(name, "SET", int(number in flagged)))
         for frequency in frequencies:
             sequence.add_block(
                 pp.make_block_pulse(0.2, duration=1e-4, freq_offset=frequency, use="excitation")
@@ -170,6 +172,36 @@ def test_a_simulators_signal_is_read_with_its_sequence(tmp_path, layout):
     else:
         np.save(path := tmp_path / "a.npy", samples.reshape(2, -1).T if layout == "flat" else samples)
     assert relative_error(pv.load(path, trajectory=sequence).kspace[0], fft(IMAGES)) < 1e-4
+
+
+def test_navigators_and_noise_are_left_out_of_a_signal(tmp_path):
+    trains, labels = [*[[line(0)]] * 6, *LINES], {"NOISE": range(4), "NAV": (4, 5)}
+    samples = direct_sum(IMAGES, write_sequence(sequence := tmp_path / "a.seq", trains, labels=labels))
+    samples[:, :4], samples[:, 4:6] = (
+        0.01 * np.random.default_rng(0).normal(size=(2, 4, SIDE)),
+        -samples[:, 4:6],
+    )
+    np.save(tmp_path / "a.npy", samples)
+    scan = pv.load(tmp_path / "a.npy", trajectory=sequence)
+    assert relative_error(scan.kspace[0], fft(IMAGES)) < 1e-4
+    assert scan.noise_covariance.diagonal().real == pytest.approx(1e-4, rel=0.4)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_soft_delays_are_read_unless_they_are_fractional(segmented):
+    text = segmented.with_suffix(".seq").read_text()
+
+    def with_delay(factor, more=""):
+        delay = f"extension DELAYS 1\n1 0 -500 {factor} TE\n\n{more}[SHAPES]"
+        segmented.with_suffix(".seq").write_text(text.replace("[SHAPES]", delay))
+        return pv.load(segmented)
+
+    assert with_delay(2).kspace.any()
+    with pytest.raises(pv.InputError, match="uses fractional soft delays of"):
+        with_delay(0.5)
+    with pytest.raises(pv.InputError, match="uses rotations of"):
+        with_delay(2, "extension ROTATIONS 2\n1 1 0 0 0\n\n")
+    gc.collect()
 
 
 def test_ismrmrd_takes_the_sequence_of_its_own_name(tmp_path):

@@ -12,6 +12,7 @@ from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays.axes.names import COIL_PAIRS, PAIR
 from napari_pvdamp.io.containers.array_file import Box, StoredArray, join_complex, whole_box
 from napari_pvdamp.io.lazy import LazyStack
+from napari_pvdamp.io.plane_checks import energy, normalised
 from napari_pvdamp.io.scratch import Scratch
 from napari_pvdamp.mri.fourier import to_image
 
@@ -61,6 +62,11 @@ class View:
 
     def read_plane(self, index: int) -> np.ndarray:
         return self.read((slice(index, index + 1), *whole_box(self.shape[1:])))[0]
+
+    def readout_through(self, plane: np.ndarray) -> np.ndarray:
+        """The (readout, coil, 1, 1) line of 3-D k-space through the peak of one of its planes, normalised."""
+        peak = np.unravel_index(energy(normalised(plane), (1, 2)).argmax(), plane.shape[1:])
+        return normalised(self.read((*whole_box(self.shape[:2]), *(slice(at, at + 1) for at in peak))))
 
     def _fast_to_slow(self) -> list[int]:
         axes = list(range(len(self.axes)))

@@ -20,6 +20,13 @@ from napari_pvdamp.io.arrays.axes.offers import ask_for_axes
 from napari_pvdamp.io.containers.array_file import StoredArray
 from napari_pvdamp.io.findings import Findings
 
+_CMRXRECON = "ky,kx,coil,slice,phase"
+
+
+def is_cmrxrecon(array: StoredArray, convention: str) -> bool:
+    is_named = re.fullmatch(r"kspace_(single_)?(full|sub\d+)", array.name)
+    return convention == "matlab" and len(array.shape) == 5 and array.is_complex and bool(is_named)
+
 
 def infer_axes(array: StoredArray, convention: str, notes: Findings, has_maps: bool = False) -> list[str]:
     if has_coil_pairs(array, convention):
@@ -31,7 +38,9 @@ def infer_axes(array: StoredArray, convention: str, notes: Findings, has_maps: b
     if second > limits.MAX_SIDE or longest > limits.MAX_SLICES:  # too large in any order
         limits.check_scan_shape((1, 1, second, longest))
     stored = [axis for axis in range(len(array.shape)) if axis != guess.pair]
-    if convention in ("fastmri", "session") and len(stored) in (3, 4):
+    if is_cmrxrecon(array, convention) and array.shape[3] == 1 < array.shape[4]:  # a cine of one slice
+        names = _named(stored, _CMRXRECON)
+    elif convention in ("fastmri", "session") and len(stored) in (3, 4):
         names = _named(stored, "slice,coil,ky,kx" if len(stored) == 4 else "slice,ky,kx")
     else:
         names = guess.by_bart_dimensions() if convention == "bart" else guess.by_values(has_maps)
@@ -184,10 +193,8 @@ class _Guess:
         """Name five axes as public data sets do, since no values tell echoes or frames from slices."""
         if self._convention == "hdf5" and self._size[self.free[3]] < self._size[self.free[2]] // 2:
             names = _named(self.free, "slice,ky,kx,echo,coil")  # SKM-TEA
-        elif self._convention == "matlab" and re.fullmatch(
-            r"kspace_(single_)?(full|sub\d+)", self._array.name
-        ):
-            names = _named(self.free, "ky,kx,coil,slice,phase")  # CMRxRecon
+        elif is_cmrxrecon(self._array, self._convention):
+            names = _named(self.free, _CMRXRECON)
         else:
             raise self._unclear()
         plane = [axis for axis, name in names.items() if name in ("ky", "kx")]

@@ -78,10 +78,7 @@ class Parameters:
 def _text_of(path: Path) -> str:
     if not path.is_file():
         raise InputError(f"{path.name} is missing. A Bruker scan needs its whole folder")
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise InputError(f"{path.name} is too large for the limit of {limits.size_text(MAX_FILE_BYTES)}")
-    data = path.read_bytes()
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    text = limits.read_text(path, MAX_FILE_BYTES)
     if "##END=" not in text:
         raise damaged(f"{path.name} stops before its end")
     return text

@@ -142,7 +142,11 @@ def _by_sequence(raw: RawData, sequence: Sequence) -> RawData:
     measured, readouts = measured_rows(raw, sequence)
     raw, measured = with_pieces_joined(raw, measured, lengths := sequence.lengths[readouts])
     table, starts = raw.table.copy(), (sequence.lengths.cumsum() - sequence.lengths)[readouts]
-    samples = _checked_samples(raw, sequence, measured, starts)
+    is_navigator, is_noise = (sequence.label(name)[readouts] != 0 for name in ("NAV", "NOISE"))
+    table["is_noise"][measured[is_noise]] = True
+    for flag in ("is_image", "is_reference"):
+        table[flag][measured[is_navigator | is_noise]] = False
+    samples = _checked_samples(replace(raw, table=table), sequence, measured, starts)
     durations = samples.times[starts + lengths - 1] - samples.times[starts]
     table["dwell"][measured] = 1e6 * durations / np.maximum(lengths - 1, 1)
     used, theirs = _image_samples(table, measured, starts, samples)

@@ -1,6 +1,7 @@
 """Where and when a Pulseq sequence takes each sample, as PyPulseq works it out."""
 
 import re
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -25,7 +26,7 @@ _UNREAD_FEATURES = {
     "rotations": r"(?m)^extension ROTATIONS",
     "RF shims": r"(?m)^extension RF_SHIMS",
     "the label OFF": r"(?m)^\d+ \d+ OFF\s*$",
-    "soft delays": r"(?m)^extension DELAYS",
+    "fractional soft delays": r"(?m)^extension DELAYS.*\n(.+\n)*?\d+ \d+ (\S+ )?\S*\.\d",
 }
 _WARNING_SOURCES = f"pypulseq|{__name__}"  # it may lay a warning at its caller's door
 
@@ -46,7 +47,8 @@ class Sequence:
         self.path = path
         self._sequence: Any = pypulseq.Sequence()
         with reading(path), muted(module=_WARNING_SOURCES):  # of the defaults that it takes for older files
-            self._read(_checked_text(path))
+            self._read(text := _checked_text(path))
+            self._sets_flags = bool(re.search(r"(?m)^\d+ \d+ (ONCE|NAV|NOISE)\s*$", text))
             blocks = self._sequence.block_events.items()
             self._readouts = {
                 block: int(events[_ADC_COLUMN]) for block, events in blocks if events[_ADC_COLUMN]
@@ -70,13 +72,21 @@ class Sequence:
                     ) from error
                 raise
 
+    @cached_property
+    def _labels(self) -> dict[str, Any]:
+        with reading(self.path):  # PyPulseq walks every block, which takes seconds
+            return self._sequence.evaluate_labels(evolution="adc") if self._sets_flags else {}
+
+    def label(self, name: str) -> np.ndarray:
+        """The value of ONCE, NAV or NOISE at each readout."""
+        return np.zeros(len(self.lengths), int) + self._labels.get(name, 0)
+
     def readouts_in(self, samples: int) -> np.ndarray | None:
         """The readouts that make up so many samples, in one run of the sequence or in several."""
-        numbers, once = np.arange(len(self.lengths)), np.zeros(len(self.lengths))
+        numbers = np.arange(len(self.lengths))
         if samples <= self.lengths.sum():
             return numbers if samples == self.lengths.sum() else None
-        with reading(self.path):
-            once = once + self._sequence.evaluate_labels(evolution="adc").get("ONCE", 0)
+        once = self.label("ONCE")
         further, left = divmod(samples - self.lengths.sum(), max(self.lengths[once == 0].sum(), 1))
         if left or once.all():
             return None
@@ -134,9 +144,7 @@ class Sequence:
 
 def _checked_text(path: Path) -> str:
     """Read the file, and check what PyPulseq would take on trust."""
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise InputError(f"it is too large for the limit of {limits.size_text(MAX_FILE_BYTES)}")
-    text = path.read_text(encoding="utf-8-sig", errors="replace")
+    text = limits.read_text(path, MAX_FILE_BYTES)
     if "[BLOCKS]" not in text:
         raise InputError("it is not a Pulseq sequence, or is cut off: it has no [BLOCKS]")
     if "[SHAPES]" not in text:
