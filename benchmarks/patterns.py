@@ -50,7 +50,7 @@ def summed_up(rows: list[list[float]]) -> None:
 
 
 def lines(axes: tuple[int, int] = (1, 2)) -> None:
-    print("heads | R | gain over regular lines (dB) | over random ones | cost in reconstructions")
+    print("heads | R | gain over equispaced lines (dB) | over random ones | cost in reconstructions")
     rows = []
     for (name, own, other, calibration), acceleration in product(pairs(), ACCELERATIONS):
         own, other = (np.ascontiguousarray(each.transpose(0, *axes)) for each in (own, other))

@@ -19,7 +19,7 @@ from prediction_runs import ANATOMY, KINDS, REAL, Setting, keywords, settings
 
 import napari_pvdamp as pv
 from napari_pvdamp.mri.threads import core_count
-from napari_pvdamp.pipeline.prediction.reliability import MOST_INJECTED, Reliability, Signs
+from napari_pvdamp.pipeline.prediction.reliability import MAX_INJECTED, Reliability, Signs
 
 SHARE_MADE_UP, SHARE_EDGE_MISFIT = 0.04, 0.08  # of the runs say "at least", for each of the two signs
 SHARE_NOISE_LIMITED = 0.65
@@ -76,7 +76,7 @@ def fitted(runs: list[Measured]) -> Reliability:
         most_edge_misfit=np.quantile(signs.edge_misfit, 1 - SHARE_EDGE_MISFIT),
     )
     plain = [run for run in runs if run.signs and judged(run, fit)[1] != "lower_bound"]
-    injected = [min(run.signs.injected, MOST_INJECTED) for run in plain]
+    injected = [min(run.signs.injected, MAX_INJECTED) for run in plain]
     slope, gain = np.polyfit(injected, [run.true - run.raw for run in plain], 1)
     fit = fit._replace(gain_db=gain, db_per_injected=slope)
     misses: dict[str, list[float]] = {}

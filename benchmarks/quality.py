@@ -103,7 +103,7 @@ def new_mask(shape: tuple[int, int], kind: str, acceleration: int, centre: int =
         return draw(pv.variable_density(shape, acceleration, calibration=centre), seed=11)
     offset = np.arange(shape[1]) - shape[1] // 2
     chance = np.random.default_rng(11).random(shape[1]) < 1 / acceleration
-    outer = offset % acceleration == 0 if kind == "regular lines" else chance
+    outer = offset % acceleration == 0 if kind == "equispaced lines" else chance
     return np.broadcast_to(outer | ((offset >= -centre // 2) & (offset < centre // 2)), shape)
 
 
@@ -118,12 +118,12 @@ def unseen() -> Iterator[float]:
         ("the same", odd, ("Poisson disc", 7), None),
         ("the same, noise at 15 dB", odd, ("Bernoulli", 4), 15),
         ("paper's brain folded to 215 x 256", folded(brain, 215, 1), ("random lines", 3), None),
-        ("espirit_full folded to 230 x 141", folded(other, 141, 2), ("regular lines", 2, 16), None),
+        ("espirit_full folded to 230 x 141", folded(other, 141, 2), ("equispaced lines", 2, 16), None),
         ("mchiew_raw_data folded to 96 x 67", folded(small, 67, 2), ("Bernoulli", 3), None),
         (
             "bydder_phantom folded to 256 x 145",
             folded(scan("bydder_phantom.mat"), 145, 2),
-            ("regular lines", 3),
+            ("equispaced lines", 3),
             None,
         ),
         ("twixtools_gre (2 coils)", scan("twixtools_gre.dat"), ("Bernoulli", 4), None),

@@ -58,7 +58,7 @@ plugin.controller.may_drop_work = lambda *_: True
 open_sample(plugin.controller, "head")
 wait_until_idle(plugin)
 dock.sampling.more.button.click()
-dock.sampling.rare.controls["pattern"].value = "even lines"
+dock.sampling.rare.controls["pattern"].value = "variable-density lines"
 wait_until_idle(plugin)
 dock.sampling.search.click()
 take("patterns")

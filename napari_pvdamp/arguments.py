@@ -132,7 +132,7 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
         help="decorrelate the coils' noise first; default: where the scan has a noise measurement",
     )
     group.add_argument(
-        "--no-repair", dest="repair", action="store_false", help="leave spikes and a receiver's offset in"
+        "--no-repair", dest="repair", action="store_false", help="leave spikes and a DC offset in"
     )
     group.add_argument(
         "--correct-delays",

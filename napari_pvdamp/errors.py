@@ -6,7 +6,7 @@ NO_REFERENCE = "The scan is already undersampled, so there is no true image to c
 
 
 class InputError(ValueError):
-    """Input that cannot be used, and that the user can mend. The message names the cause and the remedy.
+    """Input that cannot be used, and that the user can correct. The message names the cause and the remedy.
 
     Examples
     --------

@@ -47,7 +47,7 @@ def design(
     axis : {0, 1}
         0 keeps whole rows, and 1 whole columns. By default the lines are those of the scan's file.
     calibration : int
-        The full centre has at least so many lines, or points to a side.
+        The calibration region has at least so many lines, or points to a side.
     method : str or callable
         The method that the pattern is for, as in `reconstruct`.
     partial_fourier : float

@@ -121,7 +121,7 @@ def reconstruct(
     prewhiten : bool
         Decorrelate the coils' noise. By default wherever there is a noise measurement that can be trusted.
     repair : bool
-        False leaves spikes and a receiver's offset in.
+        False leaves spikes and a DC offset in.
     map_sets : {1, 2}
         Sets of coil maps. By default two where the object wraps.
     validate : bool

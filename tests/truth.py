@@ -14,7 +14,7 @@ from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.sampling.grid import GridSampling
-from napari_pvdamp.pipeline.calibration.coil_model import calibrate
+from napari_pvdamp.pipeline.calibration.sensitivities import calibrate
 from napari_pvdamp.pipeline.history import HISTORY_BYTES
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.solving import solve

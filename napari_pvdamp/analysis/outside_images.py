@@ -32,7 +32,7 @@ P = TypeVar("P", bound=Plan)
 
 _PLANES_TO_MATCH = 2  # of a volume: enough to tell which way its slices run
 _CROPPED = "It covers the header's field of view, and nothing outside that is scored."
-_SAME_GAIN = 1.15  # between slices, against their plain images, which may be aliased
+_MAX_GAIN_RATIO = 1.15  # between slices, against their plain images, which may be aliased
 _NO_RERUN = "No error is predicted: an image from elsewhere cannot be made again from other samples."
 
 
@@ -106,7 +106,7 @@ def _varies_in_gain(stack: ImageStack, scan: Scan) -> bool:
         return False
     own, plain = np.array([(energy(each), energy(plain_image(scan, at))) for at, each in enumerate(planes)]).T
     gains = np.sqrt(own[plain > 0] / plain[plain > 0])
-    return bool(gains.max() > _SAME_GAIN * gains.min())
+    return bool(gains.max() > _MAX_GAIN_RATIO * gains.min())
 
 
 def read_reference(path: Path, variable: str | None = None) -> ImageStack:

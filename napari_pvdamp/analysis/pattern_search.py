@@ -15,6 +15,7 @@ from napari_pvdamp.mri.coils.calibrated import Calibrated
 from napari_pvdamp.mri.coils.espirit import NoCalibrationRegionError
 from napari_pvdamp.mri.metrics import nmse
 from napari_pvdamp.mri.noise import Noise
+from napari_pvdamp.mri.sampling.density import PATTERN_FLAGS
 from napari_pvdamp.mri.sampling.grid import GridSampling, on_grid
 from napari_pvdamp.mri.sampling.series_sampling import spread_over
 from napari_pvdamp.mri.sampling.sibling_masks import mirrored
@@ -110,7 +111,7 @@ def first_candidate(recipe: Recipe, kind: str) -> Recipe:
         name: getattr(recipe, name) for name in ("acceleration", "calibration", "axis", "partial_fourier")
     }
     return Recipe(**kept).changed(
-        pattern="even lines" if kind == "lines" else "Poisson disc", exact_count=kind == "points"
+        pattern="variable-density lines" if kind == "lines" else "Poisson disc", exact_count=kind == "points"
     )
 
 
@@ -163,7 +164,7 @@ class PatternSearch:
                     yield recipe
 
     def _wider_centres(self) -> list[int]:
-        """Those that leave at least half of the spare samples outside."""
+        """List wider calibration regions that leave at least half of the spare samples outside."""
         first = self._first
         mask = self._masked(first).arrays["mask"]
         most = math.sqrt(mask.sum()) if first.line_axis is None else mask.any(1 - first.axis).sum()
@@ -174,7 +175,9 @@ class PatternSearch:
         """The patterns that it is reported beside, at the same count."""
         first = self._first
         if first.line_axis is not None:
-            return {name: first.changed(pattern=f"{name} lines") for name in ("regular", "random")}
+            return {
+                name: first.changed(pattern=PATTERN_FLAGS[f"{name}-lines"]) for name in ("regular", "random")
+            }
         assert self._grid is not None
         central = first.calibration**2
         spare = (self._grid.area - central) / (self._grid.area / first.acceleration - central)

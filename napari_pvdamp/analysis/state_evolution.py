@@ -15,7 +15,7 @@ from napari_pvdamp.pipeline.run import Run
 HISTOGRAM_EDGES = np.linspace(-4, 4, 81)
 _QUANTILES = scipy.special.ndtr(np.linspace(-3.7, 3.7, 75))
 _ZERO_TAU = 1e-6  # of the largest √τ; under it is round-off
-_LEAST_VALUES = 4
+_MIN_VALUES = 4
 _NO_TAU = "This result has no τ."
 WHAT_TAU_IS = "τ is P-VDAMP's forecast, from the samples alone, of each wavelet coefficient's squared error."
 
@@ -103,7 +103,7 @@ class Aliasing:
         chosen[selection] = self.modelled[selection]
         bands = (self.normalised[band.span][chosen[band.span]] for band in self.wavelets.bands)
         by_band = [values.view(np.float32).astype(np.float64) for values in bands if values.any()]
-        if sum(map(len, by_band)) < _LEAST_VALUES:
+        if sum(map(len, by_band)) < _MIN_VALUES:
             return None
         values = np.concatenate(by_band)
         rescaled = np.concatenate([each / np.sqrt(np.square(each).mean()) for each in by_band])
@@ -163,7 +163,7 @@ class Distribution:
 def distribution(values: np.ndarray) -> Distribution | None:
     """The distribution of the finite ones among real values. None if they are too few to say anything."""
     values = np.sort(values[np.isfinite(values)]).astype(np.float64)
-    if values.size < _LEAST_VALUES or values[0] == values[-1]:
+    if values.size < _MIN_VALUES or values[0] == values[-1]:
         return None
     levels = _QUANTILES[np.minimum(_QUANTILES, 1 - _QUANTILES) > 0.5 / values.size]
     return Distribution(

@@ -1,4 +1,4 @@
-"""In plain words: is the aliasing Gaussian, and is τ the right size? docs/viewer.md states the limits."""
+"""In plain words: is the aliasing Gaussian, and is τ the right size? See docs/state-evolution.md."""
 
 from typing import NamedTuple
 
@@ -145,7 +145,7 @@ def verdict_on(run: Run, frame: Frame, selection: Selection | None = None) -> Ve
     if_smaller = _FEW_LINES if under_lines else _RANDOM_MASK if run.sampling.breaks_model else _EVEN_MASK
     advice = _advice_if_larger(run, frame), if_smaller
     if isinstance(selection, slice) and selection == coarsest:
-        advice = ("Its τ is nearly 0 under a full centre, so this is usual.",) * 2
+        advice = ("Its τ is nearly 0 under a calibration region, so this is usual.",) * 2
     verdict = judge(aliasing, details(run.wavelets) if selection is None else selection, *advice)
     if under_lines and frame.index:
         verdict = verdict._replace(text=f"{verdict.text} {_LINES}")

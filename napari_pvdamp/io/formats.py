@@ -75,7 +75,7 @@ def is_bruker(path: Path) -> bool:
 
 
 def is_nifti(path: Path) -> bool:
-    """By its name. Unlike BART's .hdr, which is text, NIfTI's starts with its own size."""
+    """Whether it is NIfTI. Unlike BART's .hdr, which is text, NIfTI's starts with its own size."""
     if path.suffix.lower() != ".hdr":
         return path.name.lower().endswith(NIFTI_SUFFIXES)
     with path.open("rb") as file:
@@ -90,7 +90,7 @@ def _is_varian(path: Path) -> bool:
 
 
 def _is_mr_solutions(path: Path) -> bool:
-    """Its parameters follow the samples as text, each after a colon."""
+    """Whether it ends in MR Solutions' parameters, which are text, each after a colon."""
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
         return path.suffix.lower() == ".mrd" and bool(re.search(rb"(?m)^:(END|[A-Z_]{3,} )", file.read()))

@@ -11,7 +11,7 @@ from napari_pvdamp.mri.fourier import PLANE, to_image
 
 GAP = 0.08  # of the energy at an image's edges; a middle as dark as that is empty
 SLICE_AXIS = -4  # of (slice, coil, ky, kx). Axes to recentre are counted from the end.
-_MOST_ECHOES = 12
+_MAX_ECHOES = 12
 
 
 def normalised(values: np.ndarray) -> np.ndarray:
@@ -153,7 +153,7 @@ def stacked_echoes(plane: np.ndarray) -> Stacking | None:
     neighbours, strong = _likeness_to_next(plane, power), power[:-1] > np.median(power)
     strong &= power[1:] > 0  # a line that was skipped is like no other
     for echoes in (
-        count for count in range(_MOST_ECHOES, 1, -1) if lines % count == 0 and lines >= 16 * count
+        count for count in range(_MAX_ECHOES, 1, -1) if lines % count == 0 and lines >= 16 * count
     ):
         # Neighbouring lines are equally unlike, unless some pairs are the same line of two echoes.
         pairs = [neighbours[at::echoes][strong[at::echoes]] for at in range(echoes)]

@@ -150,23 +150,23 @@ class Scan:
 
     @property
     def origin(self) -> Origin:
-        """For the package's own use: `Origin` is no part of the public interface."""
+        """How it lay in its file. Not public."""
         return self._origin
 
     @property
     def series(self) -> Series:
-        """For the package's own use, like `origin`."""
+        """How its slices make up frames. Not public."""
         frames = self._origin.frames
         return Series(frames, len(self.kspace) // frames, self._origin.frame_name)
 
     @property
     def is_simulated(self) -> bool:
-        """For the package's own use, like `origin`."""
+        """Whether its samples are simulated. Not public."""
         return self._origin.is_simulated or self.format == "simulated"
 
     @property
     def line_axis(self) -> int:
-        """For the package's own use: the axis of its phase encodes, which only fastMRI has as columns."""
+        """The phase-encoding axis, which only fastMRI has as columns. Not public."""
         return int(self._origin.convention == "fastmri")
 
     def affine_from(self, corner: Sequence[int]) -> np.ndarray | None:

@@ -16,15 +16,15 @@ from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.methods.stopping import ITERATION_LIMIT, StoppingRule
 from napari_pvdamp.mri.threads import single_threaded_blas
 
-_FROM_THE_MIDDLE = np.abs(np.arange(VARIANCE_STEP) - VARIANCE_STEP // 2).argsort(kind="stable")
-_OVERSHOOT, _LEAST_DAMPING = 1.03, 0.02  # mean τ over the last one, which varies less by chance
+_CENTRE_OUT_ORDER = np.abs(np.arange(VARIANCE_STEP) - VARIANCE_STEP // 2).argsort(kind="stable")
+_OVERSHOOT, _MIN_DAMPING = 1.03, 0.02  # mean τ over the last one, which varies less by chance
 _UNFOLDING_STEPS, _UNFOLDING_MOMENTUM = 2, 0.6  # more let in noise as fast as they take out aliasing
 
 
 def _block_maps(maps: np.ndarray) -> np.ndarray:
     """The maps at one pixel of each block: the nearest to its middle that they are not cropped at."""
     rows, columns = (
-        np.minimum(np.arange(0, side, VARIANCE_STEP)[:, None] + _FROM_THE_MIDDLE, side - 1)
+        np.minimum(np.arange(0, side, VARIANCE_STEP)[:, None] + _CENTRE_OUT_ORDER, side - 1)
         for side in maps.shape[2:]
     )
     places = (rows[:, None, :, None] * maps.shape[3] + columns[:, None]).reshape(len(rows), len(columns), -1)
@@ -79,7 +79,7 @@ def adaptive_pvdamp(
         corrected *= inside
         # Where the shrinkage passes all and p is low, a step of 1 / p overshoots. A shorter one is stable.
         if overshot := stopping.growth > _OVERSHOOT:
-            damping = max(damping / 2, _LEAST_DAMPING)
+            damping = max(damping / 2, _MIN_DAMPING)
         r_tilde = corrected if r_tilde is None else blend(corrected, r_tilde, damping)
         yield (
             iterate := Iterate(k, partial(_unfolded, problem, x, unfolding_steps), partial(in_wavelets, r, z))

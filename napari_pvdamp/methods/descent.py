@@ -21,8 +21,8 @@ _STEPS_PER_ADAPTATION = 8  # what a prior takes from the estimate, such as its p
 STAGE_RATIO = 2**-0.5  # the error is near enough a parabola over three such stages
 _STAGES_PER_HALVING = 2
 _FIRST_STRENGTH = 0.7  # of the held-out residual's RMS, which is safely too strong
-_LEAST_STRENGTH = 1e-6  # for samples that are fitted from the start
-_MOST_STAGES = 30  # they span 90 dB
+_MIN_STRENGTH = 1e-6  # for samples that are fitted from the start
+_MAX_STAGES = 30  # they span 90 dB
 _QUICK_LEAST_STAGES = 2
 NO_LIMIT = 10_000  # steps, which no run reaches
 
@@ -116,7 +116,7 @@ class HeldOutDescent(Descent):
     def tune(self, most_steps: int = NO_LIMIT) -> Generator[Iterate, None, Tuned]:
         """Weaken the shrinkage stage by stage until the held-out error rises."""
         level, skipped = self._held.search_start(self._made_consistent())
-        strongest, first = max(_FIRST_STRENGTH * level, _LEAST_STRENGTH), _STAGES_PER_HALVING * skipped
+        strongest, first = max(_FIRST_STRENGTH * level, _MIN_STRENGTH), _STAGES_PER_HALVING * skipped
         start = max(first, self._pace.first_stage)
         tuned = yield from self._search(strongest, start, most_steps)
         # If the first strength was the best, a stronger one that was skipped may be better.
@@ -129,7 +129,7 @@ class HeldOutDescent(Descent):
     def _search(self, strongest: float, first: int, most_steps: int) -> Generator[Iterate, None, Tuned]:
         errors: list[float] = []
         best_image, best_stage = self.image, first
-        for stage in range(first, _MOST_STAGES):
+        for stage in range(first, _MAX_STAGES):
             count = self._pace.stage_steps(stage)
             if self.steps + count > most_steps:
                 break

@@ -9,8 +9,8 @@ from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT, Sampling, outermost
 
-_ONE_IN = 10  # is held out for tuning: enough to rank settings, and too few to change which is best
-_MOST_SKIPPED_HALVINGS = 2  # with more, the first strength tried was at times too weak
+_HOLD_OUT_PERIOD = 10  # is held out for tuning: enough to rank settings, and too few to change which is best
+_MAX_SKIPPED_HALVINGS = 2  # with more, the first strength tried was at times too weak
 
 
 def _unit_count(sampling: Sampling) -> int:
@@ -58,10 +58,10 @@ class HeldOut:
         sampling, number = problem.sampling, _unit_count(problem.sampling)
         if _are_single_points(sampling):
             # Not a plain seed: a mask drawn from the same numbers would lose all its rarest samples.
-            chosen = np.random.default_rng([0, 2]).permutation(number)[: math.ceil(number / _ONE_IN)]
+            chosen = np.random.default_rng([0, 2]).permutation(number)[: math.ceil(number / _HOLD_OUT_PERIOD)]
         else:
-            chosen = np.arange((min(number, _ONE_IN) - 1) // 2, number, _ONE_IN)
-        return cls(problem, np.isin(sampling.units, chosen), 1 / _ONE_IN)
+            chosen = np.arange((min(number, _HOLD_OUT_PERIOD) - 1) // 2, number, _HOLD_OUT_PERIOD)
+        return cls(problem, np.isin(sampling.units, chosen), 1 / _HOLD_OUT_PERIOD)
 
     def within(self, part: Problem, held: np.ndarray) -> "HeldOut":
         """The held-out samples that lie in a part of the problem."""
@@ -100,7 +100,7 @@ class HeldOut:
         outward = sampling.outward_order
         noise_power = outermost(power[outward[self.held[outward]]]).mean()
         doublings = np.log2((mean_power + 1e-60) / (noise_power + 1e-60))
-        return math.sqrt(mean_power), int(np.clip(doublings, 0, _MOST_SKIPPED_HALVINGS))
+        return math.sqrt(mean_power), int(np.clip(doublings, 0, _MAX_SKIPPED_HALVINGS))
 
     def error(self, image: np.ndarray) -> float:
         """A consistent image's error. Each held sample counts for the missing points that it stands for."""

@@ -20,9 +20,12 @@ from napari_pvdamp.progress import Progress, staged
 
 _AVERAGING_STEPS, _AVERAGING_STEP = 6, 1.5  # toward the one image that fits all frames; under 2 is stable
 _TRIAL_FRAMES = 2  # are also solved alone, to see whether joining helps
-_WORTH_JOINING = 0.97  # of their held-out error is left, at most
-_SHORT_TRIAL, _BEYOND_DOUBT = 36, 0.15  # steps, and a share of their error that more steps never reached
-_MOST_FINAL_STEPS = 40  # twice as many gain under 0.1 dB
+_MAX_JOINT_ERROR_RATIO = 0.97  # of their held-out error is left, at most
+_SHORT_TRIAL_STEPS, _EARLY_ACCEPT_ERROR_RATIO = (
+    36,
+    0.15,
+)  # steps, and a share of their error that more steps never reached
+_MAX_FINAL_STEPS = 40  # twice as many gain under 0.1 dB
 
 
 def _from_the_average(problem: Problem, used: np.ndarray | None = None) -> np.ndarray:
@@ -55,7 +58,10 @@ def _joining_helps(held: HeldOut, joint: np.ndarray, limit: int) -> Generator[Pr
     if not theirs.held.any():
         return True
     joint_error = theirs.error(theirs.made_consistent(joint[frames]))
-    for steps, share in ((min(_SHORT_TRIAL, limit), _BEYOND_DOUBT), (limit, _WORTH_JOINING)):
+    for steps, share in (
+        (min(_SHORT_TRIAL_STEPS, limit), _EARLY_ACCEPT_ERROR_RATIO),
+        (limit, _MAX_JOINT_ERROR_RATIO),
+    ):
         search = HeldOutDescent(theirs, local_shrinkage_prior, theirs.rest.zero_filled).tune(steps)
         alone = yield from staged("Trying some frames alone", search, 0.5)
         if joint_error < share * theirs.error(theirs.made_consistent(alone.image)):
@@ -72,7 +78,7 @@ def joint_refined(
     image, strength, stages = yield from search.tune(tuning_limit)
     if not (yield from _joining_helps(held, image, tuning_limit)):
         return None
-    steps = min(COLD.final_steps(stages), _MOST_FINAL_STEPS, limit - search.steps)
+    steps = min(COLD.final_steps(stages), _MAX_FINAL_STEPS, limit - search.steps)
     final = Descent(problem, TemporalPrior(), image, search.steps)
     yield from final.advance(steps, strength)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-_MOST_STAGE_STEPS = 16
+_MAX_STAGE_STEPS = 16
 _STAGES_BEFORE_GROWTH = 7
 _FRICTION, _STAGES_PER_HALF_FRICTION = 0.27, 6.7  # 1 - momentum at stage 0, where the shrinkage is strong
 
@@ -20,7 +20,7 @@ class Pace(NamedTuple):
 
     def stage_steps(self, stage: int) -> int:
         grown = 4 + round(self.growth * (stage - _STAGES_BEFORE_GROWTH))
-        return max(self.least_steps, min(grown, _MOST_STAGE_STEPS))
+        return max(self.least_steps, min(grown, _MAX_STAGE_STEPS))
 
     def final_steps(self, stages: int) -> int:
         """A problem that needed many stages is ill-conditioned, and slow to take in the held-out samples."""

@@ -50,7 +50,7 @@ def _unrefined(problem: Problem, settings: Settings) -> Steps:
 
 
 def _pace(problem: Problem, start: _Start, settings: Settings) -> Pace:
-    """Only the strong stages fill a part of k-space that has no samples, as under partial Fourier."""
+    """Choose the schedule. Only strong stages fill unsampled regions, as under partial Fourier."""
     is_usual = (
         problem.sampling.can_be_cross_fitted and not problem.sampling.faults and not callable(settings.prior)
     )

@@ -20,7 +20,7 @@ from napari_pvdamp.mri.checks import shape_text
 from napari_pvdamp.progress import Progress
 
 _POLL_INTERVAL = 0.05  # seconds between the chances that a caller gets to stop
-_LONGEST_CAUSE = 300  # characters
+_MAX_CAUSE = 300  # characters
 
 
 class UsersFunctionError(InputError):
@@ -36,7 +36,7 @@ def _blaming(name: str) -> Iterator[None]:
     except (Exception, SystemExit) as error:
         frames = [each for each in traceback.extract_tb(error.__traceback__) if _is_users(each.filename)]
         place = f" at line {frames[0].lineno} of {Path(frames[0].filename).name}" if frames else ""
-        cause = " ".join(str(error).split())[:_LONGEST_CAUSE].rstrip(".")
+        cause = " ".join(str(error).split())[:_MAX_CAUSE].rstrip(".")
         failure = UsersFunctionError(f"{name} failed{place} ({type(error).__name__}: {cause}).")
         failure.details = "".join([*traceback.format_list(frames), *traceback.format_exception_only(error)])
         raise failure from error
@@ -47,7 +47,7 @@ def _is_users(filename: str) -> bool:
 
 
 def _module_of_file(path: Path) -> ModuleType:
-    """It is left out of `sys.modules`, so that its functions travel to a cluster by value."""
+    """Import a file outside `sys.modules`, so that its functions travel to a cluster by value."""
     spec = util.spec_from_file_location(f"_users_{path.stem}", path)
     assert spec is not None and spec.loader is not None
     module = sys.modules[spec.name] = util.module_from_spec(spec)

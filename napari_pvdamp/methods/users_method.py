@@ -86,7 +86,7 @@ class UsersProblem:
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
-        """Those that it has, by name."""
+        """The arrays that are present, by name."""
         names = ("kspace", "maps", "mask", "density", "trajectory", "noise_covariance")
         return {name: array for name in names if (array := getattr(self, name)) is not None}
 

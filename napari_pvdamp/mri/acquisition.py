@@ -9,15 +9,15 @@ import numpy as np
 from napari_pvdamp.mri.filters import box_sum, gaussian_blur
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 
-SMALLEST_CALIBRATION = 6  # samples a side: one ESPIRiT kernel
+MIN_CALIBRATION = 6  # samples a side: one ESPIRiT kernel
 _CENTRE_TOLERANCE = 3  # samples; an object's own phase moves the peak about that far
-_FARTHEST_CENTRE = 0.4  # of a side from the middle. A peak beyond is a spike, or a slice of noise.
+_MAX_CENTRE = 0.4  # of a side from the middle. A peak beyond is a spike, or a slice of noise.
 _POINTS_PER_STRAY_ZERO = 200  # quantised data hold the odd exact zero
 _FULLY_SAMPLED = 0.99  # of a region, which allows for those zeros
-_LEAST_WHOLE_SCAN = 0.25  # of the matrix; less is a calibration scan or a lone centre
+_MIN_WHOLE_SCAN = 0.25  # of the matrix; less is a calibration scan or a lone centre
 _ONE_SIDED = 0.08  # of the acquired width; partial Fourier of 7/8 leaves 0.14
-_SMALLEST_FULL_PATCH = 5  # samples a side; chance seldom fills one so large
-_LEAST_DENSITY = 1e-3  # bounds 1 / p for an estimate
+_MIN_FULL_PATCH = 5  # samples a side; chance seldom fills one so large
+_MIN_DENSITY = 1e-3  # bounds 1 / p for an estimate
 # What chance may leave unsampled at the edge: three times the usual 20 samples, or a few whole lines.
 _MARGIN_SAMPLES, _MARGIN_LINES = 60, 4
 
@@ -31,7 +31,7 @@ def kspace_centre(kspace: np.ndarray) -> tuple[int, int]:
     strength = box_sum(np.abs(kspace[:4]).sum(axis=0), 3)
     peak = np.unravel_index(strength.argmax(), strength.shape)
     y, x = (
-        int(p) if _CENTRE_TOLERANCE < abs(p - n // 2) <= _FARTHEST_CENTRE * n else n // 2
+        int(p) if _CENTRE_TOLERANCE < abs(p - n // 2) <= _MAX_CENTRE * n else n // 2
         for p, n in zip(peak, strength.shape, strict=True)
     )
     return y, x
@@ -60,7 +60,7 @@ def calibration_window(
         """Whether it lacks too many points even for the largest rectangle, which ends the search."""
         return bool(placements(height, width)[2].min() > size**2 // _POINTS_PER_STRAY_ZERO)
 
-    heights, widths = (range(min(SMALLEST_CALIBRATION, n), min(size, n) + 1) for n in mask.shape)
+    heights, widths = (range(min(MIN_CALIBRATION, n), min(size, n) + 1) for n in mask.shape)
     if not heights or not widths:
         return None
     heights, widths = (
@@ -144,7 +144,7 @@ def is_partial_fourier(region: np.ndarray) -> bool:
 
 
 def gives_reference(mask: np.ndarray) -> bool:
-    if mask.mean() <= _LEAST_WHOLE_SCAN:
+    if mask.mean() <= _MIN_WHOLE_SCAN:
         return False
     region = acquired_region(mask)
     return is_fully_sampled(mask, region) and not is_partial_fourier(region)
@@ -155,9 +155,9 @@ def estimate_density(mask: np.ndarray, region: np.ndarray | None = None) -> np.n
     region = acquired_region(mask) if region is None else region
     if is_fully_sampled(mask, region):
         return mask.astype(np.float32)
-    patches = box_sum(mask, _SMALLEST_FULL_PATCH) == _SMALLEST_FULL_PATCH**2
-    certain = box_sum(patches, _SMALLEST_FULL_PATCH) > 0
-    density = np.clip(_local_rate(mask, region & ~certain), _LEAST_DENSITY, 1)
+    patches = box_sum(mask, _MIN_FULL_PATCH) == _MIN_FULL_PATCH**2
+    certain = box_sum(patches, _MIN_FULL_PATCH) > 0
+    density = np.clip(_local_rate(mask, region & ~certain), _MIN_DENSITY, 1)
     return np.where(certain, 1, density * region).astype(np.float32)
 
 

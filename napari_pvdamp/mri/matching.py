@@ -12,14 +12,19 @@ from napari_pvdamp.mri.checks import finite_array, shape_text
 from napari_pvdamp.mri.coils.map_sets import joined
 from napari_pvdamp.mri.nmse import energy, object_mask, with_phase_of
 
-_CLEARLY_LESS = 0.5  # of the misfit must be left, at most, for any change to be made
-_SAME_SCALE, _SAME_PHASE = 0.05, 0.05  # and radians. A method's own bias is under these, and is its error.
-_NEGATIVE = 0.02  # of its peak. A real image that goes further under 0 is no magnitude.
+_MAX_MISFIT_RATIO = 0.5  # of the misfit must be left, at most, for any change to be made
+_SCALE_TOLERANCE, _PHASE_TOLERANCE = (
+    0.05,
+    0.05,
+)  # and radians. A method's own bias is under these, and is its error.
+_NEGATIVE_PEAK_FRACTION = 0.02  # of its peak. A real image that goes further under 0 is no magnitude.
 _PHASE_ROUNDS = 2  # one blurs a steep phase at the object's edge
-_ANOTHER_IMAGE = 0.5  # a misfit of the magnitudes that no reconstruction has
-_PHASE_IS_UNRELATED = 8  # the complex misfit over that of the magnitudes, which is usually 2 or 3
+_MAX_MAGNITUDE_MISFIT = 0.5  # a misfit of the magnitudes that no reconstruction has
+_MAX_COMPLEX_TO_MAGNITUDE_MISFIT = (
+    8  # the complex misfit over that of the magnitudes, which is usually 2 or 3
+)
 _MAP_PHASE_SIGMA = 1 / 16  # of the field of view: maps from a 24 x 24 centre hold nothing finer
-_MOSTLY_PHASE = 4
+_PHASE_TO_MAGNITUDE_ERROR = 4
 _FINE_PHASE_SIGMA = 2  # pixels, which still average the noise
 _ORDERS: dict[tuple[int, ...], list[str]] = {(0, 1, 2, 3): [], (0, 1, 3, 2): ["transposed"]}
 
@@ -57,7 +62,9 @@ def in_phase_of(image: np.ndarray, reference: np.ndarray, is_full: bool = False)
     smooth = scipy.ndimage.gaussian_filter(agreement, sigma)
     turned = (reference * np.exp(1j * np.angle(smooth))).astype(np.complex64)
     # Noise is half in the phase. Where far more is left there, the maps turn too sharply to be smoothed.
-    if is_full and energy(turned - image) > _MOSTLY_PHASE * energy(np.abs(turned) - np.abs(image)):
+    if is_full and energy(turned - image) > _PHASE_TO_MAGNITUDE_ERROR * energy(
+        np.abs(turned) - np.abs(image)
+    ):
         return with_phase_of(image, reference)
     return turned
 
@@ -95,7 +102,7 @@ def _levelled(images: np.ndarray, target: np.ndarray, is_real: bool) -> tuple[np
         gain = (x - darkest)[inside] @ y[inside] / max(energy((x - darkest)[inside]), 1e-300)
         rivals = [(gain, -gain * darkest), *[tuple(np.polyfit(x, y, 1))] * bool(with_offset and np.ptp(x))]
         misfits = [energy(a * x + b - y) for a, b in rivals]
-        return rivals[-1] if misfits[-1] < _CLEARLY_LESS * misfits[0] else rivals[0]
+        return rivals[-1] if misfits[-1] < _MAX_MISFIT_RATIO * misfits[0] else rivals[0]
 
     def fitted(each_plane: bool, with_offset: bool) -> tuple[float, np.ndarray]:
         levels = np.zeros((len(own), 2))
@@ -103,10 +110,10 @@ def _levelled(images: np.ndarray, target: np.ndarray, is_real: bool) -> tuple[np
             levels[at] = fit(own[at].ravel().astype(float), wanted[at].ravel().astype(float), with_offset)
         return energy((own * levels[:, :1, None] + levels[:, 1:, None] - wanted)[object_mask(wanted)]), levels
 
-    has_offset = is_real and own.min() < -_NEGATIVE * own.max()
+    has_offset = is_real and own.min() < -_NEGATIVE_PEAK_FRACTION * own.max()
     least, levels = fitted(False, has_offset)
     words = ["shifted and scaled, as it was standardised"] if has_offset else []
-    if len(own) > 1 and (by_plane := fitted(True, has_offset))[0] < _CLEARLY_LESS * least:
+    if len(own) > 1 and (by_plane := fitted(True, has_offset))[0] < _MAX_MISFIT_RATIO * least:
         return by_plane[1], [*words, "scaled slice by slice"]
     return levels, words
 
@@ -158,7 +165,7 @@ def _oriented(
         )
     least = min(each[0] for each in rivals)
     # Of those that are about as good, as for a symmetric phantom, the least changed.
-    close = [each for each in rivals if each[0] * _CLEARLY_LESS <= least]
+    close = [each for each in rivals if each[0] * _MAX_MISFIT_RATIO <= least]
     misfit, stack, at, words = min(close, key=lambda each: (len(each[3]), each[0]))
     return stack[:, :, at[0], at[1]].reshape(-1, *shape), words, misfit
 
@@ -186,7 +193,7 @@ def matched(values: np.ndarray, targets: Mapping[int, np.ndarray], count: int, n
         return _misfit(planes[inside], target[inside])
 
     is_real = not np.iscomplexobj(images) or not images.imag.any()
-    if not is_real and misfit_of(images[at].conj()) < _CLEARLY_LESS * misfit_of(images[at]):
+    if not is_real and misfit_of(images[at].conj()) < _MAX_MISFIT_RATIO * misfit_of(images[at]):
         images, words = images.conj(), [*words, "conjugated"]
     levels, levelling = _levelled(images[at], target, is_real)
     if levelling:
@@ -194,11 +201,11 @@ def matched(values: np.ndarray, targets: Mapping[int, np.ndarray], count: int, n
         every[at] = levels
         images, words = images * every[:, :1, None] + every[:, 1:, None], [*words, *levelling]
         misfit = min(misfit, _misfit(np.abs(images[at]), np.abs(target)))
-    elif (gain := abs(levels[0, 0])) and abs(gain - 1) > _SAME_SCALE:
+    elif (gain := abs(levels[0, 0])) and abs(gain - 1) > _SCALE_TOLERANCE:
         images, words = images * gain, [*words, f"scaled by {gain:.4g}"]
     images = images.astype(np.complex64)
     if (
-        abs(turn := np.angle(np.vdot(images[at][inside].astype(complex), target[inside]))) > _SAME_PHASE
+        abs(turn := np.angle(np.vdot(images[at][inside].astype(complex), target[inside]))) > _PHASE_TOLERANCE
         and not is_real
     ):
         images, words = (
@@ -206,10 +213,12 @@ def matched(values: np.ndarray, targets: Mapping[int, np.ndarray], count: int, n
             [*words, f"turned in phase by {np.degrees(turn):.0f}°"],
         )
     smoothly = np.stack([*map(_in_smooth_phase, images[at], target)])
-    if not is_real and misfit_of(smoothly) < _CLEARLY_LESS * misfit_of(images[at]):
+    if not is_real and misfit_of(smoothly) < _MAX_MISFIT_RATIO * misfit_of(images[at]):
         images[at], words = smoothly, [*words, "given the smooth phase of our coil maps"]
     of_magnitudes = _misfit(np.abs(images[at][inside]), np.abs(target[inside]))
-    magnitudes_alone = is_real or misfit_of(images[at]) > _PHASE_IS_UNRELATED * max(of_magnitudes, 1e-6)
+    magnitudes_alone = is_real or misfit_of(images[at]) > _MAX_COMPLEX_TO_MAGNITUDE_MISFIT * max(
+        of_magnitudes, 1e-6
+    )
     done = f"{name} was {', '.join(words)}." if words else f"{name} was taken as it is."
     doubt = f"{name} hardly looks like this scan in any orientation. Is it the right image and slice?"
-    return Matched(images, bool(magnitudes_alone), (done,), (doubt,) * bool(misfit > _ANOTHER_IMAGE))
+    return Matched(images, bool(magnitudes_alone), (done,), (doubt,) * bool(misfit > _MAX_MAGNITUDE_MISFIT))

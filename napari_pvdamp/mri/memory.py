@@ -11,7 +11,7 @@ _LIMIT_FILES = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_by
 
 
 def _cgroup_limits() -> Iterator[int]:
-    """Those of our cgroup and its parents, where containers and SLURM set them."""
+    """Read the memory limits of our cgroup and its parents, where containers and SLURM set them."""
     for line in _MEMBERSHIPS.read_text().splitlines() if _MEMBERSHIPS.exists() else ():
         _, controller, group = line.split(":", 2)
         if controller in _LIMIT_FILES:

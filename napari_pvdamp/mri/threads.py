@@ -12,8 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
-_WORTH_A_THREAD = 50_000  # numbers; with fewer, waking it costs more than it gains
-_MOST_THREADS = 8  # one slice has too little work per step to feed more
+_MIN_NUMBERS_PER_THREAD = 50_000  # numbers; with fewer, waking it costs more than it gains
+_MAX_THREADS = 8  # one slice has too little work per step to feed more
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
@@ -25,8 +25,8 @@ def core_count() -> int:
 
 def thread_count(size: int | None = None) -> int:
     """How many threads to use for work on arrays of `size` numbers, if that is known."""
-    allowed = _limit.get() or min(core_count(), _MOST_THREADS)
-    return allowed if size is None else max(1, min(allowed, size // _WORTH_A_THREAD))
+    allowed = _limit.get() or min(core_count(), _MAX_THREADS)
+    return allowed if size is None else max(1, min(allowed, size // _MIN_NUMBERS_PER_THREAD))
 
 
 @contextmanager

@@ -10,14 +10,14 @@ import numpy as np
 from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.pipeline.result import Facts, Result, arrays_of, with_arrays
 
-_MOST_LISTED = 8  # slices in one sentence
+_MAX_LISTED = 8  # slices in one sentence
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
 
 
 def listed(indices: list[int], noun: str = "Slice") -> str:
-    shown = ", ".join(map(str, sorted(indices)[:_MOST_LISTED]))
-    if len(indices) > _MOST_LISTED:
-        shown += f" and {len(indices) - _MOST_LISTED} more"
+    shown = ", ".join(map(str, sorted(indices)[:_MAX_LISTED]))
+    if len(indices) > _MAX_LISTED:
+        shown += f" and {len(indices) - _MAX_LISTED} more"
     return f"{noun} {shown}" if len(indices) == 1 else f"{noun}s {shown}"
 
 

@@ -17,7 +17,9 @@ from napari_pvdamp.progress import Progress
 HISTORY_BYTES = 64 * 2**20  # of frames, for one run in the window
 EARLY = 4  # the first iterations are the ones that the paper shows, so they are thinned last
 _BYTES_PER_COEFFICIENT = 20  # of a frame: a complex image, a complex r and a real τ
-_WHOLLY_INSIDE = 0.999  # of an atom's energy. Even a tenth outside can make its error a hundred times τ.
+_MIN_ATOM_ENERGY_IN_SUPPORT = (
+    0.999  # of an atom's energy. Even a tenth outside can make its error a hundred times τ.
+)
 _KEPT_BITS = 13  # of the image's peak, in an earlier iteration
 
 
@@ -123,7 +125,7 @@ def frame_of(problem: Problem, iterate: Iterate) -> Frame:
 def modelled_coefficients(wavelets: WaveletTransform, reference: np.ndarray | None) -> np.ndarray:
     """Mark the coefficients that τ describes. No sample bears on zero padding, or where maps are cropped."""
     inside = np.ones(wavelets.shape, bool) if reference is None else reference != 0
-    return wavelets.atom_averages(inside.astype(np.float32)) > _WHOLLY_INSIDE
+    return wavelets.atom_averages(inside.astype(np.float32)) > _MIN_ATOM_ENERGY_IN_SUPPORT
 
 
 def band_sums(wavelets: WaveletTransform, values: np.ndarray) -> np.ndarray:

@@ -63,7 +63,7 @@ class Plan:
 
     @property
     def is_joint(self) -> bool:
-        """Whether the frames of a slice are one task, under one coil model."""
+        """Whether the frames of a slice are one task, under one sensitivity model."""
         return not self.scan.series.is_single and self.joint
 
     @property
@@ -98,7 +98,9 @@ class Plan:
         own, series = self.slices_of(task), self.scan.series
         if self.is_joint:
             return self._taking([*own], task * len(own))
-        indices = sorted({series.slice_at(task), task})  # the first frame gives every frame its coil model
+        indices = sorted(
+            {series.slice_at(task), task}
+        )  # the first frame gives every frame its sensitivity model
         return replace(
             self._taking(indices, task - len(indices) + 1),
             undersampling=self.undersampling.of_frame(series.frame_at(task)),
@@ -124,14 +126,14 @@ class Plan:
         return self.undersampling.of_frame(self.scan.series.frame_at(index))
 
     def calibrate(self, seen: Undersampling | None = None) -> Generator[Progress, None, Calibrated]:
-        """Check the plan's slice, and find its coil model from what is `seen` of it, or else from all."""
+        """Check the plan's slice, and estimate sensitivities from what is `seen` of it, or else from all."""
         index = self.slice_index
         return calibrate_slice(
             self.scan, index, self.coils, slice_noise(self.noise, index), seen, self.correction
         )
 
     def may_use(self, whole: Calibrated, index: int) -> bool:
-        """Whether the coil model of all samples owes nothing to any that a method does not see."""
+        """Whether the sensitivity model of all samples owes nothing to any that a method does not see."""
         if whole.maps_given or self.scan.calibration is not None or len(whole.kspace) == 1:
             return True
         return self.noise is None and self._undersampling_at(index).spares(whole)
@@ -198,7 +200,7 @@ class Plan:
         )
 
     def apart(self, frame: int) -> Self:
-        """The plan of one frame under a coil model of its own, for a series of unrelated images."""
+        """The plan of one frame under a sensitivity model of its own, for a series of unrelated images."""
         return replace(
             self,
             scan=self.scan.with_origin(frames=1),

@@ -9,6 +9,7 @@ import numpy as np
 from napari_pvdamp.methods.settings import setting
 from napari_pvdamp.mri.sampling.density import (
     CALIBRATION,
+    PATTERN_FLAGS,
     PROFILES,
     STEEPNESS,
     bernoulli_mask,
@@ -22,14 +23,14 @@ from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySamplin
 from napari_pvdamp.pipeline.undersampling import Masked, Undersampling, per_frame
 
 TRAJECTORIES = ("radial", "spiral")
-_LINES = {f"{spacing} lines": spacing for spacing in SPACINGS}
+_LINES = {PATTERN_FLAGS[f"{spacing}-lines"]: spacing for spacing in SPACINGS}
 _OF_POINTS = ("acceleration", "calibration", "profile", "steepness")
 _OF_LINES = ("acceleration", "calibration", "axis", "partial_fourier")
 _READS = {
     "Bernoulli": _OF_POINTS,
     "Poisson disc": _OF_POINTS,
-    "even lines": (*_OF_LINES, "steepness"),
-    "regular lines": _OF_LINES,
+    "variable-density lines": (*_OF_LINES, "steepness"),
+    "equispaced lines": _OF_LINES,
     "random lines": (*_OF_LINES, "steepness"),
     "grid": ("row_step", "column_step", "shift", "calibration", "partial_fourier"),
 }
@@ -53,8 +54,8 @@ class Recipe:
     seed: int = setting(0, "Seed", "The random numbers behind the mask.", type=int, min=0, max=2**31 - 1)
     calibration: int = setting(
         CALIBRATION,
-        "Full centre",
-        "The side of the fully sampled square, or the number of such lines. It fixes the image's contrast.",
+        "Calibration region",
+        "ACS: the side of the fully sampled central square, or the number of such lines.",
         type=int,
         min=0,
         max=2048,
@@ -63,7 +64,7 @@ class Recipe:
         "Bernoulli",
         "Pattern",
         "P-VDAMP's model needs Bernoulli points; Poisson disc spreads them evenly. A 2-D scan can skip only "
-        "lines, of which even ones follow a density. Radial and spiral sample a full scan off the grid.",
+        "lines. Radial and spiral resample a fully sampled scan along a trajectory.",
         choices=(*MASK_PATTERNS, *TRAJECTORIES),
     )
     profile: str = setting(
@@ -118,7 +119,7 @@ class Recipe:
         return ("seed", "pattern", *_READS.get(self.pattern, ("acceleration",)))
 
     def changed(self, **changes: Any) -> "Recipe":
-        """With other settings. A new pattern takes its own usual steepness, unless one is given."""
+        """Change some settings. A new pattern takes its own usual steepness, unless one is given."""
         if (pattern := changes.get("pattern", self.pattern)) != self.pattern:
             was_lines = self.pattern in _LINES
             steepness = (

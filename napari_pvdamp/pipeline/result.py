@@ -19,7 +19,7 @@ from napari_pvdamp.pipeline.prediction.error_figure import predicted_nmse
 from napari_pvdamp.pipeline.prediction.reliability import RELIABILITY
 
 MAGNITUDES_ALONE = "The scores are of magnitudes alone, and so up to 3 dB better than complex ones."
-_FAR_OFF = (
+_INCONSISTENT_WITH_DATA = (
     "The image that {} gave does not fit its own samples. "
     "Check its scale, phase and orientation, and that it does not diverge."
 )
@@ -33,7 +33,7 @@ class Facts:
     """What code may ask about a run. The notes and warnings say the same to a reader."""
 
     has_fault: bool = False  # one was left in the samples
-    has_misfit: bool = False  # the coil model does not explain the samples
+    has_misfit: bool = False  # the sensitivity model does not explain the samples
     is_far_off: bool = False  # a user's code gave an image that does not explain them
     tau_fails: bool = False  # as is known of this damping, or of this mask
     joined: bool = False  # the frames were solved jointly
@@ -186,7 +186,7 @@ class Result:
 
     @property
     def facts(self) -> Facts:
-        """For the package's own use: `Facts` is no part of the public interface."""
+        """What the package records of how it was made. Not public."""
         return self._facts
 
     @property
@@ -313,7 +313,11 @@ def build_result(problem: Problem, method: Method, settings: Settings, outcome: 
         outcome.iterations,
         weight=outcome.weight,
         notes=(*notes, *_unread_notes(problem, method, settings, outcome)),
-        warnings=(*coils.warnings, *misfit, *[_FAR_OFF.format(" with ".join(theirs))] * is_far_off),
+        warnings=(
+            *coils.warnings,
+            *misfit,
+            *[_INCONSISTENT_WITH_DATA.format(" with ".join(theirs))] * is_far_off,
+        ),
         _facts=Facts(coils.has_fault, bool(misfit), is_far_off, method_notes=outcome.notes)
         | facts_of(problem),
     )

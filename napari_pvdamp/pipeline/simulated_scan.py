@@ -17,7 +17,7 @@ from napari_pvdamp.mri.fourier import to_kspace
 from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.noise import white_noise
 
-_WAVES, _MOST_CYCLES, _SMOOTH_PHASE = (
+_WAVES, _MAX_CYCLES, _SMOOTH_PHASE = (
     12,
     1.2,
     1.0,
@@ -64,7 +64,7 @@ class Simulation:
 def _field_phase(shape: tuple[int, ...], height: float, seed: int) -> np.ndarray:
     """A smooth phase in one slice, which is `height` of the way through the volume."""
     random = np.random.default_rng([seed, 9])
-    cycles, starts = random.uniform(-_MOST_CYCLES, _MOST_CYCLES, (_WAVES, 3)), random.random(_WAVES)
+    cycles, starts = random.uniform(-_MAX_CYCLES, _MAX_CYCLES, (_WAVES, 3)), random.random(_WAVES)
     y, x = np.ogrid[0 : 1 : shape[0] * 1j, 0 : 1 : shape[1] * 1j]
     waves = (
         np.cos(2 * np.pi * (a * height + b * y + c * x + start))

@@ -12,7 +12,7 @@ from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
 from napari_pvdamp.methods.method_table import Method
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.mri.nmse import with_phase_of
-from napari_pvdamp.pipeline.calibration.frames import has_its_own_centre, joint_problem
+from napari_pvdamp.pipeline.calibration.frames import has_own_calibration, joint_problem
 from napari_pvdamp.pipeline.gathering import Stack
 from napari_pvdamp.pipeline.history import Frame, History, Recorder, frame_of
 from napari_pvdamp.pipeline.plan import Plan
@@ -138,10 +138,10 @@ def _solve_series(plan: P, method: Method, frames: list[Problem]) -> Solving[P]:
 
 
 def _unrelated_frames(plan: P, method: Method, frames: list[Problem]) -> Solving[P]:
-    """Solve each frame alone, under a coil model of its own if it has the centre for one."""
+    """Solve each frame alone, under a sensitivity model of its own if it has the centre for one."""
     alone = []
     for number, frame in enumerate(frames):
-        is_apart = not frame.coils.maps_given and has_its_own_centre(frame)
+        is_apart = not frame.coils.maps_given and has_own_calibration(frame)
         alone += (yield from plan.apart(number).problems()) if is_apart else [frame]
     run = yield from _frame_by_frame(plan, method, alone)
     return replace(run, result=noted(run.result, NOT_JOINED, joining_failed=True))

@@ -36,11 +36,11 @@ class Undersampling:
         return kspace, acquired
 
     def spares(self, coils: Calibrated) -> bool:
-        """Whether it keeps every sample that this coil model was learnt from."""
+        """Whether it keeps every sample that this sensitivity model was learnt from."""
         return True
 
     def near_centre(self, coils: Calibrated) -> bytes:
-        """All of it that bears on a coil model."""
+        """All of it that bears on a sensitivity model."""
         return b""
 
     def problem(self, coils: Calibrated, reference: np.ndarray | None) -> Problem:

@@ -21,12 +21,15 @@ from napari_pvdamp.progress import Progress
 from napari_pvdamp.trials.trial import Rival, held_out_fit, some_of
 
 _FILLED_SIDE = 32  # of the filled-in centre that ESPIRiT is calibrated on again
-_MOST_ROUNDS, _WORTH_A_ROUND = 5, 0.995  # of that, and the share of the held-out error that each must leave
-_TIE = 1.04  # equal guesses differ by up to so much
+_MAX_ROUNDS, _ROUND_ERROR_RATIO = (
+    5,
+    0.995,
+)  # of that, and the share of the held-out error that each must leave
+_TIE_ERROR_RATIO = 1.04  # equal guesses differ by up to so much
 # The most that two sets may leave of one set's error, by whether ESPIRiT sees a wrap. A second set also takes
 # up small errors of the first, which gains little.
-_WORTH_A_SET = {True: 1.1, None: 0.95, False: 0.6}
-_LEAST_SAMPLES = 250  # too few are held out of fewer
+_SECOND_SET_ERROR_RATIO = {True: 1.1, None: 0.95, False: 0.6}
+_MIN_SAMPLES = 250  # too few are held out of fewer
 _ADJACENT = 3  # lines. With fewer, nonlinear inversion settles on a folded image.
 _FRAMES = 3  # of a series are enough for nonlinear inversion
 
@@ -66,7 +69,7 @@ def inverted(kspace: np.ndarray) -> Generator[Progress, None, NonlinearInversion
     return inversion
 
 
-class _Middle:
+class _LowResolution:
     """The middle of (coil, [frame,] ky, kx) k-space, with samples outside the calibration region held out."""
 
     def __init__(self, kspace: np.ndarray) -> None:
@@ -94,7 +97,7 @@ class _Middle:
         for _ in range(rounds):
             again = _calibrated_on(np.where(is_measured & ~self.held, self.kspace, filled), self._shape)
             lower, refilled = self._fit((yield from again.maps(sets, shape=grid)))
-            if not lower < _WORTH_A_ROUND * error:
+            if not lower < _ROUND_ERROR_RATIO * error:
                 break
             error, filled = lower, refilled
             best = _calibrated_on(np.where(is_measured, self.kspace, filled), self._shape)
@@ -109,16 +112,16 @@ class _Middle:
 
 def best_maps(kspace: np.ndarray, first: Espirit, sets: int | None) -> Generator[Progress, None, ChosenMaps]:
     """Choose between ESPIRiT and nonlinear inversion, and unless `sets` says so between one set and two."""
-    middle, rounds = _Middle(kspace), _MOST_ROUNDS * first.is_small
-    if np.count_nonzero(middle.kspace.any(axis=0)) < _LEAST_SAMPLES or not middle.held.any():
+    middle, rounds = _LowResolution(kspace), _MAX_ROUNDS * first.is_small
+    if np.count_nonzero(middle.kspace.any(axis=0)) < _MIN_SAMPLES or not middle.held.any():
         return ChosenMaps(first, sets or 1)
     if sets == 2:
         return ChosenMaps((yield from middle.espirit(first, 2, rounds)).source, 2)
     plain = yield from middle.espirit(first, 1)
     rival, wraps = (yield from middle.inversion()) if can_be_inverted(kspace) else (plain, first.wraps())
-    one = rival if rival.error < _TIE * plain.error else plain
+    one = rival if rival.error < _TIE_ERROR_RATIO * plain.error else plain
     if sets is None:
         two = yield from middle.espirit(first, 2, 0 if wraps is False else rounds)
-        if two.error < _WORTH_A_SET[wraps] * min(rival.error, plain.error):
+        if two.error < _SECOND_SET_ERROR_RATIO[wraps] * min(rival.error, plain.error):
             return ChosenMaps(two.source, 2)
     return ChosenMaps(one.source, 1)

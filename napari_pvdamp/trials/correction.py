@@ -10,20 +10,20 @@ from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.trajectories.centre_fit import CentreFit, delayed, spoke_directions
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 from napari_pvdamp.trials.ghosts import Finding, ghost_along, without_ghost
-from napari_pvdamp.trials.repairs import UNMENDED
+from napari_pvdamp.trials.repairs import UNCORRECTED
 from napari_pvdamp.trials.spokes import best_delays, is_anothers_trajectory
 
 _MIDDLE_RADIUS, _PEAK_RADIUS = 0.1, 2  # cycles
 _DEAD_TIME = (0.9, 6)  # cycles from the centre, at which a readout that misses the peak may start
-_LEAST_OVER_OUTER = 5  # the peak's mean power over that of the outer half of k-space
-_LEAST_IN_THE_MIDDLE = 0.03  # of the peak's mean power; density weights leave next to none there
+_MIN_OVER_OUTER = 5  # the peak's mean power over that of the outer half of k-space
+_MIN_IN_THE_MIDDLE = 0.03  # of the peak's mean power; density weights leave next to none there
 _NO_PEAK = (
     "The samples do not peak where the trajectory passes the centre. It may be of another scan, or the "
-    f"samples may be multiplied by density weights already. {UNMENDED}"
+    f"samples may be multiplied by density weights already. {UNCORRECTED}"
 )
 _CROPPED = "The object reaches beyond the field of view, so {:g} times that was solved for, and cropped."
-_LEAST_GAP = 0.3  # cycles; a smaller one is still found exactly
-_WIDEST_GAP = 2.6  # cycles, that the prior still fills
+_MIN_GAP = 0.3  # cycles; a smaller one is still found exactly
+_MAX_GAP = 2.6  # cycles, that the prior still fills
 _WIDE_GAP = "No sample lies near the centre of k-space, so the image's shading and contrast may be wrong."
 _DOUBTFUL_DELAYS = (
     "The spokes seem to start away from the centre of k-space, and the samples hardly tell how far. "
@@ -31,7 +31,7 @@ _DOUBTFUL_DELAYS = (
 )
 _MISPLACED = (
     "The shots do not agree with each other on this trajectory. It may be of another scan, or the shots in "
-    f"another order. {UNMENDED}"
+    f"another order. {UNCORRECTED}"
 )
 
 
@@ -63,11 +63,11 @@ def _doubts(trajectory: np.ndarray, delays: np.ndarray | None) -> tuple[str, ...
     before, after = (
         np.linalg.norm(each, axis=-1).min() for each in (trajectory, delayed(trajectory, delays))
     )
-    if _WIDEST_GAP < after < _DEAD_TIME[1]:
+    if _MAX_GAP < after < _DEAD_TIME[1]:
         return (_WIDE_GAP,)
     # Half-spokes that are moved apart fit any object, so the size of such a delay is not known.
     are_half_spokes = trajectory[0, 0] @ trajectory[0, -1] >= 0
-    return (_DOUBTFUL_DELAYS,) if are_half_spokes and after - before > _LEAST_GAP else ()
+    return (_DOUBTFUL_DELAYS,) if are_half_spokes and after - before > _MIN_GAP else ()
 
 
 def find_correction(
@@ -108,6 +108,6 @@ def _has_a_peak(sampling: TrajectorySampling, kspace: np.ndarray) -> bool:
     if _DEAD_TIME[0] < np.nanmin(radii) < _DEAD_TIME[1]:
         return True  # it was not sampled
     inner, middle = power[radii < _PEAK_RADIUS], power[radii < _MIDDLE_RADIUS]
-    if not inner.size or (middle.size and middle.mean() < _LEAST_IN_THE_MIDDLE * inner.mean()):
+    if not inner.size or (middle.size and middle.mean() < _MIN_IN_THE_MIDDLE * inner.mean()):
         return False
-    return bool(inner.mean() > _LEAST_OVER_OUTER * power[radii > np.nanmax(radii) / 2].mean())
+    return bool(inner.mean() > _MIN_OVER_OUTER * power[radii > np.nanmax(radii) / 2].mean())

@@ -9,10 +9,16 @@ from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 from napari_pvdamp.trials.trial import GRID_SIDE, clearly_wins, errors_along, errors_on_a_grid
 
-_FAINT, _VISIBLE = 0.02, 0.15  # of the object: a ghost that is not worth a trial, and one to warn of
-_MOST_COILS = 8  # are looked at, as every coil has the ghost
-_ALONG_ONE_AXIS, _LEAST_EACH_WAY = 0.9, 0.2  # shares of the steps of a trajectory that runs to and fro
-_STRAIGHT = 10  # times as far along that axis as across it
+_MIN_GHOST_RATIO, _VISIBLE_GHOST_RATIO = (
+    0.02,
+    0.15,
+)  # of the object: a ghost that is not worth a trial, and one to warn of
+_MAX_COILS = 8  # are looked at, as every coil has the ghost
+_MIN_READOUT_AXIS_FRACTION, _MIN_EACH_WAY = (
+    0.9,
+    0.2,
+)  # shares of the steps of a trajectory that runs to and fro
+_MIN_READOUT_ASPECT = 10  # times as far along that axis as across it
 _ROUNDS = 3  # of a delay off the grid, whose ramps make it no plain shift
 _CORRECTED = "Readouts run both ways, and a delay of {:.2f} samples between them was corrected."
 _LEFT = (
@@ -33,7 +39,7 @@ def _judged(ghost: Ghost, samples: float, errors: np.ndarray) -> Finding:
     """`errors` are those without the correction and with it."""
     is_taken = clearly_wins(errors[1], errors[0])
     left = ghost.left if is_taken else ghost.size
-    warnings = (_LEFT.format(left),) if left > _VISIBLE else ()
+    warnings = (_LEFT.format(left),) if left > _VISIBLE_GHOST_RATIO else ()
     return (
         Finding(ghost, (_CORRECTED.format(abs(samples)),), warnings)
         if is_taken
@@ -42,14 +48,14 @@ def _judged(ghost: Ghost, samples: float, errors: np.ndarray) -> Finding:
 
 
 def _some_coils(kspace: np.ndarray) -> np.ndarray:
-    return kspace[:: -(-len(kspace) // _MOST_COILS)]
+    return kspace[:: -(-len(kspace) // _MAX_COILS)]
 
 
 def ghost_on_a_grid(kspace: np.ndarray, is_backward: np.ndarray) -> Finding:
     """Judge (coil, line, sample) k-space, whose backward lines have been flipped."""
     kspace = _some_coils(kspace)
     ghost = find_ghost(*(to_image(kspace * way[:, None]) for way in (~is_backward, is_backward)))
-    if ghost.size < _FAINT:
+    if ghost.size < _MIN_GHOST_RATIO:
         return Finding()
     return _judged(ghost, ghost.shift / 2, errors_on_a_grid([kspace, ghost.taken_off(kspace, is_backward)]))
 
@@ -65,10 +71,12 @@ class _Readouts(NamedTuple):
         steps = np.gradient(trajectory, axis=1)
         axis = int(np.median(np.abs(steps), axis=(0, 1)).argmax())
         along, across = steps[..., axis], steps[..., 1 - axis]
-        is_straight = np.mean(np.abs(along) >= _STRAIGHT * np.abs(across)) > _ALONG_ONE_AXIS
+        is_straight = (
+            np.mean(np.abs(along) >= _MIN_READOUT_ASPECT * np.abs(across)) > _MIN_READOUT_AXIS_FRACTION
+        )
         return (
             cls(axis, steps)
-            if is_straight and min(np.mean(along > 0), np.mean(along < 0)) > _LEAST_EACH_WAY
+            if is_straight and min(np.mean(along > 0), np.mean(along < 0)) > _MIN_EACH_WAY
             else None
         )
 
@@ -77,7 +85,7 @@ class _Readouts(NamedTuple):
         return self.steps[..., self.axis] < 0
 
     def delay(self, ghost: Ghost) -> float:
-        """In samples, at the speed with which the readouts pass the centre."""
+        """The delay in samples, at the speed with which the readouts pass the centre."""
         return ghost.shift / 2 / float(np.percentile(np.abs(self.steps[..., self.axis]), 90))
 
 
@@ -104,9 +112,9 @@ def ghost_along(trajectory: np.ndarray, kspace: np.ndarray, matrix: tuple[int, i
         ways = (sampling.coil_images(samples * way) for way in (~readouts.is_backward, readouts.is_backward))
         more = find_ghost(*(np.moveaxis(images, 1 + readouts.axis, 2) for images in ways))
         ghost = Ghost(ghost.shift + more.shift, ghost.phase + more.phase, ghost.size or more.size, more.left)
-        if more.size < _FAINT:
+        if more.size < _MIN_GHOST_RATIO:
             break
-    if ghost.size < _FAINT:
+    if ghost.size < _MIN_GHOST_RATIO:
         return Finding()
     errors = errors_along([(kspace, trajectory), without_ghost(ghost, kspace, trajectory)], whole_shots=False)
     return _judged(ghost, readouts.delay(ghost), errors)

@@ -37,7 +37,7 @@ def line_warnings(faults: LineFaults) -> list[str]:
 
 
 def _without_ghost_along(kspace: np.ndarray, axis: int) -> tuple[np.ndarray, Finding]:
-    """Where lines were skipped, the direction may change with each one taken, or with each of the grid."""
+    """Correct a ghost along one axis. Readouts may alternate by acquired line, or by line of the grid."""
     lines = np.ascontiguousarray(kspace.swapaxes(1, 1 + axis))
     is_acquired = sampled_points(lines).any(axis=1)
     ways = [_every_other(lines)]
@@ -50,10 +50,12 @@ def _without_ghost_along(kspace: np.ndarray, axis: int) -> tuple[np.ndarray, Fin
     findings = [
         (way, ghost_on_a_grid(judged, way)) for way in ways if 0 < way[is_judged].sum() < is_judged.sum()
     ]
-    mended = [(found.ghost.taken_off(lines, way), found) for way, found in findings if found.ghost]
-    if not mended:
+    corrected = [(found.ghost.taken_off(lines, way), found) for way, found in findings if found.ghost]
+    if not corrected:
         return kspace, Finding()
-    best, finding = mended[errors_on_a_grid([each for each, _ in mended]).argmin() if mended[1:] else 0]
+    best, finding = corrected[
+        errors_on_a_grid([each for each, _ in corrected]).argmin() if corrected[1:] else 0
+    ]
     return np.ascontiguousarray(best.swapaxes(1, 1 + axis)), finding
 
 

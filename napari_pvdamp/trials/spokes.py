@@ -10,14 +10,14 @@ from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.trajectories.centre_fit import GOOD_FIT, CentreFit, delayed
 from napari_pvdamp.trials.trial import clearly_wins, errors_along
 
-_LEAST_DELAY = 0.02  # cycles; less changes no image
-_LEAST_SHIFT = 0.03  # of the field of view; less cuts nothing off
-_MOST_RIVALS = 3  # of the trajectories that fit the centre best
-_POOR_FIT = 0.02  # of the central samples' energy is unexplained. Under it, no image is spoilt.
-_SPOILT = (
+_MIN_DELAY = 0.02  # cycles; less changes no image
+_MIN_SHIFT = 0.03  # of the field of view; less cuts nothing off
+_MAX_RIVALS = 3  # of the trajectories that fit the centre best
+_POOR_FIT_RESIDUAL = 0.02  # of the central samples' energy is unexplained. Under it, no image is spoilt.
+_MISPLACED_RESIDUAL = (
     0.1  # of the held-out samples' energy. Real scans leave 0.05 at most, and a wrong trajectory 0.2 or more.
 )
-_FAR_BETTER = 0.25  # of the error of shots in a random order
+_MAX_ERROR_OVER_SHUFFLED = 0.25  # of the error of shots in a random order
 _CENTRAL_SAMPLES = 8  # of each shot
 
 
@@ -29,7 +29,7 @@ def best_delays(trajectory: np.ndarray, kspace: np.ndarray, always: bool = False
     candidates = CentreFit(trajectory, kspace).candidate_delays(only_if_better=not always, thorough=True)
     if always and len(candidates) == 1:
         return candidates[0]
-    if not any(np.abs(each).max() > _LEAST_DELAY for each in candidates):
+    if not any(np.abs(each).max() > _MIN_DELAY for each in candidates):
         return None
     as_stated, *errors = errors_along([(kspace, delayed(trajectory, each)) for each in (None, *candidates)])
     return candidates[int(np.argmin(errors))] if always or clearly_wins(min(errors), as_stated) else None
@@ -51,7 +51,7 @@ def best_trajectory(candidates: Sequence[np.ndarray], kspace: np.ndarray) -> int
     if fits[0][0] < GOOD_FIT:
         return 0
     fits += [_best_fit(each, kspace) for each in candidates[1:]]
-    rivals = [0, *sorted(range(1, len(fits)), key=lambda index: fits[index][0])[: _MOST_RIVALS - 1]]
+    rivals = [0, *sorted(range(1, len(fits)), key=lambda index: fits[index][0])[: _MAX_RIVALS - 1]]
     errors = errors_along([(kspace, fits[index][1]) for index in rivals])
     return rivals[int(errors.argmin())] if clearly_wins(errors.min(), errors[0]) else 0
 
@@ -64,7 +64,7 @@ def shifted(kspace: np.ndarray, trajectory: np.ndarray, shift: np.ndarray) -> np
 def best_shift(trajectory: np.ndarray, kspace: np.ndarray, stated: np.ndarray) -> np.ndarray:
     """Zero, or a stated shift of the field of view, either way, if the object lies there."""
     shifts = np.array([0 * stated, stated, -stated])
-    if np.abs(stated).max() < _LEAST_SHIFT:
+    if np.abs(stated).max() < _MIN_SHIFT:
         return shifts[0]
     errors = errors_along([(shifted(kspace, trajectory, each), trajectory) for each in shifts], room=1)
     return shifts[errors.argmin() if clearly_wins(errors.min(), errors[0]) else 0]
@@ -86,10 +86,10 @@ def _unexplainable_share(trajectory: np.ndarray, kspace: np.ndarray) -> float:
 def is_anothers_trajectory(trajectory: np.ndarray, kspace: np.ndarray) -> bool:
     """Whether the shots predict each other hardly better on this trajectory than in a random order."""
     misfit, fitted = _best_fit(trajectory, kspace)
-    if misfit < _POOR_FIT or len(trajectory) < 3:
+    if misfit < _POOR_FIT_RESIDUAL or len(trajectory) < 3:
         return False
-    if (allowed := _SPOILT + 2 * _unexplainable_share(trajectory, kspace)) > 1:
+    if (allowed := _MISPLACED_RESIDUAL + 2 * _unexplainable_share(trajectory, kspace)) > 1:
         return False
     shuffled = np.random.default_rng(0).permutation(fitted)
     error, by_chance = errors_along([(kspace, fitted), (kspace, shuffled)])
-    return bool(max(allowed, _FAR_BETTER * by_chance) < error)
+    return bool(max(allowed, _MAX_ERROR_OVER_SHUFFLED * by_chance) < error)

@@ -16,13 +16,15 @@ from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
 
-_CLEAR_WIN = 0.9  # of a rival's error. Equal guesses differ by up to 4 %, and a wrong one is seldom so near.
+_WINNING_ERROR_RATIO = (
+    0.9  # of a rival's error. Equal guesses differ by up to 4 %, and a wrong one is seldom so near.
+)
 _COILS = 6  # more change no verdict
-_ONE_IN = 5  # is held out
+_HOLD_OUT_PERIOD = 5  # is held out
 GRID_SIDE, _TRAJECTORY_SIDE = 64, 48  # of the middle of k-space, which holds nearly all of the energy
 _PEAK_SIDE = 9  # samples that are never held out of a grid: nothing predicts them, so they would decide
-_ROOM = 1.25  # fields of view, so that an object beyond its edge counts against no guess
-_LEAST_SHOTS = 2 * _ONE_IN  # to hold out whole ones.
+_PADDED_FOV = 1.25  # fields of view, so that an object beyond its edge counts against no guess
+_MIN_SHOTS = 2 * _HOLD_OUT_PERIOD  # to hold out whole ones.
 
 
 class Rival(NamedTuple):
@@ -34,7 +36,7 @@ class Rival(NamedTuple):
 
 
 def clearly_wins(error: float, rivals_error: float) -> bool:
-    return bool(error < _CLEAR_WIN * rivals_error)
+    return bool(error < _WINNING_ERROR_RATIO * rivals_error)
 
 
 def _mixing(rival: Rival) -> np.ndarray:
@@ -61,7 +63,7 @@ def held_out_fit(rival: Rival, held: np.ndarray, first: Rival | None = None) -> 
     mixing, weights = _mixing(first), power_of(first.sampling.take(held[None]))
     weights = weights[weights > 0]
     errors, images = quick_solve(
-        mix_coils(mixing, rival.kspace), rival.sampling, rival.maps, held, 1 / _ONE_IN
+        mix_coils(mixing, rival.kspace), rival.sampling, rival.maps, held, 1 / _HOLD_OUT_PERIOD
     )
     whole = power_of(mix_coils(mixing, first.kspace[:, held])) @ weights
     return Fit(errors * weights / whole, images * np.abs(first.kspace).max())
@@ -79,7 +81,7 @@ def held_out_errors(rivals: Sequence[Rival], held: np.ndarray) -> np.ndarray:
 
 def some_of(eligible: np.ndarray) -> np.ndarray:
     """A random part of these points to hold out, which is the same each time."""
-    return eligible & (np.random.default_rng(0).random(eligible.shape) < 1 / _ONE_IN)
+    return eligible & (np.random.default_rng(0).random(eligible.shape) < 1 / _HOLD_OUT_PERIOD)
 
 
 def errors_on_a_grid(planes: Sequence[np.ndarray]) -> np.ndarray:
@@ -94,8 +96,8 @@ def errors_on_a_grid(planes: Sequence[np.ndarray]) -> np.ndarray:
 
 def _to_hold_out(sampling: TrajectorySampling, whole_shots: bool) -> np.ndarray:
     shots, held = np.flatnonzero(sampling.sampled.any(axis=1)), np.zeros_like(sampling.sampled)
-    if whole_shots and len(shots) >= _LEAST_SHOTS:
-        held[shots[_ONE_IN // 2 :: _ONE_IN]] = True
+    if whole_shots and len(shots) >= _MIN_SHOTS:
+        held[shots[_HOLD_OUT_PERIOD // 2 :: _HOLD_OUT_PERIOD]] = True
     else:  # all samples near some points of the grid, since close ones tell of each other
         cells = np.rint(sampling.trajectory).astype(int) % _TRAJECTORY_SIDE
         held = some_of(np.ones(sampling.matrix, bool))[cells[..., 0], cells[..., 1]]
@@ -103,7 +105,7 @@ def _to_hold_out(sampling: TrajectorySampling, whole_shots: bool) -> np.ndarray:
 
 
 def errors_along(
-    readings: Sequence[tuple[np.ndarray, np.ndarray]], whole_shots: bool = True, room: float = _ROOM
+    readings: Sequence[tuple[np.ndarray, np.ndarray]], whole_shots: bool = True, room: float = _PADDED_FOV
 ) -> np.ndarray:
     """The error of each (coil, shot, sample) k-space on its trajectory, from a trial on their middle.
 

@@ -73,7 +73,7 @@ def test_the_mask_and_the_image_cannot_share_a_file(tmp_path, capsys):
 def test_impossible_requests_name_their_cause(small):
     for scan, options, words in (
         (small.kspace * small.mask, {}, "undersampled"),
-        (small.kspace, {"calibration": 40}, "centre alone"),
+        (small.kspace, {"calibration": 40}, "region alone"),
         (small.kspace, {"kind": "spokes"}, "lines or points"),
         ([small.kspace, small.kspace[:, 8:56]], {}, "one size"),
         (small.kspace, {"kind": "points", "partial_fourier": 0.75}, "is for lines"),

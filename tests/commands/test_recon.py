@@ -147,7 +147,7 @@ def test_every_real_scan_gives_an_image_by_a_method_that_suits_its_mask(real_dat
         assert np.isfinite(image := np.load(tmp_path / "x.npy")).all() and image.any()
         said = capsys.readouterr()
         assert ("started from zero filling" in said.out) == (path.stem in outside_the_model)
-        assert "does not fit" not in said.err
+        assert "not fit" not in said.err
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")

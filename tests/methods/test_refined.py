@@ -44,7 +44,7 @@ def test_it_takes_masks_outside_the_model_and_says_so(case, mask):
 @regular_masks
 def test_under_a_regular_mask_a_shorter_search_ends_as_well(case, mask):
     short = case.run(method="refined", mask=mask, density=None)
-    with patch("napari_pvdamp.methods.held_out._MOST_SKIPPED_HALVINGS", 0):
+    with patch("napari_pvdamp.methods.held_out._MAX_SKIPPED_HALVINGS", 0):
         whole = case.run(method="refined", mask=mask, density=None)
     assert short.iterations < whole.iterations
     assert plain_nmse(short.image, case.reference) < plain_nmse(whole.image, case.reference) + 0.05
@@ -56,7 +56,7 @@ def test_a_real_scan_on_a_regular_grid_skips_two_halvings_at_no_cost(real_case):
     mask = (rows % 2 == 1) & (columns % 2 == 0)
     mask[105:125, 80:100] = True
     short = case.run(method="refined", mask=mask, density=None)
-    with patch("napari_pvdamp.methods.held_out._MOST_SKIPPED_HALVINGS", 1):
+    with patch("napari_pvdamp.methods.held_out._MAX_SKIPPED_HALVINGS", 1):
         longer = case.run(method="refined", mask=mask, density=None)
     assert short.iterations < longer.iterations
     assert plain_nmse(short.image, case.reference) < plain_nmse(longer.image, case.reference) + 0.02

@@ -11,7 +11,7 @@ from napari_pvdamp.methods.held_out import HeldOut, deal_folds
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.methods.settings import Settings
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
-from napari_pvdamp.pipeline.calibration.coil_model import calibrate
+from napari_pvdamp.pipeline.calibration.sensitivities import calibrate
 from napari_pvdamp.pipeline.result import build_result
 from napari_pvdamp.pipeline.undersampling import masked
 from napari_pvdamp.progress import finish

@@ -6,7 +6,7 @@ import napari_pvdamp as pv
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.coils.espirit import _fourier_basis, _operator_lags
 from napari_pvdamp.mri.sampling.grid import GridSampling
-from napari_pvdamp.pipeline.calibration.coil_model import calibrate
+from napari_pvdamp.pipeline.calibration.sensitivities import calibrate
 from napari_pvdamp.pipeline.calibration.slices import calibrate_slice
 from napari_pvdamp.progress import finish
 

@@ -101,7 +101,7 @@ def test_step_is_the_weighted_gradient_at_any_size_and_thread_count(sets, coils,
     weights = random.random((height, width), np.float32)
     sampling = GridSampling(mask, (0, 0))
     encoding = sampling.encoding(maps)
-    with patch("napari_pvdamp.mri.threads._WORTH_A_THREAD", 1), limit_threads(3):
+    with patch("napari_pvdamp.mri.threads._MIN_NUMBERS_PER_THREAD", 1), limit_threads(3):
         residual, back = encoding.step(image, sampling.take(kspace), weights[mask])
     plain = (kspace - fft((maps * image[:, None]).sum(axis=0))) * mask
     np.testing.assert_allclose(residual, sampling.take(plain), atol=1e-5)

@@ -76,7 +76,7 @@ def test_even_lines_get_refined_and_a_true_figure(real_case):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"acceleration": 8}, "allows 8 lines, and the full centre alone has 24"),
+        ({"acceleration": 8}, "allows 8 lines, and the calibration region alone has 24"),
         ({"spacing": "golden"}, "spacing"),
         ({"axis": 2}, "axis"),
         ({"partial_fourier": 0.4}, "over 0.5"),

@@ -1,4 +1,4 @@
-"""Spikes and a receiver's offset in radial and spiral scans."""
+"""Spikes and a DC offset in radial and spiral scans."""
 
 import numpy as np
 import pytest
@@ -69,7 +69,7 @@ def test_repairs_are_noted_and_can_be_switched_off():
     samples = SAMPLES["radial"] + np.float32(0.01 * PEAK)
     samples[:, 3, 20] += PEAK
     notes = " ".join(solved("radial", samples, max_iterations=5).notes)
-    assert "1 spike, at shot 3, sample 20" in notes and "Took off a receiver's offset" in notes
+    assert "1 spike, at shot 3, sample 20" in notes and "Took off a DC offset" in notes
     with pytest.warns(pv.ModelWarning, match="Repair is off"):
         assert error(solved("radial", samples, repair=False)) > -20
 

@@ -134,7 +134,7 @@ def test_no_figure_is_given_where_none_holds(small):
         (small.kspace, {"mask": lines_mask((64, 64), 100, 12)}, "beyond"),
         (small.kspace, {}, "is missing"),
         (small.kspace, {"mask": np.ones((64, 64)), "density": np.full((64, 64), 0.95)}, "is missing"),
-        (wrapped, {"map_sets": 1}, "does not fit"),
+        (wrapped, {"map_sets": 1}, "do not fit"),
     ):
         result = pv.reconstruct(kspace, **options, validate=True)
         assert result.validation is None

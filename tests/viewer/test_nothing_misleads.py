@@ -39,9 +39,9 @@ def painted_texts(window, monkeypatch):
 
 
 def test_a_pattern_stays_with_its_file(window, scan_file):
-    window.set(acceleration=3, pattern="regular lines")
+    window.set(acceleration=3, pattern="equispaced lines")
     window.open(scan_file)
-    assert window.workspace.draft.settings.pattern == "regular lines"
+    assert window.workspace.draft.settings.pattern == "equispaced lines"
     window.open(SAMPLE_DATA / "simulated_phantom.mat")
     assert (window.workspace.draft.settings.pattern, window.workspace.draft.settings.acceleration) == (
         "Bernoulli",
@@ -54,10 +54,10 @@ def test_paint_on_points_does_not_break_lines_and_is_dropped_by_consent(window, 
     window.layers["Mask"].paint((10, 10), 1)
     window.settle()
     window.next_button = QMessageBox.StandardButton.Cancel
-    window.set(pattern="regular lines")
+    window.set(pattern="equispaced lines")
     assert window.workspace.draft.settings.pattern == "Bernoulli" and window.workspace.draft.painted[10, 10]
     window.next_button = QMessageBox.StandardButton.Discard
-    window.set(pattern="regular lines")
+    window.set(pattern="equispaced lines")
     window.choose(window.dock.sampling.file, "Save the phase encodes", tmp_path / "encodes.csv")
     assert "kx_from_0" not in (tmp_path / "encodes.csv").read_text(encoding="utf-8")
     window.layers["Mask"].paint((10, 10), 1)
@@ -77,7 +77,7 @@ def test_of_several_files_the_ones_that_were_not_opened_are_named(window, scan_f
 
 def test_warnings_for_pvdamp_go_while_refined_is_selected(window):
     window.workspace.methods = ("pvdamp", "refined")
-    window.set(acceleration=2, pattern="regular lines", max_iterations=4)
+    window.set(acceleration=2, pattern="equispaced lines", max_iterations=4)
     window.run()
     for name in ("P-VDAMP", "P-VDAMP refined"):
         window.select(name)
@@ -101,7 +101,7 @@ def test_the_best_methods_error_is_not_black(window):
 def test_a_small_cell_of_samples_shows_every_line(window):
     open_scan(window, pv.Scan(simulated_case((640, 64), 2).kspace[None]))
     window.workspace.methods = ("zero-filled",)
-    window.set(pattern="regular lines", acceleration=8)
+    window.set(pattern="equispaced lines", acceleration=8)
     window.run()
     rows = window.picture("Samples")[2:-2, 3:-3].mean(axis=1)
     mask = window.workspace.sampling.mask[:, 0]

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::napari_pvdamp.ModelWarning")
 
 def test_lines_are_painted_whole_saved_as_a_table_and_kept_in_saved_work(window, tmp_path):
     panel = window.dock.sampling
-    window.set(acceleration=2, pattern="even lines")
+    window.set(acceleration=2, pattern="variable-density lines")
     lines = pv.line_mask((80, 96), 2)
     np.testing.assert_array_equal(window.workspace.sampling.mask, lines)
     assert "needs Bernoulli points" in panel.warnings.text()
@@ -40,14 +40,14 @@ def test_lines_are_painted_whole_saved_as_a_table_and_kept_in_saved_work(window,
 
 def test_the_search_ends_with_the_winner_beside_its_rivals(window):
     window.workspace.methods = ("sense",)
-    window.set(acceleration=2.5, pattern="regular lines", calibration=16, max_iterations=3)
+    window.set(acceleration=2.5, pattern="equispaced lines", calibration=16, max_iterations=3)
     window.run()
     window.click(window.dock.sampling.search)
     assert "On data kept apart: designed" in window.status
     masks = {
         name: run.sampling.mask for name, run in zip(window.table(), window.results.runs_in_view, strict=True)
     }
-    assert [name.split(" lines")[0].split()[-1] for name in masks] == ["regular", "random", "even"]
+    assert [name.split(" lines")[0].split()[-1] for name in masks] == ["equispaced", "random", "variable-density"]
     assert {mask.sum() for mask in masks.values()} == {32 * 96}
     np.testing.assert_array_equal(window.workspace.sampling.mask, [*masks.values()][-1])
 
@@ -57,7 +57,7 @@ def test_the_sweep_takes_patterns(window):
     window.set(acceleration=2)
     page = window.page("sweep")
     window.enter(page.setting, "Pattern")
-    window.enter(page.values, "even lines, poisson disc")
+    window.enter(page.values, "variable-density lines, poisson disc")
     lines, disc = (point.run.sampling.mask for point in window.results.sweep.points)
     np.testing.assert_array_equal(lines, pv.line_mask((80, 96), 2))
     assert not disc.all(axis=1).any()
@@ -69,6 +69,7 @@ def test_work_of_format_5_opens_with_its_lines_noise_maps_and_users_results(wind
     lines = np.isin(range(24), [1, 5, *range(8, 17), 19])
     np.testing.assert_array_equal(window.workspace.sampling.mask, np.outer(lines, np.ones(24)))
     assert [*runs] == ["refined", "mine"]
+    assert window.workspace.draft.settings.pattern == "variable-density lines"
     assert str(runs["refined"].settings.prior) == "shrink"
     assert runs["mine"].result.g_factor.shape == runs["mine"].result.validation.error_std.shape == (24, 24)
     assert window.workspace.scan.is_simulated

@@ -38,7 +38,10 @@ def test_generating_follows_the_form(window):
     mask, density = consistent(window)
     np.testing.assert_array_equal(density, wanted)
     np.testing.assert_array_equal(mask, pv.bernoulli_mask(wanted, 1))
-    assert panel.facts.text() == f"R asked 3, achieved {1 / mask.mean():.2f}; least p {wanted.min():.3f}"
+    assert (
+        panel.facts.text()
+        == f"R asked 3, achieved {1 / mask.mean():.2f}; lowest probability {wanted.min():.3f}"
+    )
     window.enter(panel.rare.controls["pattern"], "Poisson disc")
     np.testing.assert_array_equal(consistent(window)[0], pv.poisson_disc_mask(wanted, 1))
     window.enter(panel.common.controls["acceleration"], 99)

@@ -253,7 +253,7 @@ def test_a_method_with_no_estimate_of_its_own_is_examined_through_its_cross_fitt
 
 def test_a_result_with_no_tau_shows_its_true_error_over_the_predicted_one(window, page):
     window.workspace.methods = ("refined",)
-    window.set(acceleration=2, calibration=16, pattern="even lines")
+    window.set(acceleration=2, calibration=16, pattern="variable-density lines")
     window.run()
     window.view("state")
     result = window.results.inspected_run.result

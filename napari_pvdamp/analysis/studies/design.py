@@ -196,7 +196,7 @@ class Design:
 
     @property
     def facts(self) -> dict[str, str]:
-        """In words, for the report."""
+        """Describe the design, for the report."""
         return {
             "Protocol": f"{self.protocol.title}. {self.protocol.definition}",
             "Slices": "all"

@@ -29,7 +29,7 @@ from napari_pvdamp.pipeline.volumes.memory import workers_that_fit
 from napari_pvdamp.pipeline.volumes.scheduling import Job, Reason, Task, reason_of, run_tasks
 from napari_pvdamp.progress import Progress, finish
 
-MOST_IN_DETAIL = 5  # scans that each get the paper's figures
+MAX_IN_DETAIL = 5  # scans that each get the paper's figures
 
 
 class Place(NamedTuple):
@@ -76,7 +76,7 @@ class StudyRun:
         self._volumes: dict[int, Scan] = {}  # whose projections are to be scored
         self._needs_runs = bool(design.snrs or design.angiogram_region)
         self.is_in_detail = design.has_the_papers_figures and (
-            self._needs_runs or len(sources) <= MOST_IN_DETAIL
+            self._needs_runs or len(sources) <= MAX_IN_DETAIL
         )
         self._done = self._computed = 0.0  # shares of a pass over the scans
 

@@ -74,7 +74,7 @@ class Scores:
         return [self._rows[acceleration, method][scan] for scan in self.scans]
 
     def values(self, acceleration: object, method: str, metric: str) -> np.ndarray:
-        """They are rounded as in the CSV, so that its reader finds the same ties and ranks."""
+        """Give the scores, rounded as in the CSV so that its reader finds the same ties and ranks."""
         each = self.rows_of(acceleration, method)
         return np.array([np.mean([float(f"{row.get(metric, np.nan):.6g}") for row in rows]) for rows in each])
 

@@ -43,7 +43,7 @@ def _cells(row: dict[str, Any]) -> list[str]:
 
 
 def table_of(summary: Sequence[Row], scores: Scores, protocol: Protocol) -> Table:
-    """With the ratio and its decibels both at hand, only the protocol's own NMSE is shown."""
+    """Tabulate the summary, with only the protocol's own form of NMSE."""
     shown = [row for row in summary if not (row["metric"] == "nmse_db" and "nmse" in protocol.metrics)]
     count = len(scores.scans)
     sentences = [f"{count} scan{'s' * (count != 1)}, under {protocol.title} protocol.", protocol.definition]
@@ -77,7 +77,7 @@ def markdown(table: Table) -> str:
 
 
 def latex(table: Table) -> str:
-    """It needs no package."""
+    """Write the table in LaTeX that needs no package."""
 
     def text(words: str) -> str:
         return " ".join(words.split()).translate(str.maketrans(_LATEX))

@@ -14,7 +14,7 @@ from napari_pvdamp.io.arrays.axes.named_array import View, split_readout, to_sta
 from napari_pvdamp.io.arrays.axes.names import COIL_PAIRS, MAIN_AXES, PAIR, UNUSED, pair_axis, parse_axes
 from napari_pvdamp.io.arrays.axes.order import infer_axes, is_cmrxrecon
 from napari_pvdamp.io.arrays.beside_kspace import arrays_beside, attachments
-from napari_pvdamp.io.arrays.calibration_lines import has_centre, over_frames
+from napari_pvdamp.io.arrays.calibration_lines import has_calibration_region, over_frames
 from napari_pvdamp.io.arrays.domain import Correction, find_correction, is_split_object, not_complex
 from napari_pvdamp.io.arrays.fastmri import read_header, without_padding
 from napari_pvdamp.io.arrays.partial_fourier import NO_PADDING, Padding, padded, partial_fourier_padding
@@ -107,9 +107,9 @@ class ArrayReader:
         index, sample = _strongest_plane(view)
         correction = find_correction(sample, self._domain, notes)
         steps = _Steps(correction, None, correction.wrapped_axes)
-        if view.chosen and not correction.is_image and not has_centre(correction(sample)):
+        if view.chosen and not correction.is_image and not has_calibration_region(correction(sample)):
             for name, average in over_frames(view).items():
-                if has_centre(correction(average.read_plane(index))):
+                if has_calibration_region(correction(average.read_plane(index))):
                     steps = steps._replace(frames=name)
                     break
         if self._may_lack_zeros(correction):
@@ -164,7 +164,7 @@ class ArrayReader:
         if steps.frames is None or scan.calibration is not None:
             return scan
         notes.append(
-            f"One image has no full centre, so the coil maps come from the average over {steps.frames}."
+            f"One image has no calibration region, so the maps come from the average over {steps.frames}."
         )
         return replace(scan, calibration=stack(over_frames(view)[steps.frames]))
 

@@ -15,7 +15,7 @@ from napari_pvdamp.io.containers.array_file import ArrayFile, StoredArray
 from napari_pvdamp.io.findings import Findings
 from napari_pvdamp.io.scan import Scan
 
-_MOST_LISTED = 12  # names in one note
+_MAX_LISTED = 12  # names in one note
 
 
 def arrays_beside(file: ArrayFile, kspace: StoredArray) -> dict[str, list[StoredArray]]:
@@ -71,7 +71,7 @@ def attachments(
     if {"mask", "density"} <= set(fields) and (count := np.sum(fields["density"][fields["mask"]] == 0)):
         notes.append(f"The density is 0 at {count} points that the mask samples.")
     if unused:
-        listed = unused if len(unused) <= _MOST_LISTED else [*unused[:_MOST_LISTED], "..."]
+        listed = unused if len(unused) <= _MAX_LISTED else [*unused[:_MAX_LISTED], "..."]
         notes.append(f"Also in the file, not used: {', '.join(listed)}.")
     return fields
 

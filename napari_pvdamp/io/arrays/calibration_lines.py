@@ -71,7 +71,7 @@ def read_calibration(file: ArrayFile, array: StoredArray, scan: Scan) -> SliceSt
     return stack[:] if limits.is_small(shape) else stack
 
 
-def has_centre(plane: np.ndarray) -> bool:
+def has_calibration_region(plane: np.ndarray) -> bool:
     return calibration_window(sampled_points(plane), kspace_centre(plane), size=8) is not None
 
 

@@ -27,7 +27,7 @@ _HEADINGS = {
     "sampled": r"(is )?(sampled?|acquired?|measured?|taken?|mask|keep|kept|used?|on)",
     "skipped": r"(is )?(skip(ped)?|missing|dropped|unsampled|not (sampled|acquired))",
 }
-_LONGEST_HEADING = 4  # words; a longer one is a title
+_MAX_HEADING = 4  # words; a longer one is a title
 _FORMS = (
     "A table is a list of lines, a 1 or 0 for each line or point, or has columns headed ky, and as needed "
     "kx, frame and sampled"
@@ -53,7 +53,7 @@ def _role(heading: str) -> str | None:
     roles = (
         role for role, pattern in _HEADINGS.items() if re.match(rf"({pattern})(from|\b)", _words(heading))
     )
-    return next(roles, None) if len(heading.split()) <= _LONGEST_HEADING else None
+    return next(roles, None) if len(heading.split()) <= _MAX_HEADING else None
 
 
 def _is_binary(values: np.ndarray) -> bool:

@@ -21,7 +21,7 @@ from napari_pvdamp.mri.fourier import to_image
 # Where nothing tells the order, the likeliest comes first.
 ROW_MAJOR_ORDERS = ["slice,coil,ky,kx", "slice,ky,kx,coil", "coil,slice,ky,kx", "ky,kx,slice,coil"]
 COLUMN_MAJOR_ORDERS = ["ky,kx,slice,coil", "slice,ky,kx,coil", "ky,kx,coil,slice", "slice,coil,ky,kx"]
-_MOST_SETS = 4
+_MAX_SETS = 4
 
 
 def _in_order(array: StoredArray, order: list[str], shape: tuple[int, ...]) -> Iterator[View]:
@@ -65,7 +65,7 @@ def _fits(view: View, shape: tuple[int, ...]) -> bool:
         size == 1 for name, size in zip(view.axes, view.array.shape, strict=True) if name == UNUSED
     )
     is_known = all(name in (*POSITION, *view.chosen, "map", PAIR, UNUSED) for name in view.axes)
-    is_sound = is_whole and is_known and len(set(placed)) == len(placed) and sizes.get("map", 1) <= _MOST_SETS
+    is_sound = is_whole and is_known and len(set(placed)) == len(placed) and sizes.get("map", 1) <= _MAX_SETS
     return is_sound and view.shape in (shape, (1, *shape[1:]))
 
 

@@ -14,8 +14,8 @@ NO_PADDING: Padding = ((0, 0),) * 3
 
 _AXES = ("readout", "ky", "kx")
 _FRACTIONS = (7 / 8, 6 / 8, 5 / 8, 9 / 16)  # that scanners offer
-_LEAST_OFFSET, _PLAIN_OFFSET = 8, 0.125  # of the peak: in samples, and as a share that no phase ramp gives
-_LEAST_OVERSCAN, _WIDEST_GAP, _JITTER = 4, 8, 2  # samples
+_MIN_OFFSET, _PLAIN_OFFSET = 8, 0.125  # of the peak: in samples, and as a share that no phase ramp gives
+_MIN_OVERSCAN, _MAX_GAP, _JITTER = 4, 8, 2  # samples
 _RISE = 2
 _CENTRAL_ENERGY = 0.7  # at least, within an eighth of the side from the peak
 
@@ -25,13 +25,13 @@ def _missing(profile: np.ndarray, square: int) -> tuple[int, int]:
     size, peak = profile.size, int(np.convolve(profile, (1, 2, 1), "same").argmax())
     longer, offset = max(peak, size - peak), abs(peak - size // 2)
     near = profile[max(peak - size // 8, 0) : peak + size // 8 + 1].sum()
-    has_both_ends = profile[:_WIDEST_GAP].any() and profile[-_WIDEST_GAP:].any()
+    has_both_ends = profile[:_MAX_GAP].any() and profile[-_MAX_GAP:].any()
     # k-space that was moved round, and not cut, grows stronger again towards its far end.
     far = np.convolve(profile[peak::-1] if peak > size // 2 else profile[peak:], np.ones(4), "valid")
     is_cut = (
-        has_both_ends and size - longer >= _LEAST_OVERSCAN and (far[-1] <= _RISE * far.min() or not far.min())
+        has_both_ends and size - longer >= _MIN_OVERSCAN and (far[-1] <= _RISE * far.min() or not far.min())
     )
-    is_cut &= offset >= _LEAST_OFFSET
+    is_cut &= offset >= _MIN_OFFSET
     usual = (square, *(int(size / each) for each in _FRACTIONS if size / each % 8 == 0))
     full = next((each for each in usual if abs(each / 2 - longer) <= _JITTER), None)
     if not is_cut or near < _CENTRAL_ENERGY * profile.sum() or (not full and offset < _PLAIN_OFFSET * size):

@@ -14,7 +14,7 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.io import limits
 
-_LARGEST_FILE = 64 * limits.MIB
+_MAX_FILE = 64 * limits.MIB
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?(e[-+]?\d+)?", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|\S+[!?]|##+)")  # such as #REF!, which is no comment
 _TRUTHS = {"true": 1, "false": 0, "yes": 1, "no": 0}
@@ -50,7 +50,7 @@ def _check_cells(count: int) -> None:
 
 def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
     """The rows that hold anything, with their lines. The delimiter is the one among the numbers."""
-    text = limits.read_text(path, _LARGEST_FILE)
+    text = limits.read_text(path, _MAX_FILE)
     if text.startswith("PK\x03"):
         raise InputError("it is a workbook. Save its sheet as CSV")
     _check_cells(max(map(text.count, "\n\r")) + max(map(text.count, ";\t|,")))

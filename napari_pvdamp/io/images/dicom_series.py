@@ -17,9 +17,9 @@ from napari_pvdamp.io.scanner.geometry import LPS_TO_RAS
 from napari_pvdamp.io.selection import ambiguous
 from napari_pvdamp.muting import muted
 
-_SAME_PLACE = 0.01  # mm
+_POSITION_TOLERANCE = 0.01  # mm
 _EVEN_SPACING = 0.05  # of a step
-_MOST_IMAGES = 200_000  # that the files of a folder declare
+_MAX_IMAGES = 200_000  # that the files of a folder declare
 _SIGNED = 0.1  # of its range, that a phase or a field map goes under 0 at least
 _MOSAICS = {"MOSAIC": "Siemens", "VFRAME": "United Imaging"}
 # What is no magnitude, by its words in ImageType or ComplexImageComponent.
@@ -132,7 +132,7 @@ def _chosen_images(source: Path, variable: str | None, notes: list[str]) -> list
             if (key := (image.value("SOPInstanceUID", path), image.number)) not in seen:  # or it is a copy
                 seen.add(key)
                 stacks[_kind(image)].append(image)
-        limits.check_count(len(seen), _MOST_IMAGES, "images", "Give one series a folder of its own")
+        limits.check_count(len(seen), _MAX_IMAGES, "images", "Give one series a folder of its own")
     named: dict[str, list[_Image]] = {}
     for images in stacks.values():
         if source.is_dir() or any(image.path == source for image in images):
@@ -162,7 +162,7 @@ def _in_order(images: list[_Image]) -> list[list[_Image]]:
     keys = ("TemporalPositionIdentifier", "InstanceNumber")
     for rank, image in enumerate(sorted(images, key=lambda each: (_echo_time(each), *map(each.value, keys)))):
         position = image.numbers("ImagePositionPatient")
-        places[round(float(position @ normal) / _SAME_PLACE) if position.size else rank].append(image)
+        places[round(float(position @ normal) / _POSITION_TOLERANCE) if position.size else rank].append(image)
     if len({*map(len, places.values())}) > 1:
         raise InputError("its slices do not all have as many echoes or frames. Some files may be missing")
     slices = [places[height] for height in sorted(places)]

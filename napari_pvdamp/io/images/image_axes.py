@@ -8,7 +8,7 @@ from napari_pvdamp.mri.checks import shape_text
 
 _FRAMES = ("frame", "echo", "repetition", "phase")
 _NAMES = ("slice", *_FRAMES, "ky", "kx", "colour", "complex")
-_CLEAR_LEAD = 0.7  # of another plane's score over the usual one's
+_MIN_SCORE_LEAD = 0.7  # of another plane's score over the usual one's
 
 
 def _plane_score(values: np.ndarray, first: int) -> float:
@@ -28,7 +28,9 @@ def _guessed(values: np.ndarray, is_plane_first: bool) -> list[str]:
         return [*_guessed(values[..., 0], is_plane_first), "colour"]
     with_four_axes(values)
     usual = 0 if is_plane_first else values.ndim - 2
-    first = max(range(values.ndim - 1), key=lambda at: _plane_score(values, at) + _CLEAR_LEAD * (at == usual))
+    first = max(
+        range(values.ndim - 1), key=lambda at: _plane_score(values, at) + _MIN_SCORE_LEAD * (at == usual)
+    )
     others = ["slice", "frame"][: values.ndim - 2][:: -1 if first else 1]
     return [*others[:first], "ky", "kx", *others[first:]]
 

@@ -23,7 +23,7 @@ from napari_pvdamp.io.selection import ambiguous
 
 _FILE_NAME = re.compile(r"(.*(traj|coord|k_?loc).*|(.*[_-])?t)\.(npy|npz|mat|cfl|h5)")
 _NOT_PLACES = re.compile(r"^(dcf|w|weights?)$")
-_LEAST_POINTS = 64
+_MIN_POINTS = 64
 
 
 class Found(NamedTuple):
@@ -39,7 +39,7 @@ def _leaves_the_centre(points: Points) -> bool:
     radii, steps = np.abs(shots), np.abs(np.diff(shots))
     reach = radii.max()
     return bool(
-        shots.size >= _LEAST_POINTS
+        shots.size >= _MIN_POINTS
         and radii.min(axis=1).max() < 0.04 * reach
         and radii.max(axis=1).min() > 0.7 * reach
         and np.mean(radii < 1e-3 * reach) < 0.2

@@ -15,11 +15,11 @@ Matrix = tuple[int, int]
 
 _EDGES = {0.5: "±0.5", 1.0: "±1", np.pi: "radians per pixel"}  # where the matrix's edge lies, in these units
 _SLACK = 1.05  # by which a trajectory may pass its edge
-_LONGEST_STEP, _LONGEST_SPIRAL_STEP = 1.5, 3.5  # cycles. A spoke takes 1 at most; a quick spiral, 2.5.
+_MAX_STEP, _MAX_SPIRAL_STEP = 1.5, 3.5  # cycles. A spoke takes 1 at most; a quick spiral, 2.5.
 _INNER_RING = (0.03, 0.2)  # of a spiral's reach
 _ROUND = 0.95  # of its reach along one axis: shots seldom end right on the other
 _FIELDS_OF_VIEW = (0.012, 1.0)  # metres, which a trajectory in 1/m may imply
-_SPIKE = 3  # times the amplitude of a usual spoke's peak
+_SPIKE_TO_MEDIAN_PEAK = 3  # times the amplitude of a usual spoke's peak
 _EMPTY_MARGIN = 2e-3  # of a projection's energy beyond its middle half, with the noise taken off
 
 
@@ -35,7 +35,7 @@ def without_strong_spikes(spokes: np.ndarray) -> np.ndarray:
     acquired = amplitudes[amplitudes.any(axis=1)]
     if not acquired.size:
         return spokes
-    return spokes * (amplitudes <= _SPIKE * np.median(acquired.max(axis=1)))
+    return spokes * (amplitudes <= _SPIKE_TO_MEDIAN_PEAK * np.median(acquired.max(axis=1)))
 
 
 def is_oversampled(spokes: np.ndarray) -> bool:
@@ -56,7 +56,7 @@ def _gap_between_turns(points: np.ndarray) -> float:
 def _has_long_steps(points: np.ndarray) -> bool:
     """Too long to be cycles per field of view."""
     is_radial = spoke_directions(points.reshape(-1, *points.shape[-2:])) is not None
-    return _step(points) > (_LONGEST_STEP if is_radial else _LONGEST_SPIRAL_STEP)
+    return _step(points) > (_MAX_STEP if is_radial else _MAX_SPIRAL_STEP)
 
 
 def _holds_twice_the_object(points: np.ndarray, kspace: np.ndarray) -> bool:

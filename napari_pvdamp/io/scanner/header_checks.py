@@ -20,7 +20,7 @@ from napari_pvdamp.mri.acquisition import calibration_window, kspace_centre
 from napari_pvdamp.mri.sampling.density import central_window
 from napari_pvdamp.trials.ghosts import Finding, ghost_on_a_grid
 
-_MOST_FRAMES = 32  # to average for coil maps
+_MAX_FRAMES = 32  # to average for coil maps
 
 
 def middle_rows(grid: Grid, rows: np.ndarray, along: str = "line") -> np.ndarray:
@@ -123,7 +123,7 @@ def frames_for_maps(grid: Grid, readouts: Readouts) -> tuple[str, np.ndarray] | 
         rows = matching(
             readouts.series, {other: int(image[other][0]) for other in counters if other != counter}
         )
-        rows = grid.placed(rows[np.isin(rows[counter], np.unique(rows[counter])[:_MOST_FRAMES])], image)
+        rows = grid.placed(rows[np.isin(rows[counter], np.unique(rows[counter])[:_MAX_FRAMES])], image)
         if _has_centre(grid, rows):
             return counter, rows
     return None

@@ -40,8 +40,8 @@ INDEX_FIELDS = {
 # The path of one readout through k-space. `bend` is NaN if its acquisition has no trajectory.
 TRAJECTORY = np.dtype([("bend", np.float32), ("ky", np.float32), ("kz", np.float32), ("step", np.float32)])
 _PLACED_BY_COUNTERS = ("cartesian", "epi", "other")  # a header's kinds of trajectory
-_LEAST_MM = 1  # of a field of view. KomaMRI writes metres.
-_MOST_BEND = 0.25  # steps; a Cartesian readout strays by round-off alone
+_MIN_MM = 1  # of a field of view. KomaMRI writes metres.
+_MAX_BEND = 0.25  # steps; a Cartesian readout strays by round-off alone
 
 
 class _OffGridError(Exception):
@@ -109,7 +109,7 @@ def _follow_trajectories(table: np.ndarray, trajectories: np.ndarray, notes: Fin
             & (table["encoding"] == number)
             & ~np.isnan(trajectories["bend"])
         )
-        if trajectories["bend"][at].max() > _MOST_BEND:
+        if trajectories["bend"][at].max() > _MAX_BEND:
             raise _OffGridError
         cartesian.add(int(number))
         table["is_reversed"][at] |= (trajectories["step"][at] < 0) & (trajectories["step"][at] > 0).any()
@@ -178,7 +178,7 @@ def _geometry(
         wanted / whole if whole else 0
         for wanted, whole in zip(encoding.recon_field_of_view, encoding.field_of_view, strict=True)
     ]
-    to_mm = 1000 if 0 < max(encoding.field_of_view[:2]) < _LEAST_MM else 1
+    to_mm = 1000 if 0 < max(encoding.field_of_view[:2]) < _MIN_MM else 1
     if to_mm > 1:
         notes.warn(
             f"The header's field of view of {encoding.field_of_view[0]:g} mm is too small to believe, and "

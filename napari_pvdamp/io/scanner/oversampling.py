@@ -6,7 +6,7 @@ from napari_pvdamp.io.scanner.readouts import Readouts, ReadSamples
 from napari_pvdamp.mri.fourier import to_image, to_kspace
 
 MAX_NOISE_SAMPLES = 2**17  # per coil; more would not change the covariance
-_LEAST_NOISE_PER_COIL = 8  # samples for each coil; whitening by fewer adds more noise than it takes off
+_MIN_NOISE_PER_COIL = 8  # samples for each coil; whitening by fewer adds more noise than it takes off
 
 
 def remove_oversampling(kspace: np.ndarray, kept: int) -> np.ndarray:
@@ -45,7 +45,7 @@ def noise_covariance(
         count += kept
     if not count:
         return None
-    if count < _LEAST_NOISE_PER_COIL * coils or not np.isfinite(total).all() or not total.any():
+    if count < _MIN_NOISE_PER_COIL * coils or not np.isfinite(total).all() or not total.any():
         notes.append("The noise scans are too short, empty or damaged, and are not used.")
         return None
     notes.append(f"The noise covariance comes from {count} noise samples per coil.")

@@ -162,7 +162,7 @@ def _calibration_rows(
         return completed(reference, placed)
     if frames := frames_for_maps(grid, readouts):
         notes.append(
-            f"One image has no full centre, so the coil maps come from the average over {frames[0]}."
+            f"One image has no calibration region, so the maps come from the average over {frames[0]}."
         )
         return frames[1]
     return None

@@ -11,7 +11,7 @@ from napari_pvdamp.io.scanner.geometry import Geometry
 TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
 _NOISE_READOUT_MICROSECONDS = 7680  # a noise line within an imaging measurement runs at 130 Hz per sample
 _XA_NOISE_DWELL_MICROSECONDS = 5.0
-_MOST_ECHOES = 128
+_MAX_ECHOES = 128
 _PATIENT = {"PatientName": b"tPatientName", "PatientID": b"PatientID", "PatientBirthDate": b"PatientBirthDay"}
 _NUMBER = rb"\{\s*([-+.\deE]{0,40})\s*\}\s*"
 _COIL_ELEMENT = re.compile(rb'\{\s*\{\s*"([^"]{0,40})"\s*\}\s*' + _NUMBER * 3 + rb"\}\s*")
@@ -66,7 +66,7 @@ class Protocol:
             patient["PatientSex"] = "FMO"[int(sex[1]) - 1]  # as siemens_to_ismrmrd reads it
         if self.sequence_file is not None:
             return Header(patient=patient)
-        echoes = range(int(np.clip(self.setting("lContrasts"), 1, _MOST_ECHOES)))
+        echoes = range(int(np.clip(self.setting("lContrasts"), 1, _MAX_ECHOES)))
         return Header(
             self.setting("alTR[0]") / 1000,
             tuple(self.setting(f"alTE[{number}]") / 1000 for number in echoes),

@@ -18,9 +18,9 @@ from napari_pvdamp.io.writing.atomic import atomic_write_all
 from napari_pvdamp.io.writing.image_facts import ImageFacts
 
 _WHITE = 32_767  # many readers take 16 bits for signed
-_LONGEST_TEXT, _LONGEST_COMMENT = 64, 10_240  # bytes, of DICOM's long strings and names; of its long texts
+_MAX_TEXT, _MAX_COMMENT = 64, 10_240  # bytes, of DICOM's long strings and names; of its long texts
 _WINDOW_PERCENTILE = 99.8  # a few bright pixels, such as fat or a vessel, may saturate
-_MOST_SHEAR = 1e-3  # the cosine between rows and columns that is no more than rounding
+_MAX_SHEAR = 1e-3  # the cosine between rows and columns that is no more than rounding
 _EMPTY_IF_UNKNOWN = (
     *("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "PatientPosition", "StudyID"),
     *("AccessionNumber", "ReferringPhysicianName", "Laterality", "PositionReferenceIndicator"),
@@ -28,7 +28,7 @@ _EMPTY_IF_UNKNOWN = (
 )
 
 
-def _text(text: str, longest: int = _LONGEST_TEXT) -> str:
+def _text(text: str, longest: int = _MAX_TEXT) -> str:
     """One value of a long string: with no backslash, which would make it two, and no control character."""
     plain = "".join(each if each.isprintable() else " " for each in text).replace("\\", "/")
     return plain.encode()[:longest].decode(errors="ignore").strip()
@@ -101,10 +101,10 @@ def _add_geometry(dataset: Dataset, facts: ImageFacts) -> None:
     comments = (
         f"Not known, and so made up: {', '.join(k for k in unknown if unknown[k])}." * any(unknown.values()),
         "The scan's rows and columns are sheared; the nearest orthogonal directions are given."
-        * bool(abs(stated[:, 0] @ stated[:, 1]) > _MOST_SHEAR),
+        * bool(abs(stated[:, 0] @ stated[:, 1]) > _MAX_SHEAR),
         facts.provenance.statement,
     )
-    dataset.ImageComments = _text(" ".join(filter(None, comments)), _LONGEST_COMMENT)
+    dataset.ImageComments = _text(" ".join(filter(None, comments)), _MAX_COMMENT)
 
 
 def _add_intensity_scale(dataset: Dataset, images: np.ndarray) -> float:

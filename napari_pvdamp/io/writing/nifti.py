@@ -11,7 +11,7 @@ from nibabel.nifti1 import Nifti1Extension
 from napari_pvdamp.io.writing.image_facts import ImageFacts
 from napari_pvdamp.io.writing.provenance import Provenance
 
-_LONGEST_DESCRIPTION = 79  # bytes
+_MAX_DESCRIPTION = 79  # bytes
 
 
 def write_nifti(
@@ -37,7 +37,7 @@ def write_nifti(
         nifti.header["pixdim"][4] = time_step
     nifti.header.set_xyzt_units("mm" if zooms is not None and in_mm else None, "sec" if time_step else None)
     if provenance:
-        description = provenance.description.encode()[:_LONGEST_DESCRIPTION]
+        description = provenance.description.encode()[:_MAX_DESCRIPTION]
         nifti.header["descrip"] = description.decode(errors="ignore").encode()
         nifti.header.extensions.append(Nifti1Extension("comment", provenance.statement.encode()))
     content = nifti.to_bytes()

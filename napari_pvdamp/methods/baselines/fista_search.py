@@ -16,11 +16,11 @@ from napari_pvdamp.progress import Progress, staged
 
 _OCTAVES = (-14, 10)  # the search's bounds, from the default λ
 _USUAL_TRIALS = 8  # for the progress bar, and as a limit on doubling λ
-_MOST_PROGRESS = 0.95  # of the bar, since the final run is still to come
-_MOST_TRIALS = 16  # halvings of λ
+_MAX_PROGRESS = 0.95  # of the bar, since the final run is still to come
+_MAX_TRIALS = 16  # halvings of λ
 _STEPS_PER_TRIAL = 20  # enough, as each trial starts from the last
 _MANY_HALVINGS = 8  # past these, that warm start flatters a small λ
-_REAL_GAIN = 1.01  # held-out lines cannot tell errors apart whose ratio is less
+_SIGNIFICANT_ERROR_RATIO = 1.01  # held-out lines cannot tell errors apart whose ratio is less
 _FIRST_WEIGHT = 2  # times the held-out residual's RMS, which is safely too large
 
 
@@ -29,7 +29,7 @@ def _trial(
 ) -> Generator[Progress, None, np.ndarray]:
     """FISTA's image at one λ, shown as this `fraction` of the search."""
     run = fista(problem, replace(settings, weight=weight), start)
-    outcome = yield from staged(f"Trying λ = {weight:.2g}", run, min(fraction, _MOST_PROGRESS))
+    outcome = yield from staged(f"Trying λ = {weight:.2g}", run, min(fraction, _MAX_PROGRESS))
     return outcome.iterate.image
 
 
@@ -62,7 +62,7 @@ def optimal_fista(problem: Problem, settings: Settings) -> Steps:
 def _first_near_minimum(errors: list[float]) -> float:
     """The index, between whole ones, after which the errors make no real gain."""
     falling = np.array(errors[: np.argmin(errors) + 1])
-    return float(np.interp(-_REAL_GAIN * falling[-1], -falling, np.arange(falling.size)))
+    return float(np.interp(-_SIGNIFICANT_ERROR_RATIO * falling[-1], -falling, np.arange(falling.size)))
 
 
 def _checked_from_zero(
@@ -74,13 +74,13 @@ def _checked_from_zero(
     """
     errors: list[float] = []
     while len(errors) < 2 or (errors[-1] < errors[-2] and len(errors) < _USUAL_TRIALS):
-        image = yield from _trial(held.rest, settings, weight * 2 ** len(errors), _MOST_PROGRESS)
+        image = yield from _trial(held.rest, settings, weight * 2 ** len(errors), _MAX_PROGRESS)
         errors.append(held.error(image))
     while np.argmin(errors) == 0:
         if weight / 2 < smallest:
             return math.sqrt(weight * smallest)
         weight /= 2
-        image = yield from _trial(held.rest, settings, weight, _MOST_PROGRESS)
+        image = yield from _trial(held.rest, settings, weight, _MAX_PROGRESS)
         errors.insert(0, held.error(image))
     return weight * 2 ** parabola_minimum(errors)
 
@@ -95,11 +95,11 @@ def tuned_fista(problem: Problem, settings: Settings) -> Steps:
     trial = replace(
         settings, max_iterations=min(settings.max_iterations or _STEPS_PER_TRIAL, _STEPS_PER_TRIAL)
     )
-    while len(errors) < _MOST_TRIALS and (len(errors) < 3 or np.argmin(errors) > len(errors) - 3):
+    while len(errors) < _MAX_TRIALS and (len(errors) < 3 or np.argmin(errors) > len(errors) - 3):
         weight = largest / 2 ** len(errors)
         image = yield from _trial(held.rest, trial, weight, len(errors) / _USUAL_TRIALS, image)
         errors.append(held.error(image))
-        if held.are_lines and len(errors) > 2 and errors[-2] < _REAL_GAIN * errors[-1]:
+        if held.are_lines and len(errors) > 2 and errors[-2] < _SIGNIFICANT_ERROR_RATIO * errors[-1]:
             break
     weight = largest / 2 ** parabola_minimum(errors)
     if skipped + np.argmin(errors) >= _MANY_HALVINGS:

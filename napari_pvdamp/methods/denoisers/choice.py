@@ -22,10 +22,10 @@ from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.threads import single_threaded_blas
 from napari_pvdamp.mri.wavelets import WaveletTransform
 
-_ALMOST_UNTOUCHED = 0.95  # the divergence of a subband with little to remove
-_LEAST_SIDE = 8  # of a subband that has room for 5 x 5 neighbourhoods
+_NEAR_IDENTITY_DIVERGENCE = 0.95  # the divergence of a subband with little to remove
+_MIN_SIDE = 8  # of a subband that has room for 5 x 5 neighbourhoods
 _PROBE_STEP = 0.02  # of √τ: small beside any threshold
-_LEAST_PROBE_STEP = 1e-4  # of the coefficients' size, for single precision's sake
+_MIN_PROBE_STEP = 1e-4  # of the coefficients' size, for single precision's sake
 
 
 class Denoised(NamedTuple):
@@ -55,9 +55,9 @@ def _neighbourhood(wavelets: Basis, r: np.ndarray, tau: np.ndarray) -> Denoised:
     with single_threaded_blas():
         for index, band in enumerate(wavelets.bands):
             if (
-                divergence[index] < _ALMOST_UNTOUCHED
+                divergence[index] < _NEAR_IDENTITY_DIVERGENCE
                 and tau[band.span].any()
-                and min(band.shape) >= _LEAST_SIDE
+                and min(band.shape) >= _MIN_SIDE
             ):
                 shrunk[band.span], divergence[index] = shrink_band(band, r[band.span], tau[band.span])
     return Denoised(shrunk, divergence)
@@ -98,7 +98,7 @@ class _UsersDenoiser:
         wavelets = self._wavelets
         steps = np.maximum(
             _PROBE_STEP * np.sqrt(wavelets.band_means(tau)),
-            _LEAST_PROBE_STEP * wavelets.band_means(np.abs(r)) + 1e-12,
+            _MIN_PROBE_STEP * wavelets.band_means(np.abs(r)) + 1e-12,
         )
         step = wavelets.per_coefficient(steps.astype(np.float32))
         probe = np.array([1, 1j, -1, -1j], np.complex64)[self._random.integers(4, size=r.size)]

@@ -9,8 +9,8 @@ from napari_pvdamp.mri.fourier import PLANE, overwrite_with_fft
 from napari_pvdamp.mri.threads import thread_count
 
 _SIGMA, _SIGMA_OF_THE_GAIN = 10, 8  # samples of k-space. With less, the gain fits the aliasing and τ fails.
-_LARGEST_ALPHA = 0.9
-_PROBE_STEP, _LEAST_PROBE_STEP = 0.05, 1e-5  # of the aliasing's deviation; and over single precision
+_MAX_ALPHA = 0.9
+_PROBE_STEP, _MIN_PROBE_STEP = 0.05, 1e-5  # of the aliasing's deviation; and over single precision
 _TINY = np.float32(1e-20)
 
 
@@ -64,10 +64,10 @@ def denoised_and_corrected(r: np.ndarray, tau: np.ndarray, last: np.ndarray) -> 
     """
     denoise = partial(shrink, phase=smooth_phase(last), scales=scales_of(tau, r.shape[1]))
     x, (probe, dual) = denoise(r), _probe(r.shape)
-    step = np.float32(max(_PROBE_STEP * np.sqrt(tau.mean() * len(tau)), _LEAST_PROBE_STEP))
+    step = np.float32(max(_PROBE_STEP * np.sqrt(tau.mean() * len(tau)), _MIN_PROBE_STEP))
     response = _spectrum(denoise(r + step * probe) - x)
     wide, narrow = _smoother(r.shape, _SIGMA), _smoother(r.shape, _SIGMA_OF_THE_GAIN)
-    alpha = wide.everywhere(np.clip(wide.at_knots(_inner(dual, response)) / step, 0, _LARGEST_ALPHA))
+    alpha = wide.everywhere(np.clip(wide.at_knots(_inner(dual, response)) / step, 0, _MAX_ALPHA))
     given, free = _spectrum(r), _spectrum(x)
     free -= alpha * given
     weights = 1 / (wide.everywhere(wide.at_knots(_inner(given, given))) + _TINY)

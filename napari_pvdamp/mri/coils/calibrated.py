@@ -19,7 +19,7 @@ class CoilOptions:
     virtual_coils: int | None = None  # None: as many as the scan needs, or all if maps are given
     prewhiten: bool | None = None  # None: where the scan has a noise measurement that can be trusted
     map_sets: int | None = None  # None: two where the object wraps, or as many as are given
-    repair: bool = True  # spikes and a receiver's offset
+    repair: bool = True  # spikes and a DC offset
     correct_delays: bool | None = None  # None: those of a radial scan, where the fit shows a gain
 
     def __post_init__(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_pvdamp.errors import InputError
-from napari_pvdamp.mri.acquisition import SMALLEST_CALIBRATION
+from napari_pvdamp.mri.acquisition import MIN_CALIBRATION
 from napari_pvdamp.mri.checks import checked_kspace, checked_sets, real_number, whole_number
 from napari_pvdamp.mri.coils.eigenvectors import leading_eigenvectors
 from napari_pvdamp.mri.coils.mixing import compression_matrix, mix_coils, power_of
@@ -21,10 +21,10 @@ from napari_pvdamp.progress import Progress, finish
 _KERNEL_SIDE = 6  # the ESPIRiT paper's, and BART's
 _SIGNAL_SHARE = 1e-3  # of the largest squared singular value; what lies below is the null space
 # A coil that whitening made faint has its map in weaker values, so those count too while clear of the noise.
-_FAINT_SIGNAL_SHARE, _CLEAR_OF_NOISE = 1e-5, 300  # of the largest; times the median, which is noise
-_MOST_SETS_OF_SIGNAL = 3  # noise can pass that threshold, but the signal never needs three whole sets of maps
+_FAINT_SIGNAL_SHARE, _SIGNAL_TO_MEDIAN = 1e-5, 300  # of the largest; times the median, which is noise
+_MAX_SETS_OF_SIGNAL = 3  # noise can pass that threshold, but the signal never needs three whole sets of maps
 _SECOND_SET_CROP = 0.5  # generous: a second set that stops short of the wrap costs far more than a wide one
-_FULL_CENTRE = 20  # samples a side, past which the maps improve no further
+_FULL_CALIBRATION_SIDE = 20  # samples a side, past which the maps improve no further
 _COARSE_GRID = (48, 48)  # maps are smooth, so a wrap shows on this, at a small part of the cost
 # A second eigenvalue, and the share of the signal that must lie above it. Coils alone stay under the lower.
 _SURE_WRAP_EIGENVALUE, _SURE_WRAP_SHARE = 0.95, 1e-3
@@ -37,7 +37,7 @@ class NoCalibrationRegionError(InputError):
     def __init__(self, *_: object) -> None:
         super().__init__(
             "The k-space has no calibration region (a fully sampled centre of at least "
-            f"{SMALLEST_CALIBRATION} a side), so coil maps cannot be estimated. "
+            f"{MIN_CALIBRATION} a side), so coil maps cannot be estimated. "
             "Load maps (maps=, --maps), or sample the centre."
         )
 
@@ -79,7 +79,7 @@ def espirit(
     >>> pv.espirit(kspace * np.array([1, 1j])[:, None, None]).shape
     (2, 64, 64)
     """
-    calibration = whole_number(calibration, "The calibration size", SMALLEST_CALIBRATION)
+    calibration = whole_number(calibration, "The calibration size", MIN_CALIBRATION)
     if real_number(crop, "The crop threshold", 0) >= 1:
         raise InputError(f"The crop threshold must be under 1, not {crop!r}.")
     kspace, sets = checked_kspace(kspace), checked_sets(map_sets)
@@ -114,7 +114,7 @@ class Espirit:
     def is_small(self) -> bool:
         """Whether a larger block would give better maps."""
         sides = zip(self.block.shape[1:], self.shape, strict=True)
-        return len(self.block) > 1 and any(side < min(_FULL_CENTRE, whole) for side, whole in sides)
+        return len(self.block) > 1 and any(side < min(_FULL_CALIBRATION_SIDE, whole) for side, whole in sides)
 
     def maps(
         self, sets: int = 1, crop: float = 0.0, shape: tuple[int, ...] | None = None
@@ -186,12 +186,12 @@ def _fourier_basis(size: int, lags: int) -> np.ndarray:
     return np.exp(2j * np.pi * cycles).astype(np.complex64)
 
 
-def _least_signal(power: np.ndarray, has_faint_coil: bool) -> float:
+def _null_space_threshold(power: np.ndarray, has_faint_coil: bool) -> float:
     """Where the null space ends, among the calibration matrix's ascending squared singular values."""
     usual = float(_SIGNAL_SHARE * power[-1])
     if not has_faint_coil:
         return usual
-    return float(np.clip(_CLEAR_OF_NOISE * np.median(power), _FAINT_SIGNAL_SHARE * power[-1], usual))
+    return float(np.clip(_SIGNAL_TO_MEDIAN * np.median(power), _FAINT_SIGNAL_SHARE * power[-1], usual))
 
 
 def _operator_lags(block: np.ndarray, has_faint_coil: bool = False) -> np.ndarray:
@@ -208,9 +208,9 @@ def _operator_lags(block: np.ndarray, has_faint_coil: bool = False) -> np.ndarra
     tall = patches.shape[0] > patches.shape[1]
     gram = patches.conj().T @ patches if tall else patches @ patches.conj().T
     with_a_null_space = len(gram) * (coils * 4 - 1) // (coils * 4)  # of a quarter of one coil's share
-    most = min(_MOST_SETS_OF_SIGNAL * rows * columns, with_a_null_space)
+    most = min(_MAX_SETS_OF_SIGNAL * rows * columns, with_a_null_space)
     power, vectors = np.linalg.eigh(gram)  # NumPy's releases the GIL, and SciPy's does not
-    kept = np.flatnonzero(power > _least_signal(power, has_faint_coil))[-most:]
+    kept = np.flatnonzero(power > _null_space_threshold(power, has_faint_coil))[-most:]
     signal = patches @ vectors[:, kept] / np.sqrt(power[kept]) if tall else vectors[:, kept]
     lags = np.zeros((2 * rows - 1, 2 * columns - 1, coils, coils), np.complex64)
     for index, taps in enumerate(signal.reshape(rows * columns, coils, -1)):

@@ -6,7 +6,7 @@ from napari_pvdamp.mri.threads import single_threaded_blas
 
 VIRTUAL_COILS = 8  # the paper's number, and the least that is chosen from the data
 _NEGLIGIBLE_SHARE = 1e-5  # of the signal: -50 dB, far under any reconstruction's error
-_LEAST_SNR = 0.2  # per pixel, in power
+_MIN_SNR = 0.2  # per pixel, in power
 
 
 def mix_coils(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
@@ -44,6 +44,6 @@ def needed_coils(central: np.ndarray, outer: np.ndarray, pixels: int) -> int:
     signal = np.square(np.abs(mix_coils(components, central / peak))).sum(axis=1)
     noise = np.square(np.abs(mix_coils(components, outer / peak))).mean(axis=1)
     is_needed = signal > np.maximum(
-        (_LEAST_SNR * pixels + central.shape[1]) * noise, _NEGLIGIBLE_SHARE * signal.sum()
+        (_MIN_SNR * pixels + central.shape[1]) * noise, _NEGLIGIBLE_SHARE * signal.sum()
     )
     return max(VIRTUAL_COILS, int(is_needed.sum()))

@@ -23,8 +23,8 @@ MARGIN = 8  # unsampled, so that the product of maps and image does not wrap aro
 _ORDERS, _FIELD = 18, 1.3
 _SOBOLEV_SCALE, _SOBOLEV_POWER = 0.03, 8  # the scale is in squared fields of view per cycle
 _NORM = 300.0  # of the samples, against which the first regularisation is 1
-_NEWTON_STEPS, _MOST_CG_STEPS, _LAST_RIDGE = 16, 35, 3e-5
-_FIRST_REWEIGHTED, _LEAST_POWER = 4, 0.15**2  # the step from which dark parts are held dark, and how dark
+_NEWTON_STEPS, _MAX_CG_STEPS, _LAST_RIDGE = 16, 35, 3e-5
+_FIRST_REWEIGHTED, _MIN_POWER = 4, 0.15**2  # the step from which dark parts are held dark, and how dark
 
 
 def _cosines(side: int) -> np.ndarray:
@@ -93,7 +93,7 @@ class NonlinearInversion:
         if step >= _FIRST_REWEIGHTED:  # an image is sparse, and its ghosts are not
             power = np.square(np.abs(images)).mean(axis=(0, 1))
             power = gaussian_blur(power / power.mean(), np.ones(2))
-            scales, prior_mean = np.sqrt(power + _LEAST_POWER, dtype=np.float32), 0
+            scales, prior_mean = np.sqrt(power + _MIN_POWER, dtype=np.float32), 0
         scaled_maps = maps * scales
         conjugate_maps, conjugate_images = scaled_maps.conj(), images.conj()
 
@@ -116,7 +116,7 @@ class NonlinearInversion:
         self._images, self._coefficients = images + scales * of_images, coefficients + of_maps
 
     def fit(
-        self, steps: int = _NEWTON_STEPS, most_cg_steps: int = _MOST_CG_STEPS
+        self, steps: int = _NEWTON_STEPS, most_cg_steps: int = _MAX_CG_STEPS
     ) -> Generator[Progress, None, None]:
         for step, ridge in enumerate(np.geomspace(1, _LAST_RIDGE, steps, dtype=np.float32)):
             yield Progress("Fitting coil maps", step / steps)

@@ -7,11 +7,11 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.coils.mixing import mix_coils, mix_covariance
 
-_LEAST_NOISE_SHARE = 1e-3  # of the median coil's noise, so that whitening does not blow up a dead coil
+_MIN_NOISE_SHARE = 1e-3  # of the median coil's noise, so that whitening does not blow up a dead coil
 _SINGULAR = 1e-4  # the least eigenvalue of the coils' correlations. Real arrays stay above 0.01.
 _ALREADY_WHITE = 1.02  # the largest eigenvalue over the least
-_FAINT = 0.5  # of the median gain in whitening
-_LESS_THAN_NOISE = 0.3  # no mixture of the samples can be this much weaker than its own noise
+_MIN_RELATIVE_GAIN = 0.5  # of the median gain in whitening
+_MIN_POWER_OVER_NOISE = 0.3  # no mixture of the samples can be this much weaker than its own noise
 
 
 def whitening_matrix(covariance: np.ndarray | None) -> np.ndarray:
@@ -20,7 +20,7 @@ def whitening_matrix(covariance: np.ndarray | None) -> np.ndarray:
         raise InputError("Pre-whitening needs a noise covariance. Give one, or turn pre-whitening off.")
     power, directions = np.linalg.eigh(covariance)
     typical = np.median(covariance.diagonal().real) or power[-1]
-    gains = np.sqrt(power.mean() / np.maximum(power, _LEAST_NOISE_SHARE * typical))
+    gains = np.sqrt(power.mean() / np.maximum(power, _MIN_NOISE_SHARE * typical))
     return (directions * gains) @ directions.conj().T
 
 
@@ -28,12 +28,12 @@ def makes_a_coil_faint(whitening: np.ndarray | None) -> bool:
     if whitening is None:
         return False
     gains = np.linalg.eigvalsh(whitening)
-    return bool(gains[0] < _FAINT * np.median(gains))
+    return bool(gains[0] < _MIN_RELATIVE_GAIN * np.median(gains))
 
 
 def _live(covariance: np.ndarray) -> np.ndarray:
     variances = covariance.diagonal().real
-    return np.flatnonzero(variances > _LEAST_NOISE_SHARE * np.median(variances))
+    return np.flatnonzero(variances > _MIN_NOISE_SHARE * np.median(variances))
 
 
 def _is_white(covariance: np.ndarray) -> bool:
@@ -67,8 +67,8 @@ def _is_of_other_channels(covariance: np.ndarray, outer: np.ndarray) -> bool:
         / covariance.diagonal().real.mean()
     )
     return bool(
-        after[0] < _LESS_THAN_NOISE
-        and after[0] / np.median(after) < _LESS_THAN_NOISE * before[0] / np.median(before)
+        after[0] < _MIN_POWER_OVER_NOISE
+        and after[0] / np.median(after) < _MIN_POWER_OVER_NOISE * before[0] / np.median(before)
     )
 
 

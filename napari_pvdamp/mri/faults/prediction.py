@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-_OWN = 4  # a sample's place among the nine of its 3 x 3 patch
+_PATCH_CENTRE = 4  # a sample's place among the nine of its 3 x 3 patch
 _RIDGE = 1e-4  # of the mean variance, so that noise-free data can be inverted
 
 
@@ -37,7 +37,7 @@ class NeighbourPrediction:
         values = self._all_values[point]
         known, own = (
             self._all_known[point].repeat(values.shape[1]),
-            (np.arange(9) == _OWN).repeat(values.shape[1]),
+            (np.arange(9) == _PATCH_CENTRE).repeat(values.shape[1]),
         )
         weights = np.linalg.solve(self._covariance[np.ix_(known, known)], values.ravel()[known])
         return self._covariance[np.ix_(own, known)] @ weights
@@ -50,7 +50,7 @@ class NeighbourPrediction:
         for pattern in np.unique(patterns):
             alike = np.flatnonzero(patterns == pattern)
             known = self._known[alike[0]]
-            entries, is_own = known.repeat(coils), (np.flatnonzero(known) == _OWN).repeat(coils)
+            entries, is_own = known.repeat(coils), (np.flatnonzero(known) == _PATCH_CENTRE).repeat(coils)
             rows = np.linalg.solve(self._covariance[np.ix_(entries, entries)], np.eye(is_own.size)[:, is_own])
             weights = np.zeros((entries.size, coils), np.complex64)
             weights[entries] = rows.conj()

@@ -10,18 +10,24 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_pvdamp.mri.coils.mixing import power_of
-from napari_pvdamp.mri.faults.spikes import ALIKE, MOST_SPIKES, Point
+from napari_pvdamp.mri.faults.spikes import MAX_SPIKES, SAME_COIL_WEIGHTS, Point
 
 _REACH = 3  # samples on each side that predict one
-_STRONG, _MOST_EXAMPLES = 1e-3, 2000  # of the peak's power, to learn the prediction from; and enough of them
-_LONGEST_STEP = 3  # cycles. Samples further apart are no neighbours.
+_MIN_TRAINING_POWER, _MAX_EXAMPLES = (
+    1e-3,
+    2000,
+)  # of the peak's power, to learn the prediction from; and enough of them
+_MAX_STEP = 3  # cycles. Samples further apart are no neighbours.
 _RING = 64  # samples of about one radius, whose median error is the usual one there
-_LEAST_EXCESS, _RINGING = 40, 10  # over that median: of a spike, and of what is left out with it
+_MIN_EXCESS, _RINGING = 40, 10  # over that median: of a spike, and of what is left out with it
 # A ridge or a tag shows again within some cycles of k or of -k, beyond a spike's own samples.
-_NEARBY, _OWN_SAMPLES, _LEAST_OVER_NEARBY = 6, 12, 10
-_LEAST_POWER = 1e-5  # of the peak's. A weaker spike changes no image.
-_LEAST_UNPREDICTED = 0.05  # of the power around it. The peak is predicted least well, but better than this.
-_PEAK_RADIUS, _OVER_THE_PEAK = 2, 2  # cycles; and the power that a spike needs there, over a typical shot's
+_NEARBY, _OWN_SAMPLES, _MIN_OVER_NEARBY = 6, 12, 10
+_MIN_POWER = 1e-5  # of the peak's. A weaker spike changes no image.
+_MIN_UNPREDICTED = 0.05  # of the power around it. The peak is predicted least well, but better than this.
+_PEAK_RADIUS, _SPIKE_TO_PEAK_POWER = (
+    2,
+    2,
+)  # cycles; and the power that a spike needs there, over a typical shot's
 
 
 def _around(values: np.ndarray) -> np.ndarray:
@@ -35,7 +41,9 @@ def _predicted(kspace: np.ndarray, strengths: np.ndarray) -> np.ndarray:
 
     `strengths` are their greatest power, or 0 if some are missing.
     """
-    shots, samples = np.random.default_rng(0).permutation(np.argwhere(strengths > _STRONG))[:_MOST_EXAMPLES].T
+    shots, samples = (
+        np.random.default_rng(0).permutation(np.argwhere(strengths > _MIN_TRAINING_POWER))[:_MAX_EXAMPLES].T
+    )
     around = _around(kspace)
     # Each example counts alike, or a strong spike would choose the prediction.
     examples = (around[:, shots, samples] / np.sqrt(strengths[shots, samples, None])).reshape(
@@ -50,30 +58,30 @@ def _prediction_errors(kspace: np.ndarray, power: np.ndarray, trajectory: np.nda
     """(shot, sample) power of what neighbours fail to predict, in k-space whose peak has a power of 1."""
     powers = _around(power)
     steps = np.linalg.norm(np.diff(trajectory, axis=1, prepend=trajectory[:, :1]), axis=2)
-    has_a_jump = _around(steps).max(axis=2) > _LONGEST_STEP
+    has_a_jump = _around(steps).max(axis=2) > _MAX_STEP
     is_whole = (powers.min(axis=2) > 0) & ~has_a_jump
     errors = power_of(kspace - _predicted(kspace, powers.max(axis=2) * is_whole)) * is_whole
     # At an end or a gap only strength can tell: over the second strongest neighbour, as the first may ring.
     at_an_end = ~is_whole & ~has_a_jump
-    strong_there = power[at_an_end] > _LEAST_EXCESS * np.sort(powers[at_an_end])[:, -3]
+    strong_there = power[at_an_end] > _MIN_EXCESS * np.sort(powers[at_an_end])[:, -3]
     errors[at_an_end] = power[at_an_end] * strong_there
     return errors
 
 
-def _usual_at_each_radius(errors: np.ndarray, radii: np.ndarray) -> np.ndarray:
+def _radial_baseline(errors: np.ndarray, radii: np.ndarray) -> np.ndarray:
     known = np.flatnonzero(errors)
     # Spokes share their radii, and how the default sort breaks ties depends on the processor.
     rings = known[radii.flat[known].argsort(kind="stable")][: known.size // _RING * _RING].reshape(-1, _RING)
     return np.interp(radii, radii.flat[rings].mean(axis=1), np.median(errors.flat[rings], axis=1))
 
 
-def _stands_alone(errors: np.ndarray, trajectory: np.ndarray, point: Point) -> bool:
+def _is_isolated(errors: np.ndarray, trajectory: np.ndarray, point: Point) -> bool:
     shot, sample = point
     is_nearby = np.zeros(errors.shape, bool)
     for place in (trajectory[point], -trajectory[point]):
         is_nearby |= np.square(trajectory - place).sum(axis=2) < _NEARBY**2
     is_nearby[shot, max(sample - _OWN_SAMPLES, 0) : sample + _OWN_SAMPLES + 1] = False
-    return bool(errors[point] > _LEAST_OVER_NEARBY * errors[is_nearby].max(initial=0))
+    return bool(errors[point] > _MIN_OVER_NEARBY * errors[is_nearby].max(initial=0))
 
 
 def _is_like_the_peak(sample: np.ndarray, peak: np.ndarray) -> bool:
@@ -82,7 +90,9 @@ def _is_like_the_peak(sample: np.ndarray, peak: np.ndarray) -> bool:
     It takes three coils to tell.
     """
     own, peaks = power_of(sample), power_of(peak)
-    return bool(len(peak) > 2 and own < peaks and abs(np.vdot(sample, peak)) ** 2 > ALIKE * own * peaks)
+    return bool(
+        len(peak) > 2 and own < peaks and abs(np.vdot(sample, peak)) ** 2 > SAME_COIL_WEIGHTS * own * peaks
+    )
 
 
 def _with_its_ringing(is_raised: np.ndarray, sample: int) -> slice:
@@ -102,11 +112,11 @@ def _typical_peak(kspace: np.ndarray, radii: np.ndarray) -> np.ndarray:
 
 def _suspects(errors: np.ndarray, usual: np.ndarray, power: np.ndarray, radii: np.ndarray) -> list[Point]:
     """The samples that may be spikes, largest first."""
-    is_suspect = errors > np.maximum(_LEAST_EXCESS * usual, _LEAST_POWER)
-    is_suspect &= errors > _LEAST_UNPREDICTED * _around(power).max(axis=2)
-    is_suspect &= (radii > _PEAK_RADIUS) | (power > _OVER_THE_PEAK)
+    is_suspect = errors > np.maximum(_MIN_EXCESS * usual, _MIN_POWER)
+    is_suspect &= errors > _MIN_UNPREDICTED * _around(power).max(axis=2)
+    is_suspect &= (radii > _PEAK_RADIUS) | (power > _SPIKE_TO_PEAK_POWER)
     suspects = np.argwhere(is_suspect)[np.argsort(-errors[is_suspect])]
-    return [(shot, sample) for shot, sample in suspects[: (2 * _REACH + 1) * MOST_SPIKES].tolist()]
+    return [(shot, sample) for shot, sample in suspects[: (2 * _REACH + 1) * MAX_SPIKES].tolist()]
 
 
 def without_shot_spikes(kspace: np.ndarray, trajectory: np.ndarray) -> tuple[np.ndarray, list[Point]]:
@@ -120,13 +130,13 @@ def without_shot_spikes(kspace: np.ndarray, trajectory: np.ndarray) -> tuple[np.
     errors = _prediction_errors(scaled, power, trajectory)
     if np.count_nonzero(errors) < _RING:
         return kspace, []
-    usual = _usual_at_each_radius(errors, radii)
+    usual = _radial_baseline(errors, radii)
     spikes, is_lost = list[Point](), np.zeros(errors.shape, bool)
     for shot, sample in _suspects(errors, usual, power, radii):
         if is_lost[shot, sample] or _is_like_the_peak(scaled[:, shot, sample], peak):
             continue
-        if _stands_alone(errors, trajectory, (shot, sample)):
+        if _is_isolated(errors, trajectory, (shot, sample)):
             spikes.append((shot, sample))
             is_lost[shot, _with_its_ringing(errors[shot] > _RINGING * usual[shot], sample)] = True
             errors[is_lost] = 0
-    return (kspace * ~is_lost, spikes) if 0 < len(spikes) < MOST_SPIKES else (kspace, [])
+    return (kspace * ~is_lost, spikes) if 0 < len(spikes) < MAX_SPIKES else (kspace, [])

@@ -11,8 +11,11 @@ STEEPNESS = 4.0
 # The least probability, as a share of the mean one outside the centre. It bounds P-VDAMP's 1 / p.
 _FLOOR = 0.5
 PATTERN_FLAGS = {
-    name.lower().replace(" ", "-"): name
-    for name in ("Bernoulli", "Poisson disc", "even lines", "regular lines", "random lines")
+    "bernoulli": "Bernoulli",
+    "poisson-disc": "Poisson disc",
+    "even-lines": "variable-density lines",
+    "regular-lines": "equispaced lines",
+    "random-lines": "random lines",
 }
 
 

@@ -23,9 +23,9 @@ from napari_pvdamp.mri.sampling.mask_faults import mask_faults, random_lines_axi
 from napari_pvdamp.mri.sampling.sibling_masks import mirrored, shifted
 
 EMPTY_MASK = "The mask samples no point at which the k-space holds data."
-_LEAST_RANDOM_SAMPLES = 200  # a tenth of fewer says too little when it is held out
+_MIN_RANDOM_SAMPLES = 200  # a tenth of fewer says too little when it is held out
 _ZERO_PROBABILITY = 1e-8  # under this, 1 / p would swamp single precision
-_ALL_BUT_STRAY_ZEROS = 0.995  # of a mask's points hold data, if the scan is not undersampled beneath it
+_MIN_ACQUIRED_FRACTION = 0.995  # of a mask's points hold data, if the scan is not undersampled beneath it
 _NEGLIGIBLE_SHARE = 1e-3  # of k-space, too small to warn of
 
 
@@ -69,7 +69,7 @@ class GridSampling(Sampling):
                 notes.append("The sampling density was estimated from the mask.")
             return GridSampling(used, self.centre, None, tuple(notes), self)
         density = _checked_at(used, density)
-        if used.sum() < _ALL_BUT_STRAY_ZEROS * asked.sum():
+        if used.sum() < _MIN_ACQUIRED_FRACTION * asked.sum():
             density = _checked_at(used, density * self.density)
             if not asked.all():
                 notes.append("The mask was combined with the scan's own, and the two densities multiplied.")
@@ -125,7 +125,7 @@ class GridSampling(Sampling):
     @cached_property
     def is_random(self) -> bool:
         """Whether enough samples were left to chance. Under partial Fourier alone, none is."""
-        return int(np.count_nonzero(self.probabilities < 1)) >= _LEAST_RANDOM_SAMPLES
+        return int(np.count_nonzero(self.probabilities < 1)) >= _MIN_RANDOM_SAMPLES
 
     @cached_property
     def _shift_phase(self) -> np.ndarray:

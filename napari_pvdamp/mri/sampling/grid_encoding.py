@@ -10,7 +10,7 @@ from napari_pvdamp.mri.jit import kernel
 from napari_pvdamp.mri.sampling.interface import CoilwiseEncoding, Gradient
 from napari_pvdamp.mri.threads import share_work, thread_count
 
-_WORTH_SKIPPING = 0.8  # the share of lines with samples, under which the rest are left out
+_MAX_PRUNED_LINE_FRACTION = 0.8  # the share of lines with samples, under which the rest are left out
 _COLUMN_COST = 1.25  # of an FFT down columns, which are strided, over that of one along rows
 
 
@@ -86,7 +86,7 @@ class _Transform:
         self._axes: tuple[int, ...] = (1, 0)  # along which the whole plane is transformed
         self._width, pitch = shape[1], (shape[1] + 7) // 8 * 8 | 8
         self._plane_shape = self._kspace_shape = (shape[0], pitch)
-        if 0 < used[axis].size < _WORTH_SKIPPING * shape[axis]:
+        if 0 < used[axis].size < _MAX_PRUNED_LINE_FRACTION * shape[axis]:
             self._axes = (axis,)
             kept[axis], points[axis] = used[axis], np.searchsorted(used[axis], points[axis])
             self._lines = np.add.outer(kept[0] * pitch, kept[1]).ravel().astype(np.uint32)

@@ -12,7 +12,7 @@ _FLOOR = 0.03  # under the density's fall, so that the edge of k-space has some 
 _GOLDEN = (5**0.5 - 1) / 2
 # Of a gap, from the centre to the first even line. At 1/4 each line's mirror image, which tells of it too,
 # lies between two others. At 1/2 neither side has a wide gap beside the centre, where the signal is strong.
-_FIRST_EVEN_LINE = 3 / 8
+_FIRST_LINE_OFFSET = 3 / 8
 
 
 def _checked_axis(axis: int) -> int:
@@ -33,7 +33,7 @@ def _along(values: np.ndarray, axis: int, shape: tuple[int, ...]) -> np.ndarray:
     return np.broadcast_to(np.expand_dims(values, 1 - axis), shape).copy()
 
 
-def _at_equal_steps(chances: np.ndarray, middle: int, offset: float) -> np.ndarray:
+def _equispaced(chances: np.ndarray, middle: int, offset: float) -> np.ndarray:
     """The lines where the sum of the chances from the middle line passes a whole number plus `offset`."""
     edges = np.cumsum([0, *chances])
     edges -= edges[middle] + chances[middle] / 2 + offset + 1e-6
@@ -74,18 +74,18 @@ def lines_and_density(
         )
     if count <= central.sum() < reachable.sum():
         raise InputError(
-            f"An acceleration of {acceleration:g} allows {count} lines, and the full centre alone has "
+            f"An acceleration of {acceleration:g} allows {count} lines, and the calibration region alone has "
             f"{central.sum()}. Lower the acceleration or the calibration size."
         )
     radius = np.abs(np.arange(acquired.size) - middle) / (acquired.size / 2)
     steepness = 0 if spacing == "regular" else real_number(steepness, "The steepness", 0)
     falloff = (np.maximum(1 - radius, 0) ** steepness + _FLOOR) * (reachable & ~central)
     chances = scaled_to_total(falloff, count - central.sum())
-    offset = _FIRST_EVEN_LINE if spacing == "even" else 0.5 * central.any()
+    offset = _FIRST_LINE_OFFSET if spacing == "even" else 0.5 * central.any()
     taken = (
         _at_random(chances, seed)
         if spacing == "random"
-        else _at_equal_steps(chances, middle, offset + seed * _GOLDEN % 1)
+        else _equispaced(chances, middle, offset + seed * _GOLDEN % 1)
     )
     return _along(taken | central, axis, region.shape), _along(
         (chances + central).astype(np.float32), axis, region.shape
@@ -185,7 +185,7 @@ def grid_mask(
     partial_fourier: float = 1,
     seed: int = 0,
 ) -> np.ndarray:
-    """Make a regular grid, with a CAIPIRINHA shift, and a full centre on top of it.
+    """Make a regular grid, with a CAIPIRINHA shift, and a calibration region on top of it.
 
     Parameters
     ----------
@@ -196,7 +196,7 @@ def grid_mask(
     shift : int
         How far each sampled row is moved along kx from the last.
     calibration : int
-        The side of the full centre. Under a grid of whole lines it is of whole lines too.
+        The side of the calibration region. Under a grid of whole lines it is of whole lines too.
     partial_fourier : float
         The share of ky that may be taken, over 0.5; of kx, under whole columns.
     seed : int

@@ -7,23 +7,23 @@ from napari_pvdamp.mri.sampling.interface import SamplingFault
 
 _USE_REFINED = "Expect leftover aliasing and a wrong τ. The refined method takes any mask."
 
-_LEAST_RANDOM_POINTS = 64  # fewer show no pattern
+_MIN_RANDOM_POINTS = 64  # fewer show no pattern
 _STANDARD_ERRORS = 6  # so that no random mask is named by chance, at any of its many lags
 _STRONG_CORRELATION = 0.6  # lines and grids come near 1, and random points near 0
 _CERTAIN_CORRELATION = 0.8  # a grid, however few its points
 _STROKE_CORRELATION = 0.15  # the mean over the nearest neighbours; a Poisson disc's is negative
 _SPOKE_LAG = 3  # samples, past the reach of a Poisson disc
-_LONGEST_PERIOD = 8  # rows of a regular grid that are searched for its repeat
+_MAX_PERIOD = 8  # rows of a regular grid that are searched for its repeat
 _COUNT_TOLERANCE = 0.15  # of the expected number of samples, for densities that are rounded or estimated
-_SMALLEST_CENTRE = 8  # samples a side that fix the image's contrast
+_MIN_CENTRE = 8  # samples a side that fix the image's contrast
 _WHOLE_LINE = 0.9  # of the longest one, which allows for stray zeros
-_LEAST_RANDOM_LINES = 8  # fewer cannot be told from even spacing
+_MIN_RANDOM_LINES = 8  # fewer cannot be told from even spacing
 _EVEN_GAPS = 0.7  # the share of gaps that match the last one, above which lines are evenly spaced
 _SMOOTH_GROWTH, _JUMPS_AT_THE_CENTRE = (
     0.4,
     2,
-)  # of a gap from one to the next; and where the full centre cuts in
-_LEAST_MEAN_GAP, _FEWEST_SMOOTH_GAPS = 2, 14  # with less, random lines have few jumps too
+)  # of a gap from one to the next; and where the calibration region cuts in
+_MIN_MEAN_GAP, _MIN_SMOOTH_GAPS = 2, 14  # with less, random lines have few jumps too
 
 
 def _along_spokes_or_rings(deviation: np.ndarray) -> float:
@@ -41,7 +41,7 @@ def _along_spokes_or_rings(deviation: np.ndarray) -> float:
 def _pattern(mask: np.ndarray, density: np.ndarray) -> str | None:
     """Name the structure, if any, that shows in the autocorrelation of mask - density."""
     uncertain = (density > 0) & (density < 1)
-    if uncertain.sum() < _LEAST_RANDOM_POINTS:
+    if uncertain.sum() < _MIN_RANDOM_POINTS:
         return None
     deviation = (mask - density) * uncertain
     correlation = np.fft.irfft2(np.abs(np.fft.rfft2(deviation)) ** 2, mask.shape)
@@ -50,7 +50,7 @@ def _pattern(mask: np.ndarray, density: np.ndarray) -> str | None:
     chance = _STANDARD_ERRORS / np.sqrt(min(mask[uncertain].sum(), (~mask[uncertain]).sum()) + 1)
     if max(correlation[0, 1:4].min(), correlation[1:4, 0].min()) > _STRONG_CORRELATION:
         return "samples whole lines"
-    if correlation[: _LONGEST_PERIOD + 1].max() > max(_STRONG_CORRELATION, min(chance, _CERTAIN_CORRELATION)):
+    if correlation[: _MAX_PERIOD + 1].max() > max(_STRONG_CORRELATION, min(chance, _CERTAIN_CORRELATION)):
         return "is a regular grid"
     if correlation[np.ix_([0, 1], [-1, 0, 1])].sum() / 5 > max(_STROKE_CORRELATION, chance):
         return "follows strokes or trajectories"
@@ -64,7 +64,7 @@ def _are_even(gaps: np.ndarray) -> bool:
     changes = np.abs(np.diff(gaps))
     jumps = np.count_nonzero(changes > 1 + _SMOOTH_GROWTH * np.minimum(gaps[1:], gaps[:-1]))
     is_smooth = (
-        jumps <= _JUMPS_AT_THE_CENTRE and gaps.mean() > _LEAST_MEAN_GAP and gaps.size >= _FEWEST_SMOOTH_GAPS
+        jumps <= _JUMPS_AT_THE_CENTRE and gaps.mean() > _MIN_MEAN_GAP and gaps.size >= _MIN_SMOOTH_GAPS
     )
     return bool(is_smooth or np.mean((changes <= 1) & (gaps[1:] > 1)) > _EVEN_GAPS)
 
@@ -76,7 +76,7 @@ def random_lines_axis(mask: np.ndarray, density: np.ndarray) -> int | None:
     counts, uncertain = mask.sum(1 - axis), (mask & (density < 1)).sum(1 - axis)
     taken, by_chance = np.flatnonzero(counts), uncertain > counts / 2
     are_whole = np.median(counts[taken]) >= _WHOLE_LINE * mask.any(axis).sum()
-    if not are_whole or np.count_nonzero(by_chance) < _LEAST_RANDOM_LINES:
+    if not are_whole or np.count_nonzero(by_chance) < _MIN_RANDOM_LINES:
         return None
     gaps = np.diff(taken)[by_chance[taken[1:]]]
     return None if _are_even(gaps) else axis
@@ -103,7 +103,7 @@ def mask_faults(
     elif unreachable and is_partial_fourier(density > 0):
         text = "One side of k-space is missing (partial Fourier), which P-VDAMP cannot fill. Use refined."
         faults.append(SamplingFault(text, breaks_model=False, is_one_sided=True))
-    if calibration_window(mask, centre, size=_SMALLEST_CENTRE) is None:
+    if calibration_window(mask, centre, size=_MIN_CENTRE) is None:
         text = "The centre of k-space is not fully sampled, so the image's contrast is unreliable."
         faults.append(SamplingFault(text, breaks_model=False))
     if unreachable:

@@ -6,8 +6,8 @@ from napari_pvdamp.mri.sampling.density import central_window
 
 _SIDES = (4, 6, 8, 12, 16, 24, 32)  # of the central windows that are looked at
 _SIGNIFICANT = 5.5  # minus the log of the chance that uniform sampling has such a centre
-_CLEARLY_MORE, _CLEARLY_ROUNDER = 1.5, 1.1
-_LEAST_COMPLEMENT = 0.28  # of k-space. Sparser masks have gaps as wide as a calibration region.
+_MIN_LIKELIHOOD_LEAD, _MIN_ROUNDNESS_RATIO = 1.5, 1.1
+_MIN_COMPLEMENT = 0.28  # of k-space. Sparser masks have gaps as wide as a calibration region.
 
 
 def _random_axes(rates: np.ndarray) -> int:
@@ -35,7 +35,7 @@ def _roundness(rates: np.ndarray) -> float:
 
 
 def _is_rounder(rates: np.ndarray, other: np.ndarray) -> bool:
-    return _random_axes(rates) == 2 and _roundness(rates) > _CLEARLY_ROUNDER * _roundness(other)
+    return _random_axes(rates) == 2 and _roundness(rates) > _MIN_ROUNDNESS_RATIO * _roundness(other)
 
 
 def _rates(masks: np.ndarray) -> np.ndarray:
@@ -43,17 +43,17 @@ def _rates(masks: np.ndarray) -> np.ndarray:
 
 
 def is_centred_in_corners(masks: np.ndarray) -> bool:
-    """Of ([frame,] ky, kx) masks, or a density."""
+    """Whether ([frame,] ky, kx) masks, or a density, have their centre at index 0."""
     shifted = np.fft.fftshift(stored := _rates(masks))
-    return _concentration(shifted) > max(_SIGNIFICANT, _CLEARLY_MORE * _concentration(stored))
+    return _concentration(shifted) > max(_SIGNIFICANT, _MIN_LIKELIHOOD_LEAD * _concentration(stored))
 
 
 def looks_inverted(masks: np.ndarray) -> bool:
     """Whether the complement, with its centre in the middle or in the corners, is the likelier mask."""
     shifted = np.fft.fftshift(stored := _rates(masks))
-    if not _LEAST_COMPLEMENT < stored.mean() < 1:
+    if not _MIN_COMPLEMENT < stored.mean() < 1:
         return False
-    least = max(_SIGNIFICANT, _CLEARLY_MORE * _concentration(stored))
+    least = max(_SIGNIFICANT, _MIN_LIKELIHOOD_LEAD * _concentration(stored))
     if _concentration(1 - stored) > least:
         lacks_lines = _random_axes(stored) == 1 and shifted[central_window(stored.shape, 6)].min() < 1
         odds = (stored.mean() / (1 - stored.mean())) ** 1.5  # the sparser reading is the likelier

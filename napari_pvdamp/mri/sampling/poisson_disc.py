@@ -8,9 +8,9 @@ from napari_pvdamp.mri.jit import kernel
 from napari_pvdamp.mri.sampling.density import random_field
 
 _PACKING = 0.75  # darts that keep a distance r land at a rate of about (0.75 / r)²
-_LARGEST_FIRST_RADIUS, _LARGEST_RADIUS = 24, 32  # samples; a dart's cost grows with the square
+_MAX_FIRST_RADIUS, _MAX_RADIUS = 24, 32  # samples; a dart's cost grows with the square
 # Distances on a grid come in steps, so radii vary by ± 20 % for the rate to follow them smoothly.
-_LEAST_JITTER, _JITTER_RANGE = 0.8, 0.4
+_MIN_JITTER, _JITTER_RANGE = 0.8, 0.4
 _UNUSED_DIGITS = 4096  # brings up digits of a random number that its rank does not depend on
 _RATE_SIGMA = 8  # samples, over which the achieved rate is measured
 _ROUNDS = 8  # of correcting the radii by that rate
@@ -62,8 +62,8 @@ def poisson_disc_mask(density: np.ndarray, seed: int | None = 0) -> np.ndarray:
         return density > 0
     order = np.argsort(field, axis=None)
     order = order[uncertain.ravel()[order]]
-    jitter = _LEAST_JITTER + _JITTER_RANGE * (field * _UNUSED_DIGITS % 1)
-    radius = np.minimum(_PACKING / np.sqrt(np.maximum(density, 1e-6)), _LARGEST_FIRST_RADIUS) * jitter
+    jitter = _MIN_JITTER + _JITTER_RANGE * (field * _UNUSED_DIGITS % 1)
+    radius = np.minimum(_PACKING / np.sqrt(np.maximum(density, 1e-6)), _MAX_FIRST_RADIUS) * jitter
 
     def local_sum(values: np.ndarray) -> np.ndarray:
         return scipy.ndimage.gaussian_filter(values * uncertain, _RATE_SIGMA, output=np.float32) + 1e-6
@@ -73,5 +73,5 @@ def poisson_disc_mask(density: np.ndarray, seed: int | None = 0) -> np.ndarray:
         mask = np.zeros(density.shape, bool)
         _throw_darts(order, radius, mask)
         excess = np.clip(local_sum(mask) / wanted, 0.5, 2)
-        radius = np.minimum(radius * excess**_CORRECTION_POWER, _LARGEST_RADIUS)
+        radius = np.minimum(radius * excess**_CORRECTION_POWER, _MAX_RADIUS)
     return mask | (density == 1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_pvdamp.mri.filters import gaussian_blur
 
-_LONGEST_SHIFT = 4  # samples: half the step of the sparsest grids in use
+_MAX_SHIFT = 4  # samples: half the step of the sparsest grids in use
 _COST_OF_A_STEP = 0.02  # of the overlap with no shift: of shifts that are as good, the shortest wins
 
 
@@ -17,7 +17,7 @@ def shifted(mask: np.ndarray, density: np.ndarray) -> np.ndarray:
     deviation = (mask - density) * by_chance
     spectra = np.fft.rfft2(deviation) * np.fft.rfft2(gaussian_blur(deviation, np.ones(2))).conj()
     nearness = np.fft.irfft2(spectra, mask.shape)
-    steps = np.mgrid[0 : _LONGEST_SHIFT + 1, -_LONGEST_SHIFT : _LONGEST_SHIFT + 1].reshape(2, -1)
+    steps = np.mgrid[0 : _MAX_SHIFT + 1, -_MAX_SHIFT : _MAX_SHIFT + 1].reshape(2, -1)
     cost = nearness[*(steps % np.c_[[*mask.shape]])] + _COST_OF_A_STEP * abs(nearness[0, 0]) * np.hypot(
         *steps
     )

@@ -13,21 +13,21 @@ from napari_pvdamp.mri.nmse import energy
 from napari_pvdamp.mri.threads import single_threaded_blas
 
 _SAMPLES, _SHOTS, _COILS = 420, 24, 4  # enough for three numbers, and few enough for dense matrices
-_LEAST_SPACING = 0.4  # cycles along a shot; closer samples add nothing
-_SAME_PLACE = 1e-6  # a smaller distance is lost in round-off
+_MIN_SPACING = 0.4  # cycles along a shot; closer samples add nothing
+_DISTANCE_TOLERANCE = 1e-6  # a smaller distance is lost in round-off
 _RIDGE = 1e-3  # the noise that is allowed for, over the samples' power
-_ROOMY_BOX = 1.5  # fields of view, so that an object beyond its edge does not pass for a delay
-_NEWTON_STEPS, _SETTLED = 10, 0.005  # cycles
-_MOST_DELAY = 4.0  # cycles; more is a fit gone astray
-_WORTH_A_TRIAL = 0.7  # of a misfit that is good already is left, at most
+_PADDED_FOV = 1.5  # fields of view, so that an object beyond its edge does not pass for a delay
+_NEWTON_STEPS, _DELAY_TOLERANCE = 10, 0.005  # cycles
+_MAX_DELAY = 4.0  # cycles; more is a fit gone astray
+_TRIAL_MISFIT_RATIO = 0.7  # of a misfit that is good already is left, at most
 GOOD_FIT = 0.005  # of the samples' energy is left
-_NEAR_DELAY, _SEARCHED = 0.3, np.linspace(-3, 3, 25)  # cycles: what steps from zero find, and other starts
-_UNEQUAL = (-2.0, 2.0)  # cycles between the two axes' delays; steps find those within 1 of a start
-_NO_FIT = 0.06  # is left. Real scans leave 0.03 at their delays, and wrong delays 0.15 or more.
-_VALLEY = 0.7  # of the misfit beside a start
-_MOST_CANDIDATES, _SAME_DELAY = 3, 0.1  # cycles
-_BOXES = (1.0, 1.25, 1.5, 2.0)
-_WORTH_A_BOX, _NEGLIGIBLE_MISFIT = 0.25, 1e-4  # of a smaller box's misfit; of the samples' energy
+_NEAR_DELAY, _DELAY_GRID = 0.3, np.linspace(-3, 3, 25)  # cycles: what steps from zero find, and other starts
+_DELAY_ANISOTROPIES = (-2.0, 2.0)  # cycles between the two axes' delays; steps find those within 1 of a start
+_MAX_MISFIT = 0.06  # is left. Real scans leave 0.03 at their delays, and wrong delays 0.15 or more.
+_LOCAL_MINIMUM_RATIO = 0.7  # of the misfit beside a start
+_MAX_CANDIDATES, _DUPLICATE_DELAY = 3, 0.1  # cycles
+_FOV_FACTORS = (1.0, 1.25, 1.5, 2.0)
+_LARGER_FOV_MISFIT_RATIO, _NEGLIGIBLE_MISFIT = 0.25, 1e-4  # of a smaller box's misfit; of the samples' energy
 
 
 def spoke_directions(trajectory: np.ndarray) -> np.ndarray | None:
@@ -54,7 +54,7 @@ def _sinc_of_distances(places: np.ndarray, box: float) -> np.ndarray:
     angles = np.pi * box * places
     sines = np.c_[np.sin(angles), -np.cos(angles)] @ [np.cos(angles), np.sin(angles)]
     differences = np.subtract.outer(angles, angles)
-    coincide = np.abs(differences) < _SAME_PLACE
+    coincide = np.abs(differences) < _DISTANCE_TOLERANCE
     sines[coincide] = differences[coincide] = 1
     return np.divide(sines, differences, out=sines)
 
@@ -63,7 +63,7 @@ def _slope_of_sinc(places: np.ndarray, box: float, sinc: np.ndarray) -> np.ndarr
     """The derivative of `_sinc_of_distances` by the first place of each pair."""
     waves = np.c_[np.cos(np.pi * box * places), np.sin(np.pi * box * places)]
     distances = np.subtract.outer(places, places)
-    return (waves @ waves.T - sinc) / np.where(np.abs(distances) > _SAME_PLACE, distances, np.inf)
+    return (waves @ waves.T - sinc) / np.where(np.abs(distances) > _DISTANCE_TOLERANCE, distances, np.inf)
 
 
 class _Delays(NamedTuple):
@@ -81,13 +81,13 @@ class CentreFit:
         # A stride could meet a period in the angles, and take spokes of one direction alone.
         shots = np.random.default_rng(0).permutation(shots)[:_SHOTS]
         steps = np.linalg.norm(np.diff(trajectory[shots], axis=1, prepend=np.inf), axis=2)
-        travelled = np.minimum(steps, _LEAST_SPACING).cumsum(axis=1, dtype=float) / _LEAST_SPACING
+        travelled = np.minimum(steps, _MIN_SPACING).cumsum(axis=1, dtype=float) / _MIN_SPACING
         rows, columns = np.nonzero((np.diff(np.floor(travelled + 1e-3), prepend=0) > 0) & sampled[shots])
         nearest = np.linalg.norm(trajectory[shots[rows], columns], axis=1).argsort(kind="stable")[:_SAMPLES]
         self._shots, columns = shots[rows[nearest]], columns[nearest]
         # No box wider than this is recorded along a shot, as the receiver filters it out.
         self._widest = max(1.0, 1.01 / float(np.median(steps[rows[nearest], columns]) + 1e-6))
-        self._roomy = min(_ROOMY_BOX, self._widest)
+        self._roomy = min(_PADDED_FOV, self._widest)
         self._points, samples = (
             trajectory[self._shots, columns].astype(float),
             kspace[:, self._shots, columns],
@@ -122,17 +122,19 @@ class CentreFit:
         for _ in range(_NEWTON_STEPS):
             step = self._newton_step(self._points + np.tensordot(entries, moves, 1), moves)
             entries = entries + step / max(1, 2 * np.abs(step).max())
-            if np.abs(step).max() < _SETTLED:
+            if np.abs(step).max() < _DELAY_TOLERANCE:
                 break
         return _Delays(entries, self._misfit(self._points + np.tensordot(entries, moves, 1), self._roomy))
 
     def _searched(self, moves: np.ndarray, difference: float = 0) -> list[_Delays]:
         """A large delay lies in a narrow valley, so all with this difference between the axes are tried."""
-        starts = np.outer(_SEARCHED, (1, 1, 0)) + np.array([difference, -difference, 0]) / 2
+        starts = np.outer(_DELAY_GRID, (1, 1, 0)) + np.array([difference, -difference, 0]) / 2
         misfits = np.array(
             [self._misfit(self._points + np.tensordot(start, moves, 1), self._roomy) for start in starts]
         )
-        valleys = 1 + np.flatnonzero(misfits[1:-1] < _VALLEY * np.maximum(misfits[:-2], misfits[2:]))
+        valleys = 1 + np.flatnonzero(
+            misfits[1:-1] < _LOCAL_MINIMUM_RATIO * np.maximum(misfits[:-2], misfits[2:])
+        )
         valleys = valleys[misfits[valleys] < np.minimum(misfits[valleys - 1], misfits[valleys + 1])]
         return [self._refined(starts[at], moves) for at in valleys]
 
@@ -150,19 +152,23 @@ class CentreFit:
             found = [first := self._refined(np.zeros(3), moves)]
             if first.misfit > GOOD_FIT or np.abs(first.entries).max() > _NEAR_DELAY:
                 others = self._searched(moves)
-                if thorough and min(each.misfit for each in (first, *others)) > _NO_FIT:
-                    others += [each for difference in _UNEQUAL for each in self._searched(moves, difference)]
+                if thorough and min(each.misfit for each in (first, *others)) > _MAX_MISFIT:
+                    others += [
+                        each
+                        for difference in _DELAY_ANISOTROPIES
+                        for each in self._searched(moves, difference)
+                    ]
                 for other in sorted(others, key=lambda each: each.misfit):
-                    if all(np.abs(other.entries - each.entries).max() > _SAME_DELAY for each in found):
+                    if all(np.abs(other.entries - each.entries).max() > _DUPLICATE_DELAY for each in found):
                         found.append(other)
         misfit = self.misfit() if only_if_better else np.inf
-        most = misfit if misfit > GOOD_FIT else _WORTH_A_TRIAL * misfit
-        usable = [each for each in found if np.abs(each.entries).max() < _MOST_DELAY and each.misfit < most]
-        return [each.entries[[[0, 2], [2, 1]]] for each in usable[:_MOST_CANDIDATES]]
+        most = misfit if misfit > GOOD_FIT else _TRIAL_MISFIT_RATIO * misfit
+        usable = [each for each in found if np.abs(each.entries).max() < _MAX_DELAY and each.misfit < most]
+        return [each.entries[[[0, 2], [2, 1]]] for each in usable[:_MAX_CANDIDATES]]
 
     def extent(self) -> float:
         """How many fields of view it takes to hold the object."""
         with single_threaded_blas():
-            misfits = {box: self._misfit(self._points, box) for box in _BOXES if box <= self._widest}
-        enough = min(misfits.values()) / _WORTH_A_BOX + _NEGLIGIBLE_MISFIT
+            misfits = {box: self._misfit(self._points, box) for box in _FOV_FACTORS if box <= self._widest}
+        enough = min(misfits.values()) / _LARGER_FOV_MISFIT_RATIO + _NEGLIGIBLE_MISFIT
         return next(box for box, misfit in misfits.items() if misfit <= enough)

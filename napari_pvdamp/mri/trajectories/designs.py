@@ -94,7 +94,9 @@ def turned(trajectory: np.ndarray, shape: tuple[int, int], angle: float) -> np.n
     return (trajectory / shape @ rotation * shape).astype(np.float32)
 
 
-def into_its_gaps(trajectory: np.ndarray, sampled: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+def rotate_by_half_shot_spacing(
+    trajectory: np.ndarray, sampled: np.ndarray, shape: tuple[int, int]
+) -> np.ndarray:
     """The trajectory, turned by half the usual gap between its shots.
 
     Shots that fill the corners of k-space, as EPI's do, would be turned out of it, and are shifted instead.

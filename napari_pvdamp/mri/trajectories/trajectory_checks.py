@@ -8,10 +8,10 @@ import numpy as np
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.mri.checks import checked_shape, finite_array, shape_text
 
-LARGEST_MATRIX = 2048
-_LEAST_MATRIX = 8
-_FAR_OUTSIDE = 1.5  # times the matrix's edge; the corner of a square lies at 1.41
-_FAR_INSIDE = 0.1  # as ±0.5 and radians do
+MAX_MATRIX = 2048
+_MIN_MATRIX = 8
+_MAX_RADIUS_RATIO = 1.5  # times the matrix's edge; the corner of a square lies at 1.41
+_MIN_RADIUS_RATIO = 0.1  # as ±0.5 and radians do
 _OFF_CENTRE = 0.02  # of its reach, by which a trajectory that starts at zero may dip below
 _UNITS = "It must be in cycles per field of view, about ±N/2 for a matrix of N."
 
@@ -59,17 +59,17 @@ def checked_matrix(shape: Any, trajectory: np.ndarray) -> tuple[int, int]:
         )
     matrix = matrix_of(trajectory) if shape is None else checked_shape(shape)
     share = float((2 * reach / np.maximum(matrix, 1)).max())
-    if max(matrix) > LARGEST_MATRIX:
+    if max(matrix) > MAX_MATRIX:
         raise InputError(
-            f"A matrix of {shape_text(matrix)} is too large for the limit of {LARGEST_MATRIX}. Check the "
+            f"A matrix of {shape_text(matrix)} is too large for the limit of {MAX_MATRIX}. Check the "
             f"trajectory's units. {_UNITS}"
         )
-    if share > _FAR_OUTSIDE:
+    if share > _MAX_RADIUS_RATIO:
         raise InputError(
             f"The trajectory reaches {reach.max():.4g}, far outside the matrix of "
             f"{shape_text(matrix)}. {_UNITS}"
         )
-    if share < _FAR_INSIDE or min(matrix) <= _LEAST_MATRIX:
+    if share < _MIN_RADIUS_RATIO or min(matrix) <= _MIN_MATRIX:
         raise InputError(
             f"The trajectory reaches only {reach.max():.4g}, in a matrix of {shape_text(matrix)}. {_UNITS}"
         )

@@ -11,18 +11,18 @@ from napari_pvdamp.mri.sampling.density import CALIBRATION, central_window
 from napari_pvdamp.mri.sampling.interface import ALWAYS_KEPT, Encoding, Sampling, SamplingFault
 from napari_pvdamp.mri.threads import share_work
 from napari_pvdamp.mri.trajectories import coarse
-from napari_pvdamp.mri.trajectories.designs import into_its_gaps
+from napari_pvdamp.mri.trajectories.designs import rotate_by_half_shot_spacing
 from napari_pvdamp.mri.trajectories.encoding import TrajectoryEncoding
 from napari_pvdamp.mri.trajectories.nufft import Nufft
 from napari_pvdamp.mri.trajectories.weights import averaging_weights, coverage, squared_norm
 
 _KEPT_RADIUS = CALIBRATION / 2  # the maps are made from the centre, so it is never held out
-_LEAST_SHOTS = 20  # to hold out whole ones. Of fewer, stretches are held out.
+_MIN_SHOTS = 20  # to hold out whole ones. Of fewer, stretches are held out.
 _STRETCH = 8  # cycles along a shot, since closer samples tell of each other
-_LEAST_MISSING = 0.05  # what a sample stands for where nothing is missing: it still tells of the noise
+_MIN_MISSING = 0.05  # what a sample stands for where nothing is missing: it still tells of the noise
 _DENSE_CENTRE = 0.95  # the coverage of the calibration region under which maps are estimated jointly
 _SPARSE_CENTRE = 0.3  # and under which even that fails
-_LEAST_GAP = 1.2  # cycles from the centre to the nearest sample, as after a dead time
+_MIN_GAP = 1.2  # cycles from the centre to the nearest sample, as after a dead time
 _SIBLINGS_REACH = 0.9  # so that the samples past it show what a method makes of the corners
 _OFF_GRID = "P-VDAMP's model of the aliasing needs random points on a Cartesian grid, so it does not apply."
 
@@ -108,7 +108,7 @@ class TrajectorySampling(Sampling):
     @cached_property
     def units(self) -> np.ndarray:
         shots = np.nonzero(self.sampled)[0]
-        if np.unique(shots).size < _LEAST_SHOTS:
+        if np.unique(shots).size < _MIN_SHOTS:
             travelled = (
                 np.linalg.norm(np.diff(self.points, axis=0, prepend=0), axis=1).clip(max=_STRETCH).cumsum()
             )
@@ -120,7 +120,7 @@ class TrajectorySampling(Sampling):
 
     @property
     def missing_per_sample(self) -> np.ndarray:
-        return np.maximum(1 / self._coverage - 1, _LEAST_MISSING)
+        return np.maximum(1 / self._coverage - 1, _MIN_MISSING)
 
     def without(self, held: np.ndarray, share: float) -> "TrajectorySampling":
         sampled = self.sampled.copy()
@@ -144,7 +144,7 @@ class TrajectorySampling(Sampling):
         return kspace
 
     def sibling(self) -> "TrajectorySampling":
-        moved = into_its_gaps(self.trajectory, self.sampled, self.matrix)
+        moved = rotate_by_half_shot_spacing(self.trajectory, self.sampled, self.matrix)
         radii = np.hypot(*self.frequencies.T)
         whole = replace(self, trajectory=moved, first_weights=self._averaging)
         return whole.without(radii > _SIBLINGS_REACH * radii.max(), 0)
@@ -176,7 +176,7 @@ class TrajectorySampling(Sampling):
             return None
         problem = coarse.CoarseProblem(self.points, self._averaging, self.unweighted(kspace))
         block = to_kspace(problem.coil_images(jointly=self.centre_coverage < _DENSE_CENTRE))
-        if (gap := self.radii.min()) > _LEAST_GAP:  # no fit fills it well enough for maps
+        if (gap := self.radii.min()) > _MIN_GAP:  # no fit fills it well enough for maps
             block *= np.hypot(*np.indices(block.shape[1:]) - coarse.SIDE // 2) >= gap
         return block[
             :, *central_window(block.shape[1:], (min(size, self.shape[0]), min(size, self.shape[1])))

@@ -1,1 +1,1 @@
-"""From a scan's slices to their coil model."""
+"""From a scan's slices to their sensitivity model."""

@@ -1,4 +1,4 @@
-"""The frames of one slice under one coil model, each by itself or all as one problem."""
+"""The frames of one slice under one sensitivity model, each by itself or all as one problem."""
 
 from collections.abc import Generator, Sequence
 from dataclasses import replace
@@ -14,13 +14,13 @@ from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.mri.sampling.density import CALIBRATION
 from napari_pvdamp.mri.sampling.series_sampling import SeriesSampling, spread_over
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
-from napari_pvdamp.pipeline.calibration.slices import Slice, find_coil_model, read_slice, with_slice
+from napari_pvdamp.pipeline.calibration.slices import Slice, find_sensitivities, read_slice, with_slice
 from napari_pvdamp.pipeline.undersampling import Undersampling
 from napari_pvdamp.progress import Progress
 from napari_pvdamp.trials.correction import Correction
 
 _FRAMES_FOR_MAPS = 8  # that each have a centre; more change the maps no further
-_FRAMES_FOR_A_CENTRE = 32  # that have one only between them
+_FRAMES_FOR_TIME_AVERAGE = 32  # that have one only between them
 _ALIKE_FRAMES = 0.8  # of the energy of samples that several frames have is in their average, at the least
 _UNLIKE_FRAMES = (
     "The frames have a centre of k-space only between them, and seem to differ too much in phase or contrast "
@@ -28,7 +28,7 @@ _UNLIKE_FRAMES = (
 )
 
 
-def _lack_a_centre(frames: Sequence[Slice]) -> bool:
+def _lack_calibration(frames: Sequence[Slice]) -> bool:
     return any(frame.sampling.calibration_block(frame.kspace, CALIBRATION) is None for frame in frames)
 
 
@@ -37,7 +37,7 @@ def _average_is_doubtful(together: Slice, sets: int) -> bool:
     kspace, series = together.kspace, together.sampling
     if not isinstance(series, SeriesSampling) or len(kspace) == 1:
         return False
-    if not _lack_a_centre([*map(Slice, kspace.swapaxes(0, 1), series.frames)]):
+    if not _lack_calibration([*map(Slice, kspace.swapaxes(0, 1), series.frames)]):
         return False
     counts = kspace.any(axis=0).sum(axis=0)
     shared, counts = kspace[..., counts > 1], counts[counts > 1]
@@ -47,18 +47,18 @@ def _average_is_doubtful(together: Slice, sets: int) -> bool:
 
 
 def _together(frames: Sequence[Slice]) -> Slice:
-    """What the coil model is found from."""
+    """What the sensitivity model is found from."""
     first = frames[0].sampling
     if isinstance(first, TrajectorySampling):  # one frame's shots fill the gaps between another's
-        some = [*frames[:_FRAMES_FOR_A_CENTRE]]
+        some = [*frames[:_FRAMES_FOR_TIME_AVERAGE]]
         kspace = np.hstack([frame.kspace for frame in some])
         trajectory = np.vstack([frame.sampling.arrays["trajectory"] for frame in some])
         return Slice(
             kspace, replace(TrajectorySampling.of(trajectory, kspace, first.matrix), extent=first.extent)
         )
     some = [frames[number] for number in spread_over(len(frames), _FRAMES_FOR_MAPS)]
-    if _lack_a_centre(some):
-        some = [*frames[:_FRAMES_FOR_A_CENTRE]]
+    if _lack_calibration(some):
+        some = [*frames[:_FRAMES_FOR_TIME_AVERAGE]]
     return Slice(
         np.stack([frame.kspace for frame in some], axis=1),
         SeriesSampling(tuple(frame.sampling for frame in some)),
@@ -72,7 +72,7 @@ def calibrate_series(
     seen: Sequence[Undersampling] | None,
     correction: Correction | None,
 ) -> Generator[Progress, None, list[Calibrated]]:
-    """Calibrate all frames of one slice under one coil model, with `calibrate_slice`'s arguments for each."""
+    """Give all frames of one slice the same coil sensitivities. It takes `calibrate_slice`'s arguments."""
     frames: list[Slice] = []
     for index in range(len(noises)):
         yield Progress("Reading the frames", index / len(noises))
@@ -86,7 +86,7 @@ def calibrate_series(
     )
     covariance = None if added[0] is None else np.mean(added, axis=0)
     together = _together([*map(Slice.as_seen, frames, seen, noisy)] if seen and scan.maps is None else frames)
-    model = yield from find_coil_model(scan, 0, options, together, covariance)
+    model = yield from find_sensitivities(scan, 0, options, together, covariance)
     if scan.maps is None and scan.calibration is None and _average_is_doubtful(together, model.sets):
         model = replace(model, warnings=(*model.warnings, _UNLIKE_FRAMES))
     if isinstance(model.acquired, SeriesSampling):
@@ -110,7 +110,7 @@ def joint_problem(frames: Sequence[Problem]) -> Problem:
     return problem
 
 
-def has_its_own_centre(frame: Problem) -> bool:
+def has_own_calibration(frame: Problem) -> bool:
     """Whether the frame alone would give coil maps as good as the series'."""
     if not frame.sampling.can_wrap:
         return False

@@ -1,4 +1,4 @@
-"""Reads one slice, checks and repairs it, and finds its coil model."""
+"""Reads one slice, checks and repairs it, and finds its sensitivity model."""
 
 from collections.abc import Generator
 from contextlib import suppress
@@ -18,7 +18,7 @@ from napari_pvdamp.mri.noise import Noise, with_noise
 from napari_pvdamp.mri.sampling.grid import GridSampling
 from napari_pvdamp.mri.sampling.interface import Sampling, outermost
 from napari_pvdamp.mri.trajectories.trajectory_sampling import TrajectorySampling
-from napari_pvdamp.pipeline.calibration.coil_model import CalibrationData, calibrate
+from napari_pvdamp.pipeline.calibration.sensitivities import CalibrationData, calibrate
 from napari_pvdamp.pipeline.undersampling import Undersampling
 from napari_pvdamp.progress import Progress, relay
 from napari_pvdamp.trials.correction import Correction, corrected_sampling, find_correction
@@ -29,7 +29,7 @@ _SPARSE_CENTRE = (
     "structure. Give maps, or more shots."
 )
 _SEEDS_PER_SLICE = 1000  # so that no two slices share noise in a study of fewer seeds
-_MOST_SAMPLES_PER_EXPECTED = 1.3  # a mask that was drawn from a density has about as many as it expects
+_MAX_SAMPLES_PER_EXPECTED = 1.3  # a mask that was drawn from a density has about as many as it expects
 
 
 def split_readout(scan: Scan) -> Generator[Progress, None, None]:
@@ -61,7 +61,7 @@ class Slice(NamedTuple):
 def _grid_of(scan: Scan, kspace: np.ndarray) -> GridSampling:
     grid = GridSampling.of(kspace)
     # A density that lies beside fully sampled data is one to draw masks from, not the data's own.
-    if scan.density is not None and grid.mask.sum() < _MOST_SAMPLES_PER_EXPECTED * scan.density.sum():
+    if scan.density is not None and grid.mask.sum() < _MAX_SAMPLES_PER_EXPECTED * scan.density.sum():
         return replace(grid, known_density=scan.density)
     return grid
 
@@ -159,10 +159,10 @@ def _measured_noise(
     return judged_noise(covariance, sampling.unweighted(kspace)[:, outermost(sampling.outward_order)])
 
 
-def find_coil_model(
+def find_sensitivities(
     scan: Scan, index: int, options: CoilOptions, source: Slice, added: np.ndarray | None
 ) -> Generator[Progress, None, Calibrated]:
-    """Find the coil model of `source`, with the scan's maps, lines and noise and any `added` covariance."""
+    """Estimate sensitivities from `source`, with the scan's maps, lines and noise, and `added` noise."""
     kspace, sampling = source.kspace, source.sampling
     maps, lines = (
         _given_maps(scan, index, (len(kspace), *sampling.shape)),
@@ -189,7 +189,7 @@ def find_coil_model(
 
 
 def with_slice(model: Calibrated, own: Slice, noisy: np.ndarray | None) -> Calibrated:
-    """A coil model on the samples of a slice, which may have `noisy` ones that stand in for them."""
+    """A sensitivity model on the samples of a slice, which may have `noisy` ones that stand in for them."""
     kspace = model.mixed(own.kspace)
     return replace(
         model,
@@ -210,7 +210,7 @@ def calibrate_slice(
     seen: Undersampling | None = None,
     correction: Correction | None = None,
 ) -> Generator[Progress, None, Calibrated]:
-    """Check a slice, and find its coil model from what is `seen` of it, or else from all its clean samples.
+    """Check a slice, and estimate sensitivities from what is `seen` of it, or else from all samples.
 
     Every image of a series gets the first one's model, so that their phases compare.
     """
@@ -221,4 +221,4 @@ def calibrate_slice(
     if scan.maps is None and seen is not None:
         noisy_source = noisy if noise is None or source is own else with_noise(source.kspace, noise)[0]
         source = source.as_seen(seen, noisy_source)
-    return with_slice((yield from find_coil_model(scan, index, options, source, added)), own, noisy)
+    return with_slice((yield from find_sensitivities(scan, index, options, source, added)), own, noisy)

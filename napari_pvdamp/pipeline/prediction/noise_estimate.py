@@ -17,11 +17,14 @@ from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.result import Result, noted
 
 _STEPS = 12  # of least squares, after which little of the residual is signal
-_OUTER, _BORDER = 0.5, 0.9  # of the samples' reach. Signal lies within the first, and misfit past the second.
+_INNER_RADIUS, _OUTER_RADIUS = (
+    0.5,
+    0.9,
+)  # of the samples' reach. Signal lies within the first, and misfit past the second.
 _QUIET_SHARE, _QUIET_SIGMA = 0.25, 4  # of the image, as judged over so many pixels
-_LEAST_UNFITTED = 0.02  # of white noise. Where less is left in the residual, the quiet pixels count instead.
+_MIN_UNFITTED = 0.02  # of white noise. Where less is left in the residual, the quiet pixels count instead.
 _NEGLIGIBLE = 1e-3  # of the quiet pixels' noise
-_EDGE_WIDTH, _CLEAR_MISFIT = 2.5, 2  # samples, and their residual's power over that of the noise
+_EDGE_WIDTH, _EDGE_RESIDUAL_TO_NOISE = 2.5, 2  # samples, and their residual's power over that of the noise
 _EDGE_SIGMA = 2  # pixels
 _RINGS = (0.02, 0.05, 0.1, 0.17, 0.25, 0.35)  # cycles per pixel
 
@@ -46,7 +49,7 @@ def _least_of(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _outer_points(sampling: Sampling) -> np.ndarray:
     places = np.abs(sampling.frequencies)
     places = places / np.maximum(places.max(axis=0), 1e-9)
-    outer = (np.hypot(*places.T) > _OUTER) & (places.max(axis=1) < _BORDER)
+    outer = (np.hypot(*places.T) > _INNER_RADIUS) & (places.max(axis=1) < _OUTER_RADIUS)
     return outer if outer.any() else ~outer
 
 
@@ -90,7 +93,7 @@ class EstimatedNoise(NamedTuple):
 
     @property
     def variance(self) -> float:
-        """Of one coil, on average."""
+        """The noise variance, averaged over the coils."""
         return float(self.covariance.trace().real / len(self.covariance))
 
     def beside_the_maps(self, maps: np.ndarray, image: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -151,15 +154,15 @@ def estimate_noise(problem: Problem, image: np.ndarray) -> EstimatedNoise:
     # The quiet pixels hold aliasing too, above all in the strong coils, whose noise the residual lacks.
     typical = (left.trace().real + least) / max(shares.trace().real, 1e-9)
     guess = _least_of(guess, typical * np.eye(coils))
-    seen = matrix_power(shares + _LEAST_UNFITTED * np.eye(coils), -0.5)
-    covariance = mix_covariance(seen, left + _LEAST_UNFITTED * guess)
+    seen = matrix_power(shares + _MIN_UNFITTED * np.eye(coils), -0.5)
+    covariance = mix_covariance(seen, left + _MIN_UNFITTED * guess)
 
-    floor = _LEAST_UNFITTED * power_of(of_white).astype(float)
+    floor = _MIN_UNFITTED * power_of(of_white).astype(float)
     level = covariance.trace().real / coils + 1e-30
     powers = (power_of(observed) + level * floor, power_of(simulated) + floor)
     found, expected = (each / each[_outer_points(sampling)].sum() for each in powers)
     at_edge = np.abs(sampling.frequencies).max(axis=1) > 0.5 - _EDGE_WIDTH / max(sampling.shape)
-    misfits_at_edge = bool(found[at_edge].sum() > _CLEAR_MISFIT * expected[at_edge].sum())
+    misfits_at_edge = bool(found[at_edge].sum() > _EDGE_RESIDUAL_TO_NOISE * expected[at_edge].sum())
     of_grid, of_samples = (
         energy(_fine_detail(sampling, each)) for each in (white[:1], white_noise(random, white[:1].shape))
     )

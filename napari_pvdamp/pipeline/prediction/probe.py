@@ -14,7 +14,7 @@ _DETAIL_SIGMA = 2  # pixels: what is finer counts as detail
 _RINGS = 14  # of k-space, evenly spaced in the logarithm of their radius
 _RINGS_FOR_THE_SLOPE = 3
 _NEARBY = 1 / 32  # of the side of k-space
-_FEWEST_NEARBY = 0.02  # of the usual number of samples. With fewer nearby, a point has its ring's power.
+_MIN_NEARBY = 0.02  # of the usual number of samples. With fewer nearby, a point has its ring's power.
 
 
 def _envelope(image: np.ndarray) -> np.ndarray:
@@ -55,7 +55,7 @@ def _spectrum(problem: Problem, image: np.ndarray) -> np.ndarray:
         return scipy.ndimage.gaussian_filter(sums, np.multiply(sampling.shape, _NEARBY))
 
     counts = nearby(weights)
-    fewest = _FEWEST_NEARBY * counts.mean()
+    fewest = _MIN_NEARBY * counts.mean()
     over_its_ring = (nearby(weights * power / profile(of_samples)) + fewest) / (counts + fewest)
     return profile(of_plane) * over_its_ring * sampling.resolved
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-MOST_INJECTED = 2.5  # past this, the correction grows no further
+MAX_INJECTED = 2.5  # past this, the correction grows no further
 
 
 class Signs(NamedTuple):
@@ -29,7 +29,7 @@ class Reliability(NamedTuple):
 
     def correction_db(self, signs: Signs) -> float:
         """A stand-in is as hard as the truth only if as much is injected into it as the method loses."""
-        return self.gain_db + self.db_per_injected * min(signs.injected, MOST_INJECTED)
+        return self.gain_db + self.db_per_injected * min(signs.injected, MAX_INJECTED)
 
     def is_prior_limited(self, signs: Signs) -> bool:
         return signs.noise < self.least_noise

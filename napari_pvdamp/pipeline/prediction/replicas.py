@@ -15,7 +15,7 @@ from napari_pvdamp.pipeline.result import Result, noted
 from napari_pvdamp.progress import Progress
 
 _STAGE = "Reconstructing replicas"
-_LEAST_NOISE = 3e-4  # of the image's peak. Less would drown in round-off, as for simulated data with none.
+_MIN_NOISE = 3e-4  # of the image's peak. Less would drown in round-off, as for simulated data with none.
 
 
 class _Scatter:
@@ -61,7 +61,7 @@ def with_noise_maps(
     if (covariance := problem.noise_covariance) is None:
         noise = estimate_noise(problem, image)
         result, covariance = with_noise_estimate(result, problem, noise), noise.of_a_sample
-    lacking = _LEAST_NOISE**2 - covariance.trace().real / len(covariance)
+    lacking = _MIN_NOISE**2 - covariance.trace().real / len(covariance)
     covariance = covariance + max(lacking, 0) * np.eye(len(covariance))
     scatter = _Scatter(problem, result.image)
     yield from reruns.each(

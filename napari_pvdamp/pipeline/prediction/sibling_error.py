@@ -25,11 +25,11 @@ _BAND_EDGES = (0.1, 0.2, 0.35)  # cycles per pixel. A last band lies beyond the 
 _BANDS = len(_BAND_EDGES) + 2
 _OFF_GRID = 0.25  # pixels
 _STEPS = 12  # of least squares on the probe
-_LEAST_FIRST_SHARE = 0.004  # of what least squares lose. A smooth image loses no more under a good prior.
+_MIN_FIRST_SHARE = 0.004  # of what least squares lose. A smooth image loses no more under a good prior.
 _LOST_PER_NOISE_OF_ONE_COIL = 3  # no prior recovers noise, nor by itself detail near its level
 _SHARE_OF_THE_PROBE = 0.4  # in the map: it has the very sampling, and the rerun the very method
 # Of the central band's energy. With more wrong, or more left to the prior, the stand-in hides errors.
-_MOST_WRONG, _MOST_MADE_UP = 0.1, 0.01
+_MAX_CENTRE_ERROR, _MAX_CENTRE_FROM_PRIOR = 0.1, 0.01
 
 
 class SiblingError(NamedTuple):
@@ -124,7 +124,7 @@ def sibling_error(
     noise_shares = noise.variance * bands.sums(problem.sample_weights) / signal
     noise_shares[-1] = noise_shares[-2]
     first_shares = np.clip(
-        noise_shares * (_LOST_PER_NOISE_OF_ONE_COIL if len(probe) == 1 else 1), _LEAST_FIRST_SHARE, 1
+        noise_shares * (_LOST_PER_NOISE_OF_ONE_COIL if len(probe) == 1 else 1), _MIN_FIRST_SHARE, 1
     )
     injected = bands.scaled(lost, first_shares)
     stand_in = scanner.coil_images(consistent - injected)
@@ -146,8 +146,10 @@ def sibling_error(
         noise.edge_misfit,
     )
     variance *= 10 ** (RELIABILITY.correction_db(signs) / 10)
-    most_made_up = _MOST_MADE_UP if coils.sets == 1 else _MOST_WRONG  # a second image is mostly empty
-    is_too_poor = errors[0] > _MOST_WRONG * signal[0] or made_up > most_made_up * signal[0]
+    most_made_up = (
+        _MAX_CENTRE_FROM_PRIOR if coils.sets == 1 else _MAX_CENTRE_ERROR
+    )  # a second image is mostly empty
+    is_too_poor = errors[0] > _MAX_CENTRE_ERROR * signal[0] or made_up > most_made_up * signal[0]
     return SiblingError(
         widened_std(shown, variance) * problem.scale,
         bool(is_too_poor or RELIABILITY.is_lower_bound(signs)),

@@ -18,7 +18,7 @@ from napari_pvdamp.pipeline.prediction.sibling_error import sibling_error
 from napari_pvdamp.pipeline.result import Result, arrays_of, noted, with_arrays
 from napari_pvdamp.progress import Progress
 
-_ALL_BUT_AN_EDGE = 0.97  # of k-space. The outermost line has no mirror image.
+_FULL_COVERAGE = 0.97  # of k-space. The outermost line has no mirror image.
 _HOLES = "The predicted error leaves out the part of k-space that could not have been sampled."
 _AT_LEAST = (
     "The image or its coil maps are too poor a stand-in for the truth, so its error is at least about the "
@@ -36,7 +36,9 @@ def _why_no_prediction(sampling: Sampling, result: Result) -> str | None:
     if result.facts.has_fault:
         return "the samples have a fault, and cannot show an error that they share"
     if result.facts.has_misfit:
-        return "the coil model does not fit, and the samples cannot show an error that it shares with them"
+        return (
+            "the coil sensitivities do not fit, and the samples cannot show an error that it shares with them"
+        )
     if result.facts.is_far_off:
         return "the image does not fit its own samples"
     if sampling.is_complete or sampling.gives_reference:
@@ -52,7 +54,7 @@ def _without_prediction(result: Result, reason: str) -> Result:
 
 
 def _error_at_the_samples(problem: Problem, image: np.ndarray) -> np.ndarray:
-    """What one gradient step would mend, such as a wrong scale. The error is no less than that."""
+    """What one gradient step would correct, such as a wrong scale. The error is no less than that."""
     shown = problem.restore(image)
     change = problem.restore(problem.encoding.made_consistent(image, problem.samples)) - shown
     return widened_std(shown, smoothed(np.square(np.abs(change), dtype=float)))
@@ -77,7 +79,7 @@ def validate(
         is_prior_limited |= whole.ndim > 3  # a series' figure is rougher
         result = noted(with_noise_estimate(result, problem, noise), is_prior_limited=is_prior_limited)
     leaves_holes = bool(sampling.unreachable_share) and bool(
-        uses_folds or sampling.resolved.mean() < _ALL_BUT_AN_EDGE
+        uses_folds or sampling.resolved.mean() < _FULL_COVERAGE
     )
     cautions = (*[_AT_LEAST] * is_too_poor, *[_HOLES] * leaves_holes)
     result = noted(result, *cautions, cautions=cautions, is_lower_bound=is_too_poor, is_from_folds=uses_folds)

@@ -18,7 +18,7 @@ from napari_pvdamp.viewer.canvas.layout import Box, Viewport, lay_out
 from napari_pvdamp.viewer.host import napari_private
 from napari_pvdamp.viewer.views.cells import Cell
 
-_MOST_OBLONG = 20  # a voxel's sides in the plane; beyond that the header is taken to be wrong
+_MAX_OBLONG = 20  # a voxel's sides in the plane; beyond that the header is taken to be wrong
 
 
 class PlacedCell(NamedTuple):
@@ -109,7 +109,7 @@ class CellPlacer:
 
     def set_image(self, matrix: tuple[int, ...], voxel_size: tuple[float, ...] | None) -> None:
         sides = np.array(voxel_size[-2:] if voxel_size else (1, 1), float)
-        is_usable = np.isfinite(sides).all() and 0 < sides.max() < _MOST_OBLONG * sides.min()
+        is_usable = np.isfinite(sides).all() and 0 < sides.max() < _MAX_OBLONG * sides.min()
         self._matrix, self._pixel = np.array(matrix, float), sides / sides.min() if is_usable else np.ones(2)
 
     def place(self, columns: list[list[tuple[Cell, Layer] | None]], wipe: float) -> None:

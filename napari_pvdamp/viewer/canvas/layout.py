@@ -9,7 +9,7 @@ import numpy as np
 TITLE = 18  # pixels, above each image
 GAP = 4
 GUTTER = 50  # right of the images, for the colour bars
-MOST_ZOOM = 64
+MAX_ZOOM = 64
 _LOWEST_BAR, _TALLEST_SHARED_BAR = 120, 150  # pixels; a lower one has no room for its name
 _FULL_GRID_BONUS = 1.06  # a grid with no gap is worth a little size
 
@@ -98,5 +98,5 @@ class Viewport:
         self.centre = self.centre + position - self.to_image(spot, box)
 
     def keep_inside(self) -> None:
-        self.zoom = float(np.clip(self.zoom, 1, MOST_ZOOM))
+        self.zoom = float(np.clip(self.zoom, 1, MAX_ZOOM))
         self.centre = np.clip(self.centre, 0.5 / self.zoom, 1 - 0.5 / self.zoom)

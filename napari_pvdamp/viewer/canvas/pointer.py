@@ -12,14 +12,14 @@ from qtpy.QtWidgets import QApplication
 from napari_pvdamp.viewer.actions import looking, selection
 from napari_pvdamp.viewer.actions.controller import Controller
 from napari_pvdamp.viewer.canvas.cell_placer import CellPlacer, PlacedCell
-from napari_pvdamp.viewer.canvas.layout import MOST_ZOOM
+from napari_pvdamp.viewer.canvas.layout import MAX_ZOOM
 from napari_pvdamp.viewer.host import napari_widgets
 from napari_pvdamp.viewer.host.layer_metadata import KEY
 from napari_pvdamp.viewer.model.results import Results
 
 _NO_MODIFIER = Qt.KeyboardModifier.NoModifier
 _ZOOM_PER_NOTCH, _NOTCH = 1.25, 120  # Qt counts a wheel's notch as 120
-_LEAST_DRAG = 4  # pixels; a shorter one is a click
+_MIN_DRAG = 4  # pixels; a shorter one is a click
 _WIPE_REACH = 12  # pixels from the line, within which a press takes hold of it
 _WINDOW_DRAG = 250  # pixels that double the window, or move the level by one window
 
@@ -181,7 +181,7 @@ class Pointer(QObject):
             return False
         viewport, box = self._placer.viewport, self._nearest(event).box
         position = viewport.to_image(_spot(event), box)
-        viewport.zoom = min(viewport.zoom * _ZOOM_PER_NOTCH ** (event.angleDelta().y() / _NOTCH), MOST_ZOOM)
+        viewport.zoom = min(viewport.zoom * _ZOOM_PER_NOTCH ** (event.angleDelta().y() / _NOTCH), MAX_ZOOM)
         viewport.pan_to(position, _spot(event), box)
         self._placer.update_camera()
         return True
@@ -236,9 +236,7 @@ class Pointer(QObject):
         if self._press is None:
             return False
         press, self._press, self._band_before = self._press, None, self._results.display.band
-        is_click = np.abs(_spot(event) - press.spot).max() < _LEAST_DRAG and press.placed.box.holds(
-            press.spot
-        )
+        is_click = np.abs(_spot(event) - press.spot).max() < _MIN_DRAG and press.placed.box.holds(press.spot)
         if is_click and event.button() == Qt.MouseButton.LeftButton:
             self._click(press)
         return True

@@ -50,8 +50,8 @@ from napari_pvdamp.viewer.model.workspace import Workspace
 LIVE_INTERVAL = 0.4  # seconds between pictures of a run, each of which slows it
 _REPLICAS = 30  # make a pixel's noise good to a tenth
 _TYPICAL_ITERATIONS = 25  # where the progress bar is half full, as their number is not known beforehand
-_MOST_IN_CENTRE = 0.6  # of a first mask's samples, so that a small matrix has some left for the rest
-_LEAST_LOG_KSPACE = 1e-5  # of the peak; it stands in for unsampled points
+_MAX_IN_CENTRE = 0.6  # of a first mask's samples, so that a small matrix has some left for the rest
+_MIN_LOG_KSPACE = 1e-5  # of the peak; it stands in for unsampled points
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ def first_draft(scan: io.Scan, loaded: LoadedSlice, settings: Recipe) -> MaskDra
         return MaskDraft.of(scan.density, {"source": "the file's density"}, settings)
     if settings.acceleration == 1:
         settings = replace(settings, acceleration=Recipe.acceleration)
-    share = _MOST_IN_CENTRE / settings.acceleration
+    share = _MAX_IN_CENTRE / settings.acceleration
     axis = settings.line_axis
     room = int(
         np.sqrt(share * acquired.region.sum())
@@ -160,7 +160,7 @@ def _preview(plan: WindowPlan, problem: Problem) -> Preview:
     sampling = problem.sampling
     samples = sampling.unweighted(problem.coils.kspace)
     strength = sampling.on_picture(np.linalg.norm(samples / np.abs(samples).max(), axis=0))
-    log_kspace = np.log10(np.maximum(strength / strength.max(), _LEAST_LOG_KSPACE))
+    log_kspace = np.log10(np.maximum(strength / strength.max(), _MIN_LOG_KSPACE))
     _ = sampling.faults  # found here, off the window's thread
     zero_filled = problem.restore(problem.density_compensated)
     return Preview(plan, sampling, problem.reference, zero_filled, log_kspace, facts_of(problem))

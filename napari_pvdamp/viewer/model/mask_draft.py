@@ -17,7 +17,7 @@ from napari_pvdamp.pipeline.recipe import Recipe, trajectory_sampling
 from napari_pvdamp.pipeline.undersampling import AlongTrajectory, Masked, Undersampling
 
 UNPAINTED = -1
-_LEAST_LEFT = 0.05  # of its probability stays in the unpainted part, however much is painted: τ needs some
+_MIN_LEFT = 0.05  # of its probability stays in the unpainted part, however much is painted: τ needs some
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ class MaskDraft:
         density = np.where(self.mask_paint != UNPAINTED, self.mask_paint, density).astype(np.float32)
         free = ~self.painted & (self.base < 1)
         if self.keep_acceleration and self.painted.any() and free.any():
-            left = max(self.base.sum() - density[~free].sum(), _LEAST_LEFT * self.base[free].sum())
+            left = max(self.base.sum() - density[~free].sum(), _MIN_LEFT * self.base[free].sum())
             density[free] = scaled_to_total(self.base[free], left)
         return density
 

@@ -15,7 +15,7 @@ from napari_pvdamp.viewer.model.jobs import problem_of
 from napari_pvdamp.viewer.model.mask_draft import MaskDraft
 from napari_pvdamp.viewer.model.window_plan import WindowPlan
 
-MOST_VALUES = 12
+MAX_VALUES = 12
 FRAME_BYTES = 8 * 2**20  # of iterations for each run, since a sweep holds dozens
 
 
@@ -26,7 +26,7 @@ class Sweepable(NamedTuple):
 
 
 def _pattern_named(text: str) -> str:
-    patterns = [each.lower() for each in MASK_PATTERNS]
+    patterns = [each.lower().replace("-", " ") for each in MASK_PATTERNS]
     return MASK_PATTERNS[patterns.index(" ".join(text.replace("-", " ").split()))]
 
 
@@ -36,9 +36,11 @@ SWEEPABLE = {
     "levels": Sweepable("Levels", int, "2, 3, 4, 5"),
     "acceleration": Sweepable("Acceleration R", float, "2, 3, 5, 8"),
     "seed": Sweepable("Seed", int, "0, 1, 2, 3"),
-    "pattern": Sweepable("Pattern", _pattern_named, "regular lines, random lines, even lines, Poisson disc"),
+    "pattern": Sweepable(
+        "Pattern", _pattern_named, "equispaced lines, random lines, variable-density lines, Poisson disc"
+    ),
     "steepness": Sweepable("Steepness", float, "0.5, 1, 2, 4"),
-    "calibration": Sweepable("Full centre", int, "8, 16, 24"),
+    "calibration": Sweepable("Calibration region", int, "8, 16, 24"),
 }
 _OF_THE_MASK = ("acceleration", "seed", "pattern", "steepness", "calibration")
 
@@ -50,8 +52,8 @@ def parse_values(setting: str, text: str) -> list[Any]:
         values = [*dict.fromkeys(map(parse, filter(str.strip, words)))]
     except ValueError:
         raise InputError(f"{label} takes values such as {usual}, not {text!r}.") from None
-    if not 2 <= len(values) <= MOST_VALUES:
-        raise InputError(f"A sweep takes 2 to {MOST_VALUES} different values, such as {usual}.")
+    if not 2 <= len(values) <= MAX_VALUES:
+        raise InputError(f"A sweep takes 2 to {MAX_VALUES} different values, such as {usual}.")
     return values if isinstance(values[0], str) else sorted(values)
 
 

@@ -23,7 +23,7 @@ from napari_pvdamp.viewer.model.window_plan import LoadedSlice, Preview, ScanDat
 
 DEFAULT_METHODS = tuple(method.name for method in (ZERO_FILLED, PVDAMP, REFINED, TUNED_FISTA))
 _USUAL_SHAPE = (256, 256)  # for the defaults that show before a scan is open
-_MOST_UNCROWDED = 3  # methods; with more, zero filling starts unticked to leave the images their size
+_MAX_UNCROWDED = 3  # methods; with more, zero filling starts unticked to leave the images their size
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Workspace:
 
     def has_room_for(self, method: Method) -> bool:
         """Whether its result starts out on show."""
-        return method.rank > 0 or self.reference is None or len(self.methods) <= _MOST_UNCROWDED
+        return method.rank > 0 or self.reference is None or len(self.methods) <= _MAX_UNCROWDED
 
     @property
     def can_vary_mask(self) -> bool:
@@ -196,7 +196,7 @@ class Workspace:
         }
 
     def unsaved_items(self, items: dict[object, str] | None = None) -> list[str]:
-        """In words, those of all or of some `items_worth_saving` that have changed since the last save."""
+        """Name the `items_worth_saving`, or some of them, that have changed since the last save."""
         items = self.items_worth_saving if items is None else items
         counts = Counter(kind for item, kind in items.items() if item not in self.saved_items)
         return [
@@ -212,7 +212,7 @@ class Workspace:
         return replace(settings, weight=float(np.mean(weights)) if weights else None)
 
     def changes_since(self, made: ViewerRun) -> list[str]:
-        """In words, how its method's next run would differ from it."""
+        """Describe how the next run of a result's method would differ from it."""
         if (plan := self.plan) is None or not made.method.has_code:
             return []
         changes = changes_between(made, replace(plan, settings=self.settings_for(made.method)))

@@ -159,7 +159,7 @@ class DataPanel(Panel):
         self.coils = Form(self, _Coils, ("kind", "snr_db", "virtual_coils", "map_sets"), self._change_coils)
         tip = "Decorrelate the coils' noise. It is on wherever the scan has a noise measurement."
         self.prewhiten = self.check_box("Pre-whiten", tip, self._set_prewhiten)
-        tip = "Leave out spikes, and take off a receiver's offset."
+        tip = "Leave out spikes, and take off a DC offset."
         self.repair = self.check_box("Repair", tip, lambda on: self._set_options(repair=on))
         tip = "Correct a radial scan's gradient delays, where the fit shows a gain."
         self.delays = self.check_box(

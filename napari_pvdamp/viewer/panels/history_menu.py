@@ -11,7 +11,7 @@ from napari_pvdamp.viewer.model.shown import decibel_text, predicted_text
 from napari_pvdamp.viewer.model.window_plan import ViewerRun
 from napari_pvdamp.viewer.panels.panel import Action, Panel
 
-_MOST_LISTED = 25  # fit on a small screen
+_MAX_LISTED = 25  # fit on a small screen
 
 
 def _title(results: Results, runs: list[ViewerRun]) -> str:
@@ -51,7 +51,7 @@ class HistoryMenu(QMenu):
         restore = partial(restore_settings, controller) if results.selected else None
         self._add("Restore the selected result's settings", restore)
         self.addSeparator()
-        comparisons = results.recent.comparisons(results.slice_index)[:_MOST_LISTED]
+        comparisons = results.recent.comparisons(results.slice_index)[:_MAX_LISTED]
         for runs in comparisons:
             self._add(_title(results, runs), partial(self._go_back, runs[0].plan.batch))
         if not comparisons:

@@ -87,7 +87,7 @@ def _facts(draft: MaskDraft, sampling: Sampling, repetition_time: float | None) 
         text += f" over the {share} of the matrix that was acquired"
     if repetition_time:
         return f"{text}; {scan_time_text(sampling.mask, repetition_time)}"
-    return f"{text}; least p {sampling.density[sampling.density > 0].min():.3f}"
+    return f"{text}; lowest probability {sampling.density[sampling.density > 0].min():.3f}"
 
 
 class SamplingPanel(Panel):

@@ -27,7 +27,7 @@ def choose_layer(panel: Panel, role: str, kinds: Any = (Image,)) -> Any:
 
 
 def stack_of_layer(layer: Image) -> ImageStack:
-    """Its images. A scale other than napari's default of 1 is taken for the voxel size in mm."""
+    """Read its images. A scale other than napari's default of 1 is taken for the voxel size in mm."""
     values = np.array(layer.data[0] if layer.multiscale else layer.data)
     axes = ["-"] * layer.ndim + ["frame", "slice", "ky", "kx"]
     stack = replace(

@@ -34,7 +34,7 @@ from napari_pvdamp.viewer.views.cells import (
     picture,
 )
 
-_LEAST_TOP_G = 2.0
+_MIN_TOP_G = 2.0
 _NOISE_PERCENTILE = 99  # the top of a noise map's colour bar
 
 
@@ -109,7 +109,7 @@ def _noise_cells(results: Results, shown: ShownResult, options: dict[str, Any]) 
         return []
     inside = object_mask(shown.image) if results.region is None else results.region
     noise_scale = Scale("noise, % of peak", _limits_of(results, "noise_std", 0), "inferno", unit)
-    g_scale = Scale("g-factor", _limits_of(results, "g_factor", _LEAST_TOP_G), "viridis")
+    g_scale = Scale("g-factor", _limits_of(results, "g_factor", _MIN_TOP_G), "viridis")
     maps = {
         "Noise": (result.noise_std, noise_scale, "mean {:.2f} %"),
         "g-factor": (result.g_factor, g_scale, "mean {:.2f}"),

@@ -13,38 +13,50 @@ from napari_pvdamp.mri.acquisition import calibration_window, kspace_centre, sam
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.sampling.density import central_window
 
-_MOST_IMAGES = 8  # along the axis, that are compared
+_MAX_IMAGES = 8  # along the axis, that are compared
 _WIDEST, _GRID = 40, 64  # the side of the centre that is read, and of the coarse images made of it
 _PATCH = 4  # pixels of those images, over which a coil's weight is all but constant
-_VARIETY_OF_COPIES, _VARIETY_OF_COILS = 0.002, 0.005  # at most and at least; between them is no evidence
-_ROUGHNESS_OF_COILS, _ROUGHNESS_OF_OTHERS = 0.06, 0.14  # likewise
-_LEAST_CLEAR_ROUGHNESS = 0.04  # coils reach this too, so twice as little means nothing
+_MAX_RESIDUAL_OF_COPIES, _MIN_RESIDUAL_OF_COILS = (
+    0.002,
+    0.005,
+)  # at most and at least; between them is no evidence
+_MAX_LOCAL_OF_COILS, _MIN_LOCAL_OF_OTHERS = 0.06, 0.14  # likewise
+_MIN_CLEAR_LOCAL = 0.04  # coils reach this too, so twice as little means nothing
 
 
 @dataclass(frozen=True)
 class CoilEvidence:
     """How the magnitudes of the images along an axis differ. NaN stands for no evidence."""
 
-    variety: float = np.nan  # the share of their energy that one image, scaled, does not explain
-    roughness: float = np.nan  # the share of that which is left when each small patch is scaled by itself
+    rank_one_residual_fraction: float = (
+        np.nan
+    )  # the share of their energy that one image, scaled, does not explain
+    local_residual_fraction: float = (
+        np.nan
+    )  # the share of that which is left when each small patch is scaled by itself
 
     @property
     def are_copies(self) -> bool:
-        return self.variety < _VARIETY_OF_COPIES
+        return self.rank_one_residual_fraction < _MAX_RESIDUAL_OF_COPIES
 
     @property
     def are_coils(self) -> bool:
-        return self.variety > _VARIETY_OF_COILS and self.roughness < _ROUGHNESS_OF_COILS
+        return (
+            self.rank_one_residual_fraction > _MIN_RESIDUAL_OF_COILS
+            and self.local_residual_fraction < _MAX_LOCAL_OF_COILS
+        )
 
     @property
     def are_other_images(self) -> bool:
-        return not self.are_copies and self.roughness > _ROUGHNESS_OF_OTHERS
+        return not self.are_copies and self.local_residual_fraction > _MIN_LOCAL_OF_OTHERS
 
     def beats(self, other: "CoilEvidence") -> bool:
         """Whether, of two axes, this one is clearly the coils."""
-        if self.are_copies or not self.roughness < _ROUGHNESS_OF_OTHERS:
+        if self.are_copies or not self.local_residual_fraction < _MIN_LOCAL_OF_OTHERS:
             return False
-        return other.are_copies or other.roughness > max(2 * self.roughness, _LEAST_CLEAR_ROUGHNESS)
+        return other.are_copies or other.local_residual_fraction > max(
+            2 * self.local_residual_fraction, _MIN_CLEAR_LOCAL
+        )
 
 
 def _planes(array: StoredArray, axis: int, plane: list[int], pair: int | None) -> np.ndarray:
@@ -60,7 +72,7 @@ def _planes(array: StoredArray, axis: int, plane: list[int], pair: int | None) -
     if pair is not None:
         box[pair] = slice(0, 2)
     planes = []
-    for index in np.unique(np.linspace(0, array.shape[axis] - 1, _MOST_IMAGES).round().astype(int)):
+    for index in np.unique(np.linspace(0, array.shape[axis] - 1, _MAX_IMAGES).round().astype(int)):
         box[axis] = slice(index, index + 1)
         values = array.read(tuple(box))
         planes.append((values if pair is None else join_complex(*np.split(values, 2, pair))).squeeze())
@@ -103,5 +115,7 @@ def examine_coils(array: StoredArray, axis: int, plane: list[int], pair: int | N
         return CoilEvidence()
     whole, local = _unexplained(images, _GRID).sum(), _unexplained(images, _PATCH)
     noise = 3 * np.percentile(local, 20) * local.size  # the calmest patches hold nothing else
-    roughness = max(local.sum() - noise, 0) / whole if whole > 2 * noise else np.nan
-    return CoilEvidence(float(max(whole - noise, 0) / np.square(images).sum()), float(roughness))
+    local_residual_fraction = max(local.sum() - noise, 0) / whole if whole > 2 * noise else np.nan
+    return CoilEvidence(
+        float(max(whole - noise, 0) / np.square(images).sum()), float(local_residual_fraction)
+    )

@@ -19,7 +19,7 @@ PROBE_WIDTH = 3
 FOURIER_GAIN = 2.0
 DOUBTFUL_GAIN = 1.4
 IMAGE_AXIS_GAIN = 0.3
-_LEAST_PEAKED, _END = 6, 0.2  # samples along an axis with a peak, and the share of it that counts for little
+_MIN_PEAKED, _END = 6, 0.2  # samples along an axis with a peak, and the share of it that counts for little
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def _examine_axis(lines: np.ndarray, axis: int) -> AxisEvidence:
     span = np.logical_or.accumulate(sampled, -1) & np.logical_or.accumulate(sampled[..., ::-1], -1)[..., ::-1]
     has_gaps = bool(np.count_nonzero(sampled) < 0.85 * np.count_nonzero(span))
     is_peaked = (
-        size >= _LEAST_PEAKED
+        size >= _MIN_PEAKED
         and profile[distances <= 1].max() > (1 - _END) * profile.max()
         and max(profile[[0, -1]]) < _END * profile.max()
     )

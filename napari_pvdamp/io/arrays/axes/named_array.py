@@ -17,7 +17,7 @@ from napari_pvdamp.io.scratch import Scratch
 from napari_pvdamp.mri.fourier import to_image
 
 POSITION = {"slice": 0, "readout": 0, "coil": 1, COIL_PAIRS: 1, "ky": 2, "kx": 3}
-SHORTEST_RUN_BYTES = 16_384  # slices stored in shorter pieces than this are rearranged before reading
+MIN_RUN_BYTES = 16_384  # slices stored in shorter pieces than this are rearranged before reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class View:
             return self.array.chunks[stack] > 8
         faster = itertools.takewhile(lambda axis: axis != stack, self._fast_to_slow())
         run = math.prod(self.array.shape[axis] for axis in faster) * self.array.dtype.itemsize
-        return run < min(SHORTEST_RUN_BYTES, math.prod(self.shape[1:]))
+        return run < min(MIN_RUN_BYTES, math.prod(self.shape[1:]))
 
     @property
     def chunk_shape(self) -> list[int]:

@@ -6,8 +6,8 @@ from napari_pvdamp.io.scanner.header_checks import occurrences
 from napari_pvdamp.io.scanner.pulseq.sequence import Samples
 from napari_pvdamp.io.scanner.readouts import COUNTERS, distinct
 
-_SAME_TIME = 2e-5  # seconds
-_SAME_END, _SAME_LINE = 1e-4, 1e-3  # of the reach in k-space
+_TIME_TOLERANCE = 2e-5  # seconds
+_END_TOLERANCE, _LINE_TOLERANCE = 1e-4, 1e-3  # of the reach in k-space
 _MOSTLY_REPEATED = 1.8  # readouts for each place; under it, the repeats are navigators or overlaps
 
 
@@ -28,7 +28,9 @@ def paths_of(k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     along = way[:, :, None] * way[:, None]
     beside = start - np.einsum("rab,rb->ra", along, start)
     lines = np.c_[along.reshape(len(k), -1), beside]
-    return np.rint(np.c_[start, end] / _SAME_END).astype(int), np.rint(lines / _SAME_LINE).astype(int)
+    return np.rint(np.c_[start, end] / _END_TOLERANCE).astype(int), np.rint(lines / _LINE_TOLERANCE).astype(
+        int
+    )
 
 
 def with_counters(
@@ -41,7 +43,7 @@ def with_counters(
     rows, excitation = rows.copy(), np.maximum(np.searchsorted(samples.excitations, times) - 1, 0)
     if not np.ptp(rows["slice"]):
         rows["slice"] = _ranks(samples.frequencies[excitation], tolerance=1)
-    delays = _ranks(times - samples.excitations[excitation], _SAME_TIME)
+    delays = _ranks(times - samples.excitations[excitation], _TIME_TOLERANCE)
 
     def keys(where: np.ndarray) -> np.ndarray:
         counters = {name: rows[name] for name in ("slice", "average", *COUNTERS)}

@@ -13,7 +13,7 @@ from napari_pvdamp.io.scanner.readouts import RawData
 
 _TRIED_READOUTS, _CENTRAL_READOUTS, _STRONGEST_SAMPLES = 64, 4, 7
 _CENTRE = 0.25  # of k-space's reach: the strongest samples lie within it
-_MOST_TRIED = 8  # sequences in a folder, since reading one takes up to a second
+_MAX_TRIED = 8  # sequences in a folder, since reading one takes up to a second
 
 
 def measured_rows(raw: RawData, sequence: Sequence) -> tuple[np.ndarray, np.ndarray]:
@@ -79,8 +79,8 @@ def sequence_beside(raw: RawData) -> Path | None:
         if named := [each for each in found if each.name.lower() == name.lower()]:
             return named[0]
     matching = []
-    for path in found[:_MOST_TRIED]:
+    for path in found[:_MAX_TRIED]:
         with suppress(InputError):
             measured_rows(raw, Sequence(path))
             matching.append(path)
-    return matching[0] if len(matching) == 1 and len(found) <= _MOST_TRIED else None
+    return matching[0] if len(matching) == 1 and len(found) <= _MAX_TRIED else None

@@ -18,7 +18,7 @@ MAX_FILE_BYTES = 128 * limits.MIB
 _MAX_SHAPE_SAMPLES = 2**25  # of all shapes, which are stored as runs
 _MAX_SAMPLES = 2**25  # PyPulseq holds about ten numbers for each
 _MAX_RAMP_STEPS = 2**26  # PyPulseq walks every gradient that changes, at its raster
-_LARGEST_IN_METRES = 2  # older files give the field of view in mm
+_MAX_IN_METRES = 2  # older files give the field of view in mm
 _RF_COLUMN, _ADC_COLUMN = 1, 5  # of a block's events
 _ONLY_FIRST, _ONLY_LAST = 1, 2  # values of the label ONCE
 # Of format 1.5.1, by what shows each in the text.
@@ -104,7 +104,7 @@ class Sequence:
 
     @property
     def slice_thickness(self) -> float:
-        """In mm, or 0 if the file does not say. The field of view's third side may be the whole stack's."""
+        """The slice thickness in mm, or 0 if unstated. The FOV's third side may be the whole stack's."""
         value = np.atleast_1d(self._sequence.definitions.get("SliceThickness", 0.0))
         return 1000 * abs(float(value[0])) if value.dtype.kind in "fi" and np.isfinite(value).all() else 0
 
@@ -124,7 +124,7 @@ class Sequence:
         sides = np.atleast_1d(self._sequence.definitions.get("FOV", []))
         if sides.dtype.kind not in "fi" or len(sides) < 2 or not np.isfinite(sides).all():
             return np.zeros(3)
-        return np.abs(np.append(sides, 0)[:3]) / (1000 if sides.max() > _LARGEST_IN_METRES else 1)
+        return np.abs(np.append(sides, 0)[:3]) / (1000 if sides.max() > _MAX_IN_METRES else 1)
 
     def samples(self) -> Samples:
         with reading(self.path), muted(module=_WARNING_SOURCES):

@@ -10,6 +10,7 @@ import numpy as np
 from napari_pvdamp.io import Scan
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.coils.mixing import VIRTUAL_COILS
+from napari_pvdamp.mri.sampling.density import PATTERN_FLAGS
 from napari_pvdamp.pipeline.recipe import Recipe
 from napari_pvdamp.viewer.model.saved.arrays import unpack_sampling
 
@@ -123,8 +124,18 @@ def _sampling_facts(plan: dict[str, Any], acceleration: float | None) -> dict[st
     return {"acceleration": acceleration, "dropped_samples": dropped_samples, "version": "0.3.0 or earlier"}
 
 
+def _rename_patterns(node: Any) -> None:
+    """Give the patterns of lines their present names, in recipes, labels and sweeps."""
+    for key, value in node.items() if isinstance(node, dict) else enumerate(node):
+        if isinstance(value, dict | list):
+            _rename_patterns(value)
+        elif isinstance(value, str) and value in ("even lines", "regular lines"):
+            node[key] = PATTERN_FLAGS[value.replace(" ", "-")]
+
+
 def _upgrade_from_5(scan: Scan, tree: dict[str, Any]) -> Scan:
     """List the volumes among the results, and give each result the facts of its sampling."""
+    _rename_patterns(tree)
     for run in _runs(tree):
         run["plan"]["mask_per_frame"] = False
         run["result"]["_facts"] |= _sampling_facts(run["plan"], unpack_sampling(run).acceleration)

@@ -1,4 +1,4 @@
-"""Finds a slice's coil model: its virtual coils and its maps."""
+"""Finds a slice's sensitivity model: its virtual coils and its maps."""
 
 import math
 from collections.abc import Generator
@@ -26,7 +26,9 @@ from napari_pvdamp.progress import Progress, staged
 from napari_pvdamp.trials.coil_maps import ChosenMaps, best_maps, can_be_inverted, inverted
 
 _WIDE_CALIBRATION = 2 * CALIBRATION
-_ENOUGH_OF_THE_ECHO = 0.8  # of the wide centre's energy in the usual one; clean real scans have 0.88 or more
+_MIN_CALIBRATION_ENERGY_FRACTION = (
+    0.8  # of the wide centre's energy in the usual one; clean real scans have 0.88 or more
+)
 _INVERTED = "Coil maps were estimated by nonlinear inversion, from all samples near the centre of k-space."
 _NO_REGION = (
     "The k-space has no calibration region, so its coil maps could not be checked, and the image may show "
@@ -35,7 +37,7 @@ _NO_REGION = (
 
 
 class CalibrationData(NamedTuple):
-    """What the coil model is learnt from: the slice's own samples, or reference lines."""
+    """What the sensitivity model is learnt from: the slice's own samples, or reference lines."""
 
     kspace: np.ndarray
     sampling: Sampling
@@ -72,7 +74,7 @@ def _has_wide_echo(data: CalibrationData) -> bool:
     usual = None if wide is None else data.sampling.calibration_block(data.kspace, CALIBRATION)
     if len(data.kspace) == 1 or usual is None or wide is None:
         return False
-    return energy(usual) <= _ENOUGH_OF_THE_ECHO * energy(wide)
+    return energy(usual) <= _MIN_CALIBRATION_ENERGY_FRACTION * energy(wide)
 
 
 def _inverted_maps(data: CalibrationData, sets: int | None) -> Generator[Progress, None, _Maps]:
