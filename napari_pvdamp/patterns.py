@@ -123,8 +123,8 @@ def load_pattern(
     path : path
     shape : (int, int)
         Of k-space, as (ky, kx).
-    variable : {"from-0", "from-1", "from-centre"}
-        How the indices count, if neither the table nor their range says so.
+    variable : {"from-0", "from-1", "from-centre", "inverted", "shifted", "as-stored"}
+        The answer to a question: how the indices count, or how to read a mask that looks inverted.
 
     Returns
     -------

@@ -44,23 +44,22 @@ def load_side_file(
             return {role: read_covariance(array, file.convention, scan, notes)}
         if scan.trajectory is not None:
             raise InputError(f"a {role} needs a Cartesian scan, and this one has a trajectory")
-        planes = read_frames(array, origin, frames) if role == "mask" else None
+        planes = read_frames(array, scan, frames) if role == "mask" else None
         if planes is None:
-            return {role: fitted(read_plane(array, origin), role, scan, notes)}
-        return {role: np.stack([fitted(plane, role, scan, notes) for plane in planes])}
+            planes = fitted(read_plane(array, origin), role, scan, notes)
+        else:
+            planes = np.stack([fitted(plane, role, scan, notes) for plane in planes])
+        return {role: centred(planes, notes, origin.shifted, reading, f"{name}," if name else "")}
 
     source = find_file(path)
     if role == "mask" and scan.trajectory is None and source.suffix.lower() in TABLE_SUFFIXES:
-        found: dict[str, Any] = {role: read_table(source, scan.image_shape, name or None, notes)}
+        found: dict[str, Any] = {role: read_table(source, scan.image_shape, variable, notes, origin.padding)}
         if found[role].shape[:-2] not in ((), (frames,)):
             raise InputError(
                 f"{source.name} is for {len(found[role])} frames, and here there is room for {frames}."
             )
     else:
         found = _load(source, name, role.replace("_", " "), read)
-    if role in ("mask", "density"):
-        with guard.reading(source):
-            found[role] = centred(found[role], notes, origin.shifted, reading, f"{name}," if name else "")
     scan = scan.with_origin(files=(*origin.files, source))
     return replace(scan, **found, notes=[*dict.fromkeys(notes)], warnings=scan.warnings + notes.warnings)
 

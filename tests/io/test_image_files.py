@@ -74,10 +74,10 @@ def test_a_stack_in_each_form_is_read_back(tmp_path_factory, name, count, rows, 
     np.testing.assert_array_equal(read_images(path).values, stack[None])
 
 
-@pytest.mark.parametrize("count", [2, 5, 12, 20])
+@pytest.mark.parametrize("count", [2, 4, 5, 12, 20])
 @pytest.mark.parametrize("name", ["first.npy", "first.mat", "lzw.tif"])
 def test_slices_last_are_found(tmp_path, name, count):
-    STACKS[name](tmp_path / name, np.moveaxis(volume(count), 0, -1))
+    STACKS[name](tmp_path / name, np.moveaxis(volume(count), 0, -1).astype(np.float32))
     np.testing.assert_array_equal(read_images(tmp_path / name).values[0], volume(count))
 
 
@@ -165,8 +165,8 @@ def test_phases_and_field_maps_are_kept_apart(tmp_path, word, prefix):
 
 
 def test_signed_frames_of_one_kind_all_stay(tmp_path):
-    for prefix in "ab":
-        dicom_series(tmp_path, volume(3).astype(int) - 100, prefix)
+    for prefix, offset in (("a", 100), ("b", 5)):
+        dicom_series(tmp_path, volume(3).astype(int) - offset, prefix)
     assert read_images(tmp_path).values.shape[:2] == (2, 3)
 
 

@@ -47,7 +47,11 @@ def test_the_search_ends_with_the_winner_beside_its_rivals(window):
     masks = {
         name: run.sampling.mask for name, run in zip(window.table(), window.results.runs_in_view, strict=True)
     }
-    assert [name.split(" lines")[0].split()[-1] for name in masks] == ["equispaced", "random", "variable-density"]
+    assert [name.split(" lines")[0].split()[-1] for name in masks] == [
+        "equispaced",
+        "random",
+        "variable-density",
+    ]
     assert {mask.sum() for mask in masks.values()} == {32 * 96}
     np.testing.assert_array_equal(window.workspace.sampling.mask, [*masks.values()][-1])
 

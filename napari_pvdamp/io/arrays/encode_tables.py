@@ -9,10 +9,12 @@ import numpy as np
 
 from napari_pvdamp.errors import AmbiguousInputError, InputError
 from napari_pvdamp.io import limits
-from napari_pvdamp.io.arrays.masks import as_mask
+from napari_pvdamp.io.arrays.masks import MASK_READINGS, as_mask, centred
 from napari_pvdamp.io.containers.table import Table, read_cells
 from napari_pvdamp.io.guard import reading
+from napari_pvdamp.io.scan import Origin
 from napari_pvdamp.mri.checks import shape_text
+from napari_pvdamp.mri.sampling.density import central_window
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _ORIGINS = {
@@ -170,16 +172,45 @@ def _check_own(table: Table, shape: tuple[int, ...]) -> None:
         )
 
 
-def read_table(path: Path, shape: tuple[int, ...], answer: str | None, notes: list[str]) -> np.ndarray:
-    """The (ky, kx) mask, or one for each frame. `answer` says how indices count, if the table does not."""
+def _as_stored(table: Table, shape: tuple[int, ...], origin: str | None, notes: list[str]) -> np.ndarray:
+    _check_own(table, shape)
+    filled = table.values[:, ~np.isnan(table.values).all(axis=0)]
+    if not table.headings and min(filled.shape) > 3 and _is_binary(filled) and filled.size not in shape:
+        return as_mask(filled, shape, notes)
+    stated = re.findall(r"(?im)^.*(?:count|ind(?:ex|ices)|based).*", table.remarks)
+    columns = _headed(table, shape) if table.headings else _unheaded(table, notes)
+    return _mask(columns, shape, _origin_in(" ".join(stated)) or origin, notes)
+
+
+def read_table(
+    path: Path,
+    shape: tuple[int, ...],
+    answer: str | None,
+    notes: list[str],
+    padding: tuple[tuple[int, int], ...] = Origin.padding,
+) -> np.ndarray:
+    """The (ky, kx) mask, or one for each frame. `answer` says how indices count, or how to read the mask.
+
+    Of a scan that was zero-padded, it may list the lines of either matrix. The denser centre decides.
+    """
     with reading(path):
-        if answer not in (None, *_ORIGINS):
+        origin, how = (
+            next((each for each in (answer or "").split(",") if each in kind), None)
+            for kind in (_ORIGINS, MASK_READINGS)
+        )
+        if answer and not (origin or how):
             raise InputError(f"a table's indices count {', '.join(_ORIGINS)}, and not {answer!r}")
-        table = read_cells(path, lambda cell: _role(cell) in ("ky", "kx"))
-        _check_own(table, shape)
-        filled = table.values[:, ~np.isnan(table.values).all(axis=0)]
-        if not table.headings and min(filled.shape) > 3 and _is_binary(filled) and filled.size not in shape:
-            return as_mask(filled, shape, notes)
-        stated = re.findall(r"(?im)^.*(?:count|ind(?:ex|ices)|based).*", table.remarks)
-        columns = _headed(table, shape) if table.headings else _unheaded(table, notes)
-        return _mask(columns, shape, _origin_in(" ".join(stated)) or answer, notes)
+        table, masks = read_cells(path, lambda cell: _role(cell) in ("ky", "kx")), []
+        for zeros in dict.fromkeys((Origin.padding, padding)):
+            try:
+                mask = _as_stored(table, (*(np.subtract(shape, np.sum(zeros, 1)).tolist()),), origin, notes)
+                masks.append(np.pad(mask, [(0, 0)] * (mask.ndim - 2) + [*zeros]))
+            except InputError:
+                if zeros == padding and not masks:
+                    raise
+        mask = max(masks, key=lambda each: each[..., *central_window(shape, 16)].sum())
+        return (
+            mask
+            if "napari-pvdamp" in table.remarks
+            else centred(mask, notes, (), how, f"{origin}," if origin else "")
+        )

@@ -10,8 +10,9 @@ from napari_pvdamp.io import limits
 from napari_pvdamp.io.containers.array_file import StoredArray, is_numeric
 from napari_pvdamp.io.scan import Origin, Scan
 from napari_pvdamp.mri.checks import shape_text
+from napari_pvdamp.mri.fourier import PLANE
 from napari_pvdamp.mri.sampling.density import central_window
-from napari_pvdamp.mri.sampling.mask_layout import is_centred_in_corners, looks_inverted
+from napari_pvdamp.mri.sampling.mask_layout import looks_inverted, uncentred_axes
 
 ROUNDING = 1e-6
 MASK_READINGS = ("inverted", "shifted", "as-stored")
@@ -103,17 +104,18 @@ def _is_stored_kx_first(sizes: Sequence[int], origin: Origin) -> bool:
     return [*plane] == ["kx", "ky"] and [*sizes] == [*plane.values()]
 
 
-def read_frames(array: StoredArray, origin: Origin, frames: int) -> np.ndarray | None:
+def read_frames(array: StoredArray, scan: Scan, frames: int) -> np.ndarray | None:
     """The planes of a k-t mask, stored frames first or last. None for any other array."""
     sizes = [array.shape[axis] for axis in array.long_axes]
     has_channels = len(sizes) == 4 and sizes[0] == 2  # DeepInverse's, for the real and imaginary parts
-    if len(sizes) != 3 + has_channels or frames not in (sizes[has_channels], sizes[-1]):
+    has_lines = len(sizes) == 2 and sorted(sizes) != sorted(scan.image_shape)
+    if len(sizes) != 3 + has_channels - has_lines or frames not in (sizes[has_channels], sizes[-1]):
         return None
     values = array.read_all().reshape(sizes)
     values = values[0] if has_channels else values
     is_last = sizes[-1] == frames and (array.column_major or len(values) != frames)
     planes = np.moveaxis(values, -is_last, 0)
-    return planes.swapaxes(1, 2) if _is_stored_kx_first(planes.shape[1:], origin) else planes
+    return planes.swapaxes(1, 2) if _is_stored_kx_first(planes.shape[1:], scan.origin) else planes
 
 
 def read_plane(array: StoredArray, origin: Origin) -> np.ndarray:
@@ -180,7 +182,7 @@ def centred(
     )
     if shifted and moved[..., *centre].sum() >= planes[..., *centre].sum():
         return moved
-    if reading != "shifted" and not is_centred_in_corners(planes):
+    if not (axes := PLANE if reading == "shifted" else uncentred_axes(planes)):
         return planes
     notes.append(f"The {what}'s centre was in the corners; shifted to the middle.")
-    return np.fft.fftshift(planes, (-2, -1))
+    return np.fft.fftshift(planes, axes)

@@ -14,8 +14,8 @@ NO_PADDING: Padding = ((0, 0),) * 3
 
 _AXES = ("readout", "ky", "kx")
 _FRACTIONS = (7 / 8, 6 / 8, 5 / 8, 9 / 16)  # that scanners offer
-_MIN_OFFSET, _PLAIN_OFFSET = 8, 0.125  # of the peak: in samples, and as a share that no phase ramp gives
-_MIN_OVERSCAN, _MAX_GAP, _JITTER = 4, 8, 2  # samples
+_MIN_OFFSET, _PLAIN_OFFSET = 7, 0.125  # of the peak: in samples, and as a share that no phase ramp gives
+_MIN_OVERSCAN, _MAX_GAP, _JITTER = 2, 8, 2  # samples
 _RISE = 2
 _CENTRAL_ENERGY = 0.7  # at least, within an eighth of the side from the peak
 

@@ -42,8 +42,9 @@ def _read_tiff(path: Path) -> Picture:
         limits.check_image_size((len(series), *series[0].shape), series[0].dtype.itemsize)
         values = np.stack([each.asarray() for each in series]) if series[1:] else series[0].asarray()
         axes, kind = "I" * bool(series[1:]) + series[0].axes, tifffile.PHOTOMETRIC(page.photometric).name
-        if series[0].kind == "shaped":  # tifffile itself, and so napari, saves 3 or 4 slices as colour planes
-            axes = axes.replace("SYX", "QYX")
+        # tifffile itself, and so napari, saves 3 or 4 slices as colour planes, and True as black.
+        if series[0].kind == "shaped":
+            axes, kind = axes.replace("SYX", "QYX"), "MINISBLACK" if values.dtype == bool else kind
         if kind == "MINISWHITE":
             values = (values.max() if values.dtype.kind == "f" else 2**page.bitspersample - 1) - values
         elif kind == "PALETTE":
@@ -76,7 +77,10 @@ def open_picture(path: Path) -> ArrayFile:
     values, axes = read_picture(path)
     if axes.endswith("S"):
         if np.ptp(values[..., :3], axis=-1).any():
-            raise InputError(f"the picture is in colour, so it is no mask or density. {HOW_TO_SIMULATE}")
+            raise InputError(
+                f"the picture is in colour, and a mask or density is grey, as with cmap='gray'. "
+                f"If it is anatomy: {HOW_TO_SIMULATE}"
+            )
         values = values[..., 0] * np.all(values[..., 3:] > 0, axis=-1)
     kind = "TIFF" if path.suffix.lower() in TIFF_SUFFIXES else "PNG"
     values = values if kind == "TIFF" else values / (255 if values.dtype == np.uint8 else WHITE_16)

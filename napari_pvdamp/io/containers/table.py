@@ -94,4 +94,10 @@ def read_cells(path: Path, is_heading: Callable[[str], bool]) -> Table:
     _check_cells(len(lines) * (width := max(*lengths, len(headings))))
     grid = np.full((len(lines), width), np.nan, np.float32)
     grid[np.arange(width) < np.array(lengths)[:, None]] = values
+    # pandas heads unnamed columns by their numbers, and its index by nothing.
+    has_index = int(np.isnan(grid[0, 0]))
+    is_numbered = not headings and np.array_equal(grid[0, has_index:], np.arange(width - has_index))
+    if is_numbered and len(grid) > 1 and (has_index or (width > 3 and np.isin(grid[1:], (0, 1)).all())):
+        faults = {place - has_index: fault for place, fault in faults.items()}
+        grid, lines = grid[1:, has_index:], lines[1:]
     return Table("\n".join(remarks), headings, grid, np.array(lines), faults)

@@ -222,7 +222,12 @@ def _without_signed(
     is_signed = ranges[:, 0] < -_SIGNED * np.ptp(ranges, axis=1)
     kept = [image for image, signed in zip(images, is_signed, strict=True) if not signed]
     places = [{(*each.numbers("ImagePositionPatient"),) for each in some} for some in (kept, images)]
-    if not is_signed.any() or places[0] != places[1] or not ranges[~is_signed].any():
+    if (
+        not is_signed.any()
+        or places[0] != places[1]
+        or not ranges[~is_signed].any()
+        or ranges[~is_signed].min() < 0
+    ):
         return images
     notes.append(
         f"{is_signed.sum()} images with negative values, such as phases or a field map, were left out."
@@ -245,6 +250,7 @@ def read_dicom(source: Path, variable: str | None) -> ImageStack:
             raise InputError(
                 f"its slices are tiled as a {_MOSAICS[word]} mosaic. Convert it to NIfTI, as with dcm2niix"
             )
+        notes += [f"These are {images[0].component} images, and no magnitudes."] * bool(images[0].component)
         plane = images[0].value("Rows"), images[0].value("Columns")
         limits.check_scan_shape((len(images), 1, *plane))
         limits.check_image_size((len(images), *plane))

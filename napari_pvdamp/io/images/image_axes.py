@@ -24,7 +24,8 @@ def _guessed(values: np.ndarray, is_plane_first: bool) -> list[str]:
     """Name squeezed axes by the format's habit, unless the sizes and values speak clearly against it."""
     # No image is 3 or 4 pixels wide. MATLAB's users keep colours last too, and also a few slices.
     has_colours = values.shape[2:] == (3,) if is_plane_first else values.shape[2:][-1:] in ((3,), (4,))
-    if has_colours and values.dtype.kind in "iuf":
+    may_be_floats = has_colours and values.ndim == 3 and len(np.unique(values[..., 3:])) <= 2  # its opacity
+    if has_colours and (values.dtype == np.uint8 or (may_be_floats and values.dtype.kind in "iuf")):
         return [*_guessed(values[..., 0], is_plane_first), "colour"]
     with_four_axes(values)
     usual = 0 if is_plane_first else values.ndim - 2

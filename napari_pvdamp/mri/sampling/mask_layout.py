@@ -42,10 +42,12 @@ def _rates(masks: np.ndarray) -> np.ndarray:
     return np.mean(masks.reshape(-1, *masks.shape[-2:]), axis=0, dtype=float)
 
 
-def is_centred_in_corners(masks: np.ndarray) -> bool:
-    """Whether ([frame,] ky, kx) masks, or a density, have their centre at index 0."""
-    shifted = np.fft.fftshift(stored := _rates(masks))
-    return _concentration(shifted) > max(_SIGNIFICANT, _MIN_LIKELIHOOD_LEAD * _concentration(stored))
+def uncentred_axes(masks: np.ndarray) -> tuple[int, ...]:
+    """The axes along which ([frame,] ky, kx) masks, or a density, have their centre at index 0."""
+    stored = _rates(masks)
+    found = {axes: _concentration(np.fft.fftshift(stored, axes)) for axes in ((-2, -1), (-2,), (-1,))}
+    best = max(found, key=found.__getitem__)
+    return best if found[best] > max(_SIGNIFICANT, _MIN_LIKELIHOOD_LEAD * _concentration(stored)) else ()
 
 
 def looks_inverted(masks: np.ndarray) -> bool:

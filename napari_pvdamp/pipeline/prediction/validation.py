@@ -36,9 +36,7 @@ def _why_no_prediction(sampling: Sampling, result: Result) -> str | None:
     if result.facts.has_fault:
         return "the samples have a fault, and cannot show an error that they share"
     if result.facts.has_misfit:
-        return (
-            "the coil sensitivities do not fit, and the samples cannot show an error that it shares with them"
-        )
+        return "the coil sensitivities do not fit, and the samples cannot show an error that they share"
     if result.facts.is_far_off:
         return "the image does not fit its own samples"
     if sampling.is_complete or sampling.gives_reference:

@@ -24,7 +24,6 @@ CONDITIONS = {
     "zero edge columns": KSPACE * (abs(COLUMNS) < 12),
     "elliptical corners": KSPACE * ((ROWS / 24) ** 2 + (COLUMNS / 20) ** 2 < 1),
     "partial Fourier": KSPACE * (ROWS > -5),
-    "partial Fourier, not padded": KSPACE[:, 21:],
     "zeros in single coils": KSPACE * (files.white_noise(KSPACE.shape).real > -1),
     "peak off centre": np.roll(KSPACE, (6, -5), (1, 2)),
     "one coil": KSPACE[:1],

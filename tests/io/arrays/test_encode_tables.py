@@ -125,6 +125,10 @@ FORMS = {
     "pandas, sampled": lambda path, flags, _: _frame(line=range(len(flags)), sampled=flags).to_csv(path),
     "pandas, skipped": lambda path, flags, _: _frame(ky=range(len(flags)), skip=1 - flags).to_csv(path),
     "pandas, unnamed flags": lambda path, flags, _: _frame(ky=range(len(flags)), q=1 * flags).to_csv(path),
+    "pandas, a series": lambda path, _, lines: _frame(a=lines)["a"].rename(None).to_csv(path),
+    "pandas, a matrix": lambda path, flags, _: _frame(**dict.fromkeys(map(str, range(20)), flags)).to_csv(
+        path
+    ),
     "constant columns": lambda path, _, lines: _frame(Lin=lines, Par=0, kx=10, Slc=3).to_csv(path, sep="\t"),
     "constant, unheaded": lambda path, _, lines: np.savetxt(path, np.c_[lines, 0 * lines, 0 * lines], "%d"),
 }

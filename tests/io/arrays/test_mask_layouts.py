@@ -33,6 +33,7 @@ WRITERS = {
     "m.mat": lambda path, mask: scipy.io.savemat(path, {"mask": mask.astype(float)}),
     "m.png": lambda path, mask: Image.fromarray(mask).save(path),
     "m.tif": lambda path, mask: tifffile.imwrite(path, mask.astype(np.uint8), compression="lzw"),
+    "bool.tif": tifffile.imwrite,
     "m.csv": lambda path, mask: np.savetxt(path, mask, "%d", ","),
 }
 
@@ -112,6 +113,7 @@ def test_k_t_masks_in_each_layout(tmp_path_factory, shape, frames):
         ("m.mat", masks.transpose(1, 2, 0)),
         ("m.npy", np.stack([masks, masks])[None]),
     ]
+    layouts += [("m.npy", masks[:, :, :1]), ("m.mat", masks[:, :, 0].T)] * (shape[0] != shape[1])
     for name, stored in layouts:
         found = loaded(tmp_path_factory.mktemp("mask"), stored, name, shape=shape, frames=frames)
         np.testing.assert_array_equal(found.mask, masks)
@@ -126,7 +128,7 @@ def test_a_cine_of_one_slice_is_a_series(tmp_path):
 HEAD = np.asarray(samples.head(128, 4).kspace[0])
 
 
-@pytest.mark.parametrize("kept", [72, 80, 96, 112])
+@pytest.mark.parametrize("kept", [66, 72, 80, 96, 112])
 @pytest.mark.parametrize("axis", [1, 2])
 @pytest.mark.parametrize("is_early", [False, True])
 def test_partial_fourier_gets_its_zeros_back(tmp_path, kept, axis, is_early):
@@ -138,6 +140,21 @@ def test_partial_fourier_gets_its_zeros_back(tmp_path, kept, axis, is_early):
     assert pv.load(tmp_path / "k.npy", domain="kspace").kspace.shape[axis + 1] == kept
     np.save(tmp_path / "m.npy", np.ones(HEAD[part].shape[1:]))
     np.testing.assert_array_equal(io.load_side_file(scan, "mask", tmp_path / "m.npy").mask, whole[0] != 0)
+
+
+def test_a_table_of_a_padded_scan_may_count_in_either_matrix(tmp_path):
+    np.save(tmp_path / "k.npy", HEAD[:, 32:])
+    scan, lines = pv.load(tmp_path / "k.npy"), np.r_[32:58:3, 58:70, 70:128:3]
+    for listed in (lines - 32, lines - 64):
+        np.savetxt(tmp_path / "t.txt", listed, "%d")
+        mask = io.load_side_file(scan, "mask", tmp_path / "t.txt", "from-0" if listed[0] == 0 else None).mask
+        np.testing.assert_array_equal(np.flatnonzero(mask[:, 0]), lines)
+
+
+def test_one_axis_may_be_uncentred_and_a_table_is_a_mask_like_any_other(tmp_path):
+    mask = KINDS["points"]((96, 112), 4, 0)
+    assert np.array_equal(loaded(tmp_path, np.fft.ifftshift(mask, 0), "m.csv").mask, mask)
+    assert np.array_equal(pv.load_pattern(tmp_path / "m.csv", mask.shape), mask)
 
 
 def test_a_partial_echo_in_3d_gets_its_slices_back(tmp_path):
