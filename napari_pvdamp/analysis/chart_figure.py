@@ -21,6 +21,13 @@ def as_text(words: str) -> str:
     return " " * words.startswith("_") + words.replace("$", r"\$")
 
 
+def as_picture(axes: Axes, title: str = "") -> None:
+    """Title a picture's axes and hide the rest. Axes that are merely off still cost their layout."""
+    axes.set_title(as_text(title), fontsize=9, y=1)
+    for part in (axes.xaxis, axes.yaxis, axes.patch, *axes.spines.values()):
+        part.set_visible(False)
+
+
 def _draw_heat_map(axes: Axes, plot: Plot) -> None:
     axes.imshow(plot.colours_of_ratios.swapaxes(0, 1), origin="lower", aspect="auto", interpolation="nearest")
     most, colours = 2.0**RATIO_OCTAVES, LinearSegmentedColormap.from_list("ratio", RATIO_COLOURS)

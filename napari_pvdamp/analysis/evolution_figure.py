@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from napari_pvdamp.analysis import state_evolution as evolution
+from napari_pvdamp.analysis.chart_figure import as_picture
 from napari_pvdamp.analysis.state_evolution import Aliasing
 from napari_pvdamp.analysis.verdict import figures_text
 from napari_pvdamp.pipeline.history import Frame
@@ -29,8 +30,7 @@ def evolution_caption(run: Run) -> str:
 def _pyramid(axes: Axes, run: Run, values: np.ndarray, title: str, top: float, bar: str = "") -> None:
     colours = "viridis" if bar == "ratio" else "inferno"
     picture = axes.imshow(run.wavelets.to_pyramid(np.abs(values)), cmap=colours, vmin=0, vmax=top)
-    axes.set_title(title, fontsize=9)
-    axes.set_axis_off()
+    as_picture(axes, title)
     if bar:
         scale = axes.figure.colorbar(picture, ax=axes, shrink=0.8, extend="max", format="{x:.2g}")
         scale.set_label(bar, fontsize=8)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from napari_pvdamp.analysis.chart_figure import as_text
+from napari_pvdamp.analysis.chart_figure import as_picture, as_text
 from napari_pvdamp.analysis.colours import HIGHLIGHT, error_level, error_top
 from napari_pvdamp.analysis.entries import Entry
 from napari_pvdamp.methods.method_table import METHODS
@@ -25,8 +25,7 @@ def _wrapped(label: str) -> str:
 
 
 def _show(axes: Axes, image: np.ndarray, title: str, top: float, colours: str = "gray") -> AxesImage:
-    axes.set_title(as_text(title), fontsize=9)
-    axes.set_axis_off()
+    as_picture(axes, title)
     return axes.imshow(image, cmap=colours, vmin=0, vmax=top, interpolation="antialiased")
 
 
@@ -58,7 +57,7 @@ def images_and_errors(
     figure = _figure(2.3 * columns + 0.8, rows * (2.3 * min(height / width, 1.6) + 0.4))
     grid = figure.subplots(rows, columns, squeeze=False)
     for axes in grid.flat:
-        axes.set_axis_off()
+        as_picture(axes)
     error = None
     for number, (label, image) in enumerate(cells):
         row, column = depth * (number // columns), number % columns

@@ -20,7 +20,7 @@ from napari_pvdamp.commands.common import (
     simulation_of,
     warn,
 )
-from napari_pvdamp.commands.running import masks_of, settings_of, with_progress_bar
+from napari_pvdamp.commands.running import masks_of, prepare_solvers, settings_of, with_progress_bar
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames
 from napari_pvdamp.methods.method_table import methods_named
@@ -64,6 +64,7 @@ def run(arguments: Namespace) -> int:
         scan = read_input(arguments, path)
         return as_frames(scan) if arguments.joint else scan
 
+    prepare_solvers()
     design, reading = (
         _design(arguments),
         (reading_options(arguments), simulation_of(arguments), arguments.joint),

@@ -5,7 +5,7 @@ from argparse import Namespace
 from napari_pvdamp import io
 from napari_pvdamp.analysis.pattern_search import PatternDesign, PatternSearch, first_candidate
 from napari_pvdamp.commands.common import named_files, read_input, warn
-from napari_pvdamp.commands.running import with_progress_bar
+from napari_pvdamp.commands.running import prepare_solvers, with_progress_bar
 from napari_pvdamp.methods.method_table import method_named
 from napari_pvdamp.mri.checks import real_number
 from napari_pvdamp.mri.sampling.line_masks import scan_time_text
@@ -23,6 +23,7 @@ def _write(arguments: Namespace, found: PatternDesign) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    prepare_solvers()
     method = method_named(arguments.method)
     real_number(arguments.tr or 0, "The repetition time", 0)
     io.check_output(arguments.output, [*arguments.files, *named_files(arguments)], io.MASK_SUFFIXES)

@@ -7,9 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-# Numba imports this in its first call. From that deep in the stack it can take half as long again.
-import scipy.linalg  # noqa: F401
-
 from napari_pvdamp import io
 from napari_pvdamp.analysis.labels import setting_word
 from napari_pvdamp.analysis.saving import provenance_of, save_run
@@ -26,7 +23,13 @@ from napari_pvdamp.commands.common import (
     warn,
 )
 from napari_pvdamp.commands.recon_outputs import check_outputs, describe_mask, export_problem
-from napari_pvdamp.commands.running import given_settings, masks_of, settings_of, with_progress_bar
+from napari_pvdamp.commands.running import (
+    given_settings,
+    masks_of,
+    prepare_solvers,
+    settings_of,
+    with_progress_bar,
+)
 from napari_pvdamp.errors import NO_REFERENCE, InputError
 from napari_pvdamp.io.options import file_and_variable
 from napari_pvdamp.io.series import as_frames
@@ -238,6 +241,7 @@ def _for_file(arguments: Namespace, files: list[Path], path: Path) -> Namespace:
 
 
 def run(arguments: Namespace) -> int:
+    prepare_solvers()
     named, files = arguments.method and method_named(arguments.method), input_files(arguments)
     each = [_for_file(arguments, files, path) for path in files]
     for flag in (flag for flag in _OUTPUTS if getattr(arguments, flag)):

@@ -1,6 +1,7 @@
 """What the commands that reconstruct share: their settings, and showing progress."""
 
 import sys
+import threading
 from argparse import Namespace
 from collections.abc import Generator
 from dataclasses import replace
@@ -15,7 +16,7 @@ from napari_pvdamp.methods.iterates import Iterate
 from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.mri.checks import checked_workers, whole_number
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
-from napari_pvdamp.mri.jit import COMPILING, on_compiling
+from napari_pvdamp.mri.jit import load_numba
 from napari_pvdamp.progress import Progress, finish, relay
 
 T = TypeVar("T")
@@ -62,16 +63,24 @@ def masks_of(arguments: Namespace) -> MaskChoice:
 
 @cache
 def _say_compiling() -> None:
-    tqdm.write(f"napari-pvdamp: {COMPILING}", file=sys.stderr)
+    tqdm.write(
+        "napari-pvdamp: Compiling the solvers. This happens once, and takes some seconds.", file=sys.stderr
+    )
+
+
+@cache
+def prepare_solvers() -> None:
+    """Load Numba on another core, while the scan is read and checked."""
+    # Numba needs this, and a reader may too. Two threads must not import parts of SciPy at once.
+    import scipy.linalg  # noqa: F401
+
+    threading.Thread(target=load_numba, args=(_say_compiling,)).start()
 
 
 def with_progress_bar(work: Generator[Any, None, T]) -> T:
     """Run `work` to its end, under a progress bar if there is a terminal to draw one on."""
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
-    with (
-        tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0) as bar,
-        on_compiling(_say_compiling),
-    ):
+    with tqdm(total=1.0, bar_format=layout, disable=None, leave=False, miniters=0) as bar:
 
         def show(step: Any) -> None:
             if not isinstance(step, Progress | Iterate):

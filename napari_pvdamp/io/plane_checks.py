@@ -12,6 +12,7 @@ from napari_pvdamp.mri.fourier import PLANE, to_image
 GAP = 0.08  # of the energy at an image's edges; a middle as dark as that is empty
 SLICE_AXIS = -4  # of (slice, coil, ky, kx). Axes to recentre are counted from the end.
 _MAX_ECHOES = 12
+_COILS_TO_GUESS_FROM = 4
 
 
 def normalised(values: np.ndarray) -> np.ndarray:
@@ -34,8 +35,16 @@ def despiked(plane: np.ndarray) -> np.ndarray:
 
 def energy(values: np.ndarray, keep: tuple[int, ...]) -> np.ndarray:
     """Squared magnitude summed over all axes but `keep`."""
-    others = tuple(axis for axis in range(values.ndim) if axis not in keep)
-    return np.asarray(np.sum(np.abs(values) ** 2, axis=others, dtype=np.float64))
+    power = np.abs(values)
+    power *= power
+    if values.ndim > 2 and 0 not in keep:  # most of the sum, in single precision, which is far quicker
+        power = power.sum(axis=0, keepdims=True)
+    return np.asarray(power.sum(tuple(axis for axis in range(values.ndim) if axis not in keep), np.float64))
+
+
+def some_coils(plane: np.ndarray) -> np.ndarray:
+    """Normalise a plane for guesses, for which a few coils of a large one are enough."""
+    return normalised(plane[:: -(-len(plane) // _COILS_TO_GUESS_FROM)] if plane.size > 2**20 else plane)
 
 
 def width(profile: np.ndarray) -> float:

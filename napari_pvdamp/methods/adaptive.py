@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pvdamp.methods.aliasing.leakage import with_leakage
 from napari_pvdamp.methods.aliasing.points import PointAliasing, at_samples
-from napari_pvdamp.methods.blending import blend
+from napari_pvdamp.methods.denoisers.blending import blend
 from napari_pvdamp.methods.denoisers.local_shrinkage import VARIANCE_STEP, band_spectra
 from napari_pvdamp.methods.denoisers.onsager_filter import denoised_and_corrected
 from napari_pvdamp.methods.iterates import Iterate, Outcome

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pvdamp.methods.blending import blend
+from napari_pvdamp.methods.denoisers.blending import blend
 from napari_pvdamp.methods.held_out import HeldOut, parabola_minimum
 from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
 from napari_pvdamp.methods.pace import COLD, Pace
@@ -145,6 +145,7 @@ class HeldOutDescent(Descent):
 
 def _output(problem: Problem, image: np.ndarray) -> np.ndarray:
     """Put the measured samples back, less the share of their residual that known noise explains."""
+    problem, image = problem.whole or problem, problem.uncropped(image)
     residual, step = problem.encoding.step(image, problem.samples)
     if problem.noise_covariance is None:
         return image + step

@@ -59,6 +59,7 @@ class Outcome:
     rerun: Callable[[Problem], "Steps"] | None = None
     modelled: Iterate | None = None  # whose r and τ the result carries
     magnitudes_alone: bool = False  # are the method's own
+    part: Problem | None = None  # that was solved, if the rest of the readout is empty
 
 
 Steps = Generator[Iterate | Progress, None, Outcome]

@@ -1,6 +1,7 @@
 """One slice under one sampling, scaled so that no method depends on the data's units."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class Problem:
 
     magnitudes_alone = False  # the reference's phase is not known
     dropped_samples = False  # the scan has more samples than these
+    whole: "Problem | None" = None  # if this is only the `window` of its image
+    window: tuple[slice, ...] = ()
 
     def __init__(
         self,
@@ -53,6 +56,18 @@ class Problem:
     def density_compensated(self) -> np.ndarray:
         """Equation 2 of the paper: Σ_c S_c^H F^H P^-1 y_c."""
         return self.encoding.adjoint(self.samples, self.sampling.density_compensation)
+
+    def cropped(self, image: np.ndarray) -> np.ndarray:
+        """Cut an image of the whole problem to this one's size."""
+        return image if self.whole is None else image[:, self.window[0], self.window[1]]
+
+    def uncropped(self, image: np.ndarray, mode: Any = "constant") -> np.ndarray:
+        """Pad an image of this problem to the size of the whole one's."""
+        if self.whole is None:
+            return image
+        ranges = (range(side)[part] for side, part in zip(self.whole.shape, self.window, strict=True))
+        pads = [(each.start, side - each.stop) for each, side in zip(ranges, self.whole.shape, strict=True)]
+        return np.pad(image, [(0, 0)] * (image.ndim - 2) + pads, mode)
 
     def wavelets(self, settings: Settings) -> Basis:
         return basis_of(

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pvdamp.methods.adaptive import adaptive_pvdamp
 from napari_pvdamp.methods.aliasing.choice import aliasing_model
-from napari_pvdamp.methods.blending import blend
+from napari_pvdamp.methods.denoisers.blending import blend
 from napari_pvdamp.methods.denoisers.choice import make_denoiser
 from napari_pvdamp.methods.iterates import Iterate, Outcome, aliasing
 from napari_pvdamp.methods.problem import Problem

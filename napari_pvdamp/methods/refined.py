@@ -16,6 +16,7 @@ from napari_pvdamp.methods.iterates import Iterate, Outcome, Steps
 from napari_pvdamp.methods.pace import BRISK, COLD, WARM, Pace
 from napari_pvdamp.methods.problem import Problem
 from napari_pvdamp.methods.pvdamp import pvdamp
+from napari_pvdamp.methods.readout_crop import readout_crop
 from napari_pvdamp.methods.settings import Settings
 
 _START_ITERATIONS = 3  # of adaptive P-VDAMP; more end at the same image
@@ -66,6 +67,7 @@ def _rerun(problem: Problem, settings: Settings, tuned: Schedule) -> Steps:
 def refined(problem: Problem, settings: Settings) -> Steps:
     if problem.sampling.is_complete or (problem.sampling.is_on_grid and problem.sampling.gives_reference):
         return (yield from _unrefined(problem, settings))
+    problem = problem if callable(settings.prior) else readout_crop(problem)  # a network may need its size
     limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
     start_iterations = min(_START_ITERATIONS, math.ceil(_START_SHARE * limit))
     start = yield from _start(held.rest, settings, start_iterations)
@@ -80,5 +82,11 @@ def refined(problem: Problem, settings: Settings) -> Steps:
     rerun = partial(_rerun, settings=settings, tuned=Schedule(strength, stages, steps))
     unread = () if start.steps else ("wavelet", "levels")
     return Outcome(
-        final.iterate, final.steps, (start.note, note), unread=unread, rerun=rerun, modelled=start.modelled
+        final.iterate,
+        final.steps,
+        (start.note, note),
+        unread=unread,
+        rerun=rerun,
+        modelled=start.modelled,
+        part=problem,
     )

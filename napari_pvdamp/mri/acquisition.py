@@ -1,7 +1,8 @@
 """What the data tell of how they were sampled: the centre, the acquired region and the density."""
 
 from bisect import bisect_left
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, wraps
 from itertools import product
 
 import numpy as np
@@ -107,6 +108,20 @@ def _local_rate(mask: np.ndarray, where: np.ndarray) -> np.ndarray:
     return hits / np.maximum(tries, 1e-12)
 
 
+def _cached_by_mask(function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
+    """The slices of a volume, and the strokes on one slice, share a mask. The result is read-only."""
+
+    @lru_cache(maxsize=4)
+    def of_packed(packed: bytes, shape: tuple[int, int]) -> np.ndarray:
+        mask = np.unpackbits(np.frombuffer(packed, np.uint8), count=shape[0] * shape[1]).reshape(shape)
+        found = function(mask.astype(bool))
+        found.flags.writeable = False
+        return found
+
+    return wraps(function)(lambda mask: of_packed(np.packbits(mask).tobytes(), mask.shape))
+
+
+@_cached_by_mask
 def acquired_region(mask: np.ndarray) -> np.ndarray:
     """Where samples were taken at all: not padding, partial Fourier's missing side or elliptical corners."""
     if mask.all():
@@ -161,17 +176,7 @@ def estimate_density(mask: np.ndarray, region: np.ndarray | None = None) -> np.n
     return np.where(certain, 1, density * region).astype(np.float32)
 
 
-@lru_cache(maxsize=4)  # the slices of a volume, and the strokes on one slice, share a mask
-def _density_of_packed(packed: bytes, shape: tuple[int, int]) -> np.ndarray:
-    mask = np.unpackbits(np.frombuffer(packed, np.uint8), count=shape[0] * shape[1]).reshape(shape)
-    density = estimate_density(mask.astype(bool))
-    density.flags.writeable = False
-    return density
-
-
-def density_of(mask: np.ndarray) -> np.ndarray:
-    """`estimate_density`, cached."""
-    return _density_of_packed(np.packbits(mask).tobytes(), mask.shape)
+density_of = _cached_by_mask(estimate_density)
 
 
 def describe_sampling(kspace: np.ndarray) -> list[str]:

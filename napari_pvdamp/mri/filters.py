@@ -21,11 +21,11 @@ def _gaussian_matrix(size: int, sigma: float) -> np.ndarray:
     reach = int(_GAUSSIAN_REACH * sigma + 0.5)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     offsets = np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
-    return np.append(taps[reach:] / taps.sum(), 0)[np.minimum(offsets, reach + 1)]
+    return np.append(taps[reach:] / taps.sum(), 0).astype(np.float32)[np.minimum(offsets, reach + 1)]
 
 
 def gaussian_blur(plane: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
     """Blur with a width for each axis, and zeros beyond the edges."""
     down, across = map(_gaussian_matrix, plane.shape, sigmas)
     with single_threaded_blas():
-        return ((down @ plane).astype(np.float32) @ across).astype(np.float32)
+        return down @ plane.astype(np.float32, copy=False) @ across

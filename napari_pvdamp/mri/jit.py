@@ -1,29 +1,41 @@
-"""The one way that kernels are compiled: cached on disk and free of the GIL."""
+"""The one way that kernels are compiled: on first use, cached on disk and free of the GIL."""
 
+import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from functools import wraps
 from typing import Any
 
-import numba
-from numba.core import event
-from numba.extending import register_jitable
-
-COMPILING = "Compiling the solvers. This happens once, and takes up to half a minute."
+Function = Callable[..., Any]
 
 # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
+_lock = threading.Lock()
+_compiled: dict[Function, Function] = {}
+_unregistered: list[tuple[Function, bool]] = []  # helpers, and whether each is inlined
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def _dispatcher(function: Function) -> Function:
+    with _lock:
+        import numba
+        from numba.extending import register_jitable
+
+        while _unregistered:
+            each, is_inlined = _unregistered.pop()
+            register_jitable(forceinline=is_inlined, **_OPTIONS)(each)
+        if function not in _compiled:
+            try:
+                _compiled[function] = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+            except RuntimeError:  # no folder to cache in is writable
+                _compiled[function] = numba.njit(**_OPTIONS)(function)
+        return _compiled[function]
+
+
+def kernel(function: Function) -> Function:
     """Compile a function that Python calls. A cache that cannot be written costs only time."""
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder to cache in is writable
-        return numba.njit(**_OPTIONS)(function)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
+        compiled = _compiled.get(function) or _dispatcher(function)
         try:
             return compiled(*arguments)
         except OSError:  # as on a full disk. Numba keeps what it has compiled before it tries to save that.
@@ -32,24 +44,29 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+def helper(function: Function) -> Function:
     """What only kernels call. It has no entry from Python, which would take time to compile and to load."""
-    return register_jitable(**_OPTIONS)(function)
+    _unregistered.append((function, False))
+    return function
 
 
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+def inlined(function: Function) -> Function:
     """A helper that is too short to be worth a call."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    _unregistered.append((function, True))
+    return function
 
 
-def on_compiling(tell: Callable[[], None]) -> AbstractContextManager[object]:
-    """Meanwhile, `tell` is called before each kernel that is not in the cache."""
+def load_numba(on_compiling: Callable[[], None]) -> None:
+    """Load Numba, which takes a third of a second. `on_compiling` is called for each kernel not cached."""
+    with _lock:
+        from numba.core import event, registry
 
-    class Listener(event.Listener):
-        def on_start(self, _: event.Event) -> None:
-            tell()
+        class Listener(event.Listener):
+            def on_start(self, _: event.Event) -> None:
+                on_compiling()
 
-        def on_end(self, _: event.Event) -> None:
-            """Numba requires it."""
+            def on_end(self, _: event.Event) -> None:
+                """Numba requires it."""
 
-    return event.install_listener("numba:compile", Listener())
+        event.register("numba:compile", Listener())
+        registry.cpu_target.target_context.refresh()

@@ -20,6 +20,7 @@ _BYTES_PER_COEFFICIENT = 20  # of a frame: a complex image, a complex r and a re
 _MIN_ATOM_ENERGY_IN_SUPPORT = (
     0.999  # of an atom's energy. Even a tenth outside can make its error a hundred times τ.
 )
+_CURVE_RATIO = 1.35  # between the iterations that are scored, when none is kept
 _KEPT_BITS = 13  # of the image's peak, in an earlier iteration
 
 
@@ -41,7 +42,7 @@ class Frame:
 class Trace:
     """A row for every iteration, and a column per subband, over its modelled coefficients.
 
-    NaN stands for what is not known.
+    NaN stands for what is not known. A run that keeps no iterations has some rows alone, and no columns.
     """
 
     seconds: np.ndarray
@@ -165,6 +166,7 @@ class Recorder:
         self._frames: list[Frame] = []
         self._points: list[tuple[float, float]] = []
         self._bands: list[np.ndarray] = []
+        self._scored_last = 0
 
     @cached_property
     def _truth(self) -> np.ndarray | None:
@@ -184,12 +186,21 @@ class Recorder:
 
     def _take_one(self) -> None:
         problem, (iterate, seconds) = self._problem, self._waiting.popleft()
-        self._frames = _thinned([*self._frames, frame := frame_of(problem, iterate)], self._budget)
         self._points.append((seconds, problem.nmse(iterate.image)))
+        if not self._budget:
+            self._bands.append(np.empty((3, 0)))
+            return
+        self._frames = _thinned([*self._frames, frame := frame_of(problem, iterate)], self._budget)
         thresholds = _first_set(problem, iterate.thresholds)
         self._bands.append(_band_rows(self._wavelets, frame, thresholds, self._truth, self._modelled))
 
     def add(self, iterate: Iterate, seconds: float) -> None:
+        if not self._budget:  # only a curve is wanted, and on its logarithmic axis fewer points will do
+            self._waiting = deque([(iterate, seconds)])
+            if iterate.index >= int(_CURVE_RATIO * self._scored_last):
+                self._take_one()
+                self._scored_last = iterate.index + 1
+            return
         self._waiting.append((iterate, seconds))
         if self._is_full:
             self._take_one()
@@ -202,7 +213,7 @@ class Recorder:
             self._take_one()
             yield Progress("scoring", 1)
         others = [frame for frame in self._frames if frame.index != returned.index]
-        if len(others) == len(self._frames):  # a diverged run's best was thinned out
+        if others and len(others) == len(self._frames):  # a diverged run's best was thinned out
             others.pop()
         step = history_step(returned.image)
         frames = [each if each.index < self._exact else _rounded(each, step) for each in others]

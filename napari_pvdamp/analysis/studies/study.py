@@ -257,14 +257,7 @@ class StudyRun:
         self, design: Design, methods: Sequence[Method], is_first: bool, workers: int, scheduler: str | None
     ) -> Generator[Progress, None, None]:
         self._done, self._computed, started = 0.0, 0.0, time.monotonic()
-        count = (
-            workers
-            if design.takes_every_slice
-            else len(self.sources) * len(design.accelerations_tried) * len(design.seeds)
-        )
-        with closing(
-            run_tasks(self._tasks(design, methods, is_first), workers, scheduler, count)
-        ) as outcomes:
+        with closing(run_tasks(self._tasks(design, methods, is_first), workers, scheduler)) as outcomes:
             for finished in outcomes:
                 if finished:
                     case, index = finished.task

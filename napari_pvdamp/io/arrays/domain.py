@@ -11,10 +11,10 @@ from napari_pvdamp.io.formats import HOW_TO_SIMULATE
 from napari_pvdamp.io.plane_checks import (
     despiked,
     energy,
-    normalised,
     recentred,
     recentred_note,
     refuse_spokes,
+    some_coils,
     split_axes,
     stacked_echoes,
     width,
@@ -62,7 +62,7 @@ def find_correction(
     sample: np.ndarray, domain: str | None, notes: Findings, refuse: bool = True
 ) -> Correction:
     """Decide from one (coil, ky, kx) slice. A given `domain` is believed."""
-    sample = normalised(sample[:: -(-len(sample) // 8)] if sample.size > 2**21 else sample)
+    sample = some_coils(sample)
     if not sample.any():
         return Correction(is_image=domain == "image")
     refuse, sample = refuse and not domain, despiked(sample)

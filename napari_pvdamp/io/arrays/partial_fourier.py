@@ -7,7 +7,7 @@ import numpy as np
 from napari_pvdamp.io import limits
 from napari_pvdamp.io.arrays.axes.named_array import View
 from napari_pvdamp.io.containers.array_file import Box
-from napari_pvdamp.io.plane_checks import despiked, energy, is_peaked, normalised
+from napari_pvdamp.io.plane_checks import despiked, energy, is_peaked, some_coils
 
 Padding = tuple[tuple[int, int], ...]  # zeros before and after, along the readout, ky and kx
 NO_PADDING: Padding = ((0, 0),) * 3
@@ -42,7 +42,7 @@ def _missing(profile: np.ndarray, square: int) -> tuple[int, int]:
 
 def partial_fourier_padding(view: View, plane: np.ndarray, notes: list[str]) -> Padding:
     """Decide from the strongest (coil, ky, kx) plane, and in 3-D from the readout through its peak."""
-    if not is_peaked(plane := normalised(plane)):
+    if not is_peaked(plane := some_coils(plane)):
         return NO_PADDING
 
     def in_plane(plane: np.ndarray) -> list[tuple[int, int]]:

@@ -42,16 +42,16 @@ def optimal_fista(problem: Problem, settings: Settings) -> Steps:
         )
     errors: dict[float, float] = {}
     best = 0.0
+    # A larger λ converges sooner, so it is tried first. Where it wins, the smaller one cannot.
     for spacing in (2, 1, 0.5):
         while untried := [
             octave
-            for octave in (best, best - spacing, best + spacing)
+            for octave in (best, best + spacing, best - spacing)
             if octave not in errors and _OCTAVES[0] <= octave <= _OCTAVES[1]
         ]:
-            for octave in untried:
-                weight = DEFAULT_WEIGHT * 2**octave
-                image = yield from _trial(problem, settings, weight, len(errors) / _USUAL_TRIALS)
-                errors[octave] = problem.nmse(image)
+            weight = DEFAULT_WEIGHT * 2 ** untried[0]
+            image = yield from _trial(problem, settings, weight, len(errors) / _USUAL_TRIALS)
+            errors[untried[0]] = problem.nmse(image)
             best = min(errors, key=lambda octave: np.round(errors[octave], 3))
     outcome = yield from fista(problem, replace(settings, weight=DEFAULT_WEIGHT * 2**best))
     note = f"λ = {outcome.weight:.2g} was the best of {len(errors)} tried against the reference."

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_pvdamp.mri.fourier import PLANE, overwrite_with_fft
-from napari_pvdamp.mri.jit import helper, inlined, kernel
+from napari_pvdamp.mri.jit import kernel
 from napari_pvdamp.mri.threads import share_work
 
 _COSINES = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])  # the 3-point DCT
@@ -29,68 +29,36 @@ _NO_SCALES = np.empty((0, 0, 0), np.float32)
 
 # The kernels work on a strip as one flat array of (real, imaginary) pairs, with `row` numbers to a row.
 # Each filter returns only what its taps cover, and what runs over a row's end lands in the margin.
+# Unsigned indices let loops vectorise, and unlike slices and calls they take little time to compile.
+_at = np.uint64
+_ONE, _TWO, _FOUR = _at(1), _at(2), _at(4)
+_LINE = 16  # numbers in a cache line
 
 
-@inlined
-def _filtered(source: np.ndarray, taps: np.ndarray, apart: int) -> np.ndarray:
-    here, after, out = source[apart:], source[2 * apart :], np.empty(source.size - 2 * apart, np.float32)
-    first, middle, last = taps[0], taps[1], taps[2]
-    for j in range(out.size):
-        out[j] = first * source[j] + middle * here[j] + last * after[j]
-    return out
-
-
-@inlined
-def _add_adjoint(source: np.ndarray, taps: np.ndarray, apart: int, total: np.ndarray) -> None:
-    here, after = source[apart:], source[2 * apart :]
-    first, middle, last = taps[0], taps[1], taps[2]
-    for j in range(total.size):
-        total[j] += last * source[j] + middle * here[j] + first * after[j]
-
-
-@inlined
-def _removed_from_one(value: np.float32, energy: np.float32) -> np.float32:
-    """What shrinkage takes from one coefficient: value / (1 + energy^(7/8))."""
-    root = np.sqrt(np.sqrt(np.sqrt(energy))) + np.float32(1e-10)
-    return value * root / (root + energy)
-
-
-@helper
-def _removed_share(band: np.ndarray, row: int, scale: float, local_scales: np.ndarray) -> np.ndarray:
-    """What shrinkage takes from a band, by one `scale` of its energy or else by one for each pixel."""
-    sums, right, further = np.empty(band.size - 4, np.float32), band[2:], band[4:]
-    for j in range(sums.size):
-        sums[j] = band[j] * band[j] + right[j] * right[j] + further[j] * further[j]
-    out, below, lowest = np.empty(sums.size - 2 * row, np.float32), sums[row:], sums[2 * row :]
-    own, other = np.float32((1 - _SHARED_ENERGY) * scale / 9), np.float32(_SHARED_ENERGY * scale / 9)
-    values = band[row + 2 :]
-    for pair in range(0 if local_scales.size else out.size // 2):
-        j, k = 2 * pair, 2 * pair + 1
-        real, imaginary = sums[j] + below[j] + lowest[j], sums[k] + below[k] + lowest[k]
-        out[j] = _removed_from_one(values[j], own * real + other * imaginary)
-        out[k] = _removed_from_one(values[k], own * imaginary + other * real)
-    for j in range(out.size if local_scales.size else 0):
-        q = (sums[j] + below[j] + lowest[j]) * local_scales[j]
-        out[j] = values[j] / (np.float32(1) + q * q)
-    return out
-
-
-@helper
-def _local_scales(scales: np.ndarray, band: int, rows: np.ndarray, reach: int) -> np.ndarray:
-    """Spread a band's scales over a strip's `rows`, from where filters of this reach first cover it."""
-    if not scales.size:
-        return np.empty(0, np.float32)
-    row = scales.shape[2]
-    spread = np.empty(rows.size * row, np.float32)
+@kernel
+def _load_strip(
+    image: np.ndarray, phase: np.ndarray, rows: np.ndarray, parts: np.ndarray, low: np.ndarray
+) -> None:
+    """Take the phase off some rows, wrap them into their margins, and give their low-pass band too."""
+    width = image.shape[1]
+    row = 2 * (width + 2 * _MARGIN)
     for y in range(rows.size):
-        source, target = scales[band, rows[y]], spread[y * row :]
-        for j in range(row):
-            target[j] = source[j]
-    return spread[reach * (row + 2) :]
+        source, first = rows[y], _at(y * row + 2 * _MARGIN)
+        for x in range(_at(width)):
+            value = image[source, x] * phase[source, x].conjugate()
+            parts[first + x + x], parts[first + x + x + _ONE] = value.real, value.imag
+        for j in range(2 * _MARGIN):
+            before, after = y * row + 2 * _MARGIN - 1 - j, (y + 1) * row - 2 * _MARGIN + j
+            parts[before], parts[after] = parts[before + 2 * width], parts[after - 2 * width]
+    below, lowest = _at(row), _at(2 * row)
+    for j in range(_at(parts.size - 2 * row)):
+        low[j] = parts[j] + parts[j + below] + parts[j + lowest]
+    for j in range(_at(parts.size - 2 * row - 4)):
+        low[j] = (low[j] + low[j + _TWO] + low[j + _FOUR]) * np.float32(1 / 9)
 
 
-@helper
-def _removed(
+@kernel
+def _remove(
     parts: np.ndarray,
     row: int,
     spacing: int,
@@ -98,53 +66,63 @@ def _removed(
     scales: np.ndarray,
     rows: np.ndarray,
     from_coarser: np.ndarray,
-) -> np.ndarray:
-    """What one scale takes out of `parts`, together with what any coarser one took out of its low band."""
-    total = np.zeros(parts.size - (4 * spacing + 2) * (row + 2), np.float32)
+    work: np.ndarray,
+    total: np.ndarray,
+) -> None:
+    """Sum what one scale takes out of `parts`, and what any coarser one took out of its low band.
+
+    The energies are weighed by one `scale`, or else by the `scales` of the strip's `rows`.
+    """
+    filtered, band, out, across, local = work[0], work[1], work[2], work[3], work[4]
+    sums, earlier = work[5][_LINE:], work[5][_LINE - 1 :]
+    down, right, below = _at(spacing * row), _at(2 * spacing), _at(row)
+    count = _at(parts.size) - down - down - right - right  # of a band's coefficients
+    kept, middle = count - _FOUR - below - below, below + _TWO
+    own, other = np.float32((1 - _SHARED_ENERGY) * scale / 9), np.float32(_SHARED_ENERGY * scale / 9)
+    reach = _at((_MARGIN - spacing - (spacing > 1)) * (row + 2))
     for i in range(3):
-        filtered = _filtered(parts, _FILTERS[i], spacing * row)
-        rows_removed = np.zeros(total.size + 2 * spacing * row, np.float32)
+        a, b, c = _FILTERS[i, 0], _FILTERS[i, 1], _FILTERS[i, 2]
+        for n in range(count + right + right):
+            filtered[n] = a * parts[n] + b * parts[n + down] + c * parts[n + down + down]
         for j in range(3):
-            band = from_coarser
-            if i or j:
-                local = _local_scales(scales, 3 * i + j - 1, rows, _MARGIN - spacing - (spacing > 1))
-                band = _removed_share(_filtered(filtered, _FILTERS[j], 2 * spacing), row, scale, local)
-            if band.size:
-                _add_adjoint(band, _FILTERS[j], 2 * spacing, rows_removed)
-        _add_adjoint(rows_removed, _FILTERS[i], spacing * row, total)
-    return total
+            p, q, r = _FILTERS[j, 0], _FILTERS[j, 1], _FILTERS[j, 2]
+            if i + j:
+                for n in range(count):
+                    band[n] = p * filtered[n] + q * filtered[n + right] + r * filtered[n + right + right]
+                for n in range(kept + _FOUR):
+                    u, v, w = band[n], band[n + below], band[n + below + below]
+                    sums[n] = u * u + v * v + w * w
+            if i + j and scales.size:
+                for y in range(rows.size):
+                    source, first = rows[y], _at(y * row)
+                    for n in range(below):
+                        local[first + n] = scales[3 * i + j - 1, source, n]
+                for n in range(kept):
+                    energy = (sums[n] + sums[n + _TWO] + sums[n + _FOUR]) * local[n + reach]
+                    out[n] = band[n + middle] / (np.float32(1) + energy * energy)
+            elif i + j:
+                for n in range(kept):  # value / (1 + energy^(7/8))
+                    before, after = earlier[n], sums[n + _FOUR + _ONE]
+                    partner = sums[n + _ONE] + sums[n + _TWO + _ONE] + (before if n & _ONE else after)
+                    energy = own * (sums[n] + sums[n + _TWO] + sums[n + _FOUR]) + other * partner
+                    root = np.sqrt(np.sqrt(np.sqrt(energy))) + np.float32(1e-10)
+                    out[n] = band[n + middle] * root / (root + energy)
+            removed = out if i + j else from_coarser
+            for n in range(kept - right - right):
+                taps = r * removed[n] + q * removed[n + right] + p * removed[n + right + right]
+                across[n] = taps + np.float32(j > 0) * across[n]
+        for n in range(kept - right - right - down - down):
+            taps = c * across[n] + b * across[n + down] + a * across[n + down + down]
+            total[n] = taps + np.float32(i > 0) * total[n]
 
 
 @kernel
-def _shrink_rows(
-    image: np.ndarray,
-    phase: np.ndarray,
-    strength: float,
-    scales: np.ndarray,
-    out: np.ndarray,
-    top: int,
-    bottom: int,
-) -> None:
+def _subtract(image: np.ndarray, phase: np.ndarray, removed: np.ndarray, out: np.ndarray) -> None:
     height, width = image.shape
-    strip = np.empty((bottom - top + 2 * _MARGIN, width + 2 * _MARGIN), np.complex64)
-    for y in range(len(strip)):
-        line, source = strip[y, _MARGIN:], (top + y - _MARGIN) % height
-        for x in range(width):
-            line[x] = image[source, x] * phase[source, x].conjugate()
-        for x in range(_MARGIN):
-            strip[y, x], line[width + x] = line[(x - _MARGIN) % width], line[x % width]
-    parts, row = strip.reshape(-1).view(np.float32), 2 * strip.shape[1]
-    low, beyond = _filtered(_filtered(parts, _FILTERS[0], row), _FILTERS[0], 2), 6 * (row + 2)
-    rows = np.empty(len(strip), np.int64)
-    for y in range(rows.size):
-        rows[y] = (top + y - _MARGIN) % height // VARIANCE_STEP
-    coarse = _removed(low, row, np.int64(3), 4 / strength**2, scales[8:], rows, low[:0])
-    fine = _removed(parts[beyond:-beyond], row, np.int64(1), 1 / strength**2, scales[:8], rows, coarse)
-    removed = fine.view(np.complex64)
-    for y in range(top, bottom):
-        line = removed[(y - top) * strip.shape[1] :]
-        for x in range(width):
-            out[y, x] = image[y, x] - line[x] * phase[y, x]
+    for y in range(height):
+        first = _at(y * (width + 2 * _MARGIN))
+        for x in range(_at(width)):
+            out[y, x] = image[y, x] - removed[first + x] * phase[y, x]
 
 
 def smooth_phase(image: np.ndarray) -> np.ndarray:
@@ -177,6 +155,13 @@ def scales_of(variances: np.ndarray, width: int) -> np.ndarray:
     return (np.float32(2 / 9 / _KNEE) / np.maximum(variances, np.float32(1e-15))).take(columns, 2)
 
 
+def _aligned_zeros(count: int, size: int) -> np.ndarray:
+    """Rows of at least `size` floats that each start on a cache line, where stores are quickest."""
+    pitch = -(-size // _LINE) * _LINE
+    flat = np.zeros(count * pitch + _LINE, np.float32)
+    return flat[-flat.ctypes.data // flat.itemsize % _LINE :][: count * pitch].reshape(count, pitch)
+
+
 def shrink(
     image: np.ndarray,
     phase: np.ndarray,
@@ -185,13 +170,33 @@ def shrink(
     scales: np.ndarray = _NO_SCALES,
 ) -> np.ndarray:
     """Shrink an image about a phase, by one `strength` or else by the `scales` from `scales_of`."""
-    out = np.empty_like(image) if out is None else out
+    out, strength = np.empty_like(image) if out is None else out, float(strength)
     strips = 2 * -(-len(image) // (2 * _STRIP))
 
+    row = 2 * (image.shape[1] + 2 * _MARGIN)
+    beyond = 6 * (row + 2)  # of the margin, which only the coarse scale needs
+
     def work(start: int, stop: int) -> None:
+        buffers = _aligned_zeros(11, (len(image) // strips + 1 + 2 * _MARGIN) * row)
+        (low, coarse, fine, none), scratch = buffers[1:5], buffers[5:]
         for index in range(start, stop):
-            top, bottom = len(image) * index // strips, len(image) * (index + 1) // strips
-            _shrink_rows(image, phase, float(strength), scales, out, top, bottom)
+            own = slice(len(image) * index // strips, len(image) * (index + 1) // strips)
+            rows = np.arange(own.start - _MARGIN, own.stop + _MARGIN) % len(image)
+            parts, cells = buffers[0, : rows.size * row], rows // VARIANCE_STEP
+            _load_strip(image, phase, rows, parts, low)
+            _remove(
+                low[: parts.size - 2 * row - 4],
+                row,
+                3,
+                4 / strength**2,
+                scales[8:],
+                cells,
+                none,
+                scratch,
+                coarse,
+            )
+            _remove(parts[beyond:-beyond], row, 1, 1 / strength**2, scales[:8], cells, coarse, scratch, fine)
+            _subtract(image[own], phase[own], fine.view(np.complex64), out[own])
 
     share_work(work, strips, image.size * _FILTERS.size)
     return out

@@ -2,96 +2,57 @@
 
 import numpy as np
 
-from napari_pvdamp.mri.jit import helper, inlined, kernel
+from napari_pvdamp.mri.jit import kernel
 
 _POWER_ITERATIONS = 24  # leaves 2e-4 of a second eigenvector whose eigenvalue is 0.7 of the first
-
-
-@inlined
-def _add_product(
-    real: np.ndarray, imaginary: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
-) -> None:
-    for x in range(real.size):
-        real[x] += a[x] * c[x] - b[x] * d[x]
-        imaginary[x] += a[x] * d[x] + b[x] * c[x]
-
-
-@helper
-def _project_out(known: np.ndarray, vector: np.ndarray) -> None:
-    """vector -= known (known^H vector), for a row of (real or imaginary, coil, x) vectors."""
-    overlap = np.zeros((2, vector.shape[2]), np.float32)
-    for c in range(vector.shape[1]):
-        _add_product(overlap[0], overlap[1], -known[0, c], known[1, c], vector[0, c], vector[1, c])
-    for c in range(vector.shape[1]):
-        _add_product(vector[0, c], vector[1, c], known[0, c], known[1, c], overlap[0], overlap[1])
-
-
-@helper
-def _matrices_of_row(lags: np.ndarray, along_y: np.ndarray, along_x: np.ndarray, matrix: np.ndarray) -> None:
-    for c in range(lags.shape[2]):
-        for d in range(lags.shape[3]):
-            real, imaginary = matrix[0, c, d], matrix[1, c, d]
-            real[:], imaginary[:] = 0, 0
-            for u in range(lags.shape[1]):
-                term, cosine, sine = np.complex64(0), along_x[0, u], along_x[1, u]
-                for v in range(lags.shape[0]):
-                    term += lags[v, u, c, d] * along_y[v]
-                for x in range(real.size):
-                    real[x] += term.real * cosine[x] - term.imag * sine[x]
-                    imaginary[x] += term.real * sine[x] + term.imag * cosine[x]
+_PIXELS_AT_ONCE = 512  # whose matrices stay in the cache
 
 
 @kernel
+def _power_iterate(matrix: np.ndarray, vector: np.ndarray, product: np.ndarray, gain: np.ndarray) -> None:
+    """Iterate on (real or imaginary, coil, pixel) vectors in place. `gain` ends as 1 / the eigenvalue."""
+    _, coils, pixels = vector.shape
+    for _ in range(_POWER_ITERATIONS):
+        for x in range(pixels):
+            gain[x] = 1e-30
+        for c in range(coils):
+            for d in range(coils):
+                for x in range(pixels):
+                    a, b, u, v = matrix[0, c, d, x], matrix[1, c, d, x], vector[0, d, x], vector[1, d, x]
+                    product[0, c, x] += a * u - b * v
+                    product[1, c, x] += a * v + b * u
+            for x in range(pixels):
+                gain[x] += product[0, c, x] * product[0, c, x] + product[1, c, x] * product[1, c, x]
+        for x in range(pixels):
+            gain[x] = np.float32(1) / np.sqrt(gain[x])
+        for row in range(2 * coils):
+            part, c = row % 2, row // 2
+            for x in range(pixels):
+                vector[part, c, x], product[part, c, x] = product[part, c, x] * gain[x], 0
+
+
 def leading_eigenvectors(
-    lags: np.ndarray,
-    along_y: np.ndarray,
-    along_x: np.ndarray,
-    maps: np.ndarray,
-    eigenvalues: np.ndarray,
-    top: int,
-    start: int,
-    stop: int,
+    lags: np.ndarray, along_y: np.ndarray, along_x: np.ndarray, maps: np.ndarray, eigenvalues: np.ndarray
 ) -> None:
-    """Power iteration on `maps` (set, coil, y, x) in place, for a whole row of pixels at once.
+    """Power iteration on (set, coil, y, x) `maps` in place, for the matrices of this Fourier series.
 
     The matrices are positive, so each map keeps the phase of its start. Where two eigenvalues are all but
     equal it also keeps its start's direction between them, and so stays as smooth as that.
     """
-    sets, coils, _, width = maps.shape
-    matrix, vectors = (
-        np.empty((2, coils, coils, width), np.float32),
-        np.empty((sets, 2, coils, width), np.float32),
+    sets, coils, height, width = maps.shape
+    waves, step = np.vstack([along_x.real.T, along_x.imag.T]), max(_PIXELS_AT_ONCE // width, 1)
+    terms = np.tensordot(along_y, lags, 1).transpose(2, 3, 0, 1)
+    terms = np.stack(
+        [np.concatenate(parts, -1) for parts in ((terms.real, -terms.imag), (terms.imag, terms.real))]
     )
-    product, norm = np.empty((2, coils, width), np.float32), np.empty(width, np.float32)
-    for y in range(top + start, top + stop):
-        _matrices_of_row(lags, along_y[y], along_x, matrix)
-        for which in range(sets):
-            vector, row = vectors[which], maps[which, :, y]
-            for c in range(coils):
-                for x in range(width):
-                    vector[0, c, x], vector[1, c, x] = row[c, x].real, row[c, x].imag
-            for _ in range(_POWER_ITERATIONS):
-                product[:], norm[:] = 0, 1e-30
-                for c in range(coils):
-                    real, imaginary = product[0, c], product[1, c]
-                    for d in range(coils):
-                        _add_product(
-                            real, imaginary, matrix[0, c, d], matrix[1, c, d], vector[0, d], vector[1, d]
-                        )
-                for earlier in range(which):
-                    _project_out(vectors[earlier], product)
-                for c in range(coils):
-                    for x in range(width):
-                        norm[x] += product[0, c, x] ** 2 + product[1, c, x] ** 2
-                for x in range(width):
-                    norm[x] = np.float32(1) / np.sqrt(norm[x])
-                for c in range(coils):
-                    for x in range(width):
-                        vector[0, c, x], vector[1, c, x] = (
-                            product[0, c, x] * norm[x],
-                            product[1, c, x] * norm[x],
-                        )
-            for x in range(width):
-                eigenvalues[which, y, x] = 1 / norm[x]
-                for c in range(coils):
-                    row[c, x] = complex(vector[0, c, x], vector[1, c, x])
+    for rows in (slice(top, top + step) for top in range(0, height, step)):
+        matrix = (terms[..., rows, :].reshape(-1, len(waves)) @ waves).reshape(2, coils, coils, -1)
+        for which, own in enumerate(maps[:, :, rows]):
+            vector = np.stack([own.real, own.imag]).reshape(2, coils, -1)
+            _power_iterate(matrix, vector, np.zeros_like(vector), gain := np.empty_like(vector[0, 0]))
+            own.real, own.imag = vector.reshape(2, *own.shape)
+            eigenvalues[which, rows] = 1 / gain.reshape(-1, width)
+            if which + 1 < sets:
+                found, whole = own.reshape(coils, 1, -1), matrix[0] + 1j * matrix[1]
+                whole -= found * (found.conj() * whole).sum(axis=0)
+                matrix = np.stack([whole.real, whole.imag])

@@ -30,7 +30,7 @@ _COARSE_GRID = (48, 48)  # maps are smooth, so a wrap shows on this, at a small 
 _SURE_WRAP_EIGENVALUE, _SURE_WRAP_SHARE = 0.95, 1e-3
 _POSSIBLE_WRAP_EIGENVALUE, _POSSIBLE_WRAP_SHARE = 0.9, 3e-3
 _EDGE_EIGENVALUE, _EDGE_SHARE = 0.8, 8e-4
-_ROWS_AT_ONCE = 32  # between chances to show progress or stop
+_ROWS_AT_ONCE = 64  # between chances to show progress or stop
 
 
 class NoCalibrationRegionError(InputError):
@@ -165,12 +165,16 @@ class Espirit:
         if sets == 2:  # so that the first set takes most of the signal, and its phase is the image's
             maps[0] = self._coarse_images(shape) + 1e-9 * maps[0]
         along_y, along_x = map(_fourier_basis, shape, self._lags.shape)
-        parts_x = np.ascontiguousarray([along_x.real.T, along_x.imag.T])
         eigenvalues = np.empty((sets, *shape), np.float32)
+
+        def solve(top: int, start: int, stop: int) -> None:
+            rows = slice(top + start, top + stop)
+            leading_eigenvectors(self._lags, along_y[rows], along_x, maps[:, :, rows], eigenvalues[:, rows])
+
         for top in range(0, shape[0], _ROWS_AT_ONCE):
             yield Progress("Estimating coil maps", top / shape[0])
-            solve = partial(leading_eigenvectors, self._lags, along_y, parts_x, maps, eigenvalues, top)
-            share_work(solve, min(_ROWS_AT_ONCE, shape[0] - top))
+            with single_threaded_blas():
+                share_work(partial(solve, top), min(_ROWS_AT_ONCE, shape[0] - top))
         return maps, eigenvalues
 
 

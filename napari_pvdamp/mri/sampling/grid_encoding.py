@@ -16,17 +16,16 @@ _COLUMN_COST = 1.25  # of an FFT down columns, which are strided, over that of o
 
 @kernel
 def _gather(source: np.ndarray, indices: np.ndarray, out: np.ndarray) -> None:
-    flat, picked = source.reshape(-1), out.reshape(-1)
     for i in range(indices.size):
-        picked[i] = flat[indices[i]]
+        out[i] = source[indices[i]]
 
 
 @kernel
 def _scatter_into_zeros(values: np.ndarray, indices: np.ndarray, out: np.ndarray) -> None:
-    flat, picked = out.reshape(-1), values.reshape(-1)
-    flat.view(np.uint64)[:] = 0
+    for i in range(out.size):
+        out[i] = 0
     for i in range(indices.size):
-        flat[indices[i]] = picked[i]
+        out[indices[i]] = values[i]
 
 
 @kernel
@@ -38,15 +37,15 @@ def _replace_by_residual(
     weights: np.ndarray,
     z: np.ndarray,
 ) -> None:
-    """Note the residual at the sampled points, and leave it, weighted, as all there is in `kspace`."""
-    flat = kspace.reshape(-1)
+    """Note the residual at the sampled points, and leave it, weighted, as all there is in flat `kspace`."""
     for i in range(indices.size):
-        value = flat[indices[i]]
+        value = kspace[indices[i]]
         z[i] = complex(measured[i].real - scale * value.real, measured[i].imag - scale * value.imag)
-    flat.view(np.uint64)[:] = 0
+    for i in range(kspace.size):
+        kspace[i] = 0
     for i in range(indices.size):
         weight = scale * weights[i]
-        flat[indices[i]] = complex(z[i].real * weight, z[i].imag * weight)
+        kspace[indices[i]] = complex(z[i].real * weight, z[i].imag * weight)
 
 
 @kernel
@@ -59,14 +58,13 @@ def _apply_maps(maps: np.ndarray, coil: int, images: np.ndarray, out: np.ndarray
 
 
 @kernel
-def _apply_maps_adjoint(
-    maps: np.ndarray, coil: int, coil_image: np.ndarray, images: np.ndarray, add: bool
-) -> None:
+def _apply_maps_adjoint(maps: np.ndarray, coil: int, coil_image: np.ndarray, images: np.ndarray) -> None:
+    """Add one coil's part to the images."""
     for which in range(len(maps)):
         for row in range(len(coil_image)):
             sensitivity, source, target = maps[which, coil, row], coil_image[row], images[which, row]
             for j in range(target.size):
-                target[j] = sensitivity[j].conjugate() * source[j] + (target[j] if add else np.complex64(0))
+                target[j] += sensitivity[j].conjugate() * source[j]
 
 
 class _Transform:
@@ -102,13 +100,13 @@ class _Transform:
     def forward(self, plane: np.ndarray, kspace: np.ndarray, workers: int) -> None:
         overwrite_with_fft(plane[:, : self._width], self._axes, True, workers)
         if self._lines is not None:
-            _gather(plane, self._lines, kspace)
+            _gather(plane.ravel(), self._lines, kspace.ravel())
             overwrite_with_fft(kspace, (1 - self._axes[0],), True, workers)
 
     def inverse(self, kspace: np.ndarray, plane: np.ndarray, workers: int) -> None:
         if self._lines is not None:
             overwrite_with_fft(kspace, (1 - self._axes[0],), False, workers)
-            _scatter_into_zeros(kspace, self._lines, plane)
+            _scatter_into_zeros(kspace.ravel(), self._lines, plane.ravel())
         overwrite_with_fft(plane[:, : self._width], self._axes, False, workers)
 
 
@@ -145,18 +143,18 @@ class GridEncoding(CoilwiseEncoding):
         """A^H W A x, by transforms along `axis` alone."""
         image, workers = np.ascontiguousarray(image, np.complex64), self._fft_workers
         transfer = (line_weights / line_weights.size).astype(np.complex64)
-        back = np.empty((len(self._groups), *image.shape), np.complex64)
+        back = np.zeros((len(self._groups), *image.shape), np.complex64)
 
         def work(start: int, stop: int) -> None:
             padded, _ = self._transform.buffers()
             plane = padded[:, : image.shape[-1]]
             for group in range(start, stop):
-                for number, coil in enumerate(self._groups[group].tolist()):
+                for coil in self._groups[group].tolist():
                     _apply_maps(self.maps, coil, image, padded)
                     overwrite_with_fft(plane, (axis,), True, workers)
                     plane *= transfer
                     overwrite_with_fft(plane, (axis,), False, workers)
-                    _apply_maps_adjoint(self.maps, coil, padded, back[group], number > 0)
+                    _apply_maps_adjoint(self.maps, coil, padded, back[group])
 
         share_work(work, len(self._groups), self.maps.size)
         return reduce(iadd, back)
@@ -177,16 +175,18 @@ class GridEncoding(CoilwiseEncoding):
         def work(start: int, stop: int) -> None:
             plane, kspace = transform.buffers()
             for group in range(start, stop):
-                for number, coil in enumerate(self._groups[group].tolist()):
+                for coil in self._groups[group].tolist():
                     if image is None:
                         kspace.view(np.uint8).fill(0)
                     else:
                         _apply_maps(self.maps, coil, image, plane)
                         transform.forward(plane, kspace, workers)
-                    _replace_by_residual(kspace, indices, scale, samples[coil], weights, residual[coil])
+                    _replace_by_residual(
+                        kspace.ravel(), indices, scale, samples[coil], weights, residual[coil]
+                    )
                     if back is not None:
                         transform.inverse(kspace, plane, workers)
-                        _apply_maps_adjoint(self.maps, coil, plane, back[group], number > 0)
+                        _apply_maps_adjoint(self.maps, coil, plane, back[group])
 
         share_work(work, len(self._groups), self.maps.size)
         return residual

@@ -72,8 +72,10 @@ def validate(
         arrays["validation_unbiased"], arrays["validation_tau"] = unbiased
     else:
         yield Progress("Estimating the noise", 0)
-        noise = estimate_noise(problem, whole)
-        std, is_too_poor, is_prior_limited = yield from sibling_error(problem, whole, noise, reruns)
+        part = outcome.part or problem
+        noise = estimate_noise(part, image := np.ascontiguousarray(part.cropped(whole)))
+        std, is_too_poor, is_prior_limited = yield from sibling_error(part, image, noise, reruns)
+        std = part.uncropped(std, "edge")
         is_prior_limited |= whole.ndim > 3  # a series' figure is rougher
         result = noted(with_noise_estimate(result, problem, noise), is_prior_limited=is_prior_limited)
     leaves_holes = bool(sampling.unreachable_share) and bool(

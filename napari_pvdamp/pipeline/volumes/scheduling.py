@@ -61,7 +61,7 @@ def solved_part(plan: Plan) -> Generator[object, None, Part]:
     return Part(run.result, run.reference)
 
 
-def _work(job: Job, stop: threading.Event | None = None, threads: int = 1) -> Any:
+def _work(job: Job, stop: threading.Event | None = None, threads: int | Callable[[], int] = 1) -> Any:
     def raise_if_stopped(_: object) -> None:
         if stop and stop.is_set():
             raise CancelledError
@@ -71,30 +71,33 @@ def _work(job: Job, stop: threading.Event | None = None, threads: int = 1) -> An
 
 
 def run_tasks(
-    tasks: Iterable[Task], workers: int, scheduler: str | None, count: int
+    tasks: Iterable[Task], workers: int, scheduler: str | None
 ) -> Generator[Finished | None, None, None]:
-    """Run about `count` tasks in their order, taking each only when a worker is free. None is a pause."""
-    if scheduler:
-        return _run_on_cluster(tasks, scheduler)
-    return _run_locally(
-        tasks, workers, max(1, workers // max(count, 1))
-    )  # a few have the cores to themselves
+    """Run tasks in their order, taking each only when a worker is free. None is a pause."""
+    return _run_on_cluster(tasks, scheduler) if scheduler else _run_locally(tasks, workers)
 
 
-def _run_locally(tasks: Iterable[Task], workers: int, threads: int) -> Generator[Finished | None, None, None]:
+def _run_locally(tasks: Iterable[Task], workers: int) -> Generator[Finished | None, None, None]:
     """Dask's threaded scheduler: the kernels release the GIL, and no slice is copied between processes."""
     import dask.threaded
 
     finished: queue.SimpleQueue[Finished | BaseException | None] = queue.SimpleQueue()
     stop, waiting, turn = threading.Event(), iter(tasks), threading.Lock()
+    retired = 0
+
+    def threads() -> int:
+        """The last tasks take over the cores of the workers that have none left."""
+        return workers // (workers - retired)
 
     def take_tasks() -> None:
+        nonlocal retired
         # Dask orders independent tasks as it likes; the caller's order is the useful one.
         while not stop.is_set():
             with turn:
                 name, read = next(waiting, (None, None))
-            if read is None:
-                return
+                if read is None:
+                    retired += 1
+                    return
             try:
                 finished.put(Finished(name, _work(job, stop, threads) if callable(job := read()) else job))
             except Exception as error:

@@ -67,7 +67,7 @@ class Volume(Stack, Generic[P]):
         tasks = np.flatnonzero(~self.done.reshape(-1, plan.task_count).all(axis=0)).tolist()
         stage = "Reconstructing the series" if plan.is_joint else "Reconstructing slices"
         with closing(
-            run_tasks(((task, partial(read, task)) for task in tasks), workers, scheduler, len(tasks))
+            run_tasks(((task, partial(read, task)) for task in tasks), workers, scheduler)
         ) as slices:
             for finished in slices:
                 if finished and isinstance(finished.outcome, str):
