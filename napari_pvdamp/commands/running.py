@@ -1,5 +1,7 @@
 """What the commands that reconstruct share: their settings, and showing progress."""
 
+import atexit
+import subprocess
 import sys
 import threading
 from argparse import Namespace
@@ -17,6 +19,7 @@ from napari_pvdamp.methods.settings import SETTINGS, Settings
 from napari_pvdamp.mri.checks import checked_workers, whole_number
 from napari_pvdamp.mri.coils.calibrated import CoilOptions
 from napari_pvdamp.mri.jit import load_numba
+from napari_pvdamp.mri.threads import core_count
 from napari_pvdamp.progress import Progress, finish, relay
 
 T = TypeVar("T")
@@ -62,7 +65,13 @@ def masks_of(arguments: Namespace) -> MaskChoice:
 
 
 @cache
-def _say_compiling() -> None:
+def _on_compiling() -> None:
+    """Say so, and have another process put the kernels that are needed last into the cache meanwhile."""
+    if core_count() > 1:
+        command = [sys.executable, "-P", "-m", "napari_pvdamp.commands.precompile"]
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        atexit.register(process.wait)
+        atexit.register(process.kill)  # the last comes first
     tqdm.write(
         "napari-pvdamp: Compiling the solvers. This happens once, and takes some seconds.", file=sys.stderr
     )
@@ -74,7 +83,7 @@ def prepare_solvers() -> None:
     # Numba needs this, and a reader may too. Two threads must not import parts of SciPy at once.
     import scipy.linalg  # noqa: F401
 
-    threading.Thread(target=load_numba, args=(_say_compiling,)).start()
+    threading.Thread(target=load_numba, args=(_on_compiling,)).start()
 
 
 def with_progress_bar(work: Generator[Any, None, T]) -> T:

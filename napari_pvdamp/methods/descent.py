@@ -23,7 +23,8 @@ _STAGES_PER_HALVING = 2
 _FIRST_STRENGTH = 0.7  # of the held-out residual's RMS, which is safely too strong
 _MIN_STRENGTH = 1e-6  # for samples that are fitted from the start
 _MAX_STAGES = 30  # they span 90 dB
-_QUICK_LEAST_STAGES = 2
+_MIN_RERUN_STAGES = 2
+_ROUGH_SHARE = 0.6  # of the last steps
 NO_LIMIT = 10_000  # steps, which no run reaches
 
 
@@ -31,6 +32,7 @@ class Tuned(NamedTuple):
     image: np.ndarray
     strength: float
     stage: int
+    first_stage: int = 0  # the strongest that was not skipped
 
 
 class Schedule(NamedTuple):
@@ -39,6 +41,7 @@ class Schedule(NamedTuple):
     strength: float
     stages: int  # that led down to it
     last_steps: int
+    first_stage: int = 0
 
 
 class Descent:
@@ -83,13 +86,19 @@ class Descent:
             self.steps += 1
             yield self.iterate
 
-    def follow(self, schedule: Schedule) -> Steps:
-        """Go down to a known strength. With nothing to compare on the way, shorter stages end as well."""
-        stages = max(schedule.stages, _QUICK_LEAST_STAGES)
-        for stage in range(min(self._pace.first_stage, stages - _QUICK_LEAST_STAGES), stages):
-            count = self._pace.stage_steps(stage) - self._pace.steps_saved
+    def follow(self, schedule: Schedule, is_rough: bool = False) -> Steps:
+        """Go down to a known strength. With nothing to compare on the way, shorter stages end as well.
+
+        A rough descent is shorter still. Its error is as large to 0.3 dB, but is not the same error.
+        """
+        stages = max(schedule.stages, _MIN_RERUN_STAGES)
+        for stage in range(
+            min(max(self._pace.first_stage, schedule.first_stage), stages - _MIN_RERUN_STAGES), stages
+        ):
+            count = self._pace.stage_steps(stage) - self._pace.steps_saved - is_rough
             yield from self.advance(count, schedule.strength / STAGE_RATIO ** (stages - stage), stage)
-        yield from self.advance(schedule.last_steps, schedule.strength, stages)
+        last_steps = round(schedule.last_steps * (_ROUGH_SHARE if is_rough else 1))
+        yield from self.advance(last_steps, schedule.strength, stages)
         return Outcome(self.iterate, self.steps)
 
     @property
@@ -124,7 +133,7 @@ class HeldOutDescent(Descent):
         while first < start == tuned.stage and self.steps + room <= most_steps:
             start = max(first, start - _STAGES_PER_HALVING)
             tuned = yield from self._search(strongest, start, most_steps)
-        return tuned
+        return tuned._replace(first_stage=first)
 
     def _search(self, strongest: float, first: int, most_steps: int) -> Generator[Iterate, None, Tuned]:
         errors: list[float] = []

@@ -75,12 +75,12 @@ def joint_refined(
     """Refine all frames together. The outcome is None if held-out samples show that not to help."""
     limit, held = settings.max_iterations or NO_LIMIT, HeldOut.for_tuning(problem)
     search, tuning_limit = joint_descent(held), int(TUNING_SHARE * limit)
-    image, strength, stages = yield from search.tune(tuning_limit)
+    image, strength, stages, first_stage = yield from search.tune(tuning_limit)
     if not (yield from _joining_helps(held, image, tuning_limit)):
         return None
     steps = min(COLD.final_steps(stages), _MAX_FINAL_STEPS, limit - search.steps)
     final = Descent(problem, TemporalPrior(), image, search.steps)
     yield from final.advance(steps, strength)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
-    rerun = partial(_rerun, tuned=Schedule(strength, stages, steps))
+    rerun = partial(_rerun, tuned=Schedule(strength, stages, steps, first_stage))
     return Outcome(final.iterate, final.steps, (note,), unread=("wavelet", "levels", "prior"), rerun=rerun)

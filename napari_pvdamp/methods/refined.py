@@ -58,10 +58,10 @@ def _pace(problem: Problem, start: _Start, settings: Settings) -> Pace:
     return COLD if not start.steps else BRISK if is_usual else WARM
 
 
-def _rerun(problem: Problem, settings: Settings, tuned: Schedule) -> Steps:
+def _rerun(problem: Problem, settings: Settings, tuned: Schedule, is_rough: bool = False) -> Steps:
     start = yield from _start(problem, settings, _START_ITERATIONS)
     prior, pace = make_prior(settings.prior), _pace(problem, start, settings)
-    return (yield from Descent(problem, prior, start.image, start.steps, pace).follow(tuned))
+    return (yield from Descent(problem, prior, start.image, start.steps, pace).follow(tuned, is_rough))
 
 
 def refined(problem: Problem, settings: Settings) -> Steps:
@@ -73,13 +73,13 @@ def refined(problem: Problem, settings: Settings) -> Steps:
     start = yield from _start(held.rest, settings, start_iterations)
     prior, pace = make_prior(settings.prior), _pace(problem, start, settings)
     search = HeldOutDescent(held, prior, start.image, start.steps, pace)
-    image, strength, stages = yield from search.tune(int(TUNING_SHARE * limit))
+    image, strength, stages, first_stage = yield from search.tune(int(TUNING_SHARE * limit))
 
     steps = min(pace.final_steps(stages), limit - search.steps)
     final = Descent(problem, prior, image, search.steps, pace)
     yield from final.advance(steps, strength, stages)
     note = f"{held.held.sum()} held-out samples chose strength {strength:.2g} and {steps} final steps."
-    rerun = partial(_rerun, settings=settings, tuned=Schedule(strength, stages, steps))
+    rerun = partial(_rerun, settings=settings, tuned=Schedule(strength, stages, steps, first_stage))
     unread = () if start.steps else ("wavelet", "levels")
     return Outcome(
         final.iterate,
@@ -87,6 +87,7 @@ def refined(problem: Problem, settings: Settings) -> Steps:
         (start.note, note),
         unread=unread,
         rerun=rerun,
+        rough_rerun=partial(rerun, is_rough=True),
         modelled=start.modelled,
         part=problem,
     )

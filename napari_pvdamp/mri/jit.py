@@ -56,6 +56,12 @@ def inlined(function: Function) -> Function:
     return function
 
 
+@inlined
+def times(a: complex, b: complex) -> complex:
+    """The product, without the care for infinities that makes Numba's own slow to compile."""
+    return complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
+
+
 def load_numba(on_compiling: Callable[[], None]) -> None:
     """Load Numba, which takes a third of a second. `on_compiling` is called for each kernel not cached."""
     with _lock:

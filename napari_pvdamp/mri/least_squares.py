@@ -20,7 +20,7 @@ def conjugate_gradient_steps(
     solution, residual, direction = np.zeros_like(target), target, target
     size = first = energy(residual)
     while size > _ROUND_OFF * first:
-        product = normal(direction) + np.float32(ridge) * direction
+        product = normal(direction) + np.float32(ridge) * direction if ridge else normal(direction)
         length = np.float32(size / np.vdot(direction, product).real)
         solution, residual = solution + length * direction, residual - length * product
         size, last = energy(residual), size

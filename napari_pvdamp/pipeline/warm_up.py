@@ -16,7 +16,7 @@ from napari_pvdamp.pipeline.solving import solve
 from napari_pvdamp.pipeline.undersampling import Masked
 from napari_pvdamp.progress import Progress, finish
 
-_STAGE = "Preparing the solvers. After an install they compile, for up to half a minute."
+_STAGE = "Preparing the solvers. After an install they compile, which takes some seconds."
 
 
 def _noise(coils: int) -> np.ndarray:

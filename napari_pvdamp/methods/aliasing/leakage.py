@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
 from napari_pvdamp.methods.aliasing.choice import aliasing_model
 from napari_pvdamp.methods.aliasing.points import PointAliasing, at_samples
@@ -25,10 +24,10 @@ def _broadened_spectra(problem: Problem, basis: Basis) -> np.ndarray:
     )
     overwrite_with_fft(maps, PLANE, True, workers)
     half = problem.shape[1] // 2 + 1  # both spectra are real
-    correlation = scipy.fft.rfft2(power_of(maps) / np.float32(basis.sets * maps[0].size))
-    down, across = (scipy.fft.fft(np.fft.ifftshift(basis.plane.spectra(axis), 1)) for axis in (0, 1))
+    correlation = np.fft.rfft2(power_of(maps) / np.float32(basis.sets * maps[0].size))
+    down, across = (np.fft.fft(np.fft.ifftshift(basis.plane.spectra(axis), 1)) for axis in (0, 1))
     products = down[:, :, None] * across[:, None, :half] * (correlation / np.float32(maps[0].size))
-    spectra = scipy.fft.irfft2(products, problem.shape, workers=workers)
+    spectra = np.fft.irfft2(products, problem.shape, PLANE)
     ky, kx = on_grid(problem.sampling, "The model of the aliasing").points
     return spectra[:, ky - problem.shape[0] // 2, kx - problem.shape[1] // 2]
 

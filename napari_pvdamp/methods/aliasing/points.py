@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from napari_pvdamp.methods.problem import Problem
-from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.jit import kernel, times
 from napari_pvdamp.mri.sampling.grid import on_grid
 from napari_pvdamp.mri.threads import share_work
 
@@ -75,7 +75,7 @@ def _quadratic_forms(
                 for j in range(np.uint64(total.size)):
                     u = np.complex64(complex(real[d0 + j], imaginary[d0 + j]))
                     v = np.complex64(complex(real[d1 + j], imaginary[d1 + j]))
-                    a, b = m00 * u + m01 * v, m10 * u + m11 * v
+                    a, b = times(m00, u) + times(m01, v), times(m10, u) + times(m11, v)
                     total[j] += (
                         real[c0 + j] * a.real
                         + imaginary[c0 + j] * a.imag

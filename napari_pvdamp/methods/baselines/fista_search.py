@@ -34,7 +34,7 @@ def _trial(
 
 
 def optimal_fista(problem: Problem, settings: Settings) -> Steps:
-    """Steps of 4 in λ until the best lies inside the range, then of 2 and √2 about the best."""
+    """Raise λ in steps of 4 while that helps, then move it either way in steps of 2 and of √2."""
     if problem.reference is None:
         raise InputError(
             "Optimal FISTA tunes λ against the true image, and there is none. Give a reference, or use a "
@@ -43,10 +43,10 @@ def optimal_fista(problem: Problem, settings: Settings) -> Steps:
     errors: dict[float, float] = {}
     best = 0.0
     # A larger λ converges sooner, so it is tried first. Where it wins, the smaller one cannot.
-    for spacing in (2, 1, 0.5):
+    for steps in ((2,), (1, -1), (0.5, -0.5)):
         while untried := [
             octave
-            for octave in (best, best + spacing, best - spacing)
+            for octave in (best, *(best + step for step in steps))
             if octave not in errors and _OCTAVES[0] <= octave <= _OCTAVES[1]
         ]:
             weight = DEFAULT_WEIGHT * 2 ** untried[0]

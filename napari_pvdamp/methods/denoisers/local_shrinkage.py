@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_pvdamp.mri.fourier import PLANE, overwrite_with_fft
-from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.jit import kernel, times
 from napari_pvdamp.mri.threads import share_work
 
 _COSINES = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])  # the 3-point DCT
@@ -45,7 +45,7 @@ def _load_strip(
     for y in range(rows.size):
         source, first = rows[y], _at(y * row + 2 * _MARGIN)
         for x in range(_at(width)):
-            value = image[source, x] * phase[source, x].conjugate()
+            value = times(image[source, x], phase[source, x].conjugate())
             parts[first + x + x], parts[first + x + x + _ONE] = value.real, value.imag
         for j in range(2 * _MARGIN):
             before, after = y * row + 2 * _MARGIN - 1 - j, (y + 1) * row - 2 * _MARGIN + j
@@ -122,7 +122,7 @@ def _subtract(image: np.ndarray, phase: np.ndarray, removed: np.ndarray, out: np
     for y in range(height):
         first = _at(y * (width + 2 * _MARGIN))
         for x in range(_at(width)):
-            out[y, x] = image[y, x] - removed[first + x] * phase[y, x]
+            out[y, x] = image[y, x] - times(removed[first + x], phase[y, x])
 
 
 def smooth_phase(image: np.ndarray) -> np.ndarray:

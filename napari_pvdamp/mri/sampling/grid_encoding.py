@@ -1,12 +1,12 @@
 """The forward model y_c = M F Σ_s S_sc x_s, on the sampled points alone."""
 
-from functools import reduce
+from functools import partial, reduce
 from operator import iadd
 
 import numpy as np
 
 from napari_pvdamp.mri.fourier import overwrite_with_fft
-from napari_pvdamp.mri.jit import kernel
+from napari_pvdamp.mri.jit import kernel, times
 from napari_pvdamp.mri.sampling.interface import CoilwiseEncoding, Gradient
 from napari_pvdamp.mri.threads import share_work, thread_count
 
@@ -31,18 +31,22 @@ def _scatter_into_zeros(values: np.ndarray, indices: np.ndarray, out: np.ndarray
 @kernel
 def _replace_by_residual(
     kspace: np.ndarray,
+    words: np.ndarray,
     indices: np.ndarray,
     scale: np.float32,
     measured: np.ndarray,
     weights: np.ndarray,
     z: np.ndarray,
 ) -> None:
-    """Note the residual at the sampled points, and leave it, weighted, as all there is in flat `kspace`."""
+    """Note the residual at the sampled points, and leave it, weighted, as all there is in flat `kspace`.
+
+    `words` is the same memory as integers, which are quicker to clear.
+    """
     for i in range(indices.size):
         value = kspace[indices[i]]
         z[i] = complex(measured[i].real - scale * value.real, measured[i].imag - scale * value.imag)
-    for i in range(kspace.size):
-        kspace[i] = 0
+    for i in range(words.size):
+        words[i] = 0
     for i in range(indices.size):
         weight = scale * weights[i]
         kspace[indices[i]] = complex(z[i].real * weight, z[i].imag * weight)
@@ -54,7 +58,7 @@ def _apply_maps(maps: np.ndarray, coil: int, images: np.ndarray, out: np.ndarray
         for row in range(len(out)):
             sensitivity, source, target = maps[which, coil, row], images[which, row], out[row]
             for j in range(source.size):
-                target[j] = sensitivity[j] * source[j] + (target[j] if which else np.complex64(0))
+                target[j] = times(sensitivity[j], source[j]) + (target[j] if which else np.complex64(0))
 
 
 @kernel
@@ -64,7 +68,11 @@ def _apply_maps_adjoint(maps: np.ndarray, coil: int, coil_image: np.ndarray, ima
         for row in range(len(coil_image)):
             sensitivity, source, target = maps[which, coil, row], coil_image[row], images[which, row]
             for j in range(target.size):
-                target[j] += sensitivity[j].conjugate() * source[j]
+                target[j] += times(sensitivity[j].conjugate(), source[j])
+
+
+def _words(array: np.ndarray) -> np.ndarray:
+    return array.ravel().view(np.uint64)
 
 
 class _Transform:
@@ -100,13 +108,13 @@ class _Transform:
     def forward(self, plane: np.ndarray, kspace: np.ndarray, workers: int) -> None:
         overwrite_with_fft(plane[:, : self._width], self._axes, True, workers)
         if self._lines is not None:
-            _gather(plane.ravel(), self._lines, kspace.ravel())
+            _gather(_words(plane), self._lines, _words(kspace))
             overwrite_with_fft(kspace, (1 - self._axes[0],), True, workers)
 
     def inverse(self, kspace: np.ndarray, plane: np.ndarray, workers: int) -> None:
         if self._lines is not None:
             overwrite_with_fft(kspace, (1 - self._axes[0],), False, workers)
-            _scatter_into_zeros(kspace.ravel(), self._lines, plane.ravel())
+            _scatter_into_zeros(_words(kspace), self._lines, _words(plane))
         overwrite_with_fft(plane[:, : self._width], self._axes, False, workers)
 
 
@@ -135,24 +143,29 @@ class GridEncoding(CoilwiseEncoding):
         weighted_mask[self._points] = 1 if weights is None else weights
         for axis, line_weights in enumerate((weighted_mask[:, :1], weighted_mask[:1])):
             if (weighted_mask == line_weights).all():
-                target = self.adjoint(samples, weights)
-                return lambda image: target - self._normal_across_lines(image, axis, line_weights)
+                transfer = np.zeros(self._transform.buffers()[0].shape, np.float32)
+                transfer[:, : self.maps.shape[-1]] = line_weights / -line_weights.size
+                target = self.adjoint(samples, weights) if samples.any() else 0
+                return partial(self._gradient_across_lines, target, axis, transfer.repeat(2, axis=1))
         return super().gradient(samples, weights)
 
-    def _normal_across_lines(self, image: np.ndarray, axis: int, line_weights: np.ndarray) -> np.ndarray:
-        """A^H W A x, by transforms along `axis` alone."""
+    def _gradient_across_lines(
+        self, target: np.ndarray | float, axis: int, transfer: np.ndarray, image: np.ndarray
+    ) -> np.ndarray:
+        """target - A^H W A x, by transforms along `axis` alone. `transfer` is -W for each float."""
         image, workers = np.ascontiguousarray(image, np.complex64), self._fft_workers
-        transfer = (line_weights / line_weights.size).astype(np.complex64)
-        back = np.zeros((len(self._groups), *image.shape), np.complex64)
+        back = np.empty((len(self._groups), *image.shape), np.complex64)
 
         def work(start: int, stop: int) -> None:
             padded, _ = self._transform.buffers()
-            plane = padded[:, : image.shape[-1]]
+            plane, parts = padded[:, : image.shape[-1]], padded.view(np.float32)
+            padded[:, image.shape[-1] :] = 0
             for group in range(start, stop):
+                back[group] = 0 if group else target
                 for coil in self._groups[group].tolist():
                     _apply_maps(self.maps, coil, image, padded)
                     overwrite_with_fft(plane, (axis,), True, workers)
-                    plane *= transfer
+                    parts *= transfer
                     overwrite_with_fft(plane, (axis,), False, workers)
                     _apply_maps_adjoint(self.maps, coil, padded, back[group])
 
@@ -174,16 +187,15 @@ class GridEncoding(CoilwiseEncoding):
 
         def work(start: int, stop: int) -> None:
             plane, kspace = transform.buffers()
+            flat, words = kspace.ravel(), _words(kspace)
             for group in range(start, stop):
                 for coil in self._groups[group].tolist():
                     if image is None:
-                        kspace.view(np.uint8).fill(0)
+                        words.fill(0)
                     else:
                         _apply_maps(self.maps, coil, image, plane)
                         transform.forward(plane, kspace, workers)
-                    _replace_by_residual(
-                        kspace.ravel(), indices, scale, samples[coil], weights, residual[coil]
-                    )
+                    _replace_by_residual(flat, words, indices, scale, samples[coil], weights, residual[coil])
                     if back is not None:
                         transform.inverse(kspace, plane, workers)
                         _apply_maps_adjoint(self.maps, coil, plane, back[group])

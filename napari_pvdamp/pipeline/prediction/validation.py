@@ -1,6 +1,7 @@
 """How wrong an image is, with no reference. See docs/validation.md."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ def validate(
         arrays["validation_unbiased"], arrays["validation_tau"] = unbiased
     else:
         yield Progress("Estimating the noise", 0)
-        part = outcome.part or problem
+        part, reruns = outcome.part or problem, replace(reruns, start=outcome.rough_rerun or reruns.start)
         noise = estimate_noise(part, image := np.ascontiguousarray(part.cropped(whole)))
         std, is_too_poor, is_prior_limited = yield from sibling_error(part, image, noise, reruns)
         std = part.uncropped(std, "edge")
