@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -112,3 +113,11 @@ class Bart:
         self(f"pics -S -l1 -r{weight} -i{iterations} for_pics {maps} image")
         images = np.fromfile(Path(self._folder.name, "image.cfl"), np.complex64)
         return joined(images.reshape(-1, *self._shape[::-1])).T
+
+
+def peak_memory(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

@@ -1,6 +1,6 @@
-"""One slice against BART and SigPy, in turn, as ratios.
+"""Times all that users call, as ratios. Contenders take turns.
 
-Usage: python benchmarks/speed.py [commands | others | growth | first_run | checks]. By default, all.
+Usage (Linux): xvfb-run python benchmarks/speed.py [goals | features | growth | solvers]. By default, all.
 """
 
 import compileall
@@ -8,186 +8,211 @@ import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
-from collections import deque
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager
 from functools import partial
-from unittest.mock import patch
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-import scipy.fft
-import scipy.ndimage
-from common import ROUNDS, Bart, Case, combined_image, data_folder, in_turn, load_case, run_tables, spread
+from common import Bart, data_folder, in_turn, load_case, run_tables, spread
+from speed_features import FEATURES, Feature, pics
+from speed_inputs import every_fourth_line, fully_sampled, saved, write_all
 
 import napari_pvdamp as pv
-from napari_pvdamp import samples
-from napari_pvdamp.methods.denoisers.local_shrinkage import local_shrinkage_prior
-from napari_pvdamp.methods.descent import Descent
-from napari_pvdamp.methods.method_table import METHODS
-from napari_pvdamp.methods.settings import Settings
-from napari_pvdamp.mri.fourier import to_image
-from napari_pvdamp.mri.threads import thread_count
-from napari_pvdamp.pipeline.plan import Plan
-from napari_pvdamp.pipeline.undersampling import Masked
-from napari_pvdamp.progress import finish
-from napari_pvdamp.trials.repairs import inspect
 
-ITERATIONS = 10
-FIRST_RUN = """
-import time; started = time.perf_counter()
-import napari_pvdamp as pv
-from napari_pvdamp.samples import head
-density = pv.variable_density((256, 256), 5)
-pv.reconstruct(head(), mask=pv.bernoulli_mask(density), density=density)
-print(time.perf_counter() - started)
-"""
-BEFORE_THE_CHECKS = "52d3614"  # the last release that did not search for faults
-CALL_ON_DEMAND = """
-import sys, numpy as np, napari_pvdamp as pv
-case = dict(np.load(sys.argv[1]))
-for mask in map(str.strip, sys.stdin):
-    given = {"mask": case[f"mask_{mask}"] != 0, "density": case[f"density_{mask}"], "maps": case["maps"]}
-    print(pv.reconstruct(case["kspace"], **given, method="pvdamp").iterations, flush=True)
-"""
+# A process starts with its parent's peak of memory, so a small one stands between.
+PEAK_OF = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3)"
+)
+PROGRAM = (sys.executable, "-m", "napari_pvdamp")
+SHORT = 1.0  # seconds. A feature that is quicker is timed three times.
 
 
-def simulated_case(shape: tuple[int, int], coils: int, sets: int = 1) -> Case:
-    anatomy = scipy.ndimage.zoom(np.abs(to_image(samples.head(coils=1).kspace[0, 0])), np.divide(shape, 256))
-    kspace, _ = pv.add_noise(samples.simulated_kspace(anatomy, coils), 30)
-    maps, density = samples.simulated_maps(shape, coils), pv.variable_density(shape, 5)
-    given = maps if sets == 1 else np.stack([maps, np.roll(maps, shape[0] // 2, 1)])
-    return Case(kspace, given, pv.bernoulli_mask(density), density, combined_image(kspace, maps))
+@contextmanager
+def scratch_folder() -> Iterator[None]:
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        yield
 
 
-def repeated(step: Callable[[], object]) -> Callable[[], object]:
-    step()
-    return lambda: deque((step() for _ in range(ITERATIONS)), 0)
+def command(words: str, **environment: str) -> None:
+    subprocess.run([*PROGRAM, *words.split()], check=True, capture_output=True, env=os.environ | environment)
 
 
-def iterations(case: Case, method: str) -> Callable[[], object]:
-    """Refined's are those of its descent."""
-    second = case.maps[None, 1] if case.maps.ndim == 4 else None
-    scan = pv.Scan(case.kspace[None], maps=case.maps.reshape(-1, *case.kspace.shape)[:1], second_maps=second)
-    (problem,) = finish(Plan(scan, undersampling=Masked(case.mask, case.density)).problems())
-    if method == "refined":
-        return repeated(
-            Descent(problem, local_shrinkage_prior, problem.zero_filled).advance(10**6, 1e-3).__next__
-        )
-    return repeated(METHODS[method].run(problem, Settings(max_iterations=10**6, tolerance=0)).__next__)
+def bart(*commands: str) -> None:
+    for words in commands:
+        subprocess.run(["bart", *words.split()], check=True, capture_output=True)
 
 
-def compare(
-    name: str, ours: Callable[[], object], theirs: Callable[[], object], rounds: int = ROUNDS
-) -> None:
-    ours()
+def compare(name: str, ours: Callable[[], object], theirs: Callable[[], object], rounds: int = 5) -> None:
     a, b = in_turn({"ours": ours, "theirs": theirs}, rounds).values()
     print(f"| {name} | {spread(a / b)} | {np.median(a):.2f} s / {np.median(b):.2f} s |", flush=True)
 
 
-def commands() -> None:
-    compileall.compile_dir(pv.__path__[0], quiet=1)  # as an install does
-    scan = data_folder() / "scans" / "espirit_und2x2"
-    with tempfile.TemporaryDirectory() as folder:
-        run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+def goals() -> None:
+    def first(words: str) -> None:
+        command(words, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir="."))
 
-        def bart(sets: int) -> None:
-            run(["bart", "ecalib", f"-m{sets}", scan, "maps"])
-            run(["bart", "pics", "-S", "-l1", "-r0.002", "-i100", scan, "maps", "image"])
-
-        program = [sys.executable, "-m", "napari_pvdamp"]
-        recon = partial(run, [*program, "recon", "--method", "refined", f"{scan}.cfl", "-o", "image.npy"])
-        for sets in (1, 2):
-            compare(f"recon / bart ecalib -m{sets} and pics -i100", recon, partial(bart, sets), 15)
-        search = partial(inspect, pv.load(scan).kspace[0], repair=True)
-        compare("the checks for faults / that recon", search, recon)
+    brain = data_folder() / "scans" / "millard_brain.mat"
+    with scratch_folder():
+        for size in ("knee", "head", "small"):
+            scan = pv.load(saved(Path(size), every_fourth_line(fully_sampled(size))))
+            command(words := f"recon {size}.cfl -o x.npy")
+            compare(f"recon of the {size} / BART", partial(command, words), partial(bart, *pics(size)))
+            compare("  the first command / a later one", partial(first, words), partial(command, words), 3)
+            (run := partial(pv.reconstruct, scan))(validate=True)
+            compare("  with its predicted error / without", partial(run, validate=True), run, 9)
+        Path("many").mkdir()
+        names = [
+            saved(Path(f"many/{seed}"), every_fourth_line(fully_sampled("small", seed)))
+            for seed in range(100)
+        ]
+        each = [words for path in names for words in pics(str(path.with_suffix("")))]
         compare(
-            "--help / import numpy",
-            partial(run, [*program, "--help"]),
-            partial(run, [sys.executable, "-c", "import numpy"]),
+            "100 small files / BART",
+            partial(command, "recon many -o out/{name}.npy"),
+            partial(bart, *each),
+            3,
+        )
+        command(words := f"recon {brain} -o x.npy --acceleration 5")
+        compare(
+            "The brain: the first command / a later one", partial(first, words), partial(command, words), 3
+        )
+        compare(
+            "  compare / recon", partial(command, f"compare {brain} -o study"), partial(command, words), 3
         )
 
 
-def others() -> None:
-    from sigpy.mri.app import EspiritCalib, L1WaveletRecon
-
-    case = load_case("brain_256", "r5")
-    measured, options = case.kspace * case.mask, {"norm": "ortho", "workers": thread_count()}
-    bart, ours = (
-        Bart(measured, case.maps),
-        partial(pv.reconstruct, case.kspace, **case.given, method="pvdamp"),
-    )
-    scaled, espirit = measured / float(np.abs(case.reference).max()), partial(pv.espirit, measured)
-    ffts = repeated(lambda: scipy.fft.ifft2(scipy.fft.fft2(case.kspace, **options), **options))
-    compare("P-VDAMP / bart pics -l1 -i30", ours, partial(bart.pics, 0.002, 30))
-    with patch("napari_pvdamp.mri.fourier._quick_fft", None):
-        compare("the same without ducc0", ours, partial(bart.pics, 0.002, 30))
-    lines = load_case("brain_256", "lines")
-    compare(
-        "refined under random lines / bart pics -l1 -i100",
-        partial(pv.reconstruct, lines.kspace, **lines.given, method="refined"),
-        partial(Bart(lines.kspace * lines.mask, lines.maps).pics, 0.002, 100),
-    )
-    compare("refined / bart pics -l1 -i100", partial(ours, method="refined"), partial(bart.pics, 0.002, 100))
-    compare("espirit / bart ecalib -m1 -r24", espirit, partial(bart, "ecalib -m1 -r24 kspace estimated"))
-    compare("P-VDAMP iterations / bare coil FFTs", iterations(case, "pvdamp"), ffts)
-    compare("P-VDAMP iterations / FISTA's", iterations(case, "pvdamp"), iterations(case, "fista"))
-    compare(
-        "P-VDAMP / SigPy L1WaveletRecon",
-        ours,
-        lambda: L1WaveletRecon(scaled, case.maps, 1e-3, show_pbar=False).run(),
-    )
-    compare("espirit / SigPy EspiritCalib", espirit, lambda: EspiritCalib(measured, show_pbar=False).run())
+def seconds_of(work: Callable[[], object]) -> float:
+    once = in_turn({"work": work}, 1)["work"]
+    return float(once[0] if once[0] > SHORT else np.median([*once, *in_turn({"work": work}, 2)["work"]]))
 
 
-def peak_memory(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+def in_the_window(plugin: Any, feature: Feature) -> float:
+    """Time a feature's last action until its result is drawn. A prediction counts only if it is the aim."""
+    from qtpy.QtCore import QEventLoop, QTimer
+
+    from napari_pvdamp.viewer.launch import wait_until_idle
+    from napari_pvdamp.viewer.model.state import State
+
+    controller, loop = plugin.controller, QEventLoop()
+    opened = Path("full.cfl" if feature.file == "anatomy.npy" else feature.file)
+    for action in (lambda _: controller.open(opened, dict(feature.reading)), *feature.window[:-1]):
+        action(controller)
+        wait_until_idle(plugin)
+        controller.workspace.methods = ("refined",)
+    started, waits_for_prediction = (
+        time.perf_counter(),
+        "predicted" in feature.name or "Noise" in feature.name,
+    )
+    feature.window[-1](controller)
+    if controller.state in (State.RUNNING, State.IDLE):
+        plugin.show_view("compare")
+    while True:
+        QTimer.singleShot(5, loop.quit)
+        loop.exec()
+        if plugin.is_idle or (controller.state is State.PREDICTING and not waits_for_prediction):
+            break
+    seconds = time.perf_counter() - started
+    assert controller.state is not State.FAILED, controller.status.message
+    controller.cancel()
+    wait_until_idle(plugin)
+    return seconds
+
+
+def features() -> None:
+    """Each is set beside BART's commands for the job, or else beside the library's default reconstruction."""
+    from napari_pvdamp.viewer.launch import open_window
+
+    plugin = open_window()
+    plugin.controller.may_drop_work = lambda *_: True
+    for size in ("small", "head"):
+        with scratch_folder():
+            write_all(size)
+            usual = seconds_of(partial(pv.reconstruct, pv.load("lines.cfl")))
+            print(f"{size}: feature | beside | its seconds | library | command | window")
+            in_the_window(plugin, FEATURES[0])  # which makes the layers
+            for feature in FEATURES:
+                scan = (
+                    None if feature.file == "anatomy.npy" else pv.load(feature.file, **dict(feature.reading))
+                )
+                theirs = seconds_of(partial(bart, *feature.bart)) if feature.bart else usual
+                ours = (
+                    feature.library and seconds_of(partial(feature.library, scan)),
+                    feature.command and seconds_of(partial(command, f"{feature.command} {feature.file}")),
+                    feature.window and in_the_window(plugin, feature),
+                )
+                cells = " | ".join(f"{each / theirs:.2f}" if each else "" for each in ours)
+                print(
+                    f"| {feature.name} | {'BART' if feature.bart else 'a run'} | {theirs:.2f} | {cells} |",
+                    flush=True,
+                )
+    plugin.viewer.close()
 
 
 def growth() -> None:
-    for sets in (1, 2):
-        small, large = (simulated_case(shape, 8, sets) for shape in ((256, 256), (1024, 640)))
-        for method in ("pvdamp", "refined"):
-            name = f"{method}, {sets} of maps: ten times the pixels"
-            compare(name, iterations(large, method), iterations(small, method))
-            most, least = (
-                peak_memory(
-                    partial(pv.reconstruct, case.kspace, **case.given, method=method, max_iterations=12)
+    """Whole commands, on one input and on ten times as much."""
+
+    def lines(count: int = 1, **size: Any) -> np.ndarray:
+        return np.stack(
+            [every_fourth_line(fully_sampled("head", **{"scale": 0.6, "coils": 8} | size))] * count
+        )
+
+    def files(count: int) -> Path:
+        (folder := Path("scans")).mkdir()
+        for number in range(count):
+            saved(folder / str(number), fully_sampled("small", number))
+        return folder
+
+    recon, study = "recon -o out/{name}.npy", "compare -o study --methods refined sense --acceleration 3"
+    cases: dict[str, tuple[str, Callable[[int], Path]]] = {
+        "pixels, from 256 x 256": (recon, lambda times: saved(Path("x"), lines(scale=0.8 * times**0.5))),
+        "coils, from 8": (recon, lambda times: saved(Path("x"), lines(coils=8 * times))),
+        "slices, from 8": (recon, lambda times: saved(Path("x"), lines(8 * times))),
+        "frames, from 4": (f"{recon} --joint", lambda times: saved(Path("x"), lines(4 * times))),
+        "files in recon, from 10": (f"{recon} --acceleration 3", lambda times: files(10 * times)),
+        "files in a study, from 10": (study, lambda times: files(10 * times)),
+    }
+    print("ten times the | time | memory | seconds | MB")
+    for name, (words, make) in cases.items():
+        found = []
+        for times in (1, 10):
+            with scratch_folder():
+                call, started = (
+                    [sys.executable, "-c", PEAK_OF, *PROGRAM, *words.split(), make(times)],
+                    time.perf_counter(),
                 )
-                for case in (large, small)
-            )
-            print(f"  and {most / least:.1f} times the memory")
+                peak = float(subprocess.check_output(call))
+                found.append((time.perf_counter() - started, peak))
+        (short, least), (long, most) = found
+        print(f"| {name} | {long / short:.1f} | {most / least:.1f} | {long:.1f} | {most:.0f} |", flush=True)
 
 
-def first_run() -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        run = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "text": True}
-        cold, warm = (float(subprocess.check_output([sys.executable, "-c", FIRST_RUN], **run)) for _ in "ab")
-    print(f"Import, ESPIRiT and P-VDAMP in a new process: {cold:.1f} s compiling, {warm:.1f} s ever after")
+def solvers() -> None:
+    """The paper's brain at R = 5, with its maps given."""
+    from sigpy.mri.app import EspiritCalib, L1WaveletRecon
 
-
-def checks() -> None:
-    """A whole P-VDAMP call, against one of the release before the checks. It needs the git history."""
-
-    def call(process: subprocess.Popen, mask: str) -> None:
-        print(mask, file=process.stdin, flush=True)
-        assert process.stdout.readline()
-
-    root, case = pv.__path__[0] + "/..", data_folder() / "cases" / "brain_256.npz"
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    start = partial(subprocess.Popen, [sys.executable, "-c", CALL_ON_DEMAND, case], **pipes)
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", BEFORE_THE_CHECKS], cwd=root)
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        with start(cwd=root) as now, start(cwd=folder) as before:
-            for mask in ("r5", "r10"):
-                call(before, mask)
-                name = f"P-VDAMP with its checks / at {BEFORE_THE_CHECKS}, {mask}"
-                compare(name, partial(call, now, mask), partial(call, before, mask), 41)
+    case = load_case("brain_256", "r5")
+    measured, ours = case.kspace * case.mask, partial(pv.reconstruct, case.kspace, **case.given)
+    theirs, scaled = Bart(measured, case.maps), measured / float(np.abs(case.reference).max())
+    pvdamp, steps = partial(ours, method="pvdamp"), {"max_iterations": 40, "tolerance": 0}
+    ours(), pvdamp(), ours(method="fista")
+    compare("P-VDAMP / bart pics -l1 -i30", pvdamp, partial(theirs.pics, 0.002, 30))
+    compare("Refined / bart pics -l1 -i100", ours, partial(theirs.pics, 0.002, 100))
+    compare(
+        "P-VDAMP / FISTA, 40 iterations", partial(pvdamp, **steps), partial(ours, method="fista", **steps)
+    )
+    compare("P-VDAMP / SigPy", pvdamp, lambda: L1WaveletRecon(scaled, case.maps, 1e-3, show_pbar=False).run())
+    compare(
+        "espirit / SigPy",
+        partial(pv.espirit, measured),
+        lambda: EspiritCalib(measured, show_pbar=False).run(),
+    )
 
 
 if __name__ == "__main__":
-    run_tables(__doc__, commands, others, growth, first_run, checks)
+    compileall.compile_dir(pv.__path__[0], quiet=1)  # as an install does
+    print("BART", subprocess.check_output(["bart", "version"], text=True).strip())
+    run_tables(__doc__, goals, features, growth, solvers)

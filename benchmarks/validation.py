@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.ndimage
 import scipy.stats
-from common import Case, data_folder, expected_rows, load_case, run_tables
+from common import Case, data_folder, expected_rows, load_case, peak_memory, run_tables
 from folds import random_points
 from quality import against
-from speed import peak_memory
 
 import napari_pvdamp as pv
 from napari_pvdamp import samples

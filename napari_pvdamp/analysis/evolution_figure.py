@@ -14,7 +14,9 @@ from napari_pvdamp.pipeline.history import Frame
 from napari_pvdamp.pipeline.result import calibration_note
 from napari_pvdamp.pipeline.run import Run
 
-_PANEL = 2.6  # inches
+# In inches. The layout is fixed, as finding it would take longer than the drawing.
+_PANEL, _PITCH, _CAPTION = 2.2, (3.15, 2.95), 0.5
+_BAR = (1.03, 0.1, 0.04, 0.8)
 
 
 def frames_nearest(run: Run, iterations: Iterable[float]) -> list[Frame]:
@@ -32,7 +34,7 @@ def _pyramid(axes: Axes, run: Run, values: np.ndarray, title: str, top: float, b
     picture = axes.imshow(run.wavelets.to_pyramid(np.abs(values)), cmap=colours, vmin=0, vmax=top)
     as_picture(axes, title)
     if bar:
-        scale = axes.figure.colorbar(picture, ax=axes, shrink=0.8, extend="max", format="{x:.2g}")
+        scale = axes.figure.colorbar(picture, axes.inset_axes(_BAR), extend="max", format="{x:.2g}")
         scale.set_label(bar, fontsize=8)
         scale.ax.tick_params(labelsize=7)
 
@@ -56,10 +58,15 @@ def evolution_figure(run: Run, frames: Sequence[Frame]) -> Figure:
     """Draw the true aliasing, √τ, their ratio and its histograms. With no reference, draw √τ alone."""
     is_known = run.history.truth is not None
     rows, columns = (len(frames), 4) if is_known else (1, len(frames))
-    figure = Figure((1.15 * _PANEL * columns, _PANEL * rows + 0.6), layout="constrained")
-    for frame, row in zip(
-        frames, figure.subplots(rows, columns, squeeze=False).reshape(len(frames), -1), strict=True
-    ):
+    figure = Figure(size := (_PITCH[0] * columns, _PITCH[1] * rows + _CAPTION))
+    sides = np.divide(_PANEL, size)
+    corners = (
+        np.divide((0.1 + x * _PITCH[0], size[1] - 0.3 - _PANEL - y * _PITCH[1]), size)
+        for y in range(rows)
+        for x in range(columns)
+    )
+    grid = np.array([figure.add_axes((*corner, *sides)) for corner in corners])
+    for frame, row in zip(frames, grid.reshape(len(frames), -1), strict=True):
         aliasing, when = Aliasing.of(run, frame) if is_known else None, run.history.name_of(frame)
         deviation = aliasing.deviation if aliasing else frame.sqrt_tau
         assert deviation is not None
@@ -70,4 +77,5 @@ def evolution_figure(run: Run, frames: Sequence[Frame]) -> Figure:
             _pyramid(row[0], run, aliasing.error, f"True aliasing, {when}", top)
             _pyramid(row[2], run, aliasing.normalised, "True over model", 3, "ratio")
             _histograms(row[3], aliasing)
+            row[3].set_position(row[3].get_position().translated(0.45 / size[0], 0))
     return figure

@@ -84,8 +84,9 @@ def html_picture(title: str, figure: Figure | None) -> str:
     if figure is None:
         return ""
     png = io.BytesIO()
-    figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
-    figure.set_layout_engine(None)  # or saving would draw it twice
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)  # or saving would draw it twice
     figure.savefig(png, format="png", dpi=100, pil_kwargs={"compress_level": 3})
     data = base64.b64encode(png.getvalue()).decode()
     return f'{html_tag("h3", title)}<img alt="{escape(title)}" src="data:image/png;base64,{data}">'

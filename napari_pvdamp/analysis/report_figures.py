@@ -1,9 +1,12 @@
 """The report's figures. They are drawn without pyplot, so they need no display and no main thread."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator, MaxNLocator
@@ -14,6 +17,9 @@ from napari_pvdamp.analysis.entries import Entry
 from napari_pvdamp.methods.method_table import METHODS
 from napari_pvdamp.mri.metrics import nmse
 from napari_pvdamp.pipeline.run import Run
+
+_CELL, _GAP, _LINE, _BAR = 2.2, 0.1, 0.16, 1.0  # inches
+_TALLEST = 1.6  # cells
 
 
 def _figure(width: float, height: float) -> Figure:
@@ -52,25 +58,47 @@ def images_and_errors(
     errors = (predicted or {}).values() if reference is None else (image - reference for _, image in images)
     top = error_top(map(error_level, errors), peak) / peak
     columns, depth = min(len(cells), 5), 1 + (reference is not None) + bool(predicted)
-    rows = depth * -(-len(cells) // columns)
     height, width = cells[0][1].shape
-    figure = _figure(2.3 * columns + 0.8, rows * (2.3 * min(height / width, 1.6) + 0.4))
-    grid = figure.subplots(rows, columns, squeeze=False)
-    for axes in grid.flat:
-        as_picture(axes)
-    error = None
+    wide = _CELL * min(_TALLEST * width / height, 1)
+    tall, heading = wide * height / width, _LINE * max(_wrapped(label).count("\n") + 2 for label, _ in cells)
+    pitch = heading + depth * tall + (depth - 1) * _GAP + _LINE * bool(predicted)
+    size = columns * (_CELL + _GAP) + _BAR, pitch * -(-len(cells) // columns) + _GAP
+    # One Axes in inches holds all pictures, since laying out an Axes for each takes a second.
+    axes = (figure := Figure(size)).add_axes(
+        (0, 0, 1, 1), xlim=(0, size[0]), ylim=(size[1], 0), autoscale_on=False
+    )
+    as_picture(axes)
+
+    def show(image: np.ndarray, left: float, y: float, title: str, **style: Any) -> tuple[float, ...]:
+        extent = (left, left + wide, y + tall, y)
+        axes.imshow(image, extent=extent, vmin=0, aspect="auto", interpolation="antialiased", **style)
+        if title:
+            axes.text(left + wide / 2, y - _GAP / 2, as_text(title), ha="center", va="bottom", fontsize=9)
+        return extent
+
     for number, (label, image) in enumerate(cells):
-        row, column = depth * (number // columns), number % columns
-        _show(grid[row, column], np.abs(image) / peak, _wrapped(label), 0.9)
+        left, y = (
+            number % columns * (_CELL + _GAP) + _GAP + (_CELL - wide) / 2,
+            number // columns * pitch + heading,
+        )
+        extent = show(np.abs(image) / peak, left, y, _wrapped(label), vmax=0.9, cmap="gray")
         if region is not None and not region.all():
-            grid[row, column].contour(region, [0.5], colors=HIGHLIGHT, linewidths=0.8)
+            axes.contour(region, [0.5], colors=HIGHLIGHT, linewidths=0.8, extent=extent, origin="upper")
         if reference is not None and number:
-            error = _show(grid[row + 1, column], np.abs(image - reference) / peak, "", top, "inferno")
+            show(np.abs(image - reference) / peak, left, y + tall + _GAP, "", vmax=top, cmap="inferno")
         if predicted and label in predicted:
-            error = _show(grid[row + depth - 1, column], predicted[label] / peak, "predicted", top, "inferno")
-    if error is not None:
+            show(
+                predicted[label] / peak,
+                left,
+                y - heading + pitch - tall,
+                "predicted",
+                vmax=top,
+                cmap="inferno",
+            )
+    if depth > 1:
+        bar = figure.add_axes((1 - (_BAR - _GAP) / size[0], 0.3, _GAP / size[0], 0.4))
         figure.colorbar(
-            error, ax=grid, shrink=0.4, aspect=30, pad=0.01, label="|error| over the image's peak"
+            ScalarMappable(Normalize(0, top), "inferno"), bar, label="|error| over the image's peak"
         )
     return figure
 

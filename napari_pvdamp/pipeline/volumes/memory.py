@@ -7,7 +7,7 @@ from napari_pvdamp.io.limits import SAMPLE_BYTES, size_text
 from napari_pvdamp.mri.memory import memory_limit
 from napari_pvdamp.pipeline.plan import Plan
 
-# Copies of the k-space and of the image. They bound the peaks that benchmarks/series.py measures.
+# Copies of the k-space and of the image. They bound the peaks of real series.
 _KSPACE_COPIES, _IMAGE_COPIES = 5, 20
 _MORE_TO_RERUN = 7  # copies of the k-space, to predict the error or map the noise
 
