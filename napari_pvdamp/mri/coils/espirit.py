@@ -31,6 +31,7 @@ _SURE_WRAP_EIGENVALUE, _SURE_WRAP_SHARE = 0.95, 1e-3
 _POSSIBLE_WRAP_EIGENVALUE, _POSSIBLE_WRAP_SHARE = 0.9, 3e-3
 _EDGE_EIGENVALUE, _EDGE_SHARE = 0.8, 8e-4
 _ROWS_AT_ONCE = 64  # between chances to show progress or stop
+_STRIP = 8  # rows. Rounding depends on where strips end, so the number of threads must not decide that.
 
 
 class NoCalibrationRegionError(InputError):
@@ -168,13 +169,16 @@ class Espirit:
         eigenvalues = np.empty((sets, *shape), np.float32)
 
         def solve(top: int, start: int, stop: int) -> None:
-            rows = slice(top + start, top + stop)
-            leading_eigenvectors(self._lags, along_y[rows], along_x, maps[:, :, rows], eigenvalues[:, rows])
+            for first in range(top + start * _STRIP, top + stop * _STRIP, _STRIP):
+                rows = slice(first, first + _STRIP)
+                leading_eigenvectors(
+                    self._lags, along_y[rows], along_x, maps[:, :, rows], eigenvalues[:, rows]
+                )
 
         for top in range(0, shape[0], _ROWS_AT_ONCE):
             yield Progress("Estimating coil maps", top / shape[0])
             with single_threaded_blas():
-                share_work(partial(solve, top), min(_ROWS_AT_ONCE, shape[0] - top))
+                share_work(partial(solve, top), -(-min(_ROWS_AT_ONCE, shape[0] - top) // _STRIP))
         return maps, eigenvalues
 
 

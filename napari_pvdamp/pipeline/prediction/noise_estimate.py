@@ -12,6 +12,7 @@ from napari_pvdamp.mri.coils.mixing import mix_coils, mix_covariance, power_of
 from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.least_squares import conjugate_gradients, normal_operator
 from napari_pvdamp.mri.nmse import energy
+from napari_pvdamp.mri.noise import white_noise
 from napari_pvdamp.mri.sampling.interface import Sampling
 from napari_pvdamp.pipeline.result import Result, noted
 
@@ -26,14 +27,6 @@ _NEGLIGIBLE = 1e-3  # of the quiet pixels' noise
 _EDGE_WIDTH, _EDGE_RESIDUAL_TO_NOISE = 2.5, 2  # samples, and their residual's power over that of the noise
 _EDGE_SIGMA = 2  # pixels
 _RINGS = (0.02, 0.05, 0.1, 0.17, 0.25, 0.35)  # cycles per pixel
-
-
-def _uniform_noise(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    """White noise of unit variance. It is quicker to draw than Gaussian noise, and is that in k-space."""
-    parts = random.random((*shape, 2), np.float32)
-    parts -= 0.5
-    parts *= 6**0.5
-    return parts.view(np.complex64)[..., 0]
 
 
 def _covariance(values: np.ndarray) -> np.ndarray:
@@ -110,9 +103,9 @@ class EstimatedNoise(NamedTuple):
         """
         brightness = power_of(np.moveaxis(image, -3, 0))
         shape = (len(self.covariance), *brightness.shape)
-        noise = to_image(_uniform_noise(random, shape) * np.sqrt(np.square(self.spectrum) - 1))
+        noise = to_image(white_noise(random, shape) * np.sqrt(np.square(self.spectrum) - 1))
         noise *= np.sqrt(brightness / (brightness.mean() + 1e-30))
-        noise += _uniform_noise(random, shape)
+        noise += white_noise(random, shape)
         noise = mix_coils(matrix_power(self.covariance, 0.5), noise)
         noise -= coil_images_of(set_images(noise, maps), maps)
         return noise
@@ -150,7 +143,7 @@ def estimate_noise(problem: Problem, image: np.ndarray) -> EstimatedNoise:
     def unfitted(samples: np.ndarray) -> np.ndarray:
         return encoding.residual(conjugate_gradients(normal, encoding.adjoint(samples), 0, _STEPS), samples)
 
-    white = sampling.acquire(_uniform_noise(random, (coils, *image.shape[:-3], *sampling.shape)))
+    white = sampling.acquire(white_noise(random, (coils, *image.shape[:-3], *sampling.shape)))
     bound = _of_quiet_pixels(sampling, problem.coils.kspace / problem.scale, white)
     of_white = sampling.take(white)
     observed, simulated = unfitted(encoding.residual(image, problem.samples)), unfitted(of_white)
@@ -171,7 +164,7 @@ def estimate_noise(problem: Problem, image: np.ndarray) -> EstimatedNoise:
     at_edge = np.abs(sampling.frequencies).max(axis=1) > 0.5 - _EDGE_WIDTH / max(sampling.shape)
     misfits_at_edge = bool(found[at_edge].sum() > _EDGE_RESIDUAL_TO_NOISE * expected[at_edge].sum())
     of_grid, of_samples = (
-        energy(_fine_detail(sampling, each)) for each in (white[:1], _uniform_noise(random, white[:1].shape))
+        energy(_fine_detail(sampling, each)) for each in (white[:1], white_noise(random, white[:1].shape))
     )
     covariance = _least_of(covariance, bound)
     return EstimatedNoise(
