@@ -1,6 +1,6 @@
 """The paper's figure of state evolution: a row for each iteration."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +15,7 @@ from napari_pvdamp.pipeline.result import calibration_note
 from napari_pvdamp.pipeline.run import Run
 
 # In inches. The layout is fixed, as finding it would take longer than the drawing.
-_PANEL, _PITCH, _CAPTION = 2.2, (3.15, 2.95), 0.5
+_PANEL, _PITCH = 2.2, (3.15, 2.95)
 _BAR = (1.03, 0.1, 0.04, 0.8)
 
 
@@ -54,11 +54,17 @@ def _histograms(axes: Axes, aliasing: Aliasing) -> None:
     axes.legend(fontsize=7, frameon=False, loc="upper right")
 
 
-def evolution_figure(run: Run, frames: Sequence[Frame]) -> Figure:
-    """Draw the true aliasing, √τ, their ratio and its histograms. With no reference, draw √τ alone."""
+def evolution_figure(
+    run: Run, frames: Sequence[Frame], below: Callable[[float], float] = lambda _: 0.1
+) -> Figure:
+    """Draw the true aliasing, √τ, their ratio and its histograms. With no reference, draw √τ alone.
+
+    `below` gives the inches to leave for a caption, from the figure's width.
+    """
     is_known = run.history.truth is not None
     rows, columns = (len(frames), 4) if is_known else (1, len(frames))
-    figure = Figure(size := (_PITCH[0] * columns, _PITCH[1] * rows + _CAPTION))
+    width = _PITCH[0] * columns
+    figure = Figure(size := (width, _PITCH[1] * rows + below(width)))
     sides = np.divide(_PANEL, size)
     corners = (
         np.divide((0.1 + x * _PITCH[0], size[1] - 0.3 - _PANEL - y * _PITCH[1]), size)

@@ -57,9 +57,8 @@ class Outcome:
     unread: tuple[str, ...] = ()  # settings that the method reads elsewhere, and had no use for here
     # The method on a part of the samples, from nothing but them and the numbers that this run tuned.
     rerun: Callable[[Problem], "Steps"] | None = None
-    rough_rerun: Callable[[Problem], "Steps"] | None = (
-        None  # a quicker one, where only its error's size counts
-    )
+    # A quicker one, for where only the size of its error counts.
+    rough_rerun: Callable[[Problem], "Steps"] | None = None
     modelled: Iterate | None = None  # whose r and τ the result carries
     magnitudes_alone: bool = False  # are the method's own
     part: Problem | None = None  # that was solved, if the rest of the readout is empty

@@ -74,3 +74,12 @@ def test_history_keeps_to_its_memory_cap(small):
     assert run.history.trace.nmse_db[-1] == pytest.approx(
         small.nmse(max_iterations=40, tolerance=0), abs=1e-3
     )
+
+
+def test_a_run_that_keeps_no_iterations_has_fewer_points_of_the_same_curve(small):
+    whole, sparse = (
+        small.recorded("pvdamp", budget, max_iterations=40, tolerance=0).history.trace
+        for budget in (10**9, 0)
+    )
+    assert 8 < len(sparse.nmse_db) < 20 and np.isin(sparse.nmse_db, whole.nmse_db).all()
+    assert np.array_equal(sparse.nmse_db[[0, -1]], whole.nmse_db[[0, -1]])

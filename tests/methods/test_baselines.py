@@ -72,3 +72,10 @@ def test_baselines_meet_the_authors_on_the_papers_brain(real_case, mask, optimal
     case = real_case("brain_256", mask)
     assert case.nmse(method="fista-optimal", reference=case.reference) <= optimal
     assert case.nmse(method="sure-it", reference=case.reference) <= sure_it + 1
+
+
+@pytest.mark.parametrize("snr", [60, 15])
+def test_optimal_fista_is_as_good_as_a_sweep_on_either_side_of_the_default(small, snr):
+    noisy = {"kspace": pv.add_noise(small.kspace, snr)[0]}
+    swept = min(small.nmse(method="fista", weight=weight, **noisy) for weight in np.geomspace(1e-4, 0.1, 11))
+    assert small.nmse(method="fista-optimal", reference=small.reference, **noisy) < swept + 0.05

@@ -2,6 +2,7 @@ import contextlib
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from napari_pvdamp import samples
 from napari_pvdamp.io.series import take_slices
 from napari_pvdamp.methods.method_table import PVDAMP, REFINED
 from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.mri.threads import thread_count
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.undersampling import masked
 from napari_pvdamp.pipeline.volumes import checkpoints, scheduling
@@ -188,3 +190,13 @@ def test_a_cluster_gives_the_serial_result_and_outlives_its_workers(
     done = partial.any(axis=(1, 2))
     assert "lost all its workers" in caplog.text and 0 < done.sum() < 12
     assert relative_error(partial[done], np.array(wanted)[done]) < 1e-5
+
+
+def test_the_last_task_takes_over_the_cores_of_idle_workers():
+    def job():
+        deadline = time.monotonic() + 10
+        while thread_count() < 3 and time.monotonic() < deadline:
+            yield time.sleep(0.01)
+        return thread_count()
+
+    assert [each.outcome for each in scheduling.run_tasks([("one", lambda: job)], 3, None) if each] == [3]

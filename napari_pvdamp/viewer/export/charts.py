@@ -10,7 +10,7 @@ from napari_pvdamp.analysis.evolution_figure import evolution_caption, evolution
 from napari_pvdamp.analysis.saving import provenance_of
 from napari_pvdamp.errors import InputError
 from napari_pvdamp.viewer.actions.controller import Controller
-from napari_pvdamp.viewer.export.view_figure import origins_text, save_figure
+from napari_pvdamp.viewer.export.view_figure import caption_height, origins_text, save_figure
 from napari_pvdamp.viewer.model.window_plan import ViewerRun, describe
 
 
@@ -25,4 +25,5 @@ def export_evolution(run: ViewerRun, iterations: Iterable[int], controller: Cont
     """Save the paper's figure, at the kept iterations that are nearest to these."""
     frames = frames_nearest(run, iterations)
     caption = f"{run.method.label}. {origins_text([describe(run)])} {evolution_caption(run)}"
-    save_figure(controller, path, partial(evolution_figure, run, frames), caption, [provenance_of(run)])
+    draw = partial(evolution_figure, run, frames, partial(caption_height, caption))
+    save_figure(controller, path, draw, caption, [provenance_of(run)])

@@ -59,6 +59,11 @@ def _caption_lines(caption: str, inches: float) -> str:
     return textwrap.fill(f"{caption} Research use only.", int(_LETTERS_PER_INCH * inches))
 
 
+def caption_height(caption: str, width: float) -> float:
+    """The inches that a figure of fixed layout leaves free for `save_figure`'s caption."""
+    return _LINE * (len(_caption_lines(caption, width).splitlines()) + 1) if caption else 2 * _GAP
+
+
 def save_figure(
     controller: Controller,
     path: Path,
@@ -190,8 +195,7 @@ def _view_figure(
         for row in rows
     ]
     ends = np.cumsum([_LINE * count + 2 * _GAP + height for count in lines])  # of the rows, from the top
-    below = _LINE * (len(_caption_lines(caption, total).splitlines()) + 1) if caption else 2 * _GAP
-    figure = Figure((total, tall := ends[-1] + below))
+    figure = Figure((total, tall := ends[-1] + caption_height(caption, total)))
 
     def add_axes(row: int, left: float, wide: float, margin: float = 0) -> Axes:
         bottom = tall - ends[row] + margin
