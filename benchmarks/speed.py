@@ -166,7 +166,7 @@ def growth() -> None:
             saved(folder / str(number), fully_sampled("small", number))
         return folder
 
-    recon, study = "recon -o out/{name}.npy", "compare -o study --methods refined sense --acceleration 3"
+    recon, study = "recon -o out/{name}.npy", "compare --methods refined sense --acceleration 3 -o study"
     cases: dict[str, tuple[str, Callable[[int], Path]]] = {
         "pixels, from 256 x 256": (recon, lambda times: saved(Path("x"), lines(scale=0.8 * times**0.5))),
         "coils, from 8": (recon, lambda times: saved(Path("x"), lines(coils=8 * times))),
