@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_pvdamp.mri.threads import thread_count
+from napari_pvdamp.mri.threads import fft_thread_count
 
 try:  # a quarter quicker than SciPy's transforms, and far quicker to load, but under the GPL and so optional
     from ducc0.fft import c2c as _quick_fft
@@ -31,7 +31,7 @@ def overwrite_with_fft(array: np.ndarray, axes: tuple[int, ...], forward: bool, 
 def _centred(array: np.ndarray, axes: Sequence[int], forward: bool) -> np.ndarray:
     shifted = np.fft.ifftshift(array, axes).astype(np.result_type(array, np.complex64), copy=False)
     if shifted.size:
-        overwrite_with_fft(shifted, tuple(axes), forward, thread_count(shifted.size))
+        overwrite_with_fft(shifted, tuple(axes), forward, fft_thread_count(shifted.size))
         shifted *= math.prod(shifted.shape[axis] for axis in axes) ** -0.5
     return np.fft.fftshift(shifted, axes)
 

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 _MIN_NUMBERS_PER_THREAD = 50_000  # numbers; with fewer, waking it costs more than it gains
 _MAX_THREADS = 8  # one slice has too little work per step to feed more
-_limit: ContextVar[Callable[[], int] | None] = ContextVar("thread_limit", default=None)
+_limit: ContextVar[int | Callable[[], int] | None] = ContextVar("thread_limit", default=None)
 
 
 def core_count() -> int:
@@ -25,14 +25,20 @@ def core_count() -> int:
 
 def thread_count(size: int | None = None) -> int:
     """How many threads to use for work on arrays of `size` numbers, if that is known."""
-    allowed = min((_limit.get() or core_count)(), _MAX_THREADS)
+    limit = _limit.get() or core_count
+    allowed = min(limit() if callable(limit) else limit, _MAX_THREADS)
     return allowed if size is None else max(1, min(allowed, size // _MIN_NUMBERS_PER_THREAD))
+
+
+def fft_thread_count(size: int) -> int:
+    """The threads for one FFT. Its rounding depends on them, so a limit that varies in time gives it one."""
+    return 1 if callable(_limit.get()) else thread_count(size)
 
 
 @contextmanager
 def limit_threads(count: int | Callable[[], int]) -> Iterator[None]:
     """Hold the calling thread's transforms to `count` threads, for when slices already fill the cores."""
-    token = _limit.set(count if callable(count) else lambda: count)
+    token = _limit.set(count)
     try:
         yield
     finally:

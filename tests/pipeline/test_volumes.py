@@ -14,6 +14,7 @@ from napari_pvdamp import samples
 from napari_pvdamp.io.series import take_slices
 from napari_pvdamp.methods.method_table import PVDAMP, REFINED
 from napari_pvdamp.methods.settings import Settings
+from napari_pvdamp.mri.fourier import to_image
 from napari_pvdamp.mri.threads import thread_count
 from napari_pvdamp.pipeline.plan import Plan
 from napari_pvdamp.pipeline.undersampling import masked
@@ -200,3 +201,17 @@ def test_the_last_task_takes_over_the_cores_of_idle_workers():
         return thread_count()
 
     assert [each.outcome for each in scheduling.run_tasks([("one", lambda: job)], 3, None) if each] == [3]
+
+
+def test_a_slice_of_real_size_is_the_same_whether_or_not_it_has_idle_workers_cores():
+    kspace = complex_noise(np.random.default_rng(0), 333, 301)
+
+    def job():
+        yield time.sleep(0.2)
+        return to_image(kspace)
+
+    alone, helped = (
+        next(filter(None, scheduling.run_tasks([("one", lambda: job)], workers, None))).outcome
+        for workers in (1, 2)
+    )
+    np.testing.assert_array_equal(alone, helped)

@@ -11,7 +11,7 @@ from napari_pvdamp.mri.basis import Basis
 from napari_pvdamp.mri.coils.mixing import power_of
 from napari_pvdamp.mri.fourier import PLANE, overwrite_with_fft
 from napari_pvdamp.mri.sampling.grid import on_grid
-from napari_pvdamp.mri.threads import thread_count
+from napari_pvdamp.mri.threads import fft_thread_count
 
 _NEGLIGIBLE = 1e-5  # of an atom's energy
 
@@ -20,7 +20,7 @@ def _broadened_spectra(problem: Problem, basis: Basis) -> np.ndarray:
     """(band, sample): the power spectrum of an atom times the maps, averaged over the atom's places."""
     maps, workers = (
         problem.coils.maps.reshape(-1, *problem.shape).copy(),
-        thread_count(problem.coils.maps.size),
+        fft_thread_count(problem.coils.maps.size),
     )
     overwrite_with_fft(maps, PLANE, True, workers)
     half = problem.shape[1] // 2 + 1  # both spectra are real

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_pvdamp.methods.denoisers.local_shrinkage import scales_of, shrink, smooth_phase
 from napari_pvdamp.mri.fourier import PLANE, overwrite_with_fft
-from napari_pvdamp.mri.threads import thread_count
+from napari_pvdamp.mri.threads import fft_thread_count
 
 _SIGMA, _SIGMA_OF_THE_GAIN = 10, 8  # samples of k-space. With less, the gain fits the aliasing and τ fails.
 _MAX_ALPHA = 0.9
@@ -40,7 +40,7 @@ _smoother = lru_cache(maxsize=4)(_Smoother)
 
 def _spectrum(image: np.ndarray) -> np.ndarray:
     spectrum = image.copy()
-    overwrite_with_fft(spectrum, PLANE, True, thread_count(image.size))
+    overwrite_with_fft(spectrum, PLANE, True, fft_thread_count(image.size))
     return spectrum
 
 
@@ -73,5 +73,5 @@ def denoised_and_corrected(r: np.ndarray, tau: np.ndarray, last: np.ndarray) -> 
     weights = 1 / (wide.everywhere(wide.at_knots(_inner(given, given))) + _TINY)
     shared, own = (narrow.at_knots(_inner(each, free) * weights) for each in (given, free))
     free *= narrow.everywhere(np.maximum(shared, 0) / (own + _TINY) / np.float32(r.size))
-    overwrite_with_fft(free, PLANE, False, thread_count(r.size))
+    overwrite_with_fft(free, PLANE, False, fft_thread_count(r.size))
     return x, free

@@ -8,7 +8,7 @@ import numpy as np
 from napari_pvdamp.mri.fourier import overwrite_with_fft
 from napari_pvdamp.mri.jit import kernel, times
 from napari_pvdamp.mri.sampling.interface import CoilwiseEncoding, Gradient
-from napari_pvdamp.mri.threads import share_work, thread_count
+from napari_pvdamp.mri.threads import fft_thread_count, share_work
 
 _MAX_PRUNED_LINE_FRACTION = 0.8  # the share of lines with samples, under which the rest are left out
 _COLUMN_COST = 1.25  # of an FFT down columns, which are strided, over that of one along rows
@@ -132,7 +132,7 @@ class GridEncoding(CoilwiseEncoding):
     @property
     def _fft_workers(self) -> int:
         """The threads that are left for each group of coils."""
-        return max(1, thread_count(self.maps.size) // len(self._groups))
+        return max(1, fft_thread_count(self.maps.size) // len(self._groups))
 
     def gradient(self, samples: np.ndarray, weights: np.ndarray | None) -> Gradient:
         """The gradient step.

@@ -1,4 +1,4 @@
-"""How far a predicted error can be trusted. `benchmarks/prediction.py` fits every constant here."""
+"""How far a predicted error can be trusted. `benchmarks/prediction.py` fits these constants, to 0.3 dB."""
 
 from typing import NamedTuple
 
@@ -17,15 +17,15 @@ class Signs(NamedTuple):
 class Reliability(NamedTuple):
     """The limits on those signs, and the true less the predicted NMSE that holds nine times in ten, in dB."""
 
-    gain_db: float = 0.49  # a stand-in with nothing injected is easier than the truth by so much
-    db_per_injected: float = -1.35
+    gain_db: float = 0.61  # a stand-in with nothing injected is easier than the truth by so much
+    db_per_injected: float = -1.31
     least_noise: float = 0.1
-    most_made_up: float = 818.0
-    most_edge_misfit: float = 34.4
+    most_made_up: float = 795.0
+    most_edge_misfit: float = 35.0
     from_folds: tuple[float, float] = (-1.95, 0.54)
-    noise_limited: tuple[float, float] = (-1.6, 1.5)
-    prior_limited: tuple[float, float] = (-2.91, 1.94)
-    lower_bound: tuple[float, float] = (-3.02, 5.5)
+    noise_limited: tuple[float, float] = (-1.93, 1.41)
+    prior_limited: tuple[float, float] = (-3.1, 2.23)
+    lower_bound: tuple[float, float] = (-3.37, 5.2)
 
     def correction_db(self, signs: Signs) -> float:
         """A stand-in is as hard as the truth only if as much is injected into it as the method loses."""
