@@ -1,4 +1,4 @@
-"""How far a predicted error can be trusted. `benchmarks/prediction.py` fits these constants, to 0.3 dB."""
+"""How far a predicted error can be trusted. `benchmarks/prediction.py` fits these constants, to 0.4 dB."""
 
 from typing import NamedTuple
 
