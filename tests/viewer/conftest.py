@@ -49,7 +49,7 @@ def window(viewer, qtbot, scan_file, monkeypatch):
     """The small scan freshly opened, with P-VDAMP and FISTA ticked."""
     window = Window(viewer, qtbot)
     for name in ("getOpenFileName", "getSaveFileName"):
-        monkeypatch.setattr(QFileDialog, name, lambda *_: (str(window.next_answer), ""))
+        monkeypatch.setattr(QFileDialog, name, lambda *_: (str(window.next_answer or ""), ""))
     monkeypatch.setattr(QInputDialog, "getItem", window.pick_item)
     monkeypatch.setattr(FigureDialog, "exec", lambda dialog: window.fill_in(dialog) or True)
     monkeypatch.setattr(QMessageBox, "question", window.answer)

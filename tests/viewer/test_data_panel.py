@@ -312,5 +312,5 @@ def test_the_window_repairs_and_whitens_says_so_and_saves_the_switches(window, s
     window.open(tmp_path / "work.h5")
     assert not data.repair.isChecked() and not data.prewhiten.isChecked()
     assert "Repair is off" in window.dock.results.warnings.text()
-    window.choose(window.dock.results.export, "Copy as Python")
+    window.choose(window.dock.results.export, "Copy as Python", tmp_path / "inputs.npz")
     assert "repair=False" in (script := QApplication.clipboard().text()) and "prewhiten=False" in script

@@ -10,8 +10,8 @@ import napari_pvdamp as pv
 from napari_pvdamp import samples
 
 
-def copied_image(window):
-    window.choose(window.dock.results.export, "Copy as Python")
+def copied_image(window, tmp_path):
+    window.choose(window.dock.results.export, "Copy as Python", tmp_path / "inputs.npz")
     exec(QApplication.clipboard().text(), names := {})
     return names["image"]
 
@@ -41,7 +41,7 @@ def test_a_full_scan_is_resampled_beside_its_mask(window, tmp_path):
     window.select(name := next(name for name in window.table() if "radial" in name))
     run = window.results.inspected_run
     assert "radial" in window.placed("Samples").cell.caption and 4 < run.sampling.acceleration < 6.5
-    assert relative_error(copied_image(window), run.result.image) < 1e-3
+    assert relative_error(copied_image(window, tmp_path), run.result.image) < 1e-3
     table = window.table()
     saved_and_reopened(window, tmp_path)
     assert window.table() == table and window.workspace.draft.off_grid
@@ -61,7 +61,7 @@ def test_a_radial_file_runs_and_is_saved_with_its_trajectory(window, tmp_path):
     assert relative_error(image, pv.reconstruct(pv.load(path)).image) < 1e-4
     saved_and_reopened(window, tmp_path)
     np.testing.assert_array_equal(pv.load(tmp_path / "work.h5").trajectory, pv.load(path).trajectory)
-    assert relative_error(copied_image(window), image) < 1e-3
+    assert relative_error(copied_image(window, tmp_path), image) < 1e-3
     for view in ("State", "Coils", "Wipe"):
         window.choose(window.dock.display.more, view) if view != "State" else window.view("state")
         assert "unexpectedly" not in window.status
