@@ -16,11 +16,9 @@ from napari_pvdamp.mri.sampling.density import central_window
 _MAX_IMAGES = 8  # along the axis, that are compared
 _WIDEST, _GRID = 40, 64  # the side of the centre that is read, and of the coarse images made of it
 _PATCH = 4  # pixels of those images, over which a coil's weight is all but constant
-_MAX_RESIDUAL_OF_COPIES, _MIN_RESIDUAL_OF_COILS = (
-    0.002,
-    0.005,
-)  # at most and at least; between them is no evidence
-_MAX_LOCAL_OF_COILS, _MIN_LOCAL_OF_OTHERS = 0.06, 0.14  # likewise
+# Between the two limits of a pair there is no evidence.
+_MAX_RESIDUAL_OF_COPIES, _MIN_RESIDUAL_OF_COILS = 0.002, 0.005
+_MAX_LOCAL_OF_COILS, _MIN_LOCAL_OF_OTHERS = 0.06, 0.14
 _MIN_CLEAR_LOCAL = 0.04  # coils reach this too, so twice as little means nothing
 
 
@@ -28,12 +26,10 @@ _MIN_CLEAR_LOCAL = 0.04  # coils reach this too, so twice as little means nothin
 class CoilEvidence:
     """How the magnitudes of the images along an axis differ. NaN stands for no evidence."""
 
-    rank_one_residual_fraction: float = (
-        np.nan
-    )  # the share of their energy that one image, scaled, does not explain
-    local_residual_fraction: float = (
-        np.nan
-    )  # the share of that which is left when each small patch is scaled by itself
+    # The share of their energy that one image, scaled, does not explain.
+    rank_one_residual_fraction: float = np.nan
+    # The share of that which is left when each small patch is scaled by itself.
+    local_residual_fraction: float = np.nan
 
     @property
     def are_copies(self) -> bool:
